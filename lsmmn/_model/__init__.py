@@ -1,0 +1,1 @@
+"""The model in arrays: its parameters, priors and packed dyads."""
