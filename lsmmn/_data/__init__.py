@@ -1,0 +1,18 @@
+"""The data container, and the way from every accepted input to it."""
+
+from lsmmn._data.coerce import as_multiplex
+from lsmmn._data.covariates import Covariate, MatrixCovariate, NodeCovariate
+from lsmmn._data.dyads import Dyads
+from lsmmn._data.multiplex import Multiplex
+from lsmmn._data.views import DyadView, NodeView
+
+__all__ = [
+    "Covariate",
+    "DyadView",
+    "Dyads",
+    "MatrixCovariate",
+    "Multiplex",
+    "NodeCovariate",
+    "NodeView",
+    "as_multiplex",
+]

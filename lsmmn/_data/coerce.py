@@ -1,0 +1,65 @@
+"""The one place where any accepted input becomes a ``Multiplex``."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence, ValuesView
+from os import PathLike
+from typing import Any
+
+from scipy import sparse
+
+from lsmmn._data import subsets
+from lsmmn._data.graphs import is_graph
+from lsmmn._data.matrices import is_frame
+from lsmmn._data.multiplex import Multiplex
+from lsmmn._data.tables import COLUMN_NAMES, simplify
+from lsmmn._data.views import DyadView, NodeView
+
+
+def as_multiplex(X: Any, *, mask: Any = None, covariates: Any = None) -> Multiplex:
+    """Return X as a multiplex, with the mask applied and the covariates added.
+
+    For a view, ``mask`` and ``covariates`` describe the whole of ``X.data``, so that one value
+    serves every fold of a cross-validation.
+    """
+    if isinstance(X, Multiplex):
+        return X._with_mask(mask).with_covariates(covariates)
+    if isinstance(X, NodeView):
+        return as_multiplex(X.data, mask=mask, covariates=covariates).select_nodes(X.nodes)
+    if isinstance(X, DyadView):
+        whole = as_multiplex(X.data, mask=mask, covariates=covariates)
+        if isinstance(X._rows, range) and len(X) == X.data.n_dyads:
+            return whole
+        keys = X.data._dyads.encode(*X._outcomes()[:3])
+        return whole._replace(dyads=subsets.keep(whole._dyads, keys))
+    if isinstance(X, str | bytes | PathLike):
+        raise TypeError(f"X is the text or path {X!r}. To read a file, use lsmmn.io.")
+    if isinstance(X, Iterator | ValuesView):
+        X = list(X)
+    if _holds_graphs(X):
+        return Multiplex.from_networkx(X, mask=mask, covariates=covariates)
+    if _is_edge_table(X):
+        return as_multiplex(Multiplex.from_edgelist(X), mask=mask, covariates=covariates)
+    if isinstance(X, Mapping | Sequence) or sparse.issparse(X) or hasattr(X, "__array__"):
+        return Multiplex.from_arrays(X, mask=mask, covariates=covariates)
+    raise TypeError(
+        "X must be a Multiplex, networkx graphs, adjacency matrices or a DataFrame of edges, "
+        f"not {type(X).__name__}."
+    )
+
+
+def _holds_graphs(X: Any) -> bool:
+    members = X.values() if isinstance(X, Mapping) else X if isinstance(X, Sequence) else [X]
+    return any(map(is_graph, members))
+
+
+def _is_edge_table(X: Any) -> bool:
+    """Tell a table of edges from a labelled matrix, whose columns name some of its rows."""
+    if not is_frame(X):
+        return False
+    names = {simplify(column) for column in X.columns}
+    if names & COLUMN_NAMES["source"] and names & COLUMN_NAMES["target"]:
+        return set(X.columns) != set(X.index[: len(X.columns) + 1])
+    if X.shape[0] != X.shape[1] and list(X.columns) == list(range(X.shape[1])):
+        return True
+    return set(map(str, X.columns)).isdisjoint(map(str, X.index))

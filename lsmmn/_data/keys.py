@@ -1,0 +1,82 @@
+"""Sets of dyads as sorted int64 keys, ``(k * n + i) * n + j`` for layer k, from i, to j."""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+Triple = tuple[np.ndarray, np.ndarray, np.ndarray]
+NO_KEYS = np.empty(0, dtype=np.int64)
+
+
+def read_only(values: ArrayLike, dtype: type) -> np.ndarray:
+    """Return a C-contiguous view that cannot be written to."""
+    view: np.ndarray = np.ascontiguousarray(values, dtype=dtype).view()
+    view.flags.writeable = False
+    return view
+
+
+def encode(n: int, directed: np.ndarray, k: ArrayLike, i: ArrayLike, j: ArrayLike) -> np.ndarray:
+    """Return the keys of dyads, with the smaller node first in an undirected layer."""
+    k, i, j = (np.asarray(part, dtype=np.int64) for part in (k, i, j))
+    if not directed.all():
+        swap = ~directed[k] & (i > j)
+        i, j = np.where(swap, j, i), np.where(swap, i, j)
+    return (k * n + i) * n + j
+
+
+def decode(n: int, keys: ArrayLike) -> Triple:
+    """Return the layer, sender and receiver of each key."""
+    keys = np.asarray(keys, dtype=np.int64)
+    row = keys // n
+    k = row // n
+    return k, row - k * n, keys - row * n
+
+
+def is_key_set(keys: np.ndarray) -> bool:
+    """Tell whether keys are sorted and unique."""
+    return bool((keys[1:] > keys[:-1]).all())
+
+
+def key_set(keys: ArrayLike) -> np.ndarray:
+    """Sort keys and drop repeats; far quicker than ``np.unique``, which hashes."""
+    keys = np.asarray(keys, dtype=np.int64).ravel()
+    if is_key_set(keys):
+        return keys
+    keys = np.sort(keys)
+    return keys[np.concatenate([[True], keys[1:] != keys[:-1]])]
+
+
+def contains(members: np.ndarray, keys: np.ndarray) -> np.ndarray:
+    """Tell which keys are in the key set ``members``."""
+    if len(members) == 0:
+        return np.zeros(np.shape(keys), dtype=bool)
+    return members.take(np.searchsorted(members, keys), mode="clip") == keys
+
+
+def layer_bounds(n: int, n_layers: int, keys: np.ndarray) -> np.ndarray:
+    """Return where each layer starts in a key set, and where the last one ends."""
+    return np.searchsorted(keys, np.arange(n_layers + 1, dtype=np.int64) * n * n)
+
+
+def layer_cells(n: int, k: int, keys: np.ndarray) -> np.ndarray:
+    """Return layer k of a key set as flat positions ``i * n + j``."""
+    first = int(k) * n * n
+    start, stop = np.searchsorted(keys, [first, first + n * n])
+    return keys[start:stop] - first
+
+
+def transpose(n: int, cells: np.ndarray) -> np.ndarray:
+    """Return the mirror images of flat positions, sorted."""
+    i, j = np.divmod(cells, n)
+    return np.sort(j * n + i)
+
+
+def count_ends(n: int, directed: np.ndarray, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Count the keys that each node sends and receives, (K, n); undirected ones count as both."""
+    size = len(directed) * n
+    sent = np.bincount(keys // n, minlength=size).reshape(-1, n)
+    received = np.bincount(keys // (n * n) * n + keys % n, minlength=size).reshape(-1, n)
+    sent[~directed] += received[~directed]
+    received[~directed] = sent[~directed]
+    return sent, received

@@ -1,0 +1,120 @@
+"""Matrices as users bring them: dense, masked, sparse or labelled, alone or stacked."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from lsmmn._data.labels import Index, index_labels, preview
+from lsmmn._data.limits import require_dense
+
+
+def is_frame(value: Any) -> bool:
+    """Tell whether a value is a pandas DataFrame, without importing pandas."""
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, pandas.DataFrame)
+
+
+def is_single(value: Any) -> bool:
+    """Tell one matrix, perhaps written as a list of rows, from a stack of matrices."""
+    if isinstance(value, Sequence) and not isinstance(value, str):
+        if len(value) == 0:
+            return False
+        row = value[0]
+        if isinstance(row, list | tuple):
+            return len(row) == 0 or np.ndim(row[0]) == 0
+        return np.isscalar(row) or getattr(row, "ndim", None) == 1
+    return not isinstance(value, Iterator) and getattr(value, "ndim", 2) != 3
+
+
+def split(value: Any) -> list[Any]:
+    """Return the matrices of one matrix, a list, a (K, n, n) array or R's (n, n, K)."""
+    if is_single(value):
+        return [value]
+    if isinstance(value, Sequence | Iterator):
+        return list(value)
+    stack = value if sparse.issparse(value) else np.asanyarray(value)
+    if stack.shape[0] == stack.shape[1] != stack.shape[2]:
+        return [stack[:, :, k] for k in range(stack.shape[2])]
+    return [stack[k] for k in range(stack.shape[0])]
+
+
+def as_numbers(values: Any, what: str) -> np.ndarray:
+    """Return a plain array of real numbers or bools, in which anything missing is NaN."""
+    try:
+        if hasattr(values, "iloc") and np.asarray(values).dtype == object:
+            return values.astype(object).where(values.notna(), np.nan).to_numpy(dtype=float)
+        if np.ma.is_masked(values):
+            return values.astype(float).filled(np.nan)
+        array = np.asarray(values)
+        if array.dtype == object:
+            array = array.astype(float)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{what} must hold numbers only ({error}).") from None
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{what} must hold real numbers, not values of type {array.dtype}.")
+    return array
+
+
+def as_square(matrix: Any, what: str) -> Any:
+    """Return an unlabelled matrix as a square NumPy array or as a tidy sparse copy."""
+    if not sparse.issparse(matrix):
+        matrix = as_numbers(matrix, what)
+    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+        raise ValueError(f"{what} must be a square matrix, but has shape {matrix.shape}.")
+    if sparse.issparse(matrix):
+        matrix = sparse.coo_array(matrix, copy=True)
+        matrix.sum_duplicates()
+        matrix.data = as_numbers(matrix.data, what)
+    return matrix
+
+
+def is_labelled(matrix: Any, index: Index | None) -> bool:
+    """Tell whether a matrix has labels. A frame's default 0, 1, ... count only if they fit."""
+    if not is_frame(matrix):
+        return False
+    numbered = all(list(axis) == list(range(len(matrix))) for axis in matrix.axes)
+    return not numbered or index is None or all(label in index for label in matrix.index)
+
+
+def align(matrix: Any, index: Index, what: str, *, complete: bool = False) -> Any:
+    """Return a matrix in node order, (n, n), dense or sparse.
+
+    The nodes that a labelled frame lacks get NaN, unless it must be ``complete``.
+    """
+    n = len(index)
+    if not is_labelled(matrix, index):
+        matrix = as_square(matrix, what)
+        if matrix.shape != (n, n):
+            raise ValueError(f"{what} has shape {matrix.shape}, but the data has {n} nodes.")
+        return matrix
+    require_dense(n * n, what, "Use SciPy sparse matrices or a table of edges.")
+    positions = []
+    for axis, side in zip(matrix.axes, ("rows", "columns"), strict=True):
+        own = index_labels(axis, f"the {side} of {what}")
+        missing = [node for node in index if node not in own]
+        if missing and (complete or len(missing) == n):
+            raise ValueError(
+                f"{what} has no {side} for the nodes {preview(missing)}; its {side} are "
+                f"{preview(own)}. A DataFrame is matched by label; pass .to_numpy() to match "
+                "it by position."
+            )
+        positions.append(np.array([own.get(node, -1) for node in index]))
+    padded = np.pad(as_numbers(matrix, what).astype(float), (0, 1), constant_values=np.nan)
+    return padded[np.ix_(*positions)]
+
+
+def entries(matrix: Any) -> np.ndarray:
+    """Return the stored values of a dense or tidy sparse matrix."""
+    return matrix.data if sparse.issparse(matrix) else matrix
+
+
+def cells_where(matrix: Any, chosen: np.ndarray) -> np.ndarray:
+    """Return the sorted flat positions of those ``entries`` of a matrix that are chosen."""
+    if sparse.issparse(matrix):
+        return np.sort(matrix.row[chosen].astype(np.int64) * matrix.shape[1] + matrix.col[chosen])
+    return np.flatnonzero(chosen)

@@ -1,0 +1,120 @@
+"""Views of a multiplex whose rows are nodes or dyads, so that scikit-learn can split it."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any, NoReturn, Self
+
+import numpy as np
+
+from lsmmn._data.dyads import Outcomes
+from lsmmn._data.keys import read_only
+from lsmmn._data.limits import require_dense
+
+if TYPE_CHECKING:
+    from lsmmn._data.multiplex import Multiplex
+
+
+def select_rows(key: Any, length: int) -> slice | np.ndarray:
+    """Reduce an index, slice, list of indices or boolean mask to a slice or to positions."""
+    if isinstance(key, tuple) and len(key) == 2 and key[1] is Ellipsis:
+        key = key[0]
+    if isinstance(key, slice):
+        return key
+    rows = np.atleast_1d(key)
+    if isinstance(key, tuple) or rows.ndim > 1 or (rows.size and rows.dtype.kind not in "biu"):
+        raise TypeError(
+            "Index with a position, a slice, a list of positions or a boolean mask. "
+            "To choose by label, use select_layers or select_nodes."
+        )
+    if rows.dtype == bool:
+        if len(rows) != length:
+            raise IndexError(f"The boolean mask has {len(rows)} entries for {length} rows.")
+        return np.flatnonzero(rows)
+    if rows.size and not -length <= int(rows.min()) <= int(rows.max()) < length:
+        raise IndexError(f"An index is out of range for {length} rows.")
+    rows = rows.astype(np.int64)
+    return np.where(rows < 0, rows + length, rows)
+
+
+class _View:
+    """Some rows of a multiplex. They stay a ``range`` for as long as they can."""
+
+    def __init__(self, data: Multiplex, rows: range | np.ndarray) -> None:
+        self.data = data
+        self._rows = rows
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    @property
+    def shape(self) -> tuple[int]:
+        """The number of rows, as a tuple."""
+        return (len(self),)
+
+    @property
+    def indices(self) -> np.ndarray:
+        """The position of each row among all rows of ``data``."""
+        rows = self._rows
+        if isinstance(rows, range):
+            require_dense(len(rows), "Listing every row", "Index the view with a sample first.")
+            rows = np.arange(rows.start, rows.stop, rows.step)
+        return read_only(rows, np.int64)
+
+    def __getitem__(self, key: Any) -> Self:
+        rows = self._rows
+        chosen = select_rows(key, len(rows))
+        if isinstance(chosen, slice):
+            return type(self)(self.data, rows[chosen])
+        picked = rows.start + rows.step * chosen if isinstance(rows, range) else rows[chosen]
+        return type(self)(self.data, picked)
+
+    def __array__(self, dtype: Any = None, copy: Any = None) -> NoReturn:
+        raise TypeError(
+            f"A {type(self).__name__} is not an array of features. Pass it to "
+            "LatentSpaceMultiplex, or to a pipeline that starts with one."
+        )
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({len(self):,} rows of {self.data!r})"
+
+
+class NodeView(_View):
+    """A multiplex whose rows are nodes, as :meth:`Multiplex.by_node` returns it.
+
+    Attributes
+    ----------
+    data : Multiplex
+        The whole multiplex, with the nodes outside the view.
+    """
+
+    @property
+    def nodes(self) -> tuple[Hashable, ...]:
+        """The label of each row."""
+        nodes = self.data.nodes
+        return tuple(nodes[i] for i in self.indices.tolist())
+
+
+class DyadView(_View):
+    """A multiplex whose rows are observed dyads, as :meth:`Multiplex.by_dyad` returns it.
+
+    Attributes
+    ----------
+    data : Multiplex
+        The whole multiplex, with the dyads outside the view.
+    """
+
+    def _outcomes(self) -> Outcomes:
+        return self.data._dyads.at(self.indices)
+
+    @property
+    def y(self) -> np.ndarray:
+        """1 for each row that is an edge, else 0."""
+        return self._outcomes()[3].astype(np.int64)
+
+    @property
+    def dyads(self) -> list[tuple[Hashable, Hashable, Hashable]]:
+        """The labels (layer, source, target) of each row."""
+        nodes, layers = self.data.nodes, self.data.layers
+        columns = (column.tolist() for column in self._outcomes()[:3])
+        return [(layers[k], nodes[i], nodes[j]) for k, i, j in zip(*columns, strict=True)]
