@@ -1,5 +1,6 @@
 """Simulated and public multiplex networks."""
 
+from lsmmn.datasets._aucs import fetch_aucs
 from lsmmn.datasets._eurovision import fetch_eurovision
 
-__all__ = ["fetch_eurovision"]
+__all__ = ["fetch_aucs", "fetch_eurovision"]

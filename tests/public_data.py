@@ -1,0 +1,49 @@
+"""How to load each public multiplex in the folder of the ``shared`` fixture."""
+
+from functools import partial
+
+import networkx as nx
+
+from lsmmn import Multiplex
+from lsmmn.io import read_comune, read_edgelist, read_mpx
+
+
+def _comune(folder, directed):
+    (edges,) = folder.glob("*.edges")
+    return read_comune(edges, directed=directed)
+
+
+def _datagraver(folder, suffix):
+    """The finals of 1998 to 2015. The two spellings differ in delimiter and header."""
+    path = folder / f"eurovision_song_contest_1975_2019{suffix}.csv"
+    finals = {0: range(1998, 2016), 1: "f"}
+    return read_edgelist(
+        path, layer=0, source=4, target=5, weight=6, where=finals, unlisted="missing"
+    )
+
+
+def _graphml(folder):
+    graphs = {path.stem: nx.read_graphml(path) for path in sorted(folder.glob("*.GraphML"))}
+    return Multiplex.from_networkx(
+        {name: nx.relabel_nodes(g, dict(g.nodes(data="name"))) for name, g in graphs.items()}
+    )
+
+
+_LOADERS = {
+    "arxiv_netscience": partial(_comune, directed=False),
+    "celegans_connectome": partial(_comune, directed=False),
+    "cs_aarhus": partial(_comune, directed=False),
+    "datagraver": partial(_datagraver, suffix=""),
+    "datagraver_semicolon": partial(_datagraver, suffix="_semicolon_header"),
+    "fao_trade": partial(_comune, directed=True),
+    "kapferer_graphml": _graphml,
+    "krackhardt": partial(_comune, directed=True),
+    "monastery_mpx": lambda folder: read_mpx(folder / "monastery.mpx"),
+    "vickers_chan": partial(_comune, directed=True),
+}
+NAMES = list(_LOADERS)
+
+
+def load(name, shared):
+    """Return the multiplex called ``name``, one of ``NAMES``."""
+    return _LOADERS[name](shared / "data" / "files" / name.removesuffix("_semicolon"))
