@@ -2,5 +2,6 @@
 
 from lsmmn.datasets._aucs import fetch_aucs
 from lsmmn.datasets._eurovision import fetch_eurovision
+from lsmmn.datasets._simulate import make_multiplex
 
-__all__ = ["fetch_aucs", "fetch_eurovision"]
+__all__ = ["fetch_aucs", "fetch_eurovision", "make_multiplex"]
