@@ -22,10 +22,11 @@ def by_node(values: Any, what: str) -> dict[Hashable, Any]:
 
 
 def is_missing(value: Any) -> bool:
-    try:
-        return value is None or bool(np.any(value != value))
-    except TypeError:  # pandas.NA has no truth value
-        return True
+    """Tell whether a value is None, NaN or pandas.NA, or an array that holds a NaN."""
+    differs = value != value
+    if isinstance(differs, bool | np.bool_):
+        return value is None or bool(differs)
+    return np.ndim(differs) == 0 or bool(np.any(differs))  # pandas.NA answers with itself
 
 
 def read_node_attributes(attributes: Any, index: Index) -> dict[Hashable, dict[Hashable, Any]]:

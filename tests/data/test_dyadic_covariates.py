@@ -1,0 +1,108 @@
+import pickle
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy import sparse
+from scipy.spatial.distance import cdist
+
+from lsmmn import Multiplex
+from lsmmn.covariates import absolute_difference, different_value, distance, same_value
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+NODES = list("abcd")
+X = np.arange(16.0).reshape(4, 4)
+OFF_DIAGONAL = 1 - np.eye(4)
+PLACES = np.array([[0, 0], [3, 4], [1, 1], [-2, 0.5]])
+TEAMS = np.array(["red", "blue", "red", "green"])
+DATA = Multiplex.from_networkx(nx.path_graph(NODES, nx.DiGraph)).with_node_attributes(
+    {"team": TEAMS, "east": PLACES[:, 0], "north": PLACES[:, 1], "place": PLACES}
+)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        X,
+        X[None],
+        X[:, :, None],
+        X.tolist(),
+        [sparse.csr_array(X)],
+        pd.DataFrame(X),
+        {"x0": pd.DataFrame(X, index=NODES, columns=NODES).iloc[::-1, [2, 0, 3, 1]]},
+    ],
+)
+def test_matrices_are_aligned_and_not_transposed(given):
+    covariates = DATA.with_covariates(given).covariates
+    assert list(covariates) == ["x0"]
+    assert_array_equal(np.asarray(covariates["x0"]), X * OFF_DIAGONAL)
+    assert not covariates["x0"].symmetric
+    assert X[1, 1] == 5
+
+
+@pytest.mark.parametrize(
+    ("recipe", "expected"),
+    [
+        (same_value("team"), (TEAMS[:, None] == TEAMS) * OFF_DIAGONAL),
+        (same_value("team", "east"), np.zeros((4, 4))),
+        (different_value(pd.Series(TEAMS, NODES)[::-1]), TEAMS[:, None] != TEAMS),
+        (absolute_difference("east"), abs(PLACES[:, :1] - PLACES[:, 0])),
+        (distance("east", "north"), cdist(PLACES, PLACES)),
+        (distance(["east", "north"]), cdist(PLACES, PLACES)),
+        (distance("place"), cdist(PLACES, PLACES)),
+        (distance(dict(zip(NODES, PLACES, strict=True))), cdist(PLACES, PLACES)),
+    ],
+)
+def test_helpers_match_their_formulas_and_follow_the_nodes(recipe, expected):
+    data = DATA.with_covariates({"x": pickle.loads(pickle.dumps(recipe)), "matrix": expected})
+    assert_allclose(np.asarray(data.covariates["x"]), expected)
+    low, high = data.covariates["x"].bounds()
+    assert low <= expected.min() <= expected.max() <= high
+    for covariate in data.select_nodes(["d", "a", "c"]).covariates.values():
+        assert_allclose(np.asarray(covariate), expected[np.ix_([3, 0, 2], [3, 0, 2])])
+    assert pickle.loads(pickle.dumps(data)) == data
+
+
+def test_covariates_are_added_selected_and_read_only():
+    data = DATA.with_covariates([X, X.T]).with_covariates(2 * X)
+    assert list(data.covariates) == ["x0", "x1", "x2"]
+    assert list(data.select_covariates(["x2", "x0"]).covariates) == ["x2", "x0"]
+    assert data.select_covariates([]) == DATA != data
+    with pytest.raises(TypeError):
+        data.covariates["x3"] = X
+    with pytest.raises(ValueError, match="read-only"):
+        np.asarray(data.covariates["x0"])[0, 1] = 1
+
+
+def test_nan_matters_only_on_observed_dyads():
+    holed = np.where(np.eye(4), np.nan, X)
+    holed[2, 0] = np.nan
+    assert np.isnan(DATA.hide([("c", "a")]).with_covariates(holed).covariates["x0"].at(2, 0))
+    with pytest.raises(ValueError, match=r"'x0' is NaN.*\('c', 'a'\) in layer 0"):
+        DATA.with_covariates(holed)
+
+
+def test_an_asymmetric_covariate_of_an_undirected_layer_warns():
+    with pytest.warns(UserWarning, match="above the diagonal"):
+        Multiplex.from_networkx(nx.path_graph(4), covariates=X)
+
+
+@pytest.mark.parametrize(
+    ("covariate", "message"),
+    [
+        (np.eye(3), "4 nodes"),
+        (np.arange(4), "lsmmn.covariates"),
+        (pd.DataFrame(X, index=list("wxyz"), columns=list("wxyz")), "matched by label"),
+        (same_value("age"), "attribute 'age'"),
+        (same_value({"a": 1, "b": np.nan, "c": pd.NA}), "'b', 'c', 'd'"),
+        (same_value("place"), "hashable"),
+        (distance("team"), "numbers"),
+        (absolute_difference("place"), "use distance"),
+    ],
+)
+def test_a_bad_covariate_names_its_cause(covariate, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        DATA.with_covariates({"x": covariate})
