@@ -1,0 +1,1 @@
+"""The likelihood and the proposal loops, compiled and free of the GIL."""

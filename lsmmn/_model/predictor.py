@@ -26,6 +26,7 @@ class Parameters:
     covariate_coef: np.ndarray  # (..., F)
     sender: np.ndarray | None = None  # (..., K, n)
     receiver: np.ndarray | None = None  # (..., K, n)
+    directed: np.ndarray | None = None  # (K,); None if all layers are
 
     @classmethod
     def with_effects(
@@ -54,7 +55,7 @@ class Parameters:
                 0.0 if receiver is None else receiver,
                 0.0 if sender is None else sender,
             )
-        return cls(z, alpha, beta, covariate_coef, sender, receiver)
+        return cls(z, alpha, beta, covariate_coef, sender, receiver, directed)
 
 
 def squared_distances(z: np.ndarray, i: np.ndarray, j: np.ndarray) -> np.ndarray:
@@ -64,6 +65,16 @@ def squared_distances(z: np.ndarray, i: np.ndarray, j: np.ndarray) -> np.ndarray
         coordinate = z[..., axis]
         total += (coordinate[..., i] - coordinate[..., j]) ** 2
     return total
+
+
+def covariate_values(
+    covariate: Covariate, i: np.ndarray, j: np.ndarray, directed: np.ndarray | bool
+) -> np.ndarray:
+    """Return x_ij, or for an undirected dyad the mean of x_ij and x_ji."""
+    values = covariate.at(i, j)
+    if covariate.symmetric or np.all(directed):
+        return values
+    return np.where(directed, values, (values + covariate.at(j, i)) / 2)
 
 
 def linear_predictor(
@@ -82,7 +93,9 @@ def linear_predictor(
         squared_distance = squared_distances(parameters.z, i, j)
     eta = parameters.alpha[..., k] - parameters.beta[..., k] * squared_distance
     for index, covariate in enumerate(covariates):
-        eta -= parameters.covariate_coef[..., index, None] * covariate.at(i, j)
+        directed = True if parameters.directed is None else parameters.directed[k]
+        values = covariate_values(covariate, i, j, directed)
+        eta -= parameters.covariate_coef[..., index, None] * values
     if parameters.sender is not None:
         eta += parameters.sender[..., k, i]
     if parameters.receiver is not None:

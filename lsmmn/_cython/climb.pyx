@@ -1,0 +1,116 @@
+"""L-BFGS without the GIL. SciPy's spends longer on an iteration than we do on ten gradients."""
+
+from libc.math cimport fmin, sqrt
+from libc.string cimport memcpy
+
+from lsmmn._cython.layout cimport require_size
+from lsmmn._cython.likelihood cimport GRADIENT, VALUE
+from lsmmn._cython.target cimport Target
+
+import numpy as np
+
+cdef enum:
+    MEMORY = 6
+
+
+cdef inline double _dot(const double *a, const double *b, Py_ssize_t size) noexcept nogil:
+    cdef double even = 0, odd = 0
+    cdef Py_ssize_t index
+    for index in range(0, size - 1, 2):
+        even += a[index] * b[index]
+        odd += a[index + 1] * b[index + 1]
+    return even + odd + (a[size - 1] * b[size - 1] if size % 2 else 0)
+
+
+cdef inline void _add(double *to, double factor, const double *x, Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t index
+    for index in range(size):
+        to[index] += factor * x[index]
+
+
+def climb(
+    Target target not None,
+    double[::1] state,
+    const double[::1] scale,
+    Py_ssize_t max_iterations,
+    double tolerance,
+):
+    """Move a state, in place, up to a mode. Return the log-density there.
+
+    ``scale`` is a rough posterior sd for each coordinate of a point. The climb ends when five
+    iterations together gain less than ``tolerance``.
+    """
+    cdef Py_ssize_t size = target.size
+    require_size(state.shape[0], target.at.size)
+    require_size(scale.shape[0], size)
+    cdef double[:, ::1] work = np.zeros((5 + 2 * MEMORY, size))
+    cdef double *point = &work[0, 0]
+    cdef double *trial = &work[1, 0]
+    cdef double *gradient = &work[2, 0]
+    cdef double *new_gradient = &work[3, 0]
+    cdef double *direction = &work[4, 0]
+    cdef double *steps = &work[5, 0]
+    cdef double *changes = &work[5 + MEMORY, 0]
+    cdef double curvature[MEMORY]
+    cdef double share[MEMORY]
+    cdef double height, new_height, milestone, length, rise, gain, bend
+    cdef Py_ssize_t iteration, index, back, slot, _, stored = 0
+
+    with nogil:
+        target.to_point(&state[0], 0, point)
+        target.derivatives(GRADIENT, point, &state[0], gradient)
+        height = milestone = target.fast.total() + target.log_prior(point, &state[0])
+        for index in range(size):
+            gradient[index] *= scale[index]
+        gain = fmin(1, sqrt(size / (_dot(gradient, gradient, size) + 1e-300)))
+
+        for iteration in range(max_iterations):
+            memcpy(direction, gradient, size * sizeof(double))
+            for back in range(min(stored, MEMORY)):
+                slot = (stored - 1 - back) % MEMORY
+                share[slot] = _dot(steps + slot * size, direction, size) / curvature[slot]
+                _add(direction, -share[slot], changes + slot * size, size)
+            for index in range(size):
+                direction[index] *= gain
+            for back in range(min(stored, MEMORY) - 1, -1, -1):
+                slot = (stored - 1 - back) % MEMORY
+                bend = _dot(changes + slot * size, direction, size) / curvature[slot]
+                _add(direction, share[slot] - bend, steps + slot * size, size)
+
+            rise, length = _dot(gradient, direction, size), 1
+            for _ in range(12):
+                for index in range(size):
+                    trial[index] = point[index] + length * direction[index] * scale[index]
+                target.derivatives(GRADIENT, trial, &state[0], new_gradient)
+                new_height = target.fast.total() + target.log_prior(trial, &state[0])
+                if new_height >= height + 1e-4 * length * rise:
+                    break
+                length *= 0.3
+            else:
+                break
+
+            for index in range(size):
+                new_gradient[index] *= scale[index]
+            bend = length * (rise - _dot(new_gradient, direction, size))
+            if bend > 1e-12:
+                slot = stored % MEMORY
+                for index in range(size):
+                    steps[slot * size + index] = length * direction[index]
+                    changes[slot * size + index] = gradient[index] - new_gradient[index]
+                curvature[slot] = bend
+                gain = bend / _dot(changes + slot * size, changes + slot * size, size)
+                stored += 1
+            else:  # a convex stretch: stride out
+                gain *= 2
+            point, trial = trial, point
+            gradient, new_gradient = new_gradient, gradient
+            height = new_height
+            if iteration % 5 == 4:
+                if height - milestone < tolerance:
+                    break
+                milestone = height
+
+        target.to_state(point, &state[0])
+        target.exact.evaluate(VALUE, &state[0], NULL)
+        height = target.exact.total() + target.log_prior(point, &state[0])
+    return height

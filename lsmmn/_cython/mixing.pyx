@@ -1,0 +1,124 @@
+"""Rank-normalised split R-hat and bulk ESS (Vehtari and others, 2021).
+
+A fit checks hundreds of quantities several times, and ArviZ would take longer than the chains.
+"""
+
+from libc.math cimport fmax, fmin, log10, sqrt
+
+import numpy as np
+
+from scipy.special import ndtri
+
+
+cdef void _scores(
+    const double *keys, const Py_ssize_t *order, const double *quantiles, Py_ssize_t size,
+    double *out,
+) noexcept nogil:
+    """Replace values by the normal quantiles of their ranks. ``keys`` are sorted."""
+    cdef Py_ssize_t index, last, first = 0
+    while first < size:
+        last = first
+        while last + 1 < size and keys[last + 1] == keys[first]:
+            last += 1
+        for index in range(first, last + 1):
+            out[order[index]] = quantiles[first + last]
+        first = last + 1
+
+
+cdef double _lagged(
+    const double *x, Py_ssize_t n_chains, Py_ssize_t length, Py_ssize_t lag
+) noexcept nogil:
+    cdef double sums[4]
+    cdef Py_ssize_t index, lane, _, span = length - lag
+    sums[0] = sums[1] = sums[2] = sums[3] = 0
+    for _ in range(n_chains):
+        for index in range(0, span - 3, 4):
+            for lane in range(4):
+                sums[lane] += x[index + lane] * x[index + lane + lag]
+        for index in range(span - span % 4, span):
+            sums[0] += x[index] * x[index + lag]
+        x += length
+    return (sums[0] + sums[1] + sums[2] + sums[3]) / (n_chains * length)
+
+
+cdef (double, double) _variances(double *x, Py_ssize_t n_chains, Py_ssize_t length) noexcept nogil:
+    """Centre each chain. Return the variance within chains and the pooled one."""
+    cdef Py_ssize_t chain, index
+    cdef double mean, total = 0, squares = 0
+    for chain in range(n_chains):
+        mean = 0
+        for index in range(chain * length, (chain + 1) * length):
+            mean += x[index]
+        mean /= length
+        for index in range(chain * length, (chain + 1) * length):
+            x[index] -= mean
+        total += mean
+        squares += mean * mean
+    mean = _lagged(x, n_chains, length, 0)
+    return (
+        fmax(mean * length / (length - 1), 1e-300),
+        fmax(mean + (squares - total * total / n_chains) / (n_chains - 1), 1e-300),
+    )
+
+
+cdef double _effective_size(
+    const double *x, Py_ssize_t n_chains, Py_ssize_t length, double within, double pooled
+) noexcept nogil:
+    """Sum pairs of autocorrelations while they stay positive and fall (Geyer, 1992)."""
+    cdef Py_ssize_t lag = 0
+    cdef double odd, pair, even = 1, ceiling = 2, time = -1
+    while True:
+        odd = 1 - (within - _lagged(x, n_chains, length, lag + 1)) / pooled
+        pair = even + odd
+        if pair <= 0 or lag + 4 >= length:
+            break
+        ceiling = fmin(pair, ceiling)
+        time += 2 * ceiling
+        lag += 2
+        even = 1 - (within - _lagged(x, n_chains, length, lag)) / pooled
+    time += fmax(even, 0)
+    return n_chains * length / fmax(time, 1 / log10(n_chains * length))
+
+
+def rhat_and_ess(draws):
+    """Return R-hat and bulk ESS for each quantity of draws shaped (quantity, chain, draw)."""
+    cdef Py_ssize_t n_chains = 2 * draws.shape[1], length = draws.shape[2] // 2
+    cdef Py_ssize_t size = n_chains * length
+    if length < 2:
+        return np.full((2, len(draws)), np.nan)
+    halves = np.concatenate([draws[..., :length], draws[..., draws.shape[2] - length:]], axis=1)
+    flat = np.ascontiguousarray(halves, dtype=np.float64).reshape(-1, size)
+    cdef const double[:, ::1] values = flat
+    cdef const Py_ssize_t[:, ::1] order = np.argsort(flat, axis=1)
+    # Ties take their mean rank, so the table runs in steps of a half.
+    cdef const double[::1] quantiles = ndtri(
+        (np.arange(2, 2 * size + 1) / 2 - 0.375) / (size + 0.25)
+    )
+    cdef double[::1] keys = np.empty(size), gaps = np.empty(size), scores = np.empty(size)
+    cdef Py_ssize_t[::1] gap_order = np.empty(size, dtype=np.intp)
+    cdef double[:, ::1] result = np.empty((2, len(flat)))
+    cdef Py_ssize_t quantity, index, low, high
+    cdef double within, pooled, median
+    with nogil:
+        for quantity in range(values.shape[0]):
+            for index in range(size):
+                keys[index] = values[quantity, order[quantity, index]]
+            _scores(&keys[0], &order[quantity, 0], &quantiles[0], size, &scores[0])
+            within, pooled = _variances(&scores[0], n_chains, length)
+            result[0, quantity] = sqrt(pooled / within)
+            result[1, quantity] = _effective_size(&scores[0], n_chains, length, within, pooled)
+
+            # Distances from the median come sorted from merging the two sorted halves.
+            low, high = size // 2 - 1, size // 2
+            median = 0.5 * (keys[low] + keys[high])
+            for index in range(size):
+                if high == size or (low >= 0 and median - keys[low] < keys[high] - median):
+                    gaps[index], gap_order[index] = median - keys[low], order[quantity, low]
+                    low -= 1
+                else:
+                    gaps[index], gap_order[index] = keys[high] - median, order[quantity, high]
+                    high += 1
+            _scores(&gaps[0], &gap_order[0], &quantiles[0], size, &scores[0])
+            within, pooled = _variances(&scores[0], n_chains, length)
+            result[0, quantity] = fmax(result[0, quantity], sqrt(pooled / within))
+    return np.asarray(result)

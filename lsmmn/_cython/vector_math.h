@@ -1,0 +1,123 @@
+/* Vector arithmetic, included once for each instruction set and precision. */
+
+#ifdef LSM_SINGLE
+typedef float real;
+typedef uint32_t word;
+#define LSM_MANTISSA 23
+#define LSM_EXPONENT_LIMIT 60 /* keeps the square of a power of two a normal number */
+#else
+typedef double real;
+typedef uint64_t word;
+#define LSM_MANTISSA 52
+#define LSM_EXPONENT_LIMIT 500
+#endif
+
+#ifdef LSM_SCALAR
+typedef real vec;
+typedef word bits;
+#else
+typedef real vec __attribute__((vector_size(LSM_BYTES)));
+typedef word bits __attribute__((vector_size(LSM_BYTES)));
+#endif
+#define LSM_LANES ((int)(sizeof(vec) / sizeof(real)))
+
+LSM_INLINE LSM_TARGET vec load(const void *from)
+{
+    vec x;
+    memcpy(&x, from, sizeof x);
+    return x;
+}
+
+LSM_INLINE LSM_TARGET void store(real *to, vec x) { memcpy(to, &x, sizeof x); }
+
+LSM_INLINE LSM_TARGET void add_to(real *to, vec x) { store(to, load(to) + x); }
+
+LSM_INLINE LSM_TARGET vec splat(real x)
+{
+    vec zero = {0};
+    return x - zero;
+}
+
+LSM_INLINE LSM_TARGET double lane_sum(vec x)
+{
+    real lanes[LSM_LANES], total = 0;
+    store(lanes, x);
+    for (int lane = 0; lane < LSM_LANES; lane++)
+        total += lanes[lane];
+    return total;
+}
+
+/* Lane by lane, a > b ? yes : no. */
+LSM_INLINE LSM_TARGET vec if_above(vec a, vec b, vec yes, vec no)
+{
+#ifdef LSM_SCALAR
+    return a > b ? yes : no;
+#else
+    bits above = (bits)(a > b);
+    return (vec)((above & (bits)yes) | (~above & (bits)no));
+#endif
+}
+
+/* Compilers do not find these instructions by themselves. */
+#if !defined(LSM_X86)
+#define LSM_MAX(a, b) if_above(a, b, a, b)
+#define LSM_MIN(a, b) if_above(b, a, a, b)
+#elif LSM_BYTES == 64
+#define LSM_MAX _mm512_max_pd
+#define LSM_MIN _mm512_min_pd
+#elif LSM_BYTES == 32 && defined(LSM_SINGLE)
+#define LSM_MAX _mm256_max_ps
+#define LSM_MIN _mm256_min_ps
+#elif LSM_BYTES == 32
+#define LSM_MAX _mm256_max_pd
+#define LSM_MIN _mm256_min_pd
+#elif defined(LSM_SINGLE)
+#define LSM_MAX _mm_max_ps
+#define LSM_MIN _mm_min_ps
+#else
+#define LSM_MAX _mm_max_pd
+#define LSM_MIN _mm_min_pd
+#endif
+
+LSM_INLINE LSM_TARGET vec load_counts(const uint8_t *from)
+{
+#if defined(LSM_X86) && LSM_BYTES == 64
+    return _mm512_cvtepi32_pd(_mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)from)));
+#elif defined(LSM_X86) && LSM_BYTES == 32 && defined(LSM_SINGLE)
+    return _mm256_cvtepi32_ps(_mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)from)));
+#elif defined(LSM_X86) && LSM_BYTES == 32
+    int32_t four;
+    memcpy(&four, from, sizeof four);
+    return _mm256_cvtepi32_pd(_mm_cvtepu8_epi32(_mm_cvtsi32_si128(four)));
+#else
+    static const real as_real[] = {0, 1, 2};
+    real lanes[LSM_LANES];
+    for (int lane = 0; lane < LSM_LANES; lane++)
+        lanes[lane] = as_real[from[lane]];
+    return load(lanes);
+#endif
+}
+
+/* 2^x for |x| <= LSM_EXPONENT_LIMIT. The Chebyshev fits on [-1/2, 1/2] err by 3e-6 and 2e-16. */
+LSM_INLINE LSM_TARGET vec power_of_two(vec x)
+{
+    const real shift = (real)((word)3 << (LSM_MANTISSA - 1));
+    vec shifted = x + shift; /* rounds x, and leaves the integer in the low bits */
+    vec r = x - (shifted - shift), r2 = r * r;
+#ifdef LSM_SINGLE
+    vec even = 1.0f + r2 * (0.24022349f + r2 * 0.0096663685f);
+    vec odd = 0.69312105f + r2 * 0.055921976f;
+#else
+    vec even = 1.0 + r2 * (0.24022650695910097 + r2 * (0.009618129107606888 +
+               r2 * (1.540353044173605e-4 + r2 * (1.321544258792169e-6 +
+               r2 * 7.072585949269223e-9))));
+    vec odd = 0.69314718055995 + r2 * (0.05550410866444772 + r2 * (0.0013333558230164974 +
+              r2 * (1.5252657260200837e-5 + r2 * 1.0208690299958306e-7)));
+#endif
+    vec fraction = even + r * odd;
+    bits exponent, result;
+    memcpy(&exponent, &shifted, sizeof exponent);
+    memcpy(&result, &fraction, sizeof result);
+    result += exponent << LSM_MANTISSA;
+    return load(&result);
+}

@@ -1,0 +1,92 @@
+"""Turn draws of the positions onto one picture. They are never rescaled."""
+
+from __future__ import annotations
+
+import numpy as np
+
+# Chains are in different modes if a node's means lie this many of its spreads apart.
+MODE_SEPARATION = 2.0
+
+
+def rotate_onto(z: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """Centre positions, shaped (..., n, p), and rotate or reflect them onto a reference."""
+    n, p = reference.shape
+    z = z - (np.full(n, 1 / n) @ z)[..., None, :]
+    cross = z.swapaxes(-1, -2) @ reference
+    return z @ (_planar_polar(cross) if p == 2 else _polar(cross))
+
+
+def _polar(cross: np.ndarray) -> np.ndarray:
+    left, _, right = np.linalg.svd(cross)
+    return left @ right
+
+
+def _planar_polar(cross: np.ndarray) -> np.ndarray:
+    """The closed form is ten times as fast as a stack of SVDs."""
+    a, b, c, d = (cross[..., row, column] for row in (0, 1) for column in (0, 1))
+    sign = np.where(a * d < b * c, -1.0, 1.0)
+    angle = np.arctan2(c - sign * b, a + sign * d)
+    cos, sin = np.cos(angle), np.sin(angle)
+    return np.stack([cos, -sign * sin, sin, sign * cos], axis=-1).reshape(cross.shape)
+
+
+def mean_shape(z: np.ndarray) -> np.ndarray:
+    """Return the Procrustes mean of some of the draws (..., n, p)."""
+    z = z.reshape(-1, *z.shape[-2:])
+    z = z[:: max(1, len(z) // 200)]
+    shape = z[-1]
+    for _ in range(3):
+        shape = rotate_onto(z, shape).mean(axis=0)
+    return shape
+
+
+def principal_axes(shape: np.ndarray) -> np.ndarray:
+    """Return the rotation of a centred shape onto its principal axes, each skewed to the right."""
+    axes = np.linalg.eigh(shape.T @ shape)[1][:, ::-1]
+    return axes * np.where(np.sum((shape @ axes) ** 3, axis=0) < 0, -1.0, 1.0)
+
+
+def group_by_mode(z: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """Label each chain of z (chain, draw, n, p) with a mode. Mode 0 has the highest chain."""
+    shapes = [mean_shape(chain) for chain in z]
+    spreads = [
+        rotate_onto(chain, shape).var(axis=0).sum(axis=1)
+        for chain, shape in zip(z, shapes, strict=True)
+    ]
+    modes = np.full(len(z), -1)
+    for leader in np.argsort(-heights):
+        if modes[leader] >= 0:
+            continue
+        mode = modes.max() + 1
+        modes[leader] = mode
+        for chain in np.flatnonzero(modes < 0):
+            gaps = np.sum(
+                (rotate_onto(shapes[chain], shapes[leader]) - shapes[leader]) ** 2, axis=1
+            )
+            if np.all(gaps <= MODE_SEPARATION**2 * (spreads[chain] + spreads[leader]) / 2):
+                modes[chain] = mode
+    return modes
+
+
+def align(
+    z: np.ndarray, chosen: np.ndarray, parts: list[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the aligned draws, the embedding and its sd. The last two use the chosen chains.
+
+    ``parts`` are sets of nodes that can turn against each other. For the embedding each is
+    aligned alone, onto one typical draw, since its mean would otherwise shrink to a point.
+    """
+    if z.shape[-1] == 0:
+        return z, z[0, 0], z[0, 0]
+    z = rotate_onto(z, mean_shape(z[chosen]))
+    draws = z[chosen].reshape(-1, *z.shape[2:])
+    embedding = draws.mean(axis=0)
+    if parts:
+        typical = draws[np.argmin(np.sum((draws - embedding) ** 2, axis=(1, 2)))]
+        for nodes in parts:
+            shape = rotate_onto(mean_shape(draws[:, nodes]), typical[nodes])
+            embedding[nodes] = shape + typical[nodes].mean(axis=0)
+        embedding -= embedding.mean(axis=0)
+    axes = principal_axes(embedding)
+    z = z @ axes
+    return z, embedding @ axes, z[chosen].std(axis=(0, 1))

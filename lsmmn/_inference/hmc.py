@@ -1,0 +1,129 @@
+"""Tune Hamiltonian Monte Carlo from the pooled warm-up of all chains."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lsmmn._cython.hmc import Hamiltonian
+from lsmmn._cython.target import Target
+from lsmmn._inference.alignment import rotate_onto
+from lsmmn._inference.chains import Stretch
+from lsmmn._inference.chart import Chart
+from lsmmn._inference.convergence import monitored
+from lsmmn._inference.workers import Cancelled
+from lsmmn._model.model import Model
+from lsmmn._model.tiles import Tiles
+
+MIN_WINDOW = 10
+
+
+@dataclass(frozen=True)
+class HamiltonianTransition:
+    model: Model
+    tiles: Tiles
+    chart: Chart
+    local_variance: np.ndarray  # the metric of the nodes' coordinates
+    covariance: np.ndarray  # the metric of the rest
+    root: np.ndarray  # root.T @ root is the covariance
+    step_size: float = 0.2
+    duration: float = 2.0
+    max_steps: float = 64.0
+
+    @classmethod
+    def first(cls, model: Model, tiles: Tiles, chart: Chart) -> HamiltonianTransition:
+        local, dense = np.split(chart.sd, [model.layout.alpha])
+        return cls(model, tiles, chart, local**2, np.diag(dense**2), np.diag(dense))
+
+    @property
+    def cost(self) -> float:
+        steps = min(self.duration / self.step_size, self.max_steps)
+        gradient = len(self.tiles.tile) + len(self.tiles.row) + 3 * self.model.layout.size + 100
+        return (steps + 5) * gradient
+
+    def sampler(self, generator: np.random.Generator, warm_up: bool, cancelled: Cancelled) -> Any:
+        target = Target(self.model, self.tiles, self.chart, cancelled)
+        return Hamiltonian(self.model, target, generator, self, warm_up)
+
+    def adapted(self, stretch: Stretch, last: bool) -> HamiltonianTransition:
+        tuned = replace(self, step_size=float(np.exp(np.mean(np.log(stretch.step_sizes)))))
+        if stretch.states.shape[1] < MIN_WINDOW:
+            return tuned
+        if last:
+            return replace(tuned, duration=tuned._better_duration(stretch))
+        at = self.model.layout
+        settled = stretch.points.shape[1] // 5
+        points, gradients = stretch.points[:, settled:], stretch.gradients[:, settled:]
+        local_variance = self._local_variance(points, gradients)
+        root = self._dense_root(points[..., at.alpha :], gradients[..., at.alpha :])
+        chart = self.chart
+        if chart.node_weight is not None:
+            # Make the spare radial direction as wide as the metric takes it to be.
+            w = at.positions(points)
+            squares = np.mean((w - w.mean(axis=2, keepdims=True)) ** 2, axis=(0, 1))
+            radius_sd = np.sum(squares / at.positions(local_variance)) ** -0.5
+            chart = replace(chart, radius_sd=min(float(radius_sd), 0.3))
+        return replace(
+            tuned, chart=chart, local_variance=local_variance, covariance=root.T @ root, root=root
+        )
+
+    def report(self, tallies: dict[str, np.ndarray]) -> dict[str, Any]:
+        accepted, trajectories = tallies["trajectory"]
+        return {
+            "acceptance": {"trajectory": float(accepted / trajectories)},
+            "divergences": int(tallies["divergence"][0]),
+            "step_size": self.step_size,
+            "mean_steps": float(tallies["leapfrog"][0] / trajectories),
+        }
+
+    def _local_variance(self, points: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+        """Return sd(draws) / sd(gradients), alike for a node's axes so that the map may turn."""
+        at = self.model.layout
+        spread = points[..., : at.alpha].var(axis=1).mean(axis=0)
+        stiffness = np.mean(gradients[..., : at.alpha] ** 2, axis=(0, 1))
+        if at.n_components:
+            aligned = [rotate_onto(w, w[-1]).var(axis=0) for w in at.positions(points)]
+            at.positions(spread)[:] = np.mean(aligned, axis=(0, 2))[:, None]
+            at.positions(stiffness)[:] = at.positions(stiffness).mean(axis=1, keepdims=True)
+        trust = 5 / (points.shape[0] * points.shape[1])
+        old = self.local_variance
+        return np.sqrt((spread + trust * old) / (stiffness + trust / old))
+
+    def _dense_root(self, points: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+        """Return a root of the geometric mean of Cov(draws) and the inverse of Cov(gradients).
+
+        For a normal posterior that is the covariance exactly, however noisy the two are.
+        """
+        free = self.chart.free
+        root = np.zeros_like(self.root)
+        if not free.any():
+            return root
+        points = (points - points.mean(axis=1, keepdims=True))[..., free].reshape(-1, free.sum())
+        gradients = gradients[..., free].reshape(points.shape)
+        n_draws, size = points.shape
+        old = np.diag(self.covariance)[free]
+        spread = np.sum(points**2, axis=0) + 2 * old
+        scale = (spread / (np.sum(gradients**2, axis=0) + 2 / old)) ** 0.25
+        points, gradients = points / scale, gradients * scale
+        ridge = (1 + 0.02 * size) * np.eye(size)
+        spread, stiffness = points.T @ points + ridge, gradients.T @ gradients + ridge
+        half = _matrix_power(stiffness, 0.5)
+        middle = _matrix_power(half @ spread @ half, 0.25)
+        root[np.ix_(free, free)] = np.linalg.solve(half, middle).T * scale
+        return root
+
+    def _better_duration(self, stretch: Stretch) -> float:
+        """Lengthen trajectories until the slower quantities forget most of their last value."""
+        values = monitored(self.model, stretch.states, stretch.log_likelihood)
+        values = values - values.mean(axis=2, keepdims=True)
+        jumps = np.mean(np.diff(values) ** 2, axis=(1, 2)) / (2 * values.var(axis=(1, 2)) + 1e-300)
+        angle = np.arccos(1 - np.clip(np.quantile(jumps, 0.1), 0.01, 1.5))
+        longest = self.max_steps * self.step_size
+        return float(min(self.duration, longest) * np.clip(1.15 / angle, 0.7, 2.0))
+
+
+def _matrix_power(matrix: np.ndarray, power: float) -> np.ndarray:
+    values, vectors = np.linalg.eigh(matrix)
+    return (vectors * np.maximum(values, 1e-14 * values[-1]) ** power) @ vectors.T

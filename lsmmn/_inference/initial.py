@@ -1,0 +1,89 @@
+"""First guesses at the positions and the coefficients."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import linalg, sparse
+from scipy.sparse import csgraph
+
+from lsmmn._model.model import Model
+
+if TYPE_CHECKING:
+    from lsmmn._data import Dyads
+
+
+def summed_graph(dyads: Dyads, layer: int | None = None) -> sparse.csr_array:
+    """Return the symmetric matrix that counts the edges of each pair, in one layer or in all."""
+    k, i, j = dyads.decode(dyads.edges)
+    if layer is not None:
+        i, j = i[k == layer], j[k == layer]
+    ends = (i.astype(np.int32), j.astype(np.int32))
+    graph = sparse.csr_array((np.ones(len(i)), ends), shape=(dyads.n_nodes,) * 2)
+    return graph + graph.T
+
+
+def geodesic_positions(graph: sparse.csr_array, n_components: int) -> np.ndarray:
+    """Apply classical scaling to the path lengths. Unlinked pairs are one past the longest."""
+    lengths = csgraph.shortest_path(graph, directed=False, unweighted=True)
+    reachable = np.isfinite(lengths)
+    lengths[~reachable] = lengths[reachable].max() + 1
+    gram = -0.5 * lengths**2
+    gram -= gram.mean(axis=0)
+    gram -= gram.mean(axis=1, keepdims=True)
+    values, vectors = linalg.eigh(gram)
+    return (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1][:, :n_components]
+
+
+def spectral_positions(
+    graph: sparse.csr_array, n_components: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Return the leading eigenvectors of the regularised random walk, with unit variance.
+
+    The regularisation keeps the vectors off small components and dangling paths.
+    """
+    n = graph.shape[0]
+    degree = graph.sum(axis=1)
+    damping = 0.25 * degree.mean() + 1e-3
+    # A fixed number of subspace iterations: the cost follows the edges, and it cannot fail.
+    root = np.sqrt(degree + damping)[:, None]
+    basis = rng.standard_normal((n, min(n, n_components + 4)))
+    for _ in range(30):
+        scaled = basis / root
+        walked = (graph @ scaled + damping * scaled.mean(axis=0)) / root
+        walked -= root * (root.T @ walked) / np.sum(root**2)
+        previous, basis = basis, linalg.qr(walked + 0.3 * basis, mode="economic")[0]
+    rotation = linalg.eigh(previous.T @ walked)[1][:, ::-1]
+    positions = previous @ rotation[:, :n_components] / root
+    positions -= positions.mean(axis=0)
+    return positions / np.maximum(positions.std(axis=0), 1e-12)
+
+
+def first_state(model: Model, positions: np.ndarray) -> np.ndarray:
+    """Complete positions to a state inside the bounds, with wide hyperparameters."""
+    at, dyads = model.layout, model.dyads
+    log_odds = np.log((dyads.edge_counts + 0.5) / (dyads.counts - dyads.edge_counts + 0.5))
+    state = np.zeros(at.size)
+    at.positions(state)[:] = positions - positions.mean(axis=0)
+    guess = np.concatenate(
+        [log_odds + (at.n_components > 0), np.ones(at.n_layers), np.zeros(at.n_covariates), [1, 1]]
+    )
+    margin = np.full(len(guess), 0.1)
+    margin[2 * at.n_layers : -2] = 0.01 / covariate_sizes(model)
+    guess = np.where(model.free, np.maximum(guess, model.lower + margin), model.fixed_value)
+    state[at.coefficients] = guess
+    means = np.bincount(model.block, guess[:-2]) / np.bincount(model.block)
+    state[at.hyper_mean : at.hyper_variance] = np.maximum(means, model.hyperprior.lower)
+    state[at.hyper_variance :] = 2.0
+    state[at.hyper_variance] += np.var(log_odds)
+    return state
+
+
+def covariate_sizes(model: Model) -> np.ndarray:
+    """Return each covariate's root mean square over some observed dyads, or 1 if that is 0."""
+    if not model.covariates:
+        return np.ones(0)
+    ranks = np.linspace(0, model.dyads.counts.sum() - 1, 500).astype(np.int64)
+    _, i, j, _ = model.dyads.at(ranks)
+    return np.array([np.sqrt(np.mean(x.at(i, j) ** 2)) or 1.0 for x in model.covariates])

@@ -1,0 +1,21 @@
+"""How a fit is run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checked settings of the estimator. None stands for "auto"."""
+
+    init: str | np.ndarray = "auto"
+    n_init: int | None = None
+    n_chains: int = 4
+    n_warmup: int | None = None
+    n_draws: int | None = None
+    thin: int = 1
+    n_jobs: int | None = None
+    verbose: bool = False

@@ -1,0 +1,87 @@
+"""Run jobs on joblib's active backend, and stop them at once when the caller is interrupted."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import Any, TypeVar
+
+import joblib
+from threadpoolctl import ThreadpoolController
+
+Result = TypeVar("Result")
+
+
+class Cancelled:
+    """A flag that compiled loops ask about. A copy in another process is never set."""
+
+    def __init__(self) -> None:
+        self.is_set = False
+
+    def __call__(self) -> bool:
+        return self.is_set
+
+
+class Workers:
+    """A context in which ``map`` spreads jobs. Results never depend on ``n_jobs``.
+
+    With ``shared_memory``, jobs stay in this process whatever the backend.
+    """
+
+    def __init__(self, n_jobs: int | None, shared_memory: bool = False) -> None:
+        self.cancelled = Cancelled()
+        self._requested = n_jobs
+        self._shared_memory = shared_memory
+        self._stack = ExitStack()
+        self._threads: ThreadPoolExecutor | None = None
+        self._parallel: joblib.Parallel | None = None
+
+    def __enter__(self) -> Workers:
+        self._stack.enter_context(_one_blas_thread())
+        backend, _ = joblib.parallel.get_active_backend(prefer="threads")
+        n_jobs = joblib.effective_n_jobs(self._requested)
+        if not (self._shared_memory or getattr(backend, "supports_sharedmem", False)):
+            self._parallel = self._stack.enter_context(joblib.Parallel(self._requested))
+        elif n_jobs > 1:
+            # joblib polls its threads every 10 ms, which is as long as many of our rounds.
+            self._threads = ThreadPoolExecutor(n_jobs)
+            self._stack.callback(self._threads.shutdown, cancel_futures=True)
+        return self
+
+    def __exit__(self, *error: Any) -> None:
+        self.cancelled.is_set = True
+        self._stack.__exit__(*error)
+
+    def map(self, function: Callable[..., Result], jobs: Iterable[Any]) -> list[Result]:
+        if self._parallel is not None:
+            return self._parallel(joblib.delayed(function)(job) for job in jobs)
+        return self.map_here(function, jobs)
+
+    def map_here(self, function: Callable[..., Result], jobs: Iterable[Any]) -> list[Result]:
+        """Run jobs that are too short to send to another process."""
+        return list((self._threads.map if self._threads else map)(function, jobs))
+
+
+_blas_lock = threading.Lock()
+_blas_limits: list[Any] = []
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+@contextmanager
+def _one_blas_thread() -> Iterator[None]:
+    """Our matrices are small, and idle BLAS threads spin on the cores that the chains need."""
+    # Limits are undone in stack order, even if overlapping fits end in another.
+    with _blas_lock:
+        _blas_limits.append(_thread_pools().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _blas_limits.pop().restore_original_limits()

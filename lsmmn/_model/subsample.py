@@ -1,0 +1,40 @@
+"""A weighted stand-in for all observed dyads, for data too large to enumerate."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+if TYPE_CHECKING:
+    from lsmmn._data import Dyads
+
+
+class WeightedDyads(NamedTuple):
+    k: np.ndarray
+    i: np.ndarray
+    j: np.ndarray
+    y: np.ndarray
+    weight: np.ndarray
+
+
+def weighted_dyads(dyads: Dyads, size: int) -> WeightedDyads:
+    """Return all observed dyads if at most ``size``, or else about that many, half of them edges.
+
+    Weighted sums are unbiased for sums over all dyads. The choice is the same in every call.
+    """
+    total, n_edges = int(dyads.counts.sum()), len(dyads.edges)
+    if total <= size:
+        k, i, j, y = dyads.at(np.arange(total))
+        return WeightedDyads(k, i, j, y, np.ones(total))
+    rng, half = np.random.default_rng(0), size // 2
+    edges = dyads.edges
+    if n_edges > half:
+        edges = edges[np.sort(rng.choice(n_edges, half, replace=False))]
+    *anywhere, is_edge = dyads.at(np.sort(rng.integers(total, size=half)))
+    k, i, j = (
+        np.concatenate([of_edges, of_any[~is_edge]])
+        for of_edges, of_any in zip(dyads.decode(edges), anywhere, strict=True)
+    )
+    y = np.arange(len(k)) < len(edges)
+    return WeightedDyads(k, i, j, y, np.where(y, n_edges / max(len(edges), 1), total / half))

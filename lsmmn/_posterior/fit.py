@@ -1,0 +1,16 @@
+"""A posterior together with the data that it explains."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from lsmmn._data import Multiplex
+    from lsmmn._posterior.posterior import Posterior
+
+
+class Fit(NamedTuple):
+    """All that a fitted estimator knows. The data gives the posterior's axes their labels."""
+
+    data: Multiplex
+    posterior: Posterior

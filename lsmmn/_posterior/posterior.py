@@ -1,0 +1,96 @@
+"""Draws from a posterior, in arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lsmmn._model.predictor import Parameters
+
+if TYPE_CHECKING:
+    from lsmmn._model.model import Model
+
+
+@dataclass(frozen=True)
+class Posterior:
+    """The result of any method.
+
+    ``draws`` are shaped (chain, draw, ...). There are always ``z`` (n, p), ``alpha`` and
+    ``beta`` (K), ``lambda``, ``mu_lambda`` and ``sigma2_lambda`` (F), ``mu_alpha``,
+    ``sigma2_alpha`` and ``log_likelihood``. A latent space adds ``mu_beta`` and ``sigma2_beta``.
+    Node effects add ``sender`` or ``receiver``, (n) or (K, n), with ``sigma_sender`` or
+    ``sigma_receiver``; there is no ``receiver`` if all layers are undirected.
+    """
+
+    draws: dict[str, np.ndarray]
+    embedding: np.ndarray  # (n, p)
+    embedding_std: np.ndarray  # (n, p)
+    directed: np.ndarray  # (K)
+    reference: int
+    intercept_lower_bound: float | None
+    method: str
+    converged: bool
+    diagnostics: dict[str, Any]  # plain Python values
+
+    def __post_init__(self) -> None:
+        for values in (*self.draws.values(), self.embedding, self.embedding_std):
+            values.flags.writeable = False
+
+    @classmethod
+    def of(
+        cls,
+        model: Model,
+        draws: dict[str, np.ndarray],
+        embedding: np.ndarray,
+        embedding_std: np.ndarray,
+        method: str,
+        converged: bool,
+        diagnostics: dict[str, Any],
+    ) -> Posterior:
+        bound = float(model.hyperprior.lower[0])
+        return cls(
+            draws,
+            embedding,
+            embedding_std,
+            model.dyads.directed,
+            model.reference,
+            bound if np.isfinite(bound) else None,
+            method,
+            bool(converged),
+            diagnostics,
+        )
+
+    @property
+    def n_draws(self) -> int:
+        """The number of draws in all chains together."""
+        return self.draws["log_likelihood"].size
+
+    def pooled(self, name: str, n_draws: int | None = None) -> np.ndarray:
+        """Return the chains end to end, evenly thinned to at most ``n_draws``."""
+        values = self.draws[name]
+        values = values.reshape(self.n_draws, *values.shape[2:])
+        if n_draws is None or n_draws >= self.n_draws:
+            return values
+        return values[np.arange(n_draws) * self.n_draws // n_draws]
+
+    def mean(self, name: str) -> np.ndarray:
+        return self.draws[name].mean(axis=(0, 1))
+
+    def parameters(self, n_draws: int | None = None) -> Parameters:
+        """Return the draws that ``pooled`` picks, with one leading axis."""
+        return self._parameters(self.pooled("z", n_draws), lambda name: self.pooled(name, n_draws))
+
+    def mean_parameters(self) -> Parameters:
+        """Return the embedding and the posterior means of the rest."""
+        return self._parameters(self.embedding, self.mean)
+
+    def _parameters(self, z: np.ndarray, read: Callable[[str], np.ndarray]) -> Parameters:
+        sender, receiver = (
+            read(name) if name in self.draws else None for name in ("sender", "receiver")
+        )
+        return Parameters.with_effects(
+            z, read("alpha"), read("beta"), read("lambda"), sender, receiver, self.directed
+        )
