@@ -1,0 +1,314 @@
+"""The scikit-learn estimator: a thin shell over the model, inference and the posterior."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from numbers import Integral, Real
+from os import PathLike
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils._param_validation import Interval, StrOptions
+from sklearn.utils.validation import check_is_fitted
+
+from lsmmn._advice import advise
+from lsmmn._data import as_multiplex
+from lsmmn._inference import infer
+from lsmmn._model.prior import Prior
+from lsmmn._posterior import Fit
+from lsmmn._posterior.summary import summarise
+from lsmmn._random import make_generator
+from lsmmn._settings import MAX_COMPONENTS, bind_model, bind_options
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _auto_or_count(least: int) -> list[Any]:
+    return [StrOptions({"auto"}), Interval(Integral, least, None, closed="left")]
+
+
+class LatentSpaceMultiplex(TransformerMixin, BaseEstimator):
+    r"""Bayesian latent space model of a multiplex network.
+
+    Each node has one position. Each layer has its own density and its own weight on distance:
+
+    .. math::
+
+        \operatorname{logit} P(y_{kij} = 1) = \alpha_k - \beta_k \lVert z_i - z_j \rVert^2
+        - \sum_f \lambda_f x_{fij} + s_{ki} + r_{kj}
+
+    Parameters
+    ----------
+    n_components : int, default=2
+        The dimension of the latent space. With 0 there is none.
+    sender, receiver : {None, "shared", "per_layer"}, default=None
+        Node effects :math:`s` and :math:`r`: one for each node, or one for each node and layer.
+        In an undirected layer the sender effect serves both ends.
+    reference : label, default=None
+        The layer whose :math:`\beta` is 1, which sets the scale of the map. None is the first.
+    reference_intercept : {"estimate", "density"} or float, default="estimate"
+        The reference layer's :math:`\alpha`. "density" is the paper's rule: the log-odds of the
+        layer's density, plus 2.
+    signed_covariates : bool, default=False
+        Let :math:`\lambda` be negative, so that a covariate may raise the chance of an edge.
+    prior : Prior, default=None
+        None is ``Prior()``.
+    method : {"auto", "hmc", "gibbs", "vi"}, default="auto"
+        Hamiltonian Monte Carlo and the paper's Metropolis-within-Gibbs sampler are exact.
+        Variational inference is approximate, and its cost follows the edges. "auto" is "hmc"
+        while that is quick, and then "vi".
+    init : {"auto", "geodesic"}, array-like or dict, default="auto"
+        "auto" climbs from many starts and keeps the best. "geodesic" is the paper's start.
+        Positions come as (n_nodes, n_components), or by node in a dict or DataFrame.
+    n_init : "auto" or int, default="auto"
+        The number of starts that ``init="auto"`` tries.
+    n_chains : int, default=4
+        The number of chains. "vi" has one.
+    n_warmup : "auto" or int, default="auto"
+        The iterations of each chain that tune the sampler and are dropped. For "vi", the most
+        steps to take.
+    n_draws : "auto" or int, default="auto"
+        The draws to keep from each chain. "auto" samples until R-hat is at most 1.01 and the
+        bulk effective sample size is at least 400, or else stops at a cap and warns.
+    thin : int, default=1
+        The iterations from one kept draw to the next.
+    n_jobs : int, default=None
+        The number of joblib workers. Results do not depend on it.
+    random_state : int, Generator or RandomState, default=None
+        The seed.
+    verbose : bool, default=False
+        Show a progress bar.
+
+    Attributes
+    ----------
+    nodes_, layers_, covariate_names_ : tuple
+        The labels, in the order of every array.
+    embedding_, embedding_std_ : ndarray of shape (n_nodes, n_components)
+        The posterior mean and standard deviation of the aligned positions.
+    intercepts_, distance_coef_ : ndarray of shape (n_layers,)
+        The posterior means of :math:`\alpha` and :math:`\beta`.
+    covariate_coef_ : ndarray of shape (n_covariates,)
+        The posterior mean of :math:`\lambda`. A positive value lowers the chance of an edge.
+    sender_effects_, receiver_effects_ : ndarray of shape (n_nodes,) or (n_layers, n_nodes)
+        The posterior means, or None without such effects.
+    method_ : str
+        The method that ran.
+    converged_ : bool
+        Whether the fit met its stopping rule.
+    diagnostics_ : dict
+        ``max_rhat``, ``min_ess``, and what else the method reports, such as ``acceptance`` and
+        ``divergences``.
+    draws_ : dict of ndarray
+        ``"z"``, ``"alpha"``, ``"beta"``, ``"lambda"``, ``"log_likelihood"``, any node effects and
+        the hyperparameters, each shaped (chain, draw, ...) and read-only.
+
+    References
+    ----------
+    S. D'Angelo, T. B. Murphy and M. Alfò, arXiv:1803.07166.
+
+    Examples
+    --------
+    >>> from lsmmn import LatentSpaceMultiplex
+    >>> from lsmmn.datasets import make_multiplex
+    >>> data, truth = make_multiplex(40, 3, random_state=0)
+    >>> model = LatentSpaceMultiplex(random_state=0).fit(data.to_networkx())
+    >>> model.embedding_.shape, model.converged_
+    ((40, 2), True)
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        "n_components": [Interval(Integral, 0, MAX_COMPONENTS, closed="both")],
+        "sender": [StrOptions({"shared", "per_layer"}), None],
+        "receiver": [StrOptions({"shared", "per_layer"}), None],
+        "reference": "no_validation",
+        "reference_intercept": [
+            StrOptions({"estimate", "density"}),
+            Interval(Real, -1000, 1000, closed="both"),
+        ],
+        "signed_covariates": ["boolean"],
+        "prior": [Prior, None],
+        "method": [StrOptions({"auto", "hmc", "gibbs", "vi"})],
+        "init": [StrOptions({"auto", "geodesic"}), "array-like", Mapping],
+        "n_init": _auto_or_count(1),
+        "n_chains": [Interval(Integral, 1, None, closed="left")],
+        "n_warmup": _auto_or_count(0),
+        "n_draws": _auto_or_count(1),
+        "thin": [Interval(Integral, 1, None, closed="left")],
+        "n_jobs": [Integral, None],
+        "random_state": ["random_state", np.random.Generator],
+        "verbose": ["verbose"],
+    }
+
+    nodes_: tuple[Hashable, ...]
+    layers_: tuple[Hashable, ...]
+    embedding_: np.ndarray
+    converged_: bool
+    _fit: Fit
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        sender: str | None = None,
+        receiver: str | None = None,
+        reference: Hashable = None,
+        reference_intercept: str | float = "estimate",
+        signed_covariates: bool = False,
+        prior: Prior | None = None,
+        method: str = "auto",
+        init: Any = "auto",
+        n_init: str | int = "auto",
+        n_chains: int = 4,
+        n_warmup: str | int = "auto",
+        n_draws: str | int = "auto",
+        thin: int = 1,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.sender = sender
+        self.receiver = receiver
+        self.reference = reference
+        self.reference_intercept = reference_intercept
+        self.signed_covariates = signed_covariates
+        self.prior = prior
+        self.method = method
+        self.init = init
+        self.n_init = n_init
+        self.n_chains = n_chains
+        self.n_warmup = n_warmup
+        self.n_draws = n_draws
+        self.thin = thin
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None, *, mask: Any = None, covariates: Any = None) -> Self:
+        """Draw from the posterior. After an error or Ctrl-C the estimator is as it was.
+
+        Parameters
+        ----------
+        X : Multiplex, graphs or matrices
+            Whatever :class:`Multiplex` reads, or one of its views.
+        y : ignored
+            Present for pipelines.
+        mask : array-like, optional
+            True where a dyad is observed.
+        covariates : array-like or dict, optional
+            As in :meth:`Multiplex.with_covariates`.
+
+        Returns
+        -------
+        self
+        """
+        self._validate_params()
+        parameters = self.get_params(deep=False)
+        data = as_multiplex(X, mask=mask, covariates=covariates)
+        model, options = bind_model(parameters, data), bind_options(parameters, data)
+        fit = Fit(data, infer(model, self.method, options, make_generator(self.random_state)))
+        advise(fit, model)
+        return self._adopt(fit)
+
+    def _adopt(self, fit: Fit) -> Self:
+        """Set every fitted attribute in one step, so that no interruption leaves a mixture."""
+        data, posterior = fit
+        sender, receiver = (
+            posterior.mean(side) if side in posterior.draws else None
+            for side in ("sender", "receiver")
+        )
+        if self.receiver is not None and not data.directed.any():
+            receiver = sender
+        vars(self).update(
+            _fit=fit,
+            nodes_=data.nodes,
+            layers_=data.layers,
+            covariate_names_=tuple(data.covariates),
+            embedding_=posterior.embedding.copy(),
+            embedding_std_=posterior.embedding_std.copy(),
+            intercepts_=posterior.mean("alpha"),
+            distance_coef_=posterior.mean("beta"),
+            covariate_coef_=posterior.mean("lambda"),
+            sender_effects_=sender,
+            receiver_effects_=receiver,
+            method_=posterior.method,
+            converged_=posterior.converged,
+            diagnostics_=dict(posterior.diagnostics),
+            draws_=dict(posterior.draws),
+        )
+        return self
+
+    def summary(self, node_effects: bool = False) -> pd.DataFrame:
+        """Tabulate the posterior of the coefficients.
+
+        Parameters
+        ----------
+        node_effects : bool, default=False
+            Add a row for every sender and receiver effect.
+
+        Returns
+        -------
+        DataFrame
+            Rows such as ``alpha[1998]``, with the mean, sd, 95% interval, R-hat and bulk effective
+            sample size. The last two are NaN for a fixed value and for "vi".
+        """
+        return summarise(fit_of(self), node_effects)
+
+    def dic(self) -> float:
+        """Return the deviance information criterion. Lower is better.
+
+        It plugs in the posterior means of the coefficients, of the node effects and of each
+        squared distance.
+        """
+        from lsmmn._posterior.criteria import dic
+
+        return dic(fit_of(self))
+
+    def waic(self) -> Any:
+        """Return the widely applicable information criterion, by dyad, with its standard error."""
+        from lsmmn._posterior.criteria import waic
+
+        return waic(fit_of(self))
+
+    def loo(self) -> Any:
+        """Return Pareto-smoothed leave-one-dyad-out cross-validation, with its standard error."""
+        from lsmmn._posterior.criteria import loo
+
+        return loo(fit_of(self))
+
+    def to_arviz(self, log_likelihood: bool = False) -> Any:
+        """Return the draws as ArviZ data, with nodes, layers and covariates as coordinates.
+
+        Parameters
+        ----------
+        log_likelihood : bool, default=False
+            Include each dyad's log-likelihood in each draw, which can be large.
+        """
+        from lsmmn._posterior.export import to_arviz
+
+        return to_arviz(fit_of(self), log_likelihood)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the parameters, the data and the draws to a file that :func:`load` reads.
+
+        Parameters
+        ----------
+        path : str or path
+            An earlier file there is replaced only when the new one is whole.
+        """
+        from lsmmn._storage import write_model
+
+        write_model(path, self.get_params(deep=False), fit_of(self))
+
+
+def fit_of(model: Any) -> Fit:
+    """Return what a fitted estimator knows, or say why it knows nothing."""
+    if not isinstance(model, LatentSpaceMultiplex):
+        raise TypeError(
+            f"Expected a fitted LatentSpaceMultiplex, not {type(model).__name__}. From a pipeline "
+            "take its step, as in pipeline[0]; from a search take its best_estimator_."
+        )
+    check_is_fitted(model)
+    return model._fit

@@ -1,0 +1,121 @@
+"""Check the estimator's parameters against the data, before any compiled code runs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from lsmmn._data import Multiplex
+from lsmmn._data.labels import locate
+from lsmmn._data.matrices import is_frame
+from lsmmn._inference import Options
+from lsmmn._model.model import Model, build_model
+
+MAX_COMPONENTS = 100
+# The gradient is computed in single precision, where a covariate's square must stay finite.
+MAX_COVARIATE = 1e15
+
+
+def bind_model(parameters: Mapping[str, Any], data: Multiplex) -> Model:
+    """Return the model that the parameters describe."""
+    n_nodes, n_components = len(data.nodes), int(parameters["n_components"])
+    if data.n_dyads == 0:
+        raise ValueError(
+            "The data has no observed dyads. A fit needs two nodes that share a layer; "
+            "in a mask, True means observed."
+        )
+    if n_components >= n_nodes:
+        raise ValueError(
+            f"n_components={n_components} is too many for {n_nodes} nodes, which span at most "
+            f"{n_nodes - 1} dimensions. Lower n_components."
+        )
+    if parameters["receiver"] and not parameters["sender"] and not data.directed.any():
+        raise ValueError(
+            "All layers are undirected, so there are no receivers: the sender effect serves both "
+            f"ends of an edge. Use sender={parameters['receiver']!r}."
+        )
+    for name, covariate in data.covariates.items():
+        if (size := max(map(abs, covariate.bounds()))) > MAX_COVARIATE:
+            raise ValueError(
+                f"The covariate {name!r} reaches {size:.3g}, above the limit of "
+                f"{MAX_COVARIATE:.0e}. Rescale it, or take its logarithm."
+            )
+    reference = _reference_index(parameters["reference"], data)
+    _check_reference(data, reference, n_components, parameters["reference_intercept"])
+    return build_model(
+        data._dyads,
+        list(data.covariates.values()),
+        n_components,
+        sender=parameters["sender"],
+        receiver=parameters["receiver"],
+        reference=reference,
+        reference_intercept=parameters["reference_intercept"],
+        signed_covariates=bool(parameters["signed_covariates"]),
+        prior=parameters["prior"],
+    )
+
+
+def _reference_index(reference: Any, data: Multiplex) -> int:
+    if reference is None:
+        return 0
+    try:
+        return int(locate([reference], data._layer_index, "layers")[0])
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"reference must be the name of a layer: {error}") from None
+
+
+def _check_reference(data: Multiplex, reference: int, n_components: int, intercept: Any) -> None:
+    dyads, name = data._dyads, data.layers[reference]
+    edges, observed = dyads.edge_counts[reference], dyads.counts[reference]
+    if intercept == "density" and not 0 < edges < observed:
+        raise ValueError(
+            f"reference_intercept='density' needs edges and non-edges, but the reference layer "
+            f"{name!r} has {edges} edges in {observed} observed dyads. Choose another "
+            "reference, or reference_intercept='estimate'."
+        )
+    if n_components and observed == 0:
+        raise ValueError(
+            f"The reference layer {name!r} has no observed dyads, so it cannot set the scale of "
+            f"the map. Choose another, such as reference={data.layers[dyads.counts.argmax()]!r}."
+        )
+
+
+def bind_options(parameters: Mapping[str, Any], data: Multiplex) -> Options:
+    """Return how the fit is to be run."""
+
+    def count(name: str) -> int | None:
+        return None if isinstance(parameters[name], str) else int(parameters[name])
+
+    return Options(
+        init=_read_init(parameters["init"], data, int(parameters["n_components"])),
+        n_init=count("n_init"),
+        n_chains=int(parameters["n_chains"]),
+        n_warmup=count("n_warmup"),
+        n_draws=count("n_draws"),
+        thin=int(parameters["thin"]),
+        n_jobs=parameters["n_jobs"],
+        verbose=bool(parameters["verbose"]),
+    )
+
+
+def _read_init(init: Any, data: Multiplex, n_components: int) -> str | np.ndarray:
+    if isinstance(init, str):
+        return init
+    if is_frame(init):
+        init = dict(zip(init.index, init.to_numpy(), strict=True))
+    if isinstance(init, Mapping):
+        if missing := [node for node in data.nodes if node not in init]:
+            raise ValueError(f"init has no position for the node {missing[0]!r}. Give all nodes.")
+        init = [init[node] for node in data.nodes]
+    shape = (len(data.nodes), n_components)
+    try:
+        positions = np.array(init, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise ValueError(f"init must be 'auto', 'geodesic' or numbers shaped {shape}.") from None
+    if positions.shape != shape:
+        raise ValueError(f"init must have a row for each node, {shape}, not {positions.shape}.")
+    if not np.all(np.abs(positions) < 1e4):
+        raise ValueError("init must be finite, and near the scale of a standard normal.")
+    return positions
