@@ -1,0 +1,168 @@
+"""Whether neighbours on the latent map are neighbours in some other sense."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from lsmmn._data import Multiplex, NodeCovariate, matrices
+from lsmmn._data.covariate_input import read_covariates
+from lsmmn._data.graphs import is_graph
+from lsmmn._data.labels import locate, preview
+from lsmmn._data.limits import require_dense
+from lsmmn._estimator import fit_of
+from lsmmn._posterior import Fit
+from lsmmn.metrics._graphs import adjacency, edge_cells, label_index
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PAPER_SIZES = (1, 2, 3, 5, 10, 15)
+
+
+def fit_with_map(model: Any) -> Fit:
+    """Return the fit of a model that has a latent space."""
+    fit = fit_of(model)
+    if fit.posterior.embedding.shape[1] == 0:
+        raise ValueError(
+            "This model has n_components=0, so it has no latent positions or distances. "
+            "Fit it with n_components of 1 or more."
+        )
+    return fit
+
+
+def neighbor_overlap(
+    model: Any, distances: Any, n_neighbors: int | Iterable[int] | None = None
+) -> pd.DataFrame:
+    """Return the share of each node's latent neighbours that are neighbours by another measure.
+
+    Parameters
+    ----------
+    model : LatentSpaceMultiplex
+        A fitted model. Latent neighbours are those of its ``embedding_``.
+    distances : str, array-like of shape (n_nodes, n_nodes), DataFrame or covariate
+        The other measure, such as geographic distance; only its order matters. Give the name of
+        a covariate of the model, a matrix, or :func:`lsmmn.covariates.distance`, which needs
+        nothing n by n. In a matrix, ties go to the earlier node.
+    n_neighbors : int or list of int, optional
+        How many neighbours to compare. By default 1, 2, 3, 5, 10 and 15, as far as there are so
+        many other nodes.
+
+    Returns
+    -------
+    DataFrame
+        A row for each node and a column for each number r of neighbours. Its ``mean()`` is the
+        average overlap of D'Angelo, Murphy and Alfò. Unrelated maps give ``r / (n_nodes - 1)``.
+
+    See Also
+    --------
+    lsmmn.plotting.plot_neighbor_overlap : Draw the result.
+    """
+    import pandas as pd
+
+    data, posterior = fit_with_map(model)
+    n = len(data.nodes)
+    sizes = _read_sizes(n_neighbors, n)
+    require_dense(4 * n * max(sizes), "The lists of neighbours", "Lower n_neighbors.")
+    other = _nearest_by(distances, data, max(sizes))
+    latent = _nearest(KDTree(posterior.embedding), np.arange(n), max(sizes))
+    shares = np.column_stack([_count_shared(latent[:, :r], other[:, :r]) / r for r in sizes])
+    return pd.DataFrame(
+        shares, index=label_index(data.nodes, "node"), columns=pd.Index(sizes, name="n_neighbors")
+    )
+
+
+def border_overlap(model: Any, borders: Any) -> pd.Series:
+    """Return the share of each node's r bordering nodes that are among its r nearest on the map.
+
+    Parameters
+    ----------
+    model : LatentSpaceMultiplex
+        A fitted model. Latent neighbours are those of its ``embedding_``.
+    borders : networkx graph, array-like of shape (n_nodes, n_nodes) or DataFrame
+        An edge, or a positive value, where two nodes border each other. The matrix may be sparse.
+        A graph may leave out the nodes that have no border.
+
+    Returns
+    -------
+    Series
+        By node, and NaN for a node without borders.
+    """
+    import pandas as pd
+
+    data, posterior = fit_with_map(model)
+    graph = _read_borders(borders, data)
+    n_borders = np.diff(graph.indptr)
+    shares = np.full(len(data.nodes), np.nan)
+    tree = KDTree(posterior.embedding)
+    for r in np.unique(n_borders[n_borders > 0]):
+        nodes = np.flatnonzero(n_borders == r)
+        bordering = graph[nodes].indices.reshape(-1, r)
+        shares[nodes] = _count_shared(_nearest(tree, nodes, r), bordering) / r
+    return pd.Series(shares, index=label_index(data.nodes, "node"), name="border_overlap")
+
+
+def _read_sizes(n_neighbors: Any, n: int) -> list[int]:
+    if n_neighbors is None:
+        return [r for r in _PAPER_SIZES if r < n]
+    sizes = list(n_neighbors) if isinstance(n_neighbors, Iterable) else [n_neighbors]
+    if not sizes or not all(isinstance(r, Integral) and 0 < int(r) < n for r in sizes):
+        raise ValueError(f"n_neighbors must be integers from 1 to {n - 1}, not {n_neighbors!r}.")
+    return list(dict.fromkeys(map(int, sizes)))
+
+
+def _read_borders(borders: Any, data: Multiplex) -> sparse.csr_array:
+    if is_graph(borders):
+        locate(borders, data._node_index, "model's nodes")
+        graph = Multiplex.from_networkx([borders], nodes=data.nodes, absent="isolated")
+    else:
+        matrix = matrices.align(borders, data._node_index, "borders", complete=True)
+        graph = Multiplex.from_arrays([matrix], directed=True)
+    return adjacency(edge_cells(graph._dyads, 0), len(data.nodes))
+
+
+def _nearest(tree: KDTree, nodes: np.ndarray, r: int) -> np.ndarray:
+    """Return the r nearest others of the given nodes, nearest first."""
+    found = tree.query(tree.data[nodes], k=r + 1)[1]
+    # Among equal points, a node need not come first in its own list, or be in it at all.
+    self_last = np.argsort(found == nodes[:, None], axis=1, kind="stable")
+    return np.take_along_axis(found, self_last[:, :r], axis=1)
+
+
+def _nearest_by(distances: Any, data: Multiplex, r: int) -> np.ndarray:
+    if isinstance(distances, str):
+        if distances not in data.covariates:
+            raise ValueError(
+                f"The model has no covariate {distances!r}; it has "
+                f"{preview(data.covariates) or 'none'}. Pass the matrix of distances instead."
+            )
+        distances = data.covariates[distances]
+    (measure,) = read_covariates(
+        {"distances": distances}, data._node_index, data.node_attributes, ()
+    ).values()
+    if len(measure.values) != len(data.nodes):
+        raise ValueError(
+            f"distances is for {len(measure.values)} nodes, but the model has {len(data.nodes)}."
+        )
+    if isinstance(measure, NodeCovariate) and measure.kind == "distance":
+        return _nearest(KDTree(measure.values), np.arange(len(data.nodes)), r)
+    matrix = np.array(measure)
+    if np.isnan(matrix).any():
+        i, j = np.argwhere(np.isnan(matrix))[0]
+        raise ValueError(
+            f"distances has no finite value from {data.nodes[i]!r} to {data.nodes[j]!r}. "
+            "Fill it in; a large number will do for nodes that are far apart."
+        )
+    np.fill_diagonal(matrix, np.inf)
+    return np.argsort(matrix, axis=1, kind="stable")[:, :r]
+
+
+def _count_shared(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Count what each row of one array has in common with that row of the other."""
+    merged = np.sort(np.hstack([first, second]), axis=1)
+    return np.sum(merged[:, 1:] == merged[:, :-1], axis=1)
