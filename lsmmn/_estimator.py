@@ -9,15 +9,20 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import check_scalar
 from sklearn.utils._param_validation import Interval, StrOptions
 from sklearn.utils.validation import check_is_fitted
 
 from lsmmn._advice import advise
-from lsmmn._data import as_multiplex
+from lsmmn._data import Multiplex, as_multiplex
 from lsmmn._inference import infer
 from lsmmn._model.prior import Prior
 from lsmmn._posterior import Fit
 from lsmmn._posterior.summary import summarise
+from lsmmn._prediction.matching import locate_dyads, match_dyads, match_nodes
+from lsmmn._prediction.pointwise import predict_all, predict_dyads
+from lsmmn._prediction.replicates import replicate_data
+from lsmmn._prediction.score import mean_log_predictive
 from lsmmn._random import make_generator
 from lsmmn._settings import MAX_COMPONENTS, bind_model, bind_options
 
@@ -239,6 +244,128 @@ class LatentSpaceMultiplex(TransformerMixin, BaseEstimator):
             draws_=dict(posterior.draws),
         )
         return self
+
+    def fit_transform(
+        self, X: Any, y: Any = None, *, mask: Any = None, covariates: Any = None
+    ) -> Any:
+        """Fit, and return the position of each node.
+
+        Parameters
+        ----------
+        X, y, mask, covariates
+            As in :meth:`fit`.
+
+        Returns
+        -------
+        ndarray of shape (n_nodes, n_components)
+            A copy of ``embedding_``.
+        """
+        self.fit(X, y, mask=mask, covariates=covariates)
+        return self.embedding_.copy()
+
+    def transform(self, X: Any, *, mask: Any = None, covariates: Any = None) -> Any:
+        """Return the position of each node of X, without changing the fit.
+
+        A fitted node gets its fitted position. A new node gets its posterior mean given its dyads
+        with the fitted nodes, whatever other new nodes there are. With no such dyads, that is the
+        origin.
+
+        Parameters
+        ----------
+        X : Multiplex, graphs or matrices
+            Nodes are matched by label, and layers as in :meth:`score`.
+        mask : array-like, optional
+            True where a dyad is observed.
+        covariates : array-like or dict, optional
+            The fitted covariates among the nodes of X. Only new nodes need them.
+
+        Returns
+        -------
+        ndarray of shape (n_nodes of X, n_components)
+            In the order of the nodes of X.
+        """
+        fit = fit_of(self)
+        nodes = match_nodes(fit.data, X, mask, covariates)
+        return fit.posterior.embedding[nodes.rows]
+
+    def score(self, X: Any, y: Any = None, *, mask: Any = None, covariates: Any = None) -> float:
+        """Return the mean log posterior-predictive probability per observed dyad of X.
+
+        Higher is better. The coefficients of a new layer and the position of a new node are
+        integrated out, so that no dyad helps to predict itself. Large data is scored on a fixed,
+        weighted sample.
+
+        Parameters
+        ----------
+        X : Multiplex, graphs or matrices
+            Nodes are matched by label, and named layers by name. An unnamed layer is the fitted
+            one at its position if X has as many layers as the fit and the two agree wherever both
+            are observed. Any other layer is new. Of a view by node, the dyads count that join its
+            nodes to each other or to fitted nodes.
+        y : ignored
+            Present for pipelines.
+        mask : array-like, optional
+            True where a dyad is to be scored.
+        covariates : array-like or dict, optional
+            Matched by name. Among fitted nodes they default to the fitted ones.
+
+        Returns
+        -------
+        float
+        """
+        fit = fit_of(self)
+        nodes = match_nodes(fit.data, X, mask, covariates)
+        return mean_log_predictive(fit, match_dyads(fit.data, nodes))
+
+    def predict_proba(self) -> np.ndarray:
+        """Return the posterior mean chance of every edge, observed or not.
+
+        Above 250 million cells it refuses; :meth:`predict_edges` has no limit.
+
+        Returns
+        -------
+        ndarray of shape (n_layers, n_nodes, n_nodes)
+            Rows send and columns receive. It is 0 on the diagonal, and NaN where a covariate is.
+        """
+        return predict_all(fit_of(self))
+
+    def predict_edges(self, pairs: Any, layer: Hashable = None) -> np.ndarray:
+        """Return chosen entries of :meth:`predict_proba`, by label.
+
+        Parameters
+        ----------
+        pairs : list of (source, target), or a view by dyad
+            Fitted nodes. The rows of a view from :meth:`Multiplex.by_dyad` have their own layers.
+        layer : label, optional
+            By default, each layer in turn.
+
+        Returns
+        -------
+        ndarray of shape (n_pairs,) or (n_layers, n_pairs)
+            The second shape is for a list of pairs without a ``layer``.
+        """
+        fit = fit_of(self)
+        return predict_dyads(fit, *locate_dyads(fit.data, pairs, layer))
+
+    def sample(self, n_samples: int = 1, random_state: Any = None) -> list[Multiplex]:
+        """Draw multiplexes from the posterior predictive distribution.
+
+        Parameters
+        ----------
+        n_samples : int, default=1
+            How many. Each comes from one draw of the parameters.
+        random_state : int, Generator or RandomState, optional
+            The seed.
+
+        Returns
+        -------
+        list of Multiplex
+            New edges on the observed dyads, with the labels, covariates and node attributes of
+            the fitted data.
+        """
+        fit = fit_of(self)
+        check_scalar(n_samples, "n_samples", Integral, min_val=1)
+        return replicate_data(fit, n_samples, make_generator(random_state))
 
     def summary(self, node_effects: bool = False) -> pd.DataFrame:
         """Tabulate the posterior of the coefficients.

@@ -1,0 +1,187 @@
+"""The one place where the nodes, layers and covariates of new input meet those of a fit."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from lsmmn._data import Covariate, Dyads, DyadView, Multiplex, NodeView, as_multiplex, subsets
+from lsmmn._data.covariate_input import check_covariate
+from lsmmn._data.keys import Triple
+from lsmmn._data.labels import Index, Labels, describe_lookalikes, locate, locate_pairs, preview
+from lsmmn._data.warn import warn
+from lsmmn._prediction.reshape import orient, renumber
+
+
+class NodeMatch(NamedTuple):
+    """Input whose nodes are numbered as in the fit, with the new ones after the fitted ones."""
+
+    data: Multiplex
+    number: np.ndarray  # of each node of data; -1 if it is neither fitted nor in the view
+    labels: Labels  # of the rows of the input
+    rows: np.ndarray  # their numbers
+
+
+@dataclass(frozen=True)
+class Match:
+    """The observations of the input, on the fitted nodes and then the new ones."""
+
+    dyads: Dyads  # a known layer is directed if it was so in the fit
+    n_known: int
+    layer: np.ndarray  # the fitted layer that each one is, or -1
+    covariates: tuple[Covariate, ...]  # in the order of the fit
+    rows: np.ndarray
+
+    @property
+    def known(self) -> np.ndarray:
+        """True for each fitted node."""
+        return np.arange(self.dyads.n_nodes) < self.n_known
+
+
+def match_nodes(fitted: Multiplex, X: Any, mask: Any, covariates: Any) -> NodeMatch:
+    """Read the input and find its nodes by label."""
+    source = X.data if isinstance(X, NodeView) else X
+    data = as_multiplex(source, mask=mask, covariates=covariates)
+    if covariates is not None:
+        _refuse_unused_covariates(fitted, source, data)
+    number = np.array([fitted._node_index.get(node, -1) for node in data.nodes], dtype=np.int64)
+    if number.max() < 0:
+        cause = describe_lookalikes(chain(fitted.nodes, data.nodes)) or (
+            "New nodes are placed by their dyads with fitted ones, so X must hold both. To "
+            "label a matrix, use Multiplex.from_arrays(X, nodes=...)."
+        )
+        raise ValueError(
+            f"X has the nodes {preview(data.nodes)}, and none of the fitted nodes, which are "
+            f"{preview(fitted.nodes)}. {cause}"
+        )
+    if _is_unlabelled(source) and np.any((number >= 0) & (number != np.arange(len(number)))):
+        warn(
+            "X has no node labels, so its row i is taken for the node labelled i, and nodes_ is "
+            f"in another order: {preview(fitted.nodes)}. Say which order is meant with "
+            "Multiplex.from_arrays(X, nodes=...)."
+        )
+    chosen = X.indices if isinstance(X, NodeView) else np.arange(len(number))
+    new = np.unique(chosen[number[chosen] < 0])
+    number[new] = len(fitted.nodes) + np.arange(len(new))
+    return NodeMatch(
+        data, number, X.nodes if isinstance(X, NodeView) else data.nodes, number[chosen]
+    )
+
+
+def match_dyads(fitted: Multiplex, nodes: NodeMatch) -> Match:
+    """Find the layers and covariates too."""
+    data, n_known = nodes.data, len(fitted.nodes)
+    dyads = renumber(data._dyads, nodes.number, max(n_known, int(nodes.number.max()) + 1))
+    layer = np.full(len(data), -1)
+    parts = [subsets.take_layers(dyads, np.array([k])) for k in range(len(data))]
+    for k, name in enumerate(data.layers):
+        if data._named_layers:
+            twin = fitted._layer_index.get(name, -1)
+        else:
+            twin = k if len(data) == len(fitted) else -1
+        if twin < 0:
+            continue
+        part = orient(parts[k], fitted.directed[twin])
+        if part is None and data._named_layers:
+            raise ValueError(
+                f"Layer {name!r} was undirected in the fit, but in X some of its edges go one way "
+                "only. Make it symmetric, give it a new name, or fit it as directed."
+            )
+        if part is not None and (data._named_layers or _agrees(part, fitted._dyads, twin)):
+            layer[k], parts[k] = twin, part
+    _warn_if_misspelt(fitted, data, layer)
+    dyads = subsets.stack(parts)
+    return Match(dyads, n_known, layer, _match_covariates(fitted, nodes, dyads), nodes.rows)
+
+
+def locate_layers(fitted: Multiplex, layer: Hashable) -> np.ndarray:
+    """Return the position of one layer, or for None of all."""
+    if not isinstance(layer, Hashable):
+        raise TypeError(f"layer must be the label of one layer, or None for all; got {layer!r}.")
+    return locate(fitted.layers if layer is None else [layer], fitted._layer_index, "fitted layers")
+
+
+def locate_dyads(fitted: Multiplex, pairs: Any, layer: Hashable) -> Triple:
+    """Return layers, senders and receivers that broadcast to the shape of the answer."""
+    if not isinstance(pairs, DyadView):
+        k = locate_layers(fitted, layer)
+        return (k[:, None] if layer is None else k, *locate_pairs(pairs, fitted._node_index))
+    if layer is not None:
+        raise ValueError("The rows of a view by dyad have their own layers; leave out `layer`.")
+
+    def translate(positions: np.ndarray, labels: Labels, index: Index, what: str) -> np.ndarray:
+        used, inverse = np.unique(positions, return_inverse=True)
+        return locate([labels[position] for position in used], index, what)[inverse]
+
+    k, i, j, _ = pairs._outcomes()
+    return (
+        translate(k, pairs.data.layers, fitted._layer_index, "fitted layers"),
+        translate(i, pairs.data.nodes, fitted._node_index, "fitted nodes"),
+        translate(j, pairs.data.nodes, fitted._node_index, "fitted nodes"),
+    )
+
+
+def _is_unlabelled(X: Any) -> bool:
+    members = X.values() if isinstance(X, Mapping) else X if isinstance(X, list | tuple) else [X]
+    return all(isinstance(each, np.ndarray | list) or sparse.issparse(each) for each in members)
+
+
+def _agrees(layer: Dyads, fitted: Dyads, k: int) -> bool:
+    """Tell whether a layer equals fitted layer k wherever both are observed."""
+    _, i, j = layer.decode(layer.edges)
+    known = (i < fitted.n_nodes) & (j < fitted.n_nodes)
+    i, j = i[known], j[known]
+    if np.any(fitted.is_observed(k, i, j) & ~fitted.is_edge(k, i, j)):
+        return False
+    _, i, j = fitted.decode(subsets.take_layers(fitted, np.array([k])).edges)
+    return not np.any(layer.is_observed(0, i, j) & ~layer.is_edge(0, i, j))
+
+
+def _warn_if_misspelt(fitted: Multiplex, data: Multiplex, layer: np.ndarray) -> None:
+    spellings = {str(name).strip(): name for name in fitted.layers}
+    for k in np.flatnonzero(layer < 0) if data._named_layers else ():
+        if (text := str(data.layers[k]).strip()) in spellings:
+            warn(
+                f"Layer {data.layers[k]!r} is taken for a new layer, though the fit has "
+                f"{spellings[text]!r}. If they are the same, give them one type and spelling."
+            )
+
+
+def _refuse_unused_covariates(fitted: Multiplex, source: Any, data: Multiplex) -> None:
+    """A Multiplex may carry more covariates than the fit chose, but an argument is meant."""
+    carrier = getattr(source, "data", source)
+    carried = carrier.covariates if isinstance(carrier, Multiplex) else {}
+    if unused := [name for name in data.covariates if name not in {*fitted.covariates, *carried}]:
+        raise ValueError(
+            f"The fit has no covariate {preview(unused)}; it has "
+            f"{preview(fitted.covariates) or 'none'}. Pass a dict with the fitted names, or refit."
+        )
+
+
+def _match_covariates(fitted: Multiplex, nodes: NodeMatch, dyads: Dyads) -> tuple[Covariate, ...]:
+    data, given = nodes.data, nodes.data.covariates
+    missing = [name for name in fitted.covariates if name not in given]
+    if missing and (others := [name for name in given if name not in fitted.covariates]):
+        raise ValueError(
+            f"X lacks the fitted covariates {preview(missing)} and has {preview(others)} instead. "
+            "Covariates are matched by name: rename them, or drop them with select_covariates."
+        )
+    if missing and dyads.n_nodes > len(fitted.nodes):
+        raise ValueError(
+            f"X has new nodes, whose covariates {preview(missing)} the fit cannot know. Pass "
+            "covariates= for all nodes of X, or add them with Multiplex.with_covariates."
+        )
+    for name in missing:
+        check_covariate(name, fitted.covariates[name], dyads, fitted.nodes, data.layers)
+    # A fitted node that X lacks has no observed dyad, so any row will do for it.
+    origin = np.zeros(dyads.n_nodes, dtype=np.int64)
+    origin[nodes.number[nodes.number >= 0]] = np.flatnonzero(nodes.number >= 0)
+    return tuple(
+        given[name].take(origin) if name in given else covariate
+        for name, covariate in fitted.covariates.items()
+    )

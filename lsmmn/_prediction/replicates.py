@@ -1,0 +1,43 @@
+"""Data drawn from the posterior predictive distribution."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from lsmmn._data import Dyads, Multiplex
+from lsmmn._model.predictor import Parameters
+from lsmmn._model.simulate import draw_edges
+from lsmmn._posterior import Fit, Posterior
+
+
+def replicate_dyads(fit: Fit, n_samples: int, rng: np.random.Generator) -> Iterator[Dyads]:
+    """Yield new edges on the observed dyads. No draw serves twice before all have served once."""
+    data, posterior = fit
+    order = rng.permutation(posterior.n_draws)
+    for sample in range(n_samples):
+        parameters = _one_draw(posterior, order[sample % len(order)])
+        edges = draw_edges(data._dyads, parameters, data.covariates.values(), rng)
+        yield replace(data._dyads, edges=edges)
+
+
+def replicate_data(fit: Fit, n_samples: int, rng: np.random.Generator) -> list[Multiplex]:
+    """Return replicates with the labels, covariates and node attributes of the data."""
+    # Unnamed layers would be taken for new ones, since their edges differ from the data's.
+    return [
+        fit.data._replace(dyads=dyads, named_layers=True)
+        for dyads in replicate_dyads(fit, n_samples, rng)
+    ]
+
+
+def _one_draw(posterior: Posterior, draw: int) -> Parameters:
+    z, alpha, beta, coef = (
+        posterior.pooled(name)[draw] for name in ("z", "alpha", "beta", "lambda")
+    )
+    sender, receiver = (
+        posterior.pooled(name)[draw] if name in posterior.draws else None
+        for name in ("sender", "receiver")
+    )
+    return Parameters.with_effects(z, alpha, beta, coef, sender, receiver, posterior.directed)
