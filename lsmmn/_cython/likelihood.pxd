@@ -28,7 +28,7 @@ cdef extern from "tiles.h" nogil:
         double *covariate_sum
 
     ctypedef struct lsm_sums:
-        double value, weight, weighted_distance, extra
+        double value, product, weight, weighted_distance, extra
 
     ctypedef struct lsm_layer:
         int n_tiles
@@ -46,6 +46,7 @@ cdef extern from "tiles.h" nogil:
         void (*weigh)(const lsm_block *, const lsm_layer *, int) noexcept nogil
         void (*spread)(const lsm_block *, int) noexcept nogil
 
+    void lsm_add_value(lsm_sums *sums, double value, double product)
     const lsm_loops *lsm_select(int level, int single)
 
 
@@ -74,6 +75,7 @@ cdef class Likelihood:
     cdef void load_node(self, const double *state, Py_ssize_t node) noexcept nogil
     cdef int run(self, int kind, Py_ssize_t first, Py_ssize_t last) except -1 nogil
     cdef double total(self) noexcept nogil
+    cdef double layer_total(self, Py_ssize_t k) noexcept nogil
     cdef double take_pull(self, Py_ssize_t node, Py_ssize_t axis) noexcept nogil
     cdef void collect(self, int kind, double *out) noexcept nogil
     cdef int evaluate(self, int kind, const double *state, double *out) except -1 nogil

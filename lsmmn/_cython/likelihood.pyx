@@ -2,6 +2,7 @@
 
 from cpython.exc cimport PyErr_CheckSignals
 from cython cimport floating
+from libc.math cimport log
 from libc.string cimport memcpy, memset
 
 from lsmmn._cython.layout cimport read_layout, require_size
@@ -182,7 +183,8 @@ cdef class Likelihood:
         cdef Py_ssize_t b, k, start, entry, row_line, column_line
         cdef Py_ssize_t n_layers = self.at.n_layers, line = self.stride * self.width
         cdef lsm_layer layer
-        memset(self.sums, 0, n_layers * sizeof(lsm_sums))
+        for k in range(n_layers):
+            self.sums[k] = lsm_sums(0, 1, 0, 0, 0)
         layer.row_effect = NULL
         for b in range(first, last):
             start = self.block_start[b]
@@ -230,11 +232,14 @@ cdef class Likelihood:
         return 0
 
     cdef double total(self) noexcept nogil:
-        cdef double value = 0
+        cdef lsm_sums total = lsm_sums(0, 1, 0, 0, 0)
         cdef Py_ssize_t k
         for k in range(self.at.n_layers):
-            value += self.sums[k].value
-        return value
+            lsm_add_value(&total, self.sums[k].value, self.sums[k].product)
+        return total.value - log(total.product)
+
+    cdef double layer_total(self, Py_ssize_t k) noexcept nogil:
+        return self.sums[k].value - log(self.sums[k].product)
 
     cdef double take_pull(self, Py_ssize_t node, Py_ssize_t axis) noexcept nogil:
         """Return and clear the sum of slope * gap over a row. Double precision only."""

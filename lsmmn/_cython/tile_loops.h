@@ -55,7 +55,7 @@ LSM_INLINE LSM_TARGET void LSM_NAME(weigh_as)(const lsm_block *block, const lsm_
     const vec zero = splat(0), one = splat(1), limit = splat(LSM_EXPONENT_LIMIT);
     vec weights = zero, weighted_distance = zero, extra = zero;
 
-    /* One logarithm serves the product of 32 tiles' terms, each between 1 and 4. */
+    /* Each term lies between 1 and 4, so a lane holds the product of 32. */
     const int run = with_value ? 32 : l.n_tiles;
     for (int first = 0; first < l.n_tiles; first += run) {
         const int last = first + run < l.n_tiles ? first + run : l.n_tiles;
@@ -109,10 +109,10 @@ LSM_INLINE LSM_TARGET void LSM_NAME(weigh_as)(const lsm_block *block, const lsm_
             }
         }
         if (with_value) {
-            double product = 1;
-            for (int lane = 0; lane < LSM_TILE; lane++)
-                product *= products[lane];
-            l.sums->value += lane_sum(linear) - log(product);
+            double half[LSM_TILE / 2];
+            for (int lane = 0; lane < LSM_TILE / 2; lane++)
+                half[lane] = (double)products[lane] * products[lane + LSM_TILE / 2];
+            lsm_add_value(l.sums, lane_sum(linear), (half[0] * half[2]) * (half[1] * half[3]));
         }
     }
     if (kind != LSM_VALUE) {

@@ -38,9 +38,21 @@ typedef struct {
 } lsm_block;
 
 typedef struct {
-    double value, weight, weighted_distance;
+    double value, product; /* the log-likelihood is value - log(product) */
+    double weight, weighted_distance;
     double extra; /* curvature: weight * distance^2; misfit: the misclassified trials */
 } lsm_sums;
+
+/* Logarithms are dear, so one is taken only when a product might overflow next time. */
+static inline void lsm_add_value(lsm_sums *sums, double value, double product)
+{
+    sums->value += value;
+    sums->product *= product;
+    if (sums->product > 1e150) {
+        sums->value -= log(sums->product);
+        sums->product = 1;
+    }
+}
 
 typedef struct {
     int n_tiles;           /* only the block's tiles that this layer observes */

@@ -18,6 +18,8 @@ from lsmmn._model.model import Model
 from lsmmn._model.tiles import Tiles
 
 MIN_WINDOW = 10
+# About a quarter turn, after which a normal coordinate and its square have both forgotten.
+SHORTEST_DURATION = 1.4
 
 
 @dataclass(frozen=True)
@@ -29,11 +31,13 @@ class HamiltonianTransition:
     covariance: np.ndarray  # the metric of the rest
     root: np.ndarray  # root.T @ root is the covariance
     step_size: float = 0.2
-    duration: float = 2.0
+    duration: float = 2.2
     max_steps: float = 64.0
 
     @classmethod
-    def first(cls, model: Model, tiles: Tiles, chart: Chart) -> HamiltonianTransition:
+    def first(
+        cls, model: Model, tiles: Tiles, chart: Chart, starts: np.ndarray
+    ) -> HamiltonianTransition:
         local, dense = np.split(chart.sd, [model.layout.alpha])
         return cls(model, tiles, chart, local**2, np.diag(dense**2), np.diag(dense))
 
@@ -102,7 +106,7 @@ class HamiltonianTransition:
             return root
         points = (points - points.mean(axis=1, keepdims=True))[..., free].reshape(-1, free.sum())
         gradients = gradients[..., free].reshape(points.shape)
-        n_draws, size = points.shape
+        size = points.shape[1]
         old = np.diag(self.covariance)[free]
         spread = np.sum(points**2, axis=0) + 2 * old
         scale = (spread / (np.sum(gradients**2, axis=0) + 2 / old)) ** 0.25
@@ -119,9 +123,10 @@ class HamiltonianTransition:
         values = monitored(self.model, stretch.states, stretch.log_likelihood)
         values = values - values.mean(axis=2, keepdims=True)
         jumps = np.mean(np.diff(values) ** 2, axis=(1, 2)) / (2 * values.var(axis=(1, 2)) + 1e-300)
-        angle = np.arccos(1 - np.clip(np.quantile(jumps, 0.1), 0.01, 1.5))
+        angle = np.arccos(1 - np.clip(np.quantile(jumps, 0.03), 0.01, 1.5))
         longest = self.max_steps * self.step_size
-        return float(min(self.duration, longest) * np.clip(1.15 / angle, 0.7, 2.0))
+        duration = min(self.duration, longest) * np.clip(1.15 / angle, 0.7, 2.0)
+        return float(max(duration, SHORTEST_DURATION))
 
 
 def _matrix_power(matrix: np.ndarray, power: float) -> np.ndarray:

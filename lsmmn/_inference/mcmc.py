@@ -13,6 +13,7 @@ from lsmmn._inference.alignment import align, group_by_mode
 from lsmmn._inference.chains import Chains, Transition
 from lsmmn._inference.chart import Chart, make_chart, posterior_precision
 from lsmmn._inference.convergence import Verdict, judge, monitored
+from lsmmn._inference.gibbs import GibbsTransition
 from lsmmn._inference.hmc import HamiltonianTransition
 from lsmmn._inference.initial import summed_graph
 from lsmmn._inference.options import Options
@@ -23,8 +24,9 @@ from lsmmn._model.model import Model
 from lsmmn._model.tiles import Tiles, pack
 from lsmmn._posterior import Posterior
 
-TRANSITIONS: dict[str, Callable[[Model, Tiles, Chart], Transition]] = {
+TRANSITIONS: dict[str, Callable[[Model, Tiles, Chart, np.ndarray], Transition]] = {
     "hmc": HamiltonianTransition.first,
+    "gibbs": GibbsTransition.first,
 }
 DEFAULT_WARMUP = {"hmc": 200, "gibbs": 600}
 LONGEST_WINDOW = 200
@@ -32,7 +34,7 @@ FIRST_ROUND = 400
 
 # The cap on an automatic fit. It counts work, not time, so that a seed fixes the result.
 MAX_WORK = 2e10  # in Transition.cost; about a minute of one core
-ITERATION_CAP = {"hmc": (1_000, 32_000), "gibbs": (4_000, 100_000)}
+ITERATION_CAP = {"hmc": (1_000, 24_000), "gibbs": (4_000, 100_000)}
 STORED_NUMBERS = 25_000_000
 STORED_DRAWS = (800, 2_000)  # for each chain; longer chains are thinned
 
@@ -43,11 +45,11 @@ def sample_posterior(
     tiles = pack(model)
     with Workers(options.n_jobs) as workers, progress_bar(options.verbose) as bar:
         bar.set_description_str("starts")
-        starts = find_starts(model, tiles, options, rng, workers)
+        starts, mode_gaps = find_starts(model, tiles, options, rng, workers)
         chart = _scatter_starts(model, tiles, starts, rng)
         chains = Chains(list(zip(starts, rng.spawn(len(starts)), strict=True)), workers, bar.update)
 
-        transition = TRANSITIONS[method](model, tiles, chart)
+        transition = TRANSITIONS[method](model, tiles, chart, np.array(starts))
         n_warmup = DEFAULT_WARMUP[method] if options.n_warmup is None else options.n_warmup
         bar.set_description_str("warm-up")
         bar.total = n_warmup
@@ -65,6 +67,7 @@ def sample_posterior(
             "n_warmup": n_warmup,
             "n_iterations": run.n_iterations,
             "thin": run.thin,
+            "mode_gaps": mode_gaps,
             "instruction_set": instruction_set(),
             **transition.report(run.tallies),
         }
@@ -135,7 +138,7 @@ class _Run:
         verdict = self.extend(FIRST_ROUND)
         while not verdict.converged and self.n_iterations < cap:
             hopeless = verdict.min_ess * cap / self.n_iterations < 25 * n_chains
-            if hopeless and self.n_iterations >= cap / 4:
+            if hopeless and self.n_iterations >= cap / 6:
                 break
             growth = np.clip(1.05 * verdict.shortfall, 1.25, 2.0)
             wanted = min(int(growth * self.n_iterations), cap) - self.n_iterations

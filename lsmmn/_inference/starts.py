@@ -22,14 +22,16 @@ from lsmmn._inference.workers import Cancelled, Workers
 from lsmmn._model.model import Model
 from lsmmn._model.tiles import Tiles
 
-# Modes this close to the best, in log units, start chains too, so that R-hat can see them.
-RIVAL_GAP = 1.0
+# Modes this close, in log units, tie. Each starts a chain, so that R-hat can tell them apart.
+TIE = 0.25
+# Until three climbs end at the best mode, the best few are shaken and climb again.
+MAX_SHAKES = 4
 
 
 def find_starts(
     model: Model, tiles: Tiles, options: Options, rng: np.random.Generator, workers: Workers
-) -> list[np.ndarray]:
-    """Return a state for each chain."""
+) -> tuple[list[np.ndarray], list[float]]:
+    """Return a state for each chain, and how far below the best the lesser modes lie."""
     at = model.layout
     guesses = _guesses(model, tiles, options, rng)
     template = first_state(model, guesses[0])
@@ -45,17 +47,34 @@ def find_starts(
 
     states = np.tile(template, (len(guesses), 1))
     at.positions(states)[:] = guesses
-    batches = np.array_split(states, min(len(states), 4))
-    climbed = workers.map(partial(_climb_all, model, tiles, chart, workers.cancelled), batches)
-    states, heights = (np.concatenate(part) for part in zip(*climbed, strict=True))
-    order = np.argsort(-heights, kind="stable")
-    if not np.isfinite(heights[order[0]]):
-        raise ValueError(
-            "The log-posterior is not finite at any start. Look for extreme values in the "
-            "covariates, init and prior, and rescale them."
-        )
-    best = order[heights[order] >= heights[order[0]] - RIVAL_GAP]
-    return [states[best[chain % len(best)]].copy() for chain in range(options.n_chains)]
+    climb_batch = partial(_climb_all, model, tiles, chart, workers.cancelled)
+    found, heights = np.empty((0, at.size)), np.empty(0)
+    for _ in range(1 + MAX_SHAKES):
+        climbed = workers.map(climb_batch, np.array_split(states, min(len(states), 4)))
+        found = np.concatenate([found, *(batch[0] for batch in climbed)])
+        heights = np.concatenate([heights, *(batch[1] for batch in climbed)])
+        order = np.argsort(-heights, kind="stable")
+        if not np.isfinite(heights[order[0]]):
+            raise ValueError(
+                "The log-posterior is not finite at any start. Look for extreme values in the "
+                "covariates, init and prior, and rescale them."
+            )
+        gaps = heights[order[0]] - heights[order]
+        best = order[gaps <= TIE]
+        if len(best) >= min(3, len(guesses)):
+            break
+        states = _shake(model, found[np.resize(order[:3], -(-len(guesses) // 2))], rng)
+    lesser = gaps[1:][(np.diff(gaps) > TIE) & (gaps[1:] < 5)]
+    starts = [found[best[chain % len(best)]].copy() for chain in range(options.n_chains)]
+    return starts, lesser.round(1).tolist()
+
+
+def _shake(model: Model, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Knock good states out of their modes: all nodes a little, and a tenth of them far."""
+    z = model.layout.positions(states)
+    reach = np.where(rng.random((*z.shape[:2], 1)) < 0.1, 1.5, 0.3) * z.std()
+    z += reach * rng.standard_normal(z.shape)
+    return states
 
 
 def _guesses(
