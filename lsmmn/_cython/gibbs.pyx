@@ -266,6 +266,7 @@ cdef class Gibbs(Sampler):
         cdef double *proposal = &self.proposal[0]
         cdef double gain
         cdef bint accepted
+        cdef int move = PAPER_COEFFICIENT if paper else LOCAL_COEFFICIENT
         memcpy(proposal, state, self.at.size * sizeof(double))
         if paper:
             self._expand_at_prior_mean(state, block, first, count)
@@ -290,7 +291,7 @@ cdef class Gibbs(Sampler):
             else:
                 gain += self.target.exact.total() - self._kept_total()
             accepted = accept(self.source, gain)
-            self.tally((PAPER_COEFFICIENT if paper else LOCAL_COEFFICIENT) + min(block, 2), accepted)
+            self.tally(move + min(block, 2), accepted)
             if not accepted:
                 continue
             state[index] = proposal[index]

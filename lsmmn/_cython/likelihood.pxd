@@ -5,6 +5,7 @@ from lsmmn._cython.layout cimport Layout
 cdef extern from "tiles.h" nogil:
     enum:
         TILE "LSM_TILE"
+        BLOCK "LSM_BLOCK"
         VALUE "LSM_VALUE"
         FORCE "LSM_FORCE"
         GRADIENT "LSM_GRADIENT"
@@ -48,6 +49,9 @@ cdef extern from "tiles.h" nogil:
 
     void lsm_add_value(lsm_sums *sums, double value, double product)
     const lsm_loops *lsm_select(int level, int single)
+
+
+cdef const lsm_loops *select_loops(bint single) except NULL
 
 
 cdef class Likelihood:

@@ -12,7 +12,7 @@ import os
 import numpy as np
 
 TILE_WIDTH = TILE
-BLOCK_TILES = 128
+BLOCK_TILES = BLOCK
 _LEVELS = ("portable", "avx2", "avx512")
 
 cdef enum:
@@ -31,6 +31,10 @@ def instruction_set():
     if name not in available:
         raise ValueError(f"LSMMN_SIMD is {name!r}; unset it or choose one of {available}.")
     return name
+
+
+cdef const lsm_loops *select_loops(bint single) except NULL:
+    return lsm_select(_LEVELS.index(instruction_set()), single)
 
 
 cdef inline void _load_nodes(
@@ -83,7 +87,7 @@ cdef class Likelihood:
 
     def __init__(self, tiles, bint single=False, cancelled=None):
         self.at = read_layout(tiles.layout)
-        self.loops = lsm_select(_LEVELS.index(instruction_set()), single)
+        self.loops = select_loops(single)
         self.single = single
         self.width = sizeof(float) if single else sizeof(double)
         self.stride = (self.at.n_nodes + TILE - 1) // TILE * TILE
@@ -106,7 +110,7 @@ cdef class Likelihood:
         # Row 0 of the effects stays zero, for the ends of dyads that have none.
         cdef Py_ssize_t p = self.at.n_components, line = self.stride * self.width
         cdef Py_ssize_t n_lines = p + 1 + self.at.n_effect_rows
-        cdef Py_ssize_t scratch = BLOCK_TILES * TILE * self.width
+        cdef Py_ssize_t scratch = BLOCK * TILE * self.width
         self.z = self._allocate(n_lines * line)
         self.effects = self.z + p * line
         self.row_sums = self._allocate(n_lines * line * TILE)

@@ -11,7 +11,8 @@ cdef class Sampler:
         Target target
         bitgen_t *source
         object generator, move_names
-        const double[::1] lower, block_lower, prior_mean, prior_tau, prior_nu
+        const double[::1] lower
+        const double[:, ::1] hyperprior
         const uint8_t[::1] free
         const int32_t[::1] sender_row, receiver_row
         double[::1] point, gradient, proposal, proposed, accepted
@@ -20,6 +21,5 @@ cdef class Sampler:
     cdef int move(self, double *state) except -1 nogil
     cdef void tally(self, int move, double accepted) noexcept nogil
     cdef double enter(self, double *state) noexcept nogil
-    cdef void _draw_hyperparameters(self, double *state) noexcept nogil
     cdef void _shift_effects(self, double *state) noexcept nogil
     cdef void _centre(self, double *state) noexcept nogil

@@ -3,11 +3,48 @@
 from libc.math cimport sqrt
 from libc.string cimport memcpy
 
-from lsmmn._cython.layout cimport require_size
+from lsmmn._cython.layout cimport read_layout, require_size
 from lsmmn._cython.likelihood cimport FORCE, VALUE
 from lsmmn._cython.variates cimport bit_source, gamma, normal, normal_above
 
 import numpy as np
+
+
+cdef void _draw_hyperparameters(
+    const Layout *at, const double[:, ::1] hyperprior, bitgen_t *source, double *state
+) noexcept nogil:
+    """The rows of ``hyperprior`` are the lower bound, m, tau and nu."""
+    cdef Py_ssize_t block, k, count
+    cdef double total, squares, mean, variance, m, tau
+    cdef const double *values = state + at.alpha
+    for block in range(2 + at.n_covariates):
+        count = at.n_layers if block < 2 else 1
+        mean, m, tau = state[at.hyper_mean + block], hyperprior[1, block], hyperprior[2, block]
+        total, squares = 0, 1 + (mean - m) ** 2 / tau
+        for k in range(count):
+            total += values[k]
+            squares += (values[k] - mean) ** 2
+        variance = 0.5 * squares / gamma(source, 0.5 * (hyperprior[3, block] + count + 1))
+        state[at.hyper_variance + block] = variance
+        state[at.hyper_mean + block] = normal_above(
+            source,
+            (tau * total + m) / (1 + count * tau),
+            sqrt(tau * variance / (1 + count * tau)),
+            hyperprior[0, block],
+        )
+        values += count
+
+
+def draw_hyperparameters(model, double[:, ::1] states, generator, Py_ssize_t n_sweeps):
+    """Draw the hyperparameters of each state, in place, given its coefficients."""
+    cdef Layout at = read_layout(model.layout)
+    cdef const double[:, ::1] hyperprior = np.array(model.hyperprior)
+    cdef bitgen_t *source = bit_source(generator)
+    cdef Py_ssize_t draw, _
+    require_size(states.shape[1], at.size)
+    for draw in range(states.shape[0]):
+        for _ in range(n_sweeps):
+            _draw_hyperparameters(&at, hyperprior, source, &states[draw, 0])
 
 
 cdef class Sampler:
@@ -20,7 +57,7 @@ cdef class Sampler:
         self.source = bit_source(generator)
         self.move_names = move_names
         self.lower, self.free = model.lower, model.free.view(np.uint8)
-        self.block_lower, self.prior_mean, self.prior_tau, self.prior_nu = model.hyperprior
+        self.hyperprior = np.array(model.hyperprior)
         self.sender_row, self.receiver_row = model.sender_row, model.receiver_row
         self.point, self.gradient = np.zeros((2, target.size))
         self.proposal = np.zeros(self.at.size)
@@ -42,7 +79,7 @@ cdef class Sampler:
             self.log_likelihood = self.target.exact.total()
             for draw in range(n_draws):
                 for _ in range(thin):
-                    self._draw_hyperparameters(&state[0])
+                    _draw_hyperparameters(&self.at, self.hyperprior, self.source, &state[0])
                     self._shift_effects(&state[0])
                     self.move(&state[0])
                     self._centre(&state[0])
@@ -78,28 +115,6 @@ cdef class Sampler:
         memcpy(&self.proposal[0], state, self.at.size * sizeof(double))
         self.target.to_state(&self.point[0], &self.proposal[0])
         return self.log_likelihood + self.target.log_prior(&self.point[0], &self.proposal[0])
-
-    cdef void _draw_hyperparameters(self, double *state) noexcept nogil:
-        cdef Py_ssize_t block, k, count
-        cdef double total, squares, mean, variance, m, tau
-        cdef const double *values = state + self.at.alpha
-        for block in range(2 + self.at.n_covariates):
-            count = self.at.n_layers if block < 2 else 1
-            mean, m = state[self.at.hyper_mean + block], self.prior_mean[block]
-            tau = self.prior_tau[block]
-            total, squares = 0, 1 + (mean - m) ** 2 / tau
-            for k in range(count):
-                total += values[k]
-                squares += (values[k] - mean) ** 2
-            variance = 0.5 * squares / gamma(self.source, 0.5 * (self.prior_nu[block] + count + 1))
-            state[self.at.hyper_variance + block] = variance
-            state[self.at.hyper_mean + block] = normal_above(
-                self.source,
-                (tau * total + m) / (1 + count * tau),
-                sqrt(tau * variance / (1 + count * tau)),
-                self.block_lower[block],
-            )
-            values += count
 
     cdef void _shift_effects(self, double *state) noexcept nogil:
         """Trade a constant between a row of effects and the intercepts that it serves.

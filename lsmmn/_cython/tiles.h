@@ -13,6 +13,7 @@
 #include <string.h>
 
 #define LSM_TILE 8
+#define LSM_BLOCK 128
 
 /* What a pass sums. With t trials, y edges and edge probability q, a slot's weight is: */
 enum {

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
+from lsmmn._data.limits import require_dense
 from lsmmn._model.model import Model
 
 if TYPE_CHECKING:
@@ -22,6 +23,22 @@ def summed_graph(dyads: Dyads, layer: int | None = None) -> sparse.csr_array:
     ends = (i.astype(np.int32), j.astype(np.int32))
     graph = sparse.csr_array((np.ones(len(i)), ends), shape=(dyads.n_nodes,) * 2)
     return graph + graph.T
+
+
+def given_positions(
+    model: Model, init: str | np.ndarray, rng: np.random.Generator
+) -> np.ndarray | None:
+    """Return the one start that ``init`` names, or None if the choice is ours."""
+    dyads, at = model.dyads, model.layout
+    if not isinstance(init, str):
+        return init
+    if at.n_components == 0:
+        return np.zeros((at.n_nodes, 0))
+    if init != "geodesic":
+        return None
+    require_dense(4 * at.n_nodes**2, "init='geodesic'", "Use init='auto'.")
+    layers = np.flatnonzero(dyads.edge_counts) if len(dyads.edges) else [0]
+    return geodesic_positions(summed_graph(dyads, rng.choice(layers)), at.n_components)
 
 
 def geodesic_positions(graph: sparse.csr_array, n_components: int) -> np.ndarray:

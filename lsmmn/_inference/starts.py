@@ -13,7 +13,7 @@ from lsmmn._cython.target import Target
 from lsmmn._inference.chart import Chart, make_chart
 from lsmmn._inference.initial import (
     first_state,
-    geodesic_positions,
+    given_positions,
     spectral_positions,
     summed_graph,
 )
@@ -81,13 +81,8 @@ def _guesses(
     model: Model, tiles: Tiles, options: Options, rng: np.random.Generator
 ) -> list[np.ndarray]:
     dyads, shape = model.dyads, (model.layout.n_nodes, model.layout.n_components)
-    if not isinstance(options.init, str):
-        return [options.init]
-    if shape[1] == 0:
-        return [np.zeros(shape)]
-    if options.init == "geodesic":
-        layers = np.flatnonzero(dyads.edge_counts) if len(dyads.edges) else [0]
-        return [geodesic_positions(summed_graph(dyads, rng.choice(layers)), shape[1])]
+    if (given := given_positions(model, options.init, rng)) is not None:
+        return [given]
 
     n_init = options.n_init or int(np.clip(400_000 // len(tiles.tile), 8, 24))
     spectral = spectral_positions(summed_graph(dyads), min(shape[1] + 2, shape[0]), rng)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from lsmmn._model.layout import Layout
+from lsmmn._model.predictor import Parameters
 from lsmmn._model.prior import Prior
 
 if TYPE_CHECKING:
@@ -43,6 +44,11 @@ class Model:
     lower: np.ndarray
     block: np.ndarray
     hyperprior: Hyperprior
+
+    def parameters(self, state: np.ndarray) -> Parameters:
+        """Return what the predictor needs of one state."""
+        named = self.name_draws(state[None])
+        return Parameters.read(lambda name: named[name][0], named, self.dyads.directed)
 
     def name_draws(self, states: np.ndarray) -> dict[str, np.ndarray]:
         """Split states, shaped (chain, draw, size), into the named arrays of a posterior."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Container, Iterable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -27,6 +27,16 @@ class Parameters:
     sender: np.ndarray | None = None  # (..., K, n)
     receiver: np.ndarray | None = None  # (..., K, n)
     directed: np.ndarray | None = None  # (K,); None if all layers are
+
+    @classmethod
+    def read(
+        cls, read: Callable[[str], np.ndarray], names: Container[str], directed: np.ndarray
+    ) -> Parameters:
+        """Collect arrays by the names that draws have. ``names`` tells which effects there are."""
+        sender, receiver = (read(side) if side in names else None for side in ("sender", "receiver"))
+        return cls.with_effects(
+            read("z"), read("alpha"), read("beta"), read("lambda"), sender, receiver, directed
+        )
 
     @classmethod
     def with_effects(

@@ -8,13 +8,11 @@ import numpy as np
 
 from lsmmn._data.dyads import Outcomes
 from lsmmn._model.predictor import (
-    Parameters,
     linear_predictor,
     log_probability,
     squared_distances,
 )
 from lsmmn._posterior.fit import Fit
-from lsmmn._posterior.posterior import Posterior
 
 BLOCK_CELLS = 1 << 16  # dyads times draws; a few such blocks fit in the cache
 
@@ -26,7 +24,7 @@ def log_likelihood_blocks(
 
     By default the outcomes are all observed dyads, in key order.
     """
-    parameters, covariates = _draws_adjacent(fit.posterior), fit.data.covariates.values()
+    parameters, covariates = fit.posterior.parameters(), fit.data.covariates.values()
     size, done = max(1, BLOCK_CELLS // fit.posterior.n_draws), 0
     for chunk in fit.data._dyads.chunks() if outcomes is None else [outcomes]:
         for start in range(0, len(chunk[0]), size):
@@ -34,18 +32,6 @@ def log_likelihood_blocks(
             block = log_probability(linear_predictor(parameters, covariates, k, i, j), y)
             yield slice(done, done + len(k)), np.ascontiguousarray(block.T)
             done += len(k)
-
-
-def _draws_adjacent(posterior: Posterior) -> Parameters:
-    """Lay each parameter's draws side by side in memory, since a dyad reads them all."""
-    z, alpha, beta, coef = (
-        np.asfortranarray(posterior.pooled(name)) for name in ("z", "alpha", "beta", "lambda")
-    )
-    sender, receiver = (
-        np.asfortranarray(posterior.pooled(side)) if side in posterior.draws else None
-        for side in ("sender", "receiver")
-    )
-    return Parameters.with_effects(z, alpha, beta, coef, sender, receiver, posterior.directed)
 
 
 def mean_squared_distances(z: np.ndarray, i: np.ndarray, j: np.ndarray) -> np.ndarray:

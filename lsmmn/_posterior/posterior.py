@@ -80,17 +80,18 @@ class Posterior:
         return self.draws[name].mean(axis=(0, 1))
 
     def parameters(self, n_draws: int | None = None) -> Parameters:
-        """Return the draws that ``pooled`` picks, with one leading axis."""
-        return self._parameters(self.pooled("z", n_draws), lambda name: self.pooled(name, n_draws))
+        """Return the draws that ``pooled`` picks, with one leading axis.
+
+        Each parameter's draws lie side by side in memory, since a dyad reads them all.
+        """
+        return self._parameters(lambda name: np.asfortranarray(self.pooled(name, n_draws)))
+
+    def one_draw(self, index: int) -> Parameters:
+        return self._parameters(lambda name: self.pooled(name)[index])
 
     def mean_parameters(self) -> Parameters:
         """Return the embedding and the posterior means of the rest."""
-        return self._parameters(self.embedding, self.mean)
+        return self._parameters(lambda name: self.embedding if name == "z" else self.mean(name))
 
-    def _parameters(self, z: np.ndarray, read: Callable[[str], np.ndarray]) -> Parameters:
-        sender, receiver = (
-            read(name) if name in self.draws else None for name in ("sender", "receiver")
-        )
-        return Parameters.with_effects(
-            z, read("alpha"), read("beta"), read("lambda"), sender, receiver, self.directed
-        )
+    def _parameters(self, read: Callable[[str], np.ndarray]) -> Parameters:
+        return Parameters.read(read, self.draws, self.directed)

@@ -29,6 +29,14 @@ def _mean_expit(eta: np.ndarray) -> np.ndarray:
         return np.mean(1 / (1 + np.exp(-eta)), axis=0)
 
 
+def mean_log_probability(eta: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Return the log of each outcome's mean probability under log-odds shaped (draw, dyad)."""
+    chance = _mean_expit(eta * np.where(y, 1.0, -1.0))
+    if chance.min() > 1e-290:
+        return np.log(chance)
+    return logsumexp(log_probability(eta, y), axis=0) - np.log(len(eta))
+
+
 def edge_probability(
     parameters: Parameters,
     covariates: Iterable[Covariate],
@@ -51,15 +59,11 @@ def log_predictive(
     j: np.ndarray,
     y: np.ndarray,
 ) -> np.ndarray:
-    """Return the log of the mean over draws of each outcome's probability."""
+    """Return the log posterior-predictive probability of each outcome."""
     result = np.empty(len(k))
     for at in _blocks(parameters, len(k)):
         eta = linear_predictor(parameters, covariates, k[at], i[at], j[at])
-        chance = _mean_expit(eta * np.where(y[at], 1.0, -1.0))
-        if chance.min() > 1e-290:
-            result[at] = np.log(chance)
-        else:
-            result[at] = logsumexp(log_probability(eta, y[at]), axis=0) - np.log(len(eta))
+        result[at] = mean_log_probability(eta, y[at])
     return result
 
 

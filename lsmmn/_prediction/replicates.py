@@ -8,9 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from lsmmn._data import Dyads, Multiplex
-from lsmmn._model.predictor import Parameters
 from lsmmn._model.simulate import draw_edges
-from lsmmn._posterior import Fit, Posterior
+from lsmmn._posterior import Fit
 
 
 def replicate_dyads(fit: Fit, n_samples: int, rng: np.random.Generator) -> Iterator[Dyads]:
@@ -18,7 +17,7 @@ def replicate_dyads(fit: Fit, n_samples: int, rng: np.random.Generator) -> Itera
     data, posterior = fit
     order = rng.permutation(posterior.n_draws)
     for sample in range(n_samples):
-        parameters = _one_draw(posterior, order[sample % len(order)])
+        parameters = posterior.one_draw(order[sample % len(order)])
         edges = draw_edges(data._dyads, parameters, data.covariates.values(), rng)
         yield replace(data._dyads, edges=edges)
 
@@ -30,14 +29,3 @@ def replicate_data(fit: Fit, n_samples: int, rng: np.random.Generator) -> list[M
         fit.data._replace(dyads=dyads, named_layers=True)
         for dyads in replicate_dyads(fit, n_samples, rng)
     ]
-
-
-def _one_draw(posterior: Posterior, draw: int) -> Parameters:
-    z, alpha, beta, coef = (
-        posterior.pooled(name)[draw] for name in ("z", "alpha", "beta", "lambda")
-    )
-    sender, receiver = (
-        posterior.pooled(name)[draw] if name in posterior.draws else None
-        for name in ("sender", "receiver")
-    )
-    return Parameters.with_effects(z, alpha, beta, coef, sender, receiver, posterior.directed)
