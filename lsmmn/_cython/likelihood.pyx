@@ -33,6 +33,13 @@ def instruction_set():
     return name
 
 
+def aligned_zeros(n_bytes):
+    """Return bytes that start on a cache line and share none with others."""
+    buffer = np.zeros(n_bytes + 128, dtype=np.uint8)
+    start = -buffer.ctypes.data % 64
+    return buffer[start:start + n_bytes]
+
+
 cdef const lsm_loops *select_loops(bint single) except NULL:
     return lsm_select(_LEVELS.index(instruction_set()), single)
 
@@ -161,10 +168,9 @@ cdef class Likelihood:
         return self.total(), result
 
     cdef char *_allocate(self, Py_ssize_t n_bytes) except NULL:
-        """Return zeroed memory that starts on a cache line and shares none with others."""
-        buffer = np.zeros(n_bytes + 128, dtype=np.uint8)
+        buffer = aligned_zeros(n_bytes + 1)
         self.buffers.append(buffer)
-        return <char *> ((<size_t> buffer.ctypes.data + 63) // 64 * 64)
+        return <char *> <size_t> buffer.ctypes.data
 
     cdef void load(self, const double *state) noexcept nogil:
         cdef Py_ssize_t f

@@ -15,6 +15,8 @@ from lsmmn._cython.likelihood cimport (
 
 import numpy as np
 
+from lsmmn._cython.likelihood import aligned_zeros
+
 cdef enum:
     GROUP = 32  # a group of senders against a group of receivers fills a block
     STRIDE = 1152  # a line holds the block's rows, then a column for each slot
@@ -46,6 +48,10 @@ cdef inline double _covariate(
     for column in range(x.width):
         total += (x.values[i * x.width + column] - x.values[j * x.width + column]) ** 2
     return sqrt(total) if x.kind == DISTANCE else (total > 0) == (x.kind == DIFFERENT)
+
+
+def _floats(size):
+    return aligned_zeros(size * sizeof(float)).view(np.float32)
 
 
 cdef class Shard:
@@ -99,10 +105,10 @@ cdef class Shard:
             )
 
         # One line for each axis, and a last one for the node effects.
-        self.lines, self.column_sums = np.zeros((2, (p + 1) * STRIDE), np.float32)
-        self.row_sums = np.zeros((p + 1) * STRIDE * TILE, np.float32)
-        self.scratch = np.zeros(4 * BLOCK * TILE, np.float32)
-        self.x = np.zeros((n_covariates + 1) * BLOCK * TILE, np.float32)
+        self.lines, self.column_sums = _floats((p + 1) * STRIDE), _floats((p + 1) * STRIDE)
+        self.row_sums = _floats((p + 1) * STRIDE * TILE)
+        self.scratch = _floats(4 * BLOCK * TILE)
+        self.x = _floats((n_covariates + 1) * BLOCK * TILE)
         self.covariate_coef = np.zeros(n_covariates + 1, np.float32)
         self.covariate_sum = np.zeros(n_covariates + 1)
         self.counts = np.zeros(2 * BLOCK * TILE, np.uint8)
@@ -170,14 +176,12 @@ cdef class Shard:
             self._evaluate(entry[0], n_rows, n_tiles * TILE, n_tiles, entry[5])
 
     cdef void _visit_groups(self, Py_ssize_t k, const int64_t *entry) noexcept nogil:
-        """An entry is: first sender, senders, first receiver, receivers, groups, rounds."""
-        cdef Py_ssize_t pair, mine, other, first, last, n_groups = entry[4], n_rounds = entry[5]
-        cdef Py_ssize_t n_pairs = n_groups * n_rounds
+        """An entry is: first sender, senders, first receiver, receivers, groups, meetings."""
+        cdef Py_ssize_t pair, mine, other, first, last, n_groups = entry[4], n_pairs = entry[5]
         for pair in range(
             n_pairs * self.index // self.n_shards, n_pairs * (self.index + 1) // self.n_shards
         ):
-            mine = pair // n_rounds
-            other = (mine + pair % n_rounds) % n_groups
+            mine, other = pair % n_groups, (pair + pair // n_groups) % n_groups
             first, last = mine * entry[1] // n_groups, (mine + 1) * entry[1] // n_groups
             mine, other = other * entry[3] // n_groups, (other + 1) * entry[3] // n_groups
             if last > first and other > mine:
@@ -225,7 +229,10 @@ cdef class Shard:
         )
         for axis in range(p):
             self._gather(axis, 0, n_rows, axis, p)
-            self._gather(axis, BLOCK, BLOCK + n_columns, axis, p)
+        for axis in range(0, p - 1, 2):
+            self._gather_two(axis, n_columns)
+        if p % 2:
+            self._gather(p - 1, BLOCK, BLOCK + n_columns, p - 1, p)
         cdef Py_ssize_t sender = self._effects_of(self.sender_row[k])
         cdef Py_ssize_t receiver = self._effects_of(self.receiver_row[k])
         if self.at.n_effect_rows:
@@ -242,7 +249,10 @@ cdef class Shard:
 
         for axis in range(p):
             self._scatter_rows(axis, n_rows, axis, p, -2 * weight)
-            self._scatter_columns(axis, n_columns, axis, p, 2 * weight)
+        for axis in range(0, p - 1, 2):
+            self._scatter_two(axis, n_columns, 2 * weight)
+        if p % 2:
+            self._scatter_columns(p - 1, n_columns, p - 1, p, 2 * weight)
         if self.at.n_effect_rows:
             self._scatter_rows(p, n_rows, sender, sender < self.at.alpha, weight)
             self._scatter_columns(p, n_columns, receiver, receiver < self.at.alpha, weight)
@@ -266,6 +276,31 @@ cdef class Shard:
         cdef Py_ssize_t slot
         for slot in range(first, last):
             out[slot] = values[member[slot] * step]
+
+    cdef inline void _gather_two(self, Py_ssize_t axis, Py_ssize_t count) noexcept nogil:
+        """Random access sets the pace, so the columns take two axes at each visit."""
+        cdef const float *values = &self.nodes[axis]
+        cdef const float *node
+        cdef const int32_t *member = &self.member[BLOCK]
+        cdef float *out = &self.lines[axis * STRIDE + BLOCK]
+        cdef Py_ssize_t slot, p = self.at.n_components
+        for slot in range(count):
+            node = values + member[slot] * p
+            out[slot], out[STRIDE + slot] = node[0], node[1]
+
+    cdef inline void _scatter_two(
+        self, Py_ssize_t axis, Py_ssize_t count, float factor
+    ) noexcept nogil:
+        cdef float *sums = &self.column_sums[axis * STRIDE + BLOCK]
+        cdef float *out = &self.gradient[axis]
+        cdef float *node
+        cdef const int32_t *member = &self.member[BLOCK]
+        cdef Py_ssize_t slot, p = self.at.n_components
+        for slot in range(count):
+            node = out + member[slot] * p
+            node[0], node[1] = node[0] + factor * sums[slot], node[1] + factor * sums[STRIDE + slot]
+        memset(sums, 0, count * sizeof(float))
+        memset(sums + STRIDE, 0, count * sizeof(float))
 
     cdef inline void _scatter_rows(
         self, Py_ssize_t line, Py_ssize_t count, Py_ssize_t start, Py_ssize_t step, float factor

@@ -21,13 +21,16 @@ from lsmmn._model.batches import plan_batches
 from lsmmn._model.model import Model
 from lsmmn._posterior import Posterior
 
-# Each rate holds until a window of steps gains less than the tolerance, in nats for each edge.
-RATES = (0.1, 0.03, 0.01)
+# A rate holds until a window of steps gains less than the tolerance, in nats for each edge. It is
+# then cut, until cutting it gains little more.
+FIRST_RATE = 0.1
+RATE_CUT = 0.3
+MIN_CUTS = 2
 WINDOW = 40
 TOLERANCE = 5e-4
 MAX_STEPS = 10_000
 STORED_NUMBERS = 25_000_000
-STORED_DRAWS = (20, 200)
+STORED_DRAWS = (20, 100)
 
 
 class Estimate:
@@ -61,8 +64,6 @@ class Estimate:
         return float(totals[-1]), totals[:-1]
 
     def map(self, function: Callable[[int], Any]) -> list[Any]:
-        if len(self.shards) == 1:
-            return [function(0)]
         return self.workers.map_here(function, range(len(self.shards)))
 
 
@@ -131,29 +132,38 @@ class _Ascent:
 
 def approximate_posterior(model: Model, options: Options, rng: np.random.Generator) -> Posterior:
     max_steps = MAX_STEPS if options.n_warmup is None else options.n_warmup
-    tolerance = TOLERANCE * (len(model.dyads.edges) + model.layout.n_nodes)
     with Workers(options.n_jobs, shared_memory=True) as workers:
         state = _start(model, options, rng)
         ascent = _Ascent(model, state, Estimate(model, workers, rng))
-        stage, bounds = 0, [-np.inf]
         with progress_bar(options.verbose) as bar:
-            while stage < len(RATES) and ascent.n_steps < max_steps:
-                length = min(WINDOW, max_steps - ascent.n_steps)
-                bounds.append(ascent.window(length, RATES[stage]))
-                stage += bool(bounds[-1] - bounds[-2] < tolerance and length == WINDOW)
-                bar.update(length)
-                bar.set_postfix_str(f"lower bound {bounds[-1]:.6g}")
+            bounds, converged = _climb(ascent, max_steps, bar)
         draws, embedding, embedding_std = _draw(ascent, options.n_draws, rng)
     diagnostics = {
         "max_rhat": float("nan"),
         "min_ess": float("nan"),
         "n_iterations": ascent.n_steps,
-        "lower_bound": bounds[1:],
+        "lower_bound": bounds,
         "instruction_set": instruction_set(),
     }
     return Posterior.of(
-        model, draws, embedding, embedding_std, "vi", stage == len(RATES), diagnostics
+        model, draws, embedding, embedding_std, "vi", converged, diagnostics
     )
+
+
+def _climb(ascent: _Ascent, max_steps: int, bar: Any) -> tuple[list[float], bool]:
+    """Return the lower bound in each window, and whether it has levelled off."""
+    tolerance = TOLERANCE * (len(ascent.model.dyads.edges) + ascent.model.layout.n_nodes)
+    bounds, plateaus = [-np.inf], [-np.inf]
+    while length := min(WINDOW, max_steps - ascent.n_steps):
+        n_cuts = len(plateaus) - 1
+        bounds.append(ascent.window(length, FIRST_RATE * RATE_CUT**n_cuts))
+        bar.update(length)
+        bar.set_postfix_str(f"lower bound {bounds[-1]:.6g}")
+        if length == WINDOW and bounds[-1] - bounds[-2] < tolerance:
+            if n_cuts >= MIN_CUTS and bounds[-1] - plateaus[-1] < 20 * tolerance:
+                return bounds[1:], True
+            plateaus.append(bounds[-1])
+    return bounds[1:], False
 
 
 def _start(model: Model, options: Options, rng: np.random.Generator) -> np.ndarray:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -37,6 +38,7 @@ class Workers:
         self._shared_memory = shared_memory
         self._stack = ExitStack()
         self._threads: ThreadPoolExecutor | None = None
+        self._n_threads = 0
         self._parallel: joblib.Parallel | None = None
 
     def __enter__(self) -> Workers:
@@ -47,7 +49,8 @@ class Workers:
             self._parallel = self._stack.enter_context(joblib.Parallel(self._requested))
         elif n_jobs > 1:
             # joblib polls its threads every 10 ms, which is as long as many of our rounds.
-            self._threads = ThreadPoolExecutor(n_jobs)
+            self._threads = ThreadPoolExecutor(n_jobs - 1)
+            self._n_threads = n_jobs - 1
             self._stack.callback(self._threads.shutdown, cancel_futures=True)
         return self
 
@@ -62,7 +65,25 @@ class Workers:
 
     def map_here(self, function: Callable[..., Result], jobs: Iterable[Any]) -> list[Result]:
         """Run jobs that are too short to send to another process."""
-        return list((self._threads.map if self._threads else map)(function, jobs))
+        if self._threads is None:
+            return list(map(function, jobs))
+        waiting = deque(enumerate(jobs))
+        results: list[Any] = [None] * len(waiting)
+
+        def work() -> None:
+            while not self.cancelled():
+                try:
+                    index, job = waiting.popleft()
+                except IndexError:
+                    return
+                results[index] = function(job)
+
+        # The caller works too: a thread that has slept is slow to get a core of its own.
+        others = [self._threads.submit(work) for _ in range(min(self._n_threads, len(waiting) - 1))]
+        work()
+        for other in others:
+            other.result()
+        return results
 
 
 _blas_lock = threading.Lock()

@@ -2,7 +2,7 @@
 
 The log-likelihood is the sum of eta over the edges, less the sum of softplus(eta) over the
 observed dyads. The first sum is exact. For the second, each layer's senders and receivers are
-shuffled into groups, and each group of senders meets a few groups of receivers. Every dyad has
+shuffled into groups, and some groups of senders meet some groups of receivers. Every dyad has
 the same chance to be met, whose inverse is its weight. Hidden dyads are then taken away exactly.
 """
 
@@ -17,6 +17,8 @@ from lsmmn._data import Dyads
 from lsmmn._data.keys import layer_bounds
 
 DYADS_PER_EDGE = 2
+DYADS_PER_NODE = 96
+MIN_MEETINGS = 16  # in a layer
 # Shards depend on the data alone, so that n_jobs cannot change a sum.
 MAX_SHARDS = 4
 DYADS_PER_SHARD = 200_000
@@ -51,9 +53,13 @@ def plan_batches(dyads: Dyads) -> Batches:
 
     n_senders, n_receivers = dyads.sends.sum(axis=1), dyads.receives.sum(axis=1)
     n_groups = -(-np.maximum(n_senders, n_receivers) // GROUP_SIZE)
-    per_round = n_senders * n_receivers / np.maximum(n_groups, 1)
-    wanted = np.ceil(DYADS_PER_EDGE * dyads.edge_counts / np.maximum(per_round, 1))
-    n_rounds = np.minimum(np.maximum(wanted, 1), n_groups).astype(np.int64) * (not dyads.listed)
+    per_meeting = n_senders * n_receivers / np.maximum(n_groups, 1) ** 2
+    per_edge = max(DYADS_PER_EDGE, DYADS_PER_NODE * n / max(len(dyads.edges), 1))
+    wanted = np.maximum(per_edge * dyads.edge_counts / np.maximum(per_meeting, 1), MIN_MEETINGS)
+    # Whole rounds give every node as many partners, which lowers the noise.
+    rounds = wanted / np.maximum(n_groups, 1)
+    wanted = np.where(rounds > 0.5, np.round(rounds) * n_groups, np.ceil(wanted))
+    n_meetings = np.minimum(wanted, n_groups**2) * (not dyads.listed)
     groups = np.column_stack(
         [
             np.cumsum(n_senders) - n_senders,
@@ -61,11 +67,11 @@ def plan_batches(dyads: Dyads) -> Batches:
             np.cumsum(n_receivers) - n_receivers,
             n_receivers,
             n_groups,
-            n_rounds,
+            n_meetings,
         ]
     ).astype(np.int64)
     chance = np.array([_chance_to_meet(*entry[[1, 3, 4, 5]]) for entry in groups])
-    work = 3 * len(source) + per_round @ n_rounds
+    work = 3 * len(source) + per_meeting @ n_meetings
     return Batches(
         source=source,
         target=target,
@@ -78,11 +84,12 @@ def plan_batches(dyads: Dyads) -> Batches:
     )
 
 
-def _chance_to_meet(n_senders: int, n_receivers: int, n_groups: int, n_rounds: int) -> float:
-    if n_rounds == 0:
+def _chance_to_meet(n_senders: int, n_receivers: int, n_groups: int, n_meetings: int) -> float:
+    if n_meetings == 0 or n_senders == 0:
         return 1.0
     senders, receivers = (
         np.diff(np.arange(n_groups + 1) * count // n_groups) for count in (n_senders, n_receivers)
     )
-    met = sum(senders @ np.roll(receivers, -shift) for shift in range(n_rounds))
+    pair = np.arange(n_meetings)
+    met = senders[pair % n_groups] @ receivers[(pair + pair // n_groups) % n_groups]
     return float(met / (n_senders * n_receivers))
