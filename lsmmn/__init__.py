@@ -1,8 +1,41 @@
 """Bayesian latent space models for multiplex networks."""
 
-from lsmmn._data import Multiplex
-from lsmmn._estimator import LatentSpaceMultiplex
+from importlib import import_module
+from types import ModuleType
+
+from lsmmn._compare import compare
+from lsmmn._data import DyadView, Multiplex, NodeView
+from lsmmn._estimator import LatentSpaceMultiplex, load
+from lsmmn._layout import annotate_graphs, latent_layout
 from lsmmn._model.prior import Prior
+from lsmmn._posterior.criteria import Criterion
+from lsmmn._search import ModelSearch
 from lsmmn._version import __version__
 
-__all__ = ["LatentSpaceMultiplex", "Multiplex", "Prior", "__version__"]
+__all__ = [
+    "Criterion",
+    "DyadView",
+    "LatentSpaceMultiplex",
+    "ModelSearch",
+    "Multiplex",
+    "NodeView",
+    "Prior",
+    "__version__",
+    "annotate_graphs",
+    "compare",
+    "latent_layout",
+    "load",
+]
+
+_SUBMODULES = ("cluster", "covariates", "datasets", "io", "metrics", "plotting")
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Import a submodule when it is first used, so that ``import lsmmn`` stays light."""
+    if name in _SUBMODULES:
+        return import_module(f"lsmmn.{name}")
+    raise AttributeError(f"module 'lsmmn' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_SUBMODULES])

@@ -8,23 +8,30 @@ from os import PathLike
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
-from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn import get_config
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils import check_scalar
 from sklearn.utils._param_validation import Interval, StrOptions
 from sklearn.utils.validation import check_is_fitted
 
 from lsmmn._advice import advise
 from lsmmn._data import Multiplex, as_multiplex
+from lsmmn._data.coerce import check_targets
+from lsmmn._data.labels import Labels, label_index
 from lsmmn._inference import infer
+from lsmmn._model.model import Model
 from lsmmn._model.prior import Prior
-from lsmmn._posterior import Fit
+from lsmmn._posterior import Fit, criteria, export
 from lsmmn._posterior.summary import summarise
-from lsmmn._prediction.matching import locate_dyads, match_dyads, match_nodes
+from lsmmn._prediction.embed import embed
+from lsmmn._prediction.links import top_missing_links
+from lsmmn._prediction.matching import locate_dyads, locate_layer, match_dyads, match_nodes
 from lsmmn._prediction.pointwise import predict_all, predict_dyads
 from lsmmn._prediction.replicates import replicate_data
 from lsmmn._prediction.score import mean_log_predictive
 from lsmmn._random import make_generator
 from lsmmn._settings import MAX_COMPONENTS, bind_model, bind_options
+from lsmmn._storage import read_model, write_model
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,7 +41,7 @@ def _auto_or_count(least: int) -> list[Any]:
     return [StrOptions({"auto"}), Interval(Integral, least, None, closed="left")]
 
 
-class LatentSpaceMultiplex(TransformerMixin, BaseEstimator):
+class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     r"""Bayesian latent space model of a multiplex network.
 
     Each node has one position. Each layer has its own density and its own weight on distance:
@@ -198,8 +205,9 @@ class LatentSpaceMultiplex(TransformerMixin, BaseEstimator):
         ----------
         X : Multiplex, graphs or matrices
             Whatever :class:`Multiplex` reads, or one of its views.
-        y : ignored
-            Present for pipelines.
+        y : array-like, optional
+            Not used, but it must have a value for each row of X. Labels of nodes go with
+            :meth:`Multiplex.by_node`.
         mask : array-like, optional
             True where a dyad is observed.
         covariates : array-like or dict, optional
@@ -210,12 +218,17 @@ class LatentSpaceMultiplex(TransformerMixin, BaseEstimator):
         self
         """
         self._validate_params()
-        parameters = self.get_params(deep=False)
         data = as_multiplex(X, mask=mask, covariates=covariates)
-        model, options = bind_model(parameters, data), bind_options(parameters, data)
-        fit = Fit(data, infer(model, self.method, options, make_generator(self.random_state)))
+        check_targets(X, y, data)
+        fit, model = self._infer(data)
         advise(fit, model)
         return self._adopt(fit)
+
+    def _infer(self, data: Multiplex) -> tuple[Fit, Model]:
+        parameters = self.get_params(deep=False)
+        model, options = bind_model(parameters, data), bind_options(parameters, data)
+        posterior = infer(model, self.method, options, make_generator(self.random_state))
+        return Fit(data, posterior), model
 
     def _adopt(self, fit: Fit) -> Self:
         """Set every fitted attribute in one step, so that no interruption leaves a mixture."""
@@ -226,8 +239,9 @@ class LatentSpaceMultiplex(TransformerMixin, BaseEstimator):
         )
         if self.receiver is not None and not data.directed.any():
             receiver = sender
-        vars(self).update(
+        self.__dict__.update(
             _fit=fit,
+            _n_features_out=posterior.embedding.shape[1],
             nodes_=data.nodes,
             layers_=data.layers,
             covariate_names_=tuple(data.covariates),
@@ -260,8 +274,7 @@ class LatentSpaceMultiplex(TransformerMixin, BaseEstimator):
         ndarray of shape (n_nodes, n_components)
             A copy of ``embedding_``.
         """
-        self.fit(X, y, mask=mask, covariates=covariates)
-        return self.embedding_.copy()
+        return self.fit(X, y, mask=mask, covariates=covariates)._own_positions(wants_pandas(self))
 
     def transform(self, X: Any, *, mask: Any = None, covariates: Any = None) -> Any:
         """Return the position of each node of X, without changing the fit.
@@ -284,9 +297,23 @@ class LatentSpaceMultiplex(TransformerMixin, BaseEstimator):
         ndarray of shape (n_nodes of X, n_components)
             In the order of the nodes of X.
         """
+        return self._embed(X, mask, covariates, wants_pandas(self))
+
+    def _embed(self, X: Any, mask: Any, covariates: Any, as_frame: bool) -> Any:
         fit = fit_of(self)
         nodes = match_nodes(fit.data, X, mask, covariates)
-        return fit.posterior.embedding[nodes.rows]
+        positions = embed(fit, nodes)
+        return self._frame(positions, nodes.labels) if as_frame else positions
+
+    def _own_positions(self, as_frame: bool) -> Any:
+        positions = self.embedding_.copy()
+        return self._frame(positions, self.nodes_) if as_frame else positions
+
+    def _frame(self, positions: np.ndarray, nodes: Labels) -> pd.DataFrame:
+        """scikit-learn would take the index from X, whose rows need not be nodes."""
+        import pandas as pd
+
+        return pd.DataFrame(positions, label_index(nodes, "node"), self.get_feature_names_out())
 
     def score(self, X: Any, y: Any = None, *, mask: Any = None, covariates: Any = None) -> float:
         """Return the mean log posterior-predictive probability per observed dyad of X.
@@ -347,6 +374,34 @@ class LatentSpaceMultiplex(TransformerMixin, BaseEstimator):
         fit = fit_of(self)
         return predict_dyads(fit, *locate_dyads(fit.data, pairs, layer))
 
+    def top_missing_links(
+        self, layer: Hashable = None, n_links: int = 10, *, include_absent: bool = False
+    ) -> pd.DataFrame:
+        """Return the likeliest edges that a layer does not have.
+
+        Beyond 25 million pairs, only each sender's 64 likeliest receivers are tried, as judged
+        without the covariates.
+
+        Parameters
+        ----------
+        layer : label, optional
+            It may be left out if there is only one.
+        n_links : int, default=10
+            How many to return, at most.
+        include_absent : bool, default=False
+            Also try the nodes that the layer does not observe at all.
+
+        Returns
+        -------
+        DataFrame
+            ``source``, ``target`` and ``probability``, likeliest first. ``observed`` is True for a
+            non-edge, and False for a dyad that was not observed.
+        """
+        fit = fit_of(self)
+        check_scalar(n_links, "n_links", Integral, min_val=1)
+        k = locate_layer(fit.data, layer)
+        return top_missing_links(fit, k, n_links, bool(include_absent))
+
     def sample(self, n_samples: int = 1, random_state: Any = None) -> list[Multiplex]:
         """Draw multiplexes from the posterior predictive distribution.
 
@@ -389,21 +444,15 @@ class LatentSpaceMultiplex(TransformerMixin, BaseEstimator):
         It plugs in the posterior means of the coefficients, of the node effects and of each
         squared distance.
         """
-        from lsmmn._posterior.criteria import dic
+        return criteria.dic(fit_of(self))
 
-        return dic(fit_of(self))
-
-    def waic(self) -> Any:
+    def waic(self) -> criteria.Criterion:
         """Return the widely applicable information criterion, by dyad, with its standard error."""
-        from lsmmn._posterior.criteria import waic
+        return criteria.waic(fit_of(self))
 
-        return waic(fit_of(self))
-
-    def loo(self) -> Any:
+    def loo(self) -> criteria.Criterion:
         """Return Pareto-smoothed leave-one-dyad-out cross-validation, with its standard error."""
-        from lsmmn._posterior.criteria import loo
-
-        return loo(fit_of(self))
+        return criteria.loo(fit_of(self))
 
     def to_arviz(self, log_likelihood: bool = False) -> Any:
         """Return the draws as ArviZ data, with nodes, layers and covariates as coordinates.
@@ -413,9 +462,7 @@ class LatentSpaceMultiplex(TransformerMixin, BaseEstimator):
         log_likelihood : bool, default=False
             Include each dyad's log-likelihood in each draw, which can be large.
         """
-        from lsmmn._posterior.export import to_arviz
-
-        return to_arviz(fit_of(self), log_likelihood)
+        return export.to_arviz(fit_of(self), log_likelihood)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the parameters, the data and the draws to a file that :func:`load` reads.
@@ -425,9 +472,41 @@ class LatentSpaceMultiplex(TransformerMixin, BaseEstimator):
         path : str or path
             An earlier file there is replaced only when the new one is whole.
         """
-        from lsmmn._storage import write_model
-
         write_model(path, self.get_params(deep=False), fit_of(self))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        inputs = tags.input_tags
+        inputs.three_d_array = inputs.sparse = inputs.allow_nan = inputs.positive_only = True
+        return tags
+
+
+def load(path: str | PathLike[str]) -> LatentSpaceMultiplex:
+    """Read a model that :meth:`LatentSpaceMultiplex.save` wrote. No code in the file is run.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+
+    Returns
+    -------
+    LatentSpaceMultiplex
+        The fitted model.
+
+    Raises
+    ------
+    ValueError
+        If the file is truncated, damaged, of another kind, too large or from a newer lsmmn.
+    """
+    parameters, fit = read_model(path, set(LatentSpaceMultiplex._parameter_constraints))
+    return LatentSpaceMultiplex(**parameters)._adopt(fit)
+
+
+def wants_pandas(estimator: BaseEstimator) -> bool:
+    """Tell whether ``set_output`` or the global configuration asks for DataFrames."""
+    own = getattr(estimator, "_sklearn_output_config", {})
+    return bool(own.get("transform", get_config()["transform_output"]) == "pandas")
 
 
 def fit_of(model: Any) -> Fit:
@@ -439,3 +518,14 @@ def fit_of(model: Any) -> Fit:
         )
     check_is_fitted(model)
     return model._fit
+
+
+def fit_with_map(model: Any) -> Fit:
+    """Return the fit of a model that has a latent space."""
+    fit = fit_of(model)
+    if fit.posterior.embedding.shape[1] == 0:
+        raise ValueError(
+            "This model has n_components=0, so it has no latent positions or distances. "
+            "Fit it with n_components of 1 or more."
+        )
+    return fit

@@ -48,6 +48,24 @@ def as_multiplex(X: Any, *, mask: Any = None, covariates: Any = None) -> Multipl
     )
 
 
+def check_targets(X: Any, y: Any, data: Multiplex) -> None:
+    """Refuse a y that cannot belong to the rows of X, which scikit-learn takes it to."""
+    if y is None or not hasattr(y, "__len__"):
+        return
+    if isinstance(X, NodeView | DyadView):
+        rows, n_rows = "nodes" if isinstance(X, NodeView) else "dyads", len(X)
+    elif len(getattr(X, "shape", ())) == 2 and not _is_edge_table(X):
+        rows, n_rows = "nodes", len(data.nodes)
+    else:
+        rows, n_rows = "layers", len(data)
+    if len(y) != n_rows:
+        raise ValueError(
+            f"y has {len(y):,} values, but the rows of X are its {n_rows:,} {rows}. For labels of "
+            "nodes pass data.by_node(), with y in the order of data.nodes; for outcomes of dyads "
+            "pass data.by_dyad(). Graphs become such data through Multiplex.from_networkx."
+        )
+
+
 def _holds_graphs(X: Any) -> bool:
     members = X.values() if isinstance(X, Mapping) else X if isinstance(X, Sequence) else [X]
     return any(map(is_graph, members))

@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from lsmmn._data.dyads import Dyads
 from lsmmn._data.warn import warn
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Labels = tuple[Hashable, ...]
 Index = Mapping[Hashable, int]
@@ -35,6 +38,19 @@ def preview(labels: Iterable[Any]) -> str:
     """List the first few labels for a message."""
     first = [repr(plain(label)) for label in islice(labels, 7)]
     return ", ".join(first if len(first) < 7 else [*first[:6], "..."])
+
+
+def distinct_names(labels: Sequence[Hashable]) -> list[str]:
+    """Spell labels plainly, unless two would then read alike, as 1 and "1" do."""
+    names = list(map(str, labels))
+    return names if len(set(names)) == len(names) else list(map(repr, labels))
+
+
+def label_index(labels: Labels, name: str) -> pd.Index:
+    """Return a flat pandas index, even if the labels are tuples."""
+    import pandas as pd
+
+    return pd.Index(list(labels), name=name, tupleize_cols=False)
 
 
 def _require_collection(labels: Any, what: str) -> None:

@@ -70,7 +70,9 @@ class GibbsTransition:
         stiffness, directions = np.linalg.eigh((forces / size).T @ (forces / size) / len(forces))
         soft = np.flatnonzero(stiffness < 0.5)[:MAX_RIDGES]
         ridges = np.zeros((len(soft), len(free)))
-        ridges[:, free] = (directions[:, soft] / np.sqrt(np.maximum(stiffness[soft], 1e-4))).T / size
+        ridges[:, free] = (
+            directions[:, soft] / np.sqrt(np.maximum(stiffness[soft], 1e-4))
+        ).T / size
         alone = np.zeros(len(free))
         alone[free] = 1 / size
         return np.vstack([ridges, np.diag(alone)[-3:][free[-3:]]])

@@ -47,7 +47,9 @@ def _require_room(model: Model, method: str, options: Options) -> None:
             f"layers would need about {size / 1e9:,.0f} GB, above the limit of "
             f"{MAX_EXACT_BYTES / 1e9:.0f} GB. Use method='vi', whose cost follows the edges."
         )
-    n_draws = (options.n_draws or 20) if method == "vi" else options.n_chains * (options.n_draws or 800)
+    n_draws = (
+        (options.n_draws or 20) if method == "vi" else options.n_chains * (options.n_draws or 800)
+    )
     if (size := 8.0 * n_draws * at.size) > MAX_DRAW_BYTES:
         raise ValueError(
             f"{n_draws:,} draws of {at.size:,} parameters would need {size / 1e9:,.0f} GB, above "

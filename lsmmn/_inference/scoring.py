@@ -110,7 +110,9 @@ class Scoring:
     def _factorise(self, precision: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return the blocks' inverses, those times the border, and the corner's complement."""
         size = 2 * len(self.blocks)
-        inverse = np.linalg.inv(self.blocks + precision[:size].reshape(2, -1).T[:, None] * np.eye(2))
+        inverse = np.linalg.inv(
+            self.blocks + precision[:size].reshape(2, -1).T[:, None] * np.eye(2)
+        )
         gain = inverse @ self.border
         corner = self.corner + np.diag(precision[size:])
         return inverse, gain, corner - np.einsum("kaf,kag->fg", self.border, gain)

@@ -145,9 +145,7 @@ def approximate_posterior(model: Model, options: Options, rng: np.random.Generat
         "lower_bound": bounds,
         "instruction_set": instruction_set(),
     }
-    return Posterior.of(
-        model, draws, embedding, embedding_std, "vi", converged, diagnostics
-    )
+    return Posterior.of(model, draws, embedding, embedding_std, "vi", converged, diagnostics)
 
 
 def _climb(ascent: _Ascent, max_steps: int, bar: Any) -> tuple[list[float], bool]:

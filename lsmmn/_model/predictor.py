@@ -33,7 +33,9 @@ class Parameters:
         cls, read: Callable[[str], np.ndarray], names: Container[str], directed: np.ndarray
     ) -> Parameters:
         """Collect arrays by the names that draws have. ``names`` tells which effects there are."""
-        sender, receiver = (read(side) if side in names else None for side in ("sender", "receiver"))
+        sender, receiver = (
+            read(side) if side in names else None for side in ("sender", "receiver")
+        )
         return cls.with_effects(
             read("z"), read("alpha"), read("beta"), read("lambda"), sender, receiver, directed
         )

@@ -68,6 +68,45 @@ class Posterior:
         """The number of draws in all chains together."""
         return self.draws["log_likelihood"].size
 
+    def axes(self, name: str) -> tuple[str, ...]:
+        """Name the axes of one draw."""
+        if name in ("sender", "receiver"):
+            return ("layer", "node") if self.draws[name].ndim == 4 else ("node",)
+        if name.endswith("lambda"):
+            return ("covariate",)
+        return {"z": ("node", "component"), "alpha": ("layer",), "beta": ("layer",)}.get(name, ())
+
+    def check(self, n_nodes: int, n_covariates: int) -> None:
+        """Refuse arrays that do not fit together, as a damaged file's might."""
+        chains, p = self.draws["log_likelihood"].shape, self.embedding.shape[1]
+        names = {"z", "alpha", "beta", "lambda", "log_likelihood"}
+        blocks = ["alpha", "lambda"] + ["beta"] * (p > 0)
+        names |= {f"{part}_{block}" for part in ("mu", "sigma2") for block in blocks}
+        for side in self.draws.keys() & {"sender", "receiver"}:
+            names |= {side, f"sigma_{side}"}
+        sizes = {
+            "node": n_nodes,
+            "layer": len(self.directed),
+            "component": p,
+            "covariate": n_covariates,
+        }
+        if not (
+            names == self.draws.keys()
+            and len(chains) == 2
+            and min(chains) > 0
+            and self.embedding.shape == self.embedding_std.shape == (n_nodes, p)
+            and self.reference in range(len(self.directed))
+            and isinstance(self.intercept_lower_bound, float | None)
+            and self.method in ("hmc", "gibbs", "vi")
+            and isinstance(self.diagnostics, dict)
+            and all(
+                values.shape == (*chains, *(sizes[axis] for axis in self.axes(name)))
+                and np.isfinite(values).all()
+                for name, values in self.draws.items()
+            )
+        ):
+            raise ValueError("the draws do not match the data")
+
     def pooled(self, name: str, n_draws: int | None = None) -> np.ndarray:
         """Return the chains end to end, evenly thinned to at most ``n_draws``."""
         values = self.draws[name]

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from lsmmn._cython.mixing import rhat_and_ess
+from lsmmn._data.labels import distinct_names
 from lsmmn._posterior.fit import Fit
 
 if TYPE_CHECKING:
@@ -17,13 +18,13 @@ def named_draws(fit: Fit, node_effects: bool = False) -> dict[str, np.ndarray]:
     """Return each coefficient's draws, (chain, draw), under a name such as ``alpha[1998]``."""
     data, draws = fit.data, fit.posterior.draws
     layers, nodes = (
-        _distinct_names(data.layers),
-        _distinct_names(data.nodes if node_effects else ()),
+        distinct_names(data.layers),
+        distinct_names(data.nodes if node_effects else ()),
     )
     labels = {
         "alpha": layers,
         "beta": layers if draws["z"].shape[-1] else [],
-        "lambda": _distinct_names(tuple(data.covariates)),
+        "lambda": distinct_names(tuple(data.covariates)),
     }
     columns = {
         f"{name}[{label}]": draws[name][..., index]
@@ -38,12 +39,6 @@ def named_draws(fit: Fit, node_effects: bool = False) -> dict[str, np.ndarray]:
         flat = values.reshape(*values.shape[:2], -1)
         columns |= {f"{side}[{place}]": flat[..., index] for index, place in enumerate(places)}
     return columns
-
-
-def _distinct_names(labels: tuple[object, ...]) -> list[str]:
-    """Spell labels plainly, unless two would then read alike, as 1 and "1" do."""
-    names = list(map(str, labels))
-    return names if len(set(names)) == len(names) else list(map(repr, labels))
 
 
 def summarise(fit: Fit, node_effects: bool = False) -> pd.DataFrame:

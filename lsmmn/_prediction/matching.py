@@ -106,6 +106,13 @@ def locate_layers(fitted: Multiplex, layer: Hashable) -> np.ndarray:
     return locate(fitted.layers if layer is None else [layer], fitted._layer_index, "fitted layers")
 
 
+def locate_layer(fitted: Multiplex, layer: Hashable) -> int:
+    """Return the position of one layer. None will do if there is only one."""
+    if layer is None and len(fitted) > 1:
+        raise ValueError(f"Name a layer; there are {preview(fitted.layers)}.")
+    return int(locate_layers(fitted, layer)[0])
+
+
 def locate_dyads(fitted: Multiplex, pairs: Any, layer: Hashable) -> Triple:
     """Return layers, senders and receivers that broadcast to the shape of the answer."""
     if not isinstance(pairs, DyadView):

@@ -8,7 +8,8 @@ import numpy as np
 
 from lsmmn._data import as_multiplex
 from lsmmn._data.keys import contains
-from lsmmn.metrics._graphs import edge_cells, label_index
+from lsmmn._data.labels import label_index
+from lsmmn.metrics._graphs import edge_cells
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,18 +1,12 @@
-"""Layers as sparse matrices, and labels as pandas indexes."""
+"""Layers as sparse matrices."""
 
 from __future__ import annotations
-
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
 
 from lsmmn._data import Dyads
 from lsmmn._data.keys import layer_cells, transpose
-from lsmmn._data.labels import Labels
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def edge_cells(dyads: Dyads, k: int) -> np.ndarray:
@@ -29,10 +23,3 @@ def adjacency(cells: np.ndarray, n: int) -> sparse.csr_array:
     # Older versions of csgraph take only 32-bit indices.
     columns = (cells % n).astype(np.int32)
     return sparse.csr_array((np.ones(len(cells)), columns, starts.astype(np.int32)), shape=(n, n))
-
-
-def label_index(labels: Labels, name: str) -> pd.Index:
-    """Return a flat index, even if the labels are tuples."""
-    import pandas as pd
-
-    return pd.Index(list(labels), name=name, tupleize_cols=False)

@@ -13,27 +13,15 @@ from scipy.spatial import KDTree
 from lsmmn._data import Multiplex, NodeCovariate, matrices
 from lsmmn._data.covariate_input import read_covariates
 from lsmmn._data.graphs import is_graph
-from lsmmn._data.labels import locate, preview
+from lsmmn._data.labels import label_index, locate, preview
 from lsmmn._data.limits import require_dense
-from lsmmn._estimator import fit_of
-from lsmmn._posterior import Fit
-from lsmmn.metrics._graphs import adjacency, edge_cells, label_index
+from lsmmn._estimator import fit_with_map
+from lsmmn.metrics._graphs import adjacency, edge_cells
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _PAPER_SIZES = (1, 2, 3, 5, 10, 15)
-
-
-def fit_with_map(model: Any) -> Fit:
-    """Return the fit of a model that has a latent space."""
-    fit = fit_of(model)
-    if fit.posterior.embedding.shape[1] == 0:
-        raise ValueError(
-            "This model has n_components=0, so it has no latent positions or distances. "
-            "Fit it with n_components of 1 or more."
-        )
-    return fit
 
 
 def neighbor_overlap(

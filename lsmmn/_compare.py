@@ -1,0 +1,110 @@
+"""A table of fitted models."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from lsmmn._data import Multiplex
+from lsmmn._data.labels import label_index, locate
+from lsmmn._estimator import fit_of
+from lsmmn._posterior import Fit
+from lsmmn._posterior.criteria import dic, predictive_criteria, standard_error
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+CRITERIA = ("dic", "waic", "loo")
+
+
+class Assessment(NamedTuple):
+    """A model's criteria as deviances, and each dyad's share where there is one."""
+
+    deviance: dict[str, float]
+    pointwise: dict[str, np.ndarray]
+    notes: dict[str, Any]
+
+
+def compare(models: Mapping[Hashable, Any] | Iterable[Any], by: str = "loo") -> pd.DataFrame:
+    """Tabulate DIC, WAIC and LOO for models of the same dyads, best first.
+
+    Parameters
+    ----------
+    models : dict or list of LatentSpaceMultiplex
+        Fitted models, by name. Their covariates, and the order of nodes and layers, may differ.
+    by : {"loo", "waic", "dic"}, default="loo"
+        The criterion to sort by.
+
+    Returns
+    -------
+    DataFrame
+        ``dic``, ``waic`` and ``loo`` are deviances, so lower is better. ``d_loo`` is the distance
+        from the lowest, and ``d_loo_se`` its standard error; likewise for the others.
+        ``p_loo`` is the effective number of parameters, ``bad_pareto_k`` counts the dyads for
+        which LOO is unreliable, and ``converged`` is each model's ``converged_``.
+    """
+    if by not in CRITERIA:
+        raise ValueError(f"by must be one of {CRITERIA}, not {by!r}.")
+    if not isinstance(models, Iterable):
+        raise TypeError(f"models must be a dict or a list of fitted models, not {models!r}.")
+    named = dict(models) if isinstance(models, Mapping) else dict(enumerate(models))
+    if not named:
+        raise ValueError("There are no models to compare.")
+    fits = {name: fit_of(model) for name, model in named.items()}
+    first_name, first = next(iter(fits.items()))
+    for name, fit in fits.items():
+        if not _same_dyads(first.data, fit.data):
+            raise ValueError(
+                f"The models {first_name!r} and {name!r} were fitted to different dyads, so their "
+                f"criteria cannot be compared: {first.data!r} and {fit.data!r}. Refit them to the "
+                "same data and mask, or compare their score on held-out dyads."
+            )
+    assessments = [assess(fit, CRITERIA, first.data) for fit in fits.values()]
+    table = tabulate(assessments).set_axis(label_index(tuple(fits), "model"))
+    return table.sort_values(by, kind="stable")
+
+
+def assess(fit: Fit, criteria: Iterable[str], ordered_as: Multiplex) -> Assessment:
+    criteria = set(criteria)
+    result = Assessment({"dic": dic(fit)} if "dic" in criteria else {}, {}, {})
+    if criteria - {"dic"}:
+        found = predictive_criteria(fit, with_loo="loo" in criteria)
+        order = np.argsort(_keys_in(ordered_as, fit.data, *fit.data.by_dyad()._outcomes()[:3]))
+        for name, criterion in found.items():
+            result.deviance[name] = criterion.deviance
+            result.pointwise[name] = -2 * criterion.pointwise[order]
+        result.notes[f"p_{name}"] = criterion.effective_parameters
+        if criterion.pareto_k is not None:
+            result.notes["bad_pareto_k"] = int(np.sum(criterion.pareto_k > 0.7))
+    result.notes["converged"] = fit.posterior.converged
+    return result
+
+
+def tabulate(assessments: list[Assessment]) -> pd.DataFrame:
+    import pandas as pd
+
+    columns: dict[str, Any] = {}
+    for name in assessments[0].deviance:
+        values = np.array([each.deviance[name] for each in assessments])
+        columns |= {name: values, f"d_{name}": values - values.min()}
+        if (best := assessments[values.argmin()].pointwise.get(name)) is not None:
+            errors = [standard_error(each.pointwise[name] - best) for each in assessments]
+            columns[f"d_{name}_se"] = errors
+    return pd.DataFrame(columns).join(pd.DataFrame([each.notes for each in assessments]))
+
+
+def _keys_in(
+    target: Multiplex, data: Multiplex, k: np.ndarray, i: np.ndarray, j: np.ndarray
+) -> np.ndarray:
+    """Return the keys that dyads of ``data`` have in ``target``."""
+    node = locate(data.nodes, target._node_index, "nodes")
+    layer = locate(data.layers, target._layer_index, "layers")
+    return target._dyads.encode(layer[k], node[i], node[j])
+
+
+def _same_dyads(first: Multiplex, other: Multiplex) -> bool:
+    if set(first.nodes) != set(other.nodes) or set(first.layers) != set(other.layers):
+        return False
+    return first._dyads.equals(other.select_layers(first.layers).select_nodes(first.nodes)._dyads)

@@ -1,0 +1,55 @@
+"""The posterior as ArviZ data."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from lsmmn._data.labels import Labels, distinct_names
+from lsmmn._data.limits import require_dense
+from lsmmn._posterior.fit import Fit
+from lsmmn._posterior.pointwise import log_likelihood_blocks
+
+
+def to_arviz(fit: Fit, log_likelihood: bool) -> Any:
+    try:
+        import arviz
+    except ImportError as error:
+        raise ImportError("to_arviz needs ArviZ. Install it with: pip install arviz") from error
+
+    data, posterior = fit
+    unused = {"log_likelihood"} | (set() if posterior.embedding.size else {"beta"})
+    draws = {name: x for name, x in posterior.draws.items() if x.size and name not in unused}
+    groups = {
+        "posterior": draws,
+        "sample_stats": {"total_log_likelihood": posterior.draws["log_likelihood"]},
+    }
+    dims = {name: list(posterior.axes(name)) for name in draws} | {"y": ["dyad"]}
+    coords = {
+        "node": _coordinates(data.nodes),
+        "layer": _coordinates(data.layers),
+        "covariate": _coordinates(tuple(data.covariates)),
+        "component": list(range(posterior.embedding.shape[1])),
+    }
+    if log_likelihood:
+        require_dense(
+            data.n_dyads * posterior.n_draws,
+            "The log-likelihood of each dyad in each draw",
+            "Use waic() or loo(), which never hold it all.",
+        )
+        values = np.empty((posterior.n_draws, data.n_dyads))
+        for rows, block in log_likelihood_blocks(fit):
+            values[:, rows] = block.T
+        groups["log_likelihood"] = {"y": values.reshape(len(draws["alpha"]), -1, data.n_dyads)}
+        groups["observed_data"] = {"y": data.by_dyad().y}
+    if arviz.__version__.startswith("0."):
+        return arviz.from_dict(**groups, coords=coords, dims=dims)
+    return arviz.from_dict(groups, coords=coords, dims=dims)
+
+
+def _coordinates(labels: Labels) -> list[Any]:
+    """xarray and NetCDF want labels of one plain type, so others are spelt out."""
+    if {type(label) for label in labels} in ({int}, {float}, {str}):
+        return list(labels)
+    return distinct_names(labels)

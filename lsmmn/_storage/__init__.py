@@ -1,0 +1,5 @@
+"""Saved models: a zip archive of one JSON header and NumPy arrays, with no pickle."""
+
+from lsmmn._storage.model_file import read_model, write_model
+
+__all__ = ["read_model", "write_model"]

@@ -1,0 +1,88 @@
+"""The container: written whole or not at all, and read within limits."""
+
+from __future__ import annotations
+
+import io
+import json
+import math
+import os
+import uuid
+import zipfile
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+HEADER = "lsmmn.json"
+MAX_BYTES = 16e9
+# We do not compress, but someone may have. Draws hardly shrink; masks and labels do.
+MAX_EXPANSION = 100
+SMALL_BYTES = 64e6
+
+
+class ArchiveTooLarge(ValueError):
+    pass
+
+
+def write_archive(path: str | PathLike[str], header: Any, arrays: Mapping[str, np.ndarray]) -> None:
+    path = Path(os.path.realpath(Path(path).expanduser()))
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"The folder {str(path.parent)!r} does not exist. Create it first.")
+    if path.is_dir():
+        raise IsADirectoryError(f"{str(path)!r} is a folder. Give the name of a file.")
+    draft = path.with_name(f".lsmmn-{uuid.uuid4().hex}.tmp")
+    try:
+        with draft.open("xb") as file:
+            with zipfile.ZipFile(file, "w") as archive:
+                archive.writestr(zipfile.ZipInfo(HEADER), json.dumps(header, allow_nan=False))
+                for name, values in arrays.items():
+                    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                        npy.write_array(member, np.ascontiguousarray(values), (1, 0), False)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            draft.chmod(path.stat().st_mode)
+        os.replace(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+class Archive:
+    """An open file whose sizes have been checked."""
+
+    def __init__(self, file: io.BufferedReader) -> None:
+        self._zip = zipfile.ZipFile(file)
+        size = sum(member.file_size for member in self._zip.infolist())
+        limit = min(MAX_BYTES, max(SMALL_BYTES, MAX_EXPANSION * os.fstat(file.fileno()).st_size))
+        if size > limit:
+            raise ArchiveTooLarge(
+                f"it would unpack to {size / 1e6:,.0f} MB, above the limit of {limit / 1e6:,.0f} "
+                "MB for a file of its size. If it was compressed after saving, store it plainly"
+            )
+        self.names = set(self._zip.namelist())
+
+    def header(self) -> Any:
+        return json.loads(self._read(HEADER))
+
+    def array(self, name: str, dtype: type) -> np.ndarray:
+        """Return a read-only array. Its bytes are read first, so a false shape allocates nothing."""
+        content = self._read(f"{name}.npy")
+        stream = io.BytesIO(content)
+        npy.read_magic(stream)
+        shape, fortran, stored = npy.read_array_header_1_0(stream)
+        if fortran or stored.newbyteorder("=") != dtype:
+            raise ValueError(f"the array {name!r} has the wrong type")
+        if math.prod(shape) * stored.itemsize != len(content) - stream.tell():
+            raise ValueError(f"the array {name!r} does not have the size that it claims")
+        values = np.frombuffer(content, stored, offset=stream.tell()).reshape(shape)
+        return values.astype(dtype, copy=False)
+
+    def _read(self, name: str) -> bytes:
+        member = self._zip.getinfo(name)
+        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise ValueError(f"{name!r} is compressed in an unknown way")
+        with self._zip.open(member) as stream:
+            return stream.read(member.file_size + 1)

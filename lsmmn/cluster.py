@@ -1,0 +1,155 @@
+"""Clusters of nodes that allow for the uncertainty of their positions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linear_sum_assignment
+from sklearn.base import clone
+from sklearn.utils import check_scalar
+
+from lsmmn._data.labels import index_labels, label_index, locate
+from lsmmn._data.limits import require_dense
+from lsmmn._estimator import fit_with_map
+from lsmmn._random import make_generator
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = ["Consensus", "consensus_clusters"]
+
+NOISE = -1
+
+
+@dataclass(frozen=True, eq=False)
+class Consensus:
+    """What :func:`consensus_clusters` returns.
+
+    Attributes
+    ----------
+    labels : Series
+        Each node's cluster, by node label. Clusters are numbered from the largest, and -1 is
+        noise, as DBSCAN marks it.
+    certainty : Series
+        The share of draws that put each node in that cluster.
+    partitions : ndarray of shape (n_draws, n_nodes)
+        The clusterer's own labels in each draw.
+    """
+
+    labels: pd.Series
+    certainty: pd.Series
+    partitions: np.ndarray = field(repr=False)
+
+    def co_clustering(self, nodes: Any = None) -> pd.DataFrame:
+        """Return the share of draws in which each two nodes share a cluster.
+
+        Parameters
+        ----------
+        nodes : list, optional
+            By default all, which is refused above 15,811 nodes.
+
+        Returns
+        -------
+        DataFrame of shape (n_nodes, n_nodes)
+        """
+        import pandas as pd
+
+        index = self.labels.index
+        rows = np.arange(len(index))
+        if nodes is not None:
+            rows = locate(nodes, index_labels(index, "nodes"), "nodes")
+        require_dense(len(rows) ** 2, "co_clustering()", "Pass some nodes, or use certainty.")
+        together = np.zeros((len(rows), len(rows)))
+        for labels in self.partitions[:, rows]:
+            together += (labels[:, None] == labels) & (labels != NOISE)
+        together /= len(self.partitions)
+        np.fill_diagonal(together, 1.0)
+        return pd.DataFrame(together, index=index[rows], columns=index[rows])
+
+
+def consensus_clusters(
+    model: Any, clusterer: Any, *, n_draws: int = 100, random_state: Any = None
+) -> Consensus:
+    """Run a clusterer on posterior draws of the positions, and let the draws vote.
+
+    Each draw's clusters are matched to the consensus so that most nodes agree. A node then joins
+    the cluster that most draws give it, and this repeats until nothing changes.
+
+    Parameters
+    ----------
+    model : LatentSpaceMultiplex
+        A fitted model.
+    clusterer : estimator
+        Anything with ``fit_predict``, such as ``KMeans(4)`` or ``GaussianMixture(4)``. It is
+        cloned.
+    n_draws : int, default=100
+        How many draws to cluster, at most.
+    random_state : int, Generator or RandomState, optional
+        The seed for a clusterer that has none of its own.
+
+    Returns
+    -------
+    Consensus
+    """
+    import pandas as pd
+
+    data, posterior = fit_with_map(model)
+    check_scalar(n_draws, "n_draws", (int, np.integer), min_val=1)
+    if isinstance(clusterer, type) or not hasattr(clusterer, "fit_predict"):
+        raise TypeError(
+            f"clusterer must be an estimator with fit_predict, such as KMeans(4), not {clusterer!r}."
+        )
+    rng = make_generator(random_state)
+    unseeded = [
+        name
+        for name, value in clusterer.get_params().items()
+        if name.split("__")[-1] == "random_state" and value is None
+    ]
+
+    def partition(z: np.ndarray) -> np.ndarray:
+        seeds = dict.fromkeys(unseeded, int(rng.integers(2**31)))
+        return clone(clusterer).set_params(**seeds).fit_predict(z.copy()).astype(np.int32)
+
+    partitions = np.array([partition(z) for z in posterior.pooled("z", n_draws)])
+    # One run of a clusterer may be a poor one, so several start the vote.
+    starts = [partition(posterior.embedding), *partitions[:: -(-len(partitions) // 4)]]
+    labels, certainty = max((_vote(partitions, s) for s in starts), key=lambda v: v[1].sum())
+    order = np.argsort(-np.bincount(labels[labels != NOISE], minlength=1), kind="stable")
+    labels = np.where(labels == NOISE, NOISE, np.argsort(order)[labels])
+    index = label_index(data.nodes, "node")
+    return Consensus(
+        pd.Series(labels, index, name="cluster"),
+        pd.Series(certainty, index, name="certainty"),
+        partitions,
+    )
+
+
+def _vote(partitions: np.ndarray, labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the consensus that a start leads to, and each node's share of the votes."""
+    n = len(labels)
+    for _ in range(10):
+        matched = np.concatenate([_match(partition, labels) for partition in partitions])
+        voters = np.flatnonzero(matched >= NOISE)
+        votes = sparse.csr_array(
+            (np.ones(len(voters)), (voters % n, matched[voters] + 1)), shape=(n, labels.max() + 2)
+        )
+        most = votes.max(axis=1).toarray().ravel()
+        previous, labels = labels, np.where(most > 0, np.ravel(votes.argmax(axis=1)) - 1, labels)
+        if np.array_equal(labels, previous):
+            break
+    return labels, most / len(partitions)
+
+
+def _match(partition: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Rename a partition's clusters after the consensus. One without a partner becomes -2."""
+    shape, both = (partition.max() + 1, labels.max() + 1), (partition >= 0) & (labels >= 0)
+    require_dense(int(shape[0]) * int(shape[1]), "Matching the clusters", "Ask for fewer clusters.")
+    overlap = np.zeros(shape)
+    np.add.at(overlap, (partition[both], labels[both]), 1)
+    names = np.append(np.full(shape[0], -2), NOISE)
+    own, theirs = linear_sum_assignment(overlap, maximize=True)
+    names[own] = np.where(overlap[own, theirs] > 0, theirs, -2)
+    return names[np.maximum(partition, NOISE)]

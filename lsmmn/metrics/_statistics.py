@@ -1,0 +1,100 @@
+"""The statistics of each layer that a predictive check compares."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from lsmmn._data import Dyads
+from lsmmn._data.keys import count_ends
+from lsmmn.metrics._graphs import adjacency, edge_cells
+
+NAMES = (
+    "density",
+    "in_degree_sd",
+    "out_degree_sd",
+    "reciprocity",
+    "transitivity",
+    "geodesic_distance",
+    "overlap",
+)
+# Paths are followed from all nodes while that visits about this many nodes and edges.
+PATH_WORK = 5_000_000
+
+
+class Statistics:
+    """Measures any edges on one set of observed dyads. What has no cases is NaN."""
+
+    def __init__(self, observed: Dyads) -> None:
+        exceptions = np.array(count_ends(observed.n_nodes, observed.directed, observed.exceptions))
+        allowed = np.array(observed.presence.partners())
+        self.partners = exceptions if observed.listed else allowed - exceptions
+        n, largest = observed.n_nodes, observed.edge_counts.max()
+        n_sources = int(np.clip(PATH_WORK // (n + largest), 8, None))
+        self.sources = np.sort(np.random.default_rng(0).permutation(n)[:n_sources])
+
+    def __call__(self, dyads: Dyads) -> np.ndarray:
+        """Return the values, shaped (statistic, layer)."""
+        out_degree, in_degree = (
+            [_degree_sd(*layer) for layer in zip(degrees, partners, strict=True)]
+            for degrees, partners in zip(dyads.degrees(), self.partners, strict=True)
+        )
+        graphs = (adjacency(edge_cells(dyads, k), dyads.n_nodes) for k in range(dyads.n_layers))
+        paths = np.array([(self._transitivity(g), self._geodesic(g)) for g in graphs]).T
+        return np.array(
+            [
+                _ratio(dyads.edge_counts, dyads.counts),
+                in_degree,
+                np.where(dyads.directed, out_degree, np.nan),
+                _reciprocity(dyads),
+                *paths,
+                _overlap(dyads),
+            ]
+        )
+
+    def _transitivity(self, graph: sparse.csr_array) -> float:
+        """Return the share of paths i -> m -> j, with i != j, that have the edge i -> j."""
+        first = graph[self.sources]
+        two_steps = first @ graph
+        returning = two_steps[np.arange(len(self.sources)), self.sources].sum()
+        return float(_ratio(two_steps.multiply(first).sum(), two_steps.sum() - returning))
+
+    def _geodesic(self, graph: sparse.csr_array) -> float:
+        """Return the mean length of the shortest paths that exist."""
+        lengths = csgraph.dijkstra(graph, indices=self.sources, unweighted=True)
+        lengths = lengths[np.isfinite(lengths)]
+        return float(_ratio(lengths.sum(), len(lengths) - len(self.sources)))
+
+
+def _ratio(part: np.ndarray | float, whole: np.ndarray | float) -> np.ndarray:
+    return np.divide(part, np.where(np.greater(whole, 0), whole, np.nan))
+
+
+def _degree_sd(degrees: np.ndarray, partners: np.ndarray) -> float:
+    """Return the spread of degrees around what the density and each node's partners give."""
+    if not partners.any():
+        return np.nan
+    excess = degrees - partners * degrees.sum() / partners.sum()
+    return float(np.sqrt(np.mean(excess[partners > 0] ** 2)))
+
+
+def _reciprocity(dyads: Dyads) -> np.ndarray:
+    """Return the share of edges that are returned, among those whose return is observed."""
+    k, i, j = dyads.decode(dyads.edges)
+    returned, observed = (
+        np.bincount(k, test(k, j, i), dyads.n_layers) for test in (dyads.is_edge, dyads.is_observed)
+    )
+    return _ratio(returned, observed * dyads.directed)
+
+
+def _overlap(dyads: Dyads) -> np.ndarray:
+    """Return the chance that a layer's edge is an edge in another layer that observes it."""
+    n, shared, observed = dyads.n_nodes, np.zeros(dyads.n_layers), np.zeros(dyads.n_layers)
+    for k in range(dyads.n_layers):
+        i, j = np.divmod(edge_cells(dyads, k), n)
+        others = np.delete(np.arange(dyads.n_layers), k)
+        for part in np.array_split(others, 1 + len(others) * len(i) // 1_000_000):
+            shared[k] += dyads.is_edge(part[:, None], i, j).sum()
+            observed[k] += dyads.is_observed(part[:, None], i, j).sum()
+    return _ratio(shared, observed)
