@@ -100,7 +100,7 @@ def consensus_clusters(
     check_scalar(n_draws, "n_draws", (int, np.integer), min_val=1)
     if isinstance(clusterer, type) or not hasattr(clusterer, "fit_predict"):
         raise TypeError(
-            f"clusterer must be an estimator with fit_predict, such as KMeans(4), not {clusterer!r}."
+            f"clusterer must be an object with fit_predict, such as KMeans(4), not {clusterer!r}."
         )
     rng = make_generator(random_state)
     unseeded = [

@@ -53,6 +53,6 @@ def _require_room(model: Model, method: str, options: Options) -> None:
     if (size := 8.0 * n_draws * at.size) > MAX_DRAW_BYTES:
         raise ValueError(
             f"{n_draws:,} draws of {at.size:,} parameters would need {size / 1e9:,.0f} GB, above "
-            f"the limit of {MAX_DRAW_BYTES / 1e9:.0f} GB. Lower n_draws or n_chains and raise thin, "
+            f"the limit of {MAX_DRAW_BYTES / 1e9:.0f} GB. Lower n_draws and raise thin, "
             "or use fewer dimensions or shared node effects."
         )

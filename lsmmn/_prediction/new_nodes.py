@@ -23,7 +23,7 @@ INFLATION = 1.3
 
 
 class Placement(NamedTuple):
-    """Weighted points. ``log_evidence`` is that of the star, with the other nodes at their means."""
+    """Weighted points. ``log_evidence`` is the star's, with the other nodes at their means."""
 
     star: WeightedDyads
     own_effect: np.ndarray  # for each dyad of the star, its column below, or -1

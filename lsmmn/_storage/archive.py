@@ -68,7 +68,7 @@ class Archive:
         return json.loads(self._read(HEADER))
 
     def array(self, name: str, dtype: type) -> np.ndarray:
-        """Return a read-only array. Its bytes are read first, so a false shape allocates nothing."""
+        """Return a read-only array. The bytes come first, so a false shape allocates nothing."""
         content = self._read(f"{name}.npy")
         stream = io.BytesIO(content)
         npy.read_magic(stream)

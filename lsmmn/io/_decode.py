@@ -92,5 +92,5 @@ def _guess_code_page(content: bytes) -> str | None:
 def _reads_as_western(sample: bytes) -> bool:
     """The detector needs prose; on a few names it overlooks the commonest code page."""
     text = sample.decode(_WESTERN, errors="replace")
-    foreign = r"\ufffd|[À-ÿ]{4}|[^\W\d][¡-³µ-¿ƒ†‡ˆ‰˜Ÿ][^\W\d]|[a-z][À-ÞŠŽŒ]|[£¥³¹][À-ÿ]"
+    foreign = r"\ufffd|[À-ÿ]{4}|[^\W\d][¡-³µ-¿ƒ†‡\u02c6‰\u02dcŸ][^\W\d]|[a-z][À-ÞŠŽŒ]|[£¥³¹][À-ÿ]"
     return re.search(foreign, text) is None

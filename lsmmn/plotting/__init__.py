@@ -1,0 +1,20 @@
+"""Figures of a fit. Each function takes ``ax``, returns a :class:`Display` and never shows it."""
+
+from lsmmn.plotting._canvas import Display
+from lsmmn.plotting._checks import plot_neighbor_overlap, plot_predictive_check
+from lsmmn.plotting._coefficients import plot_coefficients, plot_node_effects, plot_traces
+from lsmmn.plotting._distances import plot_distances, plot_edge_probability
+from lsmmn.plotting._maps import plot_latent_map, plot_layer
+
+__all__ = [
+    "Display",
+    "plot_coefficients",
+    "plot_distances",
+    "plot_edge_probability",
+    "plot_latent_map",
+    "plot_layer",
+    "plot_neighbor_overlap",
+    "plot_node_effects",
+    "plot_predictive_check",
+    "plot_traces",
+]

@@ -1,0 +1,200 @@
+"""Coefficients and node effects with their intervals, and the chains that drew them."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from sklearn.utils import check_scalar
+
+from lsmmn._data.labels import index_labels, locate
+from lsmmn._estimator import fit_of
+from lsmmn._posterior.summary import named_draws
+from lsmmn._prediction.matching import locate_layer
+from lsmmn.plotting._canvas import (
+    COLOURS,
+    GREY,
+    Display,
+    add_legend,
+    interval,
+    label_ticks,
+    literal,
+    one_axes,
+    panels,
+)
+
+TITLES = {
+    "alpha": r"Intercept $\alpha$",
+    "beta": r"Weight on distance $\beta$",
+    "lambda": r"Covariate coefficient $\lambda$",
+}
+
+
+def plot_coefficients(
+    model: Any,
+    names: str | Iterable[str] | None = None,
+    *,
+    level: float = 0.95,
+    ax: Any = None,
+) -> Display:
+    """Draw coefficients by layer, with credible intervals. A fixed one is hollow.
+
+    Parameters
+    ----------
+    model : LatentSpaceMultiplex
+        A fitted model.
+    names : {"alpha", "beta", "lambda"} or list of them, optional
+        A panel for each. By default "alpha" and "beta", or for a single ``ax`` just the last of
+        them that the model has.
+    level : float, default=0.95
+        The posterior mass inside each interval.
+    ax : Axes or list of Axes, optional
+        One for each panel.
+
+    Returns
+    -------
+    Display
+        With a list of ``"points"`` and of ``"intervals"``.
+    """
+    data, posterior = fit_of(model)
+    rows: dict[str, Sequence[Hashable]] = {"alpha": data.layers}
+    rows |= {"beta": data.layers} if posterior.embedding.size else {}
+    if names is None:
+        names = list(rows)[-1:] if isinstance(ax, Axes) else list(rows)
+    rows |= {"lambda": tuple(data.covariates)} if data.covariates else {}
+    names = [names] if isinstance(names, str) else list(names)
+    locate(names, index_labels(rows, "coefficients"), "model's coefficients")
+    if not names:
+        raise ValueError(f"names is empty. Choose from {list(rows)}.")
+    axes = panels(ax, len(names), 3, (4, _height(max(len(rows[name]) for name in names))))
+    artists: dict[str, Any] = {"points": [], "intervals": []}
+    for panel, name in zip(axes, names, strict=True):
+        for role, artist in _draw_rows(panel, posterior.pooled(name), rows[name], level).items():
+            artists[role].append(artist)
+        panel.set_xlabel(TITLES[name])
+    return Display(axes[0] if len(axes) == 1 else axes, axes[0].figure, artists)
+
+
+def plot_node_effects(
+    model: Any,
+    side: str = "receiver",
+    layer: Hashable = None,
+    *,
+    max_nodes: int = 60,
+    level: float = 0.95,
+    ax: Axes | None = None,
+) -> Display:
+    """Draw the nodes' sender or receiver effects in order, with credible intervals.
+
+    Parameters
+    ----------
+    model : LatentSpaceMultiplex
+        A fitted model.
+    side : {"receiver", "sender"}, default="receiver"
+        In an undirected layer both are the sender effect.
+    layer : label, optional
+        Needed for effects per layer. Nodes that it does not observe in that role are left out.
+    max_nodes : int, default=60
+        Of more nodes, only the highest and the lowest are shown.
+    level : float, default=0.95
+        The posterior mass inside each interval.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    Display
+        With ``"points"`` and ``"intervals"``.
+    """
+    data, posterior = fit_of(model)
+    check_scalar(max_nodes, "max_nodes", Integral, min_val=2)
+    if side not in ("sender", "receiver"):
+        raise ValueError(f"side must be 'sender' or 'receiver', not {side!r}.")
+    if not data.directed[slice(None) if layer is None else locate_layer(data, layer)].any():
+        side = "sender"
+    if side not in posterior.draws:
+        raise ValueError(f"The model has no {side} effects. Fit it with {side}='shared'.")
+    draws, nodes, title = posterior.pooled(side), np.arange(len(data.nodes)), ""
+    if draws.ndim == 3:
+        k = locate_layer(data, layer)
+        nodes = np.flatnonzero((data._dyads.sends if side == "sender" else data._dyads.receives)[k])
+        draws, title = draws[:, k], literal(data.layers[k])
+    nodes = nodes[np.argsort(-draws.mean(axis=0)[nodes])]
+    if len(nodes) > max_nodes:
+        title += f" (the {max_nodes} most extreme of {len(nodes):,} nodes)"
+        nodes = np.append(nodes[: (max_nodes + 1) // 2], nodes[-(max_nodes // 2) :])
+    ax = one_axes(ax, (5, _height(len(nodes))))
+    artists = _draw_rows(ax, draws[:, nodes], [data.nodes[node] for node in nodes], level)
+    ax.axvline(0, color=GREY, linewidth=0.8, zorder=0)
+    ax.set(xlabel=f"{side.capitalize()} effect", title=title.strip())
+    return Display(ax, ax.figure, artists)
+
+
+def _height(n_rows: int) -> float:
+    return float(np.clip(1.2 + 0.19 * n_rows, 2, 11))
+
+
+def _draw_rows(ax: Axes, draws: np.ndarray, names: Sequence[Any], level: float) -> dict[str, Any]:
+    rows = np.arange(len(names))
+    lines = ax.hlines(rows, *interval(draws, level), colors=COLOURS[0], linewidths=1.3)
+    faces = np.where(np.ptp(draws, axis=0) == 0, "white", COLOURS[0])
+    points = ax.scatter(draws.mean(axis=0), rows, 22, faces, edgecolors=COLOURS[0], zorder=3)
+    label_ticks(ax.yaxis, names, fontsize=9)
+    ax.set_ylim(len(names) - 0.4, -0.6)
+    ax.grid(axis="x", color="#E5E5E5")
+    ax.set_axisbelow(True)
+    return {"points": points, "intervals": lines}
+
+
+def plot_traces(model: Any, names: str | Iterable[str] | None = None, *, ax: Any = None) -> Display:
+    """Draw each chain's draws in turn. Chains that have converged look alike and level.
+
+    Parameters
+    ----------
+    model : LatentSpaceMultiplex
+        A fitted model.
+    names : str or list of str, optional
+        "log_likelihood", or rows of :meth:`lsmmn.LatentSpaceMultiplex.summary` such as
+        "beta[1999]". By default the log-likelihood, and the coefficients that mix worst: three
+        of them, or as many as ``ax`` has room for.
+    ax : Axes or list of Axes, optional
+        One for each name.
+
+    Returns
+    -------
+    Display
+        With ``"lines"``, a list for each panel.
+    """
+    fit = fit_of(model)
+    draws = {"log_likelihood": fit.posterior.draws["log_likelihood"]} | named_draws(fit)
+    if names is None:
+        table = model.summary()
+        worst = table[table["sd"] > 0].sort_values("ess", kind="stable").index
+        names = ["log_likelihood", *worst][: 4 if ax is None else np.size(ax)]
+    names = [names] if isinstance(names, str) else list(names)
+    if not draws.keys() >= set(names):
+        draws |= named_draws(fit, node_effects=True)
+    locate(names, index_labels(draws, "parameters"), "parameters")
+    if not names:
+        raise ValueError("names is empty. Name a parameter, or leave names out.")
+    axes, lines = panels(ax, len(names), 1, (7.5, 1.7)), []
+    for panel, name in zip(axes, names, strict=True):
+        lines.append(
+            [
+                panel.plot(chain, color=COLOURS[index % len(COLOURS)], lw=0.5, alpha=0.75)[0]
+                for index, chain in enumerate(draws[name])
+            ]
+        )
+        panel.set_ylabel(literal(name))
+        panel.margins(x=0)
+    axes[-1].set_xlabel("Draw")
+    chains = [f"Chain {index}" for index in range(len(lines[0]))]
+    legend = add_legend(
+        axes[0], lines[0], chains, ncols=6, loc="lower center", bbox_to_anchor=(0.5, 1)
+    )
+    for handle in legend.legend_handles:
+        handle.set_linewidth(2)
+    return Display(axes[0] if len(axes) == 1 else axes, axes[0].figure, {"lines": lines})

@@ -1,0 +1,172 @@
+"""Latent distances, and what they do to the chance of an edge."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from scipy.cluster import hierarchy
+from scipy.special import expit
+
+from lsmmn._data.labels import locate
+from lsmmn._estimator import fit_with_map
+from lsmmn._model.predictor import linear_predictor, squared_distances
+from lsmmn._model.subsample import weighted_dyads
+from lsmmn._posterior import Fit
+from lsmmn._posterior.pointwise import mean_squared_distances
+from lsmmn._prediction.reshape import among
+from lsmmn.plotting._canvas import (
+    COLOURS,
+    MARKERS,
+    Display,
+    add_legend,
+    group_nodes,
+    interval,
+    label_ticks,
+    one_axes,
+)
+
+MAX_HEAT_NODES = 2_000
+FEW_LAYERS = 4
+N_BINS = 10
+
+
+def plot_distances(
+    model: Any, *, clusters: Any = None, nodes: Any = None, ax: Axes | None = None
+) -> Display:
+    """Draw the root mean square latent distance of each two nodes, ordered by cluster.
+
+    Parameters
+    ----------
+    model : LatentSpaceMultiplex
+        A fitted model.
+    clusters : optional
+        As in :func:`plot_latent_map`. Within a cluster, near nodes stand together.
+    nodes : list, optional
+        The nodes to show, at most 2,000. By default all.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    Display
+        With ``"image"`` and ``"colorbar"``.
+    """
+    data, posterior = fit_with_map(model)
+    shown = locate(data.nodes if nodes is None else nodes, data._node_index, "nodes")
+    if not 0 < len(shown) <= MAX_HEAT_NODES:
+        raise ValueError(
+            f"A heat map shows from 1 to {MAX_HEAT_NODES:,} nodes, not {len(shown):,}. "
+            "Pass some as nodes, or use plot_latent_map."
+        )
+    blocks = [np.intersect1d(members, shown) for members in group_nodes(clusters, data).values()]
+    blocks = [_seriate(members, posterior.embedding) for members in blocks if len(members)]
+    order = np.concatenate(blocks)
+    i, j = np.divmod(np.arange(len(order) ** 2), len(order))
+    z = posterior.pooled("z", 100)[:, order]
+    distances = np.sqrt(mean_squared_distances(z, i, j)).reshape(len(order), -1)
+
+    ax = one_axes(ax, (7.8, 6.6))
+    image = ax.imshow(distances, cmap="viridis_r", vmin=0, interpolation="nearest")
+    for edge in np.cumsum([len(block) for block in blocks])[:-1] - 0.5:
+        ax.axhline(edge, color="white", linewidth=1.5)
+        ax.axvline(edge, color="white", linewidth=1.5)
+    names = [data.nodes[node] for node in order] if len(order) <= 70 else []
+    label_ticks(ax.xaxis, names, 70, fontsize=7, rotation=90)
+    label_ticks(ax.yaxis, names, 70, fontsize=7)
+    ax.tick_params(length=0)
+    ax.set_frame_on(False)
+    colorbar = ax.figure.colorbar(image, ax=ax, label="Latent distance", shrink=0.7)
+    return Display(ax, ax.figure, {"image": image, "colorbar": colorbar})
+
+
+def _seriate(members: np.ndarray, z: np.ndarray) -> np.ndarray:
+    if len(members) < 3:
+        return members
+    tree = hierarchy.linkage(z[members], "average", optimal_ordering=len(members) <= 300)
+    return members[hierarchy.leaves_list(tree)]
+
+
+def plot_edge_probability(
+    model: Any,
+    layers: Iterable[Hashable] | None = None,
+    *,
+    level: float = 0.95,
+    ax: Axes | None = None,
+) -> Display:
+    """Draw each layer's chance of an edge against latent distance.
+
+    The chance is averaged over the covariates and node effects of the layer's dyads. Up to four
+    layers also get a credible band, and points for the share of edges in ten bins of distance.
+
+    Parameters
+    ----------
+    model : LatentSpaceMultiplex
+        A fitted model.
+    layers : list, optional
+        By default all.
+    level : float, default=0.95
+        The posterior mass inside each band.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    Display
+        With ``"lines"``, ``"bands"``, ``"points"`` and ``"legend"``.
+    """
+    fit = fit_with_map(model)
+    data, z = fit.data, fit.posterior.embedding
+    chosen = locate(data.layers if layers is None else layers, data._layer_index, "layers")
+    pairs = np.random.default_rng(0).integers(len(z), size=(2, 5_000))
+    grid = np.linspace(0, np.quantile(squared_distances(z, *pairs), 0.99) ** 0.5, 60)
+    ax = one_axes(ax, (7, 4.5))
+    artists: dict[str, Any] = {"lines": [], "bands": [], "points": []}
+    many = colormaps["viridis"](np.linspace(0, 0.9, len(chosen)))
+    for index, k in enumerate(chosen):
+        colour = COLOURS[index] if len(chosen) <= len(COLOURS) else many[index]
+        curves, bins = _layer_curves(fit, k, grid)
+        low, high = interval(curves, level)
+        dashes = "-" if len(chosen) <= len(COLOURS) else ("-", "--", ":")[index % 3]
+        artists["lines"] += ax.plot(grid, curves.mean(axis=0), dashes, color=colour)
+        if len(chosen) <= FEW_LAYERS:
+            band = ax.fill_between(grid, low, high, color=colour, alpha=0.15, linewidth=0)
+            artists["bands"].append(band)
+            artists["points"] += ax.plot(*bins, MARKERS[index], color=colour, markersize=4)
+    if len(chosen) <= 40:
+        artists["legend"] = add_legend(
+            ax,
+            artists["lines"],
+            [data.layers[k] for k in chosen],
+            title="Layer",
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+            ncols=1 + len(chosen) // 14,
+        )
+    ax.set(xlabel="Latent distance", ylabel="Probability of an edge", xlim=(0, grid[-1] or 1))
+    ax.set_ylim(bottom=0)
+    return Display(ax, ax.figure, artists)
+
+
+def _layer_curves(fit: Fit, k: int, grid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the curve in each draw, and the bins' mean distances and shares of edges."""
+    data, posterior = fit
+    layer = among(data._dyads, np.ones(len(data.nodes), bool), np.arange(len(data)) == k)
+    parameters = posterior.parameters(200)
+    level = parameters.alpha[:, k, None]
+    if layer.counts[k] and (data.covariates or {"sender", "receiver"} & posterior.draws.keys()):
+        ranks = np.random.default_rng(0).integers(layer.counts[k], size=200)
+        dyads = layer.at(ranks)[:3]
+        level = linear_predictor(parameters, data.covariates.values(), *dyads, np.zeros(200))
+    curves = [expit(level - parameters.beta[:, k, None] * d**2).mean(axis=1) for d in grid]
+
+    _, i, j, y, weight = weighted_dyads(layer, 100_000)
+    distance = np.sqrt(squared_distances(posterior.embedding, i, j))
+    bin_of = (distance * N_BINS / (grid[-1] or 1)).astype(int)
+    total = np.bincount(bin_of, weight)
+    full = total >= 20
+    sums = np.array([np.bincount(bin_of, weight * x) for x in (distance, y)])
+    return np.transpose(curves), sums[:, full] / total[full]
