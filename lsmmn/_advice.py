@@ -51,12 +51,11 @@ def _why_unconverged(fit: Fit) -> str:
             "for their uncertainty. "
         )
     if max(modes) > 0:
-        return message + (
+        message += (
             f"The chains sit in {max(modes) + 1} different modes, numbered {modes}. embedding_ "
-            "shows mode 0, the most probable, and draws_ holds all. Another dimension often "
-            "joins the modes: try a larger n_components."
+            "shows mode 0, the most probable, and draws_ holds all. "
         )
-    return message + "Raise n_draws or thin, or try another n_components."
+    return message + "Raise n_draws or thin, or try a larger n_components, which often joins modes."
 
 
 def _check_covariates(fit: Fit, model: Model) -> None:

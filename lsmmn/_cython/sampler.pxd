@@ -8,7 +8,7 @@ from lsmmn._cython.variates cimport bitgen_t
 cdef class Sampler:
     cdef:
         Layout at
-        Target target
+        readonly Target target
         bitgen_t *source
         object generator, move_names
         const double[::1] lower

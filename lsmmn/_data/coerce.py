@@ -54,7 +54,7 @@ def check_targets(X: Any, y: Any, data: Multiplex) -> None:
         return
     if isinstance(X, NodeView | DyadView):
         rows, n_rows = "nodes" if isinstance(X, NodeView) else "dyads", len(X)
-    elif len(getattr(X, "shape", ())) == 2 and not _is_edge_table(X):
+    elif len(data) == 1 and not (isinstance(X, Multiplex) or _holds_graphs(X) or _is_edge_table(X)):
         rows, n_rows = "nodes", len(data.nodes)
     else:
         rows, n_rows = "layers", len(data)

@@ -16,6 +16,7 @@ def refuse_negative(dyads: Dyads, keys: np.ndarray, nodes: Labels, layers: Label
     if observed.any():
         first = observed.argmax()
         raise ValueError(
+            "Negative values in data are not allowed. "
             f"The dyad {name_dyad(nodes, layers[k[first]], i[first], j[first])} has a negative "
             "value. A positive value is an edge and 0 is none. If it is a code for missing, "
             "such as -1, use NaN instead, or pass a `mask` that is False there."

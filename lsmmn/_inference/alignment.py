@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from lsmmn._data import Dyads
+
 # Chains are in different modes if a node's means lie this many of its spreads apart.
 MODE_SEPARATION = 2.0
 
@@ -40,10 +42,17 @@ def mean_shape(z: np.ndarray) -> np.ndarray:
     return shape
 
 
-def principal_axes(shape: np.ndarray) -> np.ndarray:
-    """Return the rotation of a centred shape onto its principal axes, each skewed to the right."""
+def principal_axes(shape: np.ndarray, dyads: Dyads) -> np.ndarray:
+    """Return the rotation of a centred shape onto its principal axes.
+
+    Each axis points to the side with more edges. Monte Carlo error upsets that far less often
+    than it does the skewness, which only breaks ties.
+    """
     axes = np.linalg.eigh(shape.T @ shape)[1][:, ::-1]
-    return axes * np.where(np.sum((shape @ axes) ** 3, axis=0) < 0, -1.0, 1.0)
+    degree = np.sum(dyads.degrees(), axis=(0, 1))
+    turned = shape @ axes
+    side = (degree - degree.mean()) @ turned + 1e-6 * np.sum(turned**3, axis=0)
+    return axes * np.where(side < 0, -1.0, 1.0)
 
 
 def group_by_mode(z: np.ndarray, heights: np.ndarray) -> np.ndarray:
@@ -69,7 +78,7 @@ def group_by_mode(z: np.ndarray, heights: np.ndarray) -> np.ndarray:
 
 
 def align(
-    z: np.ndarray, chosen: np.ndarray, parts: list[np.ndarray]
+    z: np.ndarray, chosen: np.ndarray, parts: list[np.ndarray], dyads: Dyads
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the aligned draws, the embedding and its sd. The last two use the chosen chains.
 
@@ -87,6 +96,6 @@ def align(
             shape = rotate_onto(mean_shape(draws[:, nodes]), typical[nodes])
             embedding[nodes] = shape + typical[nodes].mean(axis=0)
         embedding -= embedding.mean(axis=0)
-    axes = principal_axes(embedding)
+    axes = principal_axes(embedding, dyads)
     z = z @ axes
     return z, embedding @ axes, z[chosen].std(axis=(0, 1))

@@ -164,7 +164,9 @@ def _summarise(
         modes = group_by_mode(z, heights)
     labels = csgraph.connected_components(summed_graph(model.dyads), directed=False)[1]
     parts = [np.flatnonzero(labels == part) for part in np.flatnonzero(np.bincount(labels) > 1)]
-    draws["z"], embedding, embedding_std = align(z, modes == 0, parts if len(parts) > 1 else [])
+    draws["z"], embedding, embedding_std = align(
+        z, modes == 0, parts if len(parts) > 1 else [], model.dyads
+    )
     diagnostics |= {"chain_modes": modes.tolist(), "n_parts": len(parts)}
     return Posterior.of(
         model, draws, embedding, embedding_std, method, verdict.converged, diagnostics

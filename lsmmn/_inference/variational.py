@@ -183,7 +183,7 @@ def _draw(
     n_pairs = -(-n_draws // 2)
     z = at.positions(state)
     z -= z.mean(axis=0)
-    axes = principal_axes(z)
+    axes = principal_axes(z, model.dyads)
     ascent.scoring.values = state[at.coefficients].copy()
     scale_sd = state[at.effect_scale : at.hyper_mean] / np.sqrt(2 * ascent.sizes[1:] + 4)
     offsets = np.hstack(

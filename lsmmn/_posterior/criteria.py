@@ -26,20 +26,12 @@ class Criterion:
     ----------
     name : {"waic", "loo"}
         The estimate's name.
-    elpd, se : float
-        The expected log predictive density, summed over the observed dyads, and its standard
-        error. Higher is better.
-    deviance : float
-        ``-2 * elpd``, on the scale of DIC. Lower is better.
     effective_parameters : float
         How far ``elpd`` lies below the log predictive density of the training data.
     pointwise : ndarray of shape (n_dyads,)
         Each dyad's share of ``elpd``, in the order of :meth:`Multiplex.by_dyad`.
     pareto_k : ndarray of shape (n_dyads,) or None
         For "loo", the tail shape of each dyad's importance weights.
-    pareto_k_counts : dict or None
-        For "loo", how many dyads are ``"good"`` (k up to 0.7), ``"bad"`` (up to 1) and
-        ``"very_bad"``.
     """
 
     name: str
@@ -49,18 +41,22 @@ class Criterion:
 
     @property
     def elpd(self) -> float:
+        """The expected log predictive density, summed over the dyads. Higher is better."""
         return float(self.pointwise.sum())
 
     @property
     def se(self) -> float:
+        """The standard error of ``elpd``."""
         return standard_error(self.pointwise)
 
     @property
     def deviance(self) -> float:
+        """``-2 * elpd``, on the scale of DIC. Lower is better."""
         return -2 * self.elpd
 
     @property
     def pareto_k_counts(self) -> dict[str, int] | None:
+        """For "loo", how many dyads are good (k up to 0.7), bad (up to 1) and very bad."""
         if self.pareto_k is None:
             return None
         counts = np.bincount(np.searchsorted([0.7, 1.0], self.pareto_k), minlength=3)

@@ -12,6 +12,7 @@ from lsmmn._data.labels import preview
 from lsmmn._data.tables import simplify
 from lsmmn._data.warn import warn
 from lsmmn.io._rows import HEAD_ROWS, Row, parse_number, parse_weight
+from lsmmn.io._spelling import warn_of_near_duplicates
 from lsmmn.io._table import Choices, Table, is_position, open_table
 from lsmmn.io._unpack import Source
 
@@ -103,7 +104,8 @@ def read_edgelist(
         raise ValueError(f"No row meets where={where!r}. Those columns start with: {seen}.")
 
     _warn_of_unused_columns(table, choices, head, {at for at, _ in conditions})
-    return Multiplex.from_edgelist(columns, directed=directed, unlisted=unlisted, nodes=nodes)
+    data = Multiplex.from_edgelist(columns, directed=directed, unlisted=unlisted, nodes=nodes)
+    return warn_of_near_duplicates(data)
 
 
 def _check_arguments(choices: Choices, where: Any, header: Any, delimiter: Any) -> None:
