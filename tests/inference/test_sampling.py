@@ -1,0 +1,202 @@
+import signal
+import subprocess
+import sys
+import threading
+import tracemalloc
+
+import joblib
+import naive
+import networkx as nx
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.spatial.distance import pdist
+from scipy.stats import ortho_group
+from sklearn.exceptions import ConvergenceWarning
+
+from lsmmn import LatentSpaceMultiplex, ModelSearch, Prior
+from lsmmn._inference.alignment import align, group_by_mode
+from lsmmn.datasets import make_multiplex
+from lsmmn.metrics import procrustes_correlation
+
+SHORT = {"n_warmup": 60, "n_draws": 40, "random_state": 0}
+unconverged = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+
+
+@pytest.fixture(scope="module")
+def data():
+    return make_multiplex(30, 3, absent=0.1, random_state=0)[0]
+
+
+def assert_same_draws(first, second):
+    assert first.draws_.keys() == second.draws_.keys()
+    for name, values in first.draws_.items():
+        assert_array_equal(values, second.draws_[name])
+
+
+@unconverged
+@pytest.mark.parametrize("method", ["hmc", "gibbs", "vi"])
+def test_input_form_and_workers_do_not_change_the_numbers(data, method):
+    def fit(X, n_jobs=1, **arguments):
+        return LatentSpaceMultiplex(method=method, n_jobs=n_jobs, **SHORT).fit(X, **arguments)
+
+    graphs = list(data.to_networkx().values())
+    from_graphs = fit(graphs)
+    adjacency, mask = data.select_nodes(from_graphs.nodes_).to_arrays()
+    assert_same_draws(from_graphs, fit(adjacency, mask=mask))
+    assert_same_draws(from_graphs, fit(graphs, n_jobs=2))
+
+
+@unconverged
+def test_a_dask_cluster_gives_the_local_result(data):
+    from distributed import Client
+
+    def work():
+        search = ModelSearch(LatentSpaceMultiplex(**SHORT), sender=[None], receiver=[None])
+        model = LatentSpaceMultiplex(random_state=0, n_jobs=-1)
+        return model.fit(data), search.set_params(n_jobs=-1).fit(data).results_
+
+    local, table = work()
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with Client(n_workers=2, **settings) as client, joblib.parallel_config(backend="dask"):
+        remote, remote_table = work()
+        done = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert min(done.values()) > 0
+    assert_same_draws(local, remote)
+    assert table.equals(remote_table)
+
+
+@pytest.mark.parametrize("method", ["hmc", "gibbs"])
+def test_random_graph_posterior_equals_quadrature(method):
+    graph = nx.gnm_random_graph(12, 9, seed=0)
+    model = LatentSpaceMultiplex(
+        0, method=method, prior=Prior(intercept_lower_bound=None), n_draws=4000, random_state=0
+    ).fit(graph)
+    # With mu and sigma integrated out, alpha is t with 3 degrees of freedom and scale^2 1.5 / 3.
+    alpha = np.linspace(-6, 2, 4001)
+    density = np.exp(9 * alpha - 66 * np.logaddexp(0, alpha)) * (1 + alpha**2 / 1.5) ** -2.0
+    mean = np.average(alpha, weights=density)
+    sd = np.sqrt(np.average((alpha - mean) ** 2, weights=density))
+    assert abs(model.intercepts_[0] - mean) < 0.08 * sd
+    assert model.draws_["alpha"].std() == pytest.approx(sd, rel=0.05)
+
+
+@pytest.mark.parametrize("method", ["hmc", "gibbs"])
+def test_node_effects_are_recovered(method):
+    kinds = {"sender": "shared", "receiver": "per_layer"}
+    data, truth = make_multiplex(40, 3, directed=[True, True, False], random_state=0, **kinds)
+    model = LatentSpaceMultiplex(method=method, random_state=0, **kinds).fit(data)
+    assert model.converged_
+    for side, true in (("sender", truth.sender_effects), ("receiver", truth.receiver_effects[:2])):
+        low, high = np.quantile(model.draws_[side], [0.025, 0.975], axis=(0, 1))[:, : len(true)]
+        assert np.mean((low < true) & (true < high)) > 0.85
+        assert np.mean(high - low) < 3
+    recorded = model.draws_["log_likelihood"][:, :3].ravel()
+    eta = naive.draw_log_odds(data, {name: x[:, :3] for name, x in model.draws_.items()})
+    assert_allclose(recorded, naive.log_probabilities(data, eta).sum(axis=1))
+
+
+@unconverged
+def test_settings_shape_the_draws(data):
+    model = LatentSpaceMultiplex(
+        3, reference=1, reference_intercept="density", n_chains=3, thin=2, **SHORT
+    ).fit(data)
+    density = data[1].n_edges / data[1].n_dyads
+    assert model.draws_["z"].shape == (3, 40, 30, 3)
+    assert model.diagnostics_["n_iterations"] == 80
+    assert np.all(model.draws_["beta"][..., 1] == 1)
+    assert_allclose(model.draws_["alpha"][..., 1], np.log(density / (1 - density)) + 2)
+    bounded = LatentSpaceMultiplex(prior=Prior(intercept_lower_bound=2.0), **SHORT).fit(data)
+    assert bounded.draws_["alpha"].min() >= 2 > model.intercepts_.max()
+
+
+@pytest.mark.parametrize("method", ["hmc", "gibbs", "vi"])
+def test_other_starts(method):
+    data, truth = make_multiplex(40, 3, random_state=1)
+    usual = LatentSpaceMultiplex(random_state=0).fit(data)
+    for init in ("geodesic", dict(enumerate(truth.z))):
+        model = LatentSpaceMultiplex(method=method, init=init, random_state=0).fit(data)
+        assert procrustes_correlation(model, usual) > 0.95
+
+
+def test_short_chains_say_that_they_have_not_converged(data):
+    with pytest.warns(ConvergenceWarning, match="Raise n_draws"):
+        model = LatentSpaceMultiplex(**SHORT).fit(data)
+    assert not model.converged_
+    assert model.diagnostics_["min_ess"] < 400
+
+
+def test_parts_that_share_no_edge_keep_their_shapes():
+    parts = [make_multiplex(30, 2, intercepts=2.0, random_state=seed) for seed in (0, 1)]
+    adjacency, mask = np.zeros((2, 2, 60, 60), bool)
+    for rows, (data, _) in zip((slice(30), slice(30, 60)), parts, strict=True):
+        adjacency[:, rows, rows], mask[:, rows, rows] = data.to_arrays()
+    with pytest.warns(ConvergenceWarning, match="2 parts that share no edge"):
+        model = LatentSpaceMultiplex(n_draws=200, random_state=0).fit(adjacency, mask=mask)
+    for z, (data, _) in zip(np.split(model.embedding_, 2), parts, strict=True):
+        alone = LatentSpaceMultiplex(random_state=0).fit_transform(data)
+        assert procrustes_correlation(z, alone) > 0.95
+        assert 0.7 < pdist(z).mean() / pdist(alone).mean() < 1.4
+
+
+def test_alignment_keeps_distances_and_never_blends_modes(data):
+    rng = np.random.default_rng(0)
+    shape = rng.normal(size=(30, 3)) * [3, 2, 1]
+    z = shape + 0.05 * rng.normal(size=(4, 50, 30, 3))
+    z[3, :, :5] *= -1
+    z = z @ ortho_group.rvs(3, size=200, random_state=0).reshape(4, 50, 3, 3) + 5
+    modes = group_by_mode(z, np.array([0.0, 0.1, 0.0, -5.0]))
+    assert modes.tolist() == [0, 0, 0, 1]
+    aligned, embedding, sd = align(z, modes == 0, [], data._dyads)
+    assert_allclose(pdist(aligned[3, 7]), pdist(z[3, 7]))
+    assert_allclose(pdist(embedding), pdist(shape), atol=0.03)
+    assert_allclose(embedding.T @ embedding, np.diag(np.sum(embedding**2, axis=0)), atol=1e-9)
+    assert sd.max() < 0.07
+
+
+@unconverged
+def test_warm_up_draws_are_not_kept():
+    data, peaks = make_multiplex(8, 2, random_state=0)[0], []
+    for n_warmup in (1_000, 1_000, 100_000):
+        tracemalloc.start()
+        LatentSpaceMultiplex(n_chains=1, **SHORT | {"n_warmup": n_warmup}).fit(data)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[2] < 1.5 * peaks[1]
+
+
+@unconverged
+@pytest.mark.parametrize("method", ["hmc", "vi"])
+def test_progress_bar(data, capsys, method):
+    LatentSpaceMultiplex(method=method, **SHORT).fit(data)
+    assert capsys.readouterr().err == ""
+    LatentSpaceMultiplex(method=method, verbose=True, **SHORT).fit(data)
+    assert ("R-hat" if method == "hmc" else "lower bound") in capsys.readouterr().err
+
+
+INTERRUPTED = """
+import signal, sys, threading
+from lsmmn import LatentSpaceMultiplex
+from lsmmn.datasets import make_multiplex
+signal.signal(signal.SIGINT, signal.default_int_handler)
+model = LatentSpaceMultiplex(method=sys.argv[1], n_jobs=2).fit(make_multiplex(20, random_state=0)[0])
+before, large = model.embedding_, make_multiplex(150, random_state=0)[0]
+try:
+    print("ready", flush=True)
+    model.set_params(n_draws=10, thin=10**9).fit(large)
+except KeyboardInterrupt:
+    print(model.embedding_ is before, len(model.nodes_), threading.active_count())
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize("method", ["hmc", "gibbs"])
+def test_ctrl_c_ends_an_endless_fit_and_keeps_the_earlier_one(method):
+    command = [sys.executable, "-W", "ignore", "-c", INTERRUPTED, method]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        assert process.stdout.readline() == "ready\n"
+        threading.Timer(3, process.send_signal, [signal.SIGINT]).start()
+        try:
+            assert process.communicate(timeout=120)[0] == "True 20 1\n"
+        finally:
+            process.kill()

@@ -1,0 +1,86 @@
+import naive
+import networkx as nx
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.spatial import procrustes
+from scipy.spatial.distance import cdist
+
+from lsmmn import LatentSpaceMultiplex, Multiplex, metrics
+from lsmmn.datasets import fetch_eurovision, make_multiplex
+from lsmmn.metrics._statistics import NAMES, Statistics
+
+
+def test_procrustes_correlation_equals_scipy():
+    a, b = np.random.default_rng(0).normal(size=(2, 15, 3))
+    expected = np.sqrt(1 - procrustes(a, a + b)[2])
+    assert metrics.procrustes_correlation(a, a + b) == pytest.approx(expected)
+    backwards = dict(reversed(list(enumerate(a + b))))
+    assert metrics.procrustes_correlation(dict(enumerate(a)), backwards) == pytest.approx(expected)
+    with pytest.raises(ValueError, match="rows"):
+        metrics.procrustes_correlation(a, b[1:])
+
+
+def test_layer_association(plain):
+    adjacency = plain._fit.data.to_arrays()[0]
+    expected = np.mean(adjacency[:, None] == adjacency, axis=(2, 3))
+    assert_allclose(metrics.layer_association(plain._fit.data), expected)
+
+
+def test_overlap_of_neighbours(plain):
+    places = plain.embedding_ + 0.5 * np.random.default_rng(0).normal(size=(24, 2))
+    latent, other = (np.argsort(cdist(z, z))[:, 1:] for z in (plain.embedding_, places))
+    expected = [len({*a[:5]} & {*b[:5]}) / 5 for a, b in zip(latent, other, strict=True)]
+    assert_allclose(metrics.neighbor_overlap(plain, cdist(places, places))[5], expected)
+    shares = metrics.border_overlap(plain, nx.DiGraph([(0, latent[0, 0]), (0, latent[0, 9])]))
+    assert shares[0] == 0.5
+    assert shares.isna().sum() == 23
+
+
+@pytest.mark.filterwarnings("ignore:A graph cannot mark")
+def test_statistics_equal_networkx():
+    data, _, _ = naive.random_problem(0, n=20, directed=(True, False, True), density=0.15)
+    values = dict(zip(NAMES, Statistics(data._dyads)(data._dyads), strict=True))
+    adjacency, mask = data.to_arrays()
+    for k, graph in data.to_networkx().items():
+        paths = [d for _, to in nx.all_pairs_shortest_path_length(graph) for d in to.values() if d]
+        assert values["geodesic_distance"][k] == pytest.approx(np.mean(paths))
+        density = adjacency[k].sum() / mask[k].sum()
+        excess = (adjacency[k].sum(axis=0) - density * mask[k].sum(axis=0))[mask[k].any(axis=0)]
+        assert values["density"][k] == pytest.approx(density)
+        assert values["in_degree_sd"][k] == pytest.approx(excess.std())
+        shared, seen = (np.delete(x, k, axis=0)[:, adjacency[k]].sum() for x in (adjacency, mask))
+        assert values["overlap"][k] == pytest.approx(shared / seen)
+    assert values["transitivity"][1] == pytest.approx(nx.transitivity(data.to_networkx()[1]))
+    returned = adjacency[0].T[adjacency[0] & mask[0].T].mean()
+    assert_allclose(values["reciprocity"][:2], [returned, np.nan])
+
+
+def test_checks_flag_the_in_degrees_of_eurovision(downloads):
+    model = LatentSpaceMultiplex(reference_intercept=0, random_state=0)
+    check = metrics.predictive_check(
+        model.fit(fetch_eurovision(data_home=downloads)), 60, random_state=0
+    )
+    assert check.summary().loc["in_degree_sd"].tolist() == [18, 18]
+
+
+def test_checks_are_calm_on_data_from_the_model():
+    flags = []
+    for seed in range(6):
+        data, _ = make_multiplex(
+            35, 4, absent=0.1, directed=[True] * 3 + [False], random_state=seed
+        )
+        model = LatentSpaceMultiplex(random_state=0).fit(data)
+        flags += list(metrics.predictive_check(model, 99, random_state=0).table["flagged"])
+    assert len(flags) == 6 * 26
+    assert np.mean(flags) <= 0.05
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_checks_leave_out_what_has_no_cases():
+    data = Multiplex.from_networkx([nx.path_graph(6), nx.empty_graph(6)])
+    model = LatentSpaceMultiplex(1, n_draws=50, random_state=0).fit(data)
+    table = metrics.predictive_check(model, 40, random_state=0).table
+    assert set(table[table["layer"] == 1]["statistic"]) == {"density", "in_degree_sd"}
+    with pytest.raises(ValueError, match="at least 39"):
+        metrics.predictive_check(model, 10)
