@@ -176,9 +176,9 @@ class ModelSearch(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         """Return the values to try, having checked each before any fit starts."""
         options = {}
         for name in _Candidate._fields[:3]:
-            given = getattr(self, name) if name != "receiver" or data.directed.any() else None
+            given: Any = getattr(self, name) if name != "receiver" or data.directed.any() else None
             several = isinstance(given, Iterable) and not isinstance(given, str)
-            options[name] = list(dict.fromkeys(given if several else [given]))  # type: ignore[arg-type]
+            options[name] = list(dict.fromkeys(given if several else [given]))
             if not options[name]:
                 raise ValueError(f"{name} is empty. List at least one value to try.")
             for value in options[name]:

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import naive
 import numpy as np
+from lsmmn._cython.likelihood import Likelihood
 from scipy.special import expit
 
 from lsmmn import Multiplex, Prior
-from lsmmn._cython.likelihood import Likelihood
 from lsmmn._inference.chart import make_chart
 from lsmmn._inference.initial import first_state
 from lsmmn._inference.mcmc import TRANSITIONS

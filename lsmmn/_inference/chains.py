@@ -56,7 +56,7 @@ class Chains:
         self.chains = list(chains)
         self.progress(n_draws * thin)
         points, gradients = np.stack(shapes, axis=1)
-        totals = {name: sum(tally[name] for tally in tallies) for name in tallies[0]}
+        totals = {name: np.sum([tally[name] for tally in tallies], axis=0) for name in tallies[0]}
         return Stretch(
             np.stack(states), np.stack(values), points, gradients, np.array(steps), totals
         )

@@ -29,7 +29,7 @@ def draw_edges(
         for coef, covariate in zip(parameters.covariate_coef, covariates, strict=True)
     )
     layers = [NO_KEYS]
-    for k in np.flatnonzero(dyads.counts):
+    for k in np.flatnonzero(dyads.counts).tolist():
         sender = _log_rates(parameters.sender, dyads.sends, k) + parameters.alpha[k] + lift
         receiver = _log_rates(parameters.receiver, dyads.receives, k)
         log_candidates = logsumexp(sender) + logsumexp(receiver)

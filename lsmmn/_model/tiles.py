@@ -131,7 +131,7 @@ def _sheet(
         square[:, :, :n] = np.tril(both, -1) if triangle else both
         counts[index] = square.reshape(2, n, across, width)[:, row, column].swapaxes(0, 1)
 
-    observed = counts[:, :, 0].any(axis=0)
+    observed = counts[:, :, 0].max(axis=0)
     used = observed.any(axis=1)
     row, column, observed = row[used], column[used] * width, observed[used]
     tile, lane = np.nonzero(observed)

@@ -21,7 +21,7 @@ def to_arviz(fit: Fit, log_likelihood: bool) -> Any:
     data, posterior = fit
     unused = {"log_likelihood"} | (set() if posterior.embedding.size else {"beta"})
     draws = {name: x for name, x in posterior.draws.items() if x.size and name not in unused}
-    groups = {
+    groups: dict[str, Any] = {
         "posterior": draws,
         "sample_stats": {"total_log_likelihood": posterior.draws["log_likelihood"]},
     }

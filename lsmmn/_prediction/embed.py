@@ -18,7 +18,7 @@ def embed(fit: Fit, nodes: NodeMatch) -> np.ndarray:
         return embedding[nodes.rows]
     match = match_dyads(fit.data, nodes)
     extension = Extension(fit.posterior, match)
-    for k in np.flatnonzero(match.layer < 0):
+    for k in np.flatnonzero(match.layer < 0).tolist():
         NewLayer(extension, k, match.known).fill()
     placer = NodePlacer(extension)
     placed = [placer.place(node).mean for node in range(match.n_known, match.dyads.n_nodes)]

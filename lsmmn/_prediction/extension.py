@@ -22,7 +22,9 @@ class Extension:
         n_draws = int(np.clip(STORED_NUMBERS // (match.n_known * len(layer)), 10, N_DRAWS))
         self.draws = {name: posterior.pooled(name, n_draws) for name in posterior.draws}
         self.n_draws = len(self.draws["z"])
-        self.per_layer = [side for side in SIDES if np.ndim(self.draws.get(side)) == 3]
+        self.per_layer = [
+            side for side in SIDES if side in self.draws and self.draws[side].ndim == 3
+        ]
         self.means = {
             name: posterior.mean(name)[None]
             for name in ("alpha", "beta", "lambda", *SIDES)
@@ -50,7 +52,8 @@ class Extension:
     def own_effects(self) -> tuple[np.ndarray, np.ndarray]:
         """Number a node's effects by side and layer, with -1 for none. Also return their sds."""
         n_layers = len(self.match.layer)
-        number, scales = np.full((2, n_layers), -1), []
+        number = np.full((2, n_layers), -1)
+        scales: list[float] = []
         for index, side in enumerate(SIDES):
             if side in self.draws:
                 count = n_layers if side in self.per_layer else 1

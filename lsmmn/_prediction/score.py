@@ -31,7 +31,7 @@ def mean_log_predictive(fit: Fit, match: Match) -> float:
     total = _known_layers(fit, match, context)
     if match.layer.min() < 0 or not match.known.all():
         extension = Extension(fit.posterior, match)
-        for k in np.flatnonzero(match.layer < 0):
+        for k in np.flatnonzero(match.layer < 0).tolist():
             layer, given = NewLayer(extension, k, match.known), 0.0
             if among(match.dyads, context).counts[k]:
                 given = NewLayer(extension, k, context).log_evidence

@@ -139,7 +139,8 @@ def _height(n_rows: int) -> float:
 
 def _draw_rows(ax: Axes, draws: np.ndarray, names: Sequence[Any], level: float) -> dict[str, Any]:
     rows = np.arange(len(names))
-    lines = ax.hlines(rows, *interval(draws, level), colors=COLOURS[0], linewidths=1.3)
+    low, high = interval(draws, level)
+    lines = ax.hlines(rows, low, high, colors=COLOURS[0], linewidths=1.3)
     faces = np.where(np.ptp(draws, axis=0) == 0, "white", COLOURS[0])
     points = ax.scatter(draws.mean(axis=0), rows, 22, faces, edgecolors=COLOURS[0], zorder=3)
     label_ticks(ax.yaxis, names, fontsize=9)

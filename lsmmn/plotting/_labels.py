@@ -38,7 +38,7 @@ class PointLabels(Artist):
                 ha="center",
                 va="center",
                 fontsize=size,
-                path_effects=halo,  # type: ignore[arg-type]
+                path_effects=halo,
                 zorder=5,
                 in_layout=False,
             )

@@ -219,7 +219,7 @@ def _draw_spread(
     if posterior.embedding.shape[1] == 1:
         half = ndtri((1 + level) / 2) * posterior.embedding_std[:, 0]
         x, y = points.T
-        return ax.hlines(y, x - half, x + half, colors=colours, linewidths=1, alpha=0.6, zorder=2)
+        return ax.hlines(y, x - half, x + half, colors=list(colours), lw=1, alpha=0.6, zorder=2)
     # Only the chains whose mode the map shows.
     shown = np.equal(posterior.diagnostics.get("chain_modes", [0]), 0)
     z = posterior.draws["z"][..., list(components)][shown].reshape(-1, len(points), 2)

@@ -87,7 +87,7 @@ def on_a_grid(model, data, effects=(0.0,)):
 def test_a_new_node_equals_quadrature(edges):
     data, _ = make_multiplex(61, 3, intercepts=1.0, random_state=0)
     model = LatentSpaceMultiplex(random_state=0).fit(data.by_node()[:60])
-    adjacency, mask = data.to_arrays()
+    adjacency = data.to_arrays()[0]
     if edges != "as drawn":
         adjacency[:, -1] = adjacency[:, :, -1] = False
     if edges == "two far groups":  # its non-edges push it to one side of the map or the other

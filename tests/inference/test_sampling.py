@@ -179,8 +179,9 @@ import signal, sys, threading
 from lsmmn import LatentSpaceMultiplex
 from lsmmn.datasets import make_multiplex
 signal.signal(signal.SIGINT, signal.default_int_handler)
-model = LatentSpaceMultiplex(method=sys.argv[1], n_jobs=2).fit(make_multiplex(20, random_state=0)[0])
-before, large = model.embedding_, make_multiplex(150, random_state=0)[0]
+small, large = (make_multiplex(n, random_state=0)[0] for n in (20, 150))
+model = LatentSpaceMultiplex(method=sys.argv[1], n_jobs=2).fit(small)
+before = model.embedding_
 try:
     print("ready", flush=True)
     model.set_params(n_draws=10, thin=10**9).fit(large)
@@ -192,7 +193,7 @@ except KeyboardInterrupt:
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize("method", ["hmc", "gibbs"])
 def test_ctrl_c_ends_an_endless_fit_and_keeps_the_earlier_one(method):
-    command = [sys.executable, "-W", "ignore", "-c", INTERRUPTED, method]
+    command = [sys.executable, "-P", "-W", "ignore", "-c", INTERRUPTED, method]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
         assert process.stdout.readline() == "ready\n"
         threading.Timer(3, process.send_signal, [signal.SIGINT]).start()

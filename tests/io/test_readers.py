@@ -152,10 +152,10 @@ def test_labels_that_look_alike_are_kept_with_a_warning(twin):
 
 
 def test_a_guessed_code_page_is_announced():
-    content = "from;to\nЮрий Гагарин;Валентина Терешкова\n".encode("cp1251")
+    content = "\n".join(["from;to", "Нижний Новгород;Великие Луки"]).encode("cp1251")
     with pytest.warns(UnicodeWarning, match="Give encoding"):
         read_edgelist(io.BytesIO(content))
-    assert read_edgelist(io.BytesIO(content), encoding="cp1251").nodes[0] == "Юрий Гагарин"
+    assert read_edgelist(io.BytesIO(content), encoding="cp1251").nodes[0] == "Нижний Новгород"
 
 
 @pytest.mark.parametrize("pack", [gzip.compress, zipped])

@@ -1,13 +1,12 @@
 import naive
-import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from lsmmn._cython.likelihood import Likelihood, instruction_set, instruction_sets
+from lsmmn._cython.target import Target
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
-from lsmmn._cython.likelihood import Likelihood, instruction_set, instruction_sets
-from lsmmn._cython.target import Target
 from lsmmn._inference.chart import make_chart
 from lsmmn._model.tiles import pack
 

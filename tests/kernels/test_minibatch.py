@@ -1,10 +1,10 @@
 import naive
 import numpy as np
 import pytest
+from lsmmn._cython.likelihood import Likelihood
 from numpy.testing import assert_allclose
 
 from lsmmn import covariates
-from lsmmn._cython.likelihood import Likelihood
 from lsmmn._inference.variational import Estimate
 from lsmmn._inference.workers import Workers
 from lsmmn._model import batches

@@ -1,0 +1,29 @@
+"""Where the benchmarks find public data and leave their tables. They also use tests/."""
+
+import os
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+ROOT = Path(__file__).resolve().parents[1]
+RESULTS = ROOT / "docs" / "results"
+SHARED = Path(os.environ.get("LSMMN_SHARED", ROOT.parent / "shared"))
+sys.path.append(str(ROOT / "tests"))
+if (SHARED / "data" / "downloads").is_dir():
+    os.environ.setdefault("LSMMN_DATA", str(SHARED / "data" / "downloads"))
+
+
+def write_table(name, rows):
+    """Print a table, and save it where the manual includes it from."""
+    table = pd.DataFrame(rows)
+    RESULTS.mkdir(exist_ok=True)
+    table.to_csv(RESULTS / f"{name}.csv", index=False)
+    print(f"\n{name}\n{table.to_string(index=False)}", flush=True)
+
+
+def hold_out(data, share, rng):
+    """Return views of a random share of the dyads and of the rest: (train, test)."""
+    dyads = data.by_dyad()
+    test = rng.permutation(len(dyads)) < share * len(dyads)
+    return dyads[~test], dyads[test]

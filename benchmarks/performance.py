@@ -1,0 +1,143 @@
+"""Measure all that docs/performance.rst shows. It needs Linux, two idle cores and half an hour.
+
+python benchmarks/performance.py [peers kernel cores variational growth]
+"""
+
+import platform
+import re
+import sys
+from importlib.metadata import version
+from importlib.util import find_spec
+from pathlib import Path
+
+import timing
+from common import RESULTS, write_table
+from lsmmn._cython.likelihood import instruction_set, instruction_sets
+from matplotlib.figure import Figure
+from timing import isolated
+
+PROBLEMS = {"model 4": "Eurovision model 4", "simulated": "n = 300, K = 5"}
+
+
+def peers():
+    rows = []
+    for name, title in PROBLEMS.items():
+        small = name == "model 4"
+        runs = {"lsmmn, hmc": isolated(timing.our_speed, name, "hmc", 10 if small else 2)}
+        if small:
+            runs["lsmmn, gibbs"] = isolated(timing.our_speed, name, "gibbs", 3)
+        runs["NumPyro"] = isolated(timing.peer_speed, name, "NumPyro", 2 if small else 1)
+        if small and find_spec("nutpie"):
+            runs["nutpie"] = isolated(timing.peer_speed, name, "nutpie", 2)
+        base = runs["NumPyro"][1] / runs["NumPyro"][0]
+        rows += [
+            {
+                "Problem": title,
+                "Sampler": sampler,
+                "Seconds": f"{seconds:.2f}" if seconds < 10 else f"{seconds:.0f}",
+                "Least ESS": f"{ess:.0f}",
+                "ESS per second": f"{ess / seconds:.3g}",
+                "Times NumPyro": f"{ess / seconds / base:.3g}",
+            }
+            for sampler, (seconds, ess) in runs.items()
+        ]
+    write_table("speed_peers", rows)
+
+
+def kernel():
+    rows = []
+    for name, title in PROBLEMS.items():
+        costs = isolated(timing.kernel_costs, name)
+        rows += [
+            {"Problem": title, "Instructions": simd, "numpy.exp, ns": f"{costs['exp']:.2f}"}
+            | {
+                precision: f"{(cost := costs[simd, single]):.2f} ns ({cost / costs['exp']:.2f})"
+                for precision, single in (("Single", True), ("Double", False))
+            }
+            for simd in instruction_sets()
+        ]
+    write_table("speed_kernel", rows)
+
+
+def cores():
+    rows = []
+    for name, title in PROBLEMS.items():
+        one, two = isolated(timing.two_cores, name, 15 if name == "model 4" else 3, cores=2)
+        seconds = {"One core, s": f"{one:.2f}", "Two cores, s": f"{two:.2f}"}
+        rows.append({"Problem": title} | seconds | {"Ratio": f"{one / two:.2f}"})
+    write_table("speed_cores", rows)
+
+
+def variational():
+    write_table("speed_variational", isolated(timing.variational_against_exact))
+    rows = []
+    for title, settings in {
+        "2 dimensions": {},
+        "2 dimensions, shared effects": {"sender": "shared"},
+        "8 dimensions": {"n_components": 8},
+    }.items():
+        seconds, area = isolated(timing.arxiv, settings, cores=2)
+        rows.append({"Model": title, "Held-out AUC": f"{area:.3f}", "Seconds": f"{seconds:.0f}"})
+    write_table("speed_arxiv", rows)
+
+
+def growth():
+    curves = {
+        "Nodes (3 layers)": ("hmc", {n: (n, 3) for n in (50, 100, 200, 400)}),
+        "Layers (100 nodes)": ("hmc", {k: (100, k) for k in (2, 4, 8, 16, 32)}),
+        "Edges (50 for each node)": (
+            "vi",
+            {50 * n: (n, 3, 50 * n) for n in (1_000, 3_000, 10_000, 30_000, 100_000)},
+        ),
+    }
+    figure = Figure(figsize=(9, 5), layout="constrained")
+    panels = figure.subplots(2, 3, sharex="col", sharey="row").T
+    for (top, bottom), (label, (method, sizes)) in zip(panels, curves.items(), strict=True):
+        runs = {x: isolated(timing.growth, method, *size, cores=2) for x, size in sizes.items()}
+        seconds, megabytes, _, _ = zip(*runs.values(), strict=True)
+        top.loglog(list(runs), seconds, "o-", color="#0072B2")
+        bottom.semilogx(list(runs), megabytes, "o-", color="#D55E00")
+        top.set_title(f'method="{method}"')
+        bottom.set_xlabel(label)
+        if method == "hmc":
+            bottom.set_xticks(list(runs), list(runs))
+            bottom.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
+    for panel in panels.flat:
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.grid(color="#EEEEEE")
+    panels[0, 0].set_ylabel("Seconds")
+    panels[0, 0].yaxis.set_major_formatter("{x:g}")
+    panels[0, 1].set(ylabel="Peak memory, MB", ylim=(0, None))
+    figure.savefig(RESULTS / "growth.png", dpi=110)
+    write_table(
+        "speed_large",
+        [
+            {
+                "Nodes": f"{edges // 50:,}",
+                "Edges": f"{edges:,}",
+                "Seconds": f"{runs[edges][0]:.1f}",
+                "Ratio": f"{runs[edges][0] / runs[500_000][0]:.1f}",
+                "Peak MB": f"{runs[edges][1]:.0f}",
+                "Procrustes with the truth": f"{runs[edges][2]:.3f}",
+                "Converged": "yes" if runs[edges][3] else "no",
+            }
+            for edges in (500_000, 5_000_000)
+        ],
+    )
+
+
+def describe_machine():
+    processor = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    packages = [name for name in ("numpy", "numpyro", "jax", "nutpie") if find_spec(name)]
+    (RESULTS / "machine.txt").write_text(
+        f"Measured on {processor[1] if processor else platform.machine()} ({instruction_set()}), "
+        f"with Python {platform.python_version()}, "
+        f"{', '.join(f'{name} {version(name)}' for name in packages)}.\n"
+    )
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (kernel, cores, variational, growth, peers)}
+    describe_machine()
+    for part in [parts[name] for name in sys.argv[1:] or parts]:
+        part()

@@ -1,0 +1,152 @@
+"""The measurements of performance.py. Each runs in a new process that is pinned to its cores."""
+
+import multiprocessing
+import os
+import resource
+import time
+import timeit
+import warnings
+
+import numpy as np
+from common import SHARED, hold_out
+from lsmmn._cython.likelihood import Likelihood, instruction_sets
+from lsmmn._cython.mixing import rhat_and_ess
+from sklearn.metrics import roc_auc_score
+
+from lsmmn import LatentSpaceMultiplex
+from lsmmn._data import as_multiplex
+from lsmmn._inference.initial import first_state
+from lsmmn._model.model import build_model
+from lsmmn._model.tiles import pack
+from lsmmn.datasets import fetch_eurovision, make_multiplex
+from lsmmn.metrics import procrustes_correlation
+
+
+def isolated(function, *arguments, cores=1):
+    allowed = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, sorted(allowed)[-cores:])  # the child inherits it
+    try:
+        with multiprocessing.get_context("spawn").Pool(
+            1, warnings.simplefilter, ["ignore"]
+        ) as pool:
+            return pool.apply(function, arguments)
+    finally:
+        os.sched_setaffinity(0, allowed)
+
+
+def timed(function, *arguments):
+    start = time.perf_counter()
+    return function(*arguments), time.perf_counter() - start
+
+
+def problem(name):
+    """Return data, and the reference layer's intercept or None to estimate it."""
+    if name == "model 4":
+        return fetch_eurovision(covariates="no_border"), 0.0
+    return make_multiplex(300, 5, random_state=0)[0], None
+
+
+def estimator(intercept, **settings):
+    intercept = "estimate" if intercept is None else intercept
+    return LatentSpaceMultiplex(reference_intercept=intercept, **{"random_state": 0} | settings)
+
+
+def smallest_ess(z, coefficients):
+    """Return the least bulk ESS over the free coefficients and all squared distances."""
+    values = np.moveaxis(np.concatenate(coefficients, axis=-1), -1, 0)
+    least = rhat_and_ess(values[values.std(axis=(1, 2)) > 0])[1].min()
+    z = np.moveaxis(z, 2, 0)
+    for node in range(1, len(z)):
+        least = min(least, rhat_and_ess(np.sum((z[:node] - z[node]) ** 2, axis=-1))[1].min())
+    return least
+
+
+def our_speed(name, method, n_seeds):
+    """Return the mean seconds and smallest ESS of default fits."""
+    (data, intercept), runs = problem(name), []
+    for seed in range(n_seeds):
+        model, seconds = timed(estimator(intercept, method=method, random_state=seed).fit, data)
+        coefficients = [model.draws_[block] for block in ("alpha", "beta", "lambda")]
+        runs.append((seconds, smallest_ess(model.draws_["z"], coefficients)))
+    return np.mean(runs, axis=0)
+
+
+def peer_speed(name, peer, n_chains):
+    import peers
+
+    data, intercept = problem(name)
+    start = peers.start_at(estimator(intercept).fit(data), intercept)
+    run = {"NumPyro": peers.run_numpyro, "nutpie": peers.run_nutpie}[peer]
+    draws, seconds = timed(run, peers.make_model(data, intercept), start, n_chains)
+    free = [values for key, values in draws.items() if key.startswith("free_")]
+    return seconds, smallest_ess(draws["z"], free)
+
+
+def kernel_costs(name):
+    """Return the nanoseconds per pair and layer of each kind of pass, and of numpy.exp."""
+    data = problem(name)[0]
+    model = build_model(data._dyads, list(data.covariates.values()))
+    n, rng = len(data.nodes), np.random.default_rng(0)
+    state, tiles = first_state(model, rng.normal(size=(n, 2))), pack(model)
+    x = rng.normal(size=len(data) * n * (n - 1) // 2)
+    calls, out = {}, np.empty_like(x)
+    for simd in instruction_sets():
+        os.environ["LSMMN_SIMD"] = simd
+        for single in (True, False):
+            calls[simd, single] = lambda f=Likelihood(tiles, single).gradient: f(state)  # noqa: B008
+    calls["exp"] = lambda: np.exp(x, out=out)
+    rounds = [[timeit.timeit(call, number=20) for call in calls.values()] for _ in range(40)]
+    return dict(zip(calls, np.min(rounds, axis=0) / 20 / len(x) * 1e9, strict=True))
+
+
+def two_cores(name, repeats):
+    """Return the median seconds of the same fit with one worker and with two, taken in turns."""
+    data, intercept = problem(name)
+    fits = [estimator(intercept, n_jobs=n_jobs).fit for n_jobs in (1, 2)]
+    return np.median([[timed(fit, data)[1] for fit in fits] for _ in range(repeats)], axis=0)
+
+
+def growth(method, n, n_layers, n_edges=None):
+    """Return seconds, the process's peak megabytes, the Procrustes correlation and convergence."""
+    data, truth = make_multiplex(n, n_layers, n_edges=n_edges, random_state=0)
+    model, seconds = timed(estimator(None, method=method, n_jobs=2).fit, data)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e6
+    return seconds, peak, procrustes_correlation(model, truth.z), model.converged_
+
+
+def variational_against_exact():
+    data, _ = make_multiplex(500, 3, random_state=0)
+    train, test = hold_out(data, 0.2, np.random.default_rng(0))
+    fits = {m: timed(estimator(None, method=m).fit, as_multiplex(train)) for m in ("hmc", "vi")}
+    exact = fits["hmc"][0]
+    sd = exact.summary()["sd"]
+    return [
+        {
+            "Method": method,
+            "Seconds": f"{seconds:.1f}",
+            "Share of HMC's time": f"{seconds / fits['hmc'][1]:.3f}",
+            "Held-out AUC": f"{roc_auc_score(test.y, model.predict_edges(test)):.4f}",
+            "Procrustes with HMC": f"{procrustes_correlation(model, exact):.4f}",
+            "sd of positions": f"{np.median(model.embedding_std_ / exact.embedding_std_):.2f}",
+            "sd of coefficients": f"{np.median((model.summary()['sd'] / sd)[sd > 0]):.2f}",
+        }
+        for method, (model, seconds) in fits.items()
+    ]
+
+
+def arxiv(settings):
+    """Hide a tenth of the edges and as many non-edges of the same layers, and rank them."""
+    import public_data
+
+    from lsmmn._data import subsets
+    from lsmmn._prediction.pointwise import predict_dyads
+
+    data, rng = public_data.load("arxiv_netscience", SHARED), np.random.default_rng(0)
+    dyads = data._dyads
+    edges = rng.choice(dyads.edges, data.n_edges // 10, replace=False)
+    k, (i, j) = dyads.decode(edges)[0], rng.integers(dyads.n_nodes, size=(2, len(edges)))
+    keys = np.append(edges, dyads.encode(k, i, j)[(i != j) & ~dyads.is_edge(k, i, j)])
+    train = data._replace(dyads=subsets.hide(dyads, keys))
+    model, seconds = timed(estimator(None, n_jobs=2, **settings).fit, train)
+    chance = predict_dyads(model._fit, *dyads.decode(keys))
+    return seconds, roc_auc_score(np.arange(len(keys)) < len(edges), chance)
