@@ -71,7 +71,7 @@ def assess(fit: Fit, criteria: Iterable[str], ordered_as: Multiplex) -> Assessme
     result = Assessment({"dic": dic(fit)} if "dic" in criteria else {}, {}, {})
     if criteria - {"dic"}:
         found = predictive_criteria(fit, with_loo="loo" in criteria)
-        order = np.argsort(_keys_in(ordered_as, fit.data, *fit.data.by_dyad()._outcomes()[:3]))
+        order = np.argsort(_keys_in(ordered_as, fit.data))
         for name, criterion in found.items():
             result.deviance[name] = criterion.deviance
             result.pointwise[name] = -2 * criterion.pointwise[order]
@@ -95,10 +95,9 @@ def tabulate(assessments: list[Assessment]) -> pd.DataFrame:
     return pd.DataFrame(columns).join(pd.DataFrame([each.notes for each in assessments]))
 
 
-def _keys_in(
-    target: Multiplex, data: Multiplex, k: np.ndarray, i: np.ndarray, j: np.ndarray
-) -> np.ndarray:
-    """Return the keys that dyads of ``data`` have in ``target``."""
+def _keys_in(target: Multiplex, data: Multiplex) -> np.ndarray:
+    """Return the keys that the observed dyads of ``data`` have in ``target``."""
+    k, i, j, _ = data._dyads.at(np.arange(data.n_dyads))
     node = locate(data.nodes, target._node_index, "nodes")
     layer = locate(data.layers, target._layer_index, "layers")
     return target._dyads.encode(layer[k], node[i], node[j])

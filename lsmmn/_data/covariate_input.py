@@ -67,13 +67,12 @@ def check_covariate(
 
 
 def warn_if_one_sided(name: str, covariate: Covariate, dyads: Dyads) -> None:
-    """Warn if an undirected layer would have to choose between a covariate's two halves."""
+    """Warn if an undirected layer has to blend a covariate's two halves."""
     if dyads.counts[~dyads.directed].any() and not covariate.symmetric:
         values = covariate.values
         rounding = 1e-6 * np.nanmax(np.abs(values))
         if (np.abs(values - values.T) > rounding).any():
             warn(
-                f"Covariate {name!r} is not symmetric. Undirected layers use only its values "
-                "above the diagonal, so the fit depends on the order of the nodes. Make it "
-                "symmetric, or make the layers directed."
+                f"Covariate {name!r} is not symmetric. Undirected layers use the mean of its "
+                "two directions. Make it symmetric, or make the layers directed."
             )

@@ -10,6 +10,7 @@ import numpy as np
 from lsmmn._data.dyads import Outcomes
 from lsmmn._data.keys import read_only
 from lsmmn._data.limits import require_dense
+from lsmmn._data.scramble import scramble
 
 if TYPE_CHECKING:
     from lsmmn._data.multiplex import Multiplex
@@ -98,6 +99,8 @@ class NodeView(_View):
 class DyadView(_View):
     """A multiplex whose rows are observed dyads, as :meth:`Multiplex.by_dyad` returns it.
 
+    The rows come in a fixed, scrambled order, so that folds without shuffling are fair too.
+
     Attributes
     ----------
     data : Multiplex
@@ -105,7 +108,7 @@ class DyadView(_View):
     """
 
     def _outcomes(self) -> Outcomes:
-        return self.data._dyads.at(self.indices)
+        return self.data._dyads.at(scramble(self.indices, self.data.n_dyads))
 
     @property
     def y(self) -> np.ndarray:

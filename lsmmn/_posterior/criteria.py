@@ -29,7 +29,7 @@ class Criterion:
     effective_parameters : float
         How far ``elpd`` lies below the log predictive density of the training data.
     pointwise : ndarray of shape (n_dyads,)
-        Each dyad's share of ``elpd``, in the order of :meth:`Multiplex.by_dyad`.
+        Each dyad's share of ``elpd``, ordered by layer, then source, then target.
     pareto_k : ndarray of shape (n_dyads,) or None
         For "loo", the tail shape of each dyad's importance weights.
     """

@@ -42,7 +42,7 @@ def to_arviz(fit: Fit, log_likelihood: bool) -> Any:
         for rows, block in log_likelihood_blocks(fit):
             values[:, rows] = block.T
         groups["log_likelihood"] = {"y": values.reshape(len(draws["alpha"]), -1, data.n_dyads)}
-        groups["observed_data"] = {"y": data.by_dyad().y}
+        groups["observed_data"] = {"y": data._dyads.at(np.arange(data.n_dyads))[3].astype(int)}
     if arviz.__version__.startswith("0."):
         return arviz.from_dict(**groups, coords=coords, dims=dims)
     return arviz.from_dict(groups, coords=coords, dims=dims)

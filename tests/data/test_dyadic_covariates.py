@@ -86,7 +86,7 @@ def test_nan_matters_only_on_observed_dyads():
 
 
 def test_an_asymmetric_covariate_of_an_undirected_layer_warns():
-    with pytest.warns(UserWarning, match="above the diagonal"):
+    with pytest.warns(UserWarning, match="mean of its two directions"):
         Multiplex.from_networkx(nx.path_graph(4), covariates=X)
 
 

@@ -4,6 +4,8 @@ import pickle
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 from scipy import sparse
 from sklearn.base import BaseEstimator, TransformerMixin
@@ -12,7 +14,9 @@ from sklearn.model_selection import KFold, cross_val_score, train_test_split
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import _safe_indexing
 
+from lsmmn import Multiplex
 from lsmmn._data import as_multiplex
+from lsmmn._data.scramble import scramble
 
 ADJACENCY = np.random.default_rng(0).random((4, 12, 12)) < 0.3
 DATA = as_multiplex(ADJACENCY)
@@ -49,7 +53,7 @@ def test_rows_are_indexed_like_a_list(whole, labels):
         assert labels(pickle.loads(pickle.dumps(part))) == labels(part)
     assert labels(whole[::-1][[0, 2]]) == [expected[-1], expected[-3]]
     train, test = train_test_split(whole, random_state=0)
-    assert sorted(labels(train) + labels(test)) == expected
+    assert sorted(labels(train) + labels(test)) == sorted(expected)
     with pytest.raises(IndexError):
         whole[len(whole)]
     with pytest.raises(TypeError, match="by label"):
@@ -87,7 +91,7 @@ def test_a_dyad_view_keeps_all_nodes_and_knows_its_outcomes():
     part = as_multiplex(view)
     assert part.nodes == DATA.nodes
     assert_array_equal(view.y, [ADJACENCY[dyad] for dyad in view.dyads])
-    assert part.by_dyad().dyads == sorted(view.dyads)
+    assert sorted(part.by_dyad().dyads) == sorted(view.dyads)
     assert part.n_edges == view.y.sum()
 
 
@@ -96,7 +100,20 @@ def test_the_dyads_of_a_huge_multiplex_are_listed_only_on_request():
     data = as_multiplex(sparse.eye_array(n, k=1))
     view = data.by_dyad()
     assert len(view) == n * (n - 1)
-    assert view[1:][[-1, 0]].dyads == [(0, n - 1, n - 2), (0, 0, 2)]
+    assert view[1:][[-1, 0]].dyads == view[-1].dyads + view[1].dyads
+    assert len(set(view[:1000].dyads)) == 1000
     assert as_multiplex(view) is data
     with pytest.raises(ValueError, match="sample"):
         _ = view.y
+
+
+@given(st.integers(1, 3000))
+def test_scrambling_is_a_permutation(count):
+    assert sorted(scramble(np.arange(count), count)) == list(range(count))
+
+
+def test_unshuffled_folds_of_dyads_are_like_random_ones():
+    data = Multiplex.from_arrays(np.ones((3, 56, 56)), directed=True)
+    k, i, j = np.transpose(data.by_dyad()[: data.n_dyads // 5].dyads)
+    for cells in (k * 56 + i, k * 56 + j):
+        assert np.bincount(cells).std() == pytest.approx(np.sqrt(55 * 0.2 * 0.8), rel=0.2)

@@ -22,7 +22,9 @@ def test_probabilities_and_score_are_posterior_means(fitted):
     pairs = [(data.nodes[3], data.nodes[0]), (data.nodes[1], data.nodes[2])]
     assert_allclose(fitted.predict_edges(pairs), chance[:, [3, 1], [0, 2]])
     assert_allclose(fitted.predict_edges(pairs, data.layers[2]), chance[2, [3, 1], [0, 2]])
-    assert_allclose(fitted.predict_edges(data.by_dyad()), chance[naive.counted(data)])
+    rows = data.by_dyad()[:20]
+    by_label = [fitted.predict_edges([pair], layer)[0] for layer, *pair in rows.dyads]
+    assert_allclose(fitted.predict_edges(rows), by_label)
     with pytest.raises(ValueError, match="'nobody' is not among"):
         fitted.predict_edges([("nobody", data.nodes[0])])
 

@@ -94,7 +94,7 @@ def test_grid_search_finds_the_dimension(split):
     search = GridSearchCV(
         LatentSpaceMultiplex(**SHORT),
         {"n_components": [0, 1, 2, 4]},
-        cv=KFold(4, shuffle=True, random_state=0),
+        cv=4,
         error_score="raise",
     )
     assert search.fit(X[split]).best_params_ == {"n_components": 2}

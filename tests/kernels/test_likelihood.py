@@ -10,7 +10,7 @@ from scipy.special import expit
 from lsmmn._inference.chart import make_chart
 from lsmmn._model.tiles import pack
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*undirected")
+pytestmark = pytest.mark.filterwarnings("ignore:Covariate .* is not symmetric")
 
 CASES = {
     "directed": {"directed": (True, True, True)},

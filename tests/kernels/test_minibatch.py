@@ -11,7 +11,7 @@ from lsmmn._model import batches
 from lsmmn._model.model import build_model
 from lsmmn._model.tiles import pack
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*undirected")
+pytestmark = pytest.mark.filterwarnings("ignore:Covariate .* is not symmetric")
 EFFECTS = {"sender": "per_layer", "receiver": "shared"}
 
 
