@@ -139,7 +139,7 @@ def arxiv(settings):
     import public_data
 
     from lsmmn._data import subsets
-    from lsmmn._prediction.pointwise import predict_dyads
+    from lsmmn._prediction.probabilities import predict_dyads
 
     data, rng = public_data.load("arxiv_netscience", SHARED), np.random.default_rng(0)
     dyads = data._dyads

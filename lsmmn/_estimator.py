@@ -26,7 +26,7 @@ from lsmmn._posterior.summary import summarise
 from lsmmn._prediction.embed import embed
 from lsmmn._prediction.links import top_missing_links
 from lsmmn._prediction.matching import locate_dyads, locate_layer, match_dyads, match_nodes
-from lsmmn._prediction.pointwise import predict_all, predict_dyads
+from lsmmn._prediction.probabilities import predict_all, predict_dyads
 from lsmmn._prediction.replicates import replicate_data
 from lsmmn._prediction.score import mean_log_predictive
 from lsmmn._random import make_generator

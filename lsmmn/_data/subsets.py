@@ -48,18 +48,41 @@ def take_layers(dyads: Dyads, layers: np.ndarray) -> Dyads:
 
 def take_nodes(dyads: Dyads, nodes: np.ndarray) -> Dyads:
     """Return the dyads among the distinct nodes at the given positions, in that order."""
-    new_index = np.full(dyads.n_nodes, -1)
-    new_index[nodes] = np.arange(len(nodes))
+    number = np.full(dyads.n_nodes, -1)
+    number[nodes] = np.arange(len(nodes))
+    return renumber(dyads, number, len(nodes))
 
-    def renumber(keys: np.ndarray) -> np.ndarray:
+
+def renumber(dyads: Dyads, number: np.ndarray, n_nodes: int) -> Dyads:
+    """Give node i the number ``number[i]`` among ``n_nodes``, or drop it if that is -1."""
+    if np.array_equal(number, np.arange(n_nodes)):
+        return dyads
+
+    def move(keys: np.ndarray) -> np.ndarray:
         k, i, j = dyads.decode(keys)
-        i, j = new_index[i], new_index[j]
-        inside = (i >= 0) & (j >= 0)
-        return encode(len(nodes), dyads.directed, k[inside], i[inside], j[inside])
+        i, j = number[i], number[j]
+        kept = (i >= 0) & (j >= 0)
+        return encode(n_nodes, dyads.directed, k[kept], i[kept], j[kept])
 
-    sends, receives = dyads.sends[:, nodes], dyads.receives[:, nodes]
-    edges, exceptions = renumber(dyads.edges), renumber(dyads.exceptions)
-    return Dyads.build(len(nodes), dyads.directed, sends, receives, edges, exceptions, dyads.listed)
+    sends, receives = np.zeros((2, dyads.n_layers, n_nodes), dtype=bool)
+    kept = number >= 0
+    sends[:, number[kept]], receives[:, number[kept]] = (
+        dyads.sends[:, kept],
+        dyads.receives[:, kept],
+    )
+    edges, exceptions = move(dyads.edges), move(dyads.exceptions)
+    return Dyads.build(n_nodes, dyads.directed, sends, receives, edges, exceptions, dyads.listed)
+
+
+def among(dyads: Dyads, nodes: np.ndarray, layers: np.ndarray | bool = True) -> Dyads:
+    """Hide all but the dyads among some nodes in some layers, both given as boolean masks."""
+    kept = np.reshape(layers, (-1, 1)) & nodes
+    if kept.all():
+        return dyads
+    sends, receives = dyads.sends & kept, dyads.receives & kept
+    return Dyads.build(
+        dyads.n_nodes, dyads.directed, sends, receives, dyads.edges, dyads.exceptions, dyads.listed
+    )
 
 
 def stack(layers: Sequence[Dyads]) -> Dyads:

@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from lsmmn._model.predictor import Parameters, linear_predictor
 from lsmmn._posterior import Fit
-from lsmmn._prediction.pointwise import predict_dyads
+from lsmmn._prediction.probabilities import predict_dyads
 
 if TYPE_CHECKING:
     import pandas as pd

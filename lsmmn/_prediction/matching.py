@@ -12,10 +12,10 @@ from scipy import sparse
 
 from lsmmn._data import Covariate, Dyads, DyadView, Multiplex, NodeView, as_multiplex, subsets
 from lsmmn._data.covariate_input import check_covariate
+from lsmmn._data.direction import orient
 from lsmmn._data.keys import Triple
 from lsmmn._data.labels import Index, Labels, describe_lookalikes, locate, locate_pairs, preview
 from lsmmn._data.warn import warn
-from lsmmn._prediction.reshape import orient, renumber
 
 
 class NodeMatch(NamedTuple):
@@ -76,7 +76,7 @@ def match_nodes(fitted: Multiplex, X: Any, mask: Any, covariates: Any) -> NodeMa
 def match_dyads(fitted: Multiplex, nodes: NodeMatch) -> Match:
     """Find the layers and covariates too."""
     data, n_known = nodes.data, len(fitted.nodes)
-    dyads = renumber(data._dyads, nodes.number, max(n_known, int(nodes.number.max()) + 1))
+    dyads = subsets.renumber(data._dyads, nodes.number, max(n_known, int(nodes.number.max()) + 1))
     layer = np.full(len(data), -1)
     parts = [subsets.take_layers(dyads, np.array([k])) for k in range(len(data))]
     for k, name in enumerate(data.layers):

@@ -11,10 +11,10 @@ import numpy as np
 from scipy import linalg, optimize, sparse
 from scipy.special import log_ndtr, logsumexp
 
+from lsmmn._data.subsets import among
 from lsmmn._model.predictor import linear_predictor, squared_distances
 from lsmmn._model.subsample import weighted_dyads
 from lsmmn._prediction.extension import Extension
-from lsmmn._prediction.reshape import among
 
 SAMPLED_DYADS = 200_000
 CELLS = 5_000_000  # draws times dyads

@@ -12,7 +12,7 @@ from lsmmn._cython.placement import Newcomer
 from lsmmn._model.predictor import linear_predictor, log_probability
 from lsmmn._model.subsample import WeightedDyads
 from lsmmn._prediction.extension import Extension
-from lsmmn._prediction.pointwise import mean_log_probability
+from lsmmn._prediction.probabilities import mean_log_probability
 from lsmmn._prediction.stars import Stars, pack_star
 
 N_STARTS = 8  # at neighbours, and as many again spread over the map

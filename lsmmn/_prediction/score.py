@@ -8,14 +8,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from lsmmn._data.subsets import among
 from lsmmn._model.subsample import weighted_dyads
 from lsmmn._posterior import Fit
 from lsmmn._prediction.extension import Extension
 from lsmmn._prediction.matching import Match
 from lsmmn._prediction.new_layers import NewLayer
 from lsmmn._prediction.new_nodes import NodePlacer
-from lsmmn._prediction.pointwise import N_DRAWS, log_predictive
-from lsmmn._prediction.reshape import among
+from lsmmn._prediction.probabilities import N_DRAWS, log_predictive
 
 SAMPLED_DYADS = 500_000
 

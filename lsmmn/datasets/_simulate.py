@@ -16,6 +16,7 @@ from lsmmn._data.labels import layer_directions
 from lsmmn._data.limits import check_size
 from lsmmn._model.predictor import Parameters, linear_predictor
 from lsmmn._model.simulate import draw_edges
+from lsmmn._random import make_generator
 
 # Default coefficients stay where a layer has both edges and structure.
 _INTERCEPT_RANGE = (-1.0, np.inf)
@@ -106,9 +107,8 @@ def make_multiplex(
     _check_number(absent, "absent", min_val=0, max_val=1, include_boundaries="left")
     _check_number(effect_scale, "effect_scale", min_val=0)
     check_size(n_nodes, n_layers)
-    if isinstance(random_state, np.random.RandomState):
-        random_state = random_state.randint(2**31, size=4, dtype=np.int64)
-    rng = np.random.default_rng(random_state)
+    own = isinstance(random_state, np.random.Generator)
+    rng = random_state if own else make_generator(random_state)
     directed = layer_directions(directed, tuple(range(n_layers)))
     if receiver is not None and not directed.any():
         raise ValueError("Undirected layers have no receiver effects; use sender for both ends.")

@@ -12,12 +12,12 @@ from scipy.cluster import hierarchy
 from scipy.special import expit
 
 from lsmmn._data.labels import locate
+from lsmmn._data.subsets import among
 from lsmmn._estimator import fit_with_map
 from lsmmn._model.predictor import linear_predictor, squared_distances
 from lsmmn._model.subsample import weighted_dyads
 from lsmmn._posterior import Fit
 from lsmmn._posterior.pointwise import mean_squared_distances
-from lsmmn._prediction.reshape import among
 from lsmmn.plotting._canvas import (
     COLOURS,
     MARKERS,

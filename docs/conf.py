@@ -1,0 +1,28 @@
+"""Sphinx settings."""
+
+from lsmmn import __version__
+
+project = "lsmmn"
+author = copyright = "The lsmmn developers"
+release = __version__
+extensions = [
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "numpydoc",
+    "sphinx_gallery.gen_gallery",
+]
+exclude_patterns = ["_build", "_templates", "results"]
+html_theme = "furo"
+html_title = "lsmmn"
+autodoc_typehints = "none"
+autodoc_default_options = {"members": True}
+numpydoc_show_class_members = False
+sphinx_gallery_conf = {
+    "examples_dirs": "../examples",
+    "gallery_dirs": "gallery",
+    "abort_on_example_error": True,
+    "download_all_examples": False,
+    "remove_config_comments": True,
+    "write_computation_times": False,
+}
+templates_path = ["_templates"]
