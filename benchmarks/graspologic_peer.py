@@ -1,4 +1,4 @@
-"""Embed an array of layers with graspologic. quality.py runs this in graspologic's environment."""
+"""Replace files of layers by graspologic's embeddings. quality.py runs this."""
 
 import sys
 import warnings
@@ -7,15 +7,16 @@ import numpy as np
 from graspologic.embed import MultipleASE, OmnibusEmbed
 
 warnings.simplefilter("ignore")
-layers, results = np.load(sys.argv[1]), {}
-for size in range(2, 9):
-    omnibus = OmnibusEmbed(size, check_lcc=False, svd_seed=0).fit(layers)
-    mase = MultipleASE(size, svd_seed=0).fit(layers)
-    for name, fit in (("Omnibus", omnibus), ("MASE", mase)):
-        left = fit.latent_left_
-        right = left if fit.latent_right_ is None else fit.latent_right_
-        middle = mase.scores_ if fit is mase else np.eye(size)
-        results[f"{name} {size} scores"] = left @ middle @ right.swapaxes(-1, -2)
-        z = np.concatenate([left, right], axis=-1)
-        results[f"{name} {size} positions"] = z if fit is mase else z.mean(axis=0)
-np.savez(sys.argv[2], **results)
+for path in sys.argv[1:]:
+    layers, results = np.load(path)["layers"], {}
+    for size in range(2, 9):
+        omnibus = OmnibusEmbed(size, check_lcc=False, svd_seed=0).fit(layers)
+        mase = MultipleASE(size, svd_seed=0).fit(layers)
+        for name, fit in (("Omnibus", omnibus), ("MASE", mase)):
+            left = fit.latent_left_
+            right = left if fit.latent_right_ is None else fit.latent_right_
+            middle = mase.scores_ if fit is mase else np.eye(size)
+            results[f"{name} {size} scores"] = left @ middle @ right.swapaxes(-1, -2)
+            z = np.concatenate([left, right], axis=-1)
+            results[f"{name} {size} positions"] = z if fit is mase else z.mean(axis=0)
+    np.savez(path, **results)

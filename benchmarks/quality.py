@@ -29,27 +29,24 @@ import public_data
 FILES = ["krackhardt", "vickers_chan", "kapferer_graphml", "monastery_mpx", "celegans_connectome"]
 OURS = {"lsmmn": {}, "lsmmn, effects": {"sender": "per_layer", "receiver": "per_layer"}}
 PEERS = [f"{name} {size}" for name in ("Omnibus", "MASE") for size in range(2, 9)]
-N_SPLITS = 3
 
 
-def graspologic(data):
-    """It has no masks, so an unobserved dyad is a zero."""
+def graspologic(multiplexes):
+    """Return its results for each. It has no masks, so an unobserved dyad is a zero."""
     with tempfile.TemporaryDirectory() as folder:
-        paths = [Path(folder, name) for name in ("layers.npy", "results.npz")]
-        np.save(paths[0], data.to_arrays()[0].astype(float))
+        paths = [Path(folder, f"{number}.npz") for number in range(len(multiplexes))]
+        for path, data in zip(paths, multiplexes, strict=True):
+            np.savez(path, layers=data.to_arrays()[0].astype(float))
         peer = Path(__file__).with_name("graspologic_peer.py")
         subprocess.run([sys.argv[1], peer, *paths], check=True)
-        with np.load(paths[1]) as results:
-            return dict(results)
+        return [dict(np.load(path)) for path in paths]
 
 
-def predictions(data, seed):
-    train, test = hold_out(data, 0.2, np.random.default_rng(seed))
+def predictions(train, test, results):
     for name, kinds in OURS.items():
         model = LatentSpaceMultiplex(random_state=0, **kinds).fit(train)
         chance = model.predict_edges(test)
         yield name, roc_auc_score(test.y, chance), log_loss(test.y, chance), model.converged_
-    results = graspologic(as_multiplex(train))
     for name in PEERS:
         seen, new = (results[f"{name} scores"][view._outcomes()[:3]] for view in (train, test))
         # Dot products are not probabilities, so they are calibrated on the training dyads.
@@ -67,8 +64,8 @@ def rows(title, values, best):
 
 
 def clustering(title, data, groups, known):
-    positions = {name: x for name, x in graspologic(data).items() if name.endswith("positions")}
-    positions = {name: positions[f"{name} positions"] for name in PEERS}
+    (results,) = graspologic([data])
+    positions = {name: results[f"{name} positions"] for name in PEERS}
     for name, kinds in OURS.items():
         positions[name] = LatentSpaceMultiplex(random_state=0, **kinds).fit_transform(data)
     kmeans = KMeans(len(set(groups[known])), n_init=20, random_state=0)
@@ -85,12 +82,21 @@ def main():
     sets |= {name.split("_")[0].capitalize(): public_data.load(name, SHARED) for name in FILES}
     areas, losses = [], []
     for title, data in sets.items():
-        runs = [row for seed in range(N_SPLITS) for row in predictions(data, seed)]
-        means = (
-            pd.DataFrame(runs, columns=["name", "auc", "loss", "converged"]).groupby("name").mean()
-        )
-        done = ", ".join(f"{N_SPLITS * means['converged'][name]:.0f}" for name in OURS)
-        areas.append(rows(title, means["auc"], max) | {f"Converged, of {N_SPLITS}": done})
+        n_splits = 20 if title == "AUCS" else 10 if len(data.nodes) < 100 else 2
+        splits = [hold_out(data, 0.2, np.random.default_rng(seed)) for seed in range(n_splits)]
+        theirs = graspologic([as_multiplex(train) for train, _ in splits])
+        runs = [
+            row
+            for s, results in zip(splits, theirs, strict=True)
+            for row in predictions(*s, results)
+        ]
+        runs = pd.DataFrame(runs, columns=["name", "auc", "loss", "converged"]).groupby("name")
+        means, done = runs.mean(), runs["converged"].sum()[list(OURS)]
+        notes = {
+            "sd of a split": f"{runs['auc'].std()['lsmmn, effects']:.3f}",
+            "Converged": f"{done.iloc[0]} and {done.iloc[1]} of {n_splits}",
+        }
+        areas.append(rows(title, means["auc"], max) | notes)
         losses.append(rows(title, means["loss"], min))
     write_table("quality_auc", areas)
     write_table("quality_log_loss", losses)

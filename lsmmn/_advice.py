@@ -43,17 +43,17 @@ def _why_unconverged(fit: Fit) -> str:
         f"R-hat is {diagnostics['max_rhat']:.3f} (wanted {MAX_RHAT} or less) and the effective "
         f"sample size is {diagnostics['min_ess']:.0f} (wanted {MIN_ESS} or more). "
     )
-    modes = diagnostics["chain_modes"]
     if diagnostics["n_parts"] > 1:
         message += (
             f"The graph has {diagnostics['n_parts']} parts that share no edge, and they can turn "
             "against each other. The embedding holds within each part; fit the parts separately "
             "for their uncertainty. "
         )
-    if max(modes) > 0:
+    if diagnostics["n_modes"] > 1:
         message += (
-            f"The chains sit in {max(modes) + 1} different modes, numbered {modes}. embedding_ "
-            "shows mode 0, the most probable, and draws_ holds all. "
+            f"The draws lie in {diagnostics['n_modes']} different modes. embedding_ shows mode 0, "
+            f"which has {np.mean(fit.posterior.draws['mode'] == 0):.0%} of them, and "
+            "draws_['mode'] tells which. "
         )
     return message + "Raise n_draws or thin, or try a larger n_components, which often joins modes."
 

@@ -114,7 +114,8 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         ``divergences``.
     draws_ : dict of ndarray
         ``"z"``, ``"alpha"``, ``"beta"``, ``"lambda"``, ``"log_likelihood"``, any node effects and
-        the hyperparameters, each shaped (chain, draw, ...) and read-only.
+        the hyperparameters, each shaped (chain, draw, ...) and read-only. ``"mode"`` is 0 for the
+        draws that ``embedding_`` shows, which are all of them unless the chains have not mixed.
 
     References
     ----------

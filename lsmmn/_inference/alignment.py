@@ -6,9 +6,6 @@ import numpy as np
 
 from lsmmn._data import Dyads
 
-# Chains are in different modes if a node's means lie this many of its spreads apart.
-MODE_SEPARATION = 2.0
-
 
 def rotate_onto(z: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """Centre positions, shaped (..., n, p), and rotate or reflect them onto a reference."""
@@ -55,32 +52,10 @@ def principal_axes(shape: np.ndarray, dyads: Dyads) -> np.ndarray:
     return axes * np.where(side < 0, -1.0, 1.0)
 
 
-def group_by_mode(z: np.ndarray, heights: np.ndarray) -> np.ndarray:
-    """Label each chain of z (chain, draw, n, p) with a mode. Mode 0 has the highest chain."""
-    shapes = [mean_shape(chain) for chain in z]
-    spreads = [
-        rotate_onto(chain, shape).var(axis=0).sum(axis=1)
-        for chain, shape in zip(z, shapes, strict=True)
-    ]
-    modes = np.full(len(z), -1)
-    for leader in np.argsort(-heights):
-        if modes[leader] >= 0:
-            continue
-        mode = modes.max() + 1
-        modes[leader] = mode
-        for chain in np.flatnonzero(modes < 0):
-            gaps = np.sum(
-                (rotate_onto(shapes[chain], shapes[leader]) - shapes[leader]) ** 2, axis=1
-            )
-            if np.all(gaps <= MODE_SEPARATION**2 * (spreads[chain] + spreads[leader]) / 2):
-                modes[chain] = mode
-    return modes
-
-
 def align(
     z: np.ndarray, chosen: np.ndarray, parts: list[np.ndarray], dyads: Dyads
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the aligned draws, the embedding and its sd. The last two use the chosen chains.
+    """Return the aligned draws, the embedding and its sd. The last two use the chosen draws.
 
     ``parts`` are sets of nodes that can turn against each other. For the embedding each is
     aligned alone, onto one typical draw, since its mean would otherwise shrink to a point.
@@ -88,7 +63,7 @@ def align(
     if z.shape[-1] == 0:
         return z, z[0, 0], z[0, 0]
     z = rotate_onto(z, mean_shape(z[chosen]))
-    draws = z[chosen].reshape(-1, *z.shape[2:])
+    draws = z[chosen]
     embedding = draws.mean(axis=0)
     if parts:
         typical = draws[np.argmin(np.sum((draws - embedding) ** 2, axis=(1, 2)))]
@@ -98,4 +73,4 @@ def align(
         embedding -= embedding.mean(axis=0)
     axes = principal_axes(embedding, dyads)
     z = z @ axes
-    return z, embedding @ axes, z[chosen].std(axis=(0, 1))
+    return z, embedding @ axes, z[chosen].std(axis=0)

@@ -9,13 +9,14 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from lsmmn._cython.likelihood import Likelihood, instruction_set
-from lsmmn._inference.alignment import align, group_by_mode
+from lsmmn._inference.alignment import align
 from lsmmn._inference.chains import Chains, Transition
 from lsmmn._inference.chart import Chart, make_chart, posterior_precision
 from lsmmn._inference.convergence import Verdict, judge, monitored
 from lsmmn._inference.gibbs import GibbsTransition
 from lsmmn._inference.hmc import HamiltonianTransition
 from lsmmn._inference.initial import summed_graph
+from lsmmn._inference.modes import find_modes
 from lsmmn._inference.options import Options
 from lsmmn._inference.progress import progress_bar
 from lsmmn._inference.starts import find_starts
@@ -158,16 +159,15 @@ def _summarise(
 ) -> Posterior:
     draws = model.name_draws(run.states) | {"log_likelihood": run.log_likelihood}
     z = draws["z"]
-    modes = np.zeros(len(z), dtype=int)
-    if z.shape[-1] and z.shape[1] >= 20 and verdict.max_rhat > 1.05:
-        heights = run.log_likelihood.mean(axis=1) - 0.5 * np.sum(z**2, axis=(2, 3)).mean(axis=1)
-        modes = group_by_mode(z, heights)
+    modes = draws["mode"] = np.zeros(z.shape[:2])
+    if z.shape[-1] and z.shape[1] >= 20 and verdict.max_rhat > 1.03:
+        modes[:] = find_modes(z, run.log_likelihood - 0.5 * np.sum(z**2, axis=(2, 3)))
     labels = csgraph.connected_components(summed_graph(model.dyads), directed=False)[1]
     parts = [np.flatnonzero(labels == part) for part in np.flatnonzero(np.bincount(labels) > 1)]
     draws["z"], embedding, embedding_std = align(
         z, modes == 0, parts if len(parts) > 1 else [], model.dyads
     )
-    diagnostics |= {"chain_modes": modes.tolist(), "n_parts": len(parts)}
+    diagnostics |= {"n_modes": int(modes.max()) + 1, "n_parts": len(parts)}
     return Posterior.of(
         model, draws, embedding, embedding_std, method, verdict.converged, diagnostics
     )

@@ -207,5 +207,6 @@ def _draw(
         positions[:] = (positions - positions.mean(axis=0)) @ axes
     draw_hyperparameters(model, states, rng, 10)
     draws = model.name_draws(states[None]) | {"log_likelihood": log_likelihood[None]}
+    draws["mode"] = np.zeros((1, n_draws))
     variance = at.positions(ascent.field.sd).astype(float) ** 2
     return draws, z @ axes, np.sqrt(variance @ axes**2)

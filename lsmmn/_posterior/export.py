@@ -19,11 +19,14 @@ def to_arviz(fit: Fit, log_likelihood: bool) -> Any:
         raise ImportError("to_arviz needs ArviZ. Install it with: pip install arviz") from error
 
     data, posterior = fit
-    unused = {"log_likelihood"} | (set() if posterior.embedding.size else {"beta"})
+    unused = {"log_likelihood", "mode"} | (set() if posterior.embedding.size else {"beta"})
     draws = {name: x for name, x in posterior.draws.items() if x.size and name not in unused}
     groups: dict[str, Any] = {
         "posterior": draws,
-        "sample_stats": {"total_log_likelihood": posterior.draws["log_likelihood"]},
+        "sample_stats": {
+            "total_log_likelihood": posterior.draws["log_likelihood"],
+            "mode": posterior.draws["mode"],
+        },
     }
     dims = {name: list(posterior.axes(name)) for name in draws} | {"y": ["dyad"]}
     coords = {

@@ -20,7 +20,8 @@ class Posterior:
 
     ``draws`` are shaped (chain, draw, ...). There are always ``z`` (n, p), ``alpha`` and
     ``beta`` (K), ``lambda``, ``mu_lambda`` and ``sigma2_lambda`` (F), ``mu_alpha``,
-    ``sigma2_alpha`` and ``log_likelihood``. A latent space adds ``mu_beta`` and ``sigma2_beta``.
+    ``sigma2_alpha``, ``log_likelihood`` and ``mode``, which is 0 for the draws that the embedding
+    shows. A latent space adds ``mu_beta`` and ``sigma2_beta``.
     Node effects add ``sender`` or ``receiver``, (n) or (K, n), with ``sigma_sender`` or
     ``sigma_receiver``; there is no ``receiver`` if all layers are undirected.
     """
@@ -79,7 +80,7 @@ class Posterior:
     def check(self, n_nodes: int, n_covariates: int) -> None:
         """Refuse arrays that do not fit together, as a damaged file's might."""
         chains, p = self.draws["log_likelihood"].shape, self.embedding.shape[1]
-        names = {"z", "alpha", "beta", "lambda", "log_likelihood"}
+        names = {"z", "alpha", "beta", "lambda", "log_likelihood", "mode"}
         blocks = ["alpha", "lambda"] + ["beta"] * (p > 0)
         names |= {f"{part}_{block}" for part in ("mu", "sigma2") for block in blocks}
         for side in self.draws.keys() & {"sender", "receiver"}:

@@ -16,7 +16,7 @@ AUCS = RemoteFile(
 
 
 def fetch_aucs(
-    data_home: str | os.PathLike[str] | None = None, *, absent: str = "missing"
+    data_home: str | os.PathLike[str] | None = None, *, absent: str = "isolated"
 ) -> Multiplex:
     """Load five relations among 61 employees of Aarhus University's computer science department.
 
@@ -24,9 +24,9 @@ def fetch_aucs(
     ----------
     data_home : path, optional
         The cache folder. The default is ``$LSMMN_DATA``, else the user's cache folder.
-    absent : {"missing", "isolated"}, default="missing"
-        Whether a person with no edge in a layer is absent from it, as in the multinet package,
-        or is there with non-edges only.
+    absent : {"isolated", "missing"}, default="isolated"
+        Whether a person with no edge in a layer is there with non-edges only, or is absent from
+        it, as in the multinet package.
 
     Returns
     -------

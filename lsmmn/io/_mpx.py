@@ -24,17 +24,18 @@ _NUMERIC_TYPES = {"NUMERIC", "DOUBLE", "INTEGER"}
 _COMMENT = re.compile(r'^[ \t]*"?--.*$', re.MULTILINE)
 
 
-def read_mpx(path: Source, *, absent: str = "missing", encoding: str | None = None) -> Multiplex:
+def read_mpx(path: Source, *, absent: str = "auto", encoding: str | None = None) -> Multiplex:
     """Read a multiplex in the ``.mpx`` format of the multinet package.
 
     Parameters
     ----------
     path : path or open file
         The file, which may be compressed.
-    absent : {"missing", "isolated"}, default="missing"
+    absent : {"auto", "missing", "isolated"}, default="auto"
         What an actor is in a layer where it has no edge and no row under ``#VERTICES``. With
         ``"missing"`` it is absent, as in multinet, and its dyads there are unobserved. With
-        ``"isolated"`` they are non-edges, as with multinet's ``aligned=TRUE``.
+        ``"isolated"`` they are non-edges, as with multinet's ``aligned=TRUE``. "auto" is
+        "missing" if the file lists its vertices, and "isolated" if it does not say who is where.
     encoding : str, optional
         The text encoding. By default it is detected, with a warning if that takes a guess.
 
@@ -49,14 +50,19 @@ def read_mpx(path: Source, *, absent: str = "missing", encoding: str | None = No
     ValueError
         If a line is malformed or joins two layers. The message names the line.
     """
+    if absent not in ("auto", "missing", "isolated"):
+        raise ValueError(f"absent must be 'auto', 'missing' or 'isolated', not {absent!r}.")
     sections = _split_sections(decode(read_content(path), encoding))
+    vertices = sections["VERTICES"] + sections["NODES"]
+    if absent == "auto":
+        absent = "missing" if vertices else "isolated"
     multilayer = _is_multilayer(sections)
     graphs = _declared_layers(sections["LAYERS"], multilayer)
     declared = set(graphs)
     actors, attributes = _read_actors(sections["ACTORS"], sections["ACTOR ATTRIBUTES"])
     nodes = dict.fromkeys(actors)
 
-    for row in sections["VERTICES"] + sections["NODES"]:
+    for row in vertices:
         actor, layer = _leading_cells(row, "actor,layer")
         graphs[layer].add_node(actor)
         check_size(1, len(graphs))

@@ -220,9 +220,7 @@ def _draw_spread(
         half = ndtri((1 + level) / 2) * posterior.embedding_std[:, 0]
         x, y = points.T
         return ax.hlines(y, x - half, x + half, colors=list(colours), lw=1, alpha=0.6, zorder=2)
-    # Only the chains whose mode the map shows.
-    shown = np.equal(posterior.diagnostics.get("chain_modes", [0]), 0)
-    z = posterior.draws["z"][..., list(components)][shown].reshape(-1, len(points), 2)
+    z = posterior.draws["z"][..., list(components)][posterior.draws["mode"] == 0]
     z = z - z.mean(axis=0)
     variances, axes = np.linalg.eigh(np.einsum("sna,snb->nab", z, z) / len(z))
     radii = np.sqrt(-2 * np.log1p(-level) * np.maximum(variances, 0))

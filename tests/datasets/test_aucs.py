@@ -23,7 +23,8 @@ def test_groups_and_roles(downloads):
     assert (groups["NA"], sum(groups[f"G{number}"] for number in range(1, 9))) == (6, 53)
 
 
-def test_people_without_an_edge_are_absent_unless_isolated(downloads):
-    sizes = {name: len(graph) for name, graph in fetch_aucs(downloads).to_networkx().items()}
+def test_people_without_an_edge_are_isolated_unless_absent(downloads):
+    graphs = fetch_aucs(downloads, absent="missing").to_networkx()
+    sizes = {name: len(graph) for name, graph in graphs.items()}
     assert sizes == {"lunch": 60, "facebook": 32, "coauthor": 25, "leisure": 47, "work": 60}
-    assert fetch_aucs(downloads, absent="isolated").n_dyads == 5 * 61 * 60 // 2
+    assert fetch_aucs(downloads).n_dyads == 5 * 61 * 60 // 2

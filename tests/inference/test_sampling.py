@@ -15,7 +15,8 @@ from scipy.stats import ortho_group
 from sklearn.exceptions import ConvergenceWarning
 
 from lsmmn import LatentSpaceMultiplex, ModelSearch, Prior
-from lsmmn._inference.alignment import align, group_by_mode
+from lsmmn._inference.alignment import align
+from lsmmn._inference.modes import find_modes
 from lsmmn.datasets import make_multiplex
 from lsmmn.metrics import procrustes_correlation
 
@@ -144,9 +145,11 @@ def test_alignment_keeps_distances_and_never_blends_modes(data):
     shape = rng.normal(size=(30, 3)) * [3, 2, 1]
     z = shape + 0.05 * rng.normal(size=(4, 50, 30, 3))
     z[3, :, :5] *= -1
+    z[1, 30:, 5:9] += 1  # a hop within a chain
     z = z @ ortho_group.rvs(3, size=200, random_state=0).reshape(4, 50, 3, 3) + 5
-    modes = group_by_mode(z, np.array([0.0, 0.1, 0.0, -5.0]))
-    assert modes.tolist() == [0, 0, 0, 1]
+    modes = find_modes(z, np.repeat([[0.1], [0.0], [0.0], [-5.0]], 50, axis=1))
+    assert modes.tolist() == [[0] * 50, [0] * 30 + [2] * 20, [0] * 50, [1] * 50]
+    assert not find_modes(z[[0, 2]], np.zeros((2, 50))).any()
     aligned, embedding, sd = align(z, modes == 0, [], data._dyads)
     assert_allclose(pdist(aligned[3, 7]), pdist(z[3, 7]))
     assert_allclose(pdist(embedding), pdist(shape), atol=0.03)

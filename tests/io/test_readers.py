@@ -89,7 +89,7 @@ def test_mpx_as_people_save_it(saving, delimiter):
     data = read_as_saved(read_mpx, text, **saving)
     assert (data.nodes, data.layers) == (("José", "007", "NA"), ("work", "lunch"))
     assert data.directed.tolist() == [True, False]
-    assert (data.n_edges, data.n_dyads) == (3, 7)
+    assert (data.n_edges, data.n_dyads) == (3, 9)
     assert data.node_attributes["age"] == {"José": 31.5, "007": 28, "NA": 40}
 
 
@@ -102,6 +102,11 @@ def test_comune_as_people_save_it(saving, delimiter, decimal):
         [(1, 2), (2, 30)],
         [(30, 1)],
     ]
+
+
+def test_mpx_vertices_say_who_is_in_a_layer():
+    assert read_mpx(io.StringIO(MPX + "#VERTICES\nNA,lunch\n")).n_dyads == 7
+    assert read_mpx(io.StringIO(MPX), absent="missing").n_dyads == 7
 
 
 def test_comune_finds_its_other_files(tmp_path):

@@ -1,0 +1,71 @@
+"""Sort the draws of chains that have not mixed into modes, so that the map is not their blur."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from lsmmn._inference.alignment import mean_shape, rotate_onto
+
+# Chains are in different modes if a node's means lie this many of its spreads apart.
+CHAIN_SEPARATION = 2.0
+# So are draws, if they form two lumps this many sds apart, between which chains seldom hop.
+LUMP_SEPARATION = 5.0
+MAX_HOP_RATE = 0.02
+MAX_SPLITS = 3
+
+
+def find_modes(z: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """Label each draw of z (chain, draw, n, p) with a mode. Mode 0 is the one to show.
+
+    ``heights`` is each draw's log-density, up to a constant.
+    """
+    modes = np.repeat(_group_chains(z, heights.mean(axis=1))[:, None], z.shape[1], axis=1)
+    for _ in range(MAX_SPLITS):
+        shown = modes == 0
+        lesser = _lesser_lump(z[shown])
+        if not lesser.any():
+            break
+        modes[shown] = np.where(lesser, modes.max() + 1, 0)
+    return modes
+
+
+def _group_chains(z: np.ndarray, heights: np.ndarray) -> np.ndarray:
+    """Chains that never meet say nothing of their modes' masses, so the highest comes first."""
+    shapes = [mean_shape(chain) for chain in z]
+    spreads = [
+        rotate_onto(chain, shape).var(axis=0).sum(axis=1)
+        for chain, shape in zip(z, shapes, strict=True)
+    ]
+    modes = np.full(len(z), -1)
+    for leader in np.argsort(-heights):
+        if modes[leader] >= 0:
+            continue
+        mode = modes.max() + 1
+        modes[leader] = mode
+        for chain in np.flatnonzero(modes < 0):
+            gaps = np.sum(
+                (rotate_onto(shapes[chain], shapes[leader]) - shapes[leader]) ** 2, axis=1
+            )
+            if np.all(gaps <= CHAIN_SEPARATION**2 * (spreads[chain] + spreads[leader]) / 2):
+                modes[chain] = mode
+    return modes
+
+
+def _lesser_lump(z: np.ndarray) -> np.ndarray:
+    """Mark the smaller of two lumps along the slowest direction of successive draws, if any."""
+    x = rotate_onto(z, mean_shape(z)).reshape(len(z), -1)
+    x -= x.mean(axis=0)
+    # Means over stretches keep what changes slowly.
+    stretches = np.array([part.mean(axis=0) for part in np.array_split(x, min(32, len(x)))])
+    scores = x @ np.linalg.svd(stretches, full_matrices=False)[2][0]
+    # The cut that leaves most of the variance between the two sides (Otsu's).
+    ordered, below = np.sort(scores), np.arange(1, len(x))
+    cut = ordered[np.argmax(np.cumsum(ordered)[:-1] ** 2 / (below * (len(x) - below)))]
+    upper = scores > cut
+    if not upper.any():
+        return upper
+    gap = scores[upper].mean() - scores[~upper].mean()
+    spread = np.sqrt((scores[upper].var() + scores[~upper].var()) / 2)
+    if gap < LUMP_SEPARATION * spread or np.mean(upper[1:] != upper[:-1]) > MAX_HOP_RATE:
+        return np.zeros(len(x), dtype=bool)
+    return upper if upper.mean() < 0.5 else ~upper
