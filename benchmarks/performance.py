@@ -26,9 +26,11 @@ def peers():
         runs = {"lsmmn, hmc": isolated(timing.our_speed, name, "hmc", 10 if small else 2)}
         if small:
             runs["lsmmn, gibbs"] = isolated(timing.our_speed, name, "gibbs", 3)
-        runs["NumPyro"] = isolated(timing.peer_speed, name, "NumPyro", 2 if small else 1)
+        runs["NumPyro"] = isolated(
+            timing.peer_speed, name, "NumPyro", *(() if small else (1, 250, 500))
+        )
         if small and find_spec("nutpie"):
-            runs["nutpie"] = isolated(timing.peer_speed, name, "nutpie", 2)
+            runs["nutpie"] = isolated(timing.peer_speed, name, "nutpie")
         base = runs["NumPyro"][1] / runs["NumPyro"][0]
         rows += [
             {

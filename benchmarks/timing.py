@@ -71,13 +71,13 @@ def our_speed(name, method, n_seeds):
     return np.mean(runs, axis=0)
 
 
-def peer_speed(name, peer, n_chains):
+def peer_speed(name, peer, *lengths):
     import peers
 
     data, intercept = problem(name)
     start = peers.start_at(estimator(intercept).fit(data), intercept)
     run = {"NumPyro": peers.run_numpyro, "nutpie": peers.run_nutpie}[peer]
-    draws, seconds = timed(run, peers.make_model(data, intercept), start, n_chains)
+    draws, seconds = timed(run, peers.make_model(data, intercept), start, *lengths)
     free = [values for key, values in draws.items() if key.startswith("free_")]
     return seconds, smallest_ess(draws["z"], free)
 
