@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from itertools import chain
 from typing import Any
 
@@ -22,6 +22,7 @@ from lsmmn._data.labels import (
     warn_if_unmatched,
 )
 from lsmmn._data.limits import check_size
+from lsmmn._data.matrices import is_by_name
 from lsmmn._data.records import refuse_negative
 
 
@@ -33,7 +34,7 @@ def read_arrays(
     directed: Any = "auto",
 ) -> LabelledDyads:
     """Read what ``Multiplex.from_arrays`` accepts."""
-    if isinstance(adjacency, Mapping):
+    if is_by_name(adjacency):
         if layers is not None:
             raise ValueError("The keys of adjacency already name the layers; leave out `layers`.")
         layers, stack = list(adjacency), list(adjacency.values())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Mapping
+from collections.abc import Container
 from itertools import count
 from typing import Any
 
@@ -14,6 +14,7 @@ from lsmmn._data.covariates import Covariate, MatrixCovariate
 from lsmmn._data.dyads import Dyads
 from lsmmn._data.labels import Index, Labels, NodeAttributes, name_dyad
 from lsmmn._data.limits import require_dense
+from lsmmn._data.matrices import is_by_name
 from lsmmn._data.recipes import CovariateRecipe
 from lsmmn._data.warn import warn
 
@@ -22,7 +23,7 @@ def read_covariates(
     covariates: Any, index: Index, attributes: NodeAttributes, taken: Container[str]
 ) -> dict[str, Covariate]:
     """Align covariates to the nodes. Unnamed ones get the first of "x0", "x1"... not taken."""
-    if not isinstance(covariates, Mapping):
+    if not is_by_name(covariates):
         free_names = (name for number in count() if (name := f"x{number}") not in taken)
         covariates = dict(zip(free_names, matrices.split(covariates), strict=False))
     return {name: _read_one(name, value, index, attributes) for name, value in covariates.items()}
@@ -37,7 +38,7 @@ def _read_one(name: str, value: Any, index: Index, attributes: NodeAttributes) -
     if isinstance(value, CovariateRecipe):
         return value.resolve(index, attributes, what)
     remedy = "Build it from node attributes with lsmmn.covariates."
-    if isinstance(value, str | Mapping) or getattr(value, "ndim", None) == 1:
+    if isinstance(value, str) or is_by_name(value) or getattr(value, "ndim", None) == 1:
         raise ValueError(f"{what} needs a value for each pair of nodes. {remedy}")
     require_dense(len(index) ** 2, what, remedy)
     matrix = matrices.align(value, index, what)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from lsmmn._data import matrices, subsets
 from lsmmn._data.dyads import Dyads
 from lsmmn._data.keys import transpose
 from lsmmn._data.labels import Index, Labels, index_labels, locate
+from lsmmn._data.matrices import is_by_name
 from lsmmn._data.warn import warn
 
 
@@ -21,7 +21,7 @@ class InvertedMaskWarning(UserWarning):
 
 def split_mask(mask: Any, layers: Labels) -> list[Any]:
     """Return one matrix, or None, for each layer."""
-    if isinstance(mask, Mapping):
+    if is_by_name(mask):
         locate(mask, index_labels(layers, "layers"), "layers")
         return [mask.get(layer) for layer in layers]
     if mask is None or matrices.is_single(mask):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,11 @@ from scipy import sparse
 
 from lsmmn._data.labels import Index, index_labels, preview
 from lsmmn._data.limits import require_dense
+
+
+def is_by_name(value: Any) -> bool:
+    """Tell a dict of matrices from SciPy's DOK matrix, which is a dict too."""
+    return isinstance(value, Mapping) and not sparse.issparse(value)
 
 
 def is_frame(value: Any) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ from lsmmn._data.covariate_input import check_covariate
 from lsmmn._data.direction import orient
 from lsmmn._data.keys import Triple
 from lsmmn._data.labels import Index, Labels, describe_lookalikes, locate, locate_pairs, preview
+from lsmmn._data.matrices import is_by_name
 from lsmmn._data.warn import warn
 
 
@@ -134,7 +135,7 @@ def locate_dyads(fitted: Multiplex, pairs: Any, layer: Hashable) -> Triple:
 
 
 def _is_unlabelled(X: Any) -> bool:
-    members = X.values() if isinstance(X, Mapping) else X if isinstance(X, list | tuple) else [X]
+    members = X.values() if is_by_name(X) else X if isinstance(X, list | tuple) else [X]
     return all(isinstance(each, np.ndarray | list) or sparse.issparse(each) for each in members)
 
 

@@ -125,6 +125,11 @@ def test_array_forms(adjacency, form):
     assert_array_equal(fit(form(adjacency)).embedding_, fit(adjacency.astype(float)).embedding_)
 
 
+def test_a_dok_matrix_is_not_a_dict_of_layers(adjacency):
+    dense = adjacency[0], adjacency[0] | ~adjacency[1], adjacency[2]
+    assert_array_equal(fit(*map(sparse.dok_array, dense)).embedding_, fit(*dense).embedding_)
+
+
 @pytest.mark.parametrize(
     ("X", "parameters", "message"),
     [
