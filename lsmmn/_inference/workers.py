@@ -44,7 +44,9 @@ class Workers:
     def __enter__(self) -> Workers:
         self._stack.enter_context(_one_blas_thread())
         backend, _ = joblib.parallel.get_active_backend(prefer="threads")
-        n_jobs = joblib.effective_n_jobs(self._requested)
+        # Ask the backend that runs the jobs: the default one allows a daemon process no workers.
+        configured = joblib.parallel.get_active_backend()[1]
+        n_jobs = backend.effective_n_jobs(self._requested or configured)
         if not (self._shared_memory or getattr(backend, "supports_sharedmem", False)):
             self._parallel = self._stack.enter_context(joblib.Parallel(self._requested))
         elif n_jobs > 1:
