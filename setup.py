@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy
 from Cython.Build import cythonize
 from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
 
 SOURCES = Path("lsmmn/_cython")
 NUMPY = Path(numpy.get_include())
@@ -33,6 +34,15 @@ extensions = [
     for source in sorted(SOURCES.glob("*.pyx"))
 ]
 
+
+class ParallelBuild(build_ext):
+    """Compile on all cores. An editable install forgets this when it is given as an option."""
+
+    def build_extensions(self) -> None:
+        self.parallel = self.parallel or os.cpu_count()
+        super().build_extensions()
+
+
 setup(
     ext_modules=cythonize(
         extensions,
@@ -47,5 +57,5 @@ setup(
             "auto_pickle": False,
         },
     ),
-    options={"build_ext": {"parallel": os.cpu_count()}},
+    cmdclass={"build_ext": ParallelBuild},
 )

@@ -46,7 +46,9 @@ class Workers:
         backend, _ = joblib.parallel.get_active_backend(prefer="threads")
         # Ask the backend that runs the jobs: the default one allows a daemon process no workers.
         configured = joblib.parallel.get_active_backend()[1]
-        n_jobs = backend.effective_n_jobs(self._requested or configured)
+        n_jobs = backend.effective_n_jobs(
+            configured if self._requested is None else self._requested
+        )
         if not (self._shared_memory or getattr(backend, "supports_sharedmem", False)):
             self._parallel = self._stack.enter_context(joblib.Parallel(self._requested))
         elif n_jobs > 1:
