@@ -1,4 +1,4 @@
-"""Measure all that docs/performance.rst shows. It needs Linux, two idle cores and half an hour.
+"""Measure all that docs/performance.rst shows. It needs Linux, two idle cores and 45 minutes.
 
 python benchmarks/performance.py [peers kernel cores variational growth]
 """
