@@ -15,7 +15,11 @@ exclude_patterns = ["_build", "_templates", "results"]
 html_theme = "furo"
 html_title = "lsmmn"
 autodoc_typehints = "none"
-autodoc_default_options = {"members": True}
+autodoc_default_options = {
+    "members": True,
+    # scikit-learn writes these, and their docstrings link to labels in its own manual.
+    "exclude-members": "set_fit_request, set_score_request, set_transform_request",
+}
 numpydoc_show_class_members = False
 sphinx_gallery_conf = {
     "examples_dirs": "../examples",

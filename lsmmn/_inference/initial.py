@@ -38,7 +38,7 @@ def given_positions(
         return None
     require_dense(4 * at.n_nodes**2, "init='geodesic'", "Use init='auto'.")
     layers = np.flatnonzero(dyads.edge_counts) if len(dyads.edges) else [0]
-    return geodesic_positions(summed_graph(dyads, rng.choice(layers)), at.n_components)
+    return geodesic_positions(summed_graph(dyads, int(rng.choice(layers))), at.n_components)
 
 
 def geodesic_positions(graph: sparse.csr_array, n_components: int) -> np.ndarray:
