@@ -42,29 +42,27 @@ def _auto_or_count(least: int) -> list[Any]:
 
 
 class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
-    r"""Bayesian latent space model of a multiplex network.
+    """Bayesian latent space model of a multiplex network.
 
-    Each node has one position. Each layer has its own density and its own weight on distance:
+    Each node has one position. Each layer has its own density and its own weight on distance::
 
-    .. math::
-
-        \operatorname{logit} P(y_{kij} = 1) = \alpha_k - \beta_k \lVert z_i - z_j \rVert^2
-        - \sum_f \lambda_f x_{fij} + s_{ki} + r_{kj}
+        logit P(y[k, i, j] = 1) = alpha[k] - beta[k] * |z[i] - z[j]|^2
+                                  - sum_f lambda[f] * x[f, i, j] + s[k, i] + r[k, j]
 
     Parameters
     ----------
     n_components : int, default=2
         The dimension of the latent space. With 0 there is none.
     sender, receiver : {None, "shared", "per_layer"}, default=None
-        Node effects :math:`s` and :math:`r`: one for each node, or one for each node and layer.
+        Node effects ``s`` and ``r``: one for each node, or one for each node and layer.
         In an undirected layer the sender effect serves both ends.
     reference : label, default=None
-        The layer whose :math:`\beta` is 1, which sets the scale of the map. None is the first.
+        The layer whose ``beta`` is 1, which sets the scale of the map. None is the first.
     reference_intercept : {"estimate", "density"} or float, default="estimate"
-        The reference layer's :math:`\alpha`. "density" is the paper's rule: the log-odds of the
+        The reference layer's ``alpha``. "density" is the paper's rule: the log-odds of the
         layer's density, plus 2.
     signed_covariates : bool, default=False
-        Let :math:`\lambda` be negative, so that a covariate may raise the chance of an edge.
+        Let ``lambda`` be negative, so that a covariate may raise the chance of an edge.
     prior : Prior, default=None
         None is ``Prior()``.
     method : {"auto", "hmc", "gibbs", "vi"}, default="auto"
@@ -100,9 +98,9 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     embedding_, embedding_std_ : ndarray of shape (n_nodes, n_components)
         The posterior mean and standard deviation of the aligned positions.
     intercepts_, distance_coef_ : ndarray of shape (n_layers,)
-        The posterior means of :math:`\alpha` and :math:`\beta`.
+        The posterior means of ``alpha`` and ``beta``.
     covariate_coef_ : ndarray of shape (n_covariates,)
-        The posterior mean of :math:`\lambda`. A positive value lowers the chance of an edge.
+        The posterior mean of ``lambda``. A positive value lowers the chance of an edge.
     sender_effects_, receiver_effects_ : ndarray of shape (n_nodes,) or (n_layers, n_nodes)
         The posterior means, or None without such effects.
     method_ : str
