@@ -40,15 +40,28 @@ def test_waic_and_loo_equal_arviz(fitted):
     waic, loo = fitted.waic(), fitted.loo()
     by_formula = logsumexp(matrix, axis=0) - np.log(len(matrix)) - matrix.var(axis=0)
     assert_allclose(waic.pointwise, by_formula, atol=1e-12)
-    theirs = arviz.loo(exported, pointwise=True, reff=1.0)
-    if hasattr(arviz, "waic"):  # ArviZ 1 has no WAIC, and names LOO's parts anew
-        their_waic = arviz.waic(exported)
+    if hasattr(arviz, "waic"):  # ArviZ 1 has none
+        their_waic, theirs = arviz.waic(exported), arviz.loo(exported, pointwise=True, reff=1.0)
         assert_allclose([waic.elpd, waic.se], [their_waic.elpd_waic, their_waic.se], rtol=1e-10)
         assert_allclose(loo.pointwise, theirs.loo_i, atol=1e-8)
         assert_allclose(loo.pareto_k, theirs.pareto_k, atol=1e-6)
+        assert loo.se == pytest.approx(theirs.se, rel=1e-8)
     else:
-        assert_allclose(loo.pointwise, theirs.elpd_i, atol=1e-3)
-    assert loo.se == pytest.approx(theirs.se, rel=1e-4)
+        assert_loo_equals_arviz_1(loo, exported)
+
+
+def assert_loo_equals_arviz_1(loo, exported):
+    """ArviZ 1 sizes the tail otherwise, so ``reff`` steers it to the length that ArviZ 0 takes."""
+    matrix = exported.log_likelihood["y"].values.reshape(-1, len(loo.pointwise))
+    n_draws, log_ratios = len(matrix), np.sort(matrix.min(axis=0) - matrix, axis=0)
+    lengths = np.sum(log_ratios > log_ratios[-int(np.ceil(3 * np.sqrt(n_draws))) - 1], axis=0)
+    for length in np.unique(lengths):
+        theirs = arviz.loo(exported, pointwise=True, reff=9 * n_draws / (length + 0.5) ** 2)
+        dyads = lengths == length
+        assert_allclose(loo.pointwise[dyads], theirs.elpd_i[dyads], atol=1e-8)
+        assert_allclose(loo.pareto_k[dyads], theirs.pareto_k[dyads], atol=1e-6)
+    without_bessel = theirs.se * np.sqrt(1 - 1 / len(lengths))
+    assert loo.se == pytest.approx(without_bessel, rel=1e-4)
 
 
 def test_arviz_reads_the_draws_with_their_labels(rich):
