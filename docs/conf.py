@@ -26,6 +26,7 @@ sphinx_gallery_conf = {
     "gallery_dirs": "gallery",
     "abort_on_example_error": True,
     "download_all_examples": False,
+    "parallel": True,  # as many examples at once as sphinx-build -j
     "remove_config_comments": True,
     "write_computation_times": False,
 }
