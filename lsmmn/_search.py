@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 from lsmmn._compare import CRITERIA, Assessment, assess, tabulate
 from lsmmn._data import Multiplex, as_multiplex
 from lsmmn._data.coerce import check_targets
-from lsmmn._data.matrices import is_by_name
+from lsmmn._data.matrices import is_by_name, split
 from lsmmn._estimator import LatentSpaceMultiplex, wants_pandas
 from lsmmn._posterior.criteria import require_listable
 from lsmmn._random import make_generator
@@ -262,8 +262,7 @@ class ModelSearch(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         if covariates is None or not self._dropped:
             return covariates
         if not is_by_name(covariates):
-            stack = [covariates] if np.ndim(covariates) == 2 else covariates
-            covariates = {f"x{f}": values for f, values in enumerate(stack)}
+            covariates = {f"x{f}": values for f, values in enumerate(split(covariates))}
         return {name: x for name, x in covariates.items() if name not in self._dropped} or None
 
 

@@ -103,6 +103,7 @@ def test_search_finds_the_true_model():
     assert search.best_estimator_.converged_
     assert search.summary()["chosen"].sum() == 1
     assert_allclose(search.transform(adjacency, covariates=covariates), z)
+    assert_allclose(search.transform(adjacency, covariates=np.moveaxis(covariates, 0, -1)), z)
     assert search.score(adjacency, covariates=covariates) == search.best_estimator_.score(data)
 
 
