@@ -9,8 +9,9 @@ from sklearn import get_config
 
 from lsmmn._data import DyadView, Multiplex, NodeView, as_multiplex
 from lsmmn._data.coerce import check_targets
+from lsmmn._data.frames import is_by_name
 from lsmmn._data.labels import preview
-from lsmmn._data.matrices import is_by_name, is_single, split
+from lsmmn._data.matrices import is_single, split
 from lsmmn._data.warn import warn
 from lsmmn._sklearn import is_splitting, may_be_split
 

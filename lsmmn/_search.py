@@ -17,7 +17,8 @@ from sklearn.utils.validation import check_is_fitted
 from lsmmn._compare import CRITERIA, Assessment, assess, tabulate, warn_if_methods_differ
 from lsmmn._constraints import StrOptions, check_parameters
 from lsmmn._data import Multiplex
-from lsmmn._data.matrices import is_by_name, split
+from lsmmn._data.frames import is_by_name
+from lsmmn._data.matrices import split
 from lsmmn._estimator import LatentSpaceMultiplex
 from lsmmn._folds import read_training_data
 from lsmmn._inference.workers import Workers

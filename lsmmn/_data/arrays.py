@@ -88,11 +88,11 @@ def _split_layers(
         adjacency = frames.to_pandas(
             adjacency.drop_vars(adjacency.coords) if renamed else adjacency
         )
-        if layers is not None and matrices.is_by_name(adjacency):
+        if layers is not None and frames.is_by_name(adjacency):
             layers = list(index_labels(layers, "layers"))
             order = layers if set(layers) == set(adjacency) else adjacency
             adjacency = [adjacency[layer] for layer in order]
-    if matrices.is_by_name(adjacency):
+    if frames.is_by_name(adjacency):
         if layers is not None:
             raise ValueError("The keys of adjacency already name the layers; leave out `layers`.")
         layers, stack = list(adjacency), list(adjacency.values())

@@ -9,7 +9,7 @@ from typing import Any
 from scipy import sparse
 
 from lsmmn._data import subsets
-from lsmmn._data.frames import holds_edge_tables, is_table, to_pandas
+from lsmmn._data.frames import holds_edge_tables, is_table, members, to_pandas
 from lsmmn._data.graphs import is_graph
 from lsmmn._data.multiplex import Multiplex
 from lsmmn._data.tables import tables_record
@@ -71,5 +71,4 @@ def check_targets(X: Any, y: Any, data: Multiplex) -> None:
 
 
 def _holds_graphs(X: Any) -> bool:
-    members = X.values() if isinstance(X, Mapping) else X if isinstance(X, Sequence) else [X]
-    return any(map(is_graph, members))
+    return any(map(is_graph, members(X)))

@@ -12,10 +12,9 @@ from scipy import sparse
 from lsmmn._data import matrices
 from lsmmn._data.covariates import Covariate, LayeredCovariate, MatrixCovariate, PlainCovariate
 from lsmmn._data.dyads import Dyads
-from lsmmn._data.frames import to_pandas
+from lsmmn._data.frames import is_by_name, to_pandas
 from lsmmn._data.labels import Index, Labels, NodeAttributes, name_dyad, preview
 from lsmmn._data.limits import require_dense
-from lsmmn._data.matrices import is_by_name
 from lsmmn._data.recipes import CovariateRecipe
 from lsmmn._data.warn import warn
 

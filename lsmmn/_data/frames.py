@@ -9,6 +9,7 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from lsmmn._data.columns import COLUMN_NAMES, NODE_NAMES, simplify
 from lsmmn._data.labels import label_index, preview
@@ -31,6 +32,11 @@ def is_frame(value: Any) -> bool:
 def is_data_array(value: Any) -> bool:
     """Tell whether a value is an xarray DataArray."""
     return _is_instance(value, "xarray", "DataArray")
+
+
+def is_by_name(value: Any) -> bool:
+    """Tell a dict from SciPy's DOK matrix, which is a dict too."""
+    return isinstance(value, Mapping) and not sparse.issparse(value)
 
 
 def is_table(value: Any) -> bool:
@@ -137,25 +143,29 @@ def names_both_ends(frame: Any) -> bool:
     return has_ends and set(frame.columns) != set(frame.index[: len(frame.columns) + 1])
 
 
+def members(value: Any) -> Iterable[Any]:
+    """Return what a dict or a list holds, or else the value itself."""
+    if is_by_name(value):
+        return value.values()
+    return value if isinstance(value, Sequence) else [value]
+
+
 def holds_edge_tables(value: Any) -> bool:
     """Tell a table of edges, or a list or dict of them, from labelled matrices."""
     if is_dict_of_columns(value):
         return True
-    parts = value.values() if isinstance(value, Mapping) else value
-    if not isinstance(value, Mapping | Sequence):
-        parts = [value]
     return any(
         _is_edge_table(to_pandas(part))
         if is_table(part)
-        else isinstance(part, Mapping) and has_both_ends(part)
-        for part in parts
+        else is_by_name(part) and has_both_ends(part)
+        for part in members(value)
     )
 
 
 def is_dict_of_columns(value: Any) -> bool:
     """Tell whether a value is a dict with a column of sources and one of targets."""
     return (
-        isinstance(value, Mapping)
+        is_by_name(value)
         and has_both_ends(value)
         and all(np.ndim(column) == 1 for column in value.values())
     )

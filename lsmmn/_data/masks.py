@@ -9,10 +9,9 @@ from scipy import sparse
 
 from lsmmn._data import matrices, subsets
 from lsmmn._data.dyads import Dyads
-from lsmmn._data.frames import to_pandas
+from lsmmn._data.frames import is_by_name, to_pandas
 from lsmmn._data.keys import transpose
 from lsmmn._data.labels import Index, Labels, index_labels, locate
-from lsmmn._data.matrices import is_by_name
 from lsmmn._data.warn import warn
 
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from lsmmn._data.frames import (
+    is_by_name,
     is_frame,
     is_numbered,
     label_axes,
@@ -20,11 +21,6 @@ from lsmmn._data.labels import Index, index_labels, label_index, match_labels, p
 from lsmmn._data.limits import require_dense
 from lsmmn._data.records import Column
 from lsmmn._data.spelling import BLANK_VALUES, read_answers
-
-
-def is_by_name(value: Any) -> bool:
-    """Tell a dict of matrices from SciPy's DOK matrix, which is a dict too."""
-    return isinstance(value, Mapping) and not sparse.issparse(value)
 
 
 def is_single(value: Any) -> bool:

@@ -31,7 +31,7 @@ _END_LAYER_NAMES = [
 
 def tables_record(tables: Any, *, directed: Any = None, **options: Any) -> Record:
     """Read what ``Multiplex.from_edgelist`` accepts: one table, or one for each layer."""
-    named = isinstance(tables, Mapping)
+    named = frames.is_by_name(tables)
     parts = (
         dict(tables)
         if named

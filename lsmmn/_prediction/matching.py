@@ -14,9 +14,9 @@ from lsmmn._data import Covariate, Dyads, DyadView, Multiplex, NodeView, as_mult
 from lsmmn._data.covariate_input import check_covariate
 from lsmmn._data.covariates import LayeredCovariate
 from lsmmn._data.direction import orient
+from lsmmn._data.frames import members
 from lsmmn._data.keys import Triple
 from lsmmn._data.labels import Index, Labels, locate, preview
-from lsmmn._data.matrices import is_by_name
 from lsmmn._data.pairs import locate_pairs
 from lsmmn._data.spelling import describe_lookalikes
 from lsmmn._data.warn import warn
@@ -191,8 +191,7 @@ def locate_dyads(fitted: Multiplex, pairs: Any, layer: Hashable) -> Triple:
 
 def is_unlabelled(X: Any) -> bool:
     """Tell whether X is matrices without node labels."""
-    members = X.values() if is_by_name(X) else X if isinstance(X, list | tuple) else [X]
-    return all(isinstance(each, np.ndarray | list) or sparse.issparse(each) for each in members)
+    return all(isinstance(each, np.ndarray | list) or sparse.issparse(each) for each in members(X))
 
 
 def agrees(layer: Dyads, fitted: Dyads, k: int, valued: bool = False) -> bool:
