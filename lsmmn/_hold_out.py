@@ -18,6 +18,7 @@ def hold_out(X: Any, share: float = 0.1, *, random_state: Any = None) -> tuple[M
     It never lists all dyads, so it serves networks too large for scikit-learn's splitters. Edges
     are commoner in the sample than in the network: judge by a ranking such as AUC, not by
     log-loss. For the same reason the fit takes the network to be sparser by about ``share``.
+    A negative value counts as a non-edge, so few of those are hidden in a sparse layer.
 
     Parameters
     ----------
@@ -62,6 +63,11 @@ def hold_out(X: Any, share: float = 0.1, *, random_state: Any = None) -> tuple[M
             "in all. Raise it."
         )
     train, test = (data._replace(dyads=cut(dyads, keys)) for cut in (subsets.hide, subsets.keep))
+    if train.n_edges == 0:
+        raise ValueError(
+            f"share={share} of each layer's edges rounds to all {data.n_edges:,} of them, which "
+            "leaves none to fit. Lower it."
+        )
     return train, test.by_dyad()
 
 

@@ -71,3 +71,8 @@ def test_hold_out_parts_the_observed_dyads(seed, density, share):
 def test_hold_out_of_nothing():
     with pytest.raises(ValueError, match="rounds to none"):
         hold_out(np.array([[0, 1], [0, 0]]))
+
+
+def test_hold_out_of_everything():
+    with pytest.raises(ValueError, match="none to fit"):
+        hold_out(np.eye(4, k=1), 0.9)
