@@ -49,7 +49,8 @@ def write_archive(path: str | PathLike[str], header: Any, arrays: Mapping[str, n
                         npy.write_array(member, np.ascontiguousarray(values), (1, 0), False)
             file.flush()
             os.fsync(file.fileno())
-        if path.exists():
+        # Windows has only a read-only flag, which would keep a failed draft from being removed.
+        if path.exists() and os.name == "posix":
             draft.chmod(path.stat().st_mode)
         os.replace(draft, path)
     finally:

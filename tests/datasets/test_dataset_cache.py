@@ -2,7 +2,8 @@ import hashlib
 import os
 import socket
 import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
+from http.server import BaseHTTPRequestHandler
+from socketserver import TCPServer
 
 import pooch
 import pytest
@@ -38,11 +39,12 @@ def server(no_network, monkeypatch):
         def log_message(self, *args):
             pass
 
-    with HTTPServer(("127.0.0.1", 0), Handler) as httpd:
+    # HTTPServer would look up the host's name, which can be very slow on macOS.
+    with TCPServer(("127.0.0.1", 0), Handler) as httpd:
         httpd.files, httpd.requests, httpd.cut_at = {FILE.location: BODY}, [], None
         httpd.failures = []
         threading.Thread(target=httpd.serve_forever, args=(0.01,), daemon=True).start()
-        monkeypatch.setattr(_cache, "HOST", f"http://127.0.0.1:{httpd.server_port}")
+        monkeypatch.setattr(_cache, "HOST", f"http://127.0.0.1:{httpd.server_address[1]}")
         yield httpd
         httpd.shutdown()
 
