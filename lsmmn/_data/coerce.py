@@ -11,6 +11,7 @@ from scipy import sparse
 from lsmmn._data import subsets
 from lsmmn._data.frames import holds_edge_tables, is_table, members, to_pandas
 from lsmmn._data.graphs import is_graph
+from lsmmn._data.matrix_doubts import warn_of_edge_tuples
 from lsmmn._data.multiplex import Multiplex
 from lsmmn._data.tables import tables_record
 from lsmmn._data.views import DyadView, NodeView
@@ -43,7 +44,9 @@ def as_multiplex(X: Any, *, mask: Any = None, covariates: Any = None) -> Multipl
     if holds_edge_tables(X):
         return Multiplex._from_record(tables_record(X), mask=mask, covariates=covariates)
     if isinstance(X, Mapping | Sequence) or sparse.issparse(X) or hasattr(X, "__array__"):
-        return Multiplex.from_arrays(X, mask=mask, covariates=covariates)
+        data = Multiplex.from_arrays(X, mask=mask, covariates=covariates)
+        warn_of_edge_tuples(X)
+        return data
     raise TypeError(
         "X must be a Multiplex, networkx graphs, adjacency matrices or a DataFrame of edges, "
         f"not {type(X).__name__}."

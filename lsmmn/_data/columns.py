@@ -21,6 +21,8 @@ OCCASION_NAMES = {"wave", "year", "season", "round", "period", "month", "week", 
 # Columns that tell what sort of tie a row is, and those that tell how much of one.
 SORT_NAMES = {"type", "kind", "edgetype", "tietype", "relationtype", "relationship"}
 VALUE_NAMES = COLUMN_NAMES["weight"] | {"value", "sign", "strength", "rating", "score", "count"}
+# Columns that describe each node, where the others are nodes.
+ATTRIBUTE_NAMES = {"age", "sex", "gender", "female", "male", "group", "class", "team", "department"}
 # What a table with one row per node calls the column of their labels.
 NODE_NAMES = {"id", "name", "label"} | {
     stem + ending for stem in ("node", "actor", "vertex", "respondent") for ending in _ENDINGS[:4]

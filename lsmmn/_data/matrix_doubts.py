@@ -8,8 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from lsmmn._data import frames, matrices
-from lsmmn._data.columns import simplify
+from lsmmn._data.columns import ATTRIBUTE_NAMES, simplify
 from lsmmn._data.labels import preview
+from lsmmn._data.spelling import are_whole_numbers
 from lsmmn._data.warn import warn
 
 
@@ -64,17 +65,56 @@ def warn_of_cross_tables(
 
 
 def warn_of_attributes(stack: list[Any], whats: list[str]) -> None:
-    """Warn of a column that is no row, and holds amounts where all the others hold 0 and 1."""
-    for frame, what in zip(stack, whats, strict=True):
-        if not frames.is_frame(frame) or not 2 < len(frame) < frame.shape[1]:
-            continue
+    """Warn of a column that is no row in any layer, and is unlike those that are."""
+    labelled = {what: x for what, x in zip(whats, stack, strict=True) if frames.is_frame(x)}
+    senders = {label for frame in labelled.values() for label in frame.index}
+    for what, frame in labelled.items():
         is_row = frame.columns.isin(frame.index)
-        highest = np.nan_to_num(matrices.as_numbers(frame, what)).max(axis=0)
-        if is_row.sum() == len(frame) and highest[is_row].max() == 1 < highest.max():
+        if not 2 < len(frame) == is_row.sum() < frame.shape[1]:
+            continue
+        values = matrices.as_numbers(frame, what).astype(float)
+        ties, are_ids = np.unique(np.nan_to_num(values[:, is_row])), are_whole_numbers(frame.index)
+        for label, cells in zip(frame.columns[~is_row], values.T[~is_row], strict=True):
+            if label in senders:
+                continue
+            if _is_off_scale(cells[~np.isnan(cells)], ties):
+                cause = "its values are on another scale than the other columns'"
+            elif simplify(label) in ATTRIBUTE_NAMES or (are_ids and not are_whole_numbers([label])):
+                cause = "its name is unlike the nodes'"
+            else:
+                continue
             warn(
-                f"In {what}, the column {frame.columns[highest.argmax()]!r} was read as a node, "
-                "though it has no row, and it alone has values above 1. If it is an attribute or a "
-                "sum, drop it. If it is a node, list all nodes in nodes=."
+                f"In {what}, the column {label!r} was read as a node, though it has no row, and "
+                f"{cause}. If it is an attribute or a sum, drop it. If it is a node, list all "
+                "nodes in nodes=."
+            )
+            return
+
+
+def _is_off_scale(cells: np.ndarray, ties: np.ndarray) -> bool:
+    """Tell whether cells cannot be of a kind with the ties. A hub may get the largest counts."""
+    if not (len(cells) and ties.any()):
+        return False
+    above = cells > ties.max()
+    are_fractions = (np.round(cells) != cells).any() and (np.round(ties) == ties).all()
+    return bool(are_fractions or (above.any() if ties.max() == 1 else above.all()))
+
+
+def warn_of_edge_tuples(adjacency: Any) -> None:
+    """Warn of a few tuples of ids that are square by chance, and so were read as a matrix."""
+    for rows in (adjacency, *frames.members(adjacency)):
+        # An edge has two ends, and at most a weight and a layer.
+        if not (isinstance(rows, list | tuple) and 2 <= len(rows) <= 4):
+            continue
+        if not (all(isinstance(row, tuple) for row in rows) and matrices.is_single(rows)):
+            continue
+        cells = matrices.as_numbers(rows, "X")
+        ends = cells[:, :2]
+        if (np.round(ends) == ends).all() and ends.max() > 1 and (cells.diagonal() > 0).any():
+            warn(
+                f"The tuples {preview(rows)} were read as the rows of a matrix, whose diagonal is "
+                "ignored. If they are edges, use Multiplex.from_edgelist, and name the columns as "
+                "in source=0, target=1. To confirm the reading, use Multiplex.from_arrays."
             )
             return
 

@@ -171,7 +171,8 @@ class Multiplex(Constructors):
         ndarray of float, shape (K, n, n)
             It is 0 where a dyad is unobserved; the mask of :meth:`to_arrays` tells which are.
         """
-        require_dense(len(self) * len(self._nodes) ** 2, "values()", "Use to_networkx().")
+        remedy = "Use to_networkx(weight='weight')."
+        require_dense(len(self) * len(self._nodes) ** 2, "values()", remedy)
         values = np.empty(self.shape)
         for k in range(len(self)):
             values[k] = self._dyads.layer_values(k)

@@ -99,8 +99,8 @@ class CovariateRecipe:
 
 def _are_numbers_as_text(categories: list[Any]) -> bool:
     try:
-        np.array(categories, dtype=float)
-    except (TypeError, ValueError):
+        as_numbers(np.fromiter(categories, object), "The categories")
+    except TypeError:
         return False
     return True
 

@@ -33,6 +33,10 @@ _WHOLE = re.compile(r"(-?(?:0|[1-9][0-9]{0,30}))(?:\.0+)?")
 _DECIMAL_ZEROS = re.compile(r"\.0+(?=\0)")
 _LEADING_ZEROS = re.compile(r"\x000+(?=[0-9]+\0)")
 _SPACES = re.compile(r"\s+")
+_ACCENTS = re.compile("[\u0300-\u036f]")
+_STROKES = str.maketrans(
+    "\xf8\u0142\u0111\u0131", "oldi"
+)  # letters that Unicode does not take apart
 _MISDECODED = re.compile("[\xc2-\xf4][\x80-\xbf\u0152-\u2122]")
 
 
@@ -103,7 +107,7 @@ def _decoded(label: Hashable) -> str:
 
 
 def find_lookalikes(labels: Iterable[Hashable]) -> tuple[Hashable, Hashable] | None:
-    """Return two labels that differ only in type, case, spacing, encoding, zeros or stops."""
+    """Find two labels that differ only in type, case, spaces, encoding, accents, zeros or stops."""
     distinct = list(labels)
     if (types := set(map(type, distinct))) <= {int, float}:
         return None
@@ -117,12 +121,21 @@ def find_lookalikes(labels: Iterable[Hashable]) -> tuple[Hashable, Hashable] | N
     for typeset, typed in zip("\u2018\u2019\u2010\u2013", "''--", strict=True):
         joined = joined.replace(typeset, typed)
     joined = joined.replace("\0 ", "\0").replace(" \0", "\0").replace(".\0", "\0")
-    spellings = _LEADING_ZEROS.sub("\0", _DECIMAL_ZEROS.sub("", joined)).split("\0")[1:-1]
+    joined = _LEADING_ZEROS.sub("\0", _DECIMAL_ZEROS.sub("", joined))
+    spellings = joined.split("\0")[1:-1]
     if len(set(spellings)) < len(spellings):
         seen: dict[str, Hashable] = {}
         for spelling, label in zip(spellings, distinct, strict=True):
             if (twin := seen.setdefault(spelling, label)) != label:
                 return twin, label
+    if not joined.isascii():
+        # Only a twin in ASCII has lost its accents. Other accents make other names.
+        plain = {text: x for text, x in zip(spellings, distinct, strict=True) if text.isascii()}
+        bare = _ACCENTS.sub("", unicodedata.normalize("NFD", joined)).translate(_STROKES)
+        for own, text, label in zip(spellings, bare.split("\0")[1:-1], distinct, strict=True):
+            if text != own and text in plain:
+                first, second = sorted([plain[text], label], key=distinct.index)
+                return first, second
     return None
 
 

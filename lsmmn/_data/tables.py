@@ -19,7 +19,7 @@ from lsmmn._data.labels import preview
 from lsmmn._data.matrices import as_values
 from lsmmn._data.records import Column, Record
 from lsmmn._data.spelling import as_text, read_answers
-from lsmmn._data.unused import names_rows
+from lsmmn._data.unused import names_rows, warn_of_turned_rows
 from lsmmn._data.warn import warn
 
 _DIRECTED = {"directed": True, "undirected": False, "mutual": False}
@@ -137,6 +137,8 @@ def table_record(
     )
     if source is None and target is None:
         _warn_of_edge_as_header(record)
+    if directed is None and (bipartite is None or bipartite is False):
+        warn_of_turned_rows(record)
     values = [as_values(frame[name], f"The column {name!r}") for name in weights]
     if len(targets) > 1:
         record = _unfold_targets(record, list(map(read, targets)), values)

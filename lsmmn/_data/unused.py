@@ -18,6 +18,9 @@ _ROW_NAMES = {"", "id", "index", "key", "label", "edgeid", "unnamed0", "indexlev
 }
 # In a table of more rows than this, a column that never repeats is no list of layers.
 _FEW_ROWS = 20
+# Words for a tie that runs towards its row's first node. Some need a column of directions.
+_INWARD = {"incoming", "inbound", "<-", "<--"}
+_INWARD_DIRECTIONS = _INWARD | {"in", "inward", "received", "reverse", "backward", "import", "<"}
 
 
 def warn_of_unused_columns(record: Record, keys: np.ndarray) -> None:
@@ -50,6 +53,22 @@ def warn_of_unused_columns(record: Record, keys: np.ndarray) -> None:
                 f"apart, name it with layer=, which takes a list, as in layer=['layer', "
                 f"{merged[0]!r}]. To merge them, drop {merged[0]!r} first."
             )
+
+
+def warn_of_turned_rows(record: Record) -> None:
+    """Warn of a column that says that some rows run from their target to their source."""
+    for name, column in record.unused.items():
+        is_named = "direction" in simplify(name) or simplify(name) in ("dir", "flow", "inout")
+        inward = _INWARD_DIRECTIONS if is_named else _INWARD
+        words = [x for x in column.labels[:_FEW_ROWS] if str(x).strip().lower() in inward]
+        if words and column.holds(words).any():
+            source, target = record.end_names
+            warn(
+                f"Every edge was read from {source!r} to {target!r}, though {name!r} says "
+                f"{preview(words)} in some rows. If those run the other way, swap their two nodes "
+                "and drop the column. To confirm the reading, pass directed=True."
+            )
+            return
 
 
 def _n_distinct(column: Column) -> int:

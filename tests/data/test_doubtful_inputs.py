@@ -1,6 +1,7 @@
 """Labels, orders and shapes that are valid but doubtful: the warning, and a way to end it."""
 
 from functools import partial
+from io import StringIO
 
 import networkx as nx
 import numpy as np
@@ -11,6 +12,8 @@ from scipy import sparse
 
 from lsmmn import Multiplex
 from lsmmn._data import as_multiplex
+from lsmmn.covariates import sender
+from lsmmn.io import read_edgelist, read_matrix
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -136,6 +139,8 @@ def test_a_list_of_layers_in_one_cell_is_pointed_out():
         ([("Zo\xeb", "Zo\xc3\xab")], "look alike"),
         ([("O'Neil", "O\u2019Neil")], "look alike"),
         ([("007", "7")], "look alike"),
+        ([("Jos\xe9", "jose")], "look alike"),
+        ([("Lodz", "\u0141o\u0301d\u017a")], "look alike"),
     ],
 )
 def test_odd_nodes_are_pointed_out_until_they_are_listed(pairs, message):
@@ -148,6 +153,11 @@ def test_nodes_that_only_resemble_odd_ones_are_names():
     for pairs in ([("US", "ZA"), ("US", "NA"), ("ZA", "NA")], [("from", "to"), ("to", "be")]):
         assert from_table(pairs).n_edges == len(pairs)
     assert len(from_table([("0", "10"), ("007", "70"), ("1.05", "1.5")]).nodes) == 6
+
+
+def test_other_accents_and_other_scripts_make_other_names():
+    pairs = [("H\xf9ng", "H\u01b0ng"), ("\u304b", "\u304c"), ("\u0438", "\u0439")]
+    assert len(from_table(pairs).nodes) == 6
 
 
 @pytest.mark.parametrize("first", [["a", "b"], [1, 2]])
@@ -193,6 +203,34 @@ def test_a_column_says_that_rows_are_undirected(cells):
     assert from_table(chain(directed=cells), directed=True).directed.tolist() == [True]
 
 
+@pytest.mark.parametrize(
+    "column",
+    [{"Direction": ["out", "In"]}, {"dir": ["in", "in"]}, {"call": ["missed", "incoming"]}],
+)
+def test_rows_that_may_run_the_other_way_are_pointed_out(column):
+    rows = chain(**column, layer="calls")
+    for read in (from_table, lambda rows, **how: read_edgelist(StringIO(rows.to_csv()), **how)):
+        with warns("swap their two nodes"):
+            assert read(rows) == read(rows, directed=True)
+
+
+@pytest.mark.parametrize("column", [{"direction": ["out", "north"]}, {"group": ["in", "out"]}])
+def test_other_columns_turn_no_rows(column):
+    assert from_table(chain(**column, layer="calls")).n_edges == 2
+
+
+def test_tuples_of_numbers_are_categories_and_not_numbers_as_text():
+    rooms = sender({"al": (1, 1), "bo": (1, 2), "cy": (2, 1)})
+    assert len(from_table(PAIRS).with_covariates({"room": rooms}).covariates) == 2
+
+
+def test_the_remedy_for_too_many_values_keeps_them():
+    data = from_arrays(sparse.coo_array(([2.5], ([0], [1])), shape=(16_000, 16_000)))
+    with pytest.raises(ValueError, match=r"to_networkx\(weight='weight'\)"):
+        data.values()
+    assert data.to_networkx(weight="weight")[0][0][1] == {"weight": 2.5}
+
+
 def test_tables_by_layer_keep_their_names_and_their_warnings():
     assert from_table({name: chain(layer=[name]) for name in "xy"}).layers == ("x", "y")
     with warns("weight='tie'"):
@@ -226,6 +264,40 @@ def test_columns_that_may_be_no_nodes_are_pointed_out():
         from_arrays(pd.DataFrame({"who": [11, 12, 13], **visits}), bipartite=True)
     data = from_arrays(pd.DataFrame({"who": NAMES, **visits}), bipartite=True)
     assert data.bipartite == (tuple(NAMES), tuple(visits))
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        (5 * FRAME).assign(years=[30, np.nan, 50]),
+        FRAME.assign(merit=[0.5, 0, 1]),
+        FRAME.assign(Sex=[0, 1, 1]),
+        pd.DataFrame(CYCLE).assign(smokes=[0, 1, 1]),
+    ],
+)
+def test_an_appended_attribute_is_pointed_out_until_it_is_listed(frame):
+    for read in (from_arrays, lambda x, **how: read_matrix(StringIO(x.to_csv(na_rep="NA")), **how)):
+        with warns(f"'{frame.columns[-1]}' was read as a node"):
+            data = read(frame)
+        assert read(frame, nodes=data.nodes) == data
+
+
+def test_a_node_that_only_receives_is_no_attribute():
+    assert len(from_arrays((5 * FRAME).assign(di=[9, 2, 8])).nodes) == 4
+    later = FRAME.rename(index={"al": "di"}, columns={"al": "di"})
+    assert len(from_arrays([FRAME.assign(di=[2, 0, 1]), later]).nodes) == 4
+
+
+@pytest.mark.parametrize("rows", [[(0, 1), (1, 2)], [(0, 1, 0.5), (1, 2, 2), (2, 0, 1)]])
+def test_edges_that_are_square_by_chance_are_pointed_out(rows):
+    for X in (rows, {"x": rows}, [rows, rows]):
+        with warns("If they are edges, use Multiplex.from_edgelist"):
+            assert as_multiplex(X) == from_arrays(X)
+
+
+@pytest.mark.parametrize("rows", [[(0, 3), (2, 0)], [(1, 1), (0, 1)], [[0, 1], [1, 2]]])
+def test_small_matrices_are_no_edges(rows):
+    assert as_multiplex(rows).nodes == (0, 1)
 
 
 def test_repeated_sparse_cells_do_not_overflow():
