@@ -2,8 +2,7 @@
 
 Layers meet only through the coefficients that they share, so it is an arrow: a block for each
 layer, and a border. Solving it takes time linear in the layers. A coefficient that eta has no
-slope by, such as a dispersion, stands alone on the diagonal. If it changes its layer's density, it
-takes the intercept along, so that the two need not creep along a ridge.
+slope by, such as a dispersion, stands alone on the diagonal.
 """
 
 from __future__ import annotations
@@ -12,6 +11,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from lsmmn._inference.pair_information import PROBE, PairInformation
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.likelihood import by_family, linear_predictor
 from lsmmn._model.model import Model
@@ -19,8 +19,6 @@ from lsmmn._model.terms import Query, Slope
 
 DYADS_PER_LAYER = 2_000  # the information is then right to a few percent
 LEAST_ETA = -30.0  # an edge's chance is a divisor, so it must not round to 0
-PROBE = 0.02  # the step of a finite difference: small beside 1, and large beside rounding
-LEAST_SHARE = 1 / 8  # of a block's guess. A probe is noisy, and may even find no curvature
 
 
 class Information:
@@ -39,14 +37,11 @@ class Information:
         self.own, self.shared = places[:, self.by_layer], places[0, ~self.by_layer]
         self.guess = np.zeros(len(model.free))
         self.probed = []
-        self.intercept = np.full(len(model.free), -1)  # for one that stands alone, in its layer
-        self.trade = np.zeros(len(model.free))  # how far that falls when this one rises by 1
         for block in table:
-            if np.any(block.information):
+            if np.any(block.information) and block.name not in PairInformation.BLOCKS:
                 self.probed.append(np.arange(block.size) + table.first(block.name) - first)
                 self.guess[self.probed[-1]] = np.maximum(block.flatten(block.information), 1e-9)
-                if block.moves_density:
-                    self.intercept[self.probed[-1]] = self.own[:, 0]
+        self.pairs = PairInformation(model)
         self.alone = self.guess.copy()
 
     def _slopes(self, parameters: Parameters, query: Query) -> Iterator[Slope]:
@@ -74,7 +69,7 @@ class Information:
         self.corner = matrices[:, ~own][:, :, ~own].sum(axis=0)
 
         # How much a unit of each coefficient adds to a typical eta.
-        self.leverage = (self.guess > 0).astype(float)
+        self.leverage = (self.guess > 0) + self.pairs.leverage
         total = np.bincount(k, weight, len(matrices)) + 1e-9
         self.leverage[self.own] = np.sqrt(np.einsum("kaa->ka", self.blocks) / total[:, None])
         self.leverage[self.shared] = np.sqrt(np.diag(self.corner) / total.sum())
@@ -90,28 +85,17 @@ class Information:
 
         ``gradient_at`` must keep its sample of dyads from call to call.
         """
-        gradient = gradient_at(values) if self.probed else values
+        if not (self.probed or self.model.couples_pairs):
+            return
+        gradient = gradient_at(values)
+        self.pairs.probe(values, gradient, gradient_at)
         for places in self.probed:
             # Random signs keep what the entries tell of each other from adding up.
             step = np.zeros(len(values))
             room = np.clip(values[places] - self.model.lower[places], 1e-9, 1.0)
             step[places] = PROBE * room * rng.choice([-1.0, 1.0], len(places))
-            fall, least = gradient - gradient_at(values + step), self.guess[places]
-            if self.intercept[places[0]] >= 0:
-                intercepts = self.intercept[places]
-                trade = fall[intercepts] / step[places] / (self.blocks[:, 0, 0] + 1.0)
-                self.trade[places] = np.nan_to_num(trade) * self.model.free[intercepts]
-                fall = self.along(gradient - gradient_at(values + self.carry(step)))
-                least = LEAST_SHARE * least
-            self.alone[places] = np.fmax(least, fall[places] / step[places])
-
-    def along(self, gradient: np.ndarray) -> np.ndarray:
-        """Return the slopes along the ridges."""
-        return gradient - self.trade * gradient[self.intercept]
-
-    def carry(self, step: np.ndarray) -> np.ndarray:
-        """Return a step with the intercepts taken along."""
-        return step - np.bincount(self.intercept + 1, self.trade * step, len(step) + 1)[1:]
+            fall = gradient - gradient_at(values + step)
+            self.alone[places] = np.fmax(self.guess[places], fall[places] / step[places])
 
 
 class Precision:
@@ -119,7 +103,7 @@ class Precision:
 
     def __init__(self, information: Information, diagonal: np.ndarray) -> None:
         self.own, self.shared = information.own, information.shared
-        self.diagonal = diagonal + information.alone
+        self.diagonal = diagonal + information.alone + information.pairs.diagonal
         added = diagonal[self.own][:, None] * np.eye(self.own.shape[1])
         self.inverse = np.linalg.inv(information.blocks + added)
         self.gain = self.inverse @ information.border

@@ -83,8 +83,8 @@ class Scoring:
             )
             free[reference] = True
         precision = Precision(self.information, diagonal)
-        rate = min(rate, FULL_RATE)
-        change = rate * precision.solve(self.information.along(gradient * free))
+        rate, pairs = min(rate, FULL_RATE), self.information.pairs
+        change = rate * precision.solve(pairs.along(values, gradient * free))
         change *= free * (settled | ~self.is_scale)
         self.sd[:] = np.sqrt(precision.variances()) * self.scored
         bound += np.log(self.sd[self.scored]).sum()
@@ -95,7 +95,7 @@ class Scoring:
         # Past 0, a beta makes edges of the most distant pairs, which the information cannot see.
         limit[betas] = np.minimum(limit[betas], np.abs(values[betas]) / 2 + 1 / self.reach)
         change = np.clip(change, -limit, limit)
-        values += np.maximum(self.information.carry(change), (self.model.lower - values) / 2) * free
+        values += np.maximum(pairs.carry(values, change), (self.model.lower - values) / 2) * free
         if settled:
             values[self.is_spread] = self._best_spreads(squares)
         if not layout.n_components:
@@ -140,9 +140,9 @@ class Scoring:
     def draw(self, n_pairs: int, rng: np.random.Generator) -> np.ndarray:
         """Return mirrored pairs of draws, shaped (draw, coefficient)."""
         offsets = Precision(self.information, self.diagonal).draw(n_pairs, rng) * self.scored
-        offsets = np.array([self.information.carry(offset) for offset in offsets])
         spread = self.is_spread
         sd = self.values[spread] / np.sqrt(2 * self._known_children()[spread] + 4)
         offsets[:, spread] = sd * rng.standard_normal((n_pairs, len(sd)))
-        draws = self.values + np.stack([offsets, -offsets], axis=1).reshape(2 * n_pairs, -1)
+        offsets = np.stack([offsets, -offsets], axis=1).reshape(2 * n_pairs, -1)
+        draws = self.values + [self.information.pairs.carry(self.values, x) for x in offsets]
         return draws + 2 * np.maximum(self.model.lower - draws, 0) * self.model.free

@@ -64,7 +64,6 @@ class Block:
     information: ArrayLike = 0.0  # a guess at Fisher's, where no slope of eta gives it
     map_power: float = 0.0  # it follows this power of the map's size, when the map is stretched
     arbitrary_sign: bool = False  # the likelihood stays if the whole block changes sign
-    moves_density: bool = False  # it is by layer, and the intercept can undo most of its effect
 
     @property
     def shape(self) -> tuple[int, ...]:

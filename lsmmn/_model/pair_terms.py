@@ -69,7 +69,6 @@ class PairEffects(_PairTerm):
             listed=True,
             information=information,
             arbitrary_sign=True,
-            moves_density=True,
         )
         gamma, mean, variance = paper_hierarchy(gamma, Conjugate(m=0.0, tau=3.0, nu=3.0))
         # The bound keeps the chains to one of two mirror images, most of the time.

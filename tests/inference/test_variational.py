@@ -93,6 +93,18 @@ def test_recovers_each_term_and_family(sampled, terms, names):
         assert_allclose(np.abs(found) if name == "gamma" else found, expected, rtol=0.15, atol=0.15)
 
 
+@pytest.mark.parametrize(("rho", "gamma"), [(2.0, 0.5), ([0.0, 1.0, 2.0], [1.2, 0.5, -0.7])])
+def test_returned_ties_are_told_from_close_pairs_in_sparse_layers(rho, gamma):
+    """Both make returned ties, so the bound has a long ridge."""
+    terms = {"intercepts": 0.0, "distance_coef": 1.0, "reciprocity": rho, "pair_effects": gamma}
+    data, truth = make_multiplex(1500, 3, n_edges=30_000, random_state=0, **terms)
+    model = LatentSpaceMultiplex(method="vi", reciprocity=True, pair_effects=True, random_state=0)
+    draws = model.fit(data).draws_
+    for name in ("rho", "gamma"):
+        errors = np.abs(draws[name][0].mean(axis=0) - truth[name])
+        assert np.all(errors < np.minimum(4 * draws[name][0].std(axis=0), 0.35))
+
+
 def test_recovers_normal_layers(sampled):
     data, truth = make_multiplex(80, 2, family="normal", random_state=0)
     model = LatentSpaceMultiplex(method="vi", family="normal", random_state=0).fit(data)
