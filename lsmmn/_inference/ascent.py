@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -68,11 +69,11 @@ class Ascent:
         sample, scoring = self.field.sample, self.scoring
         scoring.measure(np.concatenate([sample[:-1], self.field.mean[len(sample) - 1 :]]))
         if probe:
-            scoring.information.probe(
-                scoring.values,
-                lambda values: self.estimate.evaluate(sample, values, 0)[1],
-                self.rng,
-            )
+            scoring.information.probe(scoring.values, partial(self.gradient_at, turn=0), self.rng)
+
+    def gradient_at(self, values: np.ndarray, turn: int = -1) -> np.ndarray:
+        """Return the gradient by the coefficients at the present draw, and with its dyads."""
+        return self.estimate.evaluate(self.field.sample, values, turn)[1]
 
     def _step(self, rate: float) -> float:
         estimate, field = self.estimate, self.field

@@ -7,11 +7,11 @@ slope by, such as a dispersion, stands alone on the diagonal.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
-from lsmmn._inference.pair_information import PROBE, PairInformation
+from lsmmn._inference.pair_information import PROBE, Gradient, PairInformation
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.likelihood import by_family, linear_predictor
 from lsmmn._model.model import Model
@@ -75,12 +75,7 @@ class Information:
         self.leverage[self.shared] = np.sqrt(np.diag(self.corner) / total.sum())
         self.leverage[self.own[:, 0]] = 1.0  # the intercept's, even in a layer without edges
 
-    def probe(
-        self,
-        values: np.ndarray,
-        gradient_at: Callable[[np.ndarray], np.ndarray],
-        rng: np.random.Generator,
-    ) -> None:
+    def probe(self, values: np.ndarray, gradient_at: Gradient, rng: np.random.Generator) -> None:
         """Raise the blocks' guesses, for those that stand alone, to the curvature at some values.
 
         ``gradient_at`` must keep its sample of dyads from call to call.

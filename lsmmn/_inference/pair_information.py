@@ -20,10 +20,14 @@ LEAST_INFORMATION = 9.0
 SPARSE_BEND = np.array([0.5, 1.0])
 # Gamma's information goes with its square, so a probe holds for short steps only.
 GAMMA_LEVERAGE = 16.0
+# Few layers tell products of their gammas better than each one. A probe of each layer shows that.
+MAX_PROBED_LAYERS = 8
+
+Gradient = Callable[[np.ndarray], np.ndarray]
 
 
 class PairInformation:
-    """Vectors run over the model's coefficients, in their last axis."""
+    """Vectors run over the model's coefficients."""
 
     BLOCKS = ("rho", "gamma")
 
@@ -47,12 +51,7 @@ class PairInformation:
     def _spread(self, by_layer: np.ndarray) -> np.ndarray:
         return np.bincount(self.places.ravel(), (by_layer * self.moves).ravel(), self.size)
 
-    def probe(
-        self,
-        values: np.ndarray,
-        gradient: np.ndarray,
-        gradient_at: Callable[[np.ndarray], np.ndarray],
-    ) -> None:
+    def probe(self, values: np.ndarray, gradient: np.ndarray, gradient_at: Gradient) -> None:
         """Measure the bend and the curvatures, in all layers at once."""
         gamma = self._gather(values)[:, 2]
         # Growing every gamma shows what the layers tell together.
@@ -70,13 +69,39 @@ class PairInformation:
             falls = np.linalg.pinv(followers + np.eye(2)) @ curvature(2)[:, :2, None]
             self.bend = falls[..., 0] / (2 * gamma + steps[:, 2])[:, None]
             self.bend = np.clip(np.nan_to_num(self.bend), -SPARSE_BEND, SPARSE_BEND)
-            moved = values + self.carry(values, self._spread(steps * [0, 0, 1]))
-            fall = self.along(values, gradient) - self.along(moved, gradient_at(moved))
-            along = self._gather(fall)[:, 2] / steps[:, 2]
+            along = self._fall(values, gradient, gradient_at, steps[:, 2]) / steps[:, 2]
         # Rho's curvature is about the expected count of returned ties, and ends at the seen one.
         of_rho = by_rho[:, 1] + np.maximum(self._gather(gradient)[:, 1], 0)
         curvatures = np.fmax(np.column_stack([along, of_rho, along]), LEAST_INFORMATION)
         self.diagonal = self._spread(curvatures * [0, 1, 1])
+
+    def _fall(
+        self, values: np.ndarray, gradient: np.ndarray, gradient_at: Gradient, step: np.ndarray
+    ) -> np.ndarray:
+        """Return how far each gamma's slope falls, after a step along the ridge."""
+        moved = values + self.carry(values, self._spread(np.outer(step, [0, 0, 1])))
+        fall = self.along(values, gradient) - self.along(moved, gradient_at(moved))
+        return self._gather(fall)[:, 2]
+
+    def redraw_gamma(
+        self,
+        offsets: np.ndarray,
+        values: np.ndarray,
+        gradient_at: Gradient,
+        rng: np.random.Generator,
+    ) -> None:
+        """Give the gammas their joint law in some draws around the values, if layers are few."""
+        n_layers = len(self.places)
+        if n_layers > MAX_PROBED_LAYERS or not self.moves[:, 2].any():
+            return
+        gradient = gradient_at(values)
+        falls = np.array(
+            [self._fall(values, gradient, gradient_at, PROBE * each) for each in np.eye(n_layers)]
+        )
+        curvatures, axes = np.linalg.eigh(np.nan_to_num(falls + falls.T) / (2 * PROBE))
+        noise = rng.standard_normal((len(offsets), n_layers))
+        sds = np.maximum(curvatures, LEAST_INFORMATION) ** -0.5
+        offsets[:, self.places[:, 2]] = (noise * sds) @ axes.T
 
     def along(self, values: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """Return the gradient, with gamma's taken along the ridge."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from lsmmn._cython.variational import MeanField
 from lsmmn._inference.information import Information, Precision
+from lsmmn._inference.pair_information import Gradient
 from lsmmn._model.model import Model
 
 FIXED = 1e30  # the precision of a coefficient that is not estimated
@@ -137,12 +138,13 @@ class Scoring:
         told = 1 - np.minimum(self.field.sd[places] / self.field.mean[spread], 1) ** 2
         return np.bincount(spread - layout.alpha, told**2, len(self.values))
 
-    def draw(self, n_pairs: int, rng: np.random.Generator) -> np.ndarray:
+    def draw(self, n_pairs: int, gradient_at: Gradient, rng: np.random.Generator) -> np.ndarray:
         """Return mirrored pairs of draws, shaped (draw, coefficient)."""
         offsets = Precision(self.information, self.diagonal).draw(n_pairs, rng) * self.scored
-        spread = self.is_spread
+        pairs, spread = self.information.pairs, self.is_spread
+        pairs.redraw_gamma(offsets, self.values, gradient_at, rng)
         sd = self.values[spread] / np.sqrt(2 * self._known_children()[spread] + 4)
         offsets[:, spread] = sd * rng.standard_normal((n_pairs, len(sd)))
         offsets = np.stack([offsets, -offsets], axis=1).reshape(2 * n_pairs, -1)
-        draws = self.values + [self.information.pairs.carry(self.values, x) for x in offsets]
+        draws = self.values + [pairs.carry(self.values, x) for x in offsets]
         return draws + 2 * np.maximum(self.model.lower - draws, 0) * self.model.free

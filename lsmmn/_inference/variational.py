@@ -93,7 +93,8 @@ def _draw(
     z = z - z.mean(axis=0)
     axes, spans = principal_axes(z, model.dyads), node_spans(model, 1)[0]
     states, log_likelihood = np.tile(ascent.state, (n_draws, 1)), np.empty(n_draws)
-    states[:, layout.coefficients] = ascent.scoring.draw(-(-n_draws // 2), rng)[:n_draws]
+    coefficients = ascent.scoring.draw(-(-n_draws // 2), ascent.gradient_at, rng)
+    states[:, layout.coefficients] = coefficients[:n_draws]
     for index, drawn in enumerate(states):
         if index % 2 == 0:
             noise = rng.standard_normal(layout.alpha, np.float32)
