@@ -1,4 +1,4 @@
-"""New nodes and layers, against sums that share no approximation with the code."""
+"""New nodes and layers, against plain sums over grids and draws."""
 
 import naive
 import networkx as nx
@@ -29,26 +29,29 @@ def all_but_one():
     return data, LatentSpaceMultiplex(**SHORT).fit(data.by_node()[:40])
 
 
-def over_the_draws(model, data, thin):
+def over_the_draws(model, data):
     """Return a grid for the last node, and the log of likelihood times prior mass at each point.
 
-    The whole star's likelihood is averaged over the draws, as in a joint fit.
+    As the manual says, each pair is averaged over its partner's draws, at the mean coefficients.
     """
     axis = np.linspace(-4, 4, 41)
     grid = np.stack(np.meshgrid(axis, axis), -1).reshape(-1, 2)
     edges = data.to_arrays()[0]
     both_ways = edges[:, -1, :-1].astype(int) + edges[:, :-1, -1]
-    draws = list(naive.each_draw(model.draws_))[::thin]
+    alpha, beta = (x[:, None, None] for x in (model.intercepts_, model.distance_coef_))
 
-    def heights(z, draw):
-        distances = np.sum((z[:, None, None] - draw["z"]) ** 2, axis=-1)
-        eta = draw["alpha"][:, None] - draw["beta"][:, None] * distances
-        prior = norm.logpdf(z, 0, np.sqrt(1 + 1 / 40)).sum(axis=1) + 2 * np.log(axis[1] - axis[0])
-        return prior + np.sum(both_ways * eta - 2 * np.logaddexp(0, eta), axis=(1, 2))
+    def heights(z, draws):
+        total = norm.logpdf(z, 0, np.sqrt(1 + 1 / 40)).sum(axis=1) + 2 * np.log(axis[1] - axis[0])
+        for j in range(40):
+            eta = alpha - beta * np.sum((z[:, None] - draws[:, j]) ** 2, axis=-1)
+            of_pair = np.sum(both_ways[:, j, None, None] * eta - 2 * np.log1p(np.exp(eta)), axis=0)
+            total += logsumexp(of_pair, axis=1) - np.log(len(draws))
+        return total
 
-    rough = np.max([heights(grid, draw) for draw in draws[:: len(draws) // 5]], axis=0)
-    grid = grid[rough > rough.max() - 12]
-    return grid, logsumexp([heights(grid, draw) for draw in draws], axis=0) - np.log(len(draws))
+    draws = np.concatenate(model.draws_["z"])
+    rough = heights(grid, draws[::50])
+    grid = grid[rough > rough.max() - 10]
+    return grid, heights(grid, draws)
 
 
 @pytest.mark.parametrize("edges", ["as drawn", "two far groups"])
@@ -59,12 +62,11 @@ def test_a_new_node_agrees_with_the_posterior_draws(all_but_one, edges):
         adjacency[:, -1] = adjacency[:, :, -1] = False
         adjacency[0, -1, np.argsort(model.embedding_[:, 0])[[3, -4]]] = True
     data = Multiplex.from_arrays(adjacency)
-    z, heights = over_the_draws(model, data, thin=1 if edges == "as drawn" else 5)
+    z, heights = over_the_draws(model, data)
     mean = softmax(heights) @ z
     sd = np.sqrt(softmax(heights) @ np.sum((z - mean) ** 2, axis=1))
     assert np.linalg.norm(model.transform(data)[-1] - mean) < 0.15 * sd
-    if edges == "as drawn":  # so unlikely a node as the other would also move the coefficients
-        assert model.score(data.by_node()[40:]) * 240 == pytest.approx(logsumexp(heights), abs=0.2)
+    assert model.score(data.by_node()[40:]) * 240 == pytest.approx(logsumexp(heights), abs=0.2)
 
 
 def test_a_new_node_with_effects_stands_where_a_joint_fit_puts_it():
@@ -243,8 +245,9 @@ def test_a_new_layer_equals_quadrature():
     data, _ = make_multiplex(20, 5, intercepts=1.0, random_state=0)
     model = LatentSpaceMultiplex(n_draws=25, thin=20, random_state=0).fit(data[:4])
     draws = {name: x.reshape(100, *x.shape[2:]) for name, x in model.draws_.items()}
-    adjacency, mask = (array[4] for array in data.to_arrays())
-    distances = np.sum((draws["z"][:, :, None] - draws["z"][:, None]) ** 2, axis=-1)[:, mask]
+    adjacency, (i, j) = data.to_arrays()[0][4], np.triu_indices(20, 1)
+    both_ways = adjacency[i, j].astype(int) + adjacency[j, i]
+    distances = np.sum((draws["z"][:, i] - draws["z"][:, j]) ** 2, axis=-1)
     alpha, beta = np.linspace(-1, 3, 41), np.linspace(0.05, 4, 60)
 
     def prior(name, x, lower):
@@ -252,11 +255,12 @@ def test_a_new_layer_equals_quadrature():
         return truncnorm.pdf(x, (lower - mean) / sd, np.inf, mean, sd)
 
     def height(a, b):
-        chance = np.mean(1 / (1 + np.exp(b * distances - a)), axis=0)
+        odds = np.exp(a - b * distances)
+        of_pairs = np.mean(odds**both_ways / (1 + odds) ** 2, axis=0)
         density = np.mean(
             prior("alpha", a, np.log(np.log(20) / (20 - np.log(20)))) * prior("beta", b, 0)
         )
-        return np.log(np.where(adjacency[mask], chance, 1 - chance)).sum() + np.log(density)
+        return np.log(of_pairs).sum() + np.log(density)
 
     assert np.isfinite(model._fit.posterior.model.table["alpha"].lower)
     expected = logsumexp([height(a, b) for a in alpha for b in beta])
