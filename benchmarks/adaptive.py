@@ -8,7 +8,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from common import SHARED, hold_out, reference_split, write_table
+from common import SHARED, hold_out, reference_split, run_parts, write_table
 from sklearn.metrics import log_loss, roc_auc_score
 
 from lsmmn import LatentSpaceMultiplex
@@ -102,6 +102,4 @@ def agreement():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {part.__name__: part for part in (reference, dimension, price, agreement)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    run_parts(sys.argv[1:], reference, dimension, price, agreement)

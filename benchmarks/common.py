@@ -22,6 +22,13 @@ def write_table(name, rows):
     print(f"\n{name}\n{table.to_string(index=False)}", flush=True)
 
 
+def run_parts(names, *parts):
+    """Call the functions that are named, or else all of them."""
+    by_name = {part.__name__: part for part in parts}
+    for part in [by_name[name] for name in names] or parts:
+        part()
+
+
 def hold_out(data, share, rng):
     """Return views of a random share of the dyads and of the rest: (train, test)."""
     dyads = data.by_dyad()

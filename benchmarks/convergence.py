@@ -7,7 +7,7 @@ import sys
 import warnings
 
 import numpy as np
-from common import reference_split, write_table
+from common import reference_split, run_parts, write_table
 from lsmmn._cython.mixing import rhat_and_ess
 from timing import timed
 
@@ -54,6 +54,4 @@ def adaptive():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {part.__name__: part for part in (seeds, adaptive)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    run_parts(sys.argv[1:], seeds, adaptive)

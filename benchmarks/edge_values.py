@@ -7,7 +7,7 @@ import sys
 import warnings
 
 import numpy as np
-from common import SHARED, hold_out, reference_split, write_table
+from common import SHARED, hold_out, reference_split, run_parts, write_table
 
 from lsmmn import LatentSpaceMultiplex
 from lsmmn.datasets import make_multiplex
@@ -88,6 +88,4 @@ def real_data():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {part.__name__: part for part in (recovery, real_data)}
-    for name in sys.argv[1:] or parts:
-        parts[name]()
+    run_parts(sys.argv[1:], recovery, real_data)

@@ -11,7 +11,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import timing
-from common import RESULTS, write_table
+from common import RESULTS, run_parts, write_table
 from lsmmn._cython.likelihood import instruction_set, instruction_sets
 from matplotlib.figure import Figure
 from timing import isolated
@@ -38,7 +38,6 @@ def peers():
         runs["NumPyro"] = isolated(timing.peer_speed, name, "NumPyro", *lengths)
         if name == "model 4" and find_spec("nutpie"):
             runs["nutpie"] = isolated(timing.peer_speed, name, "nutpie", *lengths)
-        print(title, runs, flush=True)
         base_seconds, base_ess, base_compiling = runs["NumPyro"]
         for sampler, (seconds, ess, compiling) in runs.items():
             whole = ess / base_ess * base_seconds / seconds
@@ -156,7 +155,5 @@ def describe_machine():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (kernel, cores, variational, growth, peers)}
     describe_machine()
-    for part in [parts[name] for name in sys.argv[1:] or parts]:
-        part()
+    run_parts(sys.argv[1:], kernel, cores, variational, growth, peers)

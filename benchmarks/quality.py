@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import rivals
-from common import SHARED, hold_out, reference_split, write_table
+from common import SHARED, hold_out, reference_split, run_parts, write_table
 from sklearn.cluster import KMeans
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import adjusted_rand_score, log_loss, roc_auc_score
@@ -146,6 +146,4 @@ def clustering():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    parts = {part.__name__: part for part in (clustering, prediction)}
-    for name in sys.argv[2:] or parts:
-        parts[name]()
+    run_parts(sys.argv[2:], clustering, prediction)

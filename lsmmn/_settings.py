@@ -12,6 +12,7 @@ from lsmmn._data.frames import is_frame
 from lsmmn._data.labels import locate
 from lsmmn._family_choice import check_training_values, family_names
 from lsmmn._inference import Options
+from lsmmn._inference.gibbs import gibbs_lacks
 from lsmmn._model.model import Model
 from lsmmn._model.prior import Prior
 from lsmmn._model.reference import clearest_layer
@@ -79,7 +80,7 @@ def bind_model(parameters: Mapping[str, Any], data: Multiplex) -> Model:
         **{name: bool(parameters[name]) for name in _SWITCHES},
     )
     if parameters["method"] == "gibbs":
-        _check_gibbs(model, data)
+        _check_gibbs(model)
     return model
 
 
@@ -89,12 +90,8 @@ def _n_axes(parameters: Mapping[str, Any], data: Multiplex) -> int:
     return int(parameters["n_components"])
 
 
-def _check_gibbs(model: Model, data: Multiplex) -> None:
-    lacking = model.settings.beyond_the_paper()
-    lacking += [
-        f"{name!r}, a covariate by layer" for name, x in data.covariates.items() if x.by_layer
-    ]
-    if lacking:
+def _check_gibbs(model: Model) -> None:
+    if lacking := gibbs_lacks(model):
         raise ValueError(
             f"method='gibbs' is the paper's sampler, and lacks {', '.join(lacking)}. "
             "Use method='hmc', which is exact too."

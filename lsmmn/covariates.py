@@ -136,8 +136,8 @@ def sender(attribute: Any, category: Hashable = None) -> CovariateRecipe:
     """Return a covariate that is the sender's value: do such nodes *send* more or fewer ties?
 
     Fit with ``signed_covariates=True``. The model subtracts covariates, so a negative coefficient
-    means more ties. For undirected layers use :func:`node_sum`. Standardise numbers that lie far
-    from 0, such as ages, or the priors pull the coefficient towards 0.
+    means more ties. For undirected layers use :func:`node_sum`. The fit warns if an
+    attribute lies so far from 0 that it must be standardised.
 
     Parameters
     ----------
@@ -155,7 +155,7 @@ def sender(attribute: Any, category: Hashable = None) -> CovariateRecipe:
 
     Examples
     --------
-    >>> covariates = {"age": sender("standard_age"), "is_professor": sender("role", "professor")}
+    >>> covariates = {"age": sender("age"), "is_professor": sender("role", "professor")}
     """
     return _own_value("sender", attribute, category)
 

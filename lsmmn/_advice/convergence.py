@@ -7,6 +7,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from lsmmn._data.warn import warn
 from lsmmn._inference.convergence import MAX_RHAT, MIN_ESS
+from lsmmn._inference.gibbs import gibbs_lacks
 from lsmmn._model.model import Model
 from lsmmn._posterior import Fit
 
@@ -31,9 +32,7 @@ def warn_if_unconverged(fit: Fit) -> None:
 def _other_cure_for_divergences(model: Model) -> str:
     if model.settings.signed_distances:
         return ", or if the data say little about a map, pass signed_distances=False"
-    # The paper's sampler refuses whatever the paper's model lacks.
-    richer = model.settings.beyond_the_paper() or any(x.by_layer for x in model.covariates)
-    return "" if richer else ", or compare with method='gibbs'"
+    return "" if gibbs_lacks(model) else ", or compare with method='gibbs'"
 
 
 def _why_unconverged(fit: Fit) -> str:

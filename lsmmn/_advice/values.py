@@ -14,7 +14,7 @@ from lsmmn._advice.evidence import (
 from lsmmn._advice.shape import partners
 from lsmmn._model.families import FAMILIES, Bernoulli, LogNormal, NegativeBinomial, Ordinal, Poisson
 from lsmmn._model.likelihood import Law, by_family
-from lsmmn._model.subsample import weighted_dyads
+from lsmmn._model.subsample import WeightedDyads, weighted_dyads
 from lsmmn._posterior import Fit
 
 # From this density on, most of what a valued layer knows lies in its values.
@@ -27,6 +27,14 @@ GAIN_PER_EDGE = 0.01
 # values. Chains then seldom move a pair from one value to the next.
 SHARP_PAIR = 10.0
 MAX_SPELT = 6  # layers in a dict that a message spells out
+
+
+def _sample_of(fit: Fit, layers: np.ndarray) -> tuple[Law, WeightedDyads]:
+    """Return the law under a few draws, and a weighted sample of some layers' dyads."""
+    model = fit.posterior.model
+    whole = weighted_dyads(model.dyads, CHECKED_CELLS)
+    sample = WeightedDyads(*(column[layers[whole.k]] for column in whole))
+    return Law(model, some_draws(fit, len(sample.k))), sample
 
 
 def _family_argument(fit: Fit, layers: np.ndarray, name: str) -> str:
@@ -71,9 +79,8 @@ def overdispersed_counts(fit: Fit) -> str | None:
     model = fit.posterior.model
     if not (poisson := Poisson.layers(model)).any():
         return None
-    sample = weighted_dyads(model.dyads, CHECKED_CELLS)
-    k, i, j, _, weight = (column[poisson[sample.k]] for column in sample)
-    law, y = Law(model, some_draws(fit, len(sample.k))), model.dyads.value_at(k, i, j)
+    law, (k, i, j, _, weight) = _sample_of(fit, poisson)
+    y = model.dyads.value_at(k, i, j)
     eta = np.log(np.maximum(law.expect("mean", k, i, j), np.finfo(float).tiny))
     fitted = law.log_probability(k, i, j, y)
 
@@ -98,11 +105,9 @@ def sharp_pairs(fit: Fit) -> str | None:
     fine = ~(Bernoulli.layers(model) | Ordinal.layers(model))
     if "gamma" not in model.table or not fine.any():
         return None
-    sample = weighted_dyads(model.dyads, CHECKED_CELLS)
-    k, i, j, _, weight = (column[fine[sample.k]] for column in sample)
-    draws = some_draws(fit, len(k))
-    information = by_family("information", model, draws, k, Law(model, draws).predictor(k, i, j))
-    total = weight @ np.mean(information * draws["gamma"][k] ** 2, axis=1)
+    law, (k, i, j, _, weight) = _sample_of(fit, fine)
+    information = by_family("information", model, law.parameters, k, law.predictor(k, i, j))
+    total = weight @ np.mean(information * law.parameters["gamma"][k] ** 2, axis=1)
     if total <= SHARP_PAIR * max(partners(model.dyads).nnz / 2, 1):
         return None
     remedy = "pair_effects=False"
@@ -120,9 +125,8 @@ def wild_amounts(fit: Fit) -> str | None:
     model = fit.posterior.model
     if not (lognormal := LogNormal.layers(model)).any():
         return None
-    sample = weighted_dyads(model.dyads, CHECKED_CELLS)
-    k, i, j, _, weight = (column[lognormal[sample.k]] for column in sample)
-    law, n_layers = Law(model, some_draws(fit, len(k))), len(lognormal)
+    law, (k, i, j, _, weight) = _sample_of(fit, lognormal)
+    n_layers = len(lognormal)
     means = by_family("mean", model, law.parameters, k, law.predictor(k, i, j)).mean(axis=1)
     greatest = np.array([model.layer_values(layer).max(initial=0) for layer in range(n_layers)])
     wild = np.bincount(k, weight / model.dyads.counts[k] * means, n_layers) > greatest

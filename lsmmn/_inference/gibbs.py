@@ -94,3 +94,9 @@ def _steps(model: Model, tiles: Tiles, states: np.ndarray) -> tuple[np.ndarray, 
     typical_distance = cross / precision[layout.alpha : layout.beta]
     precision[layout.beta : layout.covariate_coef] -= cross * typical_distance
     return np.maximum(precision, 1e-12) ** -0.5, typical_distance
+
+
+def gibbs_lacks(model: Model) -> list[str]:
+    """Name the parts of a model that the paper's sampler cannot draw."""
+    by_layer = any(covariate.by_layer for covariate in model.covariates)
+    return model.settings.beyond_the_paper() + ["a covariate by layer"] * by_layer

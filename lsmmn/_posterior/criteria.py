@@ -149,7 +149,8 @@ def require_listable(data: Multiplex) -> None:
         raise ValueError(
             f"WAIC and LOO visit every observed dyad, and {data.n_dyads:,} are above the limit of "
             f"{MAX_LISTED_DYADS:,}. Hide some with lsmmn.hold_out and judge "
-            "predict_edges on them, or use dic(), which samples the dyads."
+            "predict_edges on them. Or use DIC, which samples the dyads: dic(), "
+            "compare(models, by='dic') or ModelSearch(criterion='dic')."
         )
 
 
