@@ -36,7 +36,7 @@ class Ascent:
     ) -> None:
         self.model, self.state, self.estimate, self.rng = model, state, estimate, rng
         self.field = MeanField(model, state, FIRST_SD)
-        self.scoring = Scoring(model, self.field)
+        self.scoring = Scoring(model, self.field, estimate.layer_start)
         self.spans = node_spans(model, estimate.n_shards)
         self.tallies = np.zeros((estimate.n_shards, 3, model.layout.size - model.layout.alpha))
         self.size = len(model.dyads.edges) + model.layout.n_nodes

@@ -24,7 +24,7 @@ LEAST_ETA = -30.0  # an edge's chance is a divisor, so it must not round to 0
 class Information:
     """Vectors run over the model's coefficients. ``measure`` must come first."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, layer_start: np.ndarray) -> None:
         self.model, table, first = model, model.table, model.layout.alpha
         self.dyads, self.weight, self.is_edge = _sample(model)
         layers = np.arange(model.layout.n_layers)
@@ -41,7 +41,7 @@ class Information:
             if np.any(block.information) and block.name not in PairInformation.BLOCKS:
                 self.probed.append(np.arange(block.size) + table.first(block.name) - first)
                 self.guess[self.probed[-1]] = np.maximum(block.flatten(block.information), 1e-9)
-        self.pairs = PairInformation(model)
+        self.pairs = PairInformation(model, layer_start)
         self.alone = self.guess.copy()
 
     def _slopes(self, parameters: Parameters, query: Query) -> Iterator[Slope]:

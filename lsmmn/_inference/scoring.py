@@ -21,8 +21,8 @@ STRETCH_LIMITS = (0.8, 1.25)  # on the squared size in a step, so that the nodes
 class Scoring:
     """Moves the coefficients' part of a field. Vectors run over the coefficients."""
 
-    def __init__(self, model: Model, field: MeanField) -> None:
-        self.model, self.field, self.information = model, field, Information(model)
+    def __init__(self, model: Model, field: MeanField, layer_start: np.ndarray) -> None:
+        self.model, self.field, self.information = model, field, Information(model, layer_start)
         layout, table = model.layout, model.table
         own, entries = layout.coefficients, table.entries
         self.values, self.sd = field.mean[own], field.sd[own]
@@ -95,7 +95,7 @@ class Scoring:
         limit = rate / FULL_RATE / (self.information.leverage + 1e-12)
         # Past 0, a beta makes edges of the most distant pairs, which the information cannot see.
         limit[betas] = np.minimum(limit[betas], np.abs(values[betas]) / 2 + 1 / self.reach)
-        change = np.clip(change, -limit, limit)
+        change = pairs.restrain(values, np.clip(change, -limit, limit))
         values += np.maximum(pairs.carry(values, change), (self.model.lower - values) / 2) * free
         if settled:
             values[self.is_spread] = self._best_spreads(squares)

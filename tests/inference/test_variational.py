@@ -8,6 +8,9 @@ from sklearn.exceptions import ConvergenceWarning
 
 import lsmmn
 from lsmmn import LatentSpaceMultiplex, Multiplex, plotting
+from lsmmn._data import Dyads
+from lsmmn._inference.ceilings import Ceilings
+from lsmmn._model.settings import build_model
 from lsmmn.datasets import make_multiplex
 from lsmmn.metrics import procrustes_correlation
 
@@ -103,6 +106,27 @@ def test_returned_ties_are_told_from_close_pairs_in_sparse_layers(rho, gamma):
     for name in ("rho", "gamma"):
         errors = np.abs(draws[name][0].mean(axis=0) - truth[name])
         assert np.all(errors < np.minimum(4 * draws[name][0].std(axis=0), 0.35))
+
+
+@pytest.mark.parametrize("gamma", [[0.0], [1.5, 0.5], [0.0, 0.0, 0.0]])
+def test_a_gamma_that_no_other_layers_tell_has_an_interval_that_says_so(gamma):
+    """Spare node effects reward a large gamma, and nothing in these data opposes it."""
+    n_layers, terms = len(gamma), {"reciprocity": 0.0, "pair_effects": gamma}
+    data, truth = make_multiplex(1000, n_layers, n_edges=17_000 * n_layers, random_state=0, **terms)
+    draws = LatentSpaceMultiplex.adaptive(method="vi", random_state=0).fit(data).draws_
+    for name in ("rho", "gamma"):
+        errors = np.abs(draws[name][0].mean(axis=0) - truth[name])
+        assert np.all(errors < 4 * draws[name][0].std(axis=0))
+
+
+def test_ceilings_act_by_bundle_and_keep_products():
+    model = build_model(Dyads.build(20, [True] * 6))
+    has_rho = np.array([True] * 5 + [False])
+    ceilings, gamma = Ceilings(model, np.array([0, 2, 4, 6]), has_rho), [4, -1, 1, 1, 0.1, 3]
+    for _ in range(20):
+        gamma = ceilings.lower(np.array(gamma))
+    # Returned ties tell the last layer's gamma, since it has no rho.
+    assert_allclose(gamma, [2, -2, 1, 1, 0.1, 3])
 
 
 def test_recovers_normal_layers(sampled):
