@@ -52,20 +52,28 @@ def _group_chains(z: np.ndarray, log_likelihoods: np.ndarray) -> np.ndarray:
 
 
 def _lesser_lump(z: np.ndarray, max_hop_rate: float) -> np.ndarray:
-    """Mark the smaller of two lumps along the slowest direction of successive draws, if any."""
+    """Mark the smaller of two lumps along the slowest or the widest direction, if any."""
     x = rotate_onto(z, mean_shape(z)).reshape(len(z), -1)
     x -= x.mean(axis=0)
-    # Means over segments keep what changes slowly.
+    # Means over segments keep what changes slowly. They lose lumps that bridges join well.
     segments = np.array([part.mean(axis=0) for part in np.array_split(x, min(32, len(x)))])
-    scores = x @ np.linalg.svd(segments, full_matrices=False)[2][0]
-    # The cut that leaves most of the variance between the two sides (Otsu's).
-    ordered, below = np.sort(scores), np.arange(1, len(x))
-    cut = ordered[np.argmax(np.cumsum(ordered)[:-1] ** 2 / (below * (len(x) - below)))]
-    upper = scores > cut
-    if not upper.any():
-        return upper
-    gap = scores[upper].mean() - scores[~upper].mean()
-    spread = np.sqrt((scores[upper].var() + scores[~upper].var()) / 2)
-    if gap < LUMP_SEPARATION * spread or np.mean(upper[1:] != upper[:-1]) > max_hop_rate:
-        return np.zeros(len(x), dtype=bool)
-    return upper if upper.mean() < 0.5 else ~upper
+    for rows in (segments, x[:: 1 + len(x) // 256]):
+        upper = _cut(x @ np.linalg.svd(rows, full_matrices=False)[2][0])
+        if not upper.any():
+            continue
+        # The line between the lumps' means parts them better. No draw may vouch for itself in it.
+        weights = np.where(upper, 1 / upper.sum(), -1 / np.sum(~upper))
+        scores = x @ (weights @ x) - weights * np.einsum("ij,ij->i", x, x)
+        upper = _cut(scores)
+        if upper.any() and np.mean(upper[1:] != upper[:-1]) <= max_hop_rate:
+            gap = scores[upper].mean() - scores[~upper].mean()
+            if gap >= LUMP_SEPARATION * np.sqrt((scores[upper].var() + scores[~upper].var()) / 2):
+                return upper if upper.mean() < 0.5 else ~upper
+    return np.zeros(len(x), dtype=bool)
+
+
+def _cut(scores: np.ndarray) -> np.ndarray:
+    """Mark the scores above the cut that leaves most variance between the two sides (Otsu's)."""
+    ordered, below = np.sort(scores), np.arange(1, len(scores))
+    between = np.cumsum(ordered - scores.mean())[:-1] ** 2 / (below * (len(scores) - below))
+    return scores > ordered[np.argmax(between)]

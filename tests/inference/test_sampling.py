@@ -151,6 +151,18 @@ def test_parts_that_share_no_edge_keep_their_shapes():
         assert 0.7 < pdist(z).mean() / pdist(alone).mean() < 1.4
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_modes_are_told_apart_however_fast_bridges_join_them(seed):
+    rng = np.random.default_rng(seed)
+    z = 3 * rng.normal(size=(60, 2)) + 0.3 * rng.standard_t(4, size=(4, 500, 60, 2))
+    # One loose node drifts slowly, and so hides the hops from the means over segments.
+    z[:, :, -1, 0] += 0.5 * np.sin(np.arange(500) / 50)
+    assert not find_modes(z, np.zeros((4, 500)), bridged=True).any()
+    lesser = rng.random((4, 500)) < 0.35
+    z[lesser, :6, 1] += 1.5
+    assert np.mean(find_modes(z, np.zeros((4, 500)), bridged=True) == lesser) > 0.99
+
+
 def test_alignment_keeps_distances_and_never_blends_modes(data):
     rng = np.random.default_rng(0)
     shape = rng.normal(size=(30, 3)) * [3, 2, 1]
