@@ -55,10 +55,10 @@ cdef class MeanField:
         float[::1] _sd, _sample, noise, inherited, shift
         float[:, ::1] moments
 
-    def __init__(self, model, state, float first_sd):
-        size, self.n_local = model.layout.size, model.layout.alpha
+    def __init__(self, layout, entries, state, float first_sd):
+        size, self.n_local = layout.size, layout.alpha
         require_size(len(state), size)
-        self.owner_of_entries = model.table.entries
+        self.owner_of_entries = entries
         self.entries = read_entries(self.owner_of_entries, size)
         self._mean = self.mean = np.array(state, np.float64)
         self._sd = self.sd = np.zeros(size, np.float32)

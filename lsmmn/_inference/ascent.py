@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from lsmmn._cython.variational import MeanField
 from lsmmn._inference.estimates import Estimate
+from lsmmn._inference.field import Field
 from lsmmn._inference.scoring import Scoring
 from lsmmn._model.model import Model
 
@@ -23,7 +23,6 @@ WINDOW = 40
 # With fewer edges and nodes the bound is noisy beside the tolerance, and steps are cheap, so a
 # window grows to at most three times its length.
 STEADY_SIZE = 30_000
-FIRST_SD = 0.1  # narrow, so that the first steps follow the start and not the noise
 RAMP = 20  # steps. With no memory, Adam would move every entry by the whole rate, and blur the map
 COEFFICIENT_RATE = 3  # times that of the nodes; their gradients are far less noisy
 
@@ -35,7 +34,7 @@ class Ascent:
         self, model: Model, state: np.ndarray, estimate: Estimate, rng: np.random.Generator
     ) -> None:
         self.model, self.state, self.estimate, self.rng = model, state, estimate, rng
-        self.field = MeanField(model, state, FIRST_SD)
+        self.field = Field(model, state)
         self.scoring = Scoring(model, self.field, estimate.layer_start)
         self.spans = node_spans(model, estimate.n_shards)
         self.tallies = np.zeros((estimate.n_shards, 3, model.layout.size - model.layout.alpha))
@@ -52,7 +51,7 @@ class Ascent:
         for _ in range(n_steps):
             bound += self._step(rate) / n_steps
             self.state += self.field.mean
-        self.state /= n_steps
+        self.state[:] = self.field.to_state(self.state / n_steps)
         coefficients = self.state[self.model.layout.coefficients]
         coefficients[:] = np.where(self.model.free, coefficients, self.scoring.values)
 
@@ -66,14 +65,14 @@ class Ascent:
 
     def measure(self, probe: bool = True) -> None:
         """Estimate the coefficients' information at the present draw."""
-        sample, scoring = self.field.sample, self.scoring
+        sample, scoring = self.field.nodes(), self.scoring
         scoring.measure(np.concatenate([sample[:-1], self.field.mean[len(sample) - 1 :]]))
         if probe:
             scoring.information.probe(scoring.values, partial(self.gradient_at, turn=0), self.rng)
 
     def gradient_at(self, values: np.ndarray, turn: int = -1) -> np.ndarray:
         """Return the gradient by the coefficients at the present draw, and with its dyads."""
-        return self.estimate.evaluate(self.field.sample, values, turn)[1]
+        return self.estimate.evaluate(self.field.nodes(), values, turn)[1]
 
     def _step(self, rate: float) -> float:
         estimate, field = self.estimate, self.field
@@ -87,7 +86,7 @@ class Ascent:
         age = self.n_steps - WINDOW * settled
         ramp = min((age + 1) / RAMP, 1.0) if settled else 1.0
         log_likelihood, gradient = estimate.evaluate(
-            field.sample, self.scoring.values, self.n_steps
+            field.nodes(), self.scoring.values, self.n_steps
         )
         if not math.isfinite(log_likelihood):
             raise ValueError(
@@ -99,6 +98,7 @@ class Ascent:
             spans, tally = self.spans[shard], self.tallies[shard]
             return field.step(spans, estimate.gradients, rate * ramp, age, tally)
 
+        field.adopt(estimate.gradients)
         self.tallies[:] = 0.0
         of_nodes, by_size = map(sum, zip(*estimate.map(move), strict=True))
         self.n_steps += 1

@@ -88,7 +88,7 @@ def _draw(
     )
     n_draws = n_draws or 2 * (int(np.clip(STORED_NUMBERS // layout.size, *STORED_DRAWS)) // 2)
     ascent.measure()
-    field.mean[:] = ascent.state
+    field.mean[:] = field.from_state(ascent.state)
     z = layout.positions(ascent.state)
     z = z - z.mean(axis=0)
     axes, spans = principal_axes(z, model.dyads), node_spans(model, 1)[0]
@@ -100,8 +100,9 @@ def _draw(
             noise = rng.standard_normal(layout.alpha, np.float32)
         field.place(spans, -noise if index % 2 else noise)
         estimate.map(estimate.resample)
-        log_likelihood[index] = estimate.value(field.sample, drawn[layout.coefficients])
-        drawn[: layout.alpha] = field.sample[:-1]
+        nodes = field.nodes()
+        log_likelihood[index] = estimate.value(nodes, drawn[layout.coefficients])
+        drawn[: layout.alpha] = nodes[:-1]
         positions = layout.positions(drawn)
         positions -= positions.mean(axis=0)
         if layout.n_components:  # each layer's offsets come next, and turn with the map

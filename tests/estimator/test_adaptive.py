@@ -57,7 +57,7 @@ def test_one_bipartite_layer_leaves_the_pair_terms_idle(method):
 @by_method
 def test_empty_and_complete_layers_are_not_the_reference(data, method):
     layers = [np.zeros((10, 10)), data.values()[0], 1 - np.eye(10)]
-    model = adaptive(method=method, **TINY | {"n_warmup": 100})
+    model = adaptive(method=method, **TINY | {"n_warmup": 100, "n_draws": 200})
     model.fit(Multiplex.from_arrays(layers, directed=True))
     assert model.reference_ == 1
     assert_allclose(model.predict_proba().sum(axis=(1, 2))[[0, 2]] / 90, [0, 1], atol=0.1)

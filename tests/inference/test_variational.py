@@ -52,8 +52,8 @@ def sampled(monkeypatch):
 
 
 def recovery(model, data, z):
-    """Compare the nodes that have edges. Nothing tells on which side of the map the others lie."""
-    linked = np.sum(data._dyads.degrees(), axis=(0, 1)) > 0
+    """Compare the nodes with two edges or more. The others can lie on either side of the map."""
+    linked = np.sum(data._dyads.degrees(), axis=(0, 1)) > 1
     return procrustes_correlation(model.embedding_[linked], z[linked])
 
 
@@ -127,6 +127,13 @@ def test_ceilings_act_by_bundle_and_keep_products():
         gamma = ceilings.lower(np.array(gamma))
     # Returned ties tell the last layer's gamma, since it has no rho.
     assert_allclose(gamma, [2, -2, 1, 1, 0.1, 3])
+
+
+def test_no_layer_takes_the_shared_map_for_its_own():
+    """Two layers tell only the sum of their deltas' squares, so the prior shares it out."""
+    data, _ = make_multiplex(80, 2, layer_positions=0.4, random_state=0)
+    model = LatentSpaceMultiplex(method="vi", layer_positions=True, random_state=0).fit(data)
+    assert_allclose(model.layer_spread_, 0.4, atol=0.2)
 
 
 def test_recovers_normal_layers(sampled):
