@@ -45,6 +45,7 @@ STATISTIC_TYPES = {"diverging": bool, "n_steps": int}
 # The cap on an automatic fit. It counts work, not time, so that a seed fixes the result.
 MAX_WORK = 2e10  # in Transition.cost; about a minute of one core
 ITERATION_CAP = {"hmc": (1_000, 24_000), "gibbs": (4_000, 100_000)}
+OVERRUN = 2  # chains that need grow by no more than this may pass the cap by as much
 STORED_NUMBERS = 25_000_000  # 200 MB
 STORED_DRAWS = (800, 2_000)  # for each chain; longer chains are thinned
 
@@ -155,14 +156,17 @@ class _Run:
         cap = int(np.clip(affordable, lowest_cap, highest_cap)) * self.thin
         room = int(np.clip(STORED_NUMBERS // (n_chains * self.model.layout.size), *STORED_DRAWS))
         self._extend(min(self.first_round, room))
-        while not self.verdict.converged and self.n_iterations < cap:
+        while not self.verdict.converged:
+            last = OVERRUN * cap if self.verdict.shortfall <= OVERRUN else cap
+            if self.n_iterations >= last:
+                break
             if not patient and self._is_stuck():
                 return False
             hopeless = self.verdict.min_ess * cap / self.n_iterations < 25 * n_chains
             if hopeless and self.n_iterations >= cap / 6:
                 break
             growth = np.clip(1.05 * self.verdict.shortfall, 1.25, 2.0)
-            wanted = min(int(growth * self.n_iterations), cap) - self.n_iterations
+            wanted = min(int(growth * self.n_iterations), last) - self.n_iterations
             if self.states.shape[1] + wanted // self.thin > room:
                 self._halve()
             self._extend(-(-wanted // self.thin))

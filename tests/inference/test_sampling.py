@@ -11,7 +11,9 @@ from scipy.stats import ortho_group
 from sklearn.exceptions import ConvergenceWarning
 
 from lsmmn import LatentSpaceMultiplex, ModelSearch, Prior
+from lsmmn._inference import mcmc
 from lsmmn._inference.alignment import align
+from lsmmn._inference.convergence import Verdict
 from lsmmn._inference.modes import find_modes
 from lsmmn.datasets import make_multiplex
 from lsmmn.metrics import procrustes_correlation
@@ -138,6 +140,26 @@ def test_short_chains_say_that_they_have_not_converged(data):
 
 
 @unconverged
+@unconverged
+@pytest.mark.parametrize(
+    ("ess_after", "n_iterations", "converged"),
+    [
+        (lambda n: 0.6 * n, 667, True),
+        (lambda n: 0.3 * n, 600, False),
+        (lambda n: 300, 1200, False),
+    ],
+    ids=["nearly there", "far off", "never closer"],
+)
+def test_only_a_fit_that_is_halfway_passes_the_cap(
+    data, monkeypatch, ess_after, n_iterations, converged
+):
+    monkeypatch.setitem(mcmc.ITERATION_CAP, "hmc", (600, 600))
+    monkeypatch.setattr(mcmc, "judge", lambda draws, _: Verdict(1.0, ess_after(draws.shape[2])))
+    model = LatentSpaceMultiplex(init="geodesic", random_state=0).fit(data)
+    assert model.converged_ == converged
+    assert 1 <= model.diagnostics_["n_iterations"] / n_iterations <= (1.25 if converged else 1)
+
+
 def test_parts_that_share_no_edge_keep_their_shapes():
     parts = [make_multiplex(30, 2, intercepts=2.0, random_state=seed) for seed in (0, 1)]
     adjacency, mask = np.zeros((2, 2, 60, 60), bool)
