@@ -1,4 +1,4 @@
-"""Default fits of real data that are hard to sample. It needs two idle cores and ten minutes.
+"""Default fits of real data that are hard to sample. It needs two idle cores and 15 minutes.
 
 python benchmarks/convergence.py [seeds adaptive]
 """
@@ -13,7 +13,7 @@ from timing import timed
 
 from lsmmn import LatentSpaceMultiplex
 
-N_SEEDS, N_ADAPTIVE_SEEDS = 10, 2
+N_SEEDS, N_ADAPTIVE_SEEDS = 10, 5
 
 
 def mean_distances(model):
