@@ -4,7 +4,7 @@ python benchmarks/limits.py [text ...]
 
 Each call must work under the caps, or be refused at once and name a remedy that is called here too.
 With arguments, only the calls that hold one of them run, and no table is written. The fit is kept
-in the system's temporary folder for such runs. About twenty minutes.
+in the system's temporary folder for such runs. About ten minutes.
 """
 
 import importlib

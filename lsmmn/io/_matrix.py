@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import io
+import os
 import re
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from typing import Any
+from pathlib import Path
+from typing import IO, Any
 
 from lsmmn._data import Multiplex
 from lsmmn._data.arrays import arrays_record
@@ -22,7 +25,10 @@ from lsmmn.io._open import (
     text_or_sheets,
 )
 from lsmmn.io._rows import Row, likely_delimiters
-from lsmmn.io._unpack import is_workbook, read_content
+from lsmmn.io._unpack import Source, is_workbook, read_content
+
+_SAMPLE_BYTES = 2**20
+_CELL_END = re.compile(rb"[ \r]+[,;|\t\n]? *|[,;|\t\n] *")
 
 
 def read_matrix(
@@ -120,7 +126,7 @@ def read_matrix(
 
 def _read_file(path: Any, dialect: Dialect, layout: Layout, signed: bool) -> dict[Hashable, Matrix]:
     """Return the matrix of a text file, or those of a workbook by the names of their sheets."""
-    text = text_or_sheets(_with_few_cells(read_content(path)), dialect)
+    text = text_or_sheets(_read_few_cells(path), dialect)
     if isinstance(text, str):
         identify(text)
         delimiter = dialect.delimiter or likely_delimiters(text)[0]
@@ -141,19 +147,30 @@ def _read_file(path: Any, dialect: Dialect, layout: Layout, signed: bool) -> dic
     return matrices
 
 
-def _with_few_cells(content: bytes | str) -> bytes | str:
-    """Refuse a huge matrix before it is decoded. Its middle line is as long as a mean one."""
-    if len(content) < MAX_CELLS or is_workbook(content):
-        return content
-    raw = content if isinstance(content, bytes) else content.encode(errors="replace")
-    start = raw.find(b"\n", len(raw) // 2) + 1
-    middle = raw[start : max(raw.find(b"\n", start), start)]
-    if (n_cells := raw.count(b"\n") * len(re.split(rb" *[,;|\t] *| +", middle))) > MAX_CELLS:
+def _read_few_cells(source: Source) -> bytes | str:
+    """Return a file's content, but refuse a huge matrix before it is decoded, or even read."""
+    if isinstance(source, str | os.PathLike) and (path := Path(source).expanduser()).is_file():
+        with path.open("rb") as file:
+            _refuse_many_cells(file)  # packed bytes seldom end a cell, so they pass
+    content = read_content(source)
+    if not is_workbook(content):
+        raw = content if isinstance(content, bytes) else content.encode(errors="replace")
+        _refuse_many_cells(io.BytesIO(raw))
+    return content
+
+
+def _refuse_many_cells(file: IO[bytes]) -> None:
+    """Judge by a sample from the middle, which is clear of notes and of the columns' names."""
+    size = file.seek(0, os.SEEK_END)
+    if size < MAX_CELLS:
+        return
+    file.seek(max(size - _SAMPLE_BYTES, 0) // 2)
+    sample = file.read(_SAMPLE_BYTES)
+    if (n_cells := len(_CELL_END.findall(sample)) * size // len(sample)) > MAX_CELLS:
         raise ValueError(
             f"The matrix has about {n_cells:,} cells, above the limit of {MAX_CELLS:,}. Save a "
             "list of its edges for read_edgelist, or give a sparse matrix to Multiplex.from_arrays."
         )
-    return content
 
 
 def _read_table(table: str | list[Row], layout: Layout, notation: Notation) -> Matrix:

@@ -1,3 +1,4 @@
+import gzip
 import io
 from io import StringIO
 
@@ -135,7 +136,7 @@ def test_arguments():
 
 
 @pytest.mark.parametrize("delimiter", [",", "   "])
-def test_a_huge_matrix_is_refused_before_it_is_read(monkeypatch, delimiter):
+def test_a_huge_matrix_is_refused_before_it_is_decoded(monkeypatch, delimiter):
     monkeypatch.setattr("lsmmn.io._matrix.MAX_CELLS", 100)
 
     def complete(n):
@@ -144,3 +145,15 @@ def test_a_huge_matrix_is_refused_before_it_is_read(monkeypatch, delimiter):
     assert read_matrix(complete(10)).n_edges == 45
     with pytest.raises(ValueError, match=r"121 cells.*read_edgelist"):
         read_matrix(complete(11))
+
+
+def test_a_huge_matrix_on_disk_is_refused_unread_unless_it_is_packed(monkeypatch, tmp_path):
+    monkeypatch.setattr("lsmmn.io._matrix.MAX_CELLS", 100)
+    text = (b"1, " * 10 + b"1\r\n") * 11
+    (tmp_path / "plain").write_bytes(text)
+    (tmp_path / "packed").write_bytes(gzip.compress(text))
+    with pytest.raises(ValueError, match="121 cells"):
+        read_matrix(tmp_path / "packed")
+    monkeypatch.delattr("lsmmn.io._matrix.read_content")
+    with pytest.raises(ValueError, match="121 cells"):
+        read_matrix(tmp_path / "plain")
