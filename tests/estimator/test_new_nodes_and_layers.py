@@ -13,10 +13,11 @@ from scipy.stats import multivariate_normal, norm, truncnorm
 from lsmmn import LatentSpaceMultiplex, Multiplex
 from lsmmn._model.settings import build_model
 from lsmmn._posterior import Fit, Posterior
-from lsmmn._prediction import new_layers, stars
+from lsmmn._prediction import new_layers, new_nodes, stars
 from lsmmn._prediction.extension import Extension
 from lsmmn._prediction.matching import match_dyads, match_nodes
 from lsmmn._prediction.new_layers import NewLayer
+from lsmmn._prediction.particles import Particles
 from lsmmn.datasets import make_multiplex
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -55,7 +56,7 @@ def over_the_draws(model, data):
 
 
 @pytest.mark.parametrize("edges", ["as drawn", "two far groups"])
-def test_a_new_node_agrees_with_the_posterior_draws(all_but_one, edges):
+def test_a_new_node_agrees_with_the_posterior_draws(all_but_one, edges, monkeypatch):
     data, model = all_but_one
     adjacency = data.to_arrays()[0]
     if edges == "two far groups":  # its non-edges push it to one side of the map or the other
@@ -65,8 +66,14 @@ def test_a_new_node_agrees_with_the_posterior_draws(all_but_one, edges):
     z, heights = over_the_draws(model, data)
     mean = softmax(heights) @ z
     sd = np.sqrt(softmax(heights) @ np.sum((z - mean) ** 2, axis=1))
-    assert np.linalg.norm(model.transform(data)[-1] - mean) < 0.15 * sd
     assert model.score(data.by_node()[40:]) * 240 == pytest.approx(logsumexp(heights), abs=0.2)
+
+    # One run cannot tell a bias from its own noise, so each run here gets fresh random numbers.
+    rng = np.random.default_rng(0)
+    monkeypatch.setattr(new_nodes, "Particles", lambda *given: Particles(*given[:-1], rng))
+    errors = np.array([model.transform(data)[-1] - mean for _ in range(24)]) / sd
+    assert np.sqrt(np.mean(np.sum(errors**2, axis=1))) < 0.15
+    assert np.linalg.norm(errors.mean(axis=0)) < 0.075
 
 
 def test_a_new_node_with_effects_stands_where_a_joint_fit_puts_it():
