@@ -8,10 +8,10 @@ import warnings
 
 import numpy as np
 from common import reference_split, run_parts, write_table
-from lsmmn._cython.mixing import rhat_and_ess
 from timing import timed
 
 from lsmmn import LatentSpaceMultiplex
+from lsmmn._cython.mixing import rhat_and_ess
 
 N_SEEDS, N_ADAPTIVE_SEEDS = 10, 5
 

@@ -6,9 +6,9 @@ from itertools import combinations
 
 import numpy as np
 from common import SHARED, write_table
-from lsmmn._cython.mixing import rhat_and_ess
 
 from lsmmn import AdviceWarning, LatentSpaceMultiplex, metrics
+from lsmmn._cython.mixing import rhat_and_ess
 from lsmmn.datasets import fetch_eurovision
 
 # Quoted from arXiv:1803.07166.

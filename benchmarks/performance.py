@@ -12,9 +12,10 @@ from pathlib import Path
 
 import timing
 from common import RESULTS, run_parts, write_table
-from lsmmn._cython.likelihood import instruction_set, instruction_sets
 from matplotlib.figure import Figure
 from timing import isolated
+
+from lsmmn._cython.likelihood import instruction_set, instruction_sets
 
 PROBLEMS = {"model 4": "Eurovision model 4", "simulated": "n = 300, K = 5"}
 

@@ -9,11 +9,11 @@ import warnings
 
 import numpy as np
 from common import SHARED, hold_out
-from lsmmn._cython.likelihood import instruction_sets
-from lsmmn._cython.mixing import rhat_and_ess
 from sklearn.metrics import roc_auc_score
 
 from lsmmn import LatentSpaceMultiplex
+from lsmmn._cython.likelihood import instruction_sets
+from lsmmn._cython.mixing import rhat_and_ess
 from lsmmn._data import as_multiplex
 from lsmmn._inference.initial import first_state
 from lsmmn._model.settings import build_model
@@ -148,7 +148,7 @@ def arxiv(settings):
     """Hide a tenth of the edges and as many non-edges of the same layers, and rank them."""
     import public_data
 
-    from lsmmn._data import subsets
+    from lsmmn._dyads import subsets
     from lsmmn._prediction.probabilities import predict_dyads
 
     data, rng = public_data.load("arxiv_netscience", SHARED), np.random.default_rng(0)

@@ -9,7 +9,6 @@ import numpy as np
 
 from lsmmn._data import Multiplex
 from lsmmn._data.labels import label_index, locate
-from lsmmn._data.warn import warn
 from lsmmn._estimator import fit_of
 from lsmmn._posterior import Fit
 from lsmmn._posterior.criteria import (
@@ -20,6 +19,7 @@ from lsmmn._posterior.criteria import (
     standard_error,
 )
 from lsmmn._posterior.pointwise import observed_pairs
+from lsmmn._utils.warn import warn
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -32,10 +32,10 @@ from lsmmn._prediction.mismatch import warn_if_slice, warn_if_unrelated
 from lsmmn._prediction.probabilities import predict_all, predict_dyads
 from lsmmn._prediction.replicates import replicate_data
 from lsmmn._prediction.score import mean_log_predictive
-from lsmmn._random import make_generator
 from lsmmn._settings import MAX_COMPONENTS, bind_model, bind_options
-from lsmmn._sklearn import own_output, wants_pandas
 from lsmmn._storage import read_model, upgrade_pickled, write_model
+from lsmmn._utils.random import make_generator
+from lsmmn._utils.sklearn import own_output, wants_pandas
 
 if TYPE_CHECKING:
     import pandas as pd

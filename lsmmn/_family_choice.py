@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from lsmmn._data import Dyads, Multiplex
+from lsmmn._data import Multiplex
 from lsmmn._data.labels import Labels, preview
-from lsmmn._data.warn import warn
+from lsmmn._dyads.dyads import Dyads
 from lsmmn._model.families import FAMILIES, Bernoulli, Family, Gaussian, LogNormal, Ordinal
 from lsmmn._model.model import nonzero_values
+from lsmmn._utils.warn import warn
 
 # Each level costs a threshold in each layer. Beyond this, values are amounts rather than levels.
 MAX_LEVELS = 50

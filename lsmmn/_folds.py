@@ -9,11 +9,11 @@ from sklearn import get_config
 
 from lsmmn._data import DyadView, Multiplex, NodeView, as_multiplex
 from lsmmn._data.coerce import check_targets
-from lsmmn._data.frames import is_by_name
+from lsmmn._data.ingest.frames import is_by_name
+from lsmmn._data.ingest.matrices import is_single, split
 from lsmmn._data.labels import preview
-from lsmmn._data.matrices import is_single, split
-from lsmmn._data.warn import warn
-from lsmmn._sklearn import is_splitting, may_be_split
+from lsmmn._utils.sklearn import is_splitting, may_be_split
+from lsmmn._utils.warn import warn
 
 
 def read_training_data(X: Any, y: Any, mask: Any, covariates: Any) -> Multiplex:

@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 from sklearn.utils import check_scalar
 
-from lsmmn._data import Dyads, DyadView, Multiplex, as_multiplex, subsets
-from lsmmn._random import make_generator
+from lsmmn._data import DyadView, Multiplex, as_multiplex
+from lsmmn._dyads import subsets
+from lsmmn._dyads.dyads import Dyads
+from lsmmn._utils.random import make_generator
 
 
 def hold_out(X: Any, share: float = 0.1, *, random_state: Any = None) -> tuple[Multiplex, DyadView]:

@@ -15,9 +15,9 @@ from sklearn.utils import check_scalar
 
 from lsmmn._auto_clusters import auto_partitions
 from lsmmn._data.labels import index_labels, label_index, locate
-from lsmmn._data.limits import require_dense
 from lsmmn._estimator import fit_with_map
-from lsmmn._random import make_generator
+from lsmmn._utils.limits import require_dense
+from lsmmn._utils.random import make_generator
 
 if TYPE_CHECKING:
     import pandas as pd

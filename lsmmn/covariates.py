@@ -9,9 +9,9 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import Any
 
-from lsmmn._data.covariates import Kind
 from lsmmn._data.node_attributes import by_node
 from lsmmn._data.recipes import CovariateRecipe
+from lsmmn._dyads.covariates import Kind
 
 __all__ = [
     "absolute_difference",

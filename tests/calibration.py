@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import naive
 import numpy as np
+from scipy import stats
+
+from lsmmn import Multiplex, Prior
 from lsmmn._cython.hmc import Hamiltonian
 from lsmmn._cython.jumps import KINDS
 from lsmmn._cython.sampler import Sampler
 from lsmmn._cython.target import Target
-from scipy import stats
-
-from lsmmn import Multiplex, Prior
 from lsmmn._inference.bridges import Bridges, Sighting
 from lsmmn._inference.chains import Plan
 from lsmmn._inference.chart import make_chart

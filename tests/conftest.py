@@ -4,9 +4,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
-from lsmmn._cython.likelihood import instruction_set, instruction_sets
 
 from lsmmn import LatentSpaceMultiplex, Multiplex
+from lsmmn._cython.likelihood import instruction_set, instruction_sets
 from lsmmn.datasets import make_multiplex
 
 settings.register_profile(

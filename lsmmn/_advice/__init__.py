@@ -20,8 +20,8 @@ from lsmmn._advice.shape import (
 )
 from lsmmn._advice.ties import returned_ties, unexplained_degrees
 from lsmmn._advice.values import overdispersed_counts, sharp_pairs, unused_values, wild_amounts
-from lsmmn._data.warn import warn
 from lsmmn._posterior import Fit
+from lsmmn._utils.warn import warn
 
 
 class AdviceWarning(UserWarning):

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from lsmmn._advice.evidence import CHECKED_CELLS, some_draws
+from lsmmn._dyads.subsample import weighted_dyads
 from lsmmn._model.likelihood import Law, by_family
-from lsmmn._model.subsample import weighted_dyads
 from lsmmn._model.terms import Query
 from lsmmn._posterior import Fit
 from lsmmn._posterior.summary import is_near_bound

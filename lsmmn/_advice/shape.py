@@ -8,7 +8,7 @@ from scipy.sparse import csgraph
 
 from lsmmn._advice.evidence import name_layers, with_method
 from lsmmn._advice.residuals import Residuals, near_bound
-from lsmmn._data import Dyads
+from lsmmn._dyads.dyads import Dyads
 from lsmmn._model.families import Bernoulli
 from lsmmn._model.reference import clearest_layer
 from lsmmn._model.terms import squared_distances

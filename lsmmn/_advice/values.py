@@ -12,9 +12,9 @@ from lsmmn._advice.evidence import (
     with_method,
 )
 from lsmmn._advice.shape import partners
+from lsmmn._dyads.subsample import WeightedDyads, weighted_dyads
 from lsmmn._model.families import FAMILIES, Bernoulli, LogNormal, NegativeBinomial, Ordinal, Poisson
 from lsmmn._model.likelihood import Law, by_family
-from lsmmn._model.subsample import WeightedDyads, weighted_dyads
 from lsmmn._posterior import Fit
 
 # From this density on, most of what a valued layer knows lies in its values.

@@ -1,19 +1,7 @@
 """The data container, and the way from every accepted input to it."""
 
 from lsmmn._data.coerce import as_multiplex
-from lsmmn._data.covariates import Covariate, LayeredCovariate, MatrixCovariate, NodeCovariate
-from lsmmn._data.dyads import Dyads
 from lsmmn._data.multiplex import Multiplex
 from lsmmn._data.views import DyadView, NodeView
 
-__all__ = [
-    "Covariate",
-    "DyadView",
-    "Dyads",
-    "LayeredCovariate",
-    "MatrixCovariate",
-    "Multiplex",
-    "NodeCovariate",
-    "NodeView",
-    "as_multiplex",
-]
+__all__ = ["DyadView", "Multiplex", "NodeView", "as_multiplex"]

@@ -8,13 +8,13 @@ from typing import Any
 
 from scipy import sparse
 
-from lsmmn._data import subsets
-from lsmmn._data.frames import holds_edge_tables, is_table, members, to_pandas
-from lsmmn._data.graphs import is_graph
-from lsmmn._data.matrix_doubts import warn_of_edge_tuples
+from lsmmn._data.checks.matrices import warn_of_edge_tuples
+from lsmmn._data.ingest.frames import holds_edge_tables, is_table, members, to_pandas
+from lsmmn._data.ingest.graphs import is_graph
+from lsmmn._data.ingest.tables import tables_record
 from lsmmn._data.multiplex import Multiplex
-from lsmmn._data.tables import tables_record
 from lsmmn._data.views import DyadView, NodeView
+from lsmmn._dyads import subsets
 
 
 def as_multiplex(X: Any, *, mask: Any = None, covariates: Any = None) -> Multiplex:

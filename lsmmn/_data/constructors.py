@@ -6,10 +6,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Iterator
 from typing import Any, Self
 
-from lsmmn._data.arrays import arrays_record
-from lsmmn._data.graphs import graphs_record
-from lsmmn._data.records import Record
-from lsmmn._data.tables import tables_record
+from lsmmn._data.ingest.arrays import arrays_record
+from lsmmn._data.ingest.graphs import graphs_record
+from lsmmn._data.ingest.records import Record
+from lsmmn._data.ingest.tables import tables_record
 
 
 class Constructors(ABC):

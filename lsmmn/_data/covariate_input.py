@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lsmmn._data import matrices
-from lsmmn._data.covariates import Covariate, LayeredCovariate, MatrixCovariate, PlainCovariate
-from lsmmn._data.dyads import Dyads
-from lsmmn._data.frames import is_by_name, to_pandas
+from lsmmn._data.ingest import matrices
+from lsmmn._data.ingest.frames import is_by_name, to_pandas
 from lsmmn._data.labels import Index, Labels, NodeAttributes, name_dyad, preview
-from lsmmn._data.limits import require_dense
 from lsmmn._data.recipes import CovariateRecipe
-from lsmmn._data.warn import warn
+from lsmmn._dyads.covariates import Covariate, LayeredCovariate, MatrixCovariate, PlainCovariate
+from lsmmn._dyads.dyads import Dyads
+from lsmmn._utils.limits import require_dense
+from lsmmn._utils.warn import warn
 
 
 def read_covariates(

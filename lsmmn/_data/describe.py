@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lsmmn._data.dyads import Dyads
-from lsmmn._data.keys import layer_bounds
 from lsmmn._data.labels import Labels, label_index
+from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.keys import layer_bounds
 
 if TYPE_CHECKING:
     import pandas as pd

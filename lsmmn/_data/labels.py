@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from lsmmn._data.spelling import are_whole_numbers, as_text
-from lsmmn._data.warn import warn
+from lsmmn._utils.warn import warn
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lsmmn._data import matrices, subsets
-from lsmmn._data.dyads import Dyads
-from lsmmn._data.frames import is_by_name, to_pandas
-from lsmmn._data.keys import transpose
+from lsmmn._data.ingest import matrices
+from lsmmn._data.ingest.frames import is_by_name, to_pandas
 from lsmmn._data.labels import Index, Labels, index_labels, locate
-from lsmmn._data.warn import warn
+from lsmmn._dyads import subsets
+from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.keys import transpose
+from lsmmn._utils.warn import warn
 
 
 class InvertedMaskWarning(UserWarning):

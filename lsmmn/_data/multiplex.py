@@ -10,14 +10,13 @@ from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 import numpy as np
 
-from lsmmn._data import subsets
-from lsmmn._data.builder import build
 from lsmmn._data.constructors import Constructors
 from lsmmn._data.covariate_input import check_covariate, read_covariates, warn_if_one_sided
-from lsmmn._data.covariates import Covariate
 from lsmmn._data.describe import describe_layers
-from lsmmn._data.dyads import Dyads
-from lsmmn._data.graphs import write_graphs
+from lsmmn._data.ingest.builder import build
+from lsmmn._data.ingest.graphs import write_graphs
+from lsmmn._data.ingest.matrices import has_bare_matrix
+from lsmmn._data.ingest.records import Record
 from lsmmn._data.labels import (
     Labels,
     NodeAttributes,
@@ -26,13 +25,14 @@ from lsmmn._data.labels import (
     preview,
     warn_if_matched_by_position,
 )
-from lsmmn._data.limits import check_size, require_dense
 from lsmmn._data.masks import apply_mask
-from lsmmn._data.matrices import has_bare_matrix
 from lsmmn._data.node_attributes import is_by_position, read_node_attributes, same_attributes
 from lsmmn._data.pairs import locate_pairs
-from lsmmn._data.records import Record
 from lsmmn._data.views import DyadView, NodeView, select_rows
+from lsmmn._dyads import subsets
+from lsmmn._dyads.covariates import Covariate
+from lsmmn._dyads.dyads import Dyads
+from lsmmn._utils.limits import check_size, require_dense
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from lsmmn._data.columns import NODE_NAMES, simplify
-from lsmmn._data.frames import is_frame, is_numbered, is_table, to_pandas
+from lsmmn._data.ingest.columns import NODE_NAMES, simplify
+from lsmmn._data.ingest.frames import is_frame, is_numbered, is_table, to_pandas
 from lsmmn._data.labels import Index, NodeAttributes, match_labels, plain, preview
 from lsmmn._data.spelling import find_lookalikes, is_missing
-from lsmmn._data.warn import warn
+from lsmmn._utils.warn import warn
 
 _ID_ENDING = re.compile(r"(?i:[ _.]id)$|[a-z]I[Dd]$")  # as in person_id and StudentID
 

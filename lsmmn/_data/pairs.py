@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsmmn._data import frames
-from lsmmn._data.columns import COLUMN_NAMES, find_columns, simplify
+from lsmmn._data.ingest import frames
+from lsmmn._data.ingest.columns import COLUMN_NAMES, find_columns, simplify
 from lsmmn._data.labels import Index, locate, require_collection
 
 

@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from lsmmn._data.covariates import ROLE_WEIGHTS, Kind, NodeCovariate
+from lsmmn._data.ingest.matrices import as_numbers
 from lsmmn._data.labels import Index, NodeAttributes, preview
-from lsmmn._data.matrices import as_numbers
 from lsmmn._data.spelling import is_missing
-from lsmmn._data.warn import warn
+from lsmmn._dyads.covariates import ROLE_WEIGHTS, Kind, NodeCovariate
+from lsmmn._utils.warn import warn
 
 # More categories than this are names or measurements, and each would cost a coefficient.
 MAX_CATEGORIES = 50

@@ -7,12 +7,12 @@ from typing import Any, Generic, NoReturn, Protocol, Self, TypeVar
 
 import numpy as np
 
-from lsmmn._data.dyads import Dyads, Outcomes
-from lsmmn._data.keys import read_only
 from lsmmn._data.labels import Labels
-from lsmmn._data.limits import require_dense
 from lsmmn._data.scramble import scramble
-from lsmmn._sklearn import is_splitting
+from lsmmn._dyads.dyads import Dyads, Outcomes
+from lsmmn._dyads.keys import read_only
+from lsmmn._utils.limits import require_dense
+from lsmmn._utils.sklearn import is_splitting
 
 
 class _Labelled(Protocol):

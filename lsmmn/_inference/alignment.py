@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from lsmmn._data import Dyads
+from lsmmn._dyads.dyads import Dyads
 
 
 def rotate_onto(z: np.ndarray, reference: np.ndarray) -> np.ndarray:

@@ -8,11 +8,11 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
-from lsmmn._data.limits import require_dense
 from lsmmn._model.model import Model
+from lsmmn._utils.limits import require_dense
 
 if TYPE_CHECKING:
-    from lsmmn._data import Dyads
+    from lsmmn._dyads.dyads import Dyads
 
 
 def summed_graph(dyads: Dyads, layer: int | None = None) -> sparse.csr_array:

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lsmmn._cython.minibatch import GROUP_SIZE
-from lsmmn._data.keys import layer_bounds
+from lsmmn._dyads.keys import layer_bounds
 from lsmmn._model.model import Model
 
 # With these many sampled dyads, their noise is about that of the draw from the variational laws.

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lsmmn._data.keys import layer_bounds
+from lsmmn._dyads.keys import layer_bounds
 from lsmmn._model.blocks import Table
 from lsmmn._model.families import Bernoulli, Family
 from lsmmn._model.layout import Layout
@@ -16,7 +16,8 @@ from lsmmn._model.pair_terms import PairEffects, Reciprocity
 from lsmmn._model.terms import Distance, NodeEffect, Symmetry, Term
 
 if TYPE_CHECKING:
-    from lsmmn._data import Covariate, Dyads
+    from lsmmn._dyads.covariates import Covariate
+    from lsmmn._dyads.dyads import Dyads
     from lsmmn._model.positions import PositionPrior
     from lsmmn._model.settings import Settings
 

@@ -20,8 +20,8 @@ import numpy as np
 
 from lsmmn._cython.likelihood import TILE_WIDTH
 from lsmmn._cython.pairwise import UNOBSERVED
-from lsmmn._data import Dyads
-from lsmmn._data.keys import key_set, layer_slice
+from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.keys import key_set, layer_slice
 from lsmmn._model.batches import Meetings, count_shards, plan_meetings, sampled_dyads
 from lsmmn._model.model import Model
 from lsmmn._model.pair_tiles import PairLayers, describe_layers

@@ -14,7 +14,7 @@ from lsmmn._model.families import Bernoulli, Family
 from lsmmn._model.terms import Symmetry, Term
 
 if TYPE_CHECKING:
-    from lsmmn._data import Dyads
+    from lsmmn._dyads.dyads import Dyads
     from lsmmn._model.model import Model
 
 

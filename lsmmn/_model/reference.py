@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from lsmmn._data import Dyads
-from lsmmn._data.keys import layer_bounds
+from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.keys import layer_bounds
 
 # Triangles are counted at evenly spaced nodes, with about this many two-step paths among them.
 COUNTED_PATHS = 5_000_000

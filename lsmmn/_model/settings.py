@@ -17,7 +17,8 @@ from lsmmn._model.prior import Prior
 from lsmmn._model.terms import Covariates, Distance, Intercept, NodeEffect, Term
 
 if TYPE_CHECKING:
-    from lsmmn._data import Covariate, Dyads
+    from lsmmn._dyads.covariates import Covariate
+    from lsmmn._dyads.dyads import Dyads
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp, softmax
 
-from lsmmn._data import Dyads
-from lsmmn._data.keys import NO_KEYS, key_set
+from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.keys import NO_KEYS, key_set
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.families import MAX_EXPONENT, Bernoulli
 from lsmmn._model.likelihood import Law, by_family, linear_predictor, summed_out

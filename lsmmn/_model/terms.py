@@ -21,7 +21,7 @@ from lsmmn._model.blocks import (
 from lsmmn._model.positions import PositionPrior
 
 if TYPE_CHECKING:
-    from lsmmn._data import Covariate
+    from lsmmn._dyads.covariates import Covariate
     from lsmmn._model.model import Model
 
 # Far enough from a bound for a start to feel the likelihood, on the scale of the log-odds.

@@ -8,8 +8,8 @@ import numpy as np
 
 from lsmmn._cython.pointwise import log_mean_and_variance
 from lsmmn._data import Multiplex
+from lsmmn._dyads.subsample import weighted_dyads, weighted_pairs
 from lsmmn._model.likelihood import Law, linear_predictor, n_draws_of
-from lsmmn._model.subsample import weighted_dyads, weighted_pairs
 from lsmmn._posterior.fit import Fit
 from lsmmn._posterior.pointwise import (
     dyad_log_likelihoods,

@@ -9,11 +9,11 @@ import numpy as np
 
 from lsmmn._data import Multiplex
 from lsmmn._data.labels import Labels, distinct_names
-from lsmmn._data.limits import require_dense
 from lsmmn._model.likelihood import Law
 from lsmmn._posterior.criteria import MAX_LISTED_DYADS
 from lsmmn._posterior.fit import Fit
 from lsmmn._posterior.pointwise import dyad_log_likelihoods
+from lsmmn._utils.limits import require_dense
 
 
 def to_arviz(fit: Fit, log_likelihood: bool) -> Any:

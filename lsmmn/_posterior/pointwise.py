@@ -6,12 +6,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lsmmn._data import Dyads
-from lsmmn._data.keys import NO_KEYS, Triple, key_set
-from lsmmn._data.subsets import take_nodes
+from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.keys import NO_KEYS, Triple, key_set
+from lsmmn._dyads.subsample import weighted_pairs
+from lsmmn._dyads.subsets import take_nodes
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.likelihood import BATCH_CELLS, Law, n_draws_of
-from lsmmn._model.subsample import weighted_pairs
 from lsmmn._model.terms import squared_distances
 
 Batches = Iterator[tuple[np.ndarray, np.ndarray]]  # some rows, and their values as (row, draw)

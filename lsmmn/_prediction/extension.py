@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from lsmmn._data.subsets import take_nodes
+from lsmmn._dyads.subsets import take_nodes
 from lsmmn._model.model import Model
 from lsmmn._model.pair_terms import Reciprocity
 from lsmmn._posterior import Posterior

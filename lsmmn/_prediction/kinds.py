@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from lsmmn._data import Dyads, subsets
 from lsmmn._data.labels import Labels, preview
+from lsmmn._dyads import subsets
+from lsmmn._dyads.dyads import Dyads
 
 
 def with_fitted_kinds(dyads: Dyads, fitted: Dyads, labels: Labels) -> Dyads:

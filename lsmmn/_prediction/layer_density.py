@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import log_ndtr
 
-from lsmmn._data import Dyads
+from lsmmn._dyads.dyads import Dyads
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.likelihood import Law, linear_predictor, log_mean_exp, log_sum
 from lsmmn._model.terms import Query

@@ -10,21 +10,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from lsmmn._data import Covariate, Dyads, DyadView, Multiplex, NodeView, as_multiplex, subsets
+from lsmmn._data import DyadView, Multiplex, NodeView, as_multiplex
 from lsmmn._data.covariate_input import check_covariate
-from lsmmn._data.covariates import LayeredCovariate
-from lsmmn._data.direction import orient
-from lsmmn._data.frames import members
-from lsmmn._data.keys import Triple
+from lsmmn._data.ingest.frames import members
 from lsmmn._data.labels import Index, Labels, locate, preview
 from lsmmn._data.pairs import locate_pairs
 from lsmmn._data.spelling import describe_lookalikes
-from lsmmn._data.warn import warn
+from lsmmn._dyads import subsets
+from lsmmn._dyads.covariates import Covariate, LayeredCovariate
+from lsmmn._dyads.direction import orient
+from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.keys import Triple
 from lsmmn._family_choice import check_levels, check_values, family_names
 from lsmmn._model.families import FAMILIES, Bernoulli, Family
 from lsmmn._model.model import nonzero_values
 from lsmmn._posterior import Fit
 from lsmmn._prediction.kinds import with_fitted_kinds
+from lsmmn._utils.warn import warn
 
 
 class NodeMatch(NamedTuple):

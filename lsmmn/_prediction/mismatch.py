@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from lsmmn._data import Dyads, Multiplex, subsets
-from lsmmn._data.direction import orient
-from lsmmn._data.warn import warn
+from lsmmn._data import Multiplex
+from lsmmn._dyads import subsets
+from lsmmn._dyads.direction import orient
+from lsmmn._dyads.dyads import Dyads
 from lsmmn._prediction.matching import NodeMatch, agrees, is_unlabelled
+from lsmmn._utils.warn import warn
 
 
 def warn_if_unrelated(fitted: Multiplex, X: Any, nodes: NodeMatch) -> None:

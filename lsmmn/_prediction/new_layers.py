@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 from scipy import linalg, optimize
 
-from lsmmn._data.subsets import among, take_layers
+from lsmmn._dyads.subsets import among, take_layers
 from lsmmn._model.likelihood import Law
 from lsmmn._posterior.pointwise import pair_sample
 from lsmmn._prediction.extension import Extension

@@ -13,7 +13,7 @@ import numpy as np
 
 from lsmmn._cython.likelihood import line_places
 from lsmmn._cython.placement import StarLikelihood, nodeless_part
-from lsmmn._data.subsets import among, take_nodes
+from lsmmn._dyads.subsets import among, take_nodes
 from lsmmn._model.pair_tiles import describe_layers, entry_cost
 from lsmmn._prediction.extension import MIN_DRAWS, STORED_NUMBERS, Extension
 from lsmmn._prediction.particles import Particles

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from lsmmn._data.limits import require_dense
 from lsmmn._model.likelihood import Law, log_mean_exp
 from lsmmn._posterior import Fit, Posterior
+from lsmmn._utils.limits import require_dense
 
 # About the effective size of a converged fit: more draws would cost time and add little.
 N_DRAWS = 500

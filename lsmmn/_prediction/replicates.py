@@ -6,7 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lsmmn._data import Dyads, Multiplex
+from lsmmn._data import Multiplex
+from lsmmn._dyads.dyads import Dyads
 from lsmmn._model.simulate import TooDense, draw_dyads
 from lsmmn._posterior import Fit
 

@@ -10,10 +10,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from lsmmn._data.subsets import among
+from lsmmn._dyads.subsample import weighted_dyads
+from lsmmn._dyads.subsets import among
 from lsmmn._model.likelihood import Law, linear_predictor, log_mean_exp
 from lsmmn._model.model import Model
-from lsmmn._model.subsample import weighted_dyads
 from lsmmn._posterior import Fit
 from lsmmn._posterior.pointwise import pair_log_likelihoods, pair_sample
 from lsmmn._prediction.extension import Extension

@@ -10,8 +10,8 @@ from scipy.spatial import KDTree
 
 from lsmmn._cython.likelihood import TILE_WIDTH
 from lsmmn._cython.pairwise import UNOBSERVED
-from lsmmn._data import Dyads
-from lsmmn._data.keys import contains, key_set
+from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.keys import contains, key_set
 from lsmmn._model.model import Model
 from lsmmn._model.terms import covariate_values
 

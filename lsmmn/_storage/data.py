@@ -6,20 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from lsmmn._data import (
+from lsmmn._data import Multiplex
+from lsmmn._dyads.covariates import (
     Covariate,
-    Dyads,
     LayeredCovariate,
     MatrixCovariate,
-    Multiplex,
     NodeCovariate,
+    PlainCovariate,
 )
-from lsmmn._data.covariates import PlainCovariate
-from lsmmn._data.dyads import ARRAY_TYPES
-from lsmmn._data.limits import check_size
-from lsmmn._data.warn import warn
+from lsmmn._dyads.dyads import ARRAY_TYPES, Dyads
 from lsmmn._storage.archive import Archive
 from lsmmn._storage.values import decode, encode
+from lsmmn._utils.limits import check_size
+from lsmmn._utils.warn import warn
 
 _REQUIRED_ARRAYS = ("directed", "sends", "receives", "edges", "exceptions")
 # The header lists those that a file has, so that a lost one is noticed. Format 1 has none.

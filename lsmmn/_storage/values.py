@@ -13,7 +13,7 @@ from uuid import UUID
 
 import numpy as np
 
-from lsmmn._data.frames import is_frame
+from lsmmn._data.ingest.frames import is_frame
 from lsmmn._data.labels import plain
 from lsmmn._model.prior import Prior
 

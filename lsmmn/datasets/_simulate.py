@@ -12,9 +12,10 @@ from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 from sklearn.utils import Bunch, check_scalar
 
-from lsmmn._data import Dyads, Multiplex, NodeCovariate
+from lsmmn._data import Multiplex
 from lsmmn._data.labels import layer_directions
-from lsmmn._data.limits import check_size
+from lsmmn._dyads.covariates import NodeCovariate
+from lsmmn._dyads.dyads import Dyads
 from lsmmn._family_choice import family_names
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.families import FAMILIES, Ordinal
@@ -22,7 +23,8 @@ from lsmmn._model.likelihood import Law, by_family, summed_out
 from lsmmn._model.model import Model
 from lsmmn._model.settings import build_model
 from lsmmn._model.simulate import TooDense, draw_dyads
-from lsmmn._random import make_generator
+from lsmmn._utils.limits import check_size
+from lsmmn._utils.random import make_generator
 
 # Default coefficients stay where a layer has both edges and structure.
 _INTERCEPT_RANGE = (-1.0, np.inf)

@@ -13,17 +13,24 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lsmmn._data import Multiplex
-from lsmmn._data.columns import COLUMN_NAMES, simplify
-from lsmmn._data.records import Column
-from lsmmn._data.tables import table_record
-from lsmmn._data.warn import warn
-from lsmmn.io._formats import COMUNE, EDGE_TABLE
-from lsmmn.io._grid import Grid, grid_of_text
-from lsmmn.io._numbered import WHOLE_NUMBER, parse_count, repeated_label
-from lsmmn.io._numbers import Notation, parse_attribute
-from lsmmn.io._open import PACKED, Dialect, naming, open_text, refuse_other_shape
-from lsmmn.io._rows import COMMENT_SIGNS, HEAD_ROWS, WHITESPACE, Row, likely_delimiters, split_rows
-from lsmmn.io._unpack import Source
+from lsmmn._data.ingest.columns import COLUMN_NAMES, simplify
+from lsmmn._data.ingest.records import Column
+from lsmmn._data.ingest.tables import table_record
+from lsmmn._utils.warn import warn
+from lsmmn.io._text.formats import COMUNE, EDGE_TABLE
+from lsmmn.io._text.grid import Grid, grid_of_text
+from lsmmn.io._text.numbered import WHOLE_NUMBER, parse_count, repeated_label
+from lsmmn.io._text.numbers import Notation, parse_attribute
+from lsmmn.io._text.opening import PACKED, Dialect, naming, open_text, refuse_other_shape
+from lsmmn.io._text.rows import (
+    COMMENT_SIGNS,
+    HEAD_ROWS,
+    WHITESPACE,
+    Row,
+    likely_delimiters,
+    split_rows,
+)
+from lsmmn.io._text.unpack import Source
 
 _LAYOUT = "layerID nodeID nodeID weight"
 _MARKED_LINE = re.compile(r'^[ \t"]*[#%](?!N/A|\w+!).*', re.MULTILINE)  # no spreadsheet's error

@@ -5,9 +5,9 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field
 
-from lsmmn._data.limits import check_size
-from lsmmn.io._numbered import parse_count
-from lsmmn.io._rows import Row, split_words
+from lsmmn._utils.limits import check_size
+from lsmmn.io._text.numbered import parse_count
+from lsmmn.io._text.rows import Row, split_words
 
 _SEPARATORS = ",;="
 _FORMATS = {

@@ -12,20 +12,20 @@ from typing import Any
 import numpy as np
 
 from lsmmn._data import Multiplex
-from lsmmn._data.columns import find_columns, simplify
-from lsmmn._data.joining import join_records
+from lsmmn._data.ingest.columns import find_columns, simplify
+from lsmmn._data.ingest.joining import join_records
+from lsmmn._data.ingest.records import Record
+from lsmmn._data.ingest.tables import table_record
 from lsmmn._data.labels import preview
-from lsmmn._data.records import Record
 from lsmmn._data.spelling import SPREADSHEET_ERRORS
-from lsmmn._data.tables import table_record
-from lsmmn._data.warn import warn
-from lsmmn.io._grid import Grid
+from lsmmn._utils.warn import warn
 from lsmmn.io._lost_rows import warn_of_lost_rows
-from lsmmn.io._numbers import Notation, parse_number, parse_value
-from lsmmn.io._open import Dialect, Sources, files_by_layer, naming
-from lsmmn.io._rows import COMMENT_SIGNS, HEAD_ROWS, TOTALS
 from lsmmn.io._table import Choices, Table, columns_of, is_position, open_table
-from lsmmn.io._workbook import refuse_errors
+from lsmmn.io._text.grid import Grid
+from lsmmn.io._text.numbers import Notation, parse_number, parse_value
+from lsmmn.io._text.opening import Dialect, Sources, files_by_layer, naming
+from lsmmn.io._text.rows import COMMENT_SIGNS, HEAD_ROWS, TOTALS
+from lsmmn.io._text.workbook import refuse_errors
 
 _Columns = str | int | Sequence[str | int] | None
 _SCIENTIFIC = re.compile(r"\d([.,]\d+)?[eE]\+\d\d")

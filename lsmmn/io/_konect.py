@@ -8,13 +8,13 @@ from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
-from lsmmn._data.limits import check_size
-from lsmmn._data.records import Column, Record
+from lsmmn._data.ingest.records import Column, Record
 from lsmmn._data.spelling import as_text
-from lsmmn._data.warn import warn
-from lsmmn.io._numbered import parse_count
-from lsmmn.io._numbers import parse_number
-from lsmmn.io._rows import Row, lines_of
+from lsmmn._utils.limits import check_size
+from lsmmn._utils.warn import warn
+from lsmmn.io._text.numbered import parse_count
+from lsmmn.io._text.numbers import parse_number
+from lsmmn.io._text.rows import Row, lines_of
 
 COLUMNS = ["source", "target", "weight", "time"]
 _ID = re.compile(r"[1-9][0-9]{0,9}")

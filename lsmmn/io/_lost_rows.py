@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from lsmmn._data.columns import find_columns
-from lsmmn._data.warn import warn
-from lsmmn.io._rows import Row
+from lsmmn._data.ingest.columns import find_columns
+from lsmmn._utils.warn import warn
 from lsmmn.io._table import Table, columns_of
+from lsmmn.io._text.rows import Row
 
 # Among fewer edges, the first may count the others by chance.
 _TELLING_COUNT = 4

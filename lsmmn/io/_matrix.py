@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import IO, Any
 
 from lsmmn._data import Multiplex
-from lsmmn._data.arrays import arrays_record
-from lsmmn._data.warn import warn
-from lsmmn.io._formats import COMUNE, MATRIX, identify
-from lsmmn.io._grid import MAX_CELLS
+from lsmmn._data.ingest.arrays import arrays_record
+from lsmmn._utils.warn import warn
 from lsmmn.io._matrix_table import Layout, Matrix, find_matrix
-from lsmmn.io._numbers import Notation
-from lsmmn.io._open import (
+from lsmmn.io._text.formats import COMUNE, MATRIX, identify
+from lsmmn.io._text.grid import MAX_CELLS
+from lsmmn.io._text.numbers import Notation
+from lsmmn.io._text.opening import (
     Dialect,
     Sources,
     files_by_layer,
@@ -24,8 +24,8 @@ from lsmmn.io._open import (
     refuse_other_shape,
     text_or_sheets,
 )
-from lsmmn.io._rows import Row, likely_delimiters
-from lsmmn.io._unpack import Source, is_workbook, read_content
+from lsmmn.io._text.rows import Row, likely_delimiters
+from lsmmn.io._text.unpack import Source, is_workbook, read_content
 
 _SAMPLE_BYTES = 2**20
 _CELL_END = re.compile(rb"[ \r]+[,;|\t\n]? *|[,;|\t\n] *")

@@ -12,16 +12,16 @@ from typing import Any
 import numpy as np
 
 from lsmmn._data import Multiplex
+from lsmmn._data.ingest.records import Column
+from lsmmn._data.ingest.tables import table_record
 from lsmmn._data.labels import preview
-from lsmmn._data.limits import check_size
-from lsmmn._data.records import Column
-from lsmmn._data.tables import table_record
-from lsmmn._data.warn import warn
-from lsmmn.io._formats import MPX
-from lsmmn.io._numbers import Notation, parse_number, parse_value, parse_values
-from lsmmn.io._open import Dialect, names_both_ends, open_text, refuse_other_shape
-from lsmmn.io._rows import Row, split_rows
-from lsmmn.io._unpack import Source
+from lsmmn._utils.limits import check_size
+from lsmmn._utils.warn import warn
+from lsmmn.io._text.formats import MPX
+from lsmmn.io._text.numbers import Notation, parse_number, parse_value, parse_values
+from lsmmn.io._text.opening import Dialect, names_both_ends, open_text, refuse_other_shape
+from lsmmn.io._text.rows import Row, split_rows
+from lsmmn.io._text.unpack import Source
 
 _SECTIONS = {"VERSION", "TYPE", "LAYERS", "ACTORS", "VERTICES", "NODES", "EDGES"} | {
     f"{owner} ATTRIBUTES" for owner in ["ACTOR", "VERTEX", "NODE", "EDGE", "LAYER"]

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 
 from lsmmn._data import Multiplex
 from lsmmn._data.labels import preview
-from lsmmn._data.limits import check_size
-from lsmmn._data.warn import warn
-from lsmmn.io._formats import PAJEK
-from lsmmn.io._numbered import Ties, name_nodes, parse_count, parse_position
-from lsmmn.io._numbers import parse_attribute, parse_value
-from lsmmn.io._open import open_text, refuse_other_shape
-from lsmmn.io._rows import Row, split_words
-from lsmmn.io._unpack import Source
+from lsmmn._utils.limits import check_size
+from lsmmn._utils.warn import warn
+from lsmmn.io._text.formats import PAJEK
+from lsmmn.io._text.numbered import Ties, name_nodes, parse_count, parse_position
+from lsmmn.io._text.numbers import parse_attribute, parse_value
+from lsmmn.io._text.opening import open_text, refuse_other_shape
+from lsmmn.io._text.rows import Row, split_words
+from lsmmn.io._text.unpack import Source
 
 _LINKS = {"arcs", "edges", "arcslist", "edgeslist", "matrix"}
 _ATTRIBUTES = {"partition", "vector"}

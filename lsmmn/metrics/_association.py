@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lsmmn._data import Dyads, as_multiplex
-from lsmmn._data.keys import contains
+from lsmmn._data import as_multiplex
 from lsmmn._data.labels import label_index
+from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.keys import contains
 from lsmmn.metrics._graphs import edge_cells
 
 if TYPE_CHECKING:

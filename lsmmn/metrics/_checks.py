@@ -12,7 +12,7 @@ from sklearn.utils import check_scalar
 from lsmmn._data.labels import label_index
 from lsmmn._estimator import fit_of
 from lsmmn._prediction.replicates import replicate_dyads
-from lsmmn._random import make_generator
+from lsmmn._utils.random import make_generator
 from lsmmn.metrics._statistics import NAMES, Statistics
 
 if TYPE_CHECKING:

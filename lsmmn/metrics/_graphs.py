@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
-from lsmmn._data import Dyads
-from lsmmn._data.keys import layer_cells, transpose
+from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.keys import layer_cells, transpose
 
 
 def edge_cells(dyads: Dyads, k: int) -> np.ndarray:

@@ -10,12 +10,14 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from lsmmn._data import Multiplex, NodeCovariate, matrices
+from lsmmn._data import Multiplex
 from lsmmn._data.covariate_input import read_covariates
-from lsmmn._data.graphs import is_graph
+from lsmmn._data.ingest import matrices
+from lsmmn._data.ingest.graphs import is_graph
 from lsmmn._data.labels import label_index, locate, preview
-from lsmmn._data.limits import require_dense
+from lsmmn._dyads.covariates import NodeCovariate
 from lsmmn._estimator import fit_with_map
+from lsmmn._utils.limits import require_dense
 from lsmmn.metrics._graphs import adjacency, edge_cells
 
 if TYPE_CHECKING:

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from lsmmn._data.ingest.matrices import as_numbers
 from lsmmn._data.labels import Index, index_labels, locate, preview
-from lsmmn._data.matrices import as_numbers
 from lsmmn._estimator import fit_of
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from lsmmn._data import Dyads
-from lsmmn._data.keys import count_ends, layer_slice
+from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.keys import count_ends, layer_slice
 from lsmmn._model.families import Bernoulli, Family, LogNormal
 from lsmmn.metrics._graphs import adjacency, edge_cells
 

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from lsmmn._data.frames import is_frame
+from lsmmn._data.ingest.frames import is_frame
 from lsmmn._data.labels import index_labels, locate
 from lsmmn.metrics import PredictiveCheck
 from lsmmn.plotting._canvas import COLOURS, GREY, Display, add_legend, label_ticks, one_axes, panels

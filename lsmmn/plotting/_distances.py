@@ -10,14 +10,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.cluster import hierarchy
 
-from lsmmn._data import Dyads
 from lsmmn._data.labels import locate
-from lsmmn._data.subsets import among
+from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.subsample import weighted_dyads
+from lsmmn._dyads.subsets import among
 from lsmmn._estimator import fit_with_map
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.families import Bernoulli
 from lsmmn._model.likelihood import Law, by_family, linear_predictor, n_draws_of
-from lsmmn._model.subsample import weighted_dyads
 from lsmmn._model.terms import squared_distances
 from lsmmn._posterior import Fit
 from lsmmn._posterior.pointwise import mean_squared_distances

@@ -13,8 +13,8 @@ from matplotlib.colors import to_rgba_array
 from scipy.special import ndtri
 from sklearn.utils import check_scalar
 
-from lsmmn._data.keys import layer_cells, layer_slice
 from lsmmn._data.labels import locate
+from lsmmn._dyads.keys import layer_cells, layer_slice
 from lsmmn._estimator import fit_with_map
 from lsmmn._layout import on_axes
 from lsmmn._model.families import Bernoulli

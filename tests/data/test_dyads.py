@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from lsmmn import Multiplex
-from lsmmn._data import Dyads, as_multiplex
+from lsmmn._data import as_multiplex
+from lsmmn._dyads.dyads import Dyads
 
 
 @st.composite

@@ -7,7 +7,8 @@ from scipy import stats
 from scipy.spatial.distance import cdist
 from scipy.special import expit
 
-from lsmmn._data import Dyads, MatrixCovariate
+from lsmmn._dyads.covariates import MatrixCovariate
+from lsmmn._dyads.dyads import Dyads
 from lsmmn._model import simulate
 from lsmmn._model.settings import build_model
 from lsmmn.datasets import make_multiplex

@@ -7,8 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from lsmmn._data import Dyads, subsets
-from lsmmn._data.direction import orient
+from lsmmn._dyads import subsets
+from lsmmn._dyads.direction import orient
+from lsmmn._dyads.dyads import Dyads
 
 
 @st.composite

@@ -17,7 +17,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils import get_tags
 
 import lsmmn
-from lsmmn import LatentSpaceMultiplex, ModelSearch, Multiplex, _search, _sklearn
+from lsmmn import LatentSpaceMultiplex, ModelSearch, Multiplex, _search
+from lsmmn._utils import sklearn as _sklearn
 from lsmmn.datasets import make_multiplex
 
 pytestmark = [

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.cluster import KMeans
 
 from lsmmn import LatentSpaceMultiplex, plotting
-from lsmmn._data import subsets
+from lsmmn._dyads import subsets
 from lsmmn.cluster import consensus_clusters
 from lsmmn.datasets import make_multiplex
 

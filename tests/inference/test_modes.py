@@ -4,11 +4,11 @@ import networkx as nx
 import numpy as np
 import pytest
 from calibration import BETWEEN_MODES, calibrate
-from lsmmn._cython.mixing import rhat_and_ess
 from scipy.spatial.distance import pdist, squareform
 from scipy.special import expit
 
 from lsmmn import LatentSpaceMultiplex, Multiplex
+from lsmmn._cython.mixing import rhat_and_ess
 from lsmmn._inference.jumps import find_groups
 from lsmmn._inference.options import Options
 from lsmmn._inference.starts import find_starts

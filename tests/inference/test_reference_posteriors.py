@@ -4,9 +4,9 @@ import json
 
 import numpy as np
 import pytest
-from lsmmn._cython.mixing import rhat_and_ess
 
 from lsmmn import LatentSpaceMultiplex
+from lsmmn._cython.mixing import rhat_and_ess
 from lsmmn.datasets import fetch_eurovision
 from lsmmn.metrics import procrustes_correlation
 

@@ -8,7 +8,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 import lsmmn
 from lsmmn import LatentSpaceMultiplex, Multiplex, plotting
-from lsmmn._data import Dyads
+from lsmmn._dyads.dyads import Dyads
 from lsmmn._inference.ceilings import Ceilings
 from lsmmn._model.settings import build_model
 from lsmmn.datasets import make_multiplex

@@ -23,7 +23,7 @@ from lsmmn.io import (
     read_pajek,
     read_ucinet,
 )
-from lsmmn.io._rows import split_rows
+from lsmmn.io._text.rows import split_rows
 
 
 class Network(NamedTuple):

@@ -2,10 +2,10 @@ import naive
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from lsmmn._cython.target import Target
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
+from lsmmn._cython.target import Target
 from lsmmn._inference.chart import make_chart
 from lsmmn._model.tiles import pack
 

@@ -9,8 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from lsmmn._data import Dyads
-from lsmmn._data.covariates import LayeredCovariate, NodeCovariate
+from lsmmn._dyads.covariates import LayeredCovariate, NodeCovariate
+from lsmmn._dyads.dyads import Dyads
 from lsmmn._inference.estimates import SampledEstimate
 from lsmmn._inference.workers import Workers
 from lsmmn._model import batches

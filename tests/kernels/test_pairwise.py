@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from lsmmn._cython.target import Target
 from numpy.testing import assert_allclose
 
+from lsmmn._cython.target import Target
 from lsmmn._inference.chart import make_chart
 from lsmmn._model.pair_tiles import pack_pairs
 from lsmmn._model.tiles import node_order, pack

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from lsmmn import Multiplex
-from lsmmn._data import Dyads
+from lsmmn._dyads.dyads import Dyads
 from lsmmn._model.blocks import Block, Normal
 from lsmmn._model.families import Family
 from lsmmn._model.likelihood import Law

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from lsmmn._data import Dyads
+from lsmmn._dyads.dyads import Dyads
 from lsmmn._model import simulate
 from lsmmn._model.likelihood import Law, by_family, linear_predictor
 from lsmmn._model.settings import build_model

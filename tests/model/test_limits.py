@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from lsmmn import LatentSpaceMultiplex, hold_out
-from lsmmn._data import Dyads
+from lsmmn._dyads.dyads import Dyads
 from lsmmn._inference import methods
 from lsmmn.datasets import make_multiplex
 from lsmmn.metrics._statistics import _overlap

@@ -42,7 +42,7 @@ def test_compare_by_dic(held_out):
 
 
 def test_arviz_names_a_remedy_that_works(held_out, monkeypatch):
-    monkeypatch.setattr("lsmmn._data.limits.MAX_DENSE_CELLS", 10**8)
+    monkeypatch.setattr("lsmmn._utils.limits.MAX_DENSE_CELLS", 10**8)
     with pytest.raises(ValueError, match=r"dic\(\) or on the dyads of lsmmn\.hold_out"):
         held_out[0].to_arviz(log_likelihood=True)
 

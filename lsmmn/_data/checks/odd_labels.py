@@ -6,10 +6,10 @@ import re
 from collections.abc import Collection, Hashable
 from typing import Any
 
-from lsmmn._data.columns import COLUMN_NAMES
-from lsmmn._data.records import Record
+from lsmmn._data.ingest.columns import COLUMN_NAMES
+from lsmmn._data.ingest.records import Record
 from lsmmn._data.spelling import EXACT_IN_FLOAT
-from lsmmn._data.warn import warn
+from lsmmn._utils.warn import warn
 
 _END_NAMES = {
     case(name)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from lsmmn._data.dyads import Dyads
-from lsmmn._data.keys import add_by_key, contains, encode, reverse, transpose
-from lsmmn._data.subsets import rebuild
+from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.keys import add_by_key, contains, encode, reverse, transpose
+from lsmmn._dyads.subsets import rebuild
 
 # Two halves of a matrix that was computed in float32, such as correlations, differ by this much.
 _ROUNDING = 1e-6

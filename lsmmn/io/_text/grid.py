@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsmmn.io._bulk import parse_in_bulk
-from lsmmn.io._numbers import Notation, parse_values
-from lsmmn.io._rows import COMMENT_SIGNS, Row, is_comment, split_rows
+from lsmmn.io._text.bulk import parse_in_bulk
+from lsmmn.io._text.numbers import Notation, parse_values
+from lsmmn.io._text.rows import COMMENT_SIGNS, Row, is_comment, split_rows
 
 MAX_CELLS = 50_000_000
 

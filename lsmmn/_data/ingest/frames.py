@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lsmmn._data.columns import COLUMN_NAMES, NODE_NAMES, simplify
+from lsmmn._data.ingest.columns import COLUMN_NAMES, NODE_NAMES, simplify
 from lsmmn._data.labels import label_index, preview
 from lsmmn._data.spelling import EXACT_IN_FLOAT, as_text
-from lsmmn._data.warn import warn
+from lsmmn._utils.warn import warn
 
 _R_PREFIX = re.compile(r"^[xv](?=\d)")
 

@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lsmmn._data import frames
-from lsmmn._data.columns import COLUMN_NAMES, find_columns, simplify
-from lsmmn._data.graphs import is_graph
-from lsmmn._data.joining import join_records
+from lsmmn._data.checks.unused import names_rows, warn_of_turned_rows
+from lsmmn._data.ingest import frames
+from lsmmn._data.ingest.columns import COLUMN_NAMES, find_columns, simplify
+from lsmmn._data.ingest.graphs import is_graph
+from lsmmn._data.ingest.joining import join_records
+from lsmmn._data.ingest.matrices import as_values
+from lsmmn._data.ingest.records import Column, Record
 from lsmmn._data.labels import preview
-from lsmmn._data.matrices import as_values
-from lsmmn._data.records import Column, Record
 from lsmmn._data.spelling import as_text, read_answers
-from lsmmn._data.unused import names_rows, warn_of_turned_rows
-from lsmmn._data.warn import warn
+from lsmmn._utils.warn import warn
 
 _DIRECTED = {"directed": True, "undirected": False, "mutual": False}
 _END_LAYER_NAMES = [

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from lsmmn._data.columns import COLUMN_NAMES, OCCASION_NAMES, VALUE_NAMES, simplify
+from lsmmn._data.ingest.columns import COLUMN_NAMES, OCCASION_NAMES, VALUE_NAMES, simplify
+from lsmmn._data.ingest.records import Column, Record
 from lsmmn._data.labels import preview
-from lsmmn._data.records import Column, Record
 from lsmmn._data.spelling import MISSING_MARKS, read_answers
-from lsmmn._data.warn import warn
+from lsmmn._utils.warn import warn
 
 _ROW_NAMES = {"", "id", "index", "key", "label", "edgeid", "unnamed0", "indexlevel0"} | {
     f"row{ending}" for ending in ("", "id", "nr", "number", "index")

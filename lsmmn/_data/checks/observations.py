@@ -6,10 +6,10 @@ from itertools import compress
 
 import numpy as np
 
-from lsmmn._data.dyads import Dyads
-from lsmmn._data.keys import layer_bounds, layer_cells, layer_slice, reverse
 from lsmmn._data.labels import Labels, preview
-from lsmmn._data.warn import warn
+from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.keys import layer_bounds, layer_cells, layer_slice, reverse
+from lsmmn._utils.warn import warn
 
 # What questionnaires write for "no answer", "refused" or "does not apply".
 _SURVEY_CODES = (7, 8, 9, 10, 77, 88, 97, 98, 99, 777, 888, 997, 998, 999, 9999, 99999)

@@ -17,10 +17,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsmmn._data import doubts, masks, subsets
-from lsmmn._data.direction import fold_values, is_symmetric, orient
-from lsmmn._data.dyads import Dyads
-from lsmmn._data.keys import add_by_key, contains, count_by_key, key_set
+from lsmmn._data import masks
+from lsmmn._data.checks import observations as doubts
+from lsmmn._data.checks.unused import warn_of_unused_columns
+from lsmmn._data.ingest.numbering import NumberedNodes, number_layers, number_nodes
+from lsmmn._data.ingest.records import Record
 from lsmmn._data.labels import (
     Labels,
     NodeAttributes,
@@ -29,12 +30,13 @@ from lsmmn._data.labels import (
     layer_directions,
     name_dyad,
 )
-from lsmmn._data.limits import check_size
-from lsmmn._data.numbering import NumberedNodes, number_layers, number_nodes
-from lsmmn._data.records import Record
 from lsmmn._data.spelling import are_whole_numbers, describe_lookalikes
-from lsmmn._data.unused import warn_of_unused_columns
-from lsmmn._data.warn import warn
+from lsmmn._dyads import subsets
+from lsmmn._dyads.direction import fold_values, is_symmetric, orient
+from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.keys import add_by_key, contains, count_by_key, key_set
+from lsmmn._utils.limits import check_size
+from lsmmn._utils.warn import warn
 
 
 class Built(NamedTuple):

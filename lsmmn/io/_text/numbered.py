@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from lsmmn._data import Multiplex
+from lsmmn._data.ingest.records import Column, Record
 from lsmmn._data.labels import NodeAttributes, layer_directions
-from lsmmn._data.records import Column, Record
-from lsmmn._data.warn import warn
-from lsmmn.io._numbers import Notation, parse_values
-from lsmmn.io._rows import Row
+from lsmmn._utils.warn import warn
+from lsmmn.io._text.numbers import Notation, parse_values
+from lsmmn.io._text.rows import Row
 
 MAX_ID = 10**9
 WHOLE_NUMBER = re.compile(r"(\d+)(\.0*)?", re.ASCII)

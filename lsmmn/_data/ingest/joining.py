@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from lsmmn._data.checks.unused import warn_of_unused_values
+from lsmmn._data.ingest.records import Column, Record
 from lsmmn._data.labels import layer_directions
-from lsmmn._data.records import Column, Record
 from lsmmn._data.spelling import as_text
-from lsmmn._data.unused import warn_of_unused_values
 
 
 def join_records(parts: Mapping[Hashable, Record], *, named: bool = True) -> Record:

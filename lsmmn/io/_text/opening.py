@@ -10,13 +10,22 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from lsmmn._data.columns import COLUMN_NAMES, simplify
-from lsmmn._data.limits import check_size
-from lsmmn.io._decode import decode
-from lsmmn.io._formats import COMUNE, EDGE_TABLE, MATRIX, MPX, Format, identify, is_matrix, refuse
-from lsmmn.io._rows import HEAD_ROWS, Row, likely_delimiters, split_rows
-from lsmmn.io._unpack import Source, is_workbook, read_content
-from lsmmn.io._workbook import read_sheets
+from lsmmn._data.ingest.columns import COLUMN_NAMES, simplify
+from lsmmn._utils.limits import check_size
+from lsmmn.io._text.decode import decode
+from lsmmn.io._text.formats import (
+    COMUNE,
+    EDGE_TABLE,
+    MATRIX,
+    MPX,
+    Format,
+    identify,
+    is_matrix,
+    refuse,
+)
+from lsmmn.io._text.rows import HEAD_ROWS, Row, likely_delimiters, split_rows
+from lsmmn.io._text.unpack import Source, is_workbook, read_content
+from lsmmn.io._text.workbook import read_sheets
 
 Sources = Source | Iterable[Source] | Mapping[Any, Source]
 

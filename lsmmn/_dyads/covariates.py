@@ -9,8 +9,8 @@ from typing import Any, ClassVar, Literal, Self, get_args
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from lsmmn._data.keys import read_only
-from lsmmn._data.limits import require_dense
+from lsmmn._dyads.keys import read_only
+from lsmmn._utils.limits import require_dense
 
 Kind = Literal["same", "different", "distance", "sender", "receiver", "sum"]
 # For the kinds that add two nodes' numbers: what the sender's and the receiver's count for.

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from lsmmn._data.keys import contains, key_set
+from lsmmn._dyads.keys import contains, key_set
 
 if TYPE_CHECKING:
-    from lsmmn._data import Dyads
+    from lsmmn._dyads.dyads import Dyads
 
 
 class WeightedDyads(NamedTuple):

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lsmmn._data.spelling import read_answers
-from lsmmn._data.warn import warn
-from lsmmn.io._rows import Row
+from lsmmn._utils.warn import warn
+from lsmmn.io._text.rows import Row
 
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n"}
 _TRUTH = {"true": 1.0, "false": 0.0}

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from lsmmn._data.dyads import Dyads
-from lsmmn._data.keys import contains, encode, key_set, layer_cells, layer_slice
+from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.keys import contains, encode, key_set, layer_cells, layer_slice
 
 
 def rebuild(dyads: Dyads, **changes: Any) -> Dyads:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from typing import NamedTuple, NoReturn
 
-from lsmmn.io._numbers import parse_value
-from lsmmn.io._rows import Row
+from lsmmn.io._text.numbers import parse_value
+from lsmmn.io._text.rows import Row
 
 # A signature stands near the top, at most below a title or a licence.
 _HEAD_CHARACTERS = 2**16

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsmmn._data.columns import (
+from lsmmn._data.ingest.columns import (
     COLUMN_NAMES,
     NODE_NAMES,
     OCCASION_NAMES,
@@ -17,15 +17,15 @@ from lsmmn._data.columns import (
     VALUE_NAMES,
     simplify,
 )
-from lsmmn._data.dyads import Dyads
-from lsmmn._data.frames import is_table
-from lsmmn._data.keys import layer_slice
+from lsmmn._data.ingest.frames import is_table
+from lsmmn._data.ingest.matrices import as_numbers, as_values
+from lsmmn._data.ingest.records import Column, Record
 from lsmmn._data.labels import Index, Labels, NodeAttributes, index_labels, locate, preview
-from lsmmn._data.limits import check_size
-from lsmmn._data.matrices import as_numbers, as_values
-from lsmmn._data.records import Column, Record
 from lsmmn._data.spelling import are_whole_numbers, is_missing
-from lsmmn._data.warn import warn
+from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.keys import layer_slice
+from lsmmn._utils.limits import check_size
+from lsmmn._utils.warn import warn
 
 _ROLES = ("sends", "receives")
 _KIND = "bipartite"  # networkx's attribute: 0 for the first kind of node and 1 for the second

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from lsmmn._data import keys as _keys
-from lsmmn._data.keys import NO_KEYS, Triple, add_by_key, contains, key_set, look_up, read_only
-from lsmmn._data.limits import check_size, require_dense
-from lsmmn._data.presence import Presence
+from lsmmn._dyads import keys as _keys
+from lsmmn._dyads.keys import NO_KEYS, Triple, add_by_key, contains, key_set, look_up, read_only
+from lsmmn._dyads.presence import Presence
+from lsmmn._utils.limits import check_size, require_dense
 
 Outcomes = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # k, i, j, y
 ARRAY_TYPES: dict[str, type] = {

@@ -10,11 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lsmmn._data import spelling
-from lsmmn._data.frames import is_numbered
+from lsmmn._data.checks.odd_labels import find_list, warn_of_odd_labels
+from lsmmn._data.ingest.frames import is_numbered
+from lsmmn._data.ingest.records import Column, Record
 from lsmmn._data.labels import Labels, index_labels, match_labels, plain, preview
-from lsmmn._data.odd_labels import find_list, warn_of_odd_labels
-from lsmmn._data.records import Column, Record
-from lsmmn._data.warn import warn
+from lsmmn._utils.warn import warn
 
 _MARKS_AND_CODES = spelling.MISSING_MARKS | spelling.NOBODY_CODES | spelling.NOBODY_IDS
 

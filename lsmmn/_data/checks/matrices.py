@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lsmmn._data import frames, matrices
-from lsmmn._data.columns import ATTRIBUTE_NAMES, simplify
+from lsmmn._data.ingest import frames, matrices
+from lsmmn._data.ingest.columns import ATTRIBUTE_NAMES, simplify
 from lsmmn._data.labels import preview
 from lsmmn._data.spelling import are_whole_numbers
-from lsmmn._data.warn import warn
+from lsmmn._utils.warn import warn
 
 
 def warn_of_totals(stack: list[Any], whats: list[str]) -> bool:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lsmmn._data.frames import (
+from lsmmn._data.ingest.frames import (
     is_by_name,
     is_frame,
     is_numbered,
@@ -17,10 +17,10 @@ from lsmmn._data.frames import (
     refuse_edge_index,
     to_pandas,
 )
+from lsmmn._data.ingest.records import Column
 from lsmmn._data.labels import Index, index_labels, label_index, match_labels, preview
-from lsmmn._data.limits import require_dense
-from lsmmn._data.records import Column
 from lsmmn._data.spelling import BLANK_VALUES, read_answers
+from lsmmn._utils.limits import require_dense
 
 
 def is_single(value: Any) -> bool:

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lsmmn._data import frames, matrices, matrix_doubts
-from lsmmn._data.graphs import is_graph
+from lsmmn._data.checks import matrices as matrix_doubts
+from lsmmn._data.ingest import frames, matrices
+from lsmmn._data.ingest.graphs import is_graph
+from lsmmn._data.ingest.records import Column, Record
 from lsmmn._data.labels import Index, Labels, index_labels, match_labels, preview, warn_if_unordered
-from lsmmn._data.limits import check_size
-from lsmmn._data.records import Column, Record
 from lsmmn._data.spelling import describe_lookalikes
+from lsmmn._utils.limits import check_size
 
 _Axes = tuple[np.ndarray, np.ndarray]  # the node of each row, and of each column
 

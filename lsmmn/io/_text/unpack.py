@@ -13,7 +13,7 @@ import zlib
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from lsmmn.io._formats import refuse_foreign_bytes
+from lsmmn.io._text.formats import refuse_foreign_bytes
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 

@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from lsmmn._data.keys import Triple, decode, encode
-from lsmmn._data.limits import require_dense
+from lsmmn._dyads.keys import Triple, decode, encode
+from lsmmn._utils.limits import require_dense
 
 _BLOCK = 1 << 16  # keys decoded at a time, so that the temporary arrays stay in the cache
 

@@ -1,0 +1,1 @@
+"""The sparse store: observed dyads, their values and their covariates, without labels."""
