@@ -4,14 +4,14 @@ from importlib import import_module
 from types import ModuleType
 
 from lsmmn._advice import AdviceWarning
-from lsmmn._compare import compare
 from lsmmn._data import DyadView, Multiplex, NodeView
 from lsmmn._estimator import LatentSpaceMultiplex, load
-from lsmmn._hold_out import hold_out
-from lsmmn._layout import annotate_graphs, latent_layout
 from lsmmn._model.prior import Prior
+from lsmmn._networkx import annotate_graphs, latent_layout
 from lsmmn._posterior.criteria import Criterion
-from lsmmn._search import ModelSearch
+from lsmmn._selection.compare import compare
+from lsmmn._selection.hold_out import hold_out
+from lsmmn._selection.search import ModelSearch
 from lsmmn._version import __version__
 
 __all__ = [

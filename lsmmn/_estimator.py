@@ -15,11 +15,9 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from lsmmn._advice import advise
-from lsmmn._constraints import Interval, StrOptions, check_parameters
 from lsmmn._data import DyadView, Multiplex
 from lsmmn._data.labels import Labels, label_index
 from lsmmn._fitted import fitted_attributes
-from lsmmn._folds import read_training_data
 from lsmmn._inference import infer
 from lsmmn._model.families import FAMILIES
 from lsmmn._model.prior import Prior
@@ -32,10 +30,12 @@ from lsmmn._prediction.mismatch import warn_if_slice, warn_if_unrelated
 from lsmmn._prediction.probabilities import predict_all, predict_dyads
 from lsmmn._prediction.replicates import replicate_data
 from lsmmn._prediction.score import mean_log_predictive
-from lsmmn._settings import MAX_COMPONENTS, bind_model, bind_options
 from lsmmn._storage import read_model, upgrade_pickled, write_model
 from lsmmn._utils.random import make_generator
 from lsmmn._utils.sklearn import own_output, wants_pandas
+from lsmmn._validation.constraints import Interval, StrOptions, check_parameters
+from lsmmn._validation.folds import read_training_data
+from lsmmn._validation.parameters import MAX_COMPONENTS, bind_model, bind_options
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -21,12 +21,12 @@ from lsmmn._dyads.covariates import Covariate, LayeredCovariate
 from lsmmn._dyads.direction import orient
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import Triple
-from lsmmn._family_choice import check_levels, check_values, family_names
 from lsmmn._model.families import FAMILIES, Bernoulli, Family
 from lsmmn._model.model import nonzero_values
 from lsmmn._posterior import Fit
 from lsmmn._prediction.kinds import with_fitted_kinds
 from lsmmn._utils.warn import warn
+from lsmmn._validation.families import check_levels, check_values, family_names
 
 
 class NodeMatch(NamedTuple):

@@ -16,7 +16,6 @@ from lsmmn._data import Multiplex
 from lsmmn._data.labels import layer_directions
 from lsmmn._dyads.covariates import NodeCovariate
 from lsmmn._dyads.dyads import Dyads
-from lsmmn._family_choice import family_names
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.families import FAMILIES, Ordinal
 from lsmmn._model.likelihood import Law, by_family, summed_out
@@ -25,6 +24,7 @@ from lsmmn._model.settings import build_model
 from lsmmn._model.simulate import TooDense, draw_dyads
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.random import make_generator
+from lsmmn._validation.families import family_names
 
 # Default coefficients stay where a layer has both edges and structure.
 _INTERCEPT_RANGE = (-1.0, np.inf)

@@ -16,8 +16,8 @@ from sklearn.utils import check_scalar
 from lsmmn._data.labels import locate
 from lsmmn._dyads.keys import layer_cells, layer_slice
 from lsmmn._estimator import fit_with_map
-from lsmmn._layout import on_axes
 from lsmmn._model.families import Bernoulli
+from lsmmn._networkx import on_axes
 from lsmmn._prediction.matching import locate_layer
 from lsmmn.plotting._canvas import Display, literal, one_axes, panels
 from lsmmn.plotting._labels import PointLabels

@@ -17,7 +17,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.utils import get_tags
 
 import lsmmn
-from lsmmn import LatentSpaceMultiplex, ModelSearch, Multiplex, _search
+from lsmmn import LatentSpaceMultiplex, ModelSearch, Multiplex
+from lsmmn._selection import search as _search
 from lsmmn._utils import sklearn as _sklearn
 from lsmmn.datasets import make_multiplex
 

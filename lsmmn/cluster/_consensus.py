@@ -1,4 +1,4 @@
-"""Clusters of nodes that allow for the uncertainty of their positions."""
+"""Cluster each draw of the positions, and find what the partitions agree on."""
 
 from __future__ import annotations
 
@@ -13,16 +13,14 @@ from scipy.optimize import linear_sum_assignment
 from sklearn.base import clone
 from sklearn.utils import check_scalar
 
-from lsmmn._auto_clusters import auto_partitions
 from lsmmn._data.labels import index_labels, label_index, locate
 from lsmmn._estimator import fit_with_map
 from lsmmn._utils.limits import require_dense
 from lsmmn._utils.random import make_generator
+from lsmmn.cluster._auto import auto_partitions
 
 if TYPE_CHECKING:
     import pandas as pd
-
-__all__ = ["Consensus", "consensus_clusters"]
 
 NOISE = -1
 

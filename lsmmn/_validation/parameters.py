@@ -10,7 +10,6 @@ import numpy as np
 from lsmmn._data import Multiplex
 from lsmmn._data.ingest.frames import is_frame
 from lsmmn._data.labels import locate
-from lsmmn._family_choice import check_training_values, family_names
 from lsmmn._inference import Options
 from lsmmn._inference.gibbs import gibbs_lacks
 from lsmmn._model.model import Model
@@ -18,6 +17,7 @@ from lsmmn._model.prior import Prior
 from lsmmn._model.reference import clearest_layer
 from lsmmn._model.settings import build_model
 from lsmmn._utils.sklearn import is_splitting
+from lsmmn._validation.families import check_training_values, family_names
 
 MAX_COMPONENTS = 100
 # The gradient is computed in single precision, where a covariate's square must stay finite.

@@ -14,18 +14,18 @@ from sklearn.base import BaseEstimator, MetaEstimatorMixin, TransformerMixin, cl
 from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from lsmmn._compare import CRITERIA, Assessment, assess, tabulate, warn_if_methods_differ
-from lsmmn._constraints import StrOptions, check_parameters
 from lsmmn._data import Multiplex
 from lsmmn._data.ingest.frames import is_by_name
 from lsmmn._data.ingest.matrices import split
 from lsmmn._estimator import LatentSpaceMultiplex
-from lsmmn._folds import read_training_data
 from lsmmn._inference.workers import Workers
 from lsmmn._posterior.criteria import require_listable
-from lsmmn._settings import MAX_COMPONENTS, bind_model
+from lsmmn._selection.compare import CRITERIA, Assessment, assess, tabulate, warn_if_methods_differ
 from lsmmn._utils.random import make_generator
 from lsmmn._utils.sklearn import wants_pandas
+from lsmmn._validation.constraints import StrOptions, check_parameters
+from lsmmn._validation.folds import read_training_data
+from lsmmn._validation.parameters import MAX_COMPONENTS, bind_model
 
 if TYPE_CHECKING:
     import pandas as pd

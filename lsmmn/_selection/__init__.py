@@ -1,0 +1,1 @@
+"""Comparing fitted models, and choosing among them."""

@@ -1,0 +1,1 @@
+"""Checks of the parameters and the data before a fit."""
