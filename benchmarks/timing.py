@@ -16,8 +16,8 @@ from lsmmn._cython.likelihood import instruction_sets
 from lsmmn._cython.mixing import rhat_and_ess
 from lsmmn._data import as_multiplex
 from lsmmn._inference.initial import first_state
+from lsmmn._kernels.choice import pack
 from lsmmn._model.settings import build_model
-from lsmmn._model.tiles import pack
 from lsmmn.datasets import fetch_eurovision, make_multiplex
 from lsmmn.metrics import procrustes_correlation
 

@@ -15,17 +15,17 @@ from lsmmn._cython.hmc import Hamiltonian
 from lsmmn._cython.jumps import KINDS
 from lsmmn._cython.sampler import Sampler
 from lsmmn._cython.target import Target
-from lsmmn._inference.bridges import Bridges, Sighting
 from lsmmn._inference.chains import Plan
-from lsmmn._inference.chart import make_chart
 from lsmmn._inference.initial import first_state
-from lsmmn._inference.jumps import Jumps
-from lsmmn._inference.mcmc import TRANSITIONS
-from lsmmn._inference.soft import SoftDirections
+from lsmmn._inference.mcmc.low_rank import SoftDirections
+from lsmmn._inference.mcmc.reparameterisation import make_chart
+from lsmmn._inference.multimodal.bridges import Bridges, Sighting
+from lsmmn._inference.multimodal.jumps import Jumps
+from lsmmn._inference.sampling import TRANSITIONS
 from lsmmn._inference.workers import Cancelled
+from lsmmn._kernels.choice import pack
 from lsmmn._model.settings import build_model
 from lsmmn._model.simulate import draw_dyads
-from lsmmn._model.tiles import pack
 
 N_NODES, DIRECTED, N_STEPS = 6, [True, False, True], 30
 PRIOR = Prior(m_alpha=0.5, m_beta=0.3, intercept_lower_bound=-1.0)

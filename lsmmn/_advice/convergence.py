@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from lsmmn._inference.convergence import MAX_RHAT, MIN_ESS
-from lsmmn._inference.gibbs import gibbs_lacks
+from lsmmn._inference.mcmc.convergence import MAX_RHAT, MIN_ESS
+from lsmmn._inference.mcmc.gibbs import gibbs_lacks
 from lsmmn._model.model import Model
 from lsmmn._posterior import Fit
 from lsmmn._utils.warn import warn

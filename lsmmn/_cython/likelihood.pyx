@@ -99,7 +99,7 @@ cdef class Likelihood:
 
     Parameters
     ----------
-    tiles : lsmmn._model.tiles.Tiles
+    tiles : lsmmn._kernels.choice.Tiles
     single : bool
         Compute in single precision, which is several times faster.
     cancelled : callable or None

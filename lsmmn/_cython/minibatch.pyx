@@ -1,7 +1,7 @@
 """An unbiased estimate of the log-likelihood and its gradient, whose cost follows the edges.
 
 Nodes are gathered into a small panel, which the same loops evaluate as in an exact fit.
-``lsmmn._model.batches`` says which dyads are visited and how they are weighted.
+``lsmmn._kernels.batches`` says which dyads are visited and how they are weighted.
 """
 
 from libc.math cimport log, sqrt

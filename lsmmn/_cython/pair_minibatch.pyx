@@ -1,6 +1,6 @@
 """The estimate of ``minibatch.pyx`` for any model, from the general kernel.
 
-``lsmmn._model.pair_batches`` says which pairs are visited.
+``lsmmn._kernels.pair_batches`` says which pairs are visited.
 """
 
 from libc.stdint cimport int32_t, int64_t, uint8_t

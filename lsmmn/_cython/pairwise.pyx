@@ -41,7 +41,7 @@ cdef class LayerSet:
     Parameters
     ----------
     model : lsmmn._model.model.Model
-    layers : lsmmn._model.pair_tiles.PairLayers
+    layers : lsmmn._kernels.pair_tiles.PairLayers
     single : bool
     """
 

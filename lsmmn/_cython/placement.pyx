@@ -21,7 +21,7 @@ cdef class StarLikelihood:
     Parameters
     ----------
     model : lsmmn._model.model.Model
-    layers : lsmmn._model.pair_tiles.PairLayers
+    layers : lsmmn._kernels.pair_tiles.PairLayers
     state : ndarray
         It gives the coefficients.
     draws : ndarray of shape (fitted nodes, draws, lines)
@@ -48,7 +48,7 @@ cdef class StarLikelihood:
         self.layers.load(&state[0])
 
     def use(self, star):
-        """Turn to a ``lsmmn._prediction.stars.PackedStar``."""
+        """Turn to a ``lsmmn._kernels.stars.PackedStar``."""
         cdef lsm_pairs *pairs = &self.layers.pairs
         cdef Py_ssize_t width = self.layers.width, n_tiles = len(star.entry_start) - 1
         require_size(len(star.partners), n_tiles * TILE)

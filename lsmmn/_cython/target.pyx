@@ -39,8 +39,8 @@ cdef class Target:
     Parameters
     ----------
     model : lsmmn._model.model.Model
-    tiles : lsmmn._model.tiles.Tiles
-    chart : lsmmn._inference.chart.Chart
+    tiles : lsmmn._kernels.choice.Tiles
+    chart : lsmmn._inference.mcmc.reparameterisation.Chart
         The constants of the transformation.
     cancelled : callable or None
     """

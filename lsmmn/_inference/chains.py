@@ -14,14 +14,14 @@ from lsmmn._cython.conjugate import with_closed_forms
 from lsmmn._cython.jumps import Jump
 from lsmmn._cython.sampler import Sampler
 from lsmmn._cython.target import Target
-from lsmmn._inference.chart import Chart
+from lsmmn._inference.mcmc.reparameterisation import Chart
 from lsmmn._inference.workers import Cancelled, Workers
+from lsmmn._kernels.choice import Tiles
 from lsmmn._model.model import Model
-from lsmmn._model.tiles import Tiles
 
 if TYPE_CHECKING:
-    from lsmmn._inference.bridges import Bridges
-    from lsmmn._inference.jumps import Jumps
+    from lsmmn._inference.multimodal.bridges import Bridges
+    from lsmmn._inference.multimodal.jumps import Jumps
 
 # Shares of the warm-up. The first stages grow, as each one's metric lets the next see further.
 # The last fits the step size and the trajectories' length to the final metric.

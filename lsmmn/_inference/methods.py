@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from lsmmn._inference.cost import count_slots, exact_bytes
-from lsmmn._inference.mcmc import sample_posterior
 from lsmmn._inference.options import Options
-from lsmmn._inference.variational import approximate_posterior
+from lsmmn._inference.sampling import sample_posterior
+from lsmmn._inference.vi.variational import approximate_posterior
+from lsmmn._kernels.cost import count_slots, exact_bytes
 from lsmmn._model.model import Model
 from lsmmn._posterior import Posterior
 

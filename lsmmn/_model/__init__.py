@@ -1,1 +1,1 @@
-"""The model in arrays: its parameters, priors and packed dyads."""
+"""The model in arrays: its parameters, priors, terms and families."""

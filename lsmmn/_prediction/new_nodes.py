@@ -14,10 +14,10 @@ import numpy as np
 from lsmmn._cython.likelihood import line_places
 from lsmmn._cython.placement import StarLikelihood, nodeless_part
 from lsmmn._dyads.subsets import among, take_nodes
-from lsmmn._model.pair_tiles import describe_layers, entry_cost
+from lsmmn._kernels.pair_tiles import describe_layers, entry_cost
+from lsmmn._kernels.stars import Stars
 from lsmmn._prediction.extension import MIN_DRAWS, STORED_NUMBERS, Extension
 from lsmmn._prediction.particles import Particles
-from lsmmn._prediction.stars import Stars
 
 # Particles times the work of one gradient, in entries of the fast case. The first holds the error
 # of a log evidence near 0.05. Where partners are sampled, their noise would hide such precision.

@@ -11,7 +11,7 @@ from lsmmn._data import Multiplex
 from lsmmn._data.ingest.frames import is_frame
 from lsmmn._data.labels import locate
 from lsmmn._inference import Options
-from lsmmn._inference.gibbs import gibbs_lacks
+from lsmmn._inference.mcmc.gibbs import gibbs_lacks
 from lsmmn._model.model import Model
 from lsmmn._model.prior import Prior
 from lsmmn._model.reference import clearest_layer

@@ -11,9 +11,10 @@ from scipy.special import log_ndtr, logsumexp, softmax
 from scipy.stats import multivariate_normal, norm, truncnorm
 
 from lsmmn import LatentSpaceMultiplex, Multiplex
+from lsmmn._kernels import stars
 from lsmmn._model.settings import build_model
 from lsmmn._posterior import Fit, Posterior
-from lsmmn._prediction import new_layers, new_nodes, stars
+from lsmmn._prediction import new_layers, new_nodes
 from lsmmn._prediction.extension import Extension
 from lsmmn._prediction.matching import match_dyads, match_nodes
 from lsmmn._prediction.new_layers import NewLayer

@@ -9,12 +9,12 @@ from scipy.special import expit
 
 from lsmmn import LatentSpaceMultiplex, Multiplex
 from lsmmn._cython.mixing import rhat_and_ess
-from lsmmn._inference.jumps import find_groups
+from lsmmn._inference.mcmc.starts import find_starts
+from lsmmn._inference.multimodal.jumps import find_groups
 from lsmmn._inference.options import Options
-from lsmmn._inference.starts import find_starts
 from lsmmn._inference.workers import Workers
+from lsmmn._kernels.choice import pack
 from lsmmn._model.settings import build_model
-from lsmmn._model.tiles import pack
 from lsmmn.datasets import fetch_aucs
 from lsmmn.metrics import procrustes_correlation
 

@@ -11,10 +11,10 @@ from scipy.stats import ortho_group
 from sklearn.exceptions import ConvergenceWarning
 
 from lsmmn import LatentSpaceMultiplex, ModelSearch, Prior
-from lsmmn._inference import mcmc
+from lsmmn._inference import sampling as mcmc
 from lsmmn._inference.alignment import align
-from lsmmn._inference.convergence import Verdict
-from lsmmn._inference.modes import find_modes
+from lsmmn._inference.mcmc.convergence import Verdict
+from lsmmn._inference.multimodal.modes import find_modes
 from lsmmn.datasets import make_multiplex
 from lsmmn.metrics import procrustes_correlation
 

@@ -9,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 import lsmmn
 from lsmmn import LatentSpaceMultiplex, Multiplex, plotting
 from lsmmn._dyads.dyads import Dyads
-from lsmmn._inference.ceilings import Ceilings
+from lsmmn._inference.vi.ceilings import Ceilings
 from lsmmn._model.settings import build_model
 from lsmmn.datasets import make_multiplex
 from lsmmn.metrics import procrustes_correlation
@@ -47,8 +47,8 @@ def test_without_nodes_parameters_the_law_is_right():
 @pytest.fixture
 def sampled(monkeypatch):
     """Sample the dyads and keep the windows short, as the fit of a large network does."""
-    monkeypatch.setattr("lsmmn._inference.ascent.STEADY_SIZE", 0)
-    monkeypatch.setattr("lsmmn._inference.estimates.EXACT_SLOTS", 0)
+    monkeypatch.setattr("lsmmn._inference.vi.ascent.STEADY_SIZE", 0)
+    monkeypatch.setattr("lsmmn._inference.vi.estimates.EXACT_SLOTS", 0)
 
 
 def recovery(model, data, z):

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 from lsmmn._cython.target import Target
-from lsmmn._inference.chart import make_chart
-from lsmmn._model.tiles import pack
+from lsmmn._inference.mcmc.reparameterisation import make_chart
+from lsmmn._kernels.choice import pack
 
 pytestmark = pytest.mark.filterwarnings("ignore:Covariate .* is not symmetric")
 

@@ -11,12 +11,12 @@ from numpy.testing import assert_allclose
 
 from lsmmn._dyads.covariates import LayeredCovariate, NodeCovariate
 from lsmmn._dyads.dyads import Dyads
-from lsmmn._inference.estimates import SampledEstimate
+from lsmmn._inference.vi.estimates import SampledEstimate
 from lsmmn._inference.workers import Workers
-from lsmmn._model import batches
-from lsmmn._model.pair_batches import plan_pair_batches
+from lsmmn._kernels import batches
+from lsmmn._kernels.choice import pack
+from lsmmn._kernels.pair_batches import plan_pair_batches
 from lsmmn._model.settings import build_model
-from lsmmn._model.tiles import pack
 
 pytestmark = pytest.mark.filterwarnings("ignore:Covariate .* is not symmetric")
 EFFECTS = {"sender": "per_layer", "receiver": "shared"}

@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from lsmmn._cython.target import Target
-from lsmmn._inference.chart import make_chart
-from lsmmn._model.pair_tiles import pack_pairs
-from lsmmn._model.tiles import node_order, pack
+from lsmmn._inference.mcmc.reparameterisation import make_chart
+from lsmmn._kernels.choice import node_order, pack
+from lsmmn._kernels.pair_tiles import pack_pairs
 
 pytestmark = pytest.mark.filterwarnings("ignore:Covariate .* is not symmetric")
 

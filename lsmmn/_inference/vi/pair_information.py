@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lsmmn._inference.ceilings import Ceilings
+from lsmmn._inference.vi.ceilings import Ceilings
 from lsmmn._model.model import Model
 
 PROBE = 0.02  # the step of a finite difference: small beside 1, and large beside rounding

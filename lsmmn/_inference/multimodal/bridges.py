@@ -12,7 +12,7 @@ from lsmmn._inference.alignment import mean_shape, polar, rotate_onto
 from lsmmn._model.layout import Layout
 
 if TYPE_CHECKING:
-    from lsmmn._inference.hmc import HamiltonianTransition
+    from lsmmn._inference.mcmc.hmc import HamiltonianTransition
 
 # Two runs are in different modes if a node's means lie this many of its spreads apart.
 SEPARATION = 2.0

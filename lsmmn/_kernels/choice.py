@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from lsmmn._model.folded_tiles import FoldedTiles, pack_folded
+from lsmmn._kernels.folded_tiles import FoldedTiles, pack_folded
+from lsmmn._kernels.pair_tiles import PairTiles, pack_pairs
 from lsmmn._model.model import Model
-from lsmmn._model.pair_tiles import PairTiles, pack_pairs
 
 Tiles = FoldedTiles | PairTiles
 

@@ -10,9 +10,9 @@ import numpy as np
 from lsmmn._cython.gibbs import CoefficientSweep, NodeSweep, RidgeWalk
 from lsmmn._cython.target import Target
 from lsmmn._inference.chains import Segment, acceptance_rates
-from lsmmn._inference.chart import Chart, posterior_precision
+from lsmmn._inference.mcmc.reparameterisation import Chart, posterior_precision
+from lsmmn._kernels.choice import Tiles, pack
 from lsmmn._model.model import Model
-from lsmmn._model.tiles import Tiles, pack
 
 MAX_RIDGES = 4  # each costs a pass over all dyads in every sweep
 

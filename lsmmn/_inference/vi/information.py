@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lsmmn._inference.pair_information import PROBE, Gradient, PairInformation
+from lsmmn._inference.vi.pair_information import PROBE, Gradient, PairInformation
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.likelihood import by_family, linear_predictor
 from lsmmn._model.model import Model

@@ -9,7 +9,7 @@ import numpy as np
 from lsmmn._inference.alignment import mean_shape, polar
 
 if TYPE_CHECKING:
-    from lsmmn._inference.hmc import HamiltonianTransition
+    from lsmmn._inference.mcmc.hmc import HamiltonianTransition
 
 MIN_DRAWS = 100  # fewer show only noise
 MAX_DRAWS = 600  # more make the algebra dearer than the warm-up

@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 
 from lsmmn._inference.alignment import most_different
-from lsmmn._inference.bridges import MAX_LANDMARKS, Bridges, Sighting, distinct
 from lsmmn._inference.chains import Chains, Plan, Segment, warm_up
-from lsmmn._inference.hmc import HamiltonianTransition
+from lsmmn._inference.mcmc.hmc import HamiltonianTransition
+from lsmmn._inference.multimodal.bridges import MAX_LANDMARKS, Bridges, Sighting, distinct
 from lsmmn._inference.workers import Cancelled
 
 # A scout is a short chain. It settles, and then its draws give a sighting.

@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from lsmmn._inference.estimates import Estimate
-from lsmmn._inference.field import Field
-from lsmmn._inference.scoring import Scoring
+from lsmmn._inference.vi.estimates import Estimate
+from lsmmn._inference.vi.field import Field
+from lsmmn._inference.vi.scoring import Scoring
 from lsmmn._model.model import Model
 
 # A rate holds until a window of steps gains less than the tolerance, in nats for each edge and

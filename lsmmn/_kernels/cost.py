@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from lsmmn._model.folded_tiles import is_folded
+from lsmmn._kernels.choice import needs_pairs
+from lsmmn._kernels.folded_tiles import is_folded
+from lsmmn._kernels.pair_tiles import entry_cost
 from lsmmn._model.model import Model
-from lsmmn._model.pair_tiles import entry_cost
-from lsmmn._model.tiles import needs_pairs
 
 
 def count_slots(model: Model) -> int:

@@ -10,11 +10,11 @@ import numpy as np
 from lsmmn._cython.conjugate import draw_hyperparameters
 from lsmmn._cython.likelihood import instruction_set
 from lsmmn._inference.alignment import principal_axes
-from lsmmn._inference.ascent import Ascent, node_spans
-from lsmmn._inference.estimates import make_estimate
 from lsmmn._inference.initial import first_state, given_positions, spectral_positions, summed_graph
 from lsmmn._inference.options import Options
 from lsmmn._inference.progress import progress_bar
+from lsmmn._inference.vi.ascent import Ascent, node_spans
+from lsmmn._inference.vi.estimates import make_estimate
 from lsmmn._inference.workers import Workers
 from lsmmn._model.model import Model
 from lsmmn._posterior import Posterior

@@ -12,8 +12,8 @@ from scipy.sparse import csgraph
 from lsmmn._cython.jumps import KINDS
 from lsmmn._inference.alignment import mean_shape, rotate_onto
 from lsmmn._inference.initial import summed_graph
+from lsmmn._kernels.choice import Tiles, pack
 from lsmmn._model.model import Model
-from lsmmn._model.tiles import Tiles, pack
 
 # Stars take twice the room of the tiles. Beyond this cost, that could be gigabytes.
 MAX_COST = 5_000_000

@@ -10,12 +10,12 @@ import numpy as np
 from lsmmn._cython.minibatch import DyadShard
 from lsmmn._cython.pair_minibatch import PairShard
 from lsmmn._cython.variational import shuffle
-from lsmmn._inference.cost import count_slots, exact_bytes
 from lsmmn._inference.workers import Workers
-from lsmmn._model.batches import plan_dyad_batches
+from lsmmn._kernels.batches import plan_dyad_batches
+from lsmmn._kernels.choice import pack
+from lsmmn._kernels.cost import count_slots, exact_bytes
+from lsmmn._kernels.pair_batches import PairBatches, plan_pair_batches
 from lsmmn._model.model import Model
-from lsmmn._model.pair_batches import PairBatches, plan_pair_batches
-from lsmmn._model.tiles import pack
 
 # Up to here an exact gradient takes a few milliseconds, and packing its dyads under a second.
 EXACT_SLOTS = 2_000_000

@@ -11,11 +11,11 @@ from lsmmn._cython.hmc import Hamiltonian
 from lsmmn._cython.target import Target
 from lsmmn._inference.alignment import rotate_onto
 from lsmmn._inference.chains import Segment, acceptance_rates
-from lsmmn._inference.chart import Chart, make_chart
-from lsmmn._inference.convergence import monitored
-from lsmmn._inference.soft import SoftDirections, find_soft
+from lsmmn._inference.mcmc.convergence import monitored
+from lsmmn._inference.mcmc.low_rank import SoftDirections, find_soft
+from lsmmn._inference.mcmc.reparameterisation import Chart, make_chart
+from lsmmn._kernels.choice import Tiles
 from lsmmn._model.model import Model
-from lsmmn._model.tiles import Tiles
 
 MIN_WINDOW = 10  # iterations; fewer say more about the start than about the posterior
 # About a quarter turn, after which a normal coordinate and its square have both forgotten.

@@ -10,18 +10,18 @@ import numpy as np
 from lsmmn._cython.lbfgs import maximise
 from lsmmn._cython.target import Target
 from lsmmn._inference.alignment import most_different
-from lsmmn._inference.chart import Chart, mode_chart
 from lsmmn._inference.initial import (
     first_state,
     given_positions,
     spectral_positions,
     summed_graph,
 )
+from lsmmn._inference.mcmc.reparameterisation import Chart, mode_chart
 from lsmmn._inference.options import Options
 from lsmmn._inference.workers import Cancelled, Workers
+from lsmmn._kernels.choice import Tiles
 from lsmmn._model.layout import Layout
 from lsmmn._model.model import Model
-from lsmmn._model.tiles import Tiles
 
 TIE = 0.25  # searches that end this close, in log units, have found the same mode or its equal
 # A mode's height says little of its mass: one of real data lay 15 log units lower and held a third.

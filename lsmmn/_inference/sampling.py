@@ -11,20 +11,20 @@ import numpy as np
 from lsmmn._cython.likelihood import instruction_set
 from lsmmn._inference.alignment import align, turn_alike
 from lsmmn._inference.chains import Chains, Plan, Transition, warm_up
-from lsmmn._inference.chart import Chart, make_chart, posterior_precision
-from lsmmn._inference.convergence import Verdict, judge, monitored
-from lsmmn._inference.exploration import Explorer
-from lsmmn._inference.gibbs import GibbsTransition
-from lsmmn._inference.hmc import HamiltonianTransition
 from lsmmn._inference.initial import match_spreads, summed_graph
-from lsmmn._inference.jumps import Jumps, find_parts
-from lsmmn._inference.modes import find_modes
+from lsmmn._inference.mcmc.convergence import Verdict, judge, monitored
+from lsmmn._inference.mcmc.gibbs import GibbsTransition
+from lsmmn._inference.mcmc.hmc import HamiltonianTransition
+from lsmmn._inference.mcmc.reparameterisation import Chart, make_chart, posterior_precision
+from lsmmn._inference.mcmc.starts import find_starts
+from lsmmn._inference.multimodal.jumps import Jumps, find_parts
+from lsmmn._inference.multimodal.modes import find_modes
+from lsmmn._inference.multimodal.search import Explorer
 from lsmmn._inference.options import Options
 from lsmmn._inference.progress import progress_bar
-from lsmmn._inference.starts import find_starts
 from lsmmn._inference.workers import Workers
+from lsmmn._kernels.choice import Tiles, pack
 from lsmmn._model.model import Model
-from lsmmn._model.tiles import Tiles, pack
 from lsmmn._posterior import Posterior
 
 TRANSITIONS: dict[str, Callable[[Model, Tiles, Chart, np.ndarray], Transition]] = {

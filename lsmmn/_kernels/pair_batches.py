@@ -22,9 +22,9 @@ from lsmmn._cython.likelihood import TILE_WIDTH
 from lsmmn._cython.pairwise import UNOBSERVED
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import key_set, layer_slice
-from lsmmn._model.batches import Meetings, count_shards, plan_meetings, sampled_dyads
+from lsmmn._kernels.batches import Meetings, count_shards, plan_meetings, sampled_dyads
+from lsmmn._kernels.pair_tiles import PairLayers, describe_layers
 from lsmmn._model.model import Model
-from lsmmn._model.pair_tiles import PairLayers, describe_layers
 
 # The listed pairs times the layers of their bundles may come to this many for each listed dyad, so
 # that the cost follows the edges. Up to this many layers are thus never split.

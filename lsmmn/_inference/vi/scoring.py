@@ -9,8 +9,8 @@ from __future__ import annotations
 import numpy as np
 
 from lsmmn._cython.variational import MeanField
-from lsmmn._inference.information import Information, Precision
-from lsmmn._inference.pair_information import Gradient
+from lsmmn._inference.vi.information import Information, Precision
+from lsmmn._inference.vi.pair_information import Gradient
 from lsmmn._model.model import Model
 
 FIXED = 1e30  # the precision of a coefficient that is not estimated

@@ -1,0 +1,1 @@
+"""Dyads packed for the compiled loops, and the choice among those loops."""
