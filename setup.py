@@ -10,6 +10,7 @@ from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 SOURCES = Path("lsmmn/_cython")
+HEADERS = sorted(SOURCES.rglob("*.h"))
 NUMPY = Path(numpy.get_include())
 WINDOWS = sys.platform == "win32"
 # Cython writes its memoryviews into this module, and not into each of ours.
@@ -49,16 +50,16 @@ DIRECTIVES = {
 def extensions() -> list[Extension]:
     ours = [
         Extension(
-            f"lsmmn._cython.{source.stem}",
+            ".".join(source.with_suffix("").parts),
             [source.as_posix()],
-            include_dirs=[str(SOURCES), str(NUMPY)],
-            depends=[header.as_posix() for header in sorted(SOURCES.glob("*.h"))],
+            include_dirs=[*sorted({str(header.parent) for header in HEADERS}), str(NUMPY)],
+            depends=[header.as_posix() for header in HEADERS],
             library_dirs=[str(NUMPY.parents[1] / "random" / "lib"), str(NUMPY.parent / "lib")],
             libraries=["npyrandom", "npymath"] + ([] if WINDOWS else ["m"]),
             define_macros=[("NPY_NO_DEPRECATED_API", "NPY_2_0_API_VERSION")],
             extra_compile_args=FLAGS,
         )
-        for source in sorted(SOURCES.glob("*.pyx"))
+        for source in sorted(SOURCES.rglob("*.pyx"))
     ]
     quick = FLAGS if WINDOWS else [*FLAGS, "-O1"]  # no loop of ours is in it
     return [*ours, Extension(RUNTIME, [f"{RUNTIME.replace('.', '/')}.c"], extra_compile_args=quick)]

@@ -11,7 +11,7 @@ from common import reference_split, run_parts, write_table
 from timing import timed
 
 from lsmmn import LatentSpaceMultiplex
-from lsmmn._cython.mixing import rhat_and_ess
+from lsmmn._cython.diagnostics.mixing import rhat_and_ess
 
 N_SEEDS, N_ADAPTIVE_SEEDS = 10, 5
 

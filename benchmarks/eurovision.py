@@ -8,7 +8,7 @@ import numpy as np
 from common import SHARED, write_table
 
 from lsmmn import AdviceWarning, LatentSpaceMultiplex, metrics
-from lsmmn._cython.mixing import rhat_and_ess
+from lsmmn._cython.diagnostics.mixing import rhat_and_ess
 from lsmmn.datasets import fetch_eurovision
 
 # Quoted from arXiv:1803.07166.

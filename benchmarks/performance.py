@@ -15,7 +15,7 @@ from common import RESULTS, run_parts, write_table
 from matplotlib.figure import Figure
 from timing import isolated
 
-from lsmmn._cython.likelihood import instruction_set, instruction_sets
+from lsmmn._cython.kernels.likelihood import instruction_set, instruction_sets
 
 PROBLEMS = {"model 4": "Eurovision model 4", "simulated": "n = 300, K = 5"}
 

@@ -12,8 +12,8 @@ from common import SHARED, hold_out
 from sklearn.metrics import roc_auc_score
 
 from lsmmn import LatentSpaceMultiplex
-from lsmmn._cython.likelihood import instruction_sets
-from lsmmn._cython.mixing import rhat_and_ess
+from lsmmn._cython.diagnostics.mixing import rhat_and_ess
+from lsmmn._cython.kernels.likelihood import instruction_sets
 from lsmmn._data import as_multiplex
 from lsmmn._inference.initial import first_state
 from lsmmn._kernels.choice import pack

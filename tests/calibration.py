@@ -11,10 +11,10 @@ import numpy as np
 from scipy import stats
 
 from lsmmn import Multiplex, Prior
-from lsmmn._cython.hmc import Hamiltonian
-from lsmmn._cython.jumps import KINDS
-from lsmmn._cython.sampler import Sampler
-from lsmmn._cython.target import Target
+from lsmmn._cython.mcmc.hmc import Hamiltonian
+from lsmmn._cython.mcmc.jumps import KINDS
+from lsmmn._cython.mcmc.sampler import Sampler
+from lsmmn._cython.posterior.target import Target
 from lsmmn._inference.chains import Plan
 from lsmmn._inference.initial import first_state
 from lsmmn._inference.mcmc.low_rank import SoftDirections

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from lsmmn import LatentSpaceMultiplex, Multiplex
-from lsmmn._cython.likelihood import instruction_set, instruction_sets
+from lsmmn._cython.kernels.likelihood import instruction_set, instruction_sets
 from lsmmn.datasets import make_multiplex
 
 settings.register_profile(

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
 
 import numpy as np
 
-from lsmmn._cython.bridge import Bridge
-from lsmmn._cython.conjugate import with_closed_forms
-from lsmmn._cython.jumps import Jump
-from lsmmn._cython.sampler import Sampler
-from lsmmn._cython.target import Target
+from lsmmn._cython.mcmc.bridge import Bridge
+from lsmmn._cython.mcmc.conjugate import with_closed_forms
+from lsmmn._cython.mcmc.jumps import Jump
+from lsmmn._cython.mcmc.sampler import Sampler
+from lsmmn._cython.posterior.target import Target
 from lsmmn._inference.mcmc.reparameterisation import Chart
 from lsmmn._inference.workers import Cancelled, Workers
 from lsmmn._kernels.choice import Tiles

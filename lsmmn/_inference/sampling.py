@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lsmmn._cython.likelihood import instruction_set
+from lsmmn._cython.kernels.likelihood import instruction_set
 from lsmmn._inference.alignment import align, turn_alike
 from lsmmn._inference.chains import Chains, Plan, Transition, warm_up
 from lsmmn._inference.initial import match_spreads, summed_graph

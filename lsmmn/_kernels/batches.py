@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsmmn._cython.minibatch import GROUP_SIZE
+from lsmmn._cython.vi.minibatch import GROUP_SIZE
 from lsmmn._dyads.keys import layer_bounds
 from lsmmn._model.model import Model
 

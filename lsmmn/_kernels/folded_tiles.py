@@ -1,4 +1,4 @@
-"""Pack observed dyads for the fast case (see ``_cython/folded.h``)."""
+"""Pack observed dyads for the fast case (see ``_cython/kernels/folded.h``)."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsmmn._cython.folded import PANEL_TILES, FoldedLikelihood
-from lsmmn._cython.likelihood import TILE_WIDTH
+from lsmmn._cython.kernels.folded import PANEL_TILES, FoldedLikelihood
+from lsmmn._cython.kernels.likelihood import TILE_WIDTH
 from lsmmn._model.model import Model
 from lsmmn._model.terms import covariate_values
 

@@ -18,8 +18,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsmmn._cython.likelihood import TILE_WIDTH
-from lsmmn._cython.pairwise import UNOBSERVED
+from lsmmn._cython.kernels.likelihood import TILE_WIDTH
+from lsmmn._cython.kernels.pairwise import UNOBSERVED
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import key_set, layer_slice
 from lsmmn._kernels.batches import Meetings, count_shards, plan_meetings, sampled_dyads

@@ -1,4 +1,4 @@
-"""Pack observed dyads by pair, for the general kernel (see ``_cython/pairwise.h``)."""
+"""Pack observed dyads by pair, for the general kernel (see ``_cython/kernels/pairwise.h``)."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsmmn._cython.likelihood import TILE_WIDTH
-from lsmmn._cython.pairwise import N_OWN, UNOBSERVED, PairLikelihood
+from lsmmn._cython.kernels.likelihood import TILE_WIDTH
+from lsmmn._cython.kernels.pairwise import N_OWN, UNOBSERVED, PairLikelihood
 from lsmmn._model.families import FAMILIES, NegativeBinomial, Ordinal, Poisson
 from lsmmn._model.likelihood import fisher_information
 from lsmmn._model.model import Model

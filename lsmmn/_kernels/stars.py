@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from lsmmn._cython.likelihood import TILE_WIDTH
-from lsmmn._cython.pairwise import UNOBSERVED
+from lsmmn._cython.kernels.likelihood import TILE_WIDTH
+from lsmmn._cython.kernels.pairwise import UNOBSERVED
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import contains, key_set
 from lsmmn._model.model import Model

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 # Values by block, as the NumPy predictor reads them: a block's own axes, and then one of draws.
 Parameters = Mapping[str, np.ndarray]
 
-# The prior of one entry of the state. ``_cython/entries.pxd`` has the same fields.
+# The prior of one entry of the state. ``_cython/posterior/entries.pxd`` has the same fields.
 ENTRY = np.dtype(
     [(name, np.int32) for name in ("location", "factor", "spread", "conjugate")]
     + [(name, np.float64) for name in ("mean", "variance", "lower")]

@@ -1,4 +1,4 @@
-"""The laws of a dyad's value given eta, in NumPy. ``_cython/families.h`` has their twins.
+"""The laws of a dyad's value given eta, in NumPy. ``_cython/kernels/families.h`` has their twins.
 
 Each layer has one instance, which holds what was fixed from its data. In the methods, ``eta`` is
 shaped (..., m, draws), ``y`` is (m, 1), and ``own(name)`` gives a block of the family for each of
@@ -16,7 +16,7 @@ import numpy as np
 from scipy.linalg import norm
 from scipy.special import betaln, gammaln, ndtr, ndtri
 
-from lsmmn._cython.pointwise import log_logistic
+from lsmmn._cython.diagnostics.pointwise import log_logistic
 from lsmmn._model.blocks import Block, Normal
 
 if TYPE_CHECKING:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lsmmn._cython.pairwise import N_POINTS
+from lsmmn._cython.kernels.pairwise import N_POINTS
 from lsmmn._model.blocks import Block, Conjugate, Parameters, paper_hierarchy
 from lsmmn._model.families import Bernoulli, Family
 from lsmmn._model.terms import Symmetry, Term

@@ -1,4 +1,4 @@
-"""The prior of the positions. ``_cython/positions.pyx`` is its compiled twin.
+"""The prior of the positions. ``_cython/posterior/positions.pyx`` is its compiled twin.
 
 It is normal around the origin, with independent axes, so the centre of the map is independent of
 all else and the samplers set it to 0. With axes of one scale it also lets the map turn freely.

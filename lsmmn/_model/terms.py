@@ -1,4 +1,4 @@
-"""The terms of the predictor eta, in NumPy. ``_cython/terms.h`` has their compiled twins."""
+"""The terms of the predictor eta, in NumPy. ``_cython/kernels/terms.h`` has their compiled twins."""
 
 from __future__ import annotations
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lsmmn._cython.pointwise import log_mean_and_variance
+from lsmmn._cython.diagnostics.pointwise import log_mean_and_variance
 from lsmmn._data import Multiplex
 from lsmmn._dyads.subsample import weighted_dyads, weighted_pairs
 from lsmmn._model.likelihood import Law, linear_predictor, n_draws_of

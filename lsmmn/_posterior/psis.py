@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from lsmmn._cython.pointwise import smooth_and_average
+from lsmmn._cython.diagnostics.pointwise import smooth_and_average
 
 
 def pareto_threshold(n_draws: float) -> float:

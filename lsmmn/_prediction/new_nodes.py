@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsmmn._cython.likelihood import line_places
-from lsmmn._cython.placement import StarLikelihood, nodeless_part
+from lsmmn._cython.kernels.likelihood import line_places
+from lsmmn._cython.kernels.placement import StarLikelihood, nodeless_part
 from lsmmn._dyads.subsets import among, take_nodes
 from lsmmn._kernels.pair_tiles import describe_layers, entry_cost
 from lsmmn._kernels.stars import Stars

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from lsmmn._cython.placement import StarLikelihood
+from lsmmn._cython.kernels.placement import StarLikelihood
 from lsmmn._model.families import logistic
 from lsmmn._model.likelihood import log_mean_exp
 

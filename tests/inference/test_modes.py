@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist, squareform
 from scipy.special import expit
 
 from lsmmn import LatentSpaceMultiplex, Multiplex
-from lsmmn._cython.mixing import rhat_and_ess
+from lsmmn._cython.diagnostics.mixing import rhat_and_ess
 from lsmmn._inference.mcmc.starts import find_starts
 from lsmmn._inference.multimodal.jumps import find_groups
 from lsmmn._inference.options import Options

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from lsmmn import LatentSpaceMultiplex
-from lsmmn._cython.mixing import rhat_and_ess
+from lsmmn._cython.diagnostics.mixing import rhat_and_ess
 from lsmmn.datasets import fetch_eurovision
 from lsmmn.metrics import procrustes_correlation
 

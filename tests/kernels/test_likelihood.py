@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
-from lsmmn._cython.target import Target
+from lsmmn._cython.posterior.target import Target
 from lsmmn._inference.mcmc.reparameterisation import make_chart
 from lsmmn._kernels.choice import pack
 

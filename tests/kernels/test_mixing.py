@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 
-from lsmmn._cython.mixing import rhat_and_ess
+from lsmmn._cython.diagnostics.mixing import rhat_and_ess
 
 
 @pytest.mark.parametrize("memory", [-0.3, 0.0, 0.6, 0.95])

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from lsmmn._cython.target import Target
+from lsmmn._cython.posterior.target import Target
 from lsmmn._inference.mcmc.reparameterisation import make_chart
 from lsmmn._kernels.choice import node_order, pack
 from lsmmn._kernels.pair_tiles import pack_pairs

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsmmn._cython.mixing import rhat_and_ess, slowest_partners
+from lsmmn._cython.diagnostics.mixing import rhat_and_ess, slowest_partners
 from lsmmn._inference.workers import Workers
 from lsmmn._model.model import Model
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from lsmmn._cython.gibbs import CoefficientSweep, NodeSweep, RidgeWalk
-from lsmmn._cython.target import Target
+from lsmmn._cython.mcmc.gibbs import CoefficientSweep, NodeSweep, RidgeWalk
+from lsmmn._cython.posterior.target import Target
 from lsmmn._inference.chains import Segment, acceptance_rates
 from lsmmn._inference.mcmc.reparameterisation import Chart, posterior_precision
 from lsmmn._kernels.choice import Tiles, pack

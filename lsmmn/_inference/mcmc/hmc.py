@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from lsmmn._cython.hmc import Hamiltonian
-from lsmmn._cython.target import Target
+from lsmmn._cython.mcmc.hmc import Hamiltonian
+from lsmmn._cython.posterior.target import Target
 from lsmmn._inference.alignment import rotate_onto
 from lsmmn._inference.chains import Segment, acceptance_rates
 from lsmmn._inference.mcmc.convergence import monitored

@@ -1,4 +1,4 @@
-"""Find the soft directions, along which HMC's metric is too narrow (see ``_cython/soft.pyx``)."""
+"""Find the soft directions, along which HMC's metric is too narrow (see ``_cython/mcmc/low_rank.pyx``)."""
 
 from __future__ import annotations
 

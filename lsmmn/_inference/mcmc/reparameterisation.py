@@ -1,4 +1,4 @@
-"""The constants that map states to points (see ``_cython/target.pyx``), from the curvature."""
+"""The constants that map states to points (see ``_cython/posterior/target.pyx``), from the curvature."""
 
 from __future__ import annotations
 

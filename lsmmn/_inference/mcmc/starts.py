@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsmmn._cython.lbfgs import maximise
-from lsmmn._cython.target import Target
+from lsmmn._cython.posterior.lbfgs import maximise
+from lsmmn._cython.posterior.target import Target
 from lsmmn._inference.alignment import most_different
 from lsmmn._inference.initial import (
     first_state,

@@ -1,4 +1,4 @@
-"""Find the landmarks of the modes, and tune the bridges between them (``_cython/bridge.pyx``)."""
+"""Find the landmarks of the modes, and tune the bridges between them (``_cython/mcmc/bridge.pyx``)."""
 
 from __future__ import annotations
 

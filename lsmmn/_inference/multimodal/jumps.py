@@ -1,4 +1,4 @@
-"""Choose the nodes and groups that may jump (``_cython/jumps.pyx``), and how often each tries."""
+"""Choose the nodes and groups that may jump (``_cython/mcmc/jumps.pyx``), and how often each tries."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from lsmmn._cython.jumps import KINDS
+from lsmmn._cython.mcmc.jumps import KINDS
 from lsmmn._inference.alignment import mean_shape, rotate_onto
 from lsmmn._inference.initial import summed_graph
 from lsmmn._kernels.choice import Tiles, pack

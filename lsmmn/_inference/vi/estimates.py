@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from lsmmn._cython.minibatch import DyadShard
-from lsmmn._cython.pair_minibatch import PairShard
-from lsmmn._cython.variational import shuffle
+from lsmmn._cython.vi.minibatch import DyadShard
+from lsmmn._cython.vi.pair_minibatch import PairShard
+from lsmmn._cython.vi.variational import shuffle
 from lsmmn._inference.workers import Workers
 from lsmmn._kernels.batches import plan_dyad_batches
 from lsmmn._kernels.choice import pack

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from lsmmn._cython.variational import MeanField
+from lsmmn._cython.vi.variational import MeanField
 from lsmmn._model.model import Model
 
 FIRST_SD = 0.1  # narrow, so that the first steps follow the start and not the noise

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from lsmmn._cython.variational import MeanField
+from lsmmn._cython.vi.variational import MeanField
 from lsmmn._inference.vi.information import Information, Precision
 from lsmmn._inference.vi.pair_information import Gradient
 from lsmmn._model.model import Model

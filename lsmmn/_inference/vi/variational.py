@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from lsmmn._cython.conjugate import draw_hyperparameters
-from lsmmn._cython.likelihood import instruction_set
+from lsmmn._cython.kernels.likelihood import instruction_set
+from lsmmn._cython.mcmc.conjugate import draw_hyperparameters
 from lsmmn._inference.alignment import principal_axes
 from lsmmn._inference.initial import first_state, given_positions, spectral_positions, summed_graph
 from lsmmn._inference.options import Options

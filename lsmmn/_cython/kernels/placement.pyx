@@ -4,10 +4,10 @@ from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset
 
 from lsmmn._cython.layout cimport require_size
-from lsmmn._cython.likelihood cimport FORCE, GRADIENT, TILE, VALUE, allocate, real, tile_sum
-from lsmmn._cython.pairwise cimport LayerSet, lsm_pairs
+from lsmmn._cython.kernels.likelihood cimport FORCE, GRADIENT, TILE, VALUE, allocate, real, tile_sum
+from lsmmn._cython.kernels.pairwise cimport LayerSet, lsm_pairs
 
-from lsmmn._cython.likelihood import line_places
+from lsmmn._cython.kernels.likelihood import line_places
 
 import numpy as np
 

@@ -8,7 +8,7 @@ likelihood were normal. Independent laws would shrink the spread between the two
 from libc.math cimport log, sqrt, sqrtf
 from libc.stdint cimport int32_t, int64_t
 
-from lsmmn._cython.entries cimport Entry, prior_mean, prior_variance, read_entries
+from lsmmn._cython.posterior.entries cimport Entry, prior_mean, prior_variance, read_entries
 from lsmmn._cython.layout cimport require_size
 from lsmmn._cython.variates cimport bit_source, bitgen_t, integer_up_to, normal
 

@@ -8,9 +8,9 @@ from libc.math cimport log, sqrt
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memset
 
-from lsmmn._cython.folded cimport lsm_layer, lsm_loops, lsm_panel, lsm_sums, select_loops
+from lsmmn._cython.kernels.folded cimport lsm_layer, lsm_loops, lsm_panel, lsm_sums, select_loops
 from lsmmn._cython.layout cimport read_layout, require_size
-from lsmmn._cython.likelihood cimport GRADIENT, TILE, VALUE, allocate, tile_sum
+from lsmmn._cython.kernels.likelihood cimport GRADIENT, TILE, VALUE, allocate, tile_sum
 
 import numpy as np
 

@@ -1,7 +1,7 @@
 from cpython.object cimport PyObject
 
 from lsmmn._cython.layout cimport Layout
-from lsmmn._cython.target cimport Target
+from lsmmn._cython.posterior.target cimport Target
 from lsmmn._cython.variates cimport bitgen_t
 
 

@@ -6,13 +6,13 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcpy
 
-from lsmmn._cython.likelihood cimport TILE, VALUE, allocate
-from lsmmn._cython.minibatch cimport FIRST_COLUMN, GROUP, LINE_LENGTH, PANEL_TILES, Shard
-from lsmmn._cython.pairwise cimport LSM_UNOBSERVED, LayerSet, lsm_pairs
+from lsmmn._cython.kernels.likelihood cimport TILE, VALUE, allocate
+from lsmmn._cython.vi.minibatch cimport FIRST_COLUMN, GROUP, LINE_LENGTH, PANEL_TILES, Shard
+from lsmmn._cython.kernels.pairwise cimport LSM_UNOBSERVED, LayerSet, lsm_pairs
 
 import numpy as np
 
-from lsmmn._cython.likelihood import line_places
+from lsmmn._cython.kernels.likelihood import line_places
 
 
 cdef class PairShard(Shard):

@@ -3,11 +3,11 @@
 from libc.math cimport exp, sqrt
 from libc.stdint cimport int64_t, uint8_t
 
-from lsmmn._cython.entries cimport (
+from lsmmn._cython.posterior.entries cimport (
     Entry, entry_log_prior, prior_exponent, prior_mean, prior_variance,
 )
 from lsmmn._cython.layout cimport require_size
-from lsmmn._cython.sampler cimport Move
+from lsmmn._cython.mcmc.sampler cimport Move
 from lsmmn._cython.variates cimport accept, bit_source, bitgen_t, gamma, normal, normal_above
 
 import numpy as np

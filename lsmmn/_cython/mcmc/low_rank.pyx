@@ -12,7 +12,7 @@ is part of the energy. The chain is thus exact for any directions and any refere
 from libc.string cimport memcpy, memset
 
 from lsmmn._cython.layout cimport require_size
-from lsmmn._cython.matrices cimport multiply, polar
+from lsmmn._cython.mcmc.matrices cimport multiply, polar
 from lsmmn._cython.variates cimport normal
 
 import numpy as np

@@ -4,7 +4,7 @@ from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.string cimport memcpy
 
 from lsmmn._cython.layout cimport require_size
-from lsmmn._cython.likelihood cimport FORCE, VALUE
+from lsmmn._cython.kernels.likelihood cimport FORCE, VALUE
 from lsmmn._cython.variates cimport bit_source, normal
 
 import numpy as np

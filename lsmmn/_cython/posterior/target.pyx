@@ -18,11 +18,11 @@ So the radius alone changes no predictor but the reference layer's.
 from libc.math cimport INFINITY, exp, expm1, fabs, fmax, log, log1p, sqrt
 from libc.string cimport memcpy
 
-from lsmmn._cython.entries cimport (
+from lsmmn._cython.posterior.entries cimport (
     entry_log_prior, has_sampled_spread, prior_mean, prior_variance, read_entries,
 )
 from lsmmn._cython.layout cimport read_layout, require_size
-from lsmmn._cython.likelihood cimport GRADIENT, VALUE
+from lsmmn._cython.kernels.likelihood cimport GRADIENT, VALUE
 
 import numpy as np
 

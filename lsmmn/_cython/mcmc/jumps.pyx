@@ -8,8 +8,8 @@ from libc.stdint cimport int64_t
 from libc.string cimport memcpy, memset
 
 from lsmmn._cython.layout cimport require_size
-from lsmmn._cython.likelihood cimport VALUE, Likelihood
-from lsmmn._cython.sampler cimport Move
+from lsmmn._cython.kernels.likelihood cimport VALUE, Likelihood
+from lsmmn._cython.mcmc.sampler cimport Move
 from lsmmn._cython.variates cimport integer_up_to, normal, uniform
 
 import numpy as np

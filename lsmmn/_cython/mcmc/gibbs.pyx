@@ -8,11 +8,11 @@ from libc.math cimport exp, log, sqrt
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcpy
 
-from lsmmn._cython.entries cimport Entry, prior_exponent, prior_mean, prior_variance
-from lsmmn._cython.folded cimport FoldedLikelihood
+from lsmmn._cython.posterior.entries cimport Entry, prior_exponent, prior_mean, prior_variance
+from lsmmn._cython.kernels.folded cimport FoldedLikelihood
 from lsmmn._cython.layout cimport require_size
-from lsmmn._cython.likelihood cimport CURVATURE, FORCE, MISFIT, VALUE
-from lsmmn._cython.sampler cimport Move
+from lsmmn._cython.kernels.likelihood cimport CURVATURE, FORCE, MISFIT, VALUE
+from lsmmn._cython.mcmc.sampler cimport Move
 from lsmmn._cython.variates cimport accept, normal, normal_above, uniform
 
 import numpy as np

@@ -1,9 +1,9 @@
 from libc.stdint cimport int32_t
 
-from lsmmn._cython.entries cimport Entry
+from lsmmn._cython.posterior.entries cimport Entry
 from lsmmn._cython.layout cimport Layout
-from lsmmn._cython.likelihood cimport Likelihood
-from lsmmn._cython.positions cimport Positions
+from lsmmn._cython.kernels.likelihood cimport Likelihood
+from lsmmn._cython.posterior.positions cimport Positions
 
 
 cdef class Target:

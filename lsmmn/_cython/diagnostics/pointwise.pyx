@@ -3,7 +3,7 @@
 from libc.float cimport DBL_MIN
 from libc.math cimport INFINITY, exp, expm1, fmax, fmin, isfinite, log, log1p, sqrt
 
-from lsmmn._cython.likelihood cimport instruction_level
+from lsmmn._cython.kernels.likelihood cimport instruction_level
 
 import numpy as np
 

@@ -4,7 +4,7 @@ from libc.math cimport exp, expm1, lgamma, log
 from libc.string cimport memset
 
 from lsmmn._cython.layout cimport require_size
-from lsmmn._cython.likelihood cimport (
+from lsmmn._cython.kernels.likelihood cimport (
     TILE, VALUE, Likelihood, allocate, instruction_level, tile_sum,
 )
 

@@ -9,9 +9,9 @@ from libc.math cimport ceil, exp, fmin, isfinite, log, sqrt
 from libc.string cimport memcpy, memset
 
 from lsmmn._cython.layout cimport require_size
-from lsmmn._cython.likelihood cimport FORCE, VALUE
-from lsmmn._cython.sampler cimport Move
-from lsmmn._cython.soft cimport SoftMotion
+from lsmmn._cython.kernels.likelihood cimport FORCE, VALUE
+from lsmmn._cython.mcmc.sampler cimport Move
+from lsmmn._cython.mcmc.low_rank cimport SoftMotion
 from lsmmn._cython.variates cimport normal, uniform
 
 import numpy as np

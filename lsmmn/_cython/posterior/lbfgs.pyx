@@ -4,8 +4,8 @@ from libc.math cimport fmin, sqrt
 from libc.string cimport memcpy
 
 from lsmmn._cython.layout cimport require_size
-from lsmmn._cython.likelihood cimport GRADIENT, VALUE
-from lsmmn._cython.target cimport Target
+from lsmmn._cython.kernels.likelihood cimport GRADIENT, VALUE
+from lsmmn._cython.posterior.target cimport Target
 
 import numpy as np
 

@@ -18,9 +18,9 @@ from libc.math cimport INFINITY, exp, fmax, fmin, log, sqrt
 from libc.string cimport memcpy
 
 from lsmmn._cython.layout cimport require_size
-from lsmmn._cython.likelihood cimport FORCE, VALUE
-from lsmmn._cython.matrices cimport multiply, polar
-from lsmmn._cython.sampler cimport Move
+from lsmmn._cython.kernels.likelihood cimport FORCE, VALUE
+from lsmmn._cython.mcmc.matrices cimport multiply, polar
+from lsmmn._cython.mcmc.sampler cimport Move
 from lsmmn._cython.variates cimport normal, uniform
 
 import numpy as np

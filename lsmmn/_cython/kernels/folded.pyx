@@ -4,7 +4,7 @@ from libc.math cimport log
 from libc.string cimport memcpy, memset
 
 from lsmmn._cython.layout cimport require_size
-from lsmmn._cython.likelihood cimport (
+from lsmmn._cython.kernels.likelihood cimport (
     CURVATURE, TILE, VALUE, allocate, instruction_level, tile_sum,
 )
 

@@ -1,6 +1,6 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from lsmmn._cython.likelihood cimport Likelihood
+from lsmmn._cython.kernels.likelihood cimport Likelihood
 
 cdef extern from "folded.h" nogil:
     enum:

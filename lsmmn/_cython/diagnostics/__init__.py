@@ -1,0 +1,1 @@
+"""What is computed from draws: R-hat, ESS and the criteria."""

@@ -1,0 +1,1 @@
+"""The priors, and the log-posterior that they make with a kernel."""

@@ -1,0 +1,1 @@
+"""Sampled likelihoods, and the steps of a variational fit."""
