@@ -17,7 +17,7 @@ from lsmmn._cython.kernels.likelihood import instruction_sets
 from lsmmn._data import as_multiplex
 from lsmmn._inference.initial import first_state
 from lsmmn._kernels.choice import pack
-from lsmmn._model.settings import build_model
+from lsmmn._model.build import build_model
 from lsmmn.datasets import fetch_eurovision, make_multiplex
 from lsmmn.metrics import procrustes_correlation
 

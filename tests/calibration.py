@@ -24,7 +24,7 @@ from lsmmn._inference.multimodal.jumps import Jumps
 from lsmmn._inference.sampling import TRANSITIONS
 from lsmmn._inference.workers import Cancelled
 from lsmmn._kernels.choice import pack
-from lsmmn._model.settings import build_model
+from lsmmn._model.build import build_model
 from lsmmn._model.simulate import draw_dyads
 
 N_NODES, DIRECTED, N_STEPS = 6, [True, False, True], 30

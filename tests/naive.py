@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.special import expit, logsumexp
 
 from lsmmn import Multiplex
-from lsmmn._model.settings import build_model
+from lsmmn._model.build import build_model
 
 
 def log_odds(data, z, alpha, beta, coef=(), sender=None, receiver=None, offset=None):

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import contains, key_set
-
-if TYPE_CHECKING:
-    from lsmmn._dyads.dyads import Dyads
 
 
 class WeightedDyads(NamedTuple):

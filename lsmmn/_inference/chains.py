@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol
+from typing import Any
 
 import numpy as np
 
@@ -14,59 +14,16 @@ from lsmmn._cython.mcmc.conjugate import with_closed_forms
 from lsmmn._cython.mcmc.jumps import Jump
 from lsmmn._cython.mcmc.sampler import Sampler
 from lsmmn._cython.posterior.target import Target
-from lsmmn._inference.mcmc.reparameterisation import Chart
+from lsmmn._inference.mcmc.transition import Segment, Transition
+from lsmmn._inference.multimodal.bridges import Bridges
+from lsmmn._inference.multimodal.jumps import Jumps
 from lsmmn._inference.workers import Cancelled, Workers
-from lsmmn._kernels.choice import Tiles
-from lsmmn._model.model import Model
-
-if TYPE_CHECKING:
-    from lsmmn._inference.multimodal.bridges import Bridges
-    from lsmmn._inference.multimodal.jumps import Jumps
 
 # Shares of the warm-up. The first stages grow, as each one's metric lets the next see further.
 # The last fits the step size and the trajectories' length to the final metric.
 STAGE_ENDS = (0, 0.1, 0.3, 0.7, 1)
 N_SETTLING_STAGES, N_METRIC_STAGES = 2, 3
 LONGEST_WINDOW = 200  # long stages are cut up, so memory does not grow with the warm-up
-
-
-class Segment(NamedTuple):
-    """What the chains did in some iterations. Arrays are shaped (chain, draw, ...)."""
-
-    states: np.ndarray
-    log_likelihood: np.ndarray
-    statistics: dict[str, np.ndarray]
-    points: np.ndarray  # empty after warm-up
-    gradients: np.ndarray  # likewise
-    step_sizes: np.ndarray  # (chain)
-    tallies: dict[str, np.ndarray]  # for each kind of move: accepted, proposed
-    measurements: dict[str, np.ndarray]  # what the moves between modes are tuned from
-
-
-class Transition(Protocol):
-    """A sampler with its tuning. It is immutable, and can be sent to another machine."""
-
-    @property
-    def model(self) -> Model: ...
-
-    @property
-    def tiles(self) -> Tiles: ...
-
-    @property
-    def chart(self) -> Chart: ...
-
-    @property
-    def cost(self) -> float:
-        """The work of one iteration, in tiles of a single-precision gradient."""
-
-    def moves(self, target: Target, generator: np.random.Generator, adapt: bool) -> list[Any]:
-        """Return its compiled moves, without those that have a closed form."""
-
-    def adapted(self, segment: Segment, last: bool) -> Transition:
-        """Return the transition tuned on a window of warm-up."""
-
-    def report(self, tallies: dict[str, np.ndarray]) -> dict[str, Any]:
-        """Return its entries in the diagnostics."""
 
 
 @dataclass(frozen=True)
@@ -129,14 +86,6 @@ class Chains:
             _summed(tallies),
             _summed(measurements),
         )
-
-
-def acceptance_rates(tallies: dict[str, np.ndarray], omit: Sequence[str] = ()) -> dict[str, float]:
-    return {
-        name: float(accepted / proposed)
-        for name, (accepted, proposed) in tallies.items()
-        if proposed and name not in omit
-    }
 
 
 def _summed(named: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:

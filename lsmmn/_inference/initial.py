@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
+from lsmmn._dyads.dyads import Dyads
 from lsmmn._model.model import Model
 from lsmmn._utils.limits import require_dense
-
-if TYPE_CHECKING:
-    from lsmmn._dyads.dyads import Dyads
 
 
 def summed_graph(dyads: Dyads, layer: int | None = None) -> sparse.csr_array:

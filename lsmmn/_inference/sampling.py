@@ -10,13 +10,14 @@ import numpy as np
 
 from lsmmn._cython.kernels.likelihood import instruction_set
 from lsmmn._inference.alignment import align, turn_alike
-from lsmmn._inference.chains import Chains, Plan, Transition, warm_up
+from lsmmn._inference.chains import Chains, Plan, warm_up
 from lsmmn._inference.initial import match_spreads, summed_graph
 from lsmmn._inference.mcmc.convergence import Verdict, judge, monitored
 from lsmmn._inference.mcmc.gibbs import GibbsTransition
 from lsmmn._inference.mcmc.hmc import HamiltonianTransition
 from lsmmn._inference.mcmc.reparameterisation import Chart, make_chart, posterior_precision
 from lsmmn._inference.mcmc.starts import find_starts
+from lsmmn._inference.mcmc.transition import Transition
 from lsmmn._inference.multimodal.jumps import Jumps, find_parts
 from lsmmn._inference.multimodal.modes import find_modes
 from lsmmn._inference.multimodal.search import Explorer

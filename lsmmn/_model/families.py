@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy.linalg import norm
@@ -18,9 +18,7 @@ from scipy.special import betaln, gammaln, ndtr, ndtri
 
 from lsmmn._cython.diagnostics.pointwise import log_logistic
 from lsmmn._model.blocks import Block, Normal
-
-if TYPE_CHECKING:
-    from lsmmn._model.model import Model
+from lsmmn._model.context import Context
 
 Own = Callable[..., np.ndarray]
 LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
@@ -64,12 +62,12 @@ class Family:
         return cls()
 
     @classmethod
-    def blocks(cls, model: Model) -> list[Block]:
+    def blocks(cls, model: Context) -> list[Block]:
         """Return its own parameters, in the order in which the kernel reads them."""
         return []
 
     @classmethod
-    def layers(cls, model: Model) -> np.ndarray:
+    def layers(cls, model: Context) -> np.ndarray:
         """Tell which layers of a model have this family."""
         return np.array([type(family) is cls for family in model.families])
 
@@ -209,7 +207,7 @@ class NegativeBinomial(_Count):
     name = "negative_binomial"
 
     @classmethod
-    def blocks(cls, model: Model) -> list[Block]:
+    def blocks(cls, model: Context) -> list[Block]:
         # Dispersions from 0.02 to 50 are within two prior sds.
         prior, information = Normal(0.0, 2.0), model.dyads.edge_counts / 8
         own = {"used": cls.layers(model), "listed": True, "information": information}
@@ -253,7 +251,7 @@ class Ordinal(Family):
         return cls(tuple(np.unique(values).tolist()) or (1.0,))
 
     @classmethod
-    def blocks(cls, model: Model) -> list[Block]:
+    def blocks(cls, model: Context) -> list[Block]:
         """The state holds the gap below each threshold."""
         counts = [len(getattr(family, "levels", ())) for family in model.families]
         start, information = np.zeros((2, len(counts), max(counts)))
@@ -332,7 +330,7 @@ class LogNormal(Family):
         return cls(float(logs.mean()), float(logs.std()) or 1.0) if len(logs) else cls()
 
     @classmethod
-    def blocks(cls, model: Model) -> list[Block]:
+    def blocks(cls, model: Context) -> list[Block]:
         """The state holds them for logs that are standardised."""
         centre, unit = _constants(model)
         edges = model.dyads.edge_counts
@@ -406,7 +404,7 @@ class Gaussian(Family):
         return cls(float(mean), float(norm(deviations) / np.sqrt(max(n_dyads, 1))) or 1.0)
 
     @classmethod
-    def blocks(cls, model: Model) -> list[Block]:
+    def blocks(cls, model: Context) -> list[Block]:
         """The state holds the log of the sd, in the layer's units."""
         unit = _constants(model)[1]
         block = Block(
@@ -459,7 +457,7 @@ def _as_standard(centre: np.ndarray | float, unit: np.ndarray) -> dict[str, Any]
     return {"shown_as": lambda x: centre + unit * x, "held_as": lambda x: (x - centre) / unit}
 
 
-def _constants(model: Model) -> np.ndarray:
+def _constants(model: Context) -> np.ndarray:
     """Return the centre and the unit of each layer's family."""
     return np.array(
         [[getattr(f, "centre", 0.0), getattr(f, "unit", 1.0)] for f in model.families]

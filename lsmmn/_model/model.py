@@ -4,22 +4,20 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from lsmmn._dyads.covariates import Covariate
+from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import layer_bounds
 from lsmmn._model.blocks import Table
 from lsmmn._model.families import Bernoulli, Family
 from lsmmn._model.layout import Layout
 from lsmmn._model.pair_terms import PairEffects, Reciprocity
+from lsmmn._model.positions import PositionPrior
+from lsmmn._model.settings import Settings
 from lsmmn._model.terms import Distance, NodeEffect, Symmetry, Term
-
-if TYPE_CHECKING:
-    from lsmmn._dyads.covariates import Covariate
-    from lsmmn._dyads.dyads import Dyads
-    from lsmmn._model.positions import PositionPrior
-    from lsmmn._model.settings import Settings
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,18 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from lsmmn._cython.kernels.pairwise import N_POINTS
+from lsmmn._dyads.dyads import Dyads
 from lsmmn._model.blocks import Block, Conjugate, Parameters, paper_hierarchy
+from lsmmn._model.context import Context
 from lsmmn._model.families import Bernoulli, Family
 from lsmmn._model.terms import Symmetry, Term
-
-if TYPE_CHECKING:
-    from lsmmn._dyads.dyads import Dyads
-    from lsmmn._model.model import Model
 
 
 def quadrature(n_points: int = N_POINTS) -> tuple[np.ndarray, np.ndarray]:
@@ -25,7 +23,7 @@ def quadrature(n_points: int = N_POINTS) -> tuple[np.ndarray, np.ndarray]:
 
 
 class _PairTerm(Term):
-    def ceiling(self, parameters: Parameters, model: Model, k: int) -> tuple[Any, Any]:
+    def ceiling(self, parameters: Parameters, model: Context, k: int) -> tuple[Any, Any]:
         return 0.0, 0.0
 
 
@@ -42,7 +40,7 @@ class Reciprocity(_PairTerm):
         binary = [isinstance(family, Bernoulli) for family in families]
         return cls(tuple((dyads.directed & binary & (dyads.kinds is None)).tolist()))
 
-    def blocks(self, model: Model) -> list[Block]:
+    def blocks(self, model: Context) -> list[Block]:
         # Each returned tie tells about as much as a coin, and some half of the edges are in one.
         information = model.dyads.edge_counts / 8
         rho = Block(
@@ -60,7 +58,7 @@ class Reciprocity(_PairTerm):
 class PairEffects(_PairTerm):
     """gamma_k u_ij, where u is one standard normal number for each pair, and is integrated out."""
 
-    def blocks(self, model: Model) -> list[Block]:
+    def blocks(self, model: Context) -> list[Block]:
         information = model.dyads.edge_counts / 8
         gamma = Block(
             "gamma",
@@ -74,5 +72,5 @@ class PairEffects(_PairTerm):
         # The bound keeps the chains to one of two mirror images, most of the time.
         return [gamma, replace(mean, lower=0.0), variance]
 
-    def symmetries(self, model: Model) -> Iterator[Symmetry]:
+    def symmetries(self, model: Context) -> Iterator[Symmetry]:
         yield Symmetry.of((model.table.index("gamma"), 1, -1), kind="flip")

@@ -1,24 +1,10 @@
-"""Which terms and families a model has, and how they are put together."""
+"""Which terms and families a model has."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from lsmmn._model.blocks import Conjugate
-from lsmmn._model.families import FAMILIES, Bernoulli, Family
-from lsmmn._model.model import Model, nonzero_values
-from lsmmn._model.pair_terms import PairEffects, Reciprocity
-from lsmmn._model.positions import PositionPrior
 from lsmmn._model.prior import Prior
-from lsmmn._model.terms import Covariates, Distance, Intercept, NodeEffect, Term
-
-if TYPE_CHECKING:
-    from lsmmn._dyads.covariates import Covariate
-    from lsmmn._dyads.dyads import Dyads
 
 
 @dataclass(frozen=True)
@@ -54,83 +40,3 @@ class Settings:
             *["covariate_effects='per_layer'"] * (self.covariate_effects == "per_layer"),
             *(f"family={name!r}" for name in dict.fromkeys(self.families) if name != "bernoulli"),
         ]
-
-
-def build_model(
-    dyads: Dyads,
-    covariates: Sequence[Covariate] = (),
-    n_components: int = 2,
-    *,
-    families: Sequence[str] = (),
-    **others: Any,
-) -> Model:
-    """Bind settings, given by the names of their fields, to data."""
-    settings = Settings(n_components, families=tuple(families), **others)
-    names = families or ["bernoulli"] * dyads.n_layers
-    bound = tuple(
-        FAMILIES[name].of_layer(values, int(count))
-        for name, values, count in zip(names, nonzero_values(dyads), dyads.counts, strict=True)
-    )
-    terms = _terms(settings, dyads, len(covariates), bound)
-    return Model(dyads, tuple(covariates), settings, tuple(terms), bound)
-
-
-def _terms(
-    settings: Settings, dyads: Dyads, n_covariates: int, families: tuple[Family, ...]
-) -> list[Term]:
-    def hyperprior(name: str, count: int) -> Conjugate:
-        m, tau, nu = (getattr(settings.prior, f"{part}_{name}") for part in ("m", "tau", "nu"))
-        return Conjugate(m, tau or ((count - 1) / count if count > 1 else 0.5), nu)
-
-    terms: list[Term] = [
-        Intercept(
-            hyperprior("alpha", dyads.n_layers),
-            _intercept_bound(settings, dyads),
-            _reference_intercept(settings, dyads),
-        ),
-        Distance(
-            PositionPrior(settings.n_components, settings.axis_scales),
-            hyperprior("beta", dyads.n_layers),
-            settings.signed_distances,
-            settings.layer_positions,
-        ),
-        Covariates(
-            hyperprior("lambda", n_covariates),
-            -np.inf if settings.signed_covariates else 0.0,
-            settings.covariate_effects == "per_layer",
-        ),
-    ]
-    if settings.sender:
-        terms.append(NodeEffect("sender", settings.sender))
-    if settings.receiver and dyads.directed.any():
-        terms.append(NodeEffect("receiver", settings.receiver))
-    if settings.reciprocity and any((reciprocity := Reciprocity.of(dyads, families)).layers):
-        terms.append(reciprocity)
-    # In one Bernoulli dyad alone, a pair's effect cannot be told from the scale of the predictor.
-    dyads_in_pair = np.where(dyads.directed & (dyads.kinds is None), 2, 1).sum()
-    if settings.pair_effects and (dyads_in_pair > 1 or not isinstance(families[0], Bernoulli)):
-        terms.append(PairEffects())
-    return terms
-
-
-def _reference_intercept(settings: Settings, dyads: Dyads) -> float | None:
-    if not isinstance(settings.reference_intercept, str):
-        return float(settings.reference_intercept)
-    if settings.reference_intercept == "estimate":
-        return None
-    edges, observed = dyads.edge_counts[settings.reference], dyads.counts[settings.reference]
-    return float(np.log(edges / (observed - edges))) + 2.0
-
-
-def _intercept_bound(settings: Settings, dyads: Dyads) -> float:
-    bound, n = settings.prior.intercept_lower_bound, dyads.n_nodes
-    if bound is None:
-        return -np.inf
-    if not isinstance(bound, str):
-        return float(bound)
-    sparse = np.any(dyads.edge_counts < dyads.counts * (np.log(n) / n))
-    # Whatever can raise the predictor leaves less for the intercepts to do.
-    raising = settings.sender or settings.receiver or settings.signed_covariates
-    if bound == "auto" and (raising or settings.beyond_the_paper() or sparse):
-        return -np.inf
-    return float(np.log(np.log(n) / (n - np.log(n))))

@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from lsmmn._dyads.covariates import Covariate
 from lsmmn._model.blocks import (
     Block,
     Conjugate,
@@ -18,11 +19,8 @@ from lsmmn._model.blocks import (
     paper_hierarchy,
     scale_block,
 )
+from lsmmn._model.context import Context
 from lsmmn._model.positions import PositionPrior
-
-if TYPE_CHECKING:
-    from lsmmn._dyads.covariates import Covariate
-    from lsmmn._model.model import Model
 
 # Far enough from a bound for a start to feel the likelihood, on the scale of the log-odds.
 START_MARGIN = 0.1
@@ -34,7 +32,7 @@ SIZED_DYADS = 500
 class Query:
     """The m dyads that a predictor is wanted for: in layers k, from nodes i to nodes j."""
 
-    model: Model
+    model: Context
     k: np.ndarray
     i: np.ndarray
     j: np.ndarray
@@ -84,7 +82,7 @@ class Symmetry(NamedTuple):
 class Term:
     """One part of the model. A subclass supplies ``blocks`` and, if it adds to eta, ``eta``."""
 
-    def blocks(self, model: Model) -> list[Block]:
+    def blocks(self, model: Context) -> list[Block]:
         raise NotImplementedError
 
     def eta(self, parameters: Parameters, query: Query) -> np.ndarray | float:
@@ -95,14 +93,14 @@ class Term:
         """Yield the gradient of that part, at the first draw."""
         return iter(())
 
-    def ceiling(self, parameters: Parameters, model: Model, k: int) -> tuple[Any, Any]:
+    def ceiling(self, parameters: Parameters, model: Context, k: int) -> tuple[Any, Any]:
         """Bound its part in a layer, at the first draw, by a sender's plus a receiver's number.
 
         A finite bound lets a sparse layer be simulated without visiting every dyad.
         """
         return np.inf, 0.0
 
-    def symmetries(self, model: Model) -> Iterator[Symmetry]:
+    def symmetries(self, model: Context) -> Iterator[Symmetry]:
         return iter(())
 
 
@@ -114,7 +112,7 @@ class Intercept(Term):
     lower: float = -np.inf
     fixed: float | None = None
 
-    def blocks(self, model: Model) -> list[Block]:
+    def blocks(self, model: Context) -> list[Block]:
         # At the start, a typical squared distance takes about 1 off the predictor.
         typical = model.typical_eta() + (model.settings.n_components > 0)
         start = np.maximum(typical, self.lower + START_MARGIN)
@@ -132,7 +130,7 @@ class Intercept(Term):
     def slopes(self, parameters: Parameters, query: Query) -> Iterator[Slope]:
         yield Slope("alpha", (query.k,), 1.0)
 
-    def ceiling(self, parameters: Parameters, model: Model, k: int) -> tuple[Any, Any]:
+    def ceiling(self, parameters: Parameters, model: Context, k: int) -> tuple[Any, Any]:
         return parameters["alpha"][k, 0], 0.0
 
 
@@ -145,7 +143,7 @@ class Distance(Term):
     signed: bool = False
     by_layer: bool = False
 
-    def blocks(self, model: Model) -> list[Block]:
+    def blocks(self, model: Context) -> list[Block]:
         layers, blocks = model.layer_axis, self.positions.blocks(model.dyads.n_nodes)
         if self.positions.n_components == 0:
             return [*blocks, Block("beta", layers, free=False)]
@@ -178,7 +176,7 @@ class Distance(Term):
                 if self.by_layer:
                     yield Slope("layer_offset", (k, node, axis), value)
 
-    def ceiling(self, parameters: Parameters, model: Model, k: int) -> tuple[Any, Any]:
+    def ceiling(self, parameters: Parameters, model: Context, k: int) -> tuple[Any, Any]:
         if (beta := parameters["beta"][k, 0]) >= 0:
             return 0.0, 0.0
         each = -2 * beta * np.sum(layer_positions(parameters, k)[..., 0] ** 2, axis=1)
@@ -220,7 +218,7 @@ class Covariates(Term):
     lower: float = 0.0
     per_layer: bool = False
 
-    def blocks(self, model: Model) -> list[Block]:
+    def blocks(self, model: Context) -> list[Block]:
         axes, unit = {"covariate": len(model.covariates)}, 1 / _covariate_sizes(model)
         start = np.maximum(0.0, self.lower + START_MARGIN**2 * unit)
         name = "shared_lambda" if self.per_layer else "lambda"
@@ -245,7 +243,7 @@ class Covariates(Term):
         for f, x in enumerate(query.covariates):
             yield Slope("lambda", self._where(query, f), -x)
 
-    def ceiling(self, parameters: Parameters, model: Model, k: int) -> tuple[Any, Any]:
+    def ceiling(self, parameters: Parameters, model: Context, k: int) -> tuple[Any, Any]:
         coefficients = (parameters["lambda"][k] if self.per_layer else parameters["lambda"])[:, 0]
         return sum(
             max(-coefficient * bound for bound in covariate.for_layer(k).bounds())
@@ -268,7 +266,7 @@ def covariate_values(
     return np.where(directed, np.where(np.isnan(values), reverse, values), (values + reverse) / 2)
 
 
-def _covariate_sizes(model: Model) -> np.ndarray:
+def _covariate_sizes(model: Context) -> np.ndarray:
     """Return each covariate's root mean square over some observed dyads, or 1 if that is 0."""
     total = int(model.dyads.counts.sum())
     if not model.covariates or not total:
@@ -291,7 +289,7 @@ class NodeEffect(Term):
         """Count the ends of a dyad that take this effect."""
         return np.where(directed, 1, 2 if self.side == "sender" else 0)
 
-    def blocks(self, model: Model) -> list[Block]:
+    def blocks(self, model: Context) -> list[Block]:
         side, nodes = self.side, {"node": model.dyads.n_nodes}
         scale = scale_block(f"sigma_{side}", listed=True)
         if self.kind == "shared":
@@ -329,18 +327,18 @@ class NodeEffect(Term):
         for where, takes in self._ends(query):
             yield Slope(self.side, where, 1.0 if takes is None else takes.astype(float))
 
-    def ceiling(self, parameters: Parameters, model: Model, k: int) -> tuple[Any, Any]:
+    def ceiling(self, parameters: Parameters, model: Context, k: int) -> tuple[Any, Any]:
         effects = parameters[self.side][..., 0]
         own, sends = effects if self.kind == "shared" else effects[k], self.side == "sender"
         return own * sends, own * (model.dyads.directed[k] != sends)
 
-    def rows(self, model: Model) -> np.ndarray:
+    def rows(self, model: Context) -> np.ndarray:
         """Return the row of the state's effects that each layer takes, or -1."""
         layout, used = model.layout, self._n_ends(model.dyads.directed) > 0
         first = model.table.index(self.side)[..., 0]
         return np.where(used, (first - layout.effects) // layout.n_nodes, -1)
 
-    def symmetries(self, model: Model) -> Iterator[Symmetry]:
+    def symmetries(self, model: Context) -> Iterator[Symmetry]:
         """Effects trade a constant with their intercepts, and traits a factor with loadings."""
         index, n_ends = model.table.index, self._n_ends(model.dyads.directed)
         effects, alpha = index(self.side), index("alpha")

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
-if TYPE_CHECKING:
-    from lsmmn._data import Multiplex
-    from lsmmn._posterior.posterior import Posterior
+from lsmmn._data import Multiplex
+from lsmmn._posterior.posterior import Posterior
 
 
 class Fit(NamedTuple):

@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from lsmmn._model.blocks import Parameters
+from lsmmn._model.model import Model
 from lsmmn._posterior.dimension import count_determined
-
-if TYPE_CHECKING:
-    from lsmmn._model.blocks import Parameters
-    from lsmmn._model.model import Model
 
 # What each draw records beside the blocks. "mode" is 0 for the draws that the embedding shows.
 RECORDS = ("log_likelihood", "mode")

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from lsmmn._data import Multiplex
+from lsmmn._model.build import build_model
 from lsmmn._model.prior import Prior
-from lsmmn._model.settings import build_model
 from lsmmn._posterior import Fit, Posterior
 from lsmmn._storage.archive import Archive
 from lsmmn._storage.values import decode, encode

@@ -12,10 +12,10 @@ from lsmmn._data.ingest.frames import is_frame
 from lsmmn._data.labels import locate
 from lsmmn._inference import Options
 from lsmmn._inference.mcmc.gibbs import gibbs_lacks
+from lsmmn._model.build import build_model
 from lsmmn._model.model import Model
 from lsmmn._model.prior import Prior
 from lsmmn._model.reference import clearest_layer
-from lsmmn._model.settings import build_model
 from lsmmn._utils.sklearn import is_splitting
 from lsmmn._validation.families import check_training_values, family_names
 

@@ -17,10 +17,10 @@ from lsmmn._data.labels import layer_directions
 from lsmmn._dyads.covariates import NodeCovariate
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._model.blocks import Parameters
+from lsmmn._model.build import build_model
 from lsmmn._model.families import FAMILIES, Ordinal
 from lsmmn._model.likelihood import Law, by_family, summed_out
 from lsmmn._model.model import Model
-from lsmmn._model.settings import build_model
 from lsmmn._model.simulate import TooDense, draw_dyads
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.random import make_generator

@@ -10,7 +10,7 @@ from scipy.special import expit
 from lsmmn._dyads.covariates import MatrixCovariate
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._model import simulate
-from lsmmn._model.settings import build_model
+from lsmmn._model.build import build_model
 from lsmmn.datasets import make_multiplex
 
 

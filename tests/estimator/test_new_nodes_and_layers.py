@@ -12,7 +12,7 @@ from scipy.stats import multivariate_normal, norm, truncnorm
 
 from lsmmn import LatentSpaceMultiplex, Multiplex
 from lsmmn._kernels import stars
-from lsmmn._model.settings import build_model
+from lsmmn._model.build import build_model
 from lsmmn._posterior import Fit, Posterior
 from lsmmn._prediction import new_layers, new_nodes
 from lsmmn._prediction.extension import Extension

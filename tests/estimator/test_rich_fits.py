@@ -15,8 +15,8 @@ from sklearn.pipeline import make_pipeline
 
 import lsmmn
 from lsmmn import LatentSpaceMultiplex, ModelSearch, Multiplex, cluster, compare, metrics, plotting
+from lsmmn._model.build import build_model
 from lsmmn._model.likelihood import Law
-from lsmmn._model.settings import build_model
 from lsmmn._prediction import new_nodes
 from lsmmn.datasets import make_multiplex
 

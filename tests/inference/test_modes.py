@@ -14,7 +14,7 @@ from lsmmn._inference.multimodal.jumps import find_groups
 from lsmmn._inference.options import Options
 from lsmmn._inference.workers import Workers
 from lsmmn._kernels.choice import pack
-from lsmmn._model.settings import build_model
+from lsmmn._model.build import build_model
 from lsmmn.datasets import fetch_aucs
 from lsmmn.metrics import procrustes_correlation
 

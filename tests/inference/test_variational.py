@@ -10,7 +10,7 @@ import lsmmn
 from lsmmn import LatentSpaceMultiplex, Multiplex, plotting
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._inference.vi.ceilings import Ceilings
-from lsmmn._model.settings import build_model
+from lsmmn._model.build import build_model
 from lsmmn.datasets import make_multiplex
 from lsmmn.metrics import procrustes_correlation
 

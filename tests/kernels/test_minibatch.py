@@ -16,7 +16,7 @@ from lsmmn._inference.workers import Workers
 from lsmmn._kernels import batches
 from lsmmn._kernels.choice import pack
 from lsmmn._kernels.pair_batches import plan_pair_batches
-from lsmmn._model.settings import build_model
+from lsmmn._model.build import build_model
 
 pytestmark = pytest.mark.filterwarnings("ignore:Covariate .* is not symmetric")
 EFFECTS = {"sender": "per_layer", "receiver": "shared"}

@@ -10,9 +10,9 @@ from scipy import stats
 from lsmmn import Multiplex
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._model.blocks import Block, Normal
+from lsmmn._model.build import build_model
 from lsmmn._model.families import Family
 from lsmmn._model.likelihood import Law
-from lsmmn._model.settings import build_model
 from lsmmn._model.simulate import draw_dyads
 from lsmmn._model.terms import Term
 from lsmmn._posterior import Fit, Posterior

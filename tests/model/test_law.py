@@ -11,8 +11,8 @@ from scipy import stats
 
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._model import simulate
+from lsmmn._model.build import build_model
 from lsmmn._model.likelihood import Law, by_family, linear_predictor
-from lsmmn._model.settings import build_model
 from lsmmn._model.terms import Query
 from lsmmn._posterior.pointwise import observed_pairs
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from lsmmn._cython.mcmc.gibbs import CoefficientSweep, NodeSweep, RidgeWalk
 from lsmmn._cython.posterior.target import Target
-from lsmmn._inference.chains import Segment, acceptance_rates
 from lsmmn._inference.mcmc.reparameterisation import Chart, posterior_precision
+from lsmmn._inference.mcmc.transition import Segment, acceptance_rates
 from lsmmn._kernels.choice import Tiles, pack
 from lsmmn._model.model import Model
 

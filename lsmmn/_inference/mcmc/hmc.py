@@ -10,10 +10,10 @@ import numpy as np
 from lsmmn._cython.mcmc.hmc import Hamiltonian
 from lsmmn._cython.posterior.target import Target
 from lsmmn._inference.alignment import rotate_onto
-from lsmmn._inference.chains import Segment, acceptance_rates
 from lsmmn._inference.mcmc.convergence import monitored
 from lsmmn._inference.mcmc.low_rank import SoftDirections, find_soft
 from lsmmn._inference.mcmc.reparameterisation import Chart, make_chart
+from lsmmn._inference.mcmc.transition import Segment, acceptance_rates
 from lsmmn._kernels.choice import Tiles
 from lsmmn._model.model import Model
 
@@ -79,10 +79,15 @@ class HamiltonianTransition:
             squares = np.mean((w - w.mean(axis=2, keepdims=True)) ** 2, axis=(0, 1))
             radius_sd = np.sum(squares / layout.positions(local_variance)) ** -0.5
             chart = replace(chart, radius_sd=min(float(radius_sd), 0.3))
-        tuned = replace(
-            tuned, chart=chart, local_variance=local_variance, covariance=root.T @ root, root=root
+        soft = find_soft(self.tiles, local_variance, root, chart.free, points, gradients)
+        return replace(
+            tuned,
+            chart=chart,
+            local_variance=local_variance,
+            covariance=root.T @ root,
+            root=root,
+            soft=soft,
         )
-        return replace(tuned, soft=find_soft(tuned, points, gradients))
 
     def report(self, tallies: dict[str, np.ndarray]) -> dict[str, Any]:
         trajectories = tallies["trajectory"][1]

@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from lsmmn._inference.alignment import mean_shape, polar
-
-if TYPE_CHECKING:
-    from lsmmn._inference.mcmc.hmc import HamiltonianTransition
+from lsmmn._kernels.choice import Tiles
 
 MIN_DRAWS = 100  # fewer show only noise
 MAX_DRAWS = 600  # more make the algebra dearer than the warm-up
@@ -49,16 +47,21 @@ class SoftDirections(NamedTuple):
 
 
 def find_soft(
-    hmc: HamiltonianTransition, points: np.ndarray, gradients: np.ndarray
+    tiles: Tiles,
+    local_variance: np.ndarray,
+    root: np.ndarray,
+    free: np.ndarray,
+    points: np.ndarray,
+    gradients: np.ndarray,
 ) -> SoftDirections | None:
     """Compare the metric with points and their gradients, each shaped (chain, draw, size)."""
-    layout, (n_chains, n_draws, size) = hmc.model.layout, points.shape
-    rank = int(min(MAX_RANK, COST_SHARE * hmc.tiles.cost * PRODUCTS_PER_UNIT / size))
+    layout, (n_chains, n_draws, size) = tiles.model.layout, points.shape
+    rank = int(min(MAX_RANK, COST_SHARE * tiles.cost * PRODUCTS_PER_UNIT / size))
     if n_chains * n_draws < MIN_DRAWS or layout.n_components == 0 or rank == 0:
         return None
     kept = slice(None, None, -(-n_chains * n_draws // MAX_DRAWS))
     points, gradients = points[:, kept].copy(), gradients[:, kept].copy()
-    z, precision = layout.positions(points), 1 / layout.positions(hmc.local_variance).mean(axis=1)
+    z, precision = layout.positions(points), 1 / layout.positions(local_variance).mean(axis=1)
     z -= (precision @ z / precision.sum())[..., None, :]
     shape = mean_shape(z)
     shape -= precision @ shape / precision.sum()
@@ -72,8 +75,7 @@ def find_soft(
         values[:] = values @ turns
 
     # In these units the metric is the identity.
-    sd, free = np.sqrt(hmc.local_variance), hmc.chart.free
-    root = hmc.root[np.ix_(free, free)]
+    sd, root = np.sqrt(local_variance), root[np.ix_(free, free)]
     x, g = (
         (points - points.mean(axis=1, keepdims=True)).reshape(-1, size),
         gradients.reshape(-1, size),

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from lsmmn._inference.alignment import mean_shape, polar, rotate_onto
+from lsmmn._inference.mcmc.hmc import HamiltonianTransition
 from lsmmn._model.layout import Layout
-
-if TYPE_CHECKING:
-    from lsmmn._inference.mcmc.hmc import HamiltonianTransition
 
 # Two runs are in different modes if a node's means lie this many of its spreads apart.
 SEPARATION = 2.0

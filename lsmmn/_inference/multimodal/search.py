@@ -8,8 +8,9 @@ from functools import partial
 import numpy as np
 
 from lsmmn._inference.alignment import most_different
-from lsmmn._inference.chains import Chains, Plan, Segment, warm_up
+from lsmmn._inference.chains import Chains, Plan, warm_up
 from lsmmn._inference.mcmc.hmc import HamiltonianTransition
+from lsmmn._inference.mcmc.transition import Segment
 from lsmmn._inference.multimodal.bridges import MAX_LANDMARKS, Bridges, Sighting, distinct
 from lsmmn._inference.workers import Cancelled
 
