@@ -11,7 +11,7 @@ from calibration import BETWEEN_MODES, CASES, calibrate
 # The method, the moves between modes, the model, and the planted fault.
 RUNS = [("hmc", (), case, None) for case in CASES]
 RUNS += [("gibbs", (), case, None) for case in ("plain", "effects")]
-RUNS += [("hmc", ("soft",), case, None) for case in ("plain", "adaptive")]
+RUNS += [("hmc", ("low rank",), case, None) for case in ("plain", "adaptive")]
 RUNS += [(None, (move,), "plain", None) for move in BETWEEN_MODES]
 RUNS += [(None, BETWEEN_MODES, case, None) for case in ("adaptive", "by layer")]
 RUNS += [(method, BETWEEN_MODES, "effects", None) for method in ("hmc", "gibbs")]

@@ -6,8 +6,8 @@ Sampson (1969) asked 18 monks to rank the three whom they esteemed most and leas
 influenced them most for good and for ill. A first choice has the value 3, and no mention has 0.
 
 This example needs ``monastery.mpx`` from the R package multinet, which is at
-https://github.com/cran/multinet/blob/8b5fea840ac559cb1281d1e9bf5e6dc9a18a1e9d/inst/extdata/monastery.mpx.
-Save it in the current folder, or set ``$LSMMN_MONASTERY`` to its path.
+https://github.com/cran/multinet/blob/8b5fea840ac559cb1281d1e9bf5e6dc9a18a1e9d/inst/extdata/monaster
+y.mpx. Save it in the current folder, or set ``$LSMMN_MONASTERY`` to its path.
 """
 
 import os

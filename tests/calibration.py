@@ -17,10 +17,10 @@ from lsmmn._cython.mcmc.sampler import Sampler
 from lsmmn._cython.posterior.target import Target
 from lsmmn._inference.chains import Plan
 from lsmmn._inference.initial import first_state
-from lsmmn._inference.mcmc.low_rank import SoftDirections
-from lsmmn._inference.mcmc.reparameterisation import make_chart
-from lsmmn._inference.multimodal.bridges import Bridges, Sighting
+from lsmmn._inference.mcmc.low_rank import LowRankMass
+from lsmmn._inference.mcmc.reparameterisation import reparameterise
 from lsmmn._inference.multimodal.jumps import Jumps
+from lsmmn._inference.multimodal.mode_jumps import Mode, ModeJumps
 from lsmmn._inference.sampling import TRANSITIONS
 from lsmmn._inference.workers import Cancelled
 from lsmmn._kernels.choice import pack
@@ -108,31 +108,33 @@ def watched(model, tiles, state):
 
 def with_moves_between_modes(transition, names, template, rng):
     """Return a plan with the named moves. Their tuning is arbitrary."""
-    model, jumps, bridges = transition.model, None, None
-    if "soft" in names:
-        directions = 0.5 * transition.chart.sd * rng.standard_normal((3, len(transition.chart.sd)))
-        soft = SoftDirections.of(directions, model.layout.positions(template), np.full(N_NODES, 8))
-        transition = replace(transition, soft=soft)
+    model, jumps, mode_jumps = transition.model, None, None
+    if "low rank" in names:
+        directions = (
+            0.5 * transition.reparam.sd * rng.standard_normal((3, len(transition.reparam.sd)))
+        )
+        low_rank = LowRankMass.of(directions, model.layout.positions(template), np.full(N_NODES, 8))
+        transition = replace(transition, low_rank=low_rank)
     if any(kinds := [kind in names for kind in KINDS]):
         jumps = Jumps.of(model, GROUPS)
         jumps = replace(jumps, rates=jumps.rates + 0.5 * np.array(kinds))
     if "bridge" in names:
-        guide = TRANSITIONS["hmc"](model, transition.tiles, transition.chart, template[None])
-        target, modes = Target(model, guide.tiles, guide.chart), []
+        hmc = TRANSITIONS["hmc"](model, transition.tiles, transition.reparam, template[None])
+        target, modes = Target(model, hmc.tiles, hmc.reparam), []
         for size in (0.85, 1.0, 1.2):
             state, turn = template.copy(), np.linalg.qr(rng.standard_normal((2, 2)))[0]
             z = model.layout.positions(state)
             z[:] = size * (z + 0.15 * rng.standard_normal(z.shape)) @ turn
-            modes.append(Sighting(target.point(state), 0.03 + rng.random(N_NODES) / 10, 0.0))
-        bridges = Bridges(guide, modes, np.array([1.0, 2.0, 4.0]), 2)
-    return Plan(transition, jumps, bridges)
+            modes.append(Mode(target.point(state), 0.03 + rng.random(N_NODES) / 10, 0.0))
+        mode_jumps = ModeJumps(hmc, modes, np.array([1.0, 2.0, 4.0]), 2)
+    return Plan(transition, jumps, mode_jumps)
 
 
 def calibrate(method, n_sets, case="plain", fault=None, seed=0, between=()):
     """Return the z-score of each function's mean change, and how far the parameters recall theirs.
 
     The log-likelihood is left out of the second, since the data alone settles much of it.
-    ``between`` names moves between modes to add, or "soft" directions for HMC. With no
+    ``between`` names moves between modes to add, or "low rank" directions for HMC. With no
     ``method`` they run alone, amid the closed forms, and functions that they cannot change are
     left out.
     """
@@ -149,8 +151,8 @@ def calibrate(method, n_sets, case="plain", fault=None, seed=0, between=()):
     for state in draw_prior(shape, n_sets, rng):
         model = replace(shape, dyads=draw_dyads(shape, shape.table.parameters(state), rng))
         tiles, template = pack(model), first_state(model, positions)
-        chart = make_chart(model, template, tiles.information(template), radial=True)
-        transition = TRANSITIONS[method or "hmc"](model, tiles, chart, template[None])
+        reparam = reparameterise(model, template, tiles.information(template), radial=True)
+        transition = TRANSITIONS[method or "hmc"](model, tiles, reparam, template[None])
         if method == "gibbs":
             transition = replace(transition, paper_share=0.8)
         plan = with_moves_between_modes(transition, between, template, rng)

@@ -27,7 +27,7 @@ def is_symmetric(layer: Dyads) -> bool:
     )
 
 
-def fold_values(
+def merge_directions(
     n: int, directed: np.ndarray, keys: np.ndarray, values: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Give each undirected pair one value, from the key set of the directions that have one.
@@ -44,10 +44,10 @@ def fold_values(
     second = backward[contains(keys, mirrors[backward])]
     first = np.searchsorted(keys, mirrors[second])
     differing = keys[first[~np.isclose(values[first], values[second], rtol=_ROUNDING, atol=0)]]
-    folded, values = keys.copy(), values.copy()
-    folded[backward] = mirrors[backward]
+    merged, values = keys.copy(), values.copy()
+    merged[backward] = mirrors[backward]
     values[second[~np.isin(keys[second] // (n * n), differing // (n * n))]] = 0
-    return *add_by_key(folded, values), differing
+    return *add_by_key(merged, values), differing
 
 
 def _unfold(layer: Dyads) -> Dyads:
@@ -73,7 +73,7 @@ def _fold(layer: Dyads) -> Dyads | None:
             cells, listed = layer.presence.complement(cells), True
     keys, values = layer.nonzero()
     if values is not None:
-        keys, values, _ = fold_values(n, undirected, keys, values)
+        keys, values, _ = merge_directions(n, undirected, keys, values)
     edges, cells = (encode(n, undirected, *layer.decode(part)) for part in (keys, cells))
     present = layer.sends | layer.receives
     return Dyads.build(n, undirected, present, present, edges, cells, listed, values, layer.kinds)

@@ -54,7 +54,7 @@ class Dyads:
         for name, dtype in ARRAY_TYPES.items():
             if getattr(self, name) is not None:
                 object.__setattr__(self, name, read_only(getattr(self, name), dtype))
-        _check_layout(self.n_nodes, self.presence, self.edges, self.exceptions, self.negatives)
+        _check_keys(self.n_nodes, self.presence, self.edges, self.exceptions, self.negatives)
         if self.negative_values.shape != self.negatives.shape or (
             self.values is not None and self.values.shape != self.edges.shape
         ):
@@ -90,7 +90,7 @@ class Dyads:
         )
         kinds = None if kinds is None else np.asarray(kinds, dtype=bool)
         exceptions = key_set(exceptions)
-        _check_layout(n, Presence(directed, sends, receives, kinds), exceptions)
+        _check_keys(n, Presence(directed, sends, receives, kinds), exceptions)
         if kinds is not None:
             sends = sends & ~(directed[:, None] & kinds)
             receives = receives & ~(directed[:, None] & ~kinds)
@@ -118,7 +118,7 @@ class Dyads:
         up. Unobserved keys, and undirected ones with i > j, are dropped.
         """
         keys, sums = (key_set(keys), None) if values is None else add_by_key(keys, values)
-        _check_layout(self.n_nodes, self.presence, keys)
+        _check_keys(self.n_nodes, self.presence, keys)
         observed = self.presence.allows_keys(keys)
         observed &= contains(self.exceptions, keys) == self.listed
         keys = keys[observed]
@@ -285,7 +285,7 @@ def _require_layer_matrix(n: int) -> None:
     require_dense(n * n, "A layer as a matrix", "Work with its list of edges instead.")
 
 
-def _check_layout(n: int, presence: Presence, *key_sets: np.ndarray) -> None:
+def _check_keys(n: int, presence: Presence, *key_sets: np.ndarray) -> None:
     """Refuse arrays that would send compiled code out of bounds, as a damaged file's might."""
     directed, sends, receives = presence.directed, presence.sends, presence.receives
     if directed.ndim != 1 or not sends.shape == receives.shape == (len(directed), n):

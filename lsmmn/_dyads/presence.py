@@ -96,7 +96,7 @@ class Presence:
         lengths = np.where(self.directed[:, None], self.partners()[0], self.sends * later)
         return np.concatenate([[0], np.cumsum(lengths)])
 
-    def _row_layout(self, k: np.ndarray, i: np.ndarray) -> Triple:
+    def _row_pools(self, k: np.ndarray, i: np.ndarray) -> Triple:
         """Return rows' pools, their starts in ``_receivers``, and whether they skip the sender."""
         directed, pool = self.directed[k], self._pool_of(k, i)
         in_pool = self._pools[pool, i]
@@ -106,7 +106,7 @@ class Presence:
     def rank(self, keys: np.ndarray) -> np.ndarray:
         """Return the number of each allowed key."""
         k, i, j = decode(self.n_nodes, keys)
-        pool, first, skips_self = self._row_layout(k, i)
+        pool, first, skips_self = self._row_pools(k, i)
         offset = self._place[pool, j] - first - (skips_self & (j > i))
         return self._row_starts[keys // self.n_nodes] + offset
 
@@ -115,7 +115,7 @@ class Presence:
         row = np.searchsorted(self._row_starts, ranks, side="right") - 1
         k = row // self.n_nodes
         i = row - k * self.n_nodes
-        pool, first, skips_self = self._row_layout(k, i)
+        pool, first, skips_self = self._row_pools(k, i)
         place = first + ranks - self._row_starts[row]
         return k, i, self._receivers[place + (skips_self & (place >= self._place[pool, i]))]
 

@@ -36,7 +36,7 @@ def _planar_polar(cross: np.ndarray) -> np.ndarray:
 
 
 def mean_shape(z: np.ndarray) -> np.ndarray:
-    """Return the Procrustes mean of some of the draws (..., n, p)."""
+    """Return the Procrustes mean (Gower, 1975) of some of the draws (..., n, p)."""
     z = z.reshape(-1, *z.shape[-2:])
     z = z[:: max(1, len(z) // 200)]
     shape = z[-1]

@@ -9,20 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from lsmmn._cython.mcmc.bridge import Bridge
 from lsmmn._cython.mcmc.conjugate import with_closed_forms
 from lsmmn._cython.mcmc.jumps import Jump
+from lsmmn._cython.mcmc.mode_jump import ModeJump
 from lsmmn._cython.mcmc.sampler import Sampler
 from lsmmn._cython.posterior.target import Target
 from lsmmn._inference.mcmc.transition import Segment, Transition
-from lsmmn._inference.multimodal.bridges import Bridges
 from lsmmn._inference.multimodal.jumps import Jumps
+from lsmmn._inference.multimodal.mode_jumps import ModeJumps
 from lsmmn._inference.workers import Cancelled, Workers
 
-# Shares of the warm-up. The first stages grow, as each one's metric lets the next see further.
-# The last fits the step size and the trajectories' length to the final metric.
+# Shares of the warm-up. The first stages grow, as each one's mass matrix lets the next see further.
+# The last fits the step size and the trajectories' length to the final mass matrix.
 STAGE_ENDS = (0, 0.1, 0.3, 0.7, 1)
-N_SETTLING_STAGES, N_METRIC_STAGES = 2, 3
+N_SETTLING_STAGES, N_MASS_STAGES = 2, 3
 LONGEST_WINDOW = 200  # long stages are cut up, so memory does not grow with the warm-up
 
 
@@ -32,16 +32,16 @@ class Plan:
 
     transition: Transition
     jumps: Jumps | None = None
-    bridges: Bridges | None = None
+    mode_jumps: ModeJumps | None = None
 
     @property
     def cost(self) -> float:
-        return sum(part.cost for part in (self.transition, self.jumps, self.bridges) if part)
+        return sum(part.cost for part in (self.transition, self.jumps, self.mode_jumps) if part)
 
     def sampler(self, generator: np.random.Generator, adapt: bool, cancelled: Cancelled) -> Sampler:
         own = self.transition
-        target = Target(own.model, own.tiles, own.chart, cancelled)
-        others = ((Jump, self.jumps), (Bridge, self.bridges))
+        target = Target(own.model, own.tiles, own.reparam, cancelled)
+        others = ((Jump, self.jumps), (ModeJump, self.mode_jumps))
         moves = [move(target, generator, tuning) for move, tuning in others if tuning]
         moves += own.moves(target, generator, adapt)
         return Sampler(target, generator, with_closed_forms(own.model, target, generator, moves))
@@ -49,9 +49,9 @@ class Plan:
     def measured(self, segment: Segment) -> Plan:
         return replace(self, jumps=self.jumps and self.jumps.measured(segment.measurements))
 
-    def with_idle_bridges_slowed(self, segment: Segment) -> Plan:
+    def with_idle_mode_jumps_slowed(self, segment: Segment) -> Plan:
         return replace(
-            self, bridges=self.bridges and self.bridges.unless_idle(segment.measurements)
+            self, mode_jumps=self.mode_jumps and self.mode_jumps.unless_idle(segment.measurements)
         )
 
     def with_jumps_spent(self, states: np.ndarray, thin: int, share: float) -> Plan:
@@ -124,6 +124,6 @@ def warm_up(
         n_windows = -(-total // LONGEST_WINDOW)
         for window in range(n_windows):
             segment = chains.advance(plan, (total + window) // n_windows, adapt=True)
-            tuned = plan.transition.adapted(segment, stage >= N_METRIC_STAGES)
+            tuned = plan.transition.adapted(segment, stage >= N_MASS_STAGES)
             plan = replace(plan.measured(segment), transition=tuned)
     return plan, segment

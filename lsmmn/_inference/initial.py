@@ -54,7 +54,8 @@ def spectral_positions(
 ) -> np.ndarray:
     """Return the leading eigenvectors of the regularised random walk, with unit variance.
 
-    The regularisation keeps the vectors off small components and dangling paths.
+    The regularisation keeps the vectors off small components and dangling paths (Amini, Chen,
+    Bickel and Levina, 2013).
     """
     n = graph.shape[0]
     degree = graph.sum(axis=1)

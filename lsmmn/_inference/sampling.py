@@ -15,12 +15,16 @@ from lsmmn._inference.initial import match_spreads, summed_graph
 from lsmmn._inference.mcmc.convergence import Verdict, judge, monitored
 from lsmmn._inference.mcmc.gibbs import GibbsTransition
 from lsmmn._inference.mcmc.hmc import HamiltonianTransition
-from lsmmn._inference.mcmc.reparameterisation import Chart, make_chart, posterior_precision
+from lsmmn._inference.mcmc.reparameterisation import (
+    Reparameterisation,
+    posterior_precision,
+    reparameterise,
+)
 from lsmmn._inference.mcmc.starts import find_starts
 from lsmmn._inference.mcmc.transition import Transition
 from lsmmn._inference.multimodal.jumps import Jumps, find_parts
 from lsmmn._inference.multimodal.modes import find_modes
-from lsmmn._inference.multimodal.search import Explorer
+from lsmmn._inference.multimodal.search import ModeSearch
 from lsmmn._inference.options import Options
 from lsmmn._inference.progress import progress_bar
 from lsmmn._inference.workers import Workers
@@ -28,7 +32,7 @@ from lsmmn._kernels.choice import Tiles, pack
 from lsmmn._model.model import Model
 from lsmmn._posterior import Posterior
 
-TRANSITIONS: dict[str, Callable[[Model, Tiles, Chart, np.ndarray], Transition]] = {
+TRANSITIONS: dict[str, Callable[[Model, Tiles, Reparameterisation, np.ndarray], Transition]] = {
     "hmc": HamiltonianTransition.first,
     "gibbs": GibbsTransition.first,
 }
@@ -61,28 +65,28 @@ def sample_posterior(
         bar.set_description_str("starts")
         optima = find_starts(model, tiles, options, rng, workers)
         starts = optima.starts(model.layout, options.n_chains, apart)
-        chart = _scatter_starts(model, tiles, starts, rng)
+        reparam = _scatter_starts(model, tiles, starts, rng)
         chains = Chains(list(zip(starts, rng.spawn(len(starts)), strict=True)), workers, bar.update)
-        transition = TRANSITIONS[method](model, tiles, chart, starts)
+        transition = TRANSITIONS[method](model, tiles, reparam, starts)
         plan = Plan(transition, Jumps.first(model, tiles, transition.cost))
-        explorer = Explorer(chains, optima.states, rng)
+        search = ModeSearch(chains, optima.states, rng)
 
         bar.set_description_str("warm-up")
         bar.total = n_warmup
-        plan, window = warm_up(chains, plan, n_warmup, explorer.join if apart else None)
+        plan, window = warm_up(chains, plan, n_warmup, search.join if apart else None)
         if window is not None:
             plan = plan.with_jumps_spent(window.states, 1, JUMP_SHARE)
-            plan = explorer.after_warm_up(plan, window) if apart else plan
+            plan = search.after_warm_up(plan, window) if apart else plan
 
         bar.set_description_str("sampling")
-        run = _sample(plan, chains, explorer if apart else None, method, options, bar)
+        run = _sample(plan, chains, search if apart else None, method, options, bar)
         diagnostics = {
             **run.verdict._asdict(),
             "n_warmup": chains.n_iterations - run.n_iterations,
             "n_iterations": run.n_iterations,
             "thin": run.thin,
             "mode_gaps": optima.lesser_gaps(),
-            "n_landmarks": len(run.plan.bridges.modes) if run.plan.bridges else 0,
+            "n_landmarks": len(run.plan.mode_jumps.modes) if run.plan.mode_jumps else 0,
             "instruction_set": instruction_set(),
             **run.plan.transition.report(run.tallies),
         }
@@ -90,11 +94,11 @@ def sample_posterior(
 
 
 def _sample(
-    plan: Plan, chains: Chains, explorer: Explorer | None, method: str, options: Options, bar: Any
+    plan: Plan, chains: Chains, search: ModeSearch | None, method: str, options: Options, bar: Any
 ) -> _Run:
     """Draw until done. If the chains are stuck, count the draws as warm-up and start again."""
     # The first round must be long enough to tell, and some length must be ours to choose.
-    may_retune = explorer is not None and (
+    may_retune = search is not None and (
         options.n_draws is None
         or (options.n_warmup is None and options.n_draws >= FIRST_ROUND[method])
     )
@@ -105,26 +109,26 @@ def _sample(
             done = run.until_converged(*ITERATION_CAP[method], not may_retune)
         else:
             done = run.until_length(options.n_draws, not may_retune)
-        if done or explorer is None:
+        if done or search is None:
             break
         work += 4 * run.n_iterations * plan.cost
         plan = run.plan.with_jumps_spent(run.states, run.thin, JUMP_SHARE * 4**n_retunings)
-        plan = explorer.survey(plan, run.states)
-        # Where a survey finds no second mode, the chains are only slow, and need more draws.
-        may_retune = bool(plan.bridges) and n_retunings < MAX_RETUNINGS and work < MAX_WORK / 4
+        plan = search.run(plan, run.states)
+        # Where a search finds no second mode, the chains are only slow, and need more draws.
+        may_retune = bool(plan.mode_jumps) and n_retunings < MAX_RETUNINGS and work < MAX_WORK / 4
     return run
 
 
 def _scatter_starts(
     model: Model, tiles: Tiles, starts: np.ndarray, rng: np.random.Generator
-) -> Chart:
-    """Move the nodes off the mode by about a posterior sd, in place, and chart the region."""
+) -> Reparameterisation:
+    """Move the nodes off the mode by about a posterior sd, in place, and reparameterise there."""
     local = slice(0, model.layout.alpha)
     for state in starts:
         sd = posterior_precision(model, state, tiles.information(state))[local] ** -0.5
         state[local] += np.minimum(sd, 0.3) * rng.standard_normal(len(sd))
         match_spreads(model, state)
-    return make_chart(model, starts[0], tiles.information(starts[0]), radial=True)
+    return reparameterise(model, starts[0], tiles.information(starts[0]), radial=True)
 
 
 class _Run:
@@ -186,7 +190,7 @@ class _Run:
         piece = max(1, int(1e8 / (self.plan.cost * self.thin)))
         for done in range(0, n_draws, piece):
             segment = self.chains.advance(self.plan, min(piece, n_draws - done), self.thin)
-            self.plan = self.plan.measured(segment).with_idle_bridges_slowed(segment)
+            self.plan = self.plan.measured(segment).with_idle_mode_jumps_slowed(segment)
             states.append(segment.states)
             values.append(segment.log_likelihood)
             for name, more in segment.statistics.items():
@@ -212,9 +216,9 @@ def _summarise(model: Model, method: str, run: _Run, diagnostics: dict[str, Any]
     draws = model.table.name_draws(run.states) | {"log_likelihood": run.log_likelihood}
     z = draws["z"]
     modes = draws["mode"] = np.zeros(z.shape[:2])
-    bridged = run.plan.bridges is not None
-    if z.shape[-1] and z.shape[1] >= 20 and (bridged or run.verdict.max_rhat > 1.03):
-        modes[:] = find_modes(z, run.log_likelihood, bridged)
+    joined = run.plan.mode_jumps is not None
+    if z.shape[-1] and z.shape[1] >= 20 and (joined or run.verdict.max_rhat > 1.03):
+        modes[:] = find_modes(z, run.log_likelihood, joined)
     parts = find_parts(summed_graph(model.dyads))
     draws["z"], embedding, embedding_std = align(
         z, modes == 0, parts if len(parts) > 1 else [], model.dyads

@@ -1,13 +1,13 @@
 """Which dyads one stochastic estimate of the log-likelihood visits, and with what weights.
 
-The edges are visited every time. The other dyads are sampled in *meetings*: the nodes are shuffled
-into groups of rows and groups of columns, and some groups of rows meet some groups of columns.
-Every dyad has the same chance to be met, whose inverse is its weight. A *bundle* is a run of layers
-that share their meetings.
+The edges are visited every time. The other dyads are sampled in *submatrices*: the nodes are
+shuffled into groups of rows and groups of columns, and some of their products are visited. Every
+dyad has the same chance to be in one, whose inverse is its weight. A *layer group* is a run of
+layers that share their submatrices.
 
-In the fast case, which this file plans, the log-likelihood is the sum of eta over the edges, less
-the sum of softplus(eta) over the observed dyads. Meetings estimate the second sum, and hidden dyads
-are then taken away exactly. ``pair_batches.py`` plans the general case.
+For the binomial kernel, which this file plans, the log-likelihood is the sum of eta over the edges,
+less the sum of softplus(eta) over the observed dyads. Submatrices estimate the second sum, and
+hidden dyads are then taken away exactly. ``pair_batches.py`` plans for the other.
 """
 
 from __future__ import annotations
@@ -24,20 +24,20 @@ from lsmmn._model.model import Model
 # With these many sampled dyads, their noise is about that of the draw from the variational laws.
 DYADS_PER_EDGE = 2
 DYADS_PER_NODE = 96
-MIN_MEETINGS = 16  # in a bundle, so that the coefficients of a small layer are not all noise
+MIN_SUBMATRICES = 16  # in a layer group, or the coefficients of a small layer are all noise
 # Shards depend on the data alone, so that n_jobs cannot change a sum.
 MAX_SHARDS = 4
 DYADS_PER_SHARD = 200_000  # fewer take less time than it does to wake a thread
 
 
-class Meetings(NamedTuple):
-    row_nodes: np.ndarray  # of one bundle after another; shuffled in place between estimates
+class Submatrices(NamedTuple):
+    row_nodes: np.ndarray  # of one layer group after another; shuffled in place between estimates
     column_nodes: np.ndarray
-    # (bundles, 6): the first and the number of the row nodes, the same of the column nodes, and
-    # the numbers of groups and of meetings
+    # (layer groups, 6): the first and the number of the row nodes, the same of the column nodes,
+    # and the numbers of groups and of submatrices
     groups: np.ndarray
-    weight: np.ndarray  # (bundles)
-    size: np.ndarray  # (bundles): how many rows meet a column
+    weight: np.ndarray  # (layer groups)
+    size: np.ndarray  # (layer groups): how many dyads they hold
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class DyadBatches:
     target: np.ndarray
     lists: np.ndarray  # (lists, 6): layer, first dyad, number of dyads, trials, edges, sign
     places: np.ndarray  # (K, 2 + F): of alpha, beta and each lambda, among the coefficients
-    meetings: Meetings
+    submatrices: Submatrices
     n_shards: int
 
 
@@ -64,7 +64,7 @@ def plan_dyad_batches(model: Model) -> DyadBatches:
     target = np.concatenate([(keys % n).astype(np.int32) for keys, _ in kinds])
 
     rows, columns, twice = map(np.array, zip(*map(dyads.sides, range(dyads.n_layers)), strict=True))
-    meetings = plan_meetings(rows, columns, twice, sampled_dyads(model), not dyads.listed)
+    submatrices = plan_submatrices(rows, columns, twice, sampled_dyads(model), not dyads.listed)
     index = model.table.index
     lambdas = np.broadcast_to(index("lambda"), (dyads.n_layers, len(model.covariates)))
     places = np.column_stack([index("alpha"), index("beta"), lambdas]) - model.layout.alpha
@@ -73,8 +73,8 @@ def plan_dyad_batches(model: Model) -> DyadBatches:
         target,
         np.array(lists, dtype=np.int64).reshape(-1, 6),
         np.ascontiguousarray(places, dtype=np.int64),
-        meetings,
-        count_shards(3 * len(source) + meetings.size.sum()),  # gathering triples a dyad's cost
+        submatrices,
+        count_shards(3 * len(source) + submatrices.size.sum()),  # gathering triples a dyad's cost
     )
 
 
@@ -90,40 +90,40 @@ def count_shards(n_dyads: float) -> int:
     return min(MAX_SHARDS, 2 ** int(np.log2(max(n_dyads / DYADS_PER_SHARD, 1))))
 
 
-def plan_meetings(
+def plan_submatrices(
     rows: np.ndarray, columns: np.ndarray, twice: np.ndarray, sizes: np.ndarray, needed: bool
-) -> Meetings:
-    """Plan meetings of about the given sizes, or none unless they are ``needed``.
+) -> Submatrices:
+    """Plan submatrices of about the given sizes, or none unless they are ``needed``.
 
-    ``rows`` and ``columns`` mark each bundle's nodes, and ``twice`` tells whether their product
-    lists everything twice.
+    ``rows`` and ``columns`` mark each layer group's nodes, and ``twice`` tells whether their
+    product lists everything twice.
     """
     n_rows, n_columns = rows.sum(axis=1), columns.sum(axis=1)
     n_groups = -(-np.maximum(n_rows, n_columns) // GROUP_SIZE)
-    per_meeting = n_rows * n_columns / np.maximum(n_groups, 1) ** 2
-    wanted = np.maximum(sizes / np.maximum(per_meeting, 1), MIN_MEETINGS)
+    per_submatrix = n_rows * n_columns / np.maximum(n_groups, 1) ** 2
+    wanted = np.maximum(sizes / np.maximum(per_submatrix, 1), MIN_SUBMATRICES)
     # Whole rounds give every node as many partners, which lowers the noise.
     rounds = wanted / np.maximum(n_groups, 1)
     wanted = np.where(rounds > 0.5, np.round(rounds) * n_groups, np.ceil(wanted))
-    n_meetings = np.minimum(wanted, n_groups**2) * needed
+    n_submatrices = np.minimum(wanted, n_groups**2) * needed
     spans = [part for count in (n_rows, n_columns) for part in (np.cumsum(count) - count, count)]
-    groups = np.column_stack([*spans, n_groups, n_meetings]).astype(np.int64)
-    chance = np.array([_chance_to_meet(*plan[[1, 3, 4, 5]]) for plan in groups])
-    return Meetings(
+    groups = np.column_stack([*spans, n_groups, n_submatrices]).astype(np.int64)
+    chance = np.array([_inclusion_chance(*plan[[1, 3, 4, 5]]) for plan in groups])
+    return Submatrices(
         np.nonzero(rows)[1].astype(np.int32),
         np.nonzero(columns)[1].astype(np.int32),
         groups,
         np.where(twice, 0.5, 1.0) / chance,
-        per_meeting * n_meetings,
+        per_submatrix * n_submatrices,
     )
 
 
-def _chance_to_meet(n_rows: int, n_columns: int, n_groups: int, n_meetings: int) -> float:
-    if n_meetings == 0 or n_rows == 0 or n_columns == 0:
+def _inclusion_chance(n_rows: int, n_columns: int, n_groups: int, n_submatrices: int) -> float:
+    if n_submatrices == 0 or n_rows == 0 or n_columns == 0:
         return 1.0
     rows, columns = (
         np.diff(np.arange(n_groups + 1) * count // n_groups) for count in (n_rows, n_columns)
     )
-    meeting = np.arange(n_meetings)
-    met = rows[meeting % n_groups] @ columns[(meeting + meeting // n_groups) % n_groups]
+    submatrix = np.arange(n_submatrices)
+    met = rows[submatrix % n_groups] @ columns[(submatrix + submatrix // n_groups) % n_groups]
     return max(int(met), 1) / (n_rows * n_columns)

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from lsmmn._kernels.folded_tiles import FoldedTiles, pack_folded
+from lsmmn._kernels.binomial_tiles import BinomialTiles, pack_binomial
 from lsmmn._kernels.pair_tiles import PairTiles, pack_pairs
 from lsmmn._model.model import Model
 
-Tiles = FoldedTiles | PairTiles
+Tiles = BinomialTiles | PairTiles
 
 
 def needs_pairs(model: Model) -> bool:
-    """Tell whether the model is beyond the fast case."""
+    """Tell whether the model is beyond the binomial kernel."""
     return (
         model.couples_pairs
         or not model.is_binary
@@ -24,7 +24,7 @@ def needs_pairs(model: Model) -> bool:
 
 def pack(model: Model, stars: bool = False) -> Tiles:
     """Pack each dyad once, or with ``stars`` once for each of its nodes."""
-    return (pack_pairs if needs_pairs(model) else pack_folded)(model, node_order(model), stars)
+    return (pack_pairs if needs_pairs(model) else pack_binomial)(model, node_order(model), stars)
 
 
 def node_order(model: Model) -> np.ndarray:

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
+from lsmmn._kernels.binomial_tiles import is_symmetric
 from lsmmn._kernels.choice import needs_pairs
-from lsmmn._kernels.folded_tiles import is_folded
 from lsmmn._kernels.pair_tiles import entry_cost
 from lsmmn._model.model import Model
 
 
 def count_slots(model: Model) -> int:
-    """Return the work of a gradient. A slot is a dyad of the fast case, or two that fold."""
+    """Return the work of a gradient. A slot is a lane of the binomial kernel."""
     dyads = model.dyads
     if needs_pairs(model):
         pairs = dyads.presence.counts() @ np.where(dyads.directed & (dyads.kinds is None), 0.5, 1.0)
         return int(pairs * entry_cost(model))
-    return int(dyads.presence.counts() @ np.where(dyads.directed & is_folded(model), 0.5, 1.0))
+    return int(dyads.presence.counts() @ np.where(dyads.directed & is_symmetric(model), 0.5, 1.0))
 
 
 def exact_bytes(model: Model, method: str) -> float:
@@ -28,5 +28,8 @@ def exact_bytes(model: Model, method: str) -> float:
         return layout.n_nodes**2 * (per_layer * layout.n_layers + 24 * layout.n_covariates + 48)
     per_pair = 8 * layout.n_layers + 24 * layout.n_covariates + 48
     return (
-        layout.n_nodes**2 * per_pair * (1 if method == "hmc" else 3) / (1 + is_folded(model).all())
+        layout.n_nodes**2
+        * per_pair
+        * (1 if method == "hmc" else 3)
+        / (1 + is_symmetric(model).all())
     )

@@ -1,13 +1,14 @@
-"""Which pairs one stochastic estimate of the log-likelihood visits, for the general kernel.
+"""Which pairs one stochastic estimate of the log-likelihood visits, for the pairwise kernel.
 
-In a bundle of layers, a pair is *listed* if any of its dyads has a value or is an exception to who
-is present. Listed pairs are visited every time, or where they are many, in turns. Meetings (see
+In a layer group, a pair is *listed* if any of its dyads has a value or is an exception to who
+is present. Listed pairs are visited every time, or where they are many, in turns. Submatrices (see
 ``batches.py``) sample the others.
 
-Without pair effects each layer is a bundle. With them all layers are one, unless a listed pair
-would then bring many empty dyads for each edge. The layers are then split into several bundles,
-each of which integrates over the pair's effect by itself. That is a composite likelihood: it keeps
-the law of every dyad, and drops the dependence between bundles.
+Without pair effects each layer is a group. With them all layers are one, unless a listed pair
+would then bring many empty dyads for each edge. The layers are then split into several groups,
+each of which integrates over the pair's effect by itself. That is a composite likelihood (Varin,
+Reid and Firth, 2011): it keeps the law of every dyad, and drops the dependence between layer
+groups.
 """
 
 from __future__ import annotations
@@ -22,14 +23,14 @@ from lsmmn._cython.kernels.likelihood import TILE_WIDTH
 from lsmmn._cython.kernels.pairwise import UNOBSERVED
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import key_set, layer_slice
-from lsmmn._kernels.batches import Meetings, count_shards, plan_meetings, sampled_dyads
+from lsmmn._kernels.batches import Submatrices, count_shards, plan_submatrices, sampled_dyads
 from lsmmn._kernels.pair_tiles import PairLayers, describe_layers
 from lsmmn._model.model import Model
 
-# The listed pairs times the layers of their bundles may come to this many for each listed dyad, so
+# The listed pairs times the layers of their groups may come to this many for each listed dyad, so
 # that the cost follows the edges. Up to this many layers are thus never split.
 LAYERS_PER_DYAD = 4
-# The general kernel is dear, so listed pairs take turns while each turn keeps this many for each
+# The pairwise kernel is dear, so listed pairs take turns while each turn keeps this many for each
 # node, and in all. Adam's momentum spans the turns, which cancels most of their noise.
 PAIRS_PER_NODE = 10
 PAIRS_PER_TURN = 30_000
@@ -40,7 +41,7 @@ BLOCK = 1 << 20  # dyads handled at once, which bounds the memory and the wait f
 class ListedTiles(NamedTuple):
     """Each tile is one node, its owner, against some of its partners."""
 
-    tile_start: np.ndarray  # (bundles, n + 1): each owner's first tile
+    tile_start: np.ndarray  # (layer groups, n + 1): each owner's first tile
     owner: np.ndarray  # (tiles)
     partners: np.ndarray  # (tiles, width), filled up with the owner
     entry_start: np.ndarray  # (tiles + 1)
@@ -51,19 +52,19 @@ class ListedTiles(NamedTuple):
 @dataclass(frozen=True)
 class PairBatches:
     layers: PairLayers  # with places among the coefficients
-    layer_start: np.ndarray  # (bundles + 1)
+    layer_start: np.ndarray  # (layer groups + 1)
     zero: np.ndarray  # (K): the packed outcome of a dyad that is 0
-    effect_lines: np.ndarray  # (bundles, lines): those that each reads, filled up with -1
+    effect_lines: np.ndarray  # (layer groups, lines): those that each reads, filled up with -1
     tiles: ListedTiles
     n_turns: int
-    meetings: Meetings
+    submatrices: Submatrices
     n_shards: int
 
 
 def plan_pair_batches(model: Model) -> PairBatches:
     dyads, layout = model.dyads, model.layout
     lister = _Lister(model)
-    layer_start, listed = lister.bundles()
+    layer_start, listed = lister.layer_groups()
     tiles = _join(
         [
             lister.pack(pairs, *ends)
@@ -81,7 +82,7 @@ def plan_pair_batches(model: Model) -> PairBatches:
     # A pair brings a dyad in each layer, and as a rule in both directions.
     sizes = np.add.reduceat(sampled_dyads(model), firsts) / np.minimum(2 * widths, 3)
     twice = np.full(len(firsts), kinds is None)
-    meetings = plan_meetings(rows, columns, twice, sizes, not dyads.listed)
+    submatrices = plan_submatrices(rows, columns, twice, sizes, not dyads.listed)
 
     effect_lines = np.full((len(firsts), min(2 * widths.max(), layout.n_effect_rows)), -1, np.int32)
     for lines, (first, last) in zip(effect_lines, pairwise(layer_start), strict=True):
@@ -92,14 +93,21 @@ def plan_pair_batches(model: Model) -> PairBatches:
         coefficients=np.maximum(layers.coefficients - layout.alpha, -1),
         thresholds=layers.thresholds - [layout.alpha, 0],
     )
-    work = 3 * (TILE_WIDTH * len(tiles.layer) / n_turns + meetings.size @ widths)
+    work = 3 * (TILE_WIDTH * len(tiles.layer) / n_turns + submatrices.size @ widths)
     return PairBatches(
-        layers, layer_start, lister.zero, effect_lines, tiles, n_turns, meetings, count_shards(work)
+        layers,
+        layer_start,
+        lister.zero,
+        effect_lines,
+        tiles,
+        n_turns,
+        submatrices,
+        count_shards(work),
     )
 
 
 class _Lister:
-    """Finds the listed pairs of a bundle, as keys ``owner * n + partner``, and packs them."""
+    """Finds the listed pairs of a layer group, as keys ``owner * n + partner``, and packs them."""
 
     def __init__(self, model: Model) -> None:
         self.model, self.dyads = model, model.dyads
@@ -108,8 +116,8 @@ class _Lister:
         # The busier node owns a pair, so that tiles are fuller.
         self.rank = np.argsort(np.argsort(np.sum(self.dyads.degrees(), axis=(0, 1)), kind="stable"))
 
-    def bundles(self) -> tuple[np.ndarray, list[np.ndarray]]:
-        """Return where each bundle starts and the last one ends, and the pairs of each."""
+    def layer_groups(self) -> tuple[np.ndarray, list[np.ndarray]]:
+        """Return where each layer group starts and the last one ends, and the pairs of each."""
         dyads, n_layers = self.dyads, self.dyads.n_layers
         by_layer = [
             key_set(
@@ -124,13 +132,13 @@ class _Lister:
             for k in range(n_layers)
         ]
         budget = LAYERS_PER_DYAD * (len(self.keys) + len(dyads.exceptions))
-        n_bundles = 1 if "gamma" in self.model.table else n_layers
+        n_layer_groups = 1 if "gamma" in self.model.table else n_layers
         while True:
-            starts = np.arange(n_bundles + 1, dtype=np.int64) * n_layers // n_bundles
+            starts = np.arange(n_layer_groups + 1, dtype=np.int64) * n_layers // n_layer_groups
             listed = [key_set(np.concatenate(by_layer[a:b])) for a, b in pairwise(starts)]
             if np.diff(starts) @ list(map(len, listed)) <= budget:
                 return starts, listed
-            n_bundles = min(2 * n_bundles, -(-n_layers // LAYERS_PER_DYAD))
+            n_layer_groups = min(2 * n_layer_groups, -(-n_layers // LAYERS_PER_DYAD))
 
     def _orient(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the pair of each dyad, and whether the dyad goes to its owner."""

@@ -1,4 +1,4 @@
-"""Pack observed dyads by pair, for the general kernel (see ``_cython/kernels/pairwise.h``)."""
+"""Pack observed dyads by pair, for the pairwise kernel (see ``_cython/kernels/pairwise.h``)."""
 
 from __future__ import annotations
 
@@ -76,7 +76,7 @@ def describe_layers(model: Model) -> PairLayers:
 
 
 def entry_cost(model: Model) -> float:
-    """Return the measured work of an entry, in entries of the fast case."""
+    """Return the measured work of an entry, in entries of the binomial kernel."""
     return (6.0 if model.is_binary else 12.0) * (2 if "gamma" in model.table else 1)
 
 
@@ -101,7 +101,7 @@ class PairTiles:
 
     @property
     def cost(self) -> float:
-        """The work of a gradient, in entries of the fast case."""
+        """The work of a gradient, in entries of the binomial kernel."""
         per_tile = 2 + self.model.layout.n_components
         return entry_cost(self.model) * len(self.layer) + per_tile * len(self.row)
 

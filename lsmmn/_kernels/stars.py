@@ -1,4 +1,4 @@
-"""A new node's dyads with the fitted nodes, packed by pair for the general kernel."""
+"""A new node's dyads with the fitted nodes, packed by pair for the pairwise kernel."""
 
 from __future__ import annotations
 

@@ -23,7 +23,7 @@ def quadrature(n_points: int = N_POINTS) -> tuple[np.ndarray, np.ndarray]:
 
 
 class _PairTerm(Term):
-    def ceiling(self, parameters: Parameters, model: Context, k: int) -> tuple[Any, Any]:
+    def upper_bound(self, parameters: Parameters, model: Context, k: int) -> tuple[Any, Any]:
         return 0.0, 0.0
 
 

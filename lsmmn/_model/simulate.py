@@ -75,7 +75,7 @@ def _rates(model: Model, parameters: Parameters, k: int, lift: float = 0.0) -> _
     if "rho" in parameters and parameters["rho"][k, 0]:  # an unobserved direction counts too
         senders = receivers = senders | receivers
     by_sender, by_receiver = zip(
-        *(term.ceiling(parameters, model, k) for term in model.terms), strict=True
+        *(term.upper_bound(parameters, model, k) for term in model.terms), strict=True
     )
     lift += 0.0 if model.families[k].sparse else np.inf
     return _Rates(
@@ -177,7 +177,7 @@ def _draw_pairs(model: Model, parameters: Parameters, rng: np.random.Generator) 
 
 
 def _rate_given_eta(law: Law, lifts: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-    """Return the rate that some pairs need, from their predictors and not from ceilings."""
+    """Return the rate that some pairs need, from their predictors and not from upper bounds."""
     rate = np.zeros(len(low))
     for layer, lift in enumerate(lifts):
         for i, j in [(low, high), (high, low)][: 1 + law.model.dyads.directed[layer]]:

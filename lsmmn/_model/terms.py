@@ -1,4 +1,4 @@
-"""The terms of the predictor eta, in NumPy. ``_cython/kernels/terms.h`` has their compiled twins."""
+"""The terms of the predictor eta, in NumPy. ``_cython/kernels/terms.h`` has their twins."""
 
 from __future__ import annotations
 
@@ -93,7 +93,7 @@ class Term:
         """Yield the gradient of that part, at the first draw."""
         return iter(())
 
-    def ceiling(self, parameters: Parameters, model: Context, k: int) -> tuple[Any, Any]:
+    def upper_bound(self, parameters: Parameters, model: Context, k: int) -> tuple[Any, Any]:
         """Bound its part in a layer, at the first draw, by a sender's plus a receiver's number.
 
         A finite bound lets a sparse layer be simulated without visiting every dyad.
@@ -130,7 +130,7 @@ class Intercept(Term):
     def slopes(self, parameters: Parameters, query: Query) -> Iterator[Slope]:
         yield Slope("alpha", (query.k,), 1.0)
 
-    def ceiling(self, parameters: Parameters, model: Context, k: int) -> tuple[Any, Any]:
+    def upper_bound(self, parameters: Parameters, model: Context, k: int) -> tuple[Any, Any]:
         return parameters["alpha"][k, 0], 0.0
 
 
@@ -176,7 +176,7 @@ class Distance(Term):
                 if self.by_layer:
                     yield Slope("layer_offset", (k, node, axis), value)
 
-    def ceiling(self, parameters: Parameters, model: Context, k: int) -> tuple[Any, Any]:
+    def upper_bound(self, parameters: Parameters, model: Context, k: int) -> tuple[Any, Any]:
         if (beta := parameters["beta"][k, 0]) >= 0:
             return 0.0, 0.0
         each = -2 * beta * np.sum(layer_positions(parameters, k)[..., 0] ** 2, axis=1)
@@ -243,7 +243,7 @@ class Covariates(Term):
         for f, x in enumerate(query.covariates):
             yield Slope("lambda", self._where(query, f), -x)
 
-    def ceiling(self, parameters: Parameters, model: Context, k: int) -> tuple[Any, Any]:
+    def upper_bound(self, parameters: Parameters, model: Context, k: int) -> tuple[Any, Any]:
         coefficients = (parameters["lambda"][k] if self.per_layer else parameters["lambda"])[:, 0]
         return sum(
             max(-coefficient * bound for bound in covariate.for_layer(k).bounds())
@@ -327,7 +327,7 @@ class NodeEffect(Term):
         for where, takes in self._ends(query):
             yield Slope(self.side, where, 1.0 if takes is None else takes.astype(float))
 
-    def ceiling(self, parameters: Parameters, model: Context, k: int) -> tuple[Any, Any]:
+    def upper_bound(self, parameters: Parameters, model: Context, k: int) -> tuple[Any, Any]:
         effects = parameters[self.side][..., 0]
         own, sends = effects if self.kind == "shared" else effects[k], self.side == "sender"
         return own * sends, own * (model.dyads.directed[k] != sends)

@@ -1,4 +1,8 @@
-"""Information criteria: DIC, WAIC and leave-one-out cross-validation."""
+"""Information criteria: DIC, WAIC and leave-one-out cross-validation.
+
+DIC is from Spiegelhalter, Best, Carlin and van der Linde (2002). The other two follow Vehtari,
+Gelman and Gabry (2017).
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""Pareto-smoothed importance sampling (Vehtari, Simpson, Gelman, Yao and Gabry).
+"""Pareto-smoothed importance sampling (Vehtari, Simpson, Gelman, Yao and Gabry, 2024).
 
 ArviZ smooths one observation at a time, and a multiplex has tens of thousands. This smooths a
 block of them in compiled loops, and the tests hold it to ArviZ's numbers.

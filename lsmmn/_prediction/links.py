@@ -71,7 +71,7 @@ def _candidates(
         # rest of a receiver's appeal becomes a distance along one more axis.
         beta, effect = means["beta"][k, 0], np.zeros(len(sends))
         for term in model.terms:
-            effect += term.ceiling(means, model, k)[1] if isinstance(term, NodeEffect) else 0.0
+            effect += term.upper_bound(means, model, k)[1] if isinstance(term, NodeEffect) else 0.0
         z = np.sqrt(abs(beta)) * layer_positions(means, k)[..., 0]
         effect = (effect + 2 * (beta < 0) * np.sum(z**2, axis=1))[receivers]
         tree = KDTree(np.column_stack([z[receivers], np.sqrt(effect.max() - effect)]))

@@ -1,4 +1,7 @@
-"""Integrate a new layer's own parameters over the fitted hierarchy, by Laplace's method."""
+"""Integrate a new layer's own parameters over the fitted hierarchy.
+
+The method is Laplace's (Tierney and Kadane, 1986).
+"""
 
 from __future__ import annotations
 
@@ -36,24 +39,24 @@ class _NormalLaw:
         columns = np.array([gradient - density.value_and_gradient(each)[1] for each in moved]).T
         columns /= LARGE_STEP
         # Given the coefficients, the nodes' entries have the precision R'R and move by -lean.
-        self.root, self.lean = np.ones(len(u) - first), np.zeros((len(u) - first, first))
+        self.cholesky, self.lean = np.ones(len(u) - first), np.zeros((len(u) - first, first))
         if len(u) - first > MAX_DENSE_UNKNOWNS:
-            self.root = np.sqrt(density.node_curvature(u).diagonal())
+            self.cholesky = np.sqrt(density.node_curvature(u).diagonal())
         elif len(u) > first:
-            self.root = linalg.cholesky(density.node_curvature(u).toarray())
-            self.lean = linalg.cho_solve((self.root, False), columns[first:])
+            self.cholesky = linalg.cholesky(density.node_curvature(u).toarray())
+            self.lean = linalg.cho_solve((self.cholesky, False), columns[first:])
         marginal = columns[:first] - columns[first:].T @ self.lean
         values, vectors = np.linalg.eigh((marginal + marginal.T) / 2)
         # Away from the mode the curvature may have any sign. No prior has an sd above 10.
         values = np.maximum(np.abs(values), 0.01)
         self.basis = vectors / np.sqrt(values)
-        diagonal = np.diag(self.root) if self.root.ndim == 2 else self.root
+        diagonal = np.diag(self.cholesky) if self.cholesky.ndim == 2 else self.cholesky
         self.log_volume = float(-np.log(values).sum() / 2 - np.log(diagonal).sum())
 
     def _solve(self, x: np.ndarray, transposed: bool = False) -> np.ndarray:
-        if self.root.ndim == 1:
-            return x / self.root
-        return linalg.solve_triangular(self.root, x.T, int(transposed), check_finite=False).T
+        if self.cholesky.ndim == 1:
+            return x / self.cholesky
+        return linalg.solve_triangular(self.cholesky, x.T, int(transposed), check_finite=False).T
 
     def step(self, standard: np.ndarray) -> np.ndarray:
         """Return the change in the unknowns for standard numbers, shaped (..., unknowns)."""

@@ -19,8 +19,9 @@ from lsmmn._kernels.stars import Stars
 from lsmmn._prediction.extension import MIN_DRAWS, STORED_NUMBERS, Extension
 from lsmmn._prediction.particles import Particles
 
-# Particles times the work of one gradient, in entries of the fast case. The first holds the error
-# of a log evidence near 0.05. Where partners are sampled, their noise would hide such precision.
+# Particles times the work of one gradient, in entries of the binomial kernel. The first holds the
+# error of a log evidence near 0.05. Where partners are sampled, their noise would hide such
+# precision.
 WORK = 150_000
 WORK_IF_SAMPLED = 25_000
 MIN_PARTICLES = 16
@@ -52,9 +53,9 @@ class NodePlacer:
             places = self.first[line] + self.step[line] * np.arange(match.n_known)
             draws[..., line] = extension.states[:, places].T
         self.likelihood = StarLikelihood(model, layers, self.state, draws)
-        self.root, self.entry_cost = self._prior_root(), entry_cost(model)
+        self.prior_sqrt, self.entry_cost = self._covariance_sqrt(), entry_cost(model)
 
-    def _prior_root(self) -> np.ndarray:
+    def _covariance_sqrt(self) -> np.ndarray:
         """Return R, with a row for each line, such that a new node's prior covariance is R R'."""
         extension, table = self.extension, self.extension.model.table
         blocks = [block.name for block in table.generations() if "node" in block.axes]
@@ -83,29 +84,31 @@ class NodePlacer:
         # What the likelihood does not read, such as a trait, is thereby integrated out.
         read = [number[place] for place in self.first[self.first >= 0].tolist()]
         values, vectors = np.linalg.eigh(covariance[np.ix_(read, read)])
-        root = np.zeros((len(self.first), len(read)))
-        root[self.first >= 0] = (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
-        return root
+        sqrt = np.zeros((len(self.first), len(read)))
+        sqrt[self.first >= 0] = (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
+        return sqrt
 
     def place(self, node: int, with_evidence: bool = False) -> Placement:
         star, n_axes = self.stars[node], self.extension.model.layout.n_components
         if star is None:
-            x = np.random.default_rng(0).standard_normal((MAX_PARTICLES, self.root.shape[1]))
-            return Placement(x @ self.root.T, np.zeros(n_axes), 0.0)
+            x = np.random.default_rng(0).standard_normal((MAX_PARTICLES, self.prior_sqrt.shape[1]))
+            return Placement(x @ self.prior_sqrt.T, np.zeros(n_axes), 0.0)
         self.likelihood.use(star)
         work = WORK if star.weight == 1 else WORK_IF_SAMPLED
         most = int(
             np.clip(work / (self.entry_cost * len(star.layer)), MIN_PARTICLES, MAX_PARTICLES)
         )
         # An evidence rests on an estimated covariance, whose entries grow with the square.
-        enough = max(FEW_PARTICLES, with_evidence * MIN_PARTICLES * self.root.shape[1] ** 2)
+        enough = max(FEW_PARTICLES, with_evidence * MIN_PARTICLES * self.prior_sqrt.shape[1] ** 2)
         rng, n_draws = np.random.default_rng(star.seed), len(self.extension.states)
         for count in sorted({min(enough, most), most}):
-            particles = Particles(self.likelihood, self.root, (count, star.n_listed), n_draws, rng)
+            particles = Particles(
+                self.likelihood, self.prior_sqrt, (count, star.n_listed), n_draws, rng
+            )
             sample = particles.sample()
             if particles.is_compact(sample):
                 break
-        points = np.concatenate(sample.x) @ self.root.T
+        points = np.concatenate(sample.x) @ self.prior_sqrt.T
         log_evidence = particles.log_evidence(sample) if with_evidence else np.nan
         return Placement(points, points[:, :n_axes].mean(axis=0), log_evidence)
 

@@ -1,5 +1,6 @@
 """The posterior of one new node, by sequential Monte Carlo, and its evidence by bridge sampling.
 
+The two methods are those of Del Moral, Doucet and Jasra (2006), and of Meng and Wong (1996).
 A particle is a point of the node's parameters together with one draw of each listed partner. Each
 pair's probability is thereby averaged over the draws. The likelihood is raised from a power of 0
 to a power of 1, so that the particles divide among all the places where the node may be.
@@ -36,24 +37,29 @@ class Sample(NamedTuple):
 
 
 class Particles:
-    """The unknowns x are standard normal beforehand, and the kernel's point is ``root @ x``."""
+    """The unknowns x have a standard normal prior. The kernel's point is ``prior_sqrt @ x``."""
 
     def __init__(
         self,
         likelihood: StarLikelihood,
-        root: np.ndarray,
+        prior_sqrt: np.ndarray,
         shape: tuple[int, int],
         n_draws: int,
         rng: np.random.Generator,
     ) -> None:
         """``shape`` counts the particles and the listed partners."""
-        self.likelihood, self.root, self.n_draws, self.rng = likelihood, root, n_draws, rng
-        self.x = rng.standard_normal((shape[0], root.shape[1]))
+        self.likelihood, self.prior_sqrt, self.n_draws, self.rng = (
+            likelihood,
+            prior_sqrt,
+            n_draws,
+            rng,
+        )
+        self.x = rng.standard_normal((shape[0], prior_sqrt.shape[1]))
         self.chosen = rng.integers(n_draws, size=shape)
-        self.listed, self.sampled = likelihood.values(self.x @ root.T, self.chosen)
+        self.listed, self.sampled = likelihood.values(self.x @ prior_sqrt.T, self.chosen)
         self.power, self.step = 0.0, LONGEST_STEP
         # The posterior's principal axes, as columns, and its sd along each.
-        self.axes, self.widths = np.eye(root.shape[1]), np.ones(root.shape[1])
+        self.axes, self.widths = np.eye(prior_sqrt.shape[1]), np.ones(prior_sqrt.shape[1])
 
     def sample(self) -> Sample:
         for rise in range(MAX_RISES):
@@ -93,7 +99,10 @@ class Particles:
         self.listed, self.sampled = self.listed[kept], self.sampled[kept]
 
     def _force(self, x: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-        return self.power * self.likelihood.gradients(x @ self.root.T, chosen) @ self.root - x
+        return (
+            self.power * self.likelihood.gradients(x @ self.prior_sqrt.T, chosen) @ self.prior_sqrt
+            - x
+        )
 
     def _measure_widths(self) -> None:
         """Take the mean curvature at a few particles, by differences of the gradient."""
@@ -118,7 +127,7 @@ class Particles:
 
     def _redraw_partners(self) -> None:
         proposed = self.rng.integers(self.n_draws, size=self.chosen.shape)
-        values = self.likelihood.pair_values(self.x @ self.root.T, proposed)
+        values = self.likelihood.pair_values(self.x @ self.prior_sqrt.T, proposed)
         taken = self.power * (self.listed - values) < self.rng.standard_exponential(values.shape)
         self.chosen = np.where(taken, proposed, self.chosen)
         self.listed = np.where(taken, values, self.listed)
@@ -134,8 +143,10 @@ class Particles:
         for _ in range(N_LEAPS - 1):
             momentum += steps * self._force(x, self.chosen) @ basis
             x += steps * momentum @ basis.T
-        listed, sampled, slope = self.likelihood.values_and_gradients(x @ self.root.T, self.chosen)
-        momentum += steps / 2 * (self.power * slope @ self.root - x) @ basis
+        listed, sampled, slope = self.likelihood.values_and_gradients(
+            x @ self.prior_sqrt.T, self.chosen
+        )
+        momentum += steps / 2 * (self.power * slope @ self.prior_sqrt - x) @ basis
         loss = np.sum(x**2 - self.x**2 + momentum**2 - first**2, axis=1) / 2
         loss += self.power * (np.sum(self.listed - listed, axis=1) + self.sampled - sampled)
         taken = loss < rng.standard_exponential(n_particles)
@@ -156,22 +167,22 @@ class Particles:
             scaled = (fitted - centre) @ self.axes / self.widths
             # The curvature counts for as many points as a covariance needs to be of any use.
             scatter = (scaled.T @ scaled + 4 * size * np.eye(size)) / (len(scaled) + 4 * size)
-            root = basis @ np.linalg.cholesky(scatter)
+            factor = basis @ np.linalg.cholesky(scatter)
             noise = self.rng.standard_normal(x.shape)
-            inside = np.linalg.solve(root, (x - centre).T).T
+            inside = np.linalg.solve(factor, (x - centre).T).T
             ratios = (
                 self._log_density(points, first) + np.sum(standard**2, axis=1) / 2
                 for points, first, standard in (
                     (x, chosen, inside),
-                    (centre + noise @ root.T, None, noise),
+                    (centre + noise @ factor.T, None, noise),
                 )
             )
-            estimates.append(_bridge(*ratios) + np.linalg.slogdet(root)[1])
+            estimates.append(_bridge(*ratios) + np.linalg.slogdet(factor)[1])
         return float(np.mean(estimates))
 
     def _log_density(self, x: np.ndarray, chosen: np.ndarray | None) -> np.ndarray:
         """Average each pair over a few draws. A particle's own must be one, or this is biased."""
-        points = x @ self.root.T
+        points = x @ self.prior_sqrt.T
         draws = self.rng.integers(self.n_draws, size=(AVERAGED_DRAWS, len(x), self.chosen.shape[1]))
         listed, sampled = self.likelihood.values(points, draws[0] if chosen is None else chosen)
         each = np.array([listed, *(self.likelihood.pair_values(points, d) for d in draws[1:])])

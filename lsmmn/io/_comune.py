@@ -32,7 +32,7 @@ from lsmmn.io._text.rows import (
 )
 from lsmmn.io._text.unpack import Source
 
-_LAYOUT = "layerID nodeID nodeID weight"
+_COLUMNS = "layerID nodeID nodeID weight"
 _MARKED_LINE = re.compile(r'^[ \t"]*[#%](?!N/A|\w+!).*', re.MULTILINE)  # no spreadsheet's error
 _KINDS = {"layer": {"layer", "source_layer", "target_layer"}, "node": {"source", "target"}}
 _BARE_COLUMNS = {
@@ -150,18 +150,18 @@ def _read_rows(text: str, delimiter: str, is_confirmed: bool) -> tuple[Grid, lis
         above.append(first)
     else:
         raise ValueError(
-            f"The file has no rows '{_LAYOUT}'. For labelled rows, use lsmmn.io.read_edgelist."
+            f"The file has no rows '{_COLUMNS}'. For labelled rows, use lsmmn.io.read_edgelist."
         )
     width = len(first.filled())
     names = _follow_header(above[-1], width) if above else None
     if names is None and width not in _BARE_COLUMNS:
-        raise first.error(f"expected '{_LAYOUT}'. For other layouts, use lsmmn.io.read_edgelist.")
+        raise first.error(f"expected '{_COLUMNS}'. For other layouts, use lsmmn.io.read_edgelist.")
     if any(sign in text for sign in COMMENT_SIGNS):
         text = _MARKED_LINE.sub("", text)
     grid = grid_of_text(text, delimiter, first.line, width, comments=False)
     grid.refuse(grid.codes[:, -1] == 0, f"other rows have {width} columns; complete this one.")
     if names is None and not is_confirmed:
-        _warn_of_other_layouts(grid)
+        _warn_of_other_columns(grid)
     return grid, names or _BARE_COLUMNS[width]
 
 
@@ -191,7 +191,7 @@ def _follow_header(header: Row, width: int) -> list[str] | None:
     return kinds
 
 
-def _warn_of_other_layouts(grid: Grid) -> None:
+def _warn_of_other_columns(grid: Grid) -> None:
     codes = grid.codes
     if codes.shape[1] == 3:
         warn(
@@ -201,7 +201,7 @@ def _warn_of_other_layouts(grid: Grid) -> None:
         )
     elif codes.shape[1] == 4 and len(codes) > 3 and (codes[:, 1] == codes[:, 3]).all():
         warn(
-            f"The columns were read as '{_LAYOUT}', though the second equals the fourth. If they "
+            f"The columns were read as '{_COLUMNS}', though the second equals the fourth. If they "
             "are 'node layer node layer', add that as a header."
         )
 

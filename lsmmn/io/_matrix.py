@@ -12,7 +12,7 @@ from typing import IO, Any
 from lsmmn._data import Multiplex
 from lsmmn._data.ingest.arrays import arrays_record
 from lsmmn._utils.warn import warn
-from lsmmn.io._matrix_table import Layout, Matrix, find_matrix
+from lsmmn.io._matrix_table import Hints, Matrix, find_matrix
 from lsmmn.io._text.formats import COMUNE, MATRIX, identify
 from lsmmn.io._text.grid import MAX_CELLS
 from lsmmn.io._text.numbers import Notation
@@ -99,15 +99,15 @@ def read_matrix(
         raise TypeError(f"row_names must be True, False or None, not {row_names!r}.")
     if empty not in (None, "missing", "non_edge"):
         raise ValueError(f"empty must be 'missing' or 'non_edge', not {empty!r}.")
-    layout = Layout(header, row_names, bool(bipartite), empty, may_mirror=directed is not True)
+    hints = Hints(header, row_names, bool(bipartite), empty, may_mirror=directed is not True)
     files = files_by_layer(path)
     layers: dict[Hashable, Matrix] = {}
     if files is None:
-        sheets = _read_file(path, dialect, layout, signed)
+        sheets = _read_file(path, dialect, hints, signed)
         layers = sheets if len(sheets) > 1 else dict(enumerate(sheets.values()))
     for key, file in (files or {}).items():
         with naming(f"the file of {key!r}"):
-            sheets = _read_file(file, dialect, layout, signed)
+            sheets = _read_file(file, dialect, hints, signed)
         layers |= {(key, name) if len(sheets) > 1 else key: one for name, one in sheets.items()}
     if bipartite:
         layers = _keep_kinds_apart(layers)
@@ -124,20 +124,20 @@ def read_matrix(
     return Multiplex._from_record(record, nodes=nodes, signed=signed)
 
 
-def _read_file(path: Any, dialect: Dialect, layout: Layout, signed: bool) -> dict[Hashable, Matrix]:
+def _read_file(path: Any, dialect: Dialect, hints: Hints, signed: bool) -> dict[Hashable, Matrix]:
     """Return the matrix of a text file, or those of a workbook by the names of their sheets."""
     text = text_or_sheets(_read_few_cells(path), dialect)
     if isinstance(text, str):
         identify(text)
         delimiter = dialect.delimiter or likely_delimiters(text)[0]
-        return {0: _read_table(text, layout, Notation(signed, dialect.decimal, delimiter))}
+        return {0: _read_table(text, hints, Notation(signed, dialect.decimal, delimiter))}
     matrices: dict[Hashable, Matrix] = {}
     errors = []
     notation = Notation(signed, dialect.decimal, in_sheet=True)
     for name, rows in text.items():
         if len(text) == 1 or sum(len(row.cells) > 1 for row in rows) > 1:  # else only notes
             try:
-                matrices[name] = _read_table(rows, layout, notation)
+                matrices[name] = _read_table(rows, hints, notation)
             except ValueError as error:
                 errors.append(f"In sheet {name!r}: {error}")
     if not matrices:
@@ -173,9 +173,9 @@ def _refuse_many_cells(file: IO[bytes]) -> None:
         )
 
 
-def _read_table(table: str | list[Row], layout: Layout, notation: Notation) -> Matrix:
+def _read_table(table: str | list[Row], hints: Hints, notation: Notation) -> Matrix:
     refuse_other_shape(table, MATRIX, COMUNE)  # four columns of numbers may be a matrix too
-    return find_matrix(table, layout, notation)
+    return find_matrix(table, hints, notation)
 
 
 def _keep_kinds_apart(layers: dict[Hashable, Matrix]) -> dict[Hashable, Matrix]:

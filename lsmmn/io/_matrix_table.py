@@ -27,7 +27,7 @@ class Matrix(NamedTuple):
     columns: list[str] | None
 
 
-class Layout(NamedTuple):
+class Hints(NamedTuple):
     """What the caller says of the matrix. None is for the reader to find out."""
 
     header: bool | None
@@ -37,12 +37,12 @@ class Layout(NamedTuple):
     may_mirror: bool
 
 
-def find_matrix(table: str | list[Row], layout: Layout, notation: Notation) -> Matrix:
+def find_matrix(table: str | list[Row], hints: Hints, notation: Notation) -> Matrix:
     """Read text, split at the notation's delimiter, or the rows of a sheet."""
     grid = _grid_below_titles(table, notation.delimiter)
     refuse_errors(grid, slice(None), allowed=["#N/A"])
     grid = _without_footnotes(grid)
-    header, row_names = _find_names(grid, layout)
+    header, row_names = _find_names(grid, hints)
     columns = grid.row(0).filled() if header else None
     grid = grid.take(slice(int(header), None))
     rows = grid.texts[grid.codes[:, 0]].tolist() if row_names else None
@@ -57,14 +57,14 @@ def find_matrix(table: str | list[Row], layout: Layout, notation: Notation) -> M
 
     cells = grid.codes[:, int(row_names) :]
     diagonal = np.zeros(cells.shape, dtype=bool)
-    if not layout.bipartite:
+    if not hints.bipartite:
         rows, columns = _match_sides(rows, columns, cells.shape)
         diagonal = _find_diagonal(rows, columns, len(grid.lines))
         # People strike out the diagonal in many ways, and none of them is a value.
         marks = grid.texts[np.unique(cells[diagonal])]
         if len(marks) == 1 and parse_value(marks[0]) is None:
             cells[diagonal] = 0
-    values = _read_values(grid, int(row_names), diagonal, layout, notation)
+    values = _read_values(grid, int(row_names), diagonal, hints, notation)
     return _without_totals(Matrix(values, rows, columns))
 
 
@@ -137,7 +137,7 @@ def _without_footnotes(grid: Grid) -> Grid:
     return grid.take(slice(end))
 
 
-def _find_names(grid: Grid, layout: Layout) -> tuple[bool, bool]:
+def _find_names(grid: Grid, hints: Hints) -> tuple[bool, bool]:
     """Tell whether the first row holds names, and whether the first column does."""
     n_rows, n_columns = grid.codes.shape
     top, side = grid.row(0).filled(), grid.texts[grid.codes[:, 0]].tolist()
@@ -148,22 +148,22 @@ def _find_names(grid: Grid, layout: Layout) -> tuple[bool, bool]:
 
     def fits_square(above: int, left: int) -> bool:
         rest = grid.texts[grid.codes[above:, left:].diagonal()]
-        is_square = not layout.bipartite and n_rows - above == n_columns - left
+        is_square = not hints.bipartite and n_rows - above == n_columns - left
         return is_square and not any((parse_value(cell) or 0) > 0 for cell in rest)
 
     top_is_text = any(_is_text(cell) for cell in top[1:])
     side_is_text = any(_is_text(cell) for cell in side[1:])
     n_texts = sum(map(_is_text, top + side))
-    is_bare_square = not layout.bipartite and n_rows == n_columns and not _is_text(top[0] or "_")
+    is_bare_square = not hints.bipartite and n_rows == n_columns and not _is_text(top[0] or "_")
     if is_bare_square and n_texts == 1 and n_rows > 2:
         top_is_text = side_is_text = False  # a value is mistyped, which its own error will say
     corner_is_name = (not top[0] or _is_text(top[0])) and are_ids(top[1:]) and are_ids(side[1:])
-    if not (top[0] or layout.bipartite or side_is_text or grid.codes.diagonal().any()):
+    if not (top[0] or hints.bipartite or side_is_text or grid.codes.diagonal().any()):
         corner_is_name &= set(top) == set(side)  # else the corner is just on the diagonal
     elif not top[0] and grid.codes.diagonal()[1:].all() and top[1:] == side[1:]:
         corner_is_name = True
     lacks_corner = len(top) == n_columns - 1 and are_ids(top) and sorted(top) == sorted(side[1:])
-    header, row_names = layout.header, layout.row_names
+    header, row_names = hints.header, hints.row_names
     if header is None:
         one_more_row = are_ids(top) and fits_square(1, 0)
         header = top_is_text or lacks_corner or one_more_row
@@ -172,10 +172,10 @@ def _find_names(grid: Grid, layout: Layout) -> tuple[bool, bool]:
         one_more_column = are_ids(side) and fits_square(0, 1)
         row_names = side_is_text or one_more_column
     elif row_names is None:
-        is_square = not layout.bipartite and n_rows == n_columns
+        is_square = not hints.bipartite and n_rows == n_columns
         row_names = side_is_text or lacks_corner or not top[0] or len(top) < n_columns
         row_names |= are_ids(side[1:]) and is_square
-        if not row_names and layout.bipartite and n_rows > 3 and are_ids(side[1:]):
+        if not row_names and hints.bipartite and n_rows > 3 and are_ids(side[1:]):
             row_names = True
             is_clear = simplify(top[0]) in NODE_NAMES or _is_counted(side[1:])
             if not (is_clear or _is_binary_inside(grid)):
@@ -184,7 +184,7 @@ def _find_names(grid: Grid, layout: Layout) -> tuple[bool, bool]:
                     "values. Pass row_names to confirm or change this."
                 )
 
-    if layout.header is None and layout.row_names is None and not (top_is_text or side_is_text):
+    if hints.header is None and hints.row_names is None and not (top_is_text or side_is_text):
         if header and not top[0] and not grid.codes.diagonal().any():
             warn(
                 "The first row and column were read as names, though they could be values beside "
@@ -270,12 +270,12 @@ def _find_diagonal(rows: list[str] | None, columns: list[str] | None, size: int)
 
 
 def _read_values(
-    grid: Grid, left: int, diagonal: np.ndarray, layout: Layout, notation: Notation
+    grid: Grid, left: int, diagonal: np.ndarray, hints: Hints, notation: Notation
 ) -> np.ndarray:
     """Return the values from a column on. If one half is empty, it mirrors the other."""
     values = grid.values(slice(left, None), notation)
     is_empty = (grid.codes[:, left:] == 0) & ~diagonal
-    if layout.may_mirror and len(values) == values.shape[1] > 2 and diagonal.diagonal().all():
+    if hints.may_mirror and len(values) == values.shape[1] > 2 and diagonal.diagonal().all():
         upper = np.triu(np.ones_like(is_empty), 1)
         for half in (upper, upper.T):
             if is_empty[half].all() and not is_empty[half.T].any():
@@ -284,9 +284,9 @@ def _read_values(
         (is_empty & (np.arange(values.shape[1]) + left >= grid.widths[:, None])).any(axis=1),
         "the row is short, so its values may be shifted. Fill each cell, with NA if unobserved.",
     )
-    if layout.empty == "non_edge":
+    if hints.empty == "non_edge":
         values[is_empty] = 0
-    elif layout.empty is None and is_empty.any():
+    elif hints.empty is None and is_empty.any():
         warn(
             f"{is_empty.sum():,} empty cells, the first on line "
             f"{grid.lines[is_empty.any(axis=1).argmax()]}, were read as unobserved. If they are "

@@ -307,11 +307,11 @@ def _is_numeric(declaration: Row, kind: str) -> bool:
     return kind.upper() in _NUMERIC_TYPES
 
 
-def _leading_cells(row: Row, layout: str) -> list[str]:
-    width = layout.count(",") + 1
+def _leading_cells(row: Row, expected: str) -> list[str]:
+    width = expected.count(",") + 1
     cells = row.cells[:width]
     if len(cells) < width or not all(cells):
-        raise row.error(f"expected {layout}.")
+        raise row.error(f"expected {expected}.")
     if any("\n" in cell for cell in cells):
         raise row.error("a label runs over several lines; look for a stray quote.")
     return cells

@@ -76,8 +76,8 @@ def shares_of_a_side(model, size):
     mirrored[:, :size] -= 2 * heights[:, :size, None] * normal[:, None]
     squares = [25 * x.var(axis=1).sum(axis=1) for x in (z, mirrored)]
     stays = expit((squares[1] - squares[0]) / 2)
-    landmark = size + np.argmax(np.abs(heights[:, size:]).mean(axis=0))
-    beside = heights[:, 0] * heights[:, landmark] > 0
+    centre = size + np.argmax(np.abs(heights[:, size:]).mean(axis=0))
+    beside = heights[:, 0] * heights[:, centre] > 0
     return beside.mean(), np.where(beside, stays, 1 - stays).mean()
 
 

@@ -179,10 +179,10 @@ def test_modes_are_told_apart_however_fast_bridges_join_them(seed):
     z = 3 * rng.normal(size=(60, 2)) + 0.3 * rng.standard_t(4, size=(4, 500, 60, 2))
     # One loose node drifts slowly, and so hides the hops from the means over segments.
     z[:, :, -1, 0] += 0.5 * np.sin(np.arange(500) / 50)
-    assert not find_modes(z, np.zeros((4, 500)), bridged=True).any()
+    assert not find_modes(z, np.zeros((4, 500)), joined=True).any()
     lesser = rng.random((4, 500)) < 0.35
     z[lesser, :6, 1] += 1.5
-    assert np.mean(find_modes(z, np.zeros((4, 500)), bridged=True) == lesser) > 0.99
+    assert np.mean(find_modes(z, np.zeros((4, 500)), joined=True) == lesser) > 0.99
 
 
 def test_alignment_keeps_distances_and_never_blends_modes(data):

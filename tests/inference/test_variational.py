@@ -119,7 +119,7 @@ def test_a_gamma_that_no_other_layers_tell_has_an_interval_that_says_so(gamma):
         assert np.all(errors < 4 * draws[name][0].std(axis=0))
 
 
-def test_ceilings_act_by_bundle_and_keep_products():
+def test_ceilings_act_by_layer_group_and_keep_products():
     model = build_model(Dyads.build(20, [True] * 6))
     has_rho = np.array([True] * 5 + [False])
     ceilings, gamma = Ceilings(model, np.array([0, 2, 4, 6]), has_rho), [4, -1, 1, 1, 0.1, 3]

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 from lsmmn._cython.posterior.target import Target
-from lsmmn._inference.mcmc.reparameterisation import make_chart
+from lsmmn._inference.mcmc.reparameterisation import reparameterise
 from lsmmn._kernels.choice import pack
 
 pytestmark = pytest.mark.filterwarnings("ignore:Covariate .* is not symmetric")
@@ -89,8 +89,8 @@ def test_any_shape_gives_the_naive_value(**problem):
 def test_gradient_of_the_transformed_posterior(simd, case):
     _, model, state = naive.random_problem(3, **CASES[case])
     tiles = pack(model)
-    chart = make_chart(model, state, tiles.likelihood().curvature(state)[0], radial=True)
-    target, updated = Target(model, tiles, chart), state.copy()
+    reparam = reparameterise(model, state, tiles.likelihood().curvature(state)[0], radial=True)
+    target, updated = Target(model, tiles, reparam), state.copy()
     point = target.point(state)
     gradient = target.log_density(point, updated)[1]
     assert_allclose(updated, state, atol=1e-12)

@@ -104,7 +104,7 @@ def test_kinds_absent_nodes_and_node_covariates(
 @pytest.mark.parametrize("terms", [EFFECTS, naive.ADAPTIVE])
 def test_sampled_non_edges_are_unbiased(monkeypatch, dyads_per_node, terms):
     monkeypatch.setattr(batches, "DYADS_PER_NODE", dyads_per_node)
-    monkeypatch.setattr(batches, "MIN_MEETINGS", 2)
+    monkeypatch.setattr(batches, "MIN_SUBMATRICES", 2)
     monkeypatch.setattr(batches, "DYADS_PER_SHARD", 1000)
     data, _, _ = naive.random_problem(1, n=170, hidden=0.02, density=0.01)
     rng = np.random.default_rng(0)
@@ -117,7 +117,7 @@ def test_sampled_non_edges_are_unbiased(monkeypatch, dyads_per_node, terms):
     assert np.all(np.abs(rows.mean(axis=0) - expected) < 4.5 * error + 1e-3)
 
 
-def test_many_sparse_layers_are_split_into_bundles():
+def test_many_sparse_layers_are_split_into_layer_groups():
     n, n_layers = 40, 16
     data, model, state = naive.random_problem(
         0, n=n, directed=[True] * n_layers, hidden=0.0, density=0.005, **naive.ADAPTIVE
@@ -125,10 +125,10 @@ def test_many_sparse_layers_are_split_into_bundles():
     starts = plan_pair_batches(model).layer_start
     assert 1 < len(starts) - 1 <= n_layers / 4
 
-    # The sum over bundles of the exact likelihood, with the other layers unobserved.
+    # The sum over layer groups of the exact likelihood, with the other layers unobserved.
     expected, dyads = 0.0, data._dyads
-    for bundle in range(len(starts) - 1):
-        inside = (np.digitize(np.arange(n_layers), starts) == bundle + 1)[:, None]
+    for layer_group in range(len(starts) - 1):
+        inside = (np.digitize(np.arange(n_layers), starts) == layer_group + 1)[:, None]
         roles = dyads.sends & inside, dyads.receives & inside
         part = Dyads.build(n, dyads.directed, *roles, dyads.edges)
         expected += exact(replace(model, dyads=part), state)

@@ -1,4 +1,4 @@
-"""The general kernel and the generic prior, for every term and family."""
+"""The pairwise kernel and the generic prior, for every term and family."""
 
 import naive
 import numpy as np
@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from lsmmn._cython.posterior.target import Target
-from lsmmn._inference.mcmc.reparameterisation import make_chart
+from lsmmn._inference.mcmc.reparameterisation import reparameterise
 from lsmmn._kernels.choice import node_order, pack
 from lsmmn._kernels.pair_tiles import pack_pairs
 
@@ -91,7 +91,7 @@ def test_many_layers_do_not_underflow(simd):
 
 def make_target(model, state):
     tiles = pack(model)
-    return Target(model, tiles, make_chart(model, state, tiles.information(state), radial=True))
+    return Target(model, tiles, reparameterise(model, state, tiles.information(state), radial=True))
 
 
 @pytest.mark.parametrize("case", naive.RICH_CASES)
@@ -112,8 +112,8 @@ def test_gradient_of_the_transformed_posterior(case):
 def test_the_density_of_a_point_is_the_naive_posterior_times_the_jacobian(case):
     data, model, state = naive.random_problem(4, n=6, **naive.RICH_CASES[case])
     tiles, layout, rng = pack(model), model.layout, np.random.default_rng(0)
-    chart = make_chart(model, state, tiles.information(state), radial=False)
-    target = Target(model, tiles, chart)
+    reparam = reparameterise(model, state, tiles.information(state), radial=False)
+    target = Target(model, tiles, reparam)
     # The first node stays at the origin, since the density leaves out the centre.
     free = np.flatnonzero(model.table.column("free")[: layout.conjugate])[layout.n_components :]
     gaps = []

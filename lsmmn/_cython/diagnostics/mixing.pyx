@@ -73,14 +73,14 @@ cdef double _effective_size(
 ) noexcept nogil:
     """Sum pairs of autocorrelations while they stay positive and fall (Geyer, 1992)."""
     cdef Py_ssize_t lag = 0
-    cdef double odd, pair, even = 1, ceiling = 2, time = -1
+    cdef double odd, pair, even = 1, smallest = 2, time = -1
     while True:
         odd = 1 - (within - _lagged(x, n_chains, length, lag + 1)) / pooled
         pair = even + odd
         if pair <= 0 or lag + 4 >= length:
             break
-        ceiling = fmin(pair, ceiling)
-        time += 2 * ceiling
+        smallest = fmin(pair, smallest)
+        time += 2 * smallest
         lag += 2
         even = 1 - (within - _lagged(x, n_chains, length, lag)) / pooled
     time += fmax(even, 0)

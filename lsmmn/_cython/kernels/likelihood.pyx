@@ -16,7 +16,7 @@ TILE_WIDTH = TILE
 _LEVELS = ("portable", "avx2", "avx512")
 
 cdef enum:
-    WORK_BETWEEN_INTERRUPTS = 2000000  # in entries of the fast case; some 10 ms
+    WORK_BETWEEN_INTERRUPTS = 2000000  # in entries of the binomial kernel; some 10 ms
 
 
 def instruction_sets():

@@ -1,4 +1,4 @@
-/* The general kernel, which sees all dyads of a pair together: every layer and both directions.
+/* The pairwise kernel, which sees all dyads of a pair together: every layer and both directions.
  *
  * A lane of a tile is a pair. An entry is a tile in a layer that observes some of it. Direction 0
  * goes from the row to the column; an undirected layer has no other.

@@ -1,4 +1,4 @@
-"""The log-likelihood of any model, with its gradient, from the general kernel (see pairwise.h)."""
+"""The log-likelihood of any model, with its gradient, from the pairwise kernel (see pairwise.h)."""
 
 from libc.math cimport exp, expm1, lgamma, log
 from libc.string cimport memset
@@ -13,7 +13,7 @@ N_OWN = OWN
 UNOBSERVED = LSM_UNOBSERVED
 
 cdef enum:
-    WORK_OF_AN_ENTRY = 16  # in entries of the fast case
+    WORK_OF_AN_ENTRY = 16  # in entries of the binomial kernel
 
 
 cdef inline void _put(LayerSet self, const void *to, Py_ssize_t index, double value) noexcept nogil:

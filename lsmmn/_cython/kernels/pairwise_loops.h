@@ -1,4 +1,4 @@
-/* The loop of the general kernel. For each pair it takes the log of sum_q weight_q prod_k
+/* The loop of the pairwise kernel. For each pair it takes the log of sum_q weight_q prod_k
  * P(dyads of layer k | u_q), and the gradient as a mean over u given the pair's outcomes.
  *
  * Bernoulli layers multiply into `mass`, which needs no exponential at each point. The other

@@ -1,4 +1,4 @@
-"""The likelihood of one new node, given its dyads with fitted nodes, from the general kernel."""
+"""The likelihood of one new node, given its dyads with fitted nodes, from the pairwise kernel."""
 
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memset

@@ -1,1 +1,1 @@
-"""The Markov kernels."""
+"""The moves of a Markov chain."""

@@ -93,7 +93,7 @@ cdef class Slide(Move):
     """Move along each of the model's symmetries (see ``lsmmn._model.terms.Symmetry``).
 
     Along a shift the prior is normal, and the step is drawn from it. A scaling takes a few steps
-    of a random walk, and a flip is one Metropolis step.
+    of a random walk, and a flip is one Metropolis step (Liu and Sabatti, 2000).
     """
 
     cdef:

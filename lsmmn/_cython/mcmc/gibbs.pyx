@@ -1,4 +1,4 @@
-"""The Metropolis-within-Gibbs sampler of D'Angelo, Murphy and Alfo.
+"""The Metropolis-within-Gibbs sampler of D'Angelo, Murphy and Alfo (arXiv:1803.07166).
 
 The paper's proposals ignore the current value, so many of them are refused. Each is tried in a
 share of the sweeps, with its Hastings ratio, beside local moves that are tried in all.
@@ -9,7 +9,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcpy
 
 from lsmmn._cython.posterior.entries cimport Entry, prior_exponent, prior_mean, prior_variance
-from lsmmn._cython.kernels.folded cimport FoldedLikelihood
+from lsmmn._cython.kernels.binomial cimport BinomialLikelihood
 from lsmmn._cython.layout cimport require_size
 from lsmmn._cython.kernels.likelihood cimport CURVATURE, FORCE, MISFIT, VALUE
 from lsmmn._cython.mcmc.sampler cimport Move
@@ -57,7 +57,7 @@ cdef class _Sweep(Move):
         self.layer_value, self.log_ratio = np.zeros((2, self.layout.n_layers))
         self.hastings_weight = 1
 
-    cdef void _keep_values(self, FoldedLikelihood likelihood) noexcept nogil:
+    cdef void _keep_values(self, BinomialLikelihood likelihood) noexcept nogil:
         cdef Py_ssize_t k
         for k in range(self.layout.n_layers):
             self.layer_value[k] = likelihood.layer_total(k)
@@ -74,7 +74,7 @@ cdef class NodeSweep(_Sweep):
     """Update each node's position and effects from its own dyads."""
 
     cdef:
-        FoldedLikelihood stars
+        BinomialLikelihood stars
         const int64_t[::1] star_start
         const int32_t[::1] sender_row, receiver_row
         double[::1] total_z, origin, saved, forward, backward
@@ -248,7 +248,7 @@ cdef class CoefficientSweep(_Sweep):
     """Update the intercepts, the distance weights, and each covariate's coefficient."""
 
     cdef:
-        FoldedLikelihood exact
+        BinomialLikelihood exact
         const double[::1] typical_distance
         const uint8_t[::1] free
         double[::1] proposal, slope, information

@@ -1,4 +1,4 @@
-"""Hamiltonian Monte Carlo trajectories.
+"""Hamiltonian Monte Carlo (Duane, Kennedy, Pendleton and Roweth, 1987; Neal, 2011).
 
 The leapfrog force is computed in single precision. The chain is exact all the same: any force
 that depends on the position alone is reversible and keeps volume, and the Metropolis test uses
@@ -11,7 +11,7 @@ from libc.string cimport memcpy, memset
 from lsmmn._cython.layout cimport require_size
 from lsmmn._cython.kernels.likelihood cimport FORCE, VALUE
 from lsmmn._cython.mcmc.sampler cimport Move
-from lsmmn._cython.mcmc.low_rank cimport SoftMotion
+from lsmmn._cython.mcmc.low_rank cimport LowRankMomentum
 from lsmmn._cython.variates cimport normal, uniform
 
 import numpy as np
@@ -19,8 +19,8 @@ import numpy as np
 # Stan's two values. An error in the energy this large means that the integrator has blown up.
 cdef double TARGET_ACCEPTANCE = 0.8
 cdef double DIVERGENT_ENERGY = 1000
-# Robbins-Monro steps of the log step size. The gain is about the inverse slope of the acceptance
-# there, and the delay keeps the first few steps short.
+# The log step size takes the steps of Robbins and Monro (1951). The gain is about the inverse slope
+# of the acceptance there, and the delay keeps the first few steps short.
 cdef double ADAPTATION_GAIN = 2.5
 cdef double ADAPTATION_DELAY = 3
 
@@ -46,31 +46,31 @@ cdef inline void _add_product(
 
 
 cdef class Hamiltonian(Move):
-    """HMC with a diagonal metric for the nodes' coordinates and a dense one for the rest.
+    """HMC with a diagonal mass matrix for the nodes' coordinates and a dense one for the rest.
 
     With ``adapt``, the step size moves after each trajectory; read it from ``step_size``.
     """
 
     cdef readonly double step_size
     cdef:
-        const double[::1] local_variance
-        const double[:, ::1] covariance, root
+        const double[::1] node_inverse_mass
+        const double[:, ::1] dense_inverse_mass, dense_sqrt
         double[::1] point, gradient, proposal, velocity, noise, impulse
         double duration, max_steps, last_energy, last_step, last_n_steps, last_chance
         bint adapt, diverged
-        SoftMotion soft
+        LowRankMomentum low_rank
 
     def __init__(self, target, generator, tuning, bint adapt=False):
         super().__init__(target, generator, ("trajectory", "divergence", "leapfrog"), STATISTICS)
-        self.local_variance = tuning.local_variance
-        self.covariance, self.root = tuning.covariance, tuning.root
+        self.node_inverse_mass = tuning.node_inverse_mass
+        self.dense_inverse_mass, self.dense_sqrt = tuning.dense_inverse_mass, tuning.dense_sqrt
         self.step_size, self.duration = tuning.step_size, tuning.duration
         self.max_steps = tuning.max_steps
-        self.adapt, self.soft = adapt, SoftMotion(tuning.model.layout, tuning.soft)
+        self.adapt, self.low_rank = adapt, LowRankMomentum(tuning.model.layout, tuning.low_rank)
         cdef Py_ssize_t n_dense = self.target.size - self.layout.alpha
-        require_size(self.local_variance.shape[0], self.layout.alpha)
-        require_size(self.covariance.size, n_dense * n_dense)
-        require_size(self.root.size, n_dense * n_dense)
+        require_size(self.node_inverse_mass.shape[0], self.layout.alpha)
+        require_size(self.dense_inverse_mass.size, n_dense * n_dense)
+        require_size(self.dense_sqrt.size, n_dense * n_dense)
         self.point, self.gradient, self.velocity = np.zeros((3, self.target.size))
         self.proposal = np.zeros(self.layout.size)
         self.noise, self.impulse = np.zeros((2, n_dense))
@@ -81,7 +81,7 @@ cdef class Hamiltonian(Move):
         cdef double x, energy = 0
         for index in range(self.layout.alpha):
             x = normal(self.source)
-            self.velocity[index] = x * sqrt(self.local_variance[index])
+            self.velocity[index] = x * sqrt(self.node_inverse_mass[index])
             energy += 0.5 * x * x
         for index in range(n_dense):
             self.noise[index] = normal(self.source)
@@ -89,28 +89,28 @@ cdef class Hamiltonian(Move):
         memset(&self.velocity[self.layout.alpha], 0, n_dense * sizeof(double))
         memset(&self.impulse[0], 0, n_dense * sizeof(double))
         _add_product(
-            &self.root[0, 0], &self.noise[0], 1, n_dense, &self.velocity[self.layout.alpha]
+            &self.dense_sqrt[0, 0], &self.noise[0], 1, n_dense, &self.velocity[self.layout.alpha]
         )
-        return energy + self.soft.launch(self.source, &self.point[0])
+        return energy + self.low_rank.launch(self.source, &self.point[0])
 
     cdef void _drift(self, double time) noexcept nogil:
         cdef Py_ssize_t index
         for index in range(self.target.size):
             self.point[index] += time * self.velocity[index]
-        self.soft.drift(&self.point[0], time)
+        self.low_rank.drift(&self.point[0], time)
 
     cdef int _kick(self, double time) except -1 nogil:
         cdef Py_ssize_t index, n_dense = self.noise.shape[0]
         cdef double *force = &self.gradient[0]
         self.target.derivatives(FORCE, &self.point[0], &self.proposal[0], force)
-        self.soft.kick(&self.point[0], force, time)
+        self.low_rank.kick(&self.point[0], force, time)
         for index in range(self.layout.alpha):
-            self.velocity[index] += time * self.local_variance[index] * force[index]
+            self.velocity[index] += time * self.node_inverse_mass[index] * force[index]
         force += self.layout.alpha
         for index in range(n_dense):
             self.impulse[index] += time * force[index]
         _add_product(
-            &self.covariance[0, 0], force, time, n_dense, &self.velocity[self.layout.alpha]
+            &self.dense_inverse_mass[0, 0], force, time, n_dense, &self.velocity[self.layout.alpha]
         )
         return 0
 
@@ -118,11 +118,11 @@ cdef class Hamiltonian(Move):
         cdef Py_ssize_t index, row, n_dense = self.noise.shape[0]
         cdef double x, energy = 0
         for index in range(self.layout.alpha):
-            energy += 0.5 * self.velocity[index] ** 2 / self.local_variance[index]
+            energy += 0.5 * self.velocity[index] ** 2 / self.node_inverse_mass[index]
         for row in range(n_dense):
             x = self.noise[row]
             for index in range(n_dense):
-                x += self.root[row, index] * self.impulse[index]
+                x += self.dense_sqrt[row, index] * self.impulse[index]
             energy += 0.5 * x * x
         return energy
 
@@ -148,7 +148,7 @@ cdef class Hamiltonian(Move):
         cdef double gain = energy + (
             self.target.inverse_temperature * reached + self.target.log_prior(point, proposal)
         )
-        gain -= self._kinetic_energy() + self.soft.energy(point)
+        gain -= self._kinetic_energy() + self.low_rank.energy(point)
 
         cdef bint diverged = not isfinite(gain) or gain < -DIVERGENT_ENERGY
         cdef double chance = 0 if diverged else exp(fmin(gain, 0))

@@ -1,6 +1,7 @@
 """Jumps of a node, or of a group as one rigid body, to places that local moves cannot reach.
 
 Each jump is built from the positions of the nodes that stay, and is as likely as its reverse.
+The test is that of Hastings (1970).
 """
 
 from libc.math cimport exp, fmin, log, sqrt

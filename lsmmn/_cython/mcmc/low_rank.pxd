@@ -1,7 +1,7 @@
 from lsmmn._cython.variates cimport bitgen_t
 
 
-cdef class SoftMotion:
+cdef class LowRankMomentum:
     cdef:
         Py_ssize_t n_nodes, n_components, size, rank
         const float[:, ::1] directions, transposed

@@ -1,7 +1,7 @@
-"""Extra momentum for HMC along the *soft* directions, in which many nodes move together.
+"""The low-rank part of HMC's mass matrix: directions in which many nodes move together.
 
 With directions U, the point also drifts at ``momentum @ U``, and the momentum feels ``U @ force``.
-That adds ``U.T @ U`` to the metric.
+That adds ``U.T @ U`` to the inverse mass matrix.
 
 U belongs to a reference map, and the map turns freely. So each trajectory first draws a matrix
 from a normal law around the rotation from the reference to the map, and turns U by the nearest
@@ -34,8 +34,8 @@ cdef inline void _combine(
         rows += 4 * length
 
 
-cdef class SoftMotion:
-    """Working space for one chain. ``tuning`` is a ``SoftDirections``, or None to do nothing."""
+cdef class LowRankMomentum:
+    """Working space for one chain. ``tuning`` is a ``LowRankMass``, or None to do nothing."""
 
     def __init__(self, layout, tuning):
         if tuning is None:

@@ -27,7 +27,7 @@ cdef inline void multiply(
 
 
 cdef inline void polar(double *x, Py_ssize_t p, double *scratch) noexcept nogil:
-    """Replace x by the nearest orthogonal matrix, by the Newton-Schulz iteration.
+    """Replace x by the nearest orthogonal matrix, by Newton-Schulz (Higham, 1986).
 
     ``scratch`` holds two such matrices.
     """

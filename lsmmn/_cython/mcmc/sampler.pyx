@@ -1,4 +1,4 @@
-"""A move is one Markov kernel, and a sampler is a list of moves."""
+"""A move is one Markov transition, and a sampler is a list of moves."""
 
 from cpython.mem cimport PyMem_Free, PyMem_Malloc
 from libc.string cimport memcpy
@@ -11,7 +11,7 @@ import numpy as np
 
 
 cdef class Move:
-    """A kernel that leaves the target's law as it is. A subclass supplies ``apply``.
+    """A move leaves the target's law as it is. A subclass supplies ``apply``.
 
     Parameters
     ----------

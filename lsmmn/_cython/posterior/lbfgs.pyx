@@ -1,4 +1,7 @@
-"""L-BFGS without the GIL. SciPy's spends longer on an iteration than we do on ten gradients."""
+"""L-BFGS (Liu and Nocedal, 1989) without the GIL.
+
+SciPy's spends longer on an iteration than we do on ten gradients.
+"""
 
 from libc.math cimport fmin, sqrt
 from libc.string cimport memcpy

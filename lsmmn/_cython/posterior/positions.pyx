@@ -7,7 +7,7 @@ From a point's coordinates to the positions there are two steps:
   the map and ignores a large one. It is thus non-centred where the data do not determine it.
 - The result w becomes ``exp(radius) * w / size(w)``, and ``radius`` is one more coordinate. The
   ridge between the scale of the map and every beta then lies among a few coordinates, where a
-  dense metric can follow it. ``log size(w)`` is spare, and gets an independent normal law.
+  dense mass matrix can follow it. ``log size(w)`` is spare, and gets an independent normal law.
 """
 
 from libc.math cimport exp, log, sqrt
@@ -18,12 +18,12 @@ import numpy as np
 
 
 cdef class Positions:
-    def __init__(self, model, chart):
+    def __init__(self, model, reparam):
         self.layout = read_layout(model.layout)
-        self.axis_information = chart.axis_information
-        self.radial = chart.node_weight is not None
+        self.axis_information = reparam.axis_information
+        self.radial = reparam.node_weight is not None
         if self.radial:
-            self.node_weight, self.radius_sd = chart.node_weight, chart.radius_sd
+            self.node_weight, self.radius_sd = reparam.node_weight, reparam.radius_sd
             require_size(self.node_weight.shape[0], self.layout.n_nodes)
         self.centre, self.width = np.ones((2, self.layout.n_components))
         self.shrunk = np.zeros(self.layout.n_nodes * self.layout.n_components + 1)

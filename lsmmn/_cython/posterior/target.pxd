@@ -15,7 +15,7 @@ cdef class Target:
         object owner_of_entries
         const Entry *entries
         const int32_t[::1] order
-        const double[::1] knee, information, estimate, map_power
+        const double[::1] softplus_scale, information, estimate, map_power
         double[::1] unit, slope, residual, state_gradient
     cdef public double inverse_temperature  # the power of the likelihood
     cdef public double jacobian_weight  # tests set it to 0, to show that calibration notices

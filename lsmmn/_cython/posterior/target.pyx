@@ -4,11 +4,11 @@ A *state* holds the model's parameters. A *point* holds them in the same places,
 the map's radius in place of the conjugate blocks. ``positions.pyx`` transforms the positions.
 Every other entry has a normal prior with a mean m and an sd s, which may depend on its parents:
 
-- With a bound, it is ``lower + knee * softplus(u)``. Away from the bound that is linear, so the
-  posterior stays nearly normal.
+- With a bound, it is ``lower + softplus_scale * softplus(u)``. Away from the bound that is linear,
+  so the posterior stays nearly normal.
 - Otherwise, if s is sampled too, u is its standard score in the posterior that a normal
-  likelihood with the chart's information and estimate would give. It is thus centred where the
-  data determine it, and non-centred where they do not.
+  likelihood with the reparameterisation's information and estimate would give. It is thus centred
+  where the data determine it, and non-centred where they do not.
 - Otherwise it is u.
 
 An entry that follows the map's size, such as beta, is then multiplied by that power of the size.
@@ -40,23 +40,24 @@ cdef class Target:
     ----------
     model : lsmmn._model.model.Model
     tiles : lsmmn._kernels.choice.Tiles
-    chart : lsmmn._inference.mcmc.reparameterisation.Chart
+    reparam : lsmmn._inference.mcmc.reparameterisation.Reparameterisation
         The constants of the transformation.
     cancelled : callable or None
     """
 
-    def __init__(self, model, tiles, chart, cancelled=None):
+    def __init__(self, model, tiles, reparam, cancelled=None):
         self.layout = read_layout(model.layout)
         self.exact = tiles.likelihood(False, cancelled)
         self.fast = tiles.likelihood(True, cancelled)
-        self.positions = Positions(model, chart)
+        self.positions = Positions(model, reparam)
         self.radius = self.layout.conjugate
         self.size = self.radius + 1
         self.owner_of_entries = model.table.entries
         self.entries = read_entries(self.owner_of_entries, self.layout.size)
-        self.order = chart.order
-        self.knee, self.information, self.estimate = chart.knee, chart.information, chart.estimate
-        for constants in (chart.knee, chart.information, chart.estimate):
+        self.order = reparam.order
+        self.softplus_scale, self.estimate = reparam.softplus_scale, reparam.estimate
+        self.information = reparam.information
+        for constants in (reparam.softplus_scale, reparam.information, reparam.estimate):
             require_size(len(constants), self.radius)
         self.map_power = model.table.column("map_power") * float(self.positions.radial)
         self.unit, self.slope, self.residual, self.state_gradient = np.ones((4, self.layout.size))
@@ -91,7 +92,7 @@ cdef class Target:
             if self.map_power[index]:
                 point[index] *= exp(-self.map_power[index] * point[self.radius])
             if entry.lower > -INFINITY:
-                excess = fmax((point[index] - entry.lower) / self.knee[index], 1e-300)
+                excess = fmax((point[index] - entry.lower) / self.softplus_scale[index], 1e-300)
                 point[index] = excess + log(-expm1(-excess))
             elif _is_scored(entry):
                 mean, sd = prior_mean(entry, state), state[entry.spread]
@@ -118,11 +119,11 @@ cdef class Target:
             elif entry.lower == -INFINITY:
                 state[index] = u
             elif u > LINEAR_FROM:
-                state[index] = entry.lower + self.knee[index] * u
+                state[index] = entry.lower + self.softplus_scale[index] * u
                 self.slope[index] = 1
             else:
                 tail = exp(-fabs(u))
-                state[index] = entry.lower + self.knee[index] * (fmax(u, 0) + log1p(tail))
+                state[index] = entry.lower + self.softplus_scale[index] * (fmax(u, 0) + log1p(tail))
                 self.slope[index] = (1 if u > 0 else tail) / (1 + tail)
             if self.map_power[index]:
                 self.unit[index] = exp(self.map_power[index] * point[self.radius])
@@ -186,7 +187,7 @@ cdef class Target:
                     out[self.radius] += self.map_power[index] * (out[index] * state[index] + 1)
                     out[index] *= self.unit[index]
                 if entry.lower > -INFINITY:
-                    out[index] = out[index] * self.knee[index] * share + 1 - share
+                    out[index] = out[index] * self.softplus_scale[index] * share + 1 - share
                 if has_sampled_spread(entry):
                     gradient[entry.spread] += (
                         (by_mean * (state[index] - mean) - 1) / state[entry.spread]

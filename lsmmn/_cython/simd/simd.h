@@ -27,7 +27,7 @@
 #define LSM_LN2 0.6931471805599453
 #define LSM_EACH_VECTOR(lane) for (int lane = 0; lane < LSM_TILE; lane += LSM_LANES)
 
-/* What a pass sums. The last two are for the paper's sampler, and only folded.h knows them. */
+/* What a pass sums. The last two are for the paper's sampler, and only binomial.h knows them. */
 enum {
     LSM_VALUE,     /* the log-likelihood alone */
     LSM_FORCE,     /* its gradient alone */

@@ -38,9 +38,9 @@ cdef class Shard:
         int32_t[::1] row, column, member
 
     cdef void visit(self) noexcept nogil
-    cdef void meet(self, Py_ssize_t bundle) noexcept nogil
+    cdef void sample(self, Py_ssize_t layer_group) noexcept nogil
     cdef void cross(
-        self, Py_ssize_t bundle, Py_ssize_t n_rows, Py_ssize_t n_columns
+        self, Py_ssize_t layer_group, Py_ssize_t n_rows, Py_ssize_t n_columns
     ) noexcept nogil
     cdef void gather(
         self, Py_ssize_t line, Py_ssize_t first, Py_ssize_t count, Py_ssize_t start, Py_ssize_t step

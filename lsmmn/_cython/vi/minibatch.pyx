@@ -8,7 +8,7 @@ from libc.math cimport log, sqrt
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memset
 
-from lsmmn._cython.kernels.folded cimport lsm_layer, lsm_loops, lsm_panel, lsm_sums, select_loops
+from lsmmn._cython.kernels.binomial cimport lsm_layer, lsm_loops, lsm_panel, lsm_sums, select_loops
 from lsmmn._cython.layout cimport read_layout, require_size
 from lsmmn._cython.kernels.likelihood cimport GRADIENT, TILE, VALUE, allocate, tile_sum
 
@@ -66,7 +66,7 @@ cdef class Shard:
         self.layout = read_layout(model.layout)
         self.index, self.n_shards = index, batches.n_shards
         self.directed = model.dyads.directed.view(np.uint8)
-        self.row_nodes, self.column_nodes, self.groups, self.group_weight, _ = batches.meetings
+        self.row_nodes, self.column_nodes, self.groups, self.group_weight, _ = batches.submatrices
         require_size(gradient.shape[0], self.layout.alpha + 1)
         require_size(totals.shape[0], self.layout.conjugate - self.layout.alpha + 1)
         self.gradient, self.totals, self.value = gradient, totals, &totals[totals.shape[0] - 1]
@@ -109,24 +109,24 @@ cdef class Shard:
         """Sum this shard's share."""
 
     cdef void cross(
-        self, Py_ssize_t bundle, Py_ssize_t n_rows, Py_ssize_t n_columns
+        self, Py_ssize_t layer_group, Py_ssize_t n_rows, Py_ssize_t n_columns
     ) noexcept nogil:
         """Visit the panel's rows against its columns, as dyads that are 0."""
 
-    cdef void meet(self, Py_ssize_t bundle) noexcept nogil:
-        """Lay out the panel for each of this shard's meetings in a bundle, and ``cross`` it."""
-        cdef const int64_t *plan = &self.groups[bundle, 0]
-        cdef Py_ssize_t meeting, group, first, n_rows, n_columns, slot, part, across
-        cdef Py_ssize_t n_groups = plan[4], n_meetings = plan[5]
-        for meeting in range(
-            n_meetings * self.index // self.n_shards, n_meetings * (self.index + 1) // self.n_shards
+    cdef void sample(self, Py_ssize_t layer_group) noexcept nogil:
+        """Lay out the panel for this shard's submatrices in a layer group, and ``cross`` it."""
+        cdef const int64_t *plan = &self.groups[layer_group, 0]
+        cdef Py_ssize_t submatrix, group, first, n_rows, n_columns, slot, part, across
+        cdef Py_ssize_t n_groups = plan[4], count = plan[5]
+        for submatrix in range(
+            count * self.index // self.n_shards, count * (self.index + 1) // self.n_shards
         ):
-            group = meeting % n_groups
+            group = submatrix % n_groups
             first = group * plan[1] // n_groups
             n_rows = (group + 1) * plan[1] // n_groups - first
             for slot in range(n_rows):
                 self.member[slot] = self.row_nodes[plan[0] + first + slot]
-            group = (meeting + meeting // n_groups) % n_groups
+            group = (submatrix + submatrix // n_groups) % n_groups
             first = group * plan[3] // n_groups
             n_columns = (group + 1) * plan[3] // n_groups - first
             across = (n_columns + TILE - 1) // TILE
@@ -139,7 +139,7 @@ cdef class Shard:
                     self.row[slot * across + part] = slot
                     self.column[slot * across + part] = FIRST_COLUMN + part * TILE
             if n_rows and n_columns:
-                self.cross(bundle, n_rows, n_columns)
+                self.cross(layer_group, n_rows, n_columns)
 
     cdef void gather(
         self, Py_ssize_t line, Py_ssize_t first, Py_ssize_t count, Py_ssize_t start, Py_ssize_t step
@@ -240,7 +240,7 @@ cdef class Shard:
 
 
 cdef class DyadShard(Shard):
-    """A shard of ``DyadBatches``, for the fast case. Each layer is a bundle."""
+    """A shard of ``DyadBatches``, for the binomial kernel. Each layer is a group."""
 
     cdef:
         const lsm_loops *loops
@@ -275,7 +275,7 @@ cdef class DyadShard(Shard):
         for index in range(self.lists.shape[0]):
             self._visit_list(&self.lists[index, 0])
         for index in range(self.layout.n_layers):
-            self.meet(index)
+            self.sample(index)
 
     cdef void _visit_list(self, const int64_t *plan) noexcept nogil:
         cdef Py_ssize_t dyad = plan[1] + plan[2] * self.index // self.n_shards

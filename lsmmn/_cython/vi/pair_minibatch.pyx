@@ -1,4 +1,4 @@
-"""The estimate of ``minibatch.pyx`` for any model, from the general kernel.
+"""The estimate of ``minibatch.pyx`` for any model, from the pairwise kernel.
 
 ``lsmmn._kernels.pair_batches`` says which pairs are visited.
 """
@@ -67,25 +67,25 @@ cdef class PairShard(Shard):
         pairs.row_sums, pairs.column_sums = self.row_sums, self.column_sums
 
     cdef void visit(self) noexcept nogil:
-        cdef Py_ssize_t bundle, first, count, tile, stop
+        cdef Py_ssize_t layer_group, first, count, tile, stop
         cdef Py_ssize_t step = 1 if self.turn < 0 else self.n_turns
         self.layers.load(&self.coefficients[0])
-        for bundle in range(self.tile_start.shape[0]):
-            first = self.tile_start[bundle, 0]
-            count = self.tile_start[bundle, self.layout.n_nodes] - first
+        for layer_group in range(self.tile_start.shape[0]):
+            first = self.tile_start[layer_group, 0]
+            count = self.tile_start[layer_group, self.layout.n_nodes] - first
             tile = first + count * self.index // self.n_shards
             stop = first + count * (self.index + 1) // self.n_shards
             tile += (self.turn + 1) % step
             while tile < stop:
                 count = min((stop - tile + step - 1) // step, <Py_ssize_t> PANEL_TILES)
-                self._visit_listed(bundle, tile, count, step)
+                self._visit_listed(layer_group, tile, count, step)
                 tile += count * step
-            self.meet(bundle)
+            self.sample(layer_group)
         if self.index == 0:
             self.value[0] += self.layers.nodeless_part(&self.coefficients[0], &self.totals[0])
 
     cdef void _visit_listed(
-        self, Py_ssize_t bundle, Py_ssize_t first, Py_ssize_t n_tiles, Py_ssize_t step
+        self, Py_ssize_t layer_group, Py_ssize_t first, Py_ssize_t n_tiles, Py_ssize_t step
     ) noexcept nogil:
         cdef Py_ssize_t tile, listed, entry, n_rows = 0, n_entries = 0
         for tile in range(n_tiles):
@@ -105,13 +105,14 @@ cdef class PairShard(Shard):
                 )
                 n_entries += 1
             self.panel_entry_start[tile + 1] = n_entries
-        self._evaluate(bundle, n_rows, n_tiles * TILE, n_tiles, step)
+        self._evaluate(layer_group, n_rows, n_tiles * TILE, n_tiles, step)
 
     cdef void cross(
-        self, Py_ssize_t bundle, Py_ssize_t n_rows, Py_ssize_t n_columns
+        self, Py_ssize_t layer_group, Py_ssize_t n_rows, Py_ssize_t n_columns
     ) noexcept nogil:
         cdef Py_ssize_t across = (n_columns + TILE - 1) // TILE
-        cdef Py_ssize_t first = self.layer_start[bundle], last = self.layer_start[bundle + 1]
+        cdef Py_ssize_t first = self.layer_start[layer_group]
+        cdef Py_ssize_t last = self.layer_start[layer_group + 1]
         cdef Py_ssize_t k, row, part, node, lane, direction, entry = 0
         cdef bint seen[2]
         cdef float *out
@@ -136,9 +137,11 @@ cdef class PairShard(Shard):
                     self.panel_layer[entry] = k
                     entry += seen[0] | seen[1]
                 self.panel_entry_start[row * across + part + 1] = entry
-        self._skip_listed(bundle, 0, n_rows, FIRST_COLUMN, n_columns, across)
-        self._skip_listed(bundle, FIRST_COLUMN, n_columns, 0, n_rows, across)
-        self._evaluate(bundle, n_rows, across * TILE, n_rows * across, self.group_weight[bundle])
+        self._skip_listed(layer_group, 0, n_rows, FIRST_COLUMN, n_columns, across)
+        self._skip_listed(layer_group, FIRST_COLUMN, n_columns, 0, n_rows, across)
+        self._evaluate(
+            layer_group, n_rows, across * TILE, n_rows * across, self.group_weight[layer_group]
+        )
 
     cdef void _fill_blank(
         self, Py_ssize_t k, Py_ssize_t place, Py_ssize_t n_columns
@@ -162,14 +165,14 @@ cdef class PairShard(Shard):
                 self.blank_is_seen[place, direction, part] = any_seen
 
     cdef void _skip_listed(
-        self, Py_ssize_t bundle, Py_ssize_t first, Py_ssize_t count, Py_ssize_t first_other,
+        self, Py_ssize_t layer_group, Py_ssize_t first, Py_ssize_t count, Py_ssize_t first_other,
         Py_ssize_t n_others, Py_ssize_t across,
     ) noexcept nogil:
-        """Take out of a meeting the listed pairs that one side owns, and any node with itself."""
+        """Take out of a submatrix the listed pairs that one side owns, and any node with itself."""
         cdef Py_ssize_t slot, node, index, other
         cdef uint8_t *mark = &self.mark[0]
         cdef const int32_t *partners = &self.partners[0, 0] if self.partners.shape[0] else NULL
-        cdef const int64_t *tile_start = &self.tile_start[bundle, 0]
+        cdef const int64_t *tile_start = &self.tile_start[layer_group, 0]
         for slot in range(n_others):
             mark[self.member[first_other + slot]] = slot + 1
         for slot in range(count):
@@ -194,10 +197,11 @@ cdef class PairShard(Shard):
             self.panel_outcomes[entry, 1, column % TILE] = LSM_UNOBSERVED
 
     cdef void _evaluate(
-        self, Py_ssize_t bundle, Py_ssize_t n_rows, Py_ssize_t n_columns, Py_ssize_t n_tiles,
+        self, Py_ssize_t layer_group, Py_ssize_t n_rows, Py_ssize_t n_columns, Py_ssize_t n_tiles,
         double weight,
     ) noexcept nogil:
-        cdef Py_ssize_t first = self.layer_start[bundle], last = self.layer_start[bundle + 1]
+        cdef Py_ssize_t first = self.layer_start[layer_group]
+        cdef Py_ssize_t last = self.layer_start[layer_group + 1]
         cdef Py_ssize_t k, line, index
         self.gather_map(0, 0, n_rows, n_columns)
         for k in range(first, last):
@@ -205,7 +209,7 @@ cdef class PairShard(Shard):
             if line:
                 self.gather_map(line, self.line_places[line, 0], n_rows, n_columns)
         for index in range(self.effect_lines.shape[1]):
-            line = self.effect_lines[bundle, index]
+            line = self.effect_lines[layer_group, index]
             if line >= 0:
                 self.gather(line, 0, n_rows, self.line_places[line, 0], 1)
                 self.gather(line, FIRST_COLUMN, n_columns, self.line_places[line, 0], 1)
@@ -223,7 +227,7 @@ cdef class PairShard(Shard):
             if line:
                 self.scatter_map(line, self.line_places[line, 0], n_rows, n_columns, weight, weight)
         for index in range(self.effect_lines.shape[1]):
-            line = self.effect_lines[bundle, index]
+            line = self.effect_lines[layer_group, index]
             if line >= 0:
                 self.scatter_rows(line, n_rows, self.line_places[line, 0], 1, weight)
                 self.scatter_columns(line, n_columns, self.line_places[line, 0], 1, weight)

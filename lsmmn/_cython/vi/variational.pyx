@@ -1,5 +1,8 @@
 """The normal laws of a variational fit: Adam on the nodes' entries, and the prior's pull on all.
 
+The steps are those of Kingma and Ba (2015), on reparameterised draws (Kucukelbir, Tran,
+Ranganath, Gelman and Blei, 2017).
+
 The laws are independent, but for a node's entry whose prior lies around another of that node's
 entries, as an effect does around a trait. It *follows* its parent, as far as it would if the
 likelihood were normal. Independent laws would shrink the spread between the two to nothing.

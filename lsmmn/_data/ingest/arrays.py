@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lsmmn._data.checks import matrices as matrix_doubts
+from lsmmn._data.checks import matrices as matrix_checks
 from lsmmn._data.ingest import frames, matrices
 from lsmmn._data.ingest.graphs import is_graph
 from lsmmn._data.ingest.records import Column, Record
@@ -41,9 +41,9 @@ def arrays_record(
     if not all(map(frames.is_frame, stack)):
         warn_if_unordered(nodes, "nodes")
     if given is None:
-        matrix_doubts.warn_of_mixed_orders(stack, whats, bool(bipartite))
+        matrix_checks.warn_of_mixed_orders(stack, whats, bool(bipartite))
         if bipartite:
-            matrix_doubts.warn_of_id_column(stack[0], whats[0])
+            matrix_checks.warn_of_id_column(stack[0], whats[0])
 
     sends, receives = np.zeros((2, len(stack), len(labels)), dtype=bool)
     members, cells = sends.copy(), []
@@ -56,10 +56,10 @@ def arrays_record(
         sends[k, rows], receives[k, columns], i, j, values = _cells(matrix)
         values = np.ones(len(i), dtype=bool) if (values == 1).all() else values
         cells.append((rows[i], columns[j], np.full(len(i), k, dtype=np.int16), values))
-    if given is None and not matrix_doubts.warn_of_totals(stack, whats) and not bipartite:
-        matrix_doubts.warn_of_attributes(stack, whats)
+    if given is None and not matrix_checks.warn_of_totals(stack, whats) and not bipartite:
+        matrix_checks.warn_of_attributes(stack, whats)
     if not bipartite:
-        matrix_doubts.warn_of_cross_tables(stack, whats, bipartite, nan_is_meant)
+        matrix_checks.warn_of_cross_tables(stack, whats, bipartite, nan_is_meant)
     i, j, layer, values = map(np.concatenate, zip(*cells, strict=True))
     second = np.unique(np.concatenate([columns for _, columns in axes])) if bipartite else ()
     return Record(

@@ -5,7 +5,7 @@ same multiplex and the same messages wherever they came from. The rules, and the
 
 1. Nothing goes unused in silence: ``unused``, and ``_combine_rows`` below.
 2. A label is a name: ``numbering``, ``spelling`` and ``odd_labels``.
-3. A value means the same from every source: ``_observe`` below, and ``doubts``.
+3. A value means the same from every source: ``_observe`` below, and ``checks/observations.py``.
 4. Labels beat positions: ``labels.warn_if_matched_by_position``.
 5. A foreign shape is named: ``frames.holds_edge_tables`` and ``frames.refuse_edge_index``.
 """
@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lsmmn._data import masks
-from lsmmn._data.checks import observations as doubts
+from lsmmn._data.checks import observations
 from lsmmn._data.checks.unused import warn_of_unused_columns
 from lsmmn._data.ingest.numbering import NumberedNodes, number_layers, number_nodes
 from lsmmn._data.ingest.records import Record
@@ -32,7 +32,7 @@ from lsmmn._data.labels import (
 )
 from lsmmn._data.spelling import are_whole_numbers, describe_lookalikes
 from lsmmn._dyads import subsets
-from lsmmn._dyads.direction import fold_values, is_symmetric, orient
+from lsmmn._dyads.direction import is_symmetric, merge_directions, orient
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import add_by_key, contains, count_by_key, key_set
 from lsmmn._utils.limits import check_size
@@ -89,7 +89,7 @@ def build(
     if record.from_matrices and blank.kinds is None:
         stated = None if record.directed is None else layer_directions(record.directed, layers)
         dyads = _fold_matrices(rows, dyads, stated, signed)
-    _warn_of_doubts(record, dyads, layers)
+    _check_observations(record, dyads, layers)
     named = record.named_layers and record.layer is not None
     return Built(dyads, labels, layers, named, attributes, _is_order_chosen(record, nodes, labels))
 
@@ -207,7 +207,7 @@ def _observe(rows: _Rows, blank: Dyads, signed: bool) -> Dyads:
         known, unknown = pairs, pairs[:0]
         edges, sums = count_by_key(rows.keys) if record.repeats_add else (pairs, None)
         if sums is not None:
-            edges, sums, _ = fold_values(blank.n_nodes, blank.directed, edges, sums)
+            edges, sums, _ = merge_directions(blank.n_nodes, blank.directed, edges, sums)
         else:
             edges = pairs
     else:
@@ -256,7 +256,7 @@ def _combine_rows(
                 "0. Keep one row for each dyad, or tell the rows apart by layer or direction."
             )
     keys, sums = add_by_key(rows.keys[above | below], values[above | below])
-    keys, sums, differing = fold_values(blank.n_nodes, blank.directed, keys, sums)
+    keys, sums, differing = merge_directions(blank.n_nodes, blank.directed, keys, sums)
     _warn_if_directions_differ(rows, differing)
     return keys, sums
 
@@ -297,7 +297,7 @@ def _fold_matrices(rows: _Rows, dyads: Dyads, directed: np.ndarray | None, signe
             keys, values = layer.nonzero()
             differing = keys[:0]
             if values is not None:
-                differing = fold_values(n, np.zeros(1, dtype=bool), keys, values)[2]
+                differing = merge_directions(n, np.zeros(1, dtype=bool), keys, values)[2]
             # Symmetric edges are no sign of an undirected layer if every dyad is one.
             if directed is None and len(differing) and (signed or len(keys) == layer.counts[0]):
                 parts.append(layer)
@@ -318,13 +318,15 @@ def _not_symmetric(layer: Hashable) -> ValueError:
     )
 
 
-def _warn_of_doubts(record: Record, dyads: Dyads, layers: Labels) -> None:
+def _check_observations(record: Record, dyads: Dyads, layers: Labels) -> None:
     if record.directed is None and dyads.kinds is None:
-        (doubts.warn_if_triangular if record.from_matrices else doubts.warn_if_mirrored)(
-            dyads, layers
-        )
+        (
+            observations.warn_if_triangular
+            if record.from_matrices
+            else observations.warn_if_mirrored
+        )(dyads, layers)
     if record.bipartite is None:
-        doubts.warn_if_two_kinds(dyads)
+        observations.warn_if_two_kinds(dyads)
     # A survey records its zeros too; a list of edges alone holds counts.
     if record.from_matrices or (record.values is not None and (record.values == 0).any()):
-        doubts.warn_of_survey_codes(dyads, layers)
+        observations.warn_of_survey_codes(dyads, layers)

@@ -189,27 +189,27 @@ def _marks_for_no_node(record: Record, found: Any, given: Any) -> list[Hashable]
     if record.blank_targets:
         marks = {*spelling.MISSING_MARKS.intersection(found), *spelling.blanks_among(found)}
         clear = [mark for mark in marks - {*record.source.labels} if mark not in given]
-    doubtful = [mark for mark in _likely_marks(found) if mark not in given and mark not in clear]
-    among_numbers = bool(doubtful and _marks_among_numbers(found))
-    if not doubtful:
-        doubtful = [
+    ambiguous = [mark for mark in _likely_marks(found) if mark not in given and mark not in clear]
+    among_numbers = bool(ambiguous and _marks_among_numbers(found))
+    if not ambiguous:
+        ambiguous = [
             mark
             for mark in sorted(_MARKS_AND_CODES, key=repr)
             if mark in found and mark not in given and mark not in clear
             if _stands_for_nobody(record, mark)
         ]
-    if not doubtful:
+    if not ambiguous:
         return clear
-    rows = record.source.holds(doubtful) | record.target.holds(doubtful)
-    if among_numbers and {*record.nodes}.isdisjoint(doubtful):
+    rows = record.source.holds(ambiguous) | record.target.holds(ambiguous)
+    if among_numbers and {*record.nodes}.isdisjoint(ambiguous):
         warn(
-            f"Among numeric ids, {preview(doubtful)} was taken for a missing value, so "
+            f"Among numeric ids, {preview(ambiguous)} was taken for a missing value, so "
             f"{rows.sum():,} rows, from {record.name_row(int(rows.argmax()))}, list a node but no "
             "edge. If it is a node's name, list it in nodes=."
         )
-        return clear + doubtful
+        return clear + ambiguous
     warn(
-        f"The node {doubtful[0]!r} looks like a mark for a missing value. If it is, drop it and "
+        f"The node {ambiguous[0]!r} looks like a mark for a missing value. If it is, drop it and "
         f"its {rows.sum():,} edges. If it is a name, list all nodes in nodes=."
     )
     return clear

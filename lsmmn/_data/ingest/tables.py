@@ -141,9 +141,9 @@ def table_record(
         warn_of_turned_rows(record)
     values = [as_values(frame[name], f"The column {name!r}") for name in weights]
     if len(targets) > 1:
-        record = _unfold_targets(record, list(map(read, targets)), values)
+        record = _melt_targets(record, list(map(read, targets)), values)
     elif isinstance(found["weight"], list):
-        record = _unfold_weights(record, dict(zip(weights, values, strict=True)))
+        record = _melt_weights(record, dict(zip(weights, values, strict=True)))
     elif values:
         record = replace(record, values=values[0])
     if types is not None and directed is None and len(frame):
@@ -236,7 +236,7 @@ def _within_layers(
     return frame.iloc[kept], lambda row: name_row(int(kept[row]))
 
 
-def _unfold_targets(record: Record, targets: list[Column], values: list[np.ndarray]) -> Record:
+def _melt_targets(record: Record, targets: list[Column], values: list[np.ndarray]) -> Record:
     """Make a row of each nomination. Each column of targets may have its own weights."""
     if len(values) not in (0, 1, len(targets)):
         raise ValueError("With a list of targets, give one weight column, or one for each target.")
@@ -249,7 +249,7 @@ def _unfold_targets(record: Record, targets: list[Column], values: list[np.ndarr
     )
 
 
-def _unfold_weights(record: Record, values: dict[Hashable, np.ndarray]) -> Record:
+def _melt_weights(record: Record, values: dict[Hashable, np.ndarray]) -> Record:
     """Make a layer of each column of weights."""
     layer = Column(np.tile(np.arange(len(values)), len(record)), list(values))
     record = record.take(np.repeat(np.arange(len(record)), len(values)))

@@ -1,1 +1,1 @@
-"""The local Markov kernels, with their starts, their tuning and their stopping rule."""
+"""The local moves, with their starts, their tuning and their stopping rule."""

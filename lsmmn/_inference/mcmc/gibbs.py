@@ -9,7 +9,7 @@ import numpy as np
 
 from lsmmn._cython.mcmc.gibbs import CoefficientSweep, NodeSweep, RidgeWalk
 from lsmmn._cython.posterior.target import Target
-from lsmmn._inference.mcmc.reparameterisation import Chart, posterior_precision
+from lsmmn._inference.mcmc.reparameterisation import Reparameterisation, posterior_precision
 from lsmmn._inference.mcmc.transition import Segment, acceptance_rates
 from lsmmn._kernels.choice import Tiles, pack
 from lsmmn._model.model import Model
@@ -22,17 +22,19 @@ class GibbsTransition:
     model: Model
     tiles: Tiles
     stars: Tiles
-    chart: Chart
+    reparam: Reparameterisation
     sd: np.ndarray  # of each parameter given the rest; for a node effect, without its prior
     typical_distance: np.ndarray  # (K): how far alpha follows a unit step of beta
     ridges: np.ndarray  # (directions, coefficients + radius), each one sd long
     paper_share: float = 0.2  # of the sweeps, in which each of the paper's proposals is tried
 
     @classmethod
-    def first(cls, model: Model, tiles: Tiles, chart: Chart, starts: np.ndarray) -> GibbsTransition:
-        ridges = np.diag(chart.sd[model.layout.alpha :])[_scales(model, chart)]
+    def first(
+        cls, model: Model, tiles: Tiles, reparam: Reparameterisation, starts: np.ndarray
+    ) -> GibbsTransition:
+        ridges = np.diag(reparam.sd[model.layout.alpha :])[_scales(model, reparam)]
         steps = _steps(model, tiles, starts)
-        return cls(model, tiles, pack(model, stars=True), chart, *steps, ridges)
+        return cls(model, tiles, pack(model, stars=True), reparam, *steps, ridges)
 
     @property
     def cost(self) -> float:
@@ -62,25 +64,25 @@ class GibbsTransition:
 
     def _find_ridges(self, gradients: np.ndarray) -> np.ndarray:
         """Return the directions that one coordinate at a time explores worst, and the scales."""
-        free = self.chart.free
+        free = self.reparam.free
         if not free.any():
             return self.ridges
         forces = gradients[..., self.model.layout.alpha :][..., free].reshape(-1, free.sum())
         size = np.sqrt(np.mean(forces**2, axis=0)) + 1e-12
         stiffness, directions = np.linalg.eigh((forces / size).T @ (forces / size) / len(forces))
-        soft = np.flatnonzero(stiffness < 0.5)[:MAX_RIDGES]
-        ridges = np.zeros((len(soft), len(free)))
+        flat = np.flatnonzero(stiffness < 0.5)[:MAX_RIDGES]
+        ridges = np.zeros((len(flat), len(free)))
         ridges[:, free] = (
-            directions[:, soft] / np.sqrt(np.maximum(stiffness[soft], 1e-4))
+            directions[:, flat] / np.sqrt(np.maximum(stiffness[flat], 1e-4))
         ).T / size
         alone = np.zeros(len(free))
         alone[free] = 1 / size
-        return np.vstack([ridges, np.diag(alone)[_scales(self.model, self.chart)]])
+        return np.vstack([ridges, np.diag(alone)[_scales(self.model, self.reparam)]])
 
 
-def _scales(model: Model, chart: Chart) -> np.ndarray:
+def _scales(model: Model, reparam: Reparameterisation) -> np.ndarray:
     """Mark the scales and the radius among the dense coordinates. No sweep moves them."""
-    return np.append(model.table.scales()[model.layout.coefficients], True) & chart.free
+    return np.append(model.table.scales()[model.layout.coefficients], True) & reparam.free
 
 
 def _steps(model: Model, tiles: Tiles, states: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -11,8 +11,8 @@ from lsmmn._cython.mcmc.hmc import Hamiltonian
 from lsmmn._cython.posterior.target import Target
 from lsmmn._inference.alignment import rotate_onto
 from lsmmn._inference.mcmc.convergence import monitored
-from lsmmn._inference.mcmc.low_rank import SoftDirections, find_soft
-from lsmmn._inference.mcmc.reparameterisation import Chart, make_chart
+from lsmmn._inference.mcmc.low_rank import LowRankMass, estimate_low_rank
+from lsmmn._inference.mcmc.reparameterisation import Reparameterisation, reparameterise
 from lsmmn._inference.mcmc.transition import Segment, acceptance_rates
 from lsmmn._kernels.choice import Tiles
 from lsmmn._model.model import Model
@@ -20,31 +20,31 @@ from lsmmn._model.model import Model
 MIN_WINDOW = 10  # iterations; fewer say more about the start than about the posterior
 # About a quarter turn, after which a normal coordinate and its square have both forgotten.
 SHORTEST_DURATION = 1.4
-# A node that jumps has a spread far beyond its room in any one place. Its metric stays within
+# A node that jumps has a spread far beyond its room in any one place. Its inverse mass stays within
 # this many times that room, or it would shorten every other node's steps.
-WIDEST_METRIC = 2.0
+WIDEST_VARIANCE = 2.0
 
 
 @dataclass(frozen=True)
 class HamiltonianTransition:
     model: Model
     tiles: Tiles
-    chart: Chart
-    local_variance: np.ndarray  # the metric of the nodes' coordinates
-    covariance: np.ndarray  # the metric of the rest
-    root: np.ndarray  # root.T @ root is the covariance
+    reparam: Reparameterisation
+    node_inverse_mass: np.ndarray  # diagonal, for the nodes' coordinates
+    dense_inverse_mass: np.ndarray  # for the rest
+    dense_sqrt: np.ndarray  # dense_sqrt.T @ dense_sqrt gives it
     step_size: float = 0.2
     duration: float = 2.2
     max_steps: float = 64.0
-    charted_at_draws: bool = False
-    soft: SoftDirections | None = None
+    reparameterised_at_draws: bool = False
+    low_rank: LowRankMass | None = None
 
     @classmethod
     def first(
-        cls, model: Model, tiles: Tiles, chart: Chart, starts: np.ndarray
+        cls, model: Model, tiles: Tiles, reparam: Reparameterisation, starts: np.ndarray
     ) -> HamiltonianTransition:
-        local, dense = np.split(chart.sd, [model.layout.alpha])
-        return cls(model, tiles, chart, local**2, np.diag(dense**2), np.diag(dense))
+        local, dense = np.split(reparam.sd, [model.layout.alpha])
+        return cls(model, tiles, reparam, local**2, np.diag(dense**2), np.diag(dense))
 
     @property
     def cost(self) -> float:
@@ -53,8 +53,8 @@ class HamiltonianTransition:
 
     @property
     def gradient_cost(self) -> float:
-        soft = self.soft.cost if self.soft else 0
-        return self.tiles.cost + soft + 3 * self.model.layout.size + 100
+        low_rank = self.low_rank.cost if self.low_rank else 0
+        return self.tiles.cost + low_rank + 3 * self.model.layout.size + 100
 
     def moves(self, target: Target, generator: np.random.Generator, adapt: bool) -> list[Any]:
         return [Hamiltonian(target, generator, self, adapt)]
@@ -63,30 +63,32 @@ class HamiltonianTransition:
         tuned = replace(self, step_size=float(np.exp(np.mean(np.log(segment.step_sizes)))))
         if segment.states.shape[1] < MIN_WINDOW:
             return tuned
-        if not self.charted_at_draws and self.model.table.scales().any():
-            return tuned._recharted(segment.states[:, -1])
+        if not self.reparameterised_at_draws and self.model.table.scales().any():
+            return tuned._reparameterised(segment.states[:, -1])
         if last:
             return replace(tuned, duration=tuned._better_duration(segment))
         layout = self.model.layout
         settled = segment.points.shape[1] // 5
         points, gradients = segment.points[:, settled:], segment.gradients[:, settled:]
-        local_variance = self._local_variance(points, gradients)
-        root = self._dense_root(points[..., layout.alpha :], gradients[..., layout.alpha :])
-        chart = self.chart
-        if chart.node_weight is not None:
-            # Make the spare radial direction as wide as the metric takes it to be.
+        node_inverse_mass = self._node_inverse_mass(points, gradients)
+        dense_sqrt = self._dense_sqrt(points[..., layout.alpha :], gradients[..., layout.alpha :])
+        reparam = self.reparam
+        if reparam.node_weight is not None:
+            # Make the spare radial direction as wide as the mass matrix takes it to be.
             w = layout.positions(points)
             squares = np.mean((w - w.mean(axis=2, keepdims=True)) ** 2, axis=(0, 1))
-            radius_sd = np.sum(squares / layout.positions(local_variance)) ** -0.5
-            chart = replace(chart, radius_sd=min(float(radius_sd), 0.3))
-        soft = find_soft(self.tiles, local_variance, root, chart.free, points, gradients)
+            radius_sd = np.sum(squares / layout.positions(node_inverse_mass)) ** -0.5
+            reparam = replace(reparam, radius_sd=min(float(radius_sd), 0.3))
+        low_rank = estimate_low_rank(
+            self.tiles, node_inverse_mass, dense_sqrt, reparam.free, points, gradients
+        )
         return replace(
             tuned,
-            chart=chart,
-            local_variance=local_variance,
-            covariance=root.T @ root,
-            root=root,
-            soft=soft,
+            reparam=reparam,
+            node_inverse_mass=node_inverse_mass,
+            dense_inverse_mass=dense_sqrt.T @ dense_sqrt,
+            dense_sqrt=dense_sqrt,
+            low_rank=low_rank,
         )
 
     def report(self, tallies: dict[str, np.ndarray]) -> dict[str, Any]:
@@ -98,13 +100,15 @@ class HamiltonianTransition:
             "mean_steps": float(tallies["leapfrog"][0] / trajectories),
         }
 
-    def _recharted(self, states: np.ndarray) -> HamiltonianTransition:
+    def _reparameterised(self, states: np.ndarray) -> HamiltonianTransition:
         """Start afresh from draws: at a mode, which overfits, the information is far too high."""
         information = np.mean([self.tiles.information(state) for state in states], axis=0)
-        chart = make_chart(self.model, states[0], information, radial=True)
-        return replace(self.first(self.model, self.tiles, chart, states), charted_at_draws=True)
+        reparam = reparameterise(self.model, states[0], information, radial=True)
+        return replace(
+            self.first(self.model, self.tiles, reparam, states), reparameterised_at_draws=True
+        )
 
-    def _local_variance(self, points: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+    def _node_inverse_mass(self, points: np.ndarray, gradients: np.ndarray) -> np.ndarray:
         """Return sd(draws) / sd(gradients), alike for a node's axes so that the map may turn."""
         layout = self.model.layout
         spread = points[..., : layout.alpha].var(axis=1).mean(axis=0)
@@ -114,23 +118,24 @@ class HamiltonianTransition:
             layout.positions(spread)[:] = np.mean(aligned, axis=(0, 2))[:, None]
             layout.positions(stiffness)[:] = layout.positions(stiffness).mean(axis=1, keepdims=True)
         trust = 5 / (points.shape[0] * points.shape[1])
-        old = self.local_variance
+        old = self.node_inverse_mass
         stiffness += trust / old
-        return np.minimum(np.sqrt((spread + trust * old) / stiffness), WIDEST_METRIC / stiffness)
+        return np.minimum(np.sqrt((spread + trust * old) / stiffness), WIDEST_VARIANCE / stiffness)
 
-    def _dense_root(self, points: np.ndarray, gradients: np.ndarray) -> np.ndarray:
-        """Return a root of the geometric mean of Cov(draws) and the inverse of Cov(gradients).
+    def _dense_sqrt(self, points: np.ndarray, gradients: np.ndarray) -> np.ndarray:
+        """Return a square root of the geometric mean of Cov(draws) and Cov(gradients)^-1.
 
-        For a normal posterior that is the covariance exactly, however noisy the two are.
+        For a normal posterior that is the covariance exactly, however noisy the two are
+        (Seyboldt, Carlson and Carpenter, 2026).
         """
-        free = self.chart.free
-        root = np.zeros_like(self.root)
+        free = self.reparam.free
+        dense_sqrt = np.zeros_like(self.dense_sqrt)
         if not free.any():
-            return root
+            return dense_sqrt
         points = (points - points.mean(axis=1, keepdims=True))[..., free].reshape(-1, free.sum())
         gradients = gradients[..., free].reshape(points.shape)
         size = points.shape[1]
-        old = np.diag(self.covariance)[free]
+        old = np.diag(self.dense_inverse_mass)[free]
         spread = np.sum(points**2, axis=0) + 2 * old
         scale = (spread / (np.sum(gradients**2, axis=0) + 2 / old)) ** 0.25
         points, gradients = points / scale, gradients * scale
@@ -138,8 +143,8 @@ class HamiltonianTransition:
         spread, stiffness = points.T @ points + ridge, gradients.T @ gradients + ridge
         half = _matrix_power(stiffness, 0.5)
         middle = _matrix_power(half @ spread @ half, 0.25)
-        root[np.ix_(free, free)] = np.linalg.solve(half, middle).T * scale
-        return root
+        dense_sqrt[np.ix_(free, free)] = np.linalg.solve(half, middle).T * scale
+        return dense_sqrt
 
     def _better_duration(self, segment: Segment) -> float:
         """Lengthen trajectories until the slower quantities forget most of their last value."""

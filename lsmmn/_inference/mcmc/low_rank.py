@@ -1,4 +1,8 @@
-"""Find the soft directions, along which HMC's metric is too narrow (see ``_cython/mcmc/low_rank.pyx``)."""
+"""Estimate the low-rank part of HMC's inverse mass matrix (``_cython/mcmc/low_rank.pyx``).
+
+Like the other parts, it comes from draws and their gradients (Seyboldt, Carlson and Carpenter,
+2026).
+"""
 
 from __future__ import annotations
 
@@ -12,13 +16,13 @@ from lsmmn._kernels.choice import Tiles
 MIN_DRAWS = 100  # fewer show only noise
 MAX_DRAWS = 600  # more make the algebra dearer than the warm-up
 MAX_RANK = 32  # twice as many mixed no better, since a warm-up cannot measure them
-RIDGE = 0.02  # in the metric's variances, against directions that the draws hardly span
-# The softest directions are far from normal, with tails that their curvature hides. Raising each
+RIDGE = 0.02  # in units of the inverse mass, against directions that the draws hardly span
+# The widest directions are far from normal, with tails that their curvature hides. Raising each
 # variance to this power reaches those tails, and hardly touches the others.
 WIDENING = 1.45
 # The directions may add this share to a gradient's work. One unit of that is about 25 products.
 COST_SHARE, PRODUCTS_PER_UNIT = 0.3, 25
-# The frame holds the map's rotation to this many of the metric's sds, so it never limits a step.
+# The frame holds the map's rotation to this many sds of the velocity, so it never limits a step.
 FRAME_SLACK = 1.5
 LOOSEST_FRAME = 0.3  # in radians; a map that is held no better has no shape to refer to
 # A map can turn over only when its narrowest axis loses its shape, and the frame would forbid
@@ -26,14 +30,14 @@ LOOSEST_FRAME = 0.3  # in radians; a map that is held no better has no shape to 
 LEAST_OVERLAP = 0.3
 
 
-class SoftDirections(NamedTuple):
+class LowRankMass(NamedTuple):
     directions: np.ndarray  # (rank, size of a point), as they lie in the reference
     weighted: np.ndarray  # (n, p): the reference, times each node's precision
     stiffness: np.ndarray  # (p, p): of the pull against a turn in each plane
     frame_sd: float
 
     @classmethod
-    def of(cls, directions: np.ndarray, shape: np.ndarray, precision: np.ndarray) -> SoftDirections:
+    def of(cls, directions: np.ndarray, shape: np.ndarray, precision: np.ndarray) -> LowRankMass:
         """``shape`` is the reference, centred and on its principal axes under ``precision``."""
         moments = precision @ shape**2
         frame_sd = FRAME_SLACK * np.sqrt(2 / np.sort(moments)[:2].sum())
@@ -46,22 +50,22 @@ class SoftDirections(NamedTuple):
         return self.directions.size / PRODUCTS_PER_UNIT
 
 
-def find_soft(
+def estimate_low_rank(
     tiles: Tiles,
-    local_variance: np.ndarray,
-    root: np.ndarray,
+    node_inverse_mass: np.ndarray,
+    dense_sqrt: np.ndarray,
     free: np.ndarray,
     points: np.ndarray,
     gradients: np.ndarray,
-) -> SoftDirections | None:
-    """Compare the metric with points and their gradients, each shaped (chain, draw, size)."""
+) -> LowRankMass | None:
+    """Compare the mass matrix with points and their gradients, each shaped (chain, draw, size)."""
     layout, (n_chains, n_draws, size) = tiles.model.layout, points.shape
     rank = int(min(MAX_RANK, COST_SHARE * tiles.cost * PRODUCTS_PER_UNIT / size))
     if n_chains * n_draws < MIN_DRAWS or layout.n_components == 0 or rank == 0:
         return None
     kept = slice(None, None, -(-n_chains * n_draws // MAX_DRAWS))
     points, gradients = points[:, kept].copy(), gradients[:, kept].copy()
-    z, precision = layout.positions(points), 1 / layout.positions(local_variance).mean(axis=1)
+    z, precision = layout.positions(points), 1 / layout.positions(node_inverse_mass).mean(axis=1)
     z -= (precision @ z / precision.sum())[..., None, :]
     shape = mean_shape(z)
     shape -= precision @ shape / precision.sum()
@@ -74,23 +78,23 @@ def find_soft(
     for values in (z, layout.positions(gradients)):
         values[:] = values @ turns
 
-    # In these units the metric is the identity.
-    sd, root = np.sqrt(local_variance), root[np.ix_(free, free)]
+    # In these units the mass matrix is the identity.
+    sd, dense_sqrt = np.sqrt(node_inverse_mass), dense_sqrt[np.ix_(free, free)]
     x, g = (
         (points - points.mean(axis=1, keepdims=True)).reshape(-1, size),
         gradients.reshape(-1, size),
     )
-    x = np.hstack([x[:, : len(sd)] / sd, x[:, len(sd) :][:, free] @ np.linalg.inv(root)])
-    g = np.hstack([g[:, : len(sd)] * sd, g[:, len(sd) :][:, free] @ root.T])
+    x = np.hstack([x[:, : len(sd)] / sd, x[:, len(sd) :][:, free] @ np.linalg.inv(dense_sqrt)])
+    g = np.hstack([g[:, : len(sd)] * sd, g[:, len(sd) :][:, free] @ dense_sqrt.T])
     if not np.isfinite(np.sum(x**2) + np.sum(g**2)):
         return None
-    variances, soft = _widest(x, g, rank)
-    soft = soft[variances > 1] * np.sqrt(variances[variances > 1] ** WIDENING - 1)[:, None]
-    directions = np.zeros((len(soft), size))
-    directions[:, : len(sd)] = soft[:, : len(sd)] * sd
-    directions[:, len(sd) :][:, free] = soft[:, len(sd) :] @ root
-    found = SoftDirections.of(directions, shape, precision)
-    return found if len(soft) and found.frame_sd < LOOSEST_FRAME else None
+    variances, wide = _widest(x, g, rank)
+    wide = wide[variances > 1] * np.sqrt(variances[variances > 1] ** WIDENING - 1)[:, None]
+    directions = np.zeros((len(wide), size))
+    directions[:, : len(sd)] = wide[:, : len(sd)] * sd
+    directions[:, len(sd) :][:, free] = wide[:, len(sd) :] @ dense_sqrt
+    found = LowRankMass.of(directions, shape, precision)
+    return found if len(wide) and found.frame_sd < LOOSEST_FRAME else None
 
 
 def _widest(x: np.ndarray, g: np.ndarray, rank: int) -> tuple[np.ndarray, np.ndarray]:

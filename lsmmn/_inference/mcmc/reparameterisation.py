@@ -1,4 +1,7 @@
-"""The constants that map states to points (see ``_cython/posterior/target.pyx``), from the curvature."""
+"""The constants that map states to points in ``_cython/posterior/target.pyx``.
+
+Hierarchies are partly non-centred (Papaspiliopoulos, Roberts and Sköld, 2007).
+"""
 
 from __future__ import annotations
 
@@ -10,13 +13,13 @@ from lsmmn._model.model import Model
 
 
 @dataclass(frozen=True)
-class Chart:
+class Reparameterisation:
     """Any constants give the same posterior; good ones make it nearly a standard normal."""
 
     free: np.ndarray  # over the coefficients and the radius
     order: np.ndarray  # the free entries but the positions, with each after its parents
     # These three run over the state, up to its conjugate blocks.
-    knee: np.ndarray
+    softplus_scale: np.ndarray
     information: np.ndarray
     estimate: np.ndarray
     axis_information: float
@@ -41,13 +44,13 @@ def inherited_information(model: Model, state: np.ndarray, information: np.ndarr
         of_spread = (
             2 * (weight / (1 + weight)) ** 2 / variance[own] * ~entries["conjugate"].astype(bool)
         )
-        for role, told in (
+        for role, passed_on in (
             ("location", of_mean * padded[entries["factor"]] ** 2),
             ("factor", of_mean * padded[entries["location"]] ** 2),
             ("spread", of_spread),
         ):
             if len(entries) and entries[role][0] >= 0:
-                information += np.bincount(entries[role], told, table.size)
+                information += np.bincount(entries[role], passed_on, table.size)
     return information[: model.layout.conjugate]
 
 
@@ -57,12 +60,16 @@ def posterior_precision(model: Model, state: np.ndarray, information: np.ndarray
     return inherited_information(model, state, information) + 1 / variance
 
 
-def make_chart(model: Model, state: np.ndarray, information: np.ndarray, radial: bool) -> Chart:
-    """Chart the posterior around a state. ``radial`` makes the map's radius a coordinate."""
+def reparameterise(
+    model: Model, state: np.ndarray, information: np.ndarray, radial: bool
+) -> Reparameterisation:
+    """Fit the constants at a state. ``radial`` makes the map's radius a coordinate."""
     layout, table, size = model.layout, model.table, model.layout.conjugate
-    knee = posterior_precision(model, state, information) ** -0.5
+    softplus_scale = posterior_precision(model, state, information) ** -0.5
     information = inherited_information(model, state, information)
-    sd = np.where(_is_scored(model) | np.isfinite(table.entries["lower"][:size]), 1.0, knee)
+    sd = np.where(
+        _is_scored(model) | np.isfinite(table.entries["lower"][:size]), 1.0, softplus_scale
+    )
     layout.positions(sd)[:] = (1 + layout.positions(information)) ** -0.5
 
     radial = radial and layout.n_components > 0
@@ -80,20 +87,27 @@ def make_chart(model: Model, state: np.ndarray, information: np.ndarray, radial:
     estimate = np.where(np.arange(size) < layout.alpha, 0.0, state[:size])
     typical = float(np.median(layout.positions(information))) if layout.n_components else 0.0
     order = _order(model, free)
-    return Chart(free, order, knee, information, estimate, typical, node_weight, radius_sd, sd)
+    return Reparameterisation(
+        free, order, softplus_scale, information, estimate, typical, node_weight, radius_sd, sd
+    )
 
 
-def mode_chart(model: Model, state: np.ndarray, information: np.ndarray) -> Chart:
-    """Chart the posterior for a search of modes, in which the scales stay put."""
-    chart, layout = make_chart(model, state, information, radial=False), model.layout
-    free = chart.free & ~np.append(model.table.scales()[layout.coefficients], True)
+def reparameterise_for_modes(
+    model: Model, state: np.ndarray, information: np.ndarray
+) -> Reparameterisation:
+    """Reparameterise the posterior for a search of modes, in which the scales stay put."""
+    reparam, layout = reparameterise(model, state, information, radial=False), model.layout
+    free = reparam.free & ~np.append(model.table.scales()[layout.coefficients], True)
     variance = model.table.prior_moments(state)[1][: layout.conjugate]
     # Without information, a point's coordinate is the entry in prior sds.
-    sd = np.append(np.where(_is_scored(model), chart.knee / np.sqrt(variance), chart.sd[:-1]), 0.0)
-    layout.positions(sd)[:] = layout.positions(chart.knee / np.sqrt(variance))
+    sd = np.append(
+        np.where(_is_scored(model), reparam.softplus_scale / np.sqrt(variance), reparam.sd[:-1]),
+        0.0,
+    )
+    layout.positions(sd)[:] = layout.positions(reparam.softplus_scale / np.sqrt(variance))
     sd[layout.alpha :] *= free
     nothing = {"information": np.zeros(layout.conjugate), "axis_information": 0.0}
-    return replace(chart, free=free, order=_order(model, free), sd=sd, **nothing)  # type: ignore[arg-type]
+    return replace(reparam, free=free, order=_order(model, free), sd=sd, **nothing)  # type: ignore[arg-type]
 
 
 def _is_scored(model: Model) -> np.ndarray:

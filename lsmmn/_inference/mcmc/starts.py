@@ -1,4 +1,4 @@
-"""Find the best modes from many cheap starts."""
+"""Find the best modes from many cheap starts, and by basin hopping (Wales and Doye, 1997)."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from lsmmn._inference.initial import (
     spectral_positions,
     summed_graph,
 )
-from lsmmn._inference.mcmc.reparameterisation import Chart, mode_chart
+from lsmmn._inference.mcmc.reparameterisation import Reparameterisation, reparameterise_for_modes
 from lsmmn._inference.options import Options
 from lsmmn._inference.workers import Cancelled, Workers
 from lsmmn._kernels.choice import Tiles
@@ -27,8 +27,8 @@ TIE = 0.25  # searches that end this close, in log units, have found the same mo
 # A mode's height says little of its mass: one of real data lay 15 log units lower and held a third.
 CONTENDING = 20.0
 LISTED = 5.0  # the gaps that the diagnostics list
-# Until three searches end at the best mode, the best few are shaken and maximised again.
-MAX_SHAKES = 4
+# Until three searches end at the best mode, the best few are perturbed and maximised again.
+MAX_HOPS = 4
 
 
 class Optima(NamedTuple):
@@ -55,15 +55,15 @@ def find_starts(
     layout = model.layout
     guesses = _guesses(model, tiles, options, rng)
     template = first_state(model, guesses[0])
-    chart = mode_chart(model, template, tiles.information(template))
+    reparam = reparameterise_for_modes(model, template, tiles.information(template))
     if not isinstance(options.init, str) or options.init == "geodesic":
-        layout.positions(chart.sd)[:] = 0.0
+        layout.positions(reparam.sd)[:] = 0.0
 
     states = np.tile(template, (len(guesses), 1))
     layout.positions(states)[:] = guesses
-    maximise_batch = partial(_maximise_all, model, tiles, chart, workers.cancelled)
+    maximise_batch = partial(_maximise_all, model, tiles, reparam, workers.cancelled)
     found, log_densities = np.empty((0, layout.size)), np.empty(0)
-    for _ in range(1 + MAX_SHAKES):
+    for _ in range(1 + MAX_HOPS):
         reached = workers.map(maximise_batch, np.array_split(states, min(len(states), 4)))
         found = np.concatenate([found, *(batch[0] for batch in reached)])
         log_densities = np.concatenate([log_densities, *(batch[1] for batch in reached)])
@@ -76,11 +76,11 @@ def find_starts(
         gaps = log_densities[order[0]] - log_densities[order]
         if np.sum(gaps <= TIE) >= min(3, len(guesses)):
             break
-        states = _shake(model, found[np.resize(order[:3], -(-len(guesses) // 2))], rng)
+        states = _perturb(model, found[np.resize(order[:3], -(-len(guesses) // 2))], rng)
     return Optima(found[order[gaps <= CONTENDING]], gaps[gaps <= CONTENDING])
 
 
-def _shake(model: Model, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _perturb(model: Model, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Knock good states out of their modes: all nodes a little, and a tenth of them far."""
     z = model.layout.positions(states)
     reach = np.where(rng.random((*z.shape[:2], 1)) < 0.1, 1.5, 0.3) * z.std()
@@ -108,9 +108,13 @@ def _guesses(
 
 
 def _maximise_all(
-    model: Model, tiles: Tiles, chart: Chart, cancelled: Cancelled, states: np.ndarray
+    model: Model,
+    tiles: Tiles,
+    reparam: Reparameterisation,
+    cancelled: Cancelled,
+    states: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    target = Target(model, tiles, chart, cancelled)
+    target = Target(model, tiles, reparam, cancelled)
     states = np.array(states)
-    log_densities = np.array([maximise(target, state, chart.sd, 300, 0.02) for state in states])
+    log_densities = np.array([maximise(target, state, reparam.sd, 300, 0.02) for state in states])
     return states, np.where(np.isnan(log_densities), -np.inf, log_densities)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from lsmmn._cython.posterior.target import Target
-from lsmmn._inference.mcmc.reparameterisation import Chart
+from lsmmn._inference.mcmc.reparameterisation import Reparameterisation
 from lsmmn._kernels.choice import Tiles
 from lsmmn._model.model import Model
 
@@ -36,7 +36,7 @@ class Transition(Protocol):
     def tiles(self) -> Tiles: ...
 
     @property
-    def chart(self) -> Chart: ...
+    def reparam(self) -> Reparameterisation: ...
 
     @property
     def cost(self) -> float:

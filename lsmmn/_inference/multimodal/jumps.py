@@ -1,4 +1,4 @@
-"""Choose the nodes and groups that may jump (``_cython/mcmc/jumps.pyx``), and how often each tries."""
+"""Choose which nodes and groups may jump, and how often (``_cython/mcmc/jumps.pyx``)."""
 
 from __future__ import annotations
 

@@ -8,21 +8,21 @@ from lsmmn._inference.alignment import mean_shape, rotate_onto
 
 # Chains are in different modes if a node's means lie this many of its spreads apart.
 CHAIN_SEPARATION = 2.0
-# So are draws, if they form two lumps this many sds apart, between which chains seldom hop.
-LUMP_SEPARATION = 5.0
+# So are draws, if they form two clusters this many sds apart, between which chains seldom hop.
+CLUSTER_SEPARATION = 5.0
 MAX_HOP_RATE = 0.02
 MAX_SPLITS = 3
 
 
-def find_modes(z: np.ndarray, log_likelihoods: np.ndarray, bridged: bool = False) -> np.ndarray:
+def find_modes(z: np.ndarray, log_likelihoods: np.ndarray, joined: bool = False) -> np.ndarray:
     """Label each draw of z (chain, draw, n, p) with a mode. Mode 0 is the one to show.
 
-    Chains that are ``bridged`` may hop between modes at any rate.
+    Chains that are ``joined`` may hop between modes at any rate.
     """
     modes = np.repeat(_group_chains(z, log_likelihoods.mean(axis=1))[:, None], z.shape[1], axis=1)
     for _ in range(MAX_SPLITS):
         shown = modes == 0
-        lesser = _lesser_lump(z[shown], 1.0 if bridged else MAX_HOP_RATE)
+        lesser = _lesser_cluster(z[shown], 1.0 if joined else MAX_HOP_RATE)
         if not lesser.any():
             break
         modes[shown] = np.where(lesser, modes.max() + 1, 0)
@@ -51,29 +51,32 @@ def _group_chains(z: np.ndarray, log_likelihoods: np.ndarray) -> np.ndarray:
     return modes
 
 
-def _lesser_lump(z: np.ndarray, max_hop_rate: float) -> np.ndarray:
-    """Mark the smaller of two lumps along the slowest or the widest direction, if any."""
+def _lesser_cluster(z: np.ndarray, max_hop_rate: float) -> np.ndarray:
+    """Mark the smaller of two clusters, if any, along the slowest or the widest axis."""
     x = rotate_onto(z, mean_shape(z)).reshape(len(z), -1)
     x -= x.mean(axis=0)
-    # Means over segments keep what changes slowly. They lose lumps that bridges join well.
+    # Means over segments keep what changes slowly. They lose clusters that mode jumps join well.
     segments = np.array([part.mean(axis=0) for part in np.array_split(x, min(32, len(x)))])
     for rows in (segments, x[:: 1 + len(x) // 256]):
         upper = _cut(x @ np.linalg.svd(rows, full_matrices=False)[2][0])
         if not upper.any():
             continue
-        # The line between the lumps' means parts them better. No draw may vouch for itself in it.
+        # The line between the clusters' means parts them better. No draw may vouch for itself in
+        # it.
         weights = np.where(upper, 1 / upper.sum(), -1 / np.sum(~upper))
         scores = x @ (weights @ x) - weights * np.einsum("ij,ij->i", x, x)
         upper = _cut(scores)
         if upper.any() and np.mean(upper[1:] != upper[:-1]) <= max_hop_rate:
             gap = scores[upper].mean() - scores[~upper].mean()
-            if gap >= LUMP_SEPARATION * np.sqrt((scores[upper].var() + scores[~upper].var()) / 2):
+            if gap >= CLUSTER_SEPARATION * np.sqrt(
+                (scores[upper].var() + scores[~upper].var()) / 2
+            ):
                 return upper if upper.mean() < 0.5 else ~upper
     return np.zeros(len(x), dtype=bool)
 
 
 def _cut(scores: np.ndarray) -> np.ndarray:
-    """Mark the scores above the cut that leaves most variance between the two sides (Otsu's)."""
+    """Mark the scores above the cut that leaves most variance between its sides (Otsu, 1979)."""
     ordered, below = np.sort(scores), np.arange(1, len(scores))
     between = np.cumsum(ordered - scores.mean())[:-1] ** 2 / (below * (len(scores) - below))
     return scores > ordered[np.argmax(between)]

@@ -3,7 +3,7 @@
 Pairs that are linked in two binary layers tell the product of their gammas, so it takes three
 layers to tell the largest gamma. Otherwise only the shape of the layer's own curve tells it, and
 independent normal laws distort that shape. Left alone, one gamma then rises far, and rho falls to
-make up for it. So the largest gamma of a bundle has a *ceiling*, which the next two set.
+make up for it. So the largest gamma of a layer group has a *ceiling*, which the next two set.
 """
 
 from __future__ import annotations
@@ -21,22 +21,22 @@ NEAR = 0.9  # of the ceiling; a gamma that presses on it wavers about this far
 
 
 class Ceilings:
-    """Vectors run over the layers. ``layer_start`` says where each bundle starts, and the end."""
+    """Vectors run over the layers. ``layer_start`` bounds the layer groups."""
 
     def __init__(self, model: Model, layer_start: np.ndarray, has_rho: np.ndarray) -> None:
-        dyads, n_bundles = model.dyads, len(layer_start) - 1
-        self.bundle = np.repeat(np.arange(n_bundles), np.diff(layer_start))
+        dyads, n_layer_groups = model.dyads, len(layer_start) - 1
+        self.layer_group = np.repeat(np.arange(n_layer_groups), np.diff(layer_start))
         # Values tell a layer's own gamma, and so do returned ties unless rho can explain them.
         alone = np.array([not isinstance(family, Bernoulli) for family in model.families])
         alone |= dyads.directed & (dyads.kinds is None) & ~has_rho
-        # Such a layer counts as two. Each bundle is filled up with a layer -1, whose gamma is 0.
+        # Such a layer counts as two. Each group is filled up with a layer -1, whose gamma is 0.
         layers = np.repeat(np.arange(dyads.n_layers), 1 + alone)
-        self.layers = np.append(layers, np.full(2 * n_bundles, -1))
-        self.groups = np.append(self.bundle[layers], np.repeat(np.arange(n_bundles), 2))
-        self.firsts = np.searchsorted(np.sort(self.groups), np.arange(n_bundles))
+        self.layers = np.append(layers, np.full(2 * n_layer_groups, -1))
+        self.groups = np.append(self.layer_group[layers], np.repeat(np.arange(n_layer_groups), 2))
+        self.firsts = np.searchsorted(np.sort(self.groups), np.arange(n_layer_groups))
 
     def _room(self, gamma: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return each bundle's layer with the largest gamma, and its ceiling over that gamma."""
+        """Return each group's layer with the largest gamma, and its ceiling over that gamma."""
         sizes = np.append(np.abs(gamma), 0.0)[self.layers]
         order = np.lexsort((-sizes, self.groups))
         first, second, third = sizes[order[self.firsts + np.arange(3)[:, None]]] + 1e-12
@@ -46,14 +46,14 @@ class Ceilings:
         """Shrink the gammas that are too large, and keep their products with the others."""
         largest, room = self._room(gamma)
         shrink = np.clip(np.sqrt(room), LEAST_SHRINK, 1.0)
-        factors = 1 / shrink[self.bundle]
+        factors = 1 / shrink[self.layer_group]
         factors[largest] = shrink
         return gamma * factors
 
-    def untold(self, gamma: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    def unidentified(self, gamma: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """Return offsets that move each gamma at its ceiling by some noise, and keep products."""
         largest, room = self._room(gamma)
-        leader = largest[self.bundle]
+        leader = largest[self.layer_group]
         slopes = -gamma / np.where(gamma[leader] == 0, 1.0, gamma[leader])
         slopes[largest] = 1.0
-        return noise[:, leader] * slopes * (NEAR * room < 1)[self.bundle]
+        return noise[:, leader] * slopes * (NEAR * room < 1)[self.layer_group]

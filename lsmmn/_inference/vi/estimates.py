@@ -30,7 +30,7 @@ class Estimate:
     ) -> None:
         self.n_shards, self.workers, self.generators = n_shards, workers, rng.spawn(n_shards)
         self.gradients = np.zeros((n_shards, model.layout.alpha + 1), np.float32)
-        self.layer_start = np.array([0, model.layout.n_layers])  # of the bundles
+        self.layer_start = np.array([0, model.layout.n_layers])  # of the layer groups
 
     def evaluate(
         self, nodes: np.ndarray, coefficients: np.ndarray, turn: int = -1
@@ -79,7 +79,7 @@ class SampledEstimate(Estimate):
         fast = model.is_binary and not model.couples_pairs and model.layout.offsets < 0
         batches = plan_dyad_batches(model) if fast else plan_pair_batches(model)
         super().__init__(model, batches.n_shards, workers, rng)
-        self.meetings = batches.meetings
+        self.submatrices = batches.submatrices
         if isinstance(batches, PairBatches):
             self.layer_start = batches.layer_start
         # Far enough apart that no two shards write to one cache line.
@@ -94,10 +94,12 @@ class SampledEstimate(Estimate):
         self.map(self.resample)
 
     def resample(self, shard: int) -> None:
-        """Each shard shuffles the rows of some bundles, and the columns of some."""
-        meetings, step, generator = self.meetings, self.n_shards, self.generators[shard]
-        shuffle(meetings.row_nodes, meetings.groups[shard::step, :2], generator)
-        shuffle(meetings.column_nodes, meetings.groups[step - 1 - shard :: step, 2:4], generator)
+        """Each shard shuffles the rows of some layer groups, and the columns of some."""
+        submatrices, step, generator = self.submatrices, self.n_shards, self.generators[shard]
+        shuffle(submatrices.row_nodes, submatrices.groups[shard::step, :2], generator)
+        shuffle(
+            submatrices.column_nodes, submatrices.groups[step - 1 - shard :: step, 2:4], generator
+        )
 
     def evaluate(
         self, nodes: np.ndarray, coefficients: np.ndarray, turn: int = -1

@@ -2,7 +2,7 @@
 
 In a sparse layer the density fixes alpha + gamma^2 / 2, and the returned ties fix rho + gamma^2.
 Only the rare pairs that are linked in several layers tell gamma itself. So the bound has a narrow,
-curved ridge. Gamma steps along it, and takes alpha and rho with it: they are its *followers*.
+curved ridge. Gamma steps along it, and takes alpha and rho with it.
 """
 
 from __future__ import annotations
@@ -67,8 +67,8 @@ class PairInformation:
 
         by_rho, along = curvature(1), np.zeros(len(gamma))
         if self.moves[:, 2].any():
-            followers = np.stack([curvature(0), by_rho], axis=2)[:, :2] * self.moves[:, None, :2]
-            falls = np.linalg.pinv(followers + np.eye(2)) @ curvature(2)[:, :2, None]
+            carried = np.stack([curvature(0), by_rho], axis=2)[:, :2] * self.moves[:, None, :2]
+            falls = np.linalg.pinv(carried + np.eye(2)) @ curvature(2)[:, :2, None]
             self.bend = falls[..., 0] / (2 * gamma + steps[:, 2])[:, None]
             self.bend = np.clip(np.nan_to_num(self.bend), -SPARSE_BEND, SPARSE_BEND)
             along = self._fall(values, gradient, gradient_at, steps[:, 2]) / steps[:, 2]
@@ -103,8 +103,8 @@ class PairInformation:
             curvatures, axes = np.linalg.eigh(np.nan_to_num(falls + falls.T) / (2 * PROBE))
             sds = np.maximum(curvatures, LEAST_INFORMATION) ** -0.5
             offsets[:, places] = (noise[0] * sds) @ axes.T
-        untold = self.ceilings.untold(values[places], noise[1])
-        offsets[:, places] += untold / LEAST_INFORMATION**0.5
+        unidentified = self.ceilings.unidentified(values[places], noise[1])
+        offsets[:, places] += unidentified / LEAST_INFORMATION**0.5
 
     def restrain(self, values: np.ndarray, step: np.ndarray) -> np.ndarray:
         """Return a step from some values, with the gammas brought towards their ceilings."""
@@ -119,7 +119,7 @@ class PairInformation:
         return gradient - self._spread(lost[:, None] * [0, 0, 1])
 
     def carry(self, values: np.ndarray, step: np.ndarray) -> np.ndarray:
-        """Return a step from some values, with gamma's followers taken along."""
+        """Return a step from some values, with alpha and rho carried along gamma's ridge."""
         gamma, change = self._gather(values)[:, 2], self._gather(step)[:, 2]
         rise = change * (2 * gamma + change)
         return step - self._spread(np.pad(self.bend, ((0, 0), (0, 1))) * rise[:, None])

@@ -107,15 +107,15 @@ def _without_thousands(
     cells: list[str], row_of: Callable[[int], Row], notation: Notation
 ) -> list[str]:
     """Settle whether ``1,234`` and ``1.234`` are thousands, by the other cells if they tell."""
-    doubtful = {
+    ambiguous = {
         at: match[1] for at, cell in enumerate(cells) if (match := _EITHER_WAY.fullmatch(cell))
     }
-    if not doubtful:
+    if not ambiguous:
         return cells
     decimal = notation.decimal
     if notation.in_sheet:
         # A point may belong to a true number, so only the commas are open to choice.
-        unsure = [at for at, mark in doubtful.items() if decimal is None or decimal == "," != mark]
+        unsure = [at for at, mark in ambiguous.items() if decimal is None or decimal == "," != mark]
         if unsure and any("," in cell for cell in cells):
             warn(
                 f"Some numbers are stored as text, and on line {row_of(unsure[0]).line}, "
@@ -126,13 +126,13 @@ def _without_thousands(
             return cells
         decimal = "."
     elif decimal is None:
-        shown = {_decimal_mark(cell) for at, cell in enumerate(cells) if at not in doubtful} - {""}
+        shown = {_decimal_mark(cell) for at, cell in enumerate(cells) if at not in ambiguous} - {""}
         usual = "," if notation.delimiter == ";" else "."
         decimal = min(shown) if len(shown) == 1 else usual
-        if len(shown) != 1 and (usual == "," or "," in doubtful.values()):
-            if set(doubtful.values()) == {"."}:
+        if len(shown) != 1 and (usual == "," or "," in ambiguous.values()):
+            if set(ambiguous.values()) == {"."}:
                 decimal = "."
-            at = next((at for at, mark in doubtful.items() if mark == ","), min(doubtful))
+            at = next((at for at, mark in ambiguous.items() if mark == ","), min(ambiguous))
             number = parse_number(cells[at].replace(_OTHER_MARK[decimal], ""))
             warn(
                 f"On line {row_of(at).line}, {cells[at]} was read as {number:g}, with "
@@ -141,7 +141,7 @@ def _without_thousands(
             )
     thousands = _OTHER_MARK[decimal]
     return [
-        cell.replace(thousands, "") if at in doubtful else cell for at, cell in enumerate(cells)
+        cell.replace(thousands, "") if at in ambiguous else cell for at, cell in enumerate(cells)
     ]
 
 

@@ -1,4 +1,4 @@
-/* The general kernel: every family, directed and not, with every term. */
+/* The pairwise kernel: every family, directed and not, with every term. */
 #include "pairwise.h"
 
 #include "check.h"

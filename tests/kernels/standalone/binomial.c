@@ -1,5 +1,5 @@
-/* The fast case: one layer of binomial counts, with and without covariates and node effects. */
-#include "folded.h"
+/* The binomial kernel: one layer of binomial counts, with and without covariates and node effects. */
+#include "binomial.h"
 
 #include "check.h"
 

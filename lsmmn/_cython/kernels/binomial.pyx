@@ -1,4 +1,4 @@
-"""The log-likelihood in the fast case (see folded.h), with its gradient and curvature."""
+"""The log-likelihood from the binomial kernel (see binomial.h), with its gradient and curvature."""
 
 from libc.math cimport log
 from libc.string cimport memcpy, memset
@@ -20,8 +20,8 @@ cdef const lsm_loops *select_loops(bint single) except NULL:
     return lsm_select(instruction_level(), single)
 
 
-cdef class FoldedLikelihood(Likelihood):
-    """Its parts are the panels of a ``FoldedTiles``."""
+cdef class BinomialLikelihood(Likelihood):
+    """Its parts are the panels of a ``BinomialTiles``."""
 
     def __init__(self, tiles, bint single=False, cancelled=None):
         super().__init__(tiles, single, cancelled)

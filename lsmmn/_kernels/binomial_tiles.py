@@ -1,4 +1,4 @@
-"""Pack observed dyads for the fast case (see ``_cython/kernels/folded.h``)."""
+"""Pack observed dyads for the binomial kernel (see ``_cython/kernels/binomial.h``)."""
 
 from __future__ import annotations
 
@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lsmmn._cython.kernels.folded import PANEL_TILES, FoldedLikelihood
+from lsmmn._cython.kernels.binomial import PANEL_TILES, BinomialLikelihood
 from lsmmn._cython.kernels.likelihood import TILE_WIDTH
 from lsmmn._model.model import Model
 from lsmmn._model.terms import covariate_values
 
 
 @dataclass(frozen=True)
-class FoldedTiles:
+class BinomialTiles:
     """Dyads in panels of tiles. An *entry* is a tile in a layer that observes some of it."""
 
     model: Model
@@ -35,8 +35,8 @@ class FoldedTiles:
         """The work of a gradient. Its unit is one entry in single precision."""
         return len(self.tile) + len(self.row)
 
-    def likelihood(self, single: bool = False, cancelled: object = None) -> FoldedLikelihood:
-        return FoldedLikelihood(self, single, cancelled)
+    def likelihood(self, single: bool = False, cancelled: object = None) -> BinomialLikelihood:
+        return BinomialLikelihood(self, single, cancelled)
 
     def information(self, state: np.ndarray) -> np.ndarray:
         return self.likelihood().curvature(state)[0]
@@ -53,7 +53,7 @@ class _Sheet(NamedTuple):
     incoming: bool
 
 
-def pack_folded(model: Model, order: np.ndarray, stars: bool) -> FoldedTiles:
+def pack_binomial(model: Model, order: np.ndarray, stars: bool) -> BinomialTiles:
     """Pack each dyad once, or with ``stars`` once in the panels of each of its nodes."""
     dyads, n = model.dyads, model.layout.n_nodes
     sheets = list(_sheets(model, order, stars))
@@ -79,7 +79,7 @@ def pack_folded(model: Model, order: np.ndarray, stars: bool) -> FoldedTiles:
     entries = np.argsort(key, kind="stable")
     n_keys = (len(panel_start) - 1) * dyads.n_layers
     leaders = sequence[panel_start[:-1]]
-    return FoldedTiles(
+    return BinomialTiles(
         model=model,
         slot=np.argsort(order).astype(np.int32),
         row=row[sequence].astype(np.int32),
@@ -94,20 +94,20 @@ def pack_folded(model: Model, order: np.ndarray, stars: bool) -> FoldedTiles:
     )
 
 
-def is_folded(model: Model) -> np.ndarray:
+def is_symmetric(model: Model) -> np.ndarray:
     """Tell for each layer whether (i, j) and (j, i) share a predictor, and so a lane."""
-    symmetric = all(covariate.symmetric for covariate in model.covariates)
-    return ~model.dyads.directed | (symmetric and model.layout.n_effect_rows == 0)
+    mirrored = all(covariate.symmetric for covariate in model.covariates)
+    return ~model.dyads.directed | (mirrored and model.layout.n_effect_rows == 0)
 
 
 def _sheets(model: Model, order: np.ndarray, stars: bool) -> Iterator[_Sheet]:
-    folded = is_folded(model)
-    if folded.any():
-        yield _sheet(model, order, np.flatnonzero(folded), folded=True, triangle=not stars)
-    if not folded.all():
-        yield _sheet(model, order, np.flatnonzero(~folded))
+    symmetric = is_symmetric(model)
+    if symmetric.any():
+        yield _sheet(model, order, np.flatnonzero(symmetric), symmetric=True, triangle=not stars)
+    if not symmetric.all():
+        yield _sheet(model, order, np.flatnonzero(~symmetric))
         if stars:
-            yield _sheet(model, order, np.flatnonzero(~folded), incoming=True)
+            yield _sheet(model, order, np.flatnonzero(~symmetric), incoming=True)
 
 
 def _sheet(
@@ -115,7 +115,7 @@ def _sheet(
     order: np.ndarray,
     layers: np.ndarray,
     *,
-    folded: bool = False,
+    symmetric: bool = False,
     triangle: bool = False,
     incoming: bool = False,
 ) -> _Sheet:
@@ -129,7 +129,7 @@ def _sheet(
     for index, k in enumerate(layers):
         adjacency, mask = model.dyads.layer_arrays(k)
         both = np.stack([mask, adjacency]).view(np.uint8).take(order, axis=1).take(order, axis=2)
-        if folded and model.dyads.directed[k]:
+        if symmetric and model.dyads.directed[k]:
             both = both + both.swapaxes(1, 2)
         if incoming:
             both = both.swapaxes(1, 2)
@@ -145,5 +145,5 @@ def _sheet(
         i, j = j, i
     covariates = np.zeros((len(row), len(model.covariates), width))
     for index, covariate in enumerate(model.covariates):
-        covariates[tile, index, lane] = covariate_values(covariate, layers[0], i, j, not folded)
+        covariates[tile, index, lane] = covariate_values(covariate, layers[0], i, j, not symmetric)
     return _Sheet(layers, row, column, covariates, counts.compress(used, axis=1), incoming)

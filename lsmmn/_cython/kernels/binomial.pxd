@@ -2,7 +2,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from lsmmn._cython.kernels.likelihood cimport Likelihood
 
-cdef extern from "folded.h" nogil:
+cdef extern from "binomial.h" nogil:
     enum:
         PANEL "LSM_PANEL"
 
@@ -48,7 +48,7 @@ cdef extern from "folded.h" nogil:
 cdef const lsm_loops *select_loops(bint single) except NULL
 
 
-cdef class FoldedLikelihood(Likelihood):
+cdef class BinomialLikelihood(Likelihood):
     cdef:
         const lsm_loops *loops
         const int32_t[::1] row, column, sender_row, receiver_row

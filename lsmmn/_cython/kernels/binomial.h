@@ -1,13 +1,13 @@
-/* The fast case: Bernoulli layers whose dyads are independent, and which share their positions
+/* The binomial kernel: Bernoulli layers whose dyads are independent, and which share their positions
  * and their covariates' coefficients.
  *
- * A lane holds 0, 1 or 2 trials, since the two directions of a pair fold into one where they have
+ * A lane holds 0, 1 or 2 trials, since the two directions of a pair share one where they have
  * the same predictor. With t trials, y edges and edge probability q, its weight in a gradient is
  * y - t q, and in the curvature t q (1 - q). A panel is a run of tiles that fits the first-level
  * cache.
  */
-#ifndef LSM_FOLDED_H
-#define LSM_FOLDED_H
+#ifndef LSM_BINOMIAL_H
+#define LSM_BINOMIAL_H
 
 #include "simd.h"
 
@@ -61,7 +61,7 @@ typedef struct {
     void (*spread)(const lsm_panel *, int);
 } lsm_loops;
 
-#define LSM_BODY "folded_loops.h"
+#define LSM_BODY "binomial_loops.h"
 #define LSM_TABLE lsm_loops
 #define LSM_WITH_AVX512
 #include "variants.h"

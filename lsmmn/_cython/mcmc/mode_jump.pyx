@@ -1,14 +1,14 @@
-"""A move of the whole map from one mode to another, which crosses no barrier.
+"""A jump of the whole map from one mode to another (Tjelmeland and Hegstad, 2001).
 
-A *landmark* is the mean point of a mode. From near landmark a, the move aims at x + d, where d is
-landmark b less landmark a. That point is seldom likely as it stands, since the two modes differ
-in shape. So x first follows Langevin dynamics under the log-density
+A mode's *centre* is its mean point. From near centre a, the move aims at x + d, where d is centre
+b less centre a. That point is seldom likely as it stands, since the two modes differ in shape. So
+x first follows Langevin dynamics under the log-density
 
     (1 - t) log p(x) + t log p(x + d),
 
 while t goes from 0 to 1. Both terms peak at about the same x, which relaxes from the one shape to
 the other. The reverse move runs the same steps with -d. The Metropolis test on the work done makes
-it exact for any landmarks (Nilmeier, Crooks, Minh and Chodera, 2011).
+it exact for any centres (Nilmeier, Crooks, Minh and Chodera, 2011).
 
 The map can turn freely, so d must be turned to face it. The turn is taken from a matrix that is
 drawn around the Procrustes rotation. Its density at both ends enters the test.
@@ -25,19 +25,19 @@ from lsmmn._cython.variates cimport normal, uniform
 
 import numpy as np
 
-# The sd of the drawn matrix, about in radians: as far as a map drifts round during a bridge.
+# The sd of the drawn matrix, about in radians: as far as a map drifts round during a mode jump.
 cdef double TURN_SD = 0.1
-# Nodes move together, so their squared gaps overstate the evidence for the nearest landmark.
+# Nodes move together, so their squared gaps overstate the evidence for the nearest centre.
 cdef double GAP_DISCOUNT = 3.0
-# Momentum that survives a step. Some friction carries off the heat that the bridge makes.
+# Momentum that survives a step. Some friction carries off the heat that the mode jump makes.
 cdef double PERSISTENCE = 0.95
 
 
-cdef class Bridge(Move):
-    """Try a bridge in a share of the iterations. ``tuning`` is a ``Bridges``."""
+cdef class ModeJump(Move):
+    """Try a mode jump in a share of the iterations. ``tuning`` is a ``ModeJumps``."""
 
     cdef:
-        const double[:, ::1] landmarks, root, root_transposed, choice
+        const double[:, ::1] centres, dense_sqrt, dense_sqrt_transposed, choice
         const double[:, :, ::1] weighted
         const double[:, :, :, ::1] alignment, overlap
         const double[::1] squared_size, local_sd
@@ -49,15 +49,16 @@ cdef class Bridge(Move):
     cdef public double hastings_weight  # tests set it to 0, to show that calibration notices
 
     def __init__(self, target, generator, tuning):
-        super().__init__(target, generator, ("bridge",))
-        self.landmarks, self.choice = tuning.landmarks, tuning.choice
+        super().__init__(target, generator, ("bridge",))  # its released name in the diagnostics
+        self.centres, self.choice = tuning.centres, tuning.choice
         self.weighted, self.squared_size, self.alignment, self.overlap = tuning.frames
-        self.local_sd, self.root = np.sqrt(tuning.guide.local_variance), tuning.guide.root
-        self.root_transposed = np.ascontiguousarray(tuning.guide.root.T)
+        self.local_sd = np.sqrt(tuning.hmc.node_inverse_mass)
+        self.dense_sqrt = tuning.hmc.dense_sqrt
+        self.dense_sqrt_transposed = np.ascontiguousarray(tuning.hmc.dense_sqrt.T)
         self.rate, self.step, self.n_steps = tuning.rate, tuning.step_size, tuning.n_steps
-        cdef Py_ssize_t count = self.landmarks.shape[0], p = self.layout.n_components
-        require_size(self.landmarks.shape[1], self.target.size)
-        require_size(self.local_sd.shape[0] + self.root.shape[0], self.target.size)
+        cdef Py_ssize_t count = self.centres.shape[0], p = self.layout.n_components
+        require_size(self.centres.shape[1], self.target.size)
+        require_size(self.local_sd.shape[0] + self.dense_sqrt.shape[0], self.target.size)
         require_size(self.choice.size, count * count)
         require_size(self.alignment.size, count * count * p * p)
         self.facing, self.nearness = np.zeros((count, p, p)), np.zeros(count)
@@ -67,10 +68,10 @@ cdef class Bridge(Move):
         self.hastings_weight = 1
 
     def measurements(self):
-        """Return, by landmark, the bridges that left, and two sums over those that aimed there.
+        """Return, by centre, the mode jumps that left, and two sums over those that aimed there.
 
         The first sums their chances. The second sums the square roots, which sees a mode of
-        some mass even where the bridge to it is too short.
+        some mass even where the mode jump to it is too short.
         """
         return dict(zip(("departures", "arrivals", "near_misses"), np.asarray(self.ledger)))
 
@@ -120,7 +121,7 @@ cdef class Bridge(Move):
         return 0
 
     cdef Py_ssize_t _pick(self, const double *chances) noexcept nogil:
-        cdef Py_ssize_t index, last = self.landmarks.shape[0] - 1
+        cdef Py_ssize_t index, last = self.centres.shape[0] - 1
         cdef double left = uniform(self.source)
         for index in range(last):
             left -= chances[index]
@@ -129,26 +130,26 @@ cdef class Bridge(Move):
         return last
 
     cdef void _locate(self, const double *point) noexcept nogil:
-        """Set how each landmark must turn to face the point, and its chance to be the start."""
-        cdef Py_ssize_t landmark, index, n = self.layout.n_nodes, p = self.layout.n_components
+        """Set how each centre must turn to face the point, and its chance to be the start."""
+        cdef Py_ssize_t centre, index, n = self.layout.n_nodes, p = self.layout.n_components
         cdef double *cross = &self.matrices[1, 0]
         cdef double *facing
         cdef double gap, best = -INFINITY, total = 0
-        for landmark in range(self.landmarks.shape[0]):
-            facing = &self.facing[landmark, 0, 0]
-            multiply(&self.weighted[landmark, 0, 0], point, p, n, p, cross)
+        for centre in range(self.centres.shape[0]):
+            facing = &self.facing[centre, 0, 0]
+            multiply(&self.weighted[centre, 0, 0], point, p, n, p, cross)
             memcpy(facing, cross, p * p * sizeof(double))
             polar(facing, p, &self.matrices[2, 0])
-            gap = self.squared_size[landmark]
+            gap = self.squared_size[centre]
             for index in range(p * p):
                 gap -= 2 * cross[index] * facing[index]
-            self.nearness[landmark] = -0.5 * gap / GAP_DISCOUNT
-            best = fmax(best, self.nearness[landmark])
-        for landmark in range(self.landmarks.shape[0]):
-            self.nearness[landmark] = exp(self.nearness[landmark] - best)
-            total += self.nearness[landmark]
-        for landmark in range(self.landmarks.shape[0]):
-            self.nearness[landmark] /= total
+            self.nearness[centre] = -0.5 * gap / GAP_DISCOUNT
+            best = fmax(best, self.nearness[centre])
+        for centre in range(self.centres.shape[0]):
+            self.nearness[centre] = exp(self.nearness[centre] - best)
+            total += self.nearness[centre]
+        for centre in range(self.centres.shape[0]):
+            self.nearness[centre] /= total
 
     cdef void _aim(self, Py_ssize_t start, Py_ssize_t end, const double *drawn) noexcept nogil:
         """Set d, the second row of ``work``."""
@@ -156,17 +157,17 @@ cdef class Bridge(Move):
         cdef double *shift = &self.work[1, 0]
         cdef double *unturned = &self.work[2, 0]
         cdef double *turn = &self.matrices[1, 0]
-        memcpy(unturned, &self.landmarks[end, 0], self.target.size * sizeof(double))
-        multiply(&self.landmarks[end, 0], &self.alignment[start, end, 0, 0], n, p, p, unturned)
+        memcpy(unturned, &self.centres[end, 0], self.target.size * sizeof(double))
+        multiply(&self.centres[end, 0], &self.alignment[start, end, 0, 0], n, p, p, unturned)
         for index in range(self.target.size):
-            unturned[index] -= self.landmarks[start, index]
+            unturned[index] -= self.centres[start, index]
             shift[index] = unturned[index]
         memcpy(turn, drawn, p * p * sizeof(double))
         polar(turn, p, &self.matrices[2, 0])
         multiply(unturned, turn, n, p, p, shift)
 
     cdef double _cross(self, double *point) except? -1 nogil:
-        """Take the point over the bridge, and add d. Return the kinetic energy that it gained."""
+        """Relax the point, and add d. Return the kinetic energy that it gained."""
         cdef Py_ssize_t leap, index, size = self.target.size
         cdef const double *shift = &self.work[1, 0]
         cdef double *shifted = &self.work[2, 0]
@@ -187,7 +188,7 @@ cdef class Bridge(Move):
             self.target.derivatives(FORCE, shifted, &self.proposal[0], far_force)
             for index in range(size):
                 force[index] += progress * (far_force[index] - force[index])
-            self._scale(force, &self.root_transposed[0, 0], far_force)
+            self._scale(force, &self.dense_sqrt_transposed[0, 0], far_force)
             for index in range(size):
                 kick = self.step * far_force[index]
                 gained += kick * (momentum[index] + 0.5 * kick)
@@ -199,13 +200,13 @@ cdef class Bridge(Move):
 
     cdef void _drift(self, double *point, const double *momentum, double *scratch) noexcept nogil:
         cdef Py_ssize_t index
-        self._scale(momentum, &self.root[0, 0], scratch)
+        self._scale(momentum, &self.dense_sqrt[0, 0], scratch)
         for index in range(self.target.size):
             point[index] += 0.5 * self.step * scratch[index]
 
-    cdef void _scale(self, const double *x, const double *root, double *out) noexcept nogil:
-        """Multiply by a root of HMC's metric."""
-        cdef Py_ssize_t index, n_local = self.local_sd.shape[0], n_dense = self.root.shape[0]
+    cdef void _scale(self, const double *x, const double *factor, double *out) noexcept nogil:
+        """Multiply by a square root of HMC's inverse mass matrix."""
+        cdef Py_ssize_t index, n_local = self.local_sd.shape[0], n_dense = self.dense_sqrt.shape[0]
         for index in range(n_local):
             out[index] = x[index] * self.local_sd[index]
-        multiply(x + n_local, root, 1, n_dense, n_dense, out + n_local)
+        multiply(x + n_local, factor, 1, n_dense, n_dense, out + n_local)

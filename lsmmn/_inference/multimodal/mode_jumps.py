@@ -1,4 +1,4 @@
-"""Find the landmarks of the modes, and tune the bridges between them (``_cython/mcmc/bridge.pyx``)."""
+"""Find the modes' centres, and tune the jumps between them (``_cython/mcmc/mode_jump.pyx``)."""
 
 from __future__ import annotations
 
@@ -14,16 +14,16 @@ from lsmmn._model.layout import Layout
 
 # Two runs are in different modes if a node's means lie this many of its spreads apart.
 SEPARATION = 2.0
-MAX_LANDMARKS = 16  # each needs its share of the tries
-# A bridge sees two modes' curvatures and has no second chance, so its steps are shorter.
+MAX_MODES = 16  # each needs its share of the tries
+# A mode jump sees two modes' curvatures and has no second chance, so its steps are shorter.
 STEP_SHARE = 0.75
-# A landmark is dropped if the mean root of the chance to get there is less: a chance of 1 in 10^4.
+# A mode is dropped if the mean root of the chance to get there is less: a chance of 1 in 10^4.
 OUT_OF_REACH = 0.01
-# Bridges are idle if all but this share leave from one landmark, in at least IDLE_TRIES tries.
+# Mode jumps are idle if all but this share leave from one mode, in at least IDLE_TRIES tries.
 IDLE_SHARE, IDLE_TRIES = 0.005, 600
 
 
-class Sighting(NamedTuple):
+class Mode(NamedTuple):
     """What a short run in one mode saw."""
 
     point: np.ndarray  # the mean
@@ -31,30 +31,28 @@ class Sighting(NamedTuple):
     log_density: float  # the mean
 
     @classmethod
-    def of(cls, layout: Layout, points: np.ndarray, log_density: float) -> Sighting:
+    def of(cls, layout: Layout, points: np.ndarray, log_density: float) -> Mode:
         z, point = layout.positions(points), points.mean(axis=0)
         z = rotate_onto(z, mean_shape(z))
         layout.positions(point)[:] = z.mean(axis=0)
         return cls(point, z.var(axis=0).sum(axis=1) + 1e-12, log_density)
 
 
-def distinct(layout: Layout, sightings: list[Sighting]) -> list[Sighting]:
-    """Return one sighting of each mode, the mean of all that saw it. Earlier ones lead."""
-    modes: list[list[Sighting]] = []
-    for sighting in sightings:
-        z = layout.positions(sighting.point)
+def distinct(layout: Layout, found: list[Mode]) -> list[Mode]:
+    """Average the runs that saw the same mode. Earlier ones lead."""
+    modes: list[list[Mode]] = []
+    for seen in found:
+        z = layout.positions(seen.point)
         for mode in modes:
-            shape, spread = layout.positions(mode[0].point), mode[0].spread + sighting.spread
+            shape, spread = layout.positions(mode[0].point), mode[0].spread + seen.spread
             turned = _turn_onto(z, shape, 1 / spread)
             if np.all(np.sum((turned - shape) ** 2, axis=1) <= SEPARATION**2 * spread / 2):
-                mode.append(sighting._replace(point=sighting.point.copy()))
+                mode.append(seen._replace(point=seen.point.copy()))
                 layout.positions(mode[-1].point)[:] = turned
                 break
         else:
-            modes.append([sighting])
-    return [
-        Sighting(*(np.mean(field, axis=0) for field in zip(*mode, strict=True))) for mode in modes
-    ]
+            modes.append([seen])
+    return [Mode(*(np.mean(field, axis=0) for field in zip(*mode, strict=True))) for mode in modes]
 
 
 def _turn_onto(z: np.ndarray, shape: np.ndarray, weight: np.ndarray) -> np.ndarray:
@@ -64,21 +62,21 @@ def _turn_onto(z: np.ndarray, shape: np.ndarray, weight: np.ndarray) -> np.ndarr
 
 
 @dataclass(frozen=True)
-class Bridges:
-    guide: HamiltonianTransition  # lends its metric and its step size
-    modes: list[Sighting]
-    weights: np.ndarray  # how often each landmark is aimed at
+class ModeJumps:
+    hmc: HamiltonianTransition  # lends its mass matrix and its step size
+    modes: list[Mode]
+    weights: np.ndarray  # how often each mode is aimed at
     n_steps: int
-    rate: float = 1.0  # the share of iterations that try a bridge
+    rate: float = 1.0  # the share of iterations that try one
 
     @property
     def step_size(self) -> float:
-        return STEP_SHARE * self.guide.step_size
+        return STEP_SHARE * self.hmc.step_size
 
     @property
     def cost(self) -> float:
         """The work of one iteration, as ``Transition.cost`` counts it."""
-        return self.rate * (2.3 * self.n_steps + 5) * self.guide.gradient_cost
+        return self.rate * (2.3 * self.n_steps + 5) * self.hmc.gradient_cost
 
     @cached_property
     def choice(self) -> np.ndarray:
@@ -87,24 +85,24 @@ class Bridges:
         return others / others.sum(axis=1, keepdims=True)
 
     @cached_property
-    def landmarks(self) -> np.ndarray:
+    def centres(self) -> np.ndarray:
         points = np.array([mode.point for mode in self.modes])
-        layout = self.guide.model.layout
+        layout = self.hmc.model.layout
         z = layout.positions(points)
-        # These turn with the map, so their means say nothing. A bridge lets them follow.
+        # These turn with the map, so their means say nothing. A mode jump lets them follow.
         for name in ("layer_offset", "axis_scale"):
-            points[:, self.guide.model.table.slices.get(name, slice(0))] = 0
+            points[:, self.hmc.model.table.slices.get(name, slice(0))] = 0
         z -= np.average(z, axis=1, weights=self._precision)[:, None]
         return points
 
     @cached_property
     def frames(self) -> tuple[np.ndarray, ...]:
-        """What the move needs in order to compare a map with the landmarks, and them in pairs.
+        """What the move needs in order to compare a map with the centres, and them in pairs.
 
-        That is each landmark's weighted positions (p, n) and squared size; and for each start and
+        That is each centre's weighted positions (p, n) and squared size; and for each start and
         end, the rotation of the end onto the start, and their overlap once it is made.
         """
-        z = self.guide.model.layout.positions(self.landmarks)
+        z = self.hmc.model.layout.positions(self.centres)
         weighted = np.ascontiguousarray(z.swapaxes(1, 2) * self._precision)
         cross = weighted[None] @ z[:, None]
         alignment = polar(cross)
@@ -118,9 +116,9 @@ class Bridges:
     @property
     def _precision(self) -> np.ndarray:
         spread = np.mean([mode.spread for mode in self.modes], axis=0)
-        return self.guide.model.layout.n_components / spread
+        return self.hmc.model.layout.n_components / spread
 
-    def unless_idle(self, measurements: dict[str, np.ndarray]) -> Bridges:
+    def unless_idle(self, measurements: dict[str, np.ndarray]) -> ModeJumps:
         """Try far less often if one mode proves to hold all the mass."""
         departures = measurements["departures"]
         idle = (
@@ -129,8 +127,8 @@ class Bridges:
         )
         return replace(self, rate=self.rate / 4) if idle else self
 
-    def measured(self, measurements: dict[str, np.ndarray]) -> Bridges | None:
-        """Drop the landmarks that hold no mass, and aim at the rest by what they hold."""
+    def measured(self, measurements: dict[str, np.ndarray]) -> ModeJumps | None:
+        """Drop the modes that hold no mass, and aim at the rest by what they hold."""
         departures, arrivals = measurements["departures"], measurements["arrivals"]
         aimed = departures @ self.choice
         kept = measurements["near_misses"] >= OUT_OF_REACH * aimed
@@ -140,6 +138,6 @@ class Bridges:
             return None
         share = np.maximum(departures, arrivals) / max(departures.sum(), 1)
         best = np.argsort(-share, kind="stable")
-        best = best[kept[best]][:MAX_LANDMARKS]
+        best = best[kept[best]][:MAX_MODES]
         modes = [self.modes[index] for index in best]
         return replace(self, modes=modes, weights=np.sqrt(share[best] + 0.01))

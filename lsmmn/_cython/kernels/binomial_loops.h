@@ -1,4 +1,4 @@
-/* The three inner loops of the fast case. */
+/* The three inner loops of the binomial kernel. */
 
 /* Fill in what all layers share: squared distances and the covariate term. */
 static LSM_TARGET void LSM_NAME(measure)(const lsm_panel *panel)
