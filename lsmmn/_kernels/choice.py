@@ -2,29 +2,41 @@
 
 from __future__ import annotations
 
+from typing import Literal
+
 import numpy as np
 
 from lsmmn._kernels.binomial_tiles import BinomialTiles, pack_binomial
-from lsmmn._kernels.pair_tiles import PairTiles, pack_pairs
+from lsmmn._kernels.pair_tiles import COMPILED_FAMILIES, PairTiles, pack_pairs
 from lsmmn._model.model import Model
+from lsmmn._model.pair_terms import PairEffects, Reciprocity
+from lsmmn._model.terms import Covariates, Distance, Intercept, NodeEffect
 
 Tiles = BinomialTiles | PairTiles
+# The terms that each kernel computes. A subclass may mean something else, so it is not among them.
+BINOMIAL_TERMS = {Intercept, Distance, Covariates, NodeEffect}
+PAIRWISE_TERMS = BINOMIAL_TERMS | {Reciprocity, PairEffects}
 
 
-def needs_pairs(model: Model) -> bool:
-    """Tell whether the model is beyond the binomial kernel."""
-    return (
-        model.couples_pairs
-        or not model.is_binary
-        or "layer_offset" in model.table
-        or model.table["lambda"].size > len(model.covariates)
-        or any(covariate.by_layer for covariate in model.covariates)
-    )
+def choose_kernel(model: Model, sampled: bool = False) -> Literal["binomial", "pairwise"]:
+    """Return the quicker kernel that computes all of a model, on all dyads or on a sample."""
+    terms = set(map(type, model.terms))
+    if lacking := (terms - PAIRWISE_TERMS) | (set(model.family_types) - set(COMPILED_FAMILIES)):
+        raise NotImplementedError(
+            f"{', '.join(sorted(kind.__name__ for kind in lacking))} has no compiled twin, so a "
+            "fit would ignore it. Write one, as the manual's map of the code describes."
+        )
+    # A binomial tile has one covariate term for all layers. A sample visits a layer at a time.
+    by_layer = model.table["lambda"].size > len(model.covariates)
+    by_layer |= any(covariate.by_layer for covariate in model.covariates)
+    plain = terms <= BINOMIAL_TERMS and model.is_binary and "layer_offset" not in model.table
+    return "binomial" if plain and (sampled or not by_layer) else "pairwise"
 
 
 def pack(model: Model, stars: bool = False) -> Tiles:
     """Pack each dyad once, or with ``stars`` once for each of its nodes."""
-    return (pack_pairs if needs_pairs(model) else pack_binomial)(model, node_order(model), stars)
+    packer = pack_binomial if choose_kernel(model) == "binomial" else pack_pairs
+    return packer(model, node_order(model), stars)
 
 
 def node_order(model: Model) -> np.ndarray:

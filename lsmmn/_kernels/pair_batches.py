@@ -24,7 +24,7 @@ from lsmmn._cython.kernels.pairwise import UNOBSERVED
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import key_set, layer_slice
 from lsmmn._kernels.batches import Submatrices, count_shards, plan_submatrices, sampled_dyads
-from lsmmn._kernels.pair_tiles import PairLayers, describe_layers
+from lsmmn._kernels.pair_tiles import PairLayers, pack_layers
 from lsmmn._model.model import Model
 
 # The listed pairs times the layers of their groups may come to this many for each listed dyad, so
@@ -88,7 +88,7 @@ def plan_pair_batches(model: Model) -> PairBatches:
     for lines, (first, last) in zip(effect_lines, pairwise(layer_start), strict=True):
         used = np.setdiff1d(model.effect_rows[:, first:last], -1)
         lines[: len(used)] = layout.n_components + 1 + used
-    layers = describe_layers(model)
+    layers = pack_layers(model)
     layers = layers._replace(
         coefficients=np.maximum(layers.coefficients - layout.alpha, -1),
         thresholds=layers.thresholds - [layout.alpha, 0],

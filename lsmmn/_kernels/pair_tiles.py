@@ -10,12 +10,14 @@ import numpy as np
 
 from lsmmn._cython.kernels.likelihood import TILE_WIDTH
 from lsmmn._cython.kernels.pairwise import N_OWN, UNOBSERVED, PairLikelihood
-from lsmmn._model.families import FAMILIES, NegativeBinomial, Ordinal, Poisson
+from lsmmn._model.families import Bernoulli, Gaussian, LogNormal, NegativeBinomial, Ordinal, Poisson
 from lsmmn._model.likelihood import fisher_information
 from lsmmn._model.model import Model
 from lsmmn._model.pair_terms import N_POINTS, quadrature
 from lsmmn._model.terms import covariate_values
 
+# In the order of the kernel's codes.
+COMPILED_FAMILIES = (Bernoulli, Poisson, NegativeBinomial, Ordinal, LogNormal, Gaussian)
 # Above this, the rounding of a Poisson mean in single precision nears a thousandth of its sd.
 MAX_SINGLE_COUNT = 1e5
 
@@ -35,7 +37,7 @@ class PairLayers(NamedTuple):
     needs_double: bool
 
 
-def describe_layers(model: Model) -> PairLayers:
+def pack_layers(model: Model) -> PairLayers:
     table, dyads = model.table, model.dyads
     n_layers, absent = dyads.n_layers, np.full(dyads.n_layers, -1)
     own = np.full((n_layers, N_OWN), -1)
@@ -63,7 +65,7 @@ def describe_layers(model: Model) -> PairLayers:
         if isinstance(family, Poisson):
             largest = max(largest, values.max(initial=0.0))
     return PairLayers(
-        np.array([list(FAMILIES).index(family.name) for family in model.families]),
+        np.array([COMPILED_FAMILIES.index(type(family)) for family in model.families]),
         dyads.directed,
         np.column_stack([*columns, own, lambdas]).astype(np.int64),
         thresholds,
@@ -143,7 +145,7 @@ def pack_pairs(model: Model, order: np.ndarray, stars: bool) -> PairTiles:
             covariates[:, f, direction] = np.nan_to_num(values)
     return PairTiles(
         model,
-        describe_layers(model),
+        pack_layers(model),
         np.argsort(order).astype(np.int32),
         row[kept].astype(np.int32),
         (column[kept] * width).astype(np.int32),

@@ -14,7 +14,7 @@ import numpy as np
 from lsmmn._cython.kernels.likelihood import line_places
 from lsmmn._cython.kernels.placement import StarLikelihood, nodeless_part
 from lsmmn._dyads.subsets import among, take_nodes
-from lsmmn._kernels.pair_tiles import describe_layers, entry_cost
+from lsmmn._kernels.pair_tiles import entry_cost, pack_layers
 from lsmmn._kernels.stars import Stars
 from lsmmn._prediction.extension import MIN_DRAWS, STORED_NUMBERS, Extension
 from lsmmn._prediction.particles import Particles
@@ -42,7 +42,7 @@ class NodePlacer:
         self.extension, model, match = extension, extension.model, extension.match
         self.stars = Stars(replace(model, dyads=match.dyads), extension.posterior.embedding)
         self.first, self.step = line_places(model.layout).T
-        self.state, layers = extension.states.mean(axis=0), describe_layers(model)
+        self.state, layers = extension.states.mean(axis=0), pack_layers(model)
         values = match.dyads.values
         single = model.is_binary or values is None or values.max() <= MAX_SINGLE_VALUE
         draws = np.zeros(
@@ -119,7 +119,7 @@ class NodePlacer:
             return 0.0
         state = self.extension.coefficients_for(model, self.state)
         parts = (replace(model, dyads=among(model.dyads, nodes)) for nodes in (known, ~known))
-        whole, *within = (nodeless_part(m, describe_layers(m), state) for m in (model, *parts))
+        whole, *within = (nodeless_part(m, pack_layers(m), state) for m in (model, *parts))
         return float(whole - sum(within))
 
 

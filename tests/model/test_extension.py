@@ -9,12 +9,14 @@ from scipy import stats
 
 from lsmmn import Multiplex
 from lsmmn._dyads.dyads import Dyads
+from lsmmn._inference import Options, infer
+from lsmmn._inference.vi import estimates
 from lsmmn._model.blocks import Block, Normal
 from lsmmn._model.build import build_model
-from lsmmn._model.families import Family
+from lsmmn._model.families import FAMILIES, Family
 from lsmmn._model.likelihood import Law
 from lsmmn._model.simulate import draw_dyads
-from lsmmn._model.terms import Term
+from lsmmn._model.terms import Intercept, Term
 from lsmmn._posterior import Fit, Posterior
 from lsmmn._posterior.summary import summarise
 
@@ -104,3 +106,26 @@ def test_the_summary_lists_and_recovers_their_parameters(simulated):
         np.abs(summary["mean"] - np.concatenate(list(TRUTH.values()))) < 3 * summary["sd"]
     )
     assert summary["sd"].max() < 0.25
+
+
+class Doubled(Intercept):
+    def eta(self, parameters, query):
+        return 2 * super().eta(parameters, query)
+
+
+@pytest.mark.parametrize("method", ["auto", "hmc", "gibbs", "vi", "sampled vi"])
+@pytest.mark.parametrize("name", ["Upward", "Doubled", "Laplace"])
+def test_a_fit_refuses_what_has_no_compiled_twin(monkeypatch, name, method):
+    model = build_model(Dyads.build(8, [True]))
+    intercept, *others = model.terms
+    changes = {
+        "Upward": {"terms": (*model.terms, Upward())},
+        "Doubled": {"terms": (Doubled(intercept.prior), *others)},
+        "Laplace": {"families": (Laplace(),)},
+    }
+    monkeypatch.setitem(FAMILIES, "laplace", Laplace)
+    monkeypatch.setattr(estimates, "is_small", lambda _: method == "vi")
+    with pytest.raises(NotImplementedError, match=f"{name} has no compiled twin"):
+        infer(
+            replace(model, **changes[name]), method.split()[-1], Options(), np.random.default_rng(0)
+        )

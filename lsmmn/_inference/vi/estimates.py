@@ -12,7 +12,7 @@ from lsmmn._cython.vi.pair_minibatch import PairShard
 from lsmmn._cython.vi.variational import shuffle
 from lsmmn._inference.workers import Workers
 from lsmmn._kernels.batches import plan_dyad_batches
-from lsmmn._kernels.choice import pack
+from lsmmn._kernels.choice import choose_kernel, pack
 from lsmmn._kernels.cost import count_slots, exact_bytes
 from lsmmn._kernels.pair_batches import PairBatches, plan_pair_batches
 from lsmmn._model.model import Model
@@ -76,8 +76,8 @@ class SampledEstimate(Estimate):
     """Visits the edges and a sample of the other dyads."""
 
     def __init__(self, model: Model, workers: Workers, rng: np.random.Generator) -> None:
-        fast = model.is_binary and not model.couples_pairs and model.layout.offsets < 0
-        batches = plan_dyad_batches(model) if fast else plan_pair_batches(model)
+        binomial = choose_kernel(model, sampled=True) == "binomial"
+        batches = plan_dyad_batches(model) if binomial else plan_pair_batches(model)
         super().__init__(model, batches.n_shards, workers, rng)
         self.submatrices = batches.submatrices
         if isinstance(batches, PairBatches):
@@ -86,7 +86,7 @@ class SampledEstimate(Estimate):
         size = len(model.free) + 1
         self.totals = np.zeros((self.n_shards, size + 16))[:, :size]
         self.shards = [
-            (DyadShard if fast else PairShard)(model, batches, index, gradient, totals)
+            (DyadShard if binomial else PairShard)(model, batches, index, gradient, totals)
             for index, (gradient, totals) in enumerate(
                 zip(self.gradients, self.totals, strict=True)
             )
