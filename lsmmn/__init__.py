@@ -1,5 +1,6 @@
 """Bayesian latent space models for multiplex networks."""
 
+import sys
 from importlib import import_module
 from types import ModuleType
 
@@ -32,6 +33,14 @@ __all__ = [
 ]
 
 _SUBMODULES = ("cluster", "covariates", "datasets", "io", "metrics", "plotting")
+
+# Pickles name a class by its module, so those of earlier releases look in the old places.
+_MOVED = {
+    "_data.covariates": "_dyads.covariates",
+    "_data.dyads": "_dyads.dyads",
+    "_search": "_selection.search",
+}
+sys.modules.update({f"lsmmn.{old}": import_module(f"lsmmn.{new}") for old, new in _MOVED.items()})
 
 
 def __getattr__(name: str) -> ModuleType:
