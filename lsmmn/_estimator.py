@@ -34,7 +34,7 @@ from lsmmn._storage import read_model, upgrade_pickled, write_model
 from lsmmn._utils.random import make_generator
 from lsmmn._utils.sklearn import own_output, wants_pandas
 from lsmmn._validation.constraints import Interval, StrOptions, check_parameters
-from lsmmn._validation.folds import read_training_data
+from lsmmn._validation.folds import LayerArguments, read_training_data
 from lsmmn._validation.parameters import MAX_COMPONENTS, bind_model, bind_options
 
 if TYPE_CHECKING:
@@ -225,6 +225,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     converged_: bool
     _fit: Fit
     _classifies = False
+    _layer_arguments = LayerArguments()
     # A pipeline routes sample_weight=None to score, whoever asks. A real weight is refused.
     __metadata_request__score: ClassVar[dict[str, Any]] = {"sample_weight": None}
 
@@ -323,7 +324,11 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         check_parameters(self)
         fit = self._infer(read_training_data(X, y, mask, covariates))
         advise(fit)
-        return self._adopt(fit, classifies=isinstance(X, DyadView) and y is not None)
+        return self._adopt(
+            fit,
+            _classifies=isinstance(X, DyadView) and y is not None,
+            _layer_arguments=LayerArguments.of(X, mask, covariates, fit.data),
+        )
 
     def _infer(self, data: Multiplex) -> Fit:
         parameters = self.get_params(deep=False)
@@ -331,10 +336,10 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         posterior = infer(model, self.method, options, make_generator(self.random_state))
         return Fit(data, posterior)
 
-    def _adopt(self, fit: Fit, classifies: bool = False) -> Self:
+    def _adopt(self, fit: Fit, **of_the_call: Any) -> Self:
         """Set every fitted attribute in one step, so that no interruption leaves a mixture."""
         self.__dict__.update(
-            fitted_attributes(fit), _fit=fit, _classifies=classifies, classes_=np.array([0, 1])
+            fitted_attributes(fit), _fit=fit, classes_=np.array([0, 1]), **of_the_call
         )
         return self
 
@@ -423,7 +428,10 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         fit = fit_of(self)
         nodes = match_nodes(fit.data, X, mask, covariates)
         warn_if_slice(fit.data, X, nodes)
-        return mean_log_predictive(fit, match_dyads(fit, nodes, self.family))
+        match = match_dyads(fit, nodes, self.family)
+        if len(match.new_layers) == len(nodes.data):
+            self._layer_arguments.check_test_fold(fit.data, nodes.data, mask)
+        return mean_log_predictive(fit, match)
 
     def predict_proba(self, X: DyadView | None = None) -> np.ndarray:
         """Return the posterior mean chance of every edge, observed or not, or of a view's rows.

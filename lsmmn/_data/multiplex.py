@@ -55,6 +55,7 @@ class Multiplex(Constructors):
     """
 
     _chosen_order = True
+    _layers_left_out: frozenset[Hashable] = frozenset()
 
     def __init__(
         self,
@@ -66,6 +67,7 @@ class Multiplex(Constructors):
         covariates: Mapping[str, Covariate] | None = None,
         node_attributes: NodeAttributes | None = None,
         chosen_order: bool = True,
+        layers_left_out: Iterable[Hashable] = (),
     ) -> None:
         if not isinstance(dyads, Dyads):
             raise TypeError("Make a Multiplex with from_networkx, from_arrays or from_edgelist.")
@@ -80,6 +82,8 @@ class Multiplex(Constructors):
             )
         self._named_layers = bool(named_layers)
         self._chosen_order = bool(chosen_order)  # False if the nodes stand as they first appeared
+        # Those of the data that these layers were taken from. Parameters may still name them.
+        self._layers_left_out = frozenset(layers_left_out).difference(self._layers)
         self._node_attributes = {
             name: {node: values[node] for node in self._nodes if node in values}
             for name, values in (node_attributes or {}).items()
@@ -391,7 +395,9 @@ class Multiplex(Constructors):
 
     def _arguments(self) -> dict[str, Any]:
         names = ("dyads", "nodes", "layers", "named_layers", "covariates", "node_attributes")
-        return {name: getattr(self, f"_{name}") for name in (*names, "chosen_order")}
+        return {
+            name: getattr(self, f"_{name}") for name in (*names, "chosen_order", "layers_left_out")
+        }
 
     def _replace(self, **changes: Any) -> Self:
         return type(self)(**(self._arguments() | changes))
@@ -407,6 +413,7 @@ class Multiplex(Constructors):
             dyads=subsets.take_layers(self._dyads, rows),
             layers=[self._layers[k] for k in rows],
             named_layers=True,
+            layers_left_out=self._layers_left_out.union(self._layers),
             covariates={name: x.take_layers(rows) for name, x in self._covariates.items()},
         )
 

@@ -12,7 +12,6 @@ from lsmmn._data.scramble import scramble
 from lsmmn._dyads.dyads import Dyads, Outcomes
 from lsmmn._dyads.keys import read_only
 from lsmmn._utils.limits import require_dense
-from lsmmn._utils.sklearn import is_splitting
 
 
 class _Labelled(Protocol):
@@ -55,6 +54,19 @@ def select_rows(key: Any, length: int) -> slice | np.ndarray:
     return np.where(rows < 0, rows + length, rows)
 
 
+class _Unlistable(int):
+    """A number of rows that ``numpy.arange`` cannot list. Splitters ask a view for nothing else."""
+
+    def __sub__(self, start: int) -> int:
+        if isinstance(start, int) and start == 0:  # how arange measures its range
+            raise ValueError(
+                f"scikit-learn would list all {self:,} dyads to split them, above the limit "
+                f"of {MAX_SPLIT_ROWS:,}. Hold out a sample of edges and non-edges instead: "
+                "train, test = lsmmn.hold_out(data), then fit train and predict_edges(test)."
+            )
+        return int(self) - start
+
+
 class _View(Generic[Data]):
     """Some rows of a multiplex. They stay a ``range`` for as long as they can."""
 
@@ -68,13 +80,7 @@ class _View(Generic[Data]):
     @property
     def shape(self) -> tuple[int]:
         """The number of rows, as a tuple."""
-        if len(self) > MAX_SPLIT_ROWS and is_splitting():  # it is the first thing that they ask
-            raise ValueError(
-                f"scikit-learn would list all {len(self):,} dyads to split them, above the limit "
-                f"of {MAX_SPLIT_ROWS:,}. Hold out a sample of edges and non-edges instead: "
-                "train, test = lsmmn.hold_out(data), then fit train and predict_edges(test)."
-            )
-        return (len(self),)
+        return (_Unlistable(len(self)) if len(self) > MAX_SPLIT_ROWS else len(self),)
 
     @property
     def indices(self) -> np.ndarray:

@@ -155,7 +155,7 @@ def _new_families(family: Any, layers: Labels, named: bool) -> list[type[Family]
             "X has a new layer without a name, so family, which is a dict by layer, cannot say "
             "what it holds. Name the layers, as a dict of graphs or a Multiplex does."
         )
-    return [FAMILIES[name] for name in family_names(family, layers, strict=False)]
+    return [FAMILIES[name] for name in family_names(family, layers, others=family)]
 
 
 def locate_layers(fitted: Multiplex, layer: Hashable) -> np.ndarray:

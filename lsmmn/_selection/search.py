@@ -24,7 +24,7 @@ from lsmmn._selection.compare import CRITERIA, Assessment, assess, tabulate, war
 from lsmmn._utils.random import make_generator
 from lsmmn._utils.sklearn import wants_pandas
 from lsmmn._validation.constraints import StrOptions, check_parameters
-from lsmmn._validation.folds import read_training_data
+from lsmmn._validation.folds import LayerArguments, read_training_data
 from lsmmn._validation.parameters import MAX_COMPONENTS, bind_model
 
 if TYPE_CHECKING:
@@ -152,6 +152,7 @@ class ModelSearch(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         choice, table = self._search(template, data)
         best = template.set_params(**choice.settings())
         best.fit(data.select_covariates(choice.covariates))
+        best._layer_arguments = LayerArguments.of(X, mask, covariates, data)
         self.__dict__.update(
             best_estimator_=best,
             best_params_=choice._asdict(),

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Container, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,10 +18,10 @@ from lsmmn._utils.warn import warn
 MAX_LEVELS = 50
 
 
-def family_names(family: Any, layers: Labels, strict: bool = True) -> tuple[str, ...]:
-    """Return the name of each layer's family. Unless ``strict``, a dict may name other layers."""
+def family_names(family: Any, layers: Labels, others: Container[Hashable] = ()) -> tuple[str, ...]:
+    """Return the name of each layer's family. A dict may also name the ``others``."""
     by_layer = family if isinstance(family, Mapping) else dict.fromkeys(layers, family)
-    if strict and (unknown := [layer for layer in by_layer if layer not in layers]):
+    if unknown := [layer for layer in by_layer if layer not in layers and layer not in others]:
         raise ValueError(
             f"family names the layers {preview(unknown)}, but the data has {preview(layers)}. "
             "Spell them alike, or leave them out."

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sized
+from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn import get_config
@@ -10,9 +11,8 @@ from sklearn import get_config
 from lsmmn._data import DyadView, Multiplex, NodeView, as_multiplex
 from lsmmn._data.coerce import check_targets
 from lsmmn._data.ingest.frames import is_by_name
-from lsmmn._data.ingest.matrices import is_single, split
+from lsmmn._data.ingest.matrices import is_single
 from lsmmn._data.labels import preview
-from lsmmn._utils.sklearn import is_splitting, may_be_split
 from lsmmn._utils.warn import warn
 
 
@@ -22,14 +22,9 @@ def read_training_data(X: Any, y: Any, mask: Any, covariates: Any) -> Multiplex:
     check_targets(X, y, data)
     if isinstance(X, NodeView) and hasattr(y, "iloc"):
         _check_order(X, y.index)
-    if mask is not None and not get_config()["enable_metadata_routing"] and is_splitting():
-        warn(
-            "Without metadata routing, scikit-learn passes mask to fit alone, so masked dyads are "
-            "scored. Put the mask into the data with Multiplex.from_arrays(mask=...), or turn "
-            "routing on and call set_fit_request(mask=True).set_score_request(mask=True)."
-        )
-    if not isinstance(X, NodeView | DyadView):
-        _refuse_cut_covariates(covariates, len(data))
+    # Splitters choose rows by a list.
+    if mask is not None and isinstance(X, NodeView | DyadView) and not isinstance(X._rows, range):
+        _warn_of_lost_mask("X is a fold with a mask")
     return data
 
 
@@ -53,12 +48,40 @@ def _check_order(rows: NodeView, index: Any) -> None:
         raise ValueError(message)
 
 
-def _refuse_cut_covariates(covariates: Any, n_layers: int) -> None:
-    if covariates is None or is_by_name(covariates) or is_single(covariates):
-        return
-    if may_be_split(covariates) and len(split(covariates)) == n_layers:
-        raise ValueError(
-            "scikit-learn cuts any array with as many entries as X has layers, so each fold "
-            "would get other covariates. Attach them first with Multiplex.with_covariates, or "
-            "pass them as a dict by name."
+class LayerArguments(NamedTuple):
+    """How the arguments of a fit went with its layers. A fold of arrays shows nothing more."""
+
+    masked: bool = False
+    cut_covariates: bool = False  # they are unnamed and as many as the layers, as a fold's are
+
+    @classmethod
+    def of(cls, X: Any, mask: Any, covariates: Any, data: Multiplex) -> LayerArguments:
+        if isinstance(X, NodeView | DyadView):
+            return cls()
+        unnamed = isinstance(covariates, Sized) and not (
+            is_by_name(covariates) or is_single(covariates)
+        )
+        return cls(mask is not None, unnamed and len(covariates) == len(data))
+
+    def check_test_fold(self, fitted: Multiplex, scored: Multiplex, mask: Any) -> None:
+        """Warn if new layers that are scored may be the rest of what the fit's were cut from."""
+        named = fitted._named_layers or scored._named_layers
+        if named and not fitted._layers_left_out.issuperset(scored.layers):
+            return
+        if self.masked and mask is None:
+            _warn_of_lost_mask("The fit had a mask and these new layers have none")
+        if self.cut_covariates:
+            warn(
+                "The fit had as many unnamed covariates as layers. scikit-learn cuts such a list "
+                "with the layers, so each fold may have got other covariates, and then its score "
+                "is wrong. Attach them first with Multiplex.with_covariates."
+            )
+
+
+def _warn_of_lost_mask(cause: str) -> None:
+    if not get_config()["enable_metadata_routing"]:
+        warn(
+            f"{cause}. Without metadata routing, scikit-learn passes mask to fit alone, so masked "
+            "dyads are scored. Put the mask into the data with Multiplex.from_arrays(mask=...), or "
+            "turn routing on and call set_fit_request(mask=True).set_score_request(mask=True)."
         )

@@ -16,7 +16,6 @@ from lsmmn._model.build import build_model
 from lsmmn._model.model import Model
 from lsmmn._model.prior import Prior
 from lsmmn._model.reference import clearest_layer
-from lsmmn._utils.sklearn import is_splitting
 from lsmmn._validation.families import check_training_values, family_names
 
 MAX_COMPONENTS = 100
@@ -57,8 +56,7 @@ def bind_model(parameters: Mapping[str, Any], data: Multiplex) -> Model:
             )
     if parameters["layer_positions"] and n_components == 0:
         raise ValueError("layer_positions=True needs a map. Use n_components of 1 or more.")
-    # A fold of layers lacks some of those that a dict names.
-    families = family_names(parameters["family"], data.layers, strict=not is_splitting())
+    families = family_names(parameters["family"], data.layers, data._layers_left_out)
     check_training_values(data, families)
     reference, intercept = _reference_index(parameters, data), parameters["reference_intercept"]
     _check_reference(data, reference, n_components, intercept)
@@ -106,7 +104,8 @@ def _reference_index(parameters: Mapping[str, Any], data: Multiplex) -> int:
     try:
         return int(locate([reference], data._layer_index, "layers")[0])
     except (TypeError, ValueError) as error:
-        hint = " A fold of layers may lack it, so use reference='auto'." if is_splitting() else ""
+        left_out = str(reference) in map(str, data._layers_left_out)
+        hint = " This fold of layers lacks it, so use reference='auto'." if left_out else ""
         raise ValueError(f"reference must be the name of a layer: {error}{hint}") from None
 
 

@@ -85,25 +85,61 @@ def test_rows_of_a_table_are_no_folds(data, form):
     assert clone(TINY).fit(table).score(table) < 0
 
 
-def test_a_mask_that_reaches_only_the_fit(data):
+@pytest.mark.parametrize("rows", ["dyads", "nodes", "layers", "arrays"])
+def test_a_mask_that_reaches_only_the_fit(data, rows):
+    X = {"dyads": data.by_dyad(), "nodes": data.by_node(), "layers": data}.get(rows)
     params = {"mask": np.random.default_rng(0).random(data.shape) < 0.8}
     with pytest.warns(UserWarning, match=r"routing.*from_arrays\(mask="):
-        cross_val_score(TINY, data.by_dyad(), params=params, **STRICT)
-    assert clone(TINY).fit(data.by_dyad()[::2], **params).score(data) < 0
+        cross_val_score(TINY, data.to_arrays()[0] if X is None else X, params=params, **STRICT)
 
 
-@pytest.mark.filterwarnings("ignore:.*signed_covariates")
-def test_covariates_that_are_cut_with_the_layers(data):
+def test_a_mask_outside_folds_gets_no_warning(data):
+    mask = np.random.default_rng(0).random(data.shape) < 0.8
+    assert clone(TINY).fit(data.by_dyad()[::2], mask=mask).score(data) < 0
+    next_year = Multiplex.from_arrays(data.to_arrays()[0][:1], layers=["next"])
+    assert clone(TINY).fit(data, mask=mask).score(next_year) < 0
+
+
+@pytest.mark.parametrize("as_arrays", [False, True])
+def test_covariates_that_are_cut_with_the_layers(data, as_arrays):
     stack = np.random.default_rng(0).random((3, 18, 18))
+    X = data.to_arrays()[0] if as_arrays else data
     for covariates in (stack, list(stack)):
-        with pytest.raises(ValueError, match="with_covariates"):
-            cross_val_score(TINY, data, params={"covariates": covariates}, **STRICT)
-    # Two covariates pass whole, though a fold has two layers as well.
-    assert_array_equal(
-        cross_val_score(TINY, data, params={"covariates": stack[:2]}, **STRICT),
-        cross_val_score(TINY, data.with_covariates(stack[:2]), **STRICT),
+        with pytest.warns(UserWarning, match="with_covariates"):
+            cross_val_score(TINY, X, params={"covariates": covariates}, **STRICT)
+    assert np.all(cross_val_score(TINY, data.with_covariates(stack), **STRICT) < 0)
+    whole = clone(TINY).fit(X, covariates=stack)
+    assert len(whole.covariate_coef_) == 3
+    assert whole.score(X) < 0
+
+
+@pytest.fixture(scope="module")
+def years():
+    counts = make_multiplex(12, 3, family="poisson", intercepts=1.0, random_state=0)[0]
+    return counts._replace(layers=("1998", "1999", "2000"), named_layers=True)
+
+
+@pytest.mark.parametrize("rows", ["dyads", "nodes", "layers"])
+def test_a_misspelt_family_is_refused_in_a_search(years, rows):
+    X = {"dyads": years.by_dyad(), "nodes": years.by_node(), "layers": years}[rows]
+    with pytest.raises(ValueError, match="family names the layers 1998, but"):
+        GridSearchCV(TINY, {"family": [{1998: "poisson"}]}, refit=False, **STRICT).fit(X)
+    search = GridSearchCV(TINY, {"family": [{"1998": "poisson"}]}, **STRICT).fit(X)
+    assert search.best_estimator_.families_["1998"]["family"] == "poisson"
+
+
+def test_a_fold_of_layers_is_the_same_in_any_thread(years):
+    model = clone(TINY).set_params(family={"1998": "poisson"})
+    one, two = (
+        cross_val_score(clone(SEARCH).set_params(estimator=model, n_jobs=jobs), years, **STRICT)
+        for jobs in (1, 2)
     )
-    assert len(clone(TINY).fit(data, covariates=stack).covariate_coef_) == 3
+    assert_array_equal(one, two)
+
+
+def test_a_reference_that_a_fold_lacks(years):
+    with pytest.raises(ValueError, match="reference='auto'"):
+        cross_val_score(clone(TINY).set_params(reference="1998"), years, **STRICT)
 
 
 def test_a_series_in_another_order(data):
@@ -189,7 +225,6 @@ def test_bad_parameters(data, name, value, words):
 
 def test_the_private_names_of_scikit_learn_may_go(data, model, monkeypatch):
     monkeypatch.setattr(_sklearn, "_OUTPUT_CONFIG", "_renamed")
-    monkeypatch.setattr(_sklearn, "_MODEL_SELECTION", "sklearn.renamed")
     monkeypatch.delattr(sklearn.base.BaseEstimator, "_validate_params", raising=False)
     with sklearn.config_context(transform_output="pandas"):
         assert model.transform(data).index.name == "node"
