@@ -115,7 +115,7 @@ cdef class NodeSweep(_Sweep):
 
     cdef double _log_density(self, const double *state, const double *z) noexcept nogil:
         """Return the log-density of the node just visited, given the rest."""
-        return self.target.inverse_temperature * self.stars.total() + (
+        return self.stars.total() + (
             self.target.positions.node_log_prior(state, z, &self.origin[0])
         )
 
@@ -227,7 +227,7 @@ cdef class NodeSweep(_Sweep):
                 self._visit(VALUE, state, node)
             for k in range(self.layout.n_layers):
                 if first <= row_of[k] < last:
-                    self.log_ratio[row_of[k] - first] += self.target.inverse_temperature * (
+                    self.log_ratio[row_of[k] - first] += (
                         self.stars.layer_total(k) - self.layer_value[k]
                     )
             for row in range(first, last):
@@ -322,7 +322,7 @@ cdef class CoefficientSweep(_Sweep):
                 change = self.exact.layer_total(k) - self.layer_value[k]
             else:
                 change = self.target.exact.total() - self._kept_total()
-            accepted = accept(self.source, gain + self.target.inverse_temperature * change)
+            accepted = accept(self.source, gain + change)
             self.tally(kind + min(block, 2), accepted)
             if not accepted:
                 continue
@@ -391,7 +391,7 @@ cdef class RidgeWalk(Move):
             self.target.to_state(&self.point[0], &self.proposal[0])
             self.target.exact.evaluate(VALUE, &self.proposal[0], NULL)
             reached = self.target.log_prior(&self.point[0], &self.proposal[0])
-            reached += self.target.inverse_temperature * self.target.exact.total()
+            reached += self.target.exact.total()
             accepted = accept(self.source, reached - log_density)
             self.tally(0, accepted)
             if accepted:

@@ -145,9 +145,7 @@ cdef class Hamiltonian(Move):
         self.target.to_state(point, proposal)
         self.target.exact.evaluate(VALUE, proposal, NULL)
         cdef double reached = self.target.exact.total()
-        cdef double gain = energy + (
-            self.target.inverse_temperature * reached + self.target.log_prior(point, proposal)
-        )
+        cdef double gain = energy + (reached + self.target.log_prior(point, proposal))
         gain -= self._kinetic_energy() + self.low_rank.energy(point)
 
         cdef bint diverged = not isfinite(gain) or gain < -DIVERGENT_ENERGY

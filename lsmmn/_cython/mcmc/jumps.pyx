@@ -135,7 +135,7 @@ cdef class Jump(Move):
 
         cdef double log_prior = self.target.positions.log_prior(state)
         cdef double gain = (
-            self.target.inverse_temperature * change + log_prior - self.log_prior
+            change + log_prior - self.log_prior
             + self.hastings_weight * log_jacobian
         )
         cdef double chance = exp(fmin(gain, 0)) if gain == gain else 0

@@ -100,7 +100,7 @@ cdef class ModeJump(Move):
         self.target.to_state(point, proposal)
         self.target.exact.evaluate(VALUE, proposal, NULL)
         cdef double reached = self.target.exact.total()
-        gain += self.target.inverse_temperature * reached + self.target.log_prior(point, proposal)
+        gain += reached + self.target.log_prior(point, proposal)
 
         self._locate(point)
         hastings += log(self.nearness[end] * self.choice[end, start])

@@ -16,7 +16,6 @@ cdef class Move:
     Parameters
     ----------
     target : Target
-        Its inverse temperature weighs the likelihood in every move.
     generator : numpy.random.Generator
     tally_names : sequence of str
         The kinds of proposal that the move counts.
@@ -61,10 +60,7 @@ cdef class Move:
         self.target.to_point(state, self.target.positions.radius_sd * normal(self.source), point)
         memcpy(proposal, state, self.layout.size * sizeof(double))
         self.target.to_state(point, proposal)
-        return (
-            self.target.inverse_temperature * log_likelihood
-            + self.target.log_prior(point, proposal)
-        )
+        return log_likelihood + self.target.log_prior(point, proposal)
 
 
 cdef class Sampler(Move):

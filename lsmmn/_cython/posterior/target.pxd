@@ -17,7 +17,6 @@ cdef class Target:
         const int32_t[::1] order
         const double[::1] softplus_scale, information, estimate, map_power
         double[::1] unit, slope, residual, state_gradient
-    cdef public double inverse_temperature  # the power of the likelihood
     cdef public double jacobian_weight  # tests set it to 0, to show that calibration notices
 
     cdef void to_point(self, const double *state, double log_size, double *point) noexcept nogil

@@ -61,7 +61,7 @@ cdef class Target:
             require_size(len(constants), self.radius)
         self.map_power = model.table.column("map_power") * float(self.positions.radial)
         self.unit, self.slope, self.residual, self.state_gradient = np.ones((4, self.layout.size))
-        self.inverse_temperature = self.jacobian_weight = 1
+        self.jacobian_weight = 1
 
     def point(self, const double[::1] state):
         """Return the point of a state."""
@@ -77,7 +77,7 @@ cdef class Target:
         cdef double[::1] gradient = np.empty(self.size)
         self.derivatives(GRADIENT, &point[0], &state[0], &gradient[0])
         self.exact.evaluate(VALUE, &state[0], NULL)
-        value = self.inverse_temperature * self.exact.total()
+        value = self.exact.total()
         return value + self.log_prior(&point[0], &state[0]), np.asarray(gradient)
 
     cdef void to_point(self, const double *state, double log_size, double *point) noexcept nogil:
@@ -158,9 +158,6 @@ cdef class Target:
         cdef const Entry *entry
         self.to_state(point, state)
         self.fast.evaluate(kind, state, gradient)
-        if self.inverse_temperature != 1:
-            for index in range(self.radius):
-                gradient[index] *= self.inverse_temperature
         for index in range(self.layout.alpha, self.radius):
             out[index] = 0
         out[self.radius] = self.positions.pull_back(state, gradient, out)

@@ -17,7 +17,6 @@ from lsmmn._model.model import Model
 
 # Stars take twice the room of the tiles. Beyond this cost, that could be gigabytes.
 MAX_COST = 5_000_000
-LARGEST_BRANCH = 8  # a larger group seldom lands clear of the other nodes
 # Shares of an iteration's cost. All jumps are tried in warm-up, and each keeps a small rate
 # afterwards, in case warm-up missed its use.
 TRIAL_SHARE = 0.15
@@ -53,11 +52,10 @@ class Jumps:
 
     @classmethod
     def first(cls, model: Model, tiles: Tiles, iteration_cost: float) -> Jumps | None:
-        """Return all jumps at their trial rates, or None if nothing can jump."""
-        p = model.layout.n_components
-        if p == 0 or tiles.cost > MAX_COST:
+        """Return the jumps of nodes and of lesser parts at their trial rates, or None."""
+        if model.layout.n_components == 0 or tiles.cost > MAX_COST:
             return None
-        groups = find_groups(summed_graph(model.dyads), p)
+        groups = [part.tolist() for part in find_parts(summed_graph(model.dyads))[1:]]
         return cls.of(model, groups).on_trial(TRIAL_SHARE * iteration_cost)
 
     @classmethod
@@ -135,31 +133,3 @@ def find_parts(graph: sparse.csr_array) -> list[np.ndarray]:
     labels = csgraph.connected_components(graph, directed=False)[1]
     parts = [np.flatnonzero(labels == part) for part in np.flatnonzero(np.bincount(labels) > 1)]
     return sorted(parts, key=len, reverse=True)
-
-
-def find_groups(graph: sparse.csr_array, n_components: int) -> list[list[int]]:
-    """Return the parts but the largest, and the branches, which hang on at most p other nodes.
-
-    A branch has a mirror image that keeps its distances from those nodes. Branches are grown
-    from each node, always by the partner that leaves the fewest others.
-    """
-    groups = {frozenset(part.tolist()) for part in find_parts(graph)[1:]}
-    small = np.flatnonzero(np.diff(graph.indptr) < LARGEST_BRANCH + n_components).tolist()
-    partners = {
-        node: set(graph.indices[graph.indptr[node] : graph.indptr[node + 1]].tolist())
-        for node in small
-    }
-    for seed in small:
-        branch, outside = {seed}, partners[seed]
-        while len(branch) < min(LARGEST_BRANCH, graph.shape[0] // 2):
-            beyond = {
-                node: (outside | partners[node]) - branch - {node}
-                for node in sorted(outside & partners.keys())
-            }
-            if not beyond:
-                break
-            node = min(beyond, key=lambda node: len(beyond[node]))
-            branch, outside = branch | {node}, beyond[node]
-            if len(outside) <= n_components:
-                groups.add(frozenset(branch))
-    return sorted(map(sorted, groups))

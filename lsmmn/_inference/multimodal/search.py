@@ -1,8 +1,4 @@
-"""Look for other modes when the chains disagree, and keep those that hold mass.
-
-The search restarts short chains, some of them by simulated annealing (Kirkpatrick, Gelatt and
-Vecchi, 1983).
-"""
+"""Look for other modes when the chains disagree, by restarts, and keep those that hold mass."""
 
 from __future__ import annotations
 
@@ -20,11 +16,6 @@ from lsmmn._inference.workers import Cancelled
 
 # The iterations of a restart. It settles, and then its draws measure the mode.
 SETTLING, MEASURING = 15, 40
-# An annealed restart first passes through these powers of the likelihood. So it tends to the modes
-# of large volume, which need not be the highest. Real maps lose their shape near 0.1.
-INVERSE_TEMPERATURES = np.geomspace(0.06, 1, 30)
-ITERATIONS_PER_POWER = 2
-N_ANNEALED = 24  # they miss a mode that draws an eighth of them once in 25 times
 N_FROM_DRAWS = 8
 SEARCH_WORK = 2e9  # in Transition.cost: a tenth of a fit's cap
 # A mode jump's steps at first. Half as many were seldom accepted between the modes of real data.
@@ -52,7 +43,7 @@ class ModeSearch:
         modes = distinct(layout, list(map(partial(Mode.of, layout), segment.points, means)))
         if len(modes) > 1 and self._hmc(plan) is not plan.transition:
             # That HMC has a reparameterisation of its own.
-            starts = [(state, False) for state, _ in self.chains.chains]
+            starts = [state for state, _ in self.chains.chains]
             modes = distinct(layout, self._restart(Plan(self._hmc(plan)), starts))
         tried = self._with_mode_jumps(plan, modes, FIRST_STEPS // 2, TRIES_PER_MODE // 2)
         self.modes = tried.mode_jumps.modes if tried.mode_jumps else []
@@ -64,16 +55,16 @@ class ModeSearch:
         return self.run(plan, segment.states) if self.modes else plan
 
     def run(self, plan: Plan, states: np.ndarray) -> Plan:
-        """Restart from the most different states, from the optima, and by annealing."""
+        """Restart from the most different states, and the first time from the optima too."""
         local = Plan(self._hmc(plan), plan.jumps)
         layout = local.transition.model.layout
         states = states[:, :: -max(1, states.shape[1] // 50)].reshape(-1, layout.size)
         starts = [
-            (state, False)
+            state
             for pool in (states, self.optima[: 0 if self.n_searches else None])
             for state in pool[most_different(layout.positions(pool), N_FROM_DRAWS)]
-        ] + [(states[0], True)] * N_ANNEALED
-        length = SETTLING + MEASURING + len(INVERSE_TEMPERATURES) * ITERATIONS_PER_POWER
+        ]
+        length = SETTLING + MEASURING
         starts = starts[: max(len(self.chains.chains), int(SEARCH_WORK / (length * local.cost)))]
         found = self._restart(local, starts)
         # Where the chains have been comes first: those modes need a way out.
@@ -83,8 +74,7 @@ class ModeSearch:
         self.n_searches += 1
         return self._with_mode_jumps(plan, modes, FIRST_STEPS * self.n_searches, TRIES_PER_MODE)
 
-    def _restart(self, plan: Plan, starts: list[tuple[np.ndarray, bool]]) -> list[Mode]:
-        """Each start is a state, and whether to anneal it."""
+    def _restart(self, plan: Plan, starts: list[np.ndarray]) -> list[Mode]:
         workers = self.chains.workers
         jobs = zip(starts, self.rng.spawn(len(starts)), strict=True)
         return workers.map(partial(_short_chain, plan, workers.cancelled), jobs)
@@ -117,13 +107,10 @@ class ModeSearch:
 
 
 def _short_chain(
-    plan: Plan, cancelled: Cancelled, job: tuple[tuple[np.ndarray, bool], np.random.Generator]
+    plan: Plan, cancelled: Cancelled, job: tuple[np.ndarray, np.random.Generator]
 ) -> Mode:
-    (start, annealed), generator = job
+    start, generator = job
     state, sampler = np.array(start), plan.sampler(generator, False, cancelled)
-    for power in INVERSE_TEMPERATURES if annealed else ():
-        sampler.target.inverse_temperature = power
-        sampler.run(state, 1, ITERATIONS_PER_POWER)
     sampler.run(state, 1, SETTLING)
     _, log_likelihood, _, (points, _) = sampler.run(state, MEASURING, 1, True)
     return Mode.of(plan.transition.model.layout, points, log_likelihood.mean())
