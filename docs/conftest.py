@@ -1,6 +1,7 @@
 import os
 
 import pytest
+from marks import any_advice
 
 
 @pytest.fixture(autouse=True)
@@ -14,3 +15,8 @@ def _in_a_scratch_folder(tmp_path, monkeypatch):
 def _without_downloads(request):
     if request.path.name == "first_fit.rst" and not os.environ.get("LSMMN_DATA"):
         pytest.skip("this page fits AUCS; set LSMMN_DATA to the folder that is to hold it")
+
+
+def pytest_itemcollected(item):
+    """Some of the manual's fits lack a term on purpose, and any fit may get advice by chance."""
+    item.add_marker(any_advice)

@@ -5,10 +5,12 @@ so a right sampler leaves the law of any function of parameters and data as it i
 """
 
 from dataclasses import replace
+from functools import cache
 
 import naive
 import numpy as np
 from scipy import stats
+from significance import significant
 
 from lsmmn import Multiplex, Prior
 from lsmmn._cython.mcmc.hmc import Hamiltonian
@@ -131,9 +133,10 @@ def with_moves_between_modes(transition, names, template, rng):
 
 
 def calibrate(method, n_sets, case="plain", fault=None, seed=0, between=()):
-    """Return the z-score of each function's mean change, and how far the parameters recall theirs.
+    """Return the z-score of each function's mean change, and its autocorrelation over the run.
 
-    The log-likelihood is left out of the second, since the data alone settles much of it.
+    The second leaves out the log-likelihood. It is measured given the data, since values pin down
+    some parameters, which across data sets then recall theirs however well the chain moves.
     ``between`` names moves between modes to add, or "low rank" directions for HMC. With no
     ``method`` they run alone, amid the closed forms, and functions that they cannot change are
     left out.
@@ -147,7 +150,7 @@ def calibrate(method, n_sets, case="plain", fault=None, seed=0, between=()):
         dyads = dyads.with_values(dyads.edges, np.resize([1.0, 2.0, 3.0], len(dyads.edges)))
     shape = build_model(dyads, list(blank.covariates.values()), 2, **CASES[case])
     # The tuning may depend on the data, but not on the parameters that made it.
-    pairs, positions = [], 0.7 * rng.standard_normal((N_NODES, 2))
+    paths, positions = [], 0.7 * rng.standard_normal((N_NODES, 2))
     for state in draw_prior(shape, n_sets, rng):
         model = replace(shape, dyads=draw_dyads(shape, shape.table.parameters(state), rng))
         tiles, template = pack(model), first_state(model, positions)
@@ -166,10 +169,22 @@ def calibrate(method, n_sets, case="plain", fault=None, seed=0, between=()):
             for move in sampler.moves:
                 if hasattr(move, "hastings_weight"):
                     move.hastings_weight = 0
-        before = watched(model, tiles, state)
-        sampler.run(state, 1, N_STEPS)
-        pairs.append([before, watched(model, tiles, state)])
-    before, after = np.swapaxes(pairs, 0, 1)[..., np.ptp(pairs, axis=1).max(axis=0) > 1e-9]
+        first = state.copy()
+        paths.append(
+            [watched(model, tiles, x) for x in (first, *sampler.run(state, 2, N_STEPS // 2)[0])]
+        )
+    moved = np.ptp(paths, axis=1).max(axis=0) > 1e-9
+    assert moved.all() or method is None, "a function stands still"
+    before, midway, after = np.swapaxes(paths, 0, 1)[..., moved]
     change = after - before
-    memory = [np.corrcoef(a, b)[0, 1] for a, b in zip(before.T, after.T, strict=True)]
-    return change.mean(axis=0) / change.std(axis=0) * np.sqrt(n_sets), np.array(memory[1:])
+    # At an autocorrelation r over half the run, the whole run travels 1 + r times as far in square.
+    halves = (np.abs(midway - before).mean(axis=0) + np.abs(after - midway).mean(axis=0)) / 2
+    memory = ((np.abs(change).mean(axis=0) / halves) ** 2 - 1) ** 2
+    return change.mean(axis=0) / change.std(axis=0) * np.sqrt(n_sets), memory[1:]
+
+
+def assert_calibrated(*arguments, **options):
+    """Take the arguments of ``calibrate``, and return its second result."""
+    run = cache(lambda seed: calibrate(*arguments, seed=seed, **options))
+    assert not significant(lambda seed: run(seed)[0]), "the moves change the joint law"
+    return run(0)[1]

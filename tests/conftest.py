@@ -1,17 +1,17 @@
 import os
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
-from lsmmn import LatentSpaceMultiplex, Multiplex
+from lsmmn import AdviceWarning, LatentSpaceMultiplex, Multiplex
 from lsmmn._cython.kernels.likelihood import instruction_set, instruction_sets
-from lsmmn.datasets import make_multiplex
+from lsmmn.datasets import fetch_aucs, fetch_eurovision, make_multiplex
 
 settings.register_profile(
     "seeded",
-    derandomize=True,
     database=None,
     deadline=None,
     max_examples=30,
@@ -19,23 +19,34 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "Agg")
+SHARED = Path(os.environ.get("LSMMN_SHARED", Path(__file__).parents[2] / "shared"))
 
 
 @pytest.fixture(scope="session")
 def shared():
     """The folder of public data and reference results, which is not part of the project."""
-    folder = Path(os.environ.get("LSMMN_SHARED", Path(__file__).parents[2] / "shared"))
-    if not (folder / "reference").is_dir():
-        reason = f"no public data in {folder}; set LSMMN_SHARED to its folder"
+    if not (SHARED / "reference").is_dir():
+        reason = f"no public data in {SHARED}; set LSMMN_SHARED to its folder"
         required = os.environ.get("CI") and not os.environ.get("LSMMN_SHARED_OPTIONAL")
         (pytest.fail if required else pytest.skip)(reason)
-    return folder
+    return SHARED
 
 
 @pytest.fixture(scope="session")
-def downloads(shared):
-    """A filled, read-only cache for ``data_home``."""
-    return shared / "data" / "downloads"
+def downloads():
+    """A cache for ``data_home``. The tests download only into one that ``$LSMMN_DATA`` names."""
+    folder = Path(os.environ.get("LSMMN_DATA") or SHARED / "data" / "downloads")
+    if not (os.environ.get("LSMMN_DATA") or folder.is_dir()):
+        reason = "this test needs Eurovision or AUCS; set LSMMN_DATA to a folder to download into"
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+    fetch_eurovision(covariates=True, data_home=folder)
+    fetch_aucs(folder)
+    return folder
+
+
+def fit_whatever_the_advice(model, data):
+    with warnings.catch_warnings(action="ignore", category=AdviceWarning):
+        return model.fit(data)
 
 
 @pytest.fixture(scope="session")
@@ -44,7 +55,7 @@ def plain():
     data, _ = make_multiplex(
         24, 3, absent=0.1, directed=[True, False, True], intercepts=1.0, random_state=0
     )
-    return LatentSpaceMultiplex(random_state=0).fit(data)
+    return fit_whatever_the_advice(LatentSpaceMultiplex(random_state=0), data)
 
 
 @pytest.fixture(scope="session")
@@ -60,7 +71,7 @@ def rich():
         layers=["work", ("a", 1), 1999],
         covariates={"gap": np.asarray(data.covariates["x0"])},
     ).hide([("c", "d"), ("e", "f")])
-    return LatentSpaceMultiplex(random_state=0, **kinds).fit(data)
+    return fit_whatever_the_advice(LatentSpaceMultiplex(random_state=0, **kinds), data)
 
 
 @pytest.fixture(params=instruction_sets())

@@ -71,7 +71,8 @@ def family_log_probability(family, values, k, eta, y):
         return stats.norm.logpdf(y, family.centre + family.unit * eta, values["residual_sd"][k])
     if family.name == "ordinal":
         cuts = np.array([-np.inf, *values["threshold"][k, : len(family.levels)], np.inf])
-        level = np.searchsorted([0, *family.levels], y)
+        # A value that the fit never saw counts as the level below it, or as the first.
+        level = np.maximum(np.sum(np.asarray(y)[..., None] >= family.levels, axis=-1), y > 0)
         return np.log(expit(cuts[level + 1] - eta) - expit(cuts[level] - eta))
     edge = (y > 0) * eta - np.logaddexp(0, eta)
     if family.name == "bernoulli":
@@ -164,7 +165,7 @@ def random_values(family, shape, rng):
         return rng.choice([1.0, 2.0, 3.0, 7.0], shape)
     if family == "bernoulli":
         return np.ones(shape)
-    return rng.lognormal(1, 1, shape) - 3 * (family == "normal")
+    return rng.uniform(0.3, 9, shape) - 3 * (family == "normal")
 
 
 def random_problem(

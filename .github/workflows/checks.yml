@@ -17,7 +17,8 @@ concurrency:
   cancel-in-progress: true
 
 env:
-  # The public data and reference posteriors are not in the repository, so their tests skip.
+  # The tests download Eurovision and AUCS into this folder. Those of other public data skip.
+  LSMMN_DATA: ${{ github.workspace }}/../public-data
   LSMMN_SHARED_OPTIONAL: "1"
 
 jobs:

@@ -5,15 +5,11 @@ from __future__ import annotations
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from lsmmn._inference.mcmc.convergence import MAX_RHAT, MIN_ESS
+from lsmmn._inference.mcmc.convergence import DIVERGENT_SHARE, MAX_RHAT, MIN_ESS
 from lsmmn._inference.mcmc.gibbs import gibbs_lacks
 from lsmmn._model.model import Model
 from lsmmn._posterior import Fit
 from lsmmn._utils.warn import warn
-
-# A divergence is rejected like any other proposal, so it can only hide a region that the chains
-# cannot enter. Below this share of the trajectories, that is too little to move a 95% interval.
-DIVERGENT_SHARE = 0.005
 
 
 def warn_if_unconverged(fit: Fit) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import count
 from typing import Any
 
@@ -12,7 +13,7 @@ from lsmmn._cython.kernels.likelihood import instruction_set
 from lsmmn._inference.alignment import align, turn_alike
 from lsmmn._inference.chains import Chains, Plan, warm_up
 from lsmmn._inference.initial import match_spreads, summed_graph
-from lsmmn._inference.mcmc.convergence import Verdict, judge, monitored
+from lsmmn._inference.mcmc.convergence import DIVERGENT_SHARE, Verdict, judge, monitored
 from lsmmn._inference.mcmc.gibbs import GibbsTransition
 from lsmmn._inference.mcmc.hmc import HamiltonianTransition
 from lsmmn._inference.mcmc.reparameterisation import (
@@ -45,6 +46,9 @@ JUMP_SHARE = 0.5  # of an iteration's cost, at most; each retuning allows four t
 # Chains that must grow by more than this are tuned again. Their draws are then a small loss.
 STUCK = 3.0
 MAX_RETUNINGS = 3
+SHORTER_STEP = (
+    0.7  # after divergences, which warm-up misses if they lie in a mode that it never saw
+)
 STATISTIC_TYPES = {"diverging": bool, "n_steps": int}
 
 # The cap on an automatic fit. It counts work, not time, so that a seed fixes the result.
@@ -96,7 +100,7 @@ def sample_posterior(
 def _sample(
     plan: Plan, chains: Chains, search: ModeSearch | None, method: str, options: Options, bar: Any
 ) -> _Run:
-    """Draw until done. If the chains are stuck, count the draws as warm-up and start again."""
+    """Draw until done. If the chains are stuck or diverge, count the draws as warm-up."""
     # The first round must be long enough to tell, and some length must be ours to choose.
     may_retune = search is not None and (
         options.n_draws is None
@@ -109,13 +113,26 @@ def _sample(
             done = run.until_converged(*ITERATION_CAP[method], not may_retune)
         else:
             done = run.until_length(options.n_draws, not may_retune)
+        work += 4 * run.n_iterations * plan.cost
+        affordable = work < MAX_WORK / 4
+        if (
+            done
+            and run.diverges
+            and affordable
+            and options.n_draws is None
+            and n_retunings <= MAX_RETUNINGS
+        ):
+            hmc: Any = run.plan.transition
+            plan = replace(
+                run.plan, transition=replace(hmc, step_size=SHORTER_STEP * hmc.step_size)
+            )
+            continue
         if done or search is None:
             break
-        work += 4 * run.n_iterations * plan.cost
         plan = run.plan.with_jumps_spent(run.states, run.thin, JUMP_SHARE * 4**n_retunings)
         plan = search.run(plan, run.states)
         # Where a search finds no second mode, the chains are only slow, and need more draws.
-        may_retune = bool(plan.mode_jumps) and n_retunings < MAX_RETUNINGS and work < MAX_WORK / 4
+        may_retune = bool(plan.mode_jumps) and affordable and n_retunings < MAX_RETUNINGS
     return run
 
 
@@ -143,6 +160,11 @@ class _Run:
         self.tallies: dict[str, np.ndarray] = {}
         self.n_iterations = 0
         self.verdict = Verdict(np.inf, 0.0)
+
+    @property
+    def diverges(self) -> bool:
+        diverged, tried = self.tallies.get("divergence", (0, 0))
+        return bool(diverged > DIVERGENT_SHARE * tried)
 
     def until_length(self, n_draws: int, patient: bool) -> bool:
         """Return whether the run got to its end."""

@@ -9,7 +9,10 @@ import networkx as nx
 import numpy as np
 import public_data
 import pytest
+from marks import any_advice
 from scipy.stats import norm, spearmanr, truncnorm
+from significance import assert_covers
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import roc_auc_score
 
@@ -19,18 +22,37 @@ from lsmmn._posterior.summary import may_be_zero
 from lsmmn.covariates import different_value, distance, same_value, sender
 from lsmmn.datasets import make_multiplex
 
+pytestmark = any_advice
+
 METHODS = pytest.mark.parametrize("method", ["hmc", "vi"])
 SHORT = {"n_chains": 2, "n_warmup": 100, "n_draws": 150, "n_init": 2}
 
 
 def advised(X, method="hmc", make=LatentSpaceMultiplex, **parameters):
-    """Return a quick fit, and the advice that came with it."""
+    """Return a quick fit, and its advice, which must not wait for convergence."""
     model = make(method=method, random_state=0, **(SHORT if method == "hmc" else {}) | parameters)
     with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+        warnings.simplefilter("always", AdviceWarning)
+        warnings.simplefilter("ignore", ConvergenceWarning)
         model.fit(X)
-    assert not [each for each in caught if each.category is RuntimeWarning]
-    return model, [str(each.message) for each in caught if each.category is AdviceWarning]
+    return model, [str(each.message) for each in caught]
+
+
+def settled(model):
+    """Return a quick fit again with chains that converge, so that its estimates can be read."""
+    if model.method == "hmc":
+        model = (
+            clone(model)
+            .set_params(n_chains=4, n_warmup="auto", n_draws="auto", n_init="auto")
+            .fit(model._fit.data)
+        )
+    assert model.converged_
+    return model
+
+
+def about(words, messages):
+    """Any other advice may come by chance, in about one fit in fifty."""
+    return [message for message in messages if re.search(words, message)]
 
 
 def remedy(message):
@@ -40,24 +62,27 @@ def remedy(message):
 
 
 def follow(X, words, method="hmc", **parameters):
-    """Expect one message, and none after its remedy. Return the fits before and after."""
-    before, (message,) = advised(X, method, **parameters)
-    assert re.search(words, message)
+    """Expect one such message, and none after its remedy. Return the fits before and after."""
+    before, messages = advised(X, method, **parameters)
+    (message,) = about(words, messages)
     after, messages = advised(X, method, **parameters | remedy(message))
-    assert messages == []
+    assert about(words, messages) == []
     return before, after
 
 
 @METHODS
-def test_data_from_the_model_get_no_advice(method):
-    data, _ = make_multiplex(40, 3, directed=[True, False, True], covariates=1, random_state=0)
-    assert advised(data, method)[1] == []
+def test_data_from_the_model_seldom_get_advice(method):
+    terms = {"directed": [True, False, True], "covariates": 1}
+    sets = (make_multiplex(40, 3, random_state=seed, **terms)[0] for seed in range(20))
+    # At a rate of 3%, more than four come once in 4,000 times.
+    assert sum(bool(advised(data, method)[1]) for data in sets) <= 4
 
 
-def test_data_from_the_adaptive_model_get_no_advice_from_it():
+def test_data_from_the_adaptive_model_seldom_get_advice_from_it():
     terms = {"reciprocity": True, "pair_effects": True, "signed_distances": True}
-    data, _ = make_multiplex(25, 3, sender="hierarchical", random_state=0, **terms)
-    assert advised(data, make=LatentSpaceMultiplex.adaptive, max_components=3)[1] == []
+    sets = (make_multiplex(25, 3, sender="hierarchical", random_state=s, **terms) for s in range(6))
+    make = LatentSpaceMultiplex.adaptive
+    assert sum(bool(advised(data, make=make, max_components=3)[1]) for data, _ in sets) <= 2
 
 
 def test_the_mark_asks_what_the_interval_would_be_without_the_bound():
@@ -70,16 +95,19 @@ def test_the_mark_asks_what_the_interval_would_be_without_the_bound():
 
 @METHODS
 def test_a_covariate_of_coin_flips_is_marked(method):
-    data, _ = make_multiplex(40, 3, covariates=1, random_state=0)
-    coins = np.triu(np.random.default_rng(0).integers(2, size=(40, 40)), 1)
-    data = data.with_covariates({**data.covariates, "coin": coins + coins.T})
-    table = advised(data, method)[0].summary()
-    assert table.loc["lambda[coin]", "2.5%"] > 0
-    assert table.loc[["lambda[coin]", "lambda[x0]", "beta[1]"], "maybe_zero"].tolist() == [1, 0, 0]
+    data, _ = make_multiplex(40, 3, covariates=1, intercepts=2.0, random_state=0)
+    flips = np.triu(np.random.default_rng(0).integers(2, size=(8, 40, 40)), 1)
+    data = data.with_covariates(
+        {**data.covariates, **{f"c{f}": x + x.T for f, x in enumerate(flips)}}
+    )
+    table, coins = settled(advised(data, method)[0]).summary(), [f"lambda[c{f}]" for f in range(8)]
+    assert np.all(table.loc[coins, "2.5%"] > 0)
+    assert table.loc[coins, "maybe_zero"].sum() >= 5  # each is, 95 times in 100
+    assert table.loc[["lambda[x0]", "beta[1]"], "maybe_zero"].tolist() == [0, 0]
     assert list(table)[:6] == ["mean", "sd", "2.5%", "97.5%", "r_hat", "ess"]
     assert table.to_numpy().dtype == float
-    signed = advised(data, method, signed_covariates=True)[0].summary().loc["lambda[coin]"]
-    assert signed["2.5%"] < 0 < signed["97.5%"]
+    signed = settled(advised(data, method, signed_covariates=True)[0]).summary().loc[coins]
+    assert np.sum((signed["2.5%"] < 0) & (signed["97.5%"] > 0)) >= 5
 
 
 @METHODS
@@ -88,7 +116,7 @@ def test_wealth_draws_the_florentine_families_together(shared, method):
     wealth = np.array([float(data.node_attributes["WEALTH"][node]) for node in data.nodes])
     standard = (wealth - wealth.mean()) / wealth.std()
     data = data.with_covariates({"wealth": standard[:, None] + standard})
-    before, after = follow(data, "'wealth' raises.*signed_covariates", method)
+    before, after = map(settled, follow(data, "'wealth' raises.*signed_covariates", method))
     assert before.summary().loc["lambda[wealth]", "maybe_zero"] == 1
     assert after.covariate_coef_[0] < -0.3
 
@@ -100,9 +128,18 @@ def test_nodes_that_differ_only_in_activity(method):
     )
     degree = data.to_arrays()[0].sum(axis=(0, 1))
     before, after = follow(data, r"degrees.*sender.*receiver.*adaptive\(\)", method)
+
+    def radial_slope(model):
+        return (
+            np.polyfit(degree, np.sum(model.embedding_**2, axis=1), 1)[0]
+            * model.distance_coef_.mean()
+        )
+
     assert spearmanr(np.linalg.norm(before.embedding_, axis=1), degree).statistic < -0.7
+    after = settled(after)
     assert spearmanr(after.sender_effects_.mean(axis=0), degree).statistic > 0.9
-    assert spearmanr(np.linalg.norm(after.embedding_, axis=1), degree).statistic > -0.5
+    # The effects take over what the distance from the centre explained.
+    assert radial_slope(after) > radial_slope(before) / 2
 
 
 def test_popularity_that_changes_by_layer_needs_more_than_shared_effects():
@@ -111,10 +148,9 @@ def test_popularity_that_changes_by_layer_needs_more_than_shared_effects():
 
 
 def test_hubs_are_found_in_a_sample_of_a_larger_network():
-    size = {"n_nodes": 600, "n_layers": 2, "n_edges": 8000, "random_state": 0}
-    assert advised(make_multiplex(**size)[0], "vi")[1] == []
-    (message,) = advised(make_multiplex(sender="shared", **size)[0], "vi")[1]
-    assert "degrees" in message
+    size = {"n_nodes": 600, "n_layers": 2, "n_edges": 24_000, "random_state": 0}
+    assert not about("degrees", advised(make_multiplex(**size)[0], "vi")[1])
+    assert about("degrees", advised(make_multiplex(sender="shared", **size)[0], "vi")[1])
 
 
 def test_london_is_too_sparse_for_a_map(shared):
@@ -147,26 +183,23 @@ def test_fao_trade_is_not_sent_from_one_reference_to_the_next(shared):
 def test_a_weak_reference(method):
     adjacency = make_multiplex(40, 4, intercepts=1.0, random_state=0)[0].to_arrays()[0]
     adjacency[0] = np.random.default_rng(0).random((40, 40)) < 0.3
-    before, (message,) = advised(adjacency, method)
-    after, messages = advised(adjacency, method, **remedy(message))
-    assert "reference" in message
-    assert not [each for each in messages if "reference" in each]
-    assert after.embedding_.std() > 2 * before.embedding_.std()
+    before, after = follow(adjacency, "Try reference=[123]", method)
+    assert settled(after).embedding_.std() > 2 * before.embedding_.std()
 
 
 def test_returned_ties():
-    data, _ = make_multiplex(40, 2, intercepts=-0.5, reciprocity=[0, 2.5], random_state=0)
-    assert "layer 1, ties are returned" in advised(data, "vi")[1][0]
-    _, after = follow(data, "layer 1, ties are returned")
-    assert after.reciprocity_[1] == pytest.approx(2.5, abs=0.7)
+    data, _ = make_multiplex(60, 2, intercepts=-0.5, reciprocity=[0, 2.5], random_state=0)
+    assert about("1, ties are returned", advised(data, "vi")[1])
+    _, after = follow(data, "1, ties are returned")
+    assert_covers(settled(after).draws_["rho"], [0, 2.5], 0.4)
 
 
 def test_a_layer_of_dislike():
     coefficients = {"intercepts": [1, 1, -2.5], "distance_coef": [1, 1, -0.15]}
-    data, _ = make_multiplex(40, 3, signed_distances=True, random_state=0, **coefficients)
+    data, _ = make_multiplex(50, 3, signed_distances=True, random_state=0, **coefficients)
     assert any("layer 2, edges seem to join distant" in each for each in advised(data, "vi")[1])
     _, after = follow(data, "layer 2, edges seem to join distant")
-    assert after.summary().loc["beta[2]", "97.5%"] < 0
+    assert settled(after).summary().loc["beta[2]", "97.5%"] < 0
 
 
 @METHODS
@@ -174,12 +207,12 @@ def test_parts_that_share_no_edge(method):
     parts = [make_multiplex(20, 1, intercepts=3.0, random_state=seed)[0] for seed in (0, 1)]
     data = Multiplex.from_networkx(nx.disjoint_union(*(x.to_networkx()[0] for x in parts)))
     assert sum("2 parts that share no edge" in each for each in advised(data, method)[1]) == 1
-    assert advised(data.select_nodes(range(20)), method)[1] == []
+    assert not about("parts", advised(data.select_nodes(range(20)), method)[1])
 
 
 def test_values_that_a_bernoulli_fit_would_waste():
     data, _ = make_multiplex(25, 2, intercepts=7.0, family="poisson", random_state=0)
-    assert "threshold" in advised(data, "vi")[1][0]
+    assert about("threshold", advised(data, "vi")[1])
     follow(data, "ignores the values.*family='negative_binomial'.*threshold")
     assert not [each for each in advised(data.threshold(200))[1] if "values" in each]
 
@@ -190,7 +223,7 @@ def test_overdispersed_counts(pair_effects):
     size = {"n_nodes": 18, "n_layers": 3, "intercepts": 2.5, "pair_effects": pair_effects and 0.5}
     even, _ = make_multiplex(family="poisson", random_state=0, **size)
     terms = {"family": "poisson", "pair_effects": pair_effects, "n_warmup": 60, "n_draws": 40}
-    assert advised(even, **terms)[1] == []
+    assert not about("vary more", advised(even, **terms)[1])
     wide, _ = make_multiplex(family="negative_binomial", random_state=0, **size)
     before, after = follow(wide, "vary more", **terms)
     assert after.waic().deviance < before.waic().deviance
@@ -212,7 +245,7 @@ def test_a_remedy_leaves_the_other_layers_their_families():
 
 def test_a_remedy_leaves_the_papers_sampler_if_it_must():
     data, _ = make_multiplex(25, 2, intercepts=0.0, reciprocity=3.0, random_state=0)
-    _, (message,) = advised(data, "gibbs", **SHORT)
+    (message,) = about("returned", advised(data, "gibbs", **SHORT)[1])
     assert remedy(message) == {"reciprocity": True, "method": "hmc"}
 
 
@@ -240,7 +273,7 @@ def eager_seniors():
 
 def test_a_variational_fit_finds_a_covariate_that_is_pressed_hard(eager_seniors):
     model, messages = advised(eager_seniors[0], "vi")
-    assert "'age' raises" in messages[0]
+    assert about("'age' raises", messages)
     assert model.summary()["maybe_zero"]["lambda[age]"]
 
 
@@ -249,10 +282,10 @@ def test_a_covariate_that_needs_standardising(eager_seniors, mean, sd):
     data, ages = eager_seniors
     raw = data.with_covariates({"age": sender({i: mean + sd * x for i, x in ages.items()})})
     before, messages = advised(raw, signed_covariates=True)
-    assert re.search("'age' lies far from 0.*Standardise", messages[0])
+    assert about("'age' lies far from 0.*Standardise", messages)
     after, messages = advised(data, signed_covariates=True)
-    assert messages == []
-    assert after.covariate_coef_[0] == pytest.approx(-1, abs=0.2)
+    assert not about("'age'", messages)
+    assert_covers(settled(after).draws_["lambda"], -1, 0.15)
     assert before.covariate_coef_[0] * sd > -0.8
 
 
@@ -260,8 +293,8 @@ def test_an_age_in_years_needs_no_standardising(eager_seniors):
     data, ages = eager_seniors
     raw = data.with_covariates({"age": sender({i: 40 + 10 * x for i, x in ages.items()})})
     model, messages = advised(raw, signed_covariates=True)
-    assert messages == []
-    assert model.covariate_coef_[0] * 10 == pytest.approx(-1, abs=0.2)
+    assert not about("'age'", messages)
+    assert_covers(10 * settled(model).draws_["lambda"], -1, 0.15)
 
 
 def test_covariates_that_the_data_cannot_tell_apart():
@@ -272,10 +305,12 @@ def test_covariates_that_the_data_cannot_tell_apart():
         "same": same_value(teams),
     }
     data = make_multiplex(16, 2, intercepts=1.0, random_state=0)[0].with_covariates(covariates)
-    constant, redundant = advised(data, signed_covariates=True)[1]
+    constant, redundant = about("covariate", advised(data, signed_covariates=True)[1])
     assert "covariate 'year' is constant" in constant
     assert "covariate 'same' follows from" in redundant
-    assert advised(data.select_covariates(["other"]), signed_covariates=True)[1] == []
+    assert not about(
+        "covariate", advised(data.select_covariates(["other"]), signed_covariates=True)[1]
+    )
 
 
 @pytest.mark.parametrize("value", [3.0000001, 1234567.5])

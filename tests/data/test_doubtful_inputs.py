@@ -15,8 +15,6 @@ from lsmmn._data import as_multiplex
 from lsmmn.covariates import sender
 from lsmmn.io import read_edgelist, read_matrix
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 from_table, from_arrays = Multiplex.from_edgelist, Multiplex.from_arrays
 PAIRS, NAMES = [("cy", "al"), ("al", "bo")], ["al", "bo", "cy"]
 GAPS = np.arange(9.0).reshape(3, 3)

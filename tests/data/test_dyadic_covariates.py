@@ -19,8 +19,6 @@ from lsmmn.covariates import (
     sender,
 )
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 NODES = list("abcd")
 X = np.arange(16.0).reshape(4, 4)
 OFF_DIAGONAL = 1 - np.eye(4)

@@ -95,6 +95,7 @@ def test_subsets_agree_with_indexing_the_arrays(case, seed):
     assert_array_equal(data.hide(pairs).to_arrays(), (adjacency & fewer, fewer))
 
 
+@pytest.mark.filterwarnings("ignore:.*have a blank or NaN weight")
 @given(observations())
 def test_a_table_of_all_observed_dyads_equals_the_arrays(case):
     adjacency, mask, directed = case

@@ -6,12 +6,11 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from marks import any_advice, any_draws
 from numpy.testing import assert_allclose, assert_array_equal
 
 from lsmmn import LatentSpaceMultiplex, Multiplex
 from lsmmn._data import as_multiplex
-
-pytestmark = pytest.mark.filterwarnings("error")
 
 from_table, from_arrays, from_graphs = (
     Multiplex.from_edgelist,
@@ -19,7 +18,7 @@ from_table, from_arrays, from_graphs = (
     Multiplex.from_networkx,
 )
 CYCLE = np.roll(np.eye(3), 1, axis=1)
-SYMMETRIC = nx.to_numpy_array(nx.gnm_random_graph(8, 14, seed=0))
+SYMMETRIC = nx.to_numpy_array(nx.gnm_random_graph(8, 14, seed=np.random.default_rng(0)))
 
 
 def table(text):
@@ -222,7 +221,7 @@ def test_nominations_give_an_edge_for_each_filled_cell():
 @pytest.mark.parametrize("code", [9, 10, 99, 255])
 def test_survey_codes_are_pointed_out(code):
     answers = SYMMETRIC.copy()
-    answers[0, 1:3] = code
+    answers[0, 1:3] = answers[1:3, 0] = code
     warned(f"of {code}.*NaN", from_arrays, answers)
     assert from_arrays(answers, mask=answers != code).values().max() == 1
     assert from_arrays(np.arange(100).reshape(10, 10) % (code + 1)).n_edges > 0
@@ -339,11 +338,12 @@ def test_hide_finds_the_columns_of_a_table():
         data.hide(rows.assign(layer=["x", "y"]), "x")
 
 
+@any_advice
+@any_draws
 def test_predict_edges_finds_the_columns_of_a_table():
     data = from_arrays({"x": np.triu(SYMMETRIC), "y": SYMMETRIC}, directed=True)
     model = LatentSpaceMultiplex(1, sender="shared", n_chains=1, n_warmup=20, n_draws=10)
-    with warnings.catch_warnings(action="ignore"):  # such a short fit does not converge
-        chance = model.set_params(random_state=0).fit(data).predict_proba()
+    chance = model.set_params(random_state=0).fit(data).predict_proba()
     rows = pd.DataFrame({"target": [1, 5], "source": [0, 2], "layer": ["y", "x"], "note": "new"})
     assert_allclose(model.predict_edges(rows), chance[[1, 0], [0, 2], [1, 5]])
     assert_allclose(model.predict_edges(rows.iloc[:, :2]), chance[:, [0, 2], [1, 5]])
@@ -448,7 +448,7 @@ def test_what_cannot_be_read_is_named(call, message):
 
 def test_random_networks_rarely_look_suspicious():
     rng, n_warned = np.random.default_rng(0), 0
-    for _ in range(100):
+    for _ in range(400):
         n = rng.integers(5, 25)
         values = rng.poisson(rng.choice([0.2, 0.5, 3.0]), (rng.integers(1, 4), n, n))
         rows = pd.DataFrame(np.argwhere(values), columns=["layer", "from", "to"])
@@ -457,4 +457,4 @@ def test_random_networks_rarely_look_suspicious():
             from_arrays(values)
             from_table(rows.assign(weight=values[values > 0]))
         n_warned += bool(caught)
-    assert n_warned <= 2
+    assert n_warned <= 8  # of 400

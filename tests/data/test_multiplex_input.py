@@ -13,8 +13,6 @@ from scipy import sparse
 from lsmmn import Multiplex
 from lsmmn._data import as_multiplex
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 A = (np.random.default_rng(0).random((2, 5, 5)) < 0.5) & ~np.eye(5, dtype=bool)
 A.flags.writeable = False
 MASK = np.broadcast_to(~np.eye(5, dtype=bool), A.shape).copy()

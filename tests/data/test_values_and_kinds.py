@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from marks import any_advice
 from numpy.testing import assert_allclose, assert_array_equal
 
 from lsmmn import LatentSpaceMultiplex, Multiplex
@@ -14,8 +15,6 @@ from lsmmn._storage.archive import Archive, write_archive
 from lsmmn._storage.data import decode_data, encode_data
 from lsmmn.covariates import node_sum, sender
 from lsmmn.metrics import layer_association
-
-pytestmark = pytest.mark.filterwarnings("error")
 
 RNG = np.random.default_rng(0)
 COUNTS = RNG.poisson(1.0, (2, 7, 7)) * (1 - np.eye(7))
@@ -90,7 +89,10 @@ def test_threshold():
 
 
 def test_describe_agrees_with_networkx():
-    graphs = {"sparse": nx.gnm_random_graph(12, 9, seed=1, directed=True), "path": nx.path_graph(5)}
+    graphs = {
+        "sparse": nx.gnm_random_graph(12, 9, seed=np.random.default_rng(1), directed=True),
+        "path": nx.path_graph(5),
+    }
     graphs["sparse"].add_edges_from([(0, 1), (1, 0)])
     found = Multiplex.from_networkx(graphs).describe()
     measures = {
@@ -124,14 +126,14 @@ def test_two_kinds_of_node(directed, n_sending):
     assert [x.at(0, 1) for x in data.covariates.values()] == [6, 30]
 
 
+@any_advice
 @pytest.mark.parametrize("directed", [True, False])
 def test_two_kinds_have_the_posterior_of_the_equal_mask(directed):
     kinds = Multiplex.from_arrays(COUNTS[:, :4] > 0, bipartite=True, directed=directed)
     adjacency, mask = kinds.to_arrays()
     masked = Multiplex.from_arrays(adjacency, mask=mask, directed=directed)
-    model = LatentSpaceMultiplex(1, n_chains=2, n_warmup=300, n_draws=1000, random_state=0)
-    with warnings.catch_warnings(action="ignore"):  # advice on so small a network
-        first, second = (model.fit(data).predict_proba()[mask] for data in (kinds, masked))
+    model = LatentSpaceMultiplex(1, n_draws=2000, random_state=0)
+    first, second = (model.fit(data).predict_proba()[mask] for data in (kinds, masked))
     assert_allclose(first, second, atol=0.05)  # four times the error of 400 independent draws
 
 

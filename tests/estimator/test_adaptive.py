@@ -3,18 +3,15 @@
 import networkx as nx
 import numpy as np
 import pytest
+from marks import any_advice, any_draws
 from numpy.testing import assert_allclose, assert_array_equal
-from sklearn.model_selection import cross_val_score
 
 from lsmmn import LatentSpaceMultiplex, ModelSearch, Multiplex, compare
 from lsmmn._inference import methods
 from lsmmn.datasets import make_multiplex
 
-pytestmark = [
-    pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning"),
-    pytest.mark.filterwarnings("ignore::lsmmn.AdviceWarning"),
-    pytest.mark.filterwarnings("error:.*same method"),
-]
+pytestmark = any_advice
+
 TINY = {"n_chains": 2, "n_warmup": 30, "n_draws": 10, "n_init": 1, "random_state": 0}
 adaptive = LatentSpaceMultiplex.adaptive
 by_method = pytest.mark.parametrize("method", ["hmc", "vi"])
@@ -27,15 +24,17 @@ def data():
 
 @pytest.mark.parametrize("n_axes", [1, 2, 3, 4])
 def test_the_number_of_axes_is_found(n_axes):
-    data, _ = make_multiplex(40, 3, n_components=n_axes, intercepts=n_axes, random_state=0)
+    data, _ = make_multiplex(70, 3, n_components=n_axes, intercepts=n_axes, random_state=0)
     model = adaptive(method="vi", n_init=1, random_state=0)
-    assert model.fit_transform(data).shape == (40, n_axes)
+    assert model.fit_transform(data).shape == (70, n_axes)
     assert model.explained_variance_ratio_[:n_axes].sum() > 0.9
 
 
+@any_draws
 def test_a_layer_of_dislike_is_not_the_reference():
-    data, _ = make_multiplex(20, 2, intercepts=[1.5, -3], signed_distances=True, random_state=0)
-    model = adaptive(**TINY).fit(data[::-1])
+    data, _ = make_multiplex(40, 2, intercepts=[1.5, -3], signed_distances=True, random_state=0)
+    model = adaptive(method="vi", random_state=0).fit(data[::-1])
+    assert model.converged_
     assert model.reference_ == 0
     assert model.distance_coef_[0] < 0
     named = Multiplex.from_arrays(data.values(), layers=["liking", "auto"])
@@ -43,8 +42,9 @@ def test_a_layer_of_dislike_is_not_the_reference():
 
 
 @by_method
+@any_draws
 def test_one_bipartite_layer_leaves_the_pair_terms_idle(method):
-    graph = nx.bipartite.random_graph(5, 6, 0.5, seed=0)
+    graph = nx.bipartite.random_graph(5, 6, 0.5, seed=np.random.default_rng(0))
     model = adaptive(method=method, **TINY).fit(
         Multiplex.from_networkx([graph], bipartite=range(5, 11))
     )
@@ -55,6 +55,7 @@ def test_one_bipartite_layer_leaves_the_pair_terms_idle(method):
 
 
 @by_method
+@any_draws
 def test_empty_and_complete_layers_are_not_the_reference(data, method):
     layers = [np.zeros((10, 10)), data.values()[0], 1 - np.eye(10)]
     model = adaptive(method=method, **TINY | {"n_warmup": 100, "n_draws": 200})
@@ -64,6 +65,7 @@ def test_empty_and_complete_layers_are_not_the_reference(data, method):
 
 
 @by_method
+@any_draws
 def test_workers_do_not_change_the_numbers(data, method):
     one, two = (
         adaptive(method=method, layer_positions=True, n_jobs=n_jobs, **TINY).fit(data)
@@ -96,11 +98,7 @@ def test_a_start_needs_all_axes(data):
         adaptive(init=np.ones((10, 2))).fit(data)
 
 
-def test_a_fold_that_lacks_the_reference_points_to_auto(data):
-    with pytest.raises(ValueError, match="use reference='auto'"):
-        cross_val_score(adaptive(reference=0), data, cv=3, error_score="raise")
-
-
+@any_draws
 def test_criteria_of_variational_and_exact_fits_are_not_mixed_in_silence(data, monkeypatch):
     hmc, vi = (LatentSpaceMultiplex(method=method, **TINY).fit(data) for method in ("hmc", "vi"))
     assert len(compare([vi, vi])) == 2

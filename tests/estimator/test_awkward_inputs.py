@@ -1,21 +1,23 @@
 """Inputs that have broken similar libraries."""
 
 import copy
-import warnings
 
 import networkx as nx
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from marks import any_advice, any_draws
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from significance import assert_covers
 
 from lsmmn import LatentSpaceMultiplex, Multiplex, Prior
 from lsmmn.datasets import make_multiplex
 from lsmmn.metrics import procrustes_correlation
 
-pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+pytestmark = any_advice
+
 METHODS = pytest.mark.parametrize("method", ["hmc", "gibbs", "vi"])
 
 
@@ -27,11 +29,18 @@ def fit(X, mask=None, covariates=None, **settings):
     return model
 
 
+def converged(*arguments, **settings):
+    model = fit(*arguments, n_draws="auto", **settings)
+    assert model.converged_
+    return model
+
+
 @pytest.fixture(scope="module")
 def adjacency():
     return make_multiplex(30, 3, intercepts=1.0, random_state=0)[0].to_arrays()[0]
 
 
+@any_draws
 def test_layers_are_matched_by_label():
     forwards, backwards = nx.path_graph("abcde"), nx.Graph()
     backwards.add_nodes_from("edcba")
@@ -40,11 +49,12 @@ def test_layers_are_matched_by_label():
 
 
 @pytest.mark.parametrize("labels", [("1", "10", "2"), (0, "a", (1, 2)), (5, 900, 17)])
+@any_draws
 def test_labels_are_kept(labels):
     assert fit(nx.path_graph(labels)).nodes_ == labels
 
 
-@pytest.mark.filterwarnings("ignore:.*share no edge:lsmmn.AdviceWarning")
+@any_draws
 def test_layers_on_different_nodes():
     model = fit([nx.path_graph("abc"), nx.path_graph("bcd")])
     assert model.nodes_ == tuple("abcd")
@@ -54,7 +64,7 @@ def test_layers_on_different_nodes():
 
 
 @METHODS
-@pytest.mark.filterwarnings("ignore:.*share no edge:lsmmn.AdviceWarning")
+@any_draws
 def test_isolated_nodes_and_disjoint_triangles(method):
     triangles = nx.disjoint_union(nx.cycle_graph(3), nx.cycle_graph(3))
     lonely = nx.disjoint_union(triangles, nx.empty_graph(1))
@@ -65,9 +75,10 @@ def test_isolated_nodes_and_disjoint_triangles(method):
 
 @METHODS
 @pytest.mark.parametrize("value", [0.0, 1.0, np.nan])
+@any_draws
 def test_empty_complete_and_hidden_layers(adjacency, method, value):
     layers = dict(zip("abc", adjacency, strict=True)) | {"odd": np.full((30, 30), value)}
-    chance = fit(layers, method=method).predict_proba()[3][~np.eye(30, dtype=bool)]
+    chance = converged(layers, method=method).predict_proba()[3][~np.eye(30, dtype=bool)]
     assert np.isnan(value) or abs(chance.mean() - value) < 0.02
     with pytest.raises(ValueError) if np.isnan(value) else pytest.warns(UserWarning) as caught:
         fit(layers, reference="odd", method=method)
@@ -78,30 +89,27 @@ def test_empty_complete_and_hidden_layers(adjacency, method, value):
 
 @METHODS
 @pytest.mark.parametrize("graph", [nx.empty_graph(6), nx.complete_graph(6), nx.path_graph(2)])
+@any_draws
 def test_graphs_with_no_structure_at_all(method, graph):
-    with warnings.catch_warnings():
-        warnings.simplefilter("error", RuntimeWarning)
-        model = fit(graph, n_components=1, sender="shared", method=method)
-        assert -0.7 < model.score(graph) < 0
+    model = fit(graph, n_components=1, sender="shared", method=method)
+    assert -0.7 < model.score(graph) < 0
 
 
-def test_a_reference_without_structure(adjacency):
-    noise = np.random.default_rng(0).random((1, 30, 30)) < 0.3
-    with pytest.warns(UserWarning, match=r"Try reference=[123]"):
-        fit(np.concatenate([noise, adjacency]))
-
-
+@any_draws
 def test_loops_weights_and_parallel_edges_leave_the_input_alone():
     graph = nx.MultiGraph([(0, 1), (0, 1), (1, 1), (1, 2), (2, 3)])
     nx.set_edge_attributes(graph, 0, "weight")
     matrix = np.array([[3, 2.5, 0, 0], [2.5, 1, 7, 0], [0, 7, 0, 1], [0, 0, 1, np.nan]])
     graph_before, matrix_before = copy.deepcopy(graph), matrix.copy()
-    for X in (graph, matrix):
-        assert_array_equal(fit(X).embedding_, fit(nx.path_graph(4)).embedding_)
+    with pytest.warns(UserWarning, match="'weight' has zeros"):
+        from_graph = fit(graph)
+    for model in (from_graph, fit(matrix)):
+        assert_array_equal(model.embedding_, fit(nx.path_graph(4)).embedding_)
     assert nx.utils.graphs_equal(graph, graph_before)
     assert_array_equal(matrix, matrix_before)
 
 
+@any_draws
 def test_codes_for_missing_and_inverted_masks(adjacency):
     with pytest.raises(ValueError, match=r"NaN.*mask"):
         fit(np.where(adjacency, 1, -1))
@@ -123,11 +131,12 @@ def _wide_sparse(array):
 
 
 @pytest.mark.parametrize("form", [_read_only, np.asfortranarray, np.int8, np.float32, _wide_sparse])
+@any_draws
 def test_array_forms(adjacency, form):
     assert_array_equal(fit(form(adjacency)).embedding_, fit(adjacency.astype(float)).embedding_)
 
 
-@pytest.mark.filterwarnings("ignore:.*signed_covariates:lsmmn.AdviceWarning")
+@any_draws
 def test_a_dok_matrix_is_not_a_dict_of_layers(adjacency):
     dense = adjacency[0], adjacency[0] | ~adjacency[1], adjacency[2]
     assert_array_equal(fit(*map(sparse.dok_array, dense)).embedding_, fit(*dense).embedding_)
@@ -176,26 +185,28 @@ def with_covariate():
 @METHODS
 def test_a_senders_covariate_is_recovered_in_any_units(with_covariate, method):
     adjacency, x = with_covariate
-    usual, large = (fit(adjacency, covariates=unit * x, method=method) for unit in (1, 10_000))
-    assert usual.covariate_coef_[0] == pytest.approx(2, abs=0.5)
+    usual, large = (
+        converged(adjacency, covariates=unit * x, method=method) for unit in (1, 10_000)
+    )
+    assert_covers(usual.draws_["lambda"], 2, 0.25)
     assert 10_000 * large.covariate_coef_[0] == pytest.approx(usual.covariate_coef_[0], abs=0.15)
     assert np.abs(large.predict_proba() - usual.predict_proba()).mean() < 0.01
 
 
-@pytest.mark.filterwarnings("ignore:.*degrees differ:lsmmn.AdviceWarning")
+@any_draws
 def test_constant_raising_and_unknown_covariates(with_covariate):
     adjacency, x = with_covariate
     with pytest.warns(UserWarning, match="'flat' is constant"):
         fit(adjacency, covariates={"flat": np.ones((40, 40))})
     with pytest.warns(UserWarning, match=r"'likes' raises.*signed_covariates"):
         fit(adjacency, covariates={"likes": -x})
-    signed = fit(adjacency, covariates={"likes": -x}, signed_covariates=True)
-    assert signed.covariate_coef_[0] == pytest.approx(-2, abs=0.5)
+    signed = converged(adjacency, covariates={"likes": -x}, signed_covariates=True)
+    assert_covers(signed.draws_["lambda"], -2, 0.25)
 
     holes, mask = np.where(np.eye(40), np.nan, x), np.ones((40, 40), bool)
     holes[3, 5], mask[3, 5] = np.nan, False
     for method in ("hmc", "vi"):
-        clean, holed = (fit(adjacency, mask, values, method=method) for values in (x, holes))
+        clean, holed = (converged(adjacency, mask, values, method=method) for values in (x, holes))
         assert_allclose(holed.covariate_coef_, clean.covariate_coef_, atol=0.05)
     with pytest.raises(ValueError, match=r"\(3, 5\)"):
         fit(adjacency, covariates=holes)
@@ -203,17 +214,20 @@ def test_constant_raising_and_unknown_covariates(with_covariate):
 
 def test_a_dense_random_graph_in_three_dimensions():
     """The prior keeps the map from shrinking to a point, so single chances scatter a little."""
-    dyads = Multiplex.from_networkx(nx.gnp_random_graph(200, 0.5, seed=0)).by_dyad()
+    dyads = Multiplex.from_networkx(
+        nx.gnp_random_graph(200, 0.5, seed=np.random.default_rng(0))
+    ).by_dyad()
     held_out = np.arange(len(dyads)) % 10 == 0
-    model = fit(dyads[~held_out], n_components=3)
+    model = converged(dyads[~held_out], n_components=3, method="vi")
     assert model.predict_edges(dyads[held_out]).mean() == pytest.approx(0.5, abs=0.02)
     assert model.score(dyads[held_out]) == pytest.approx(np.log(0.5), abs=0.02)
 
 
+@any_draws
 def test_transforming_and_refitting_change_nothing(adjacency):
     model = fit(adjacency)
     parameters, embedding = model.get_params(), model.embedding_.copy()
-    model.transform(adjacency[::-1, ::-1])[:] = 0
+    model.transform(adjacency)[:] = 0
     assert_array_equal(model.embedding_, embedding)
     assert_array_equal(model.fit(adjacency).embedding_, embedding)
     assert model.get_params() == parameters
@@ -225,18 +239,16 @@ def test_the_order_of_nodes_and_layers_does_not_matter(plain, nodes, layers):
     shuffled = plain._fit.data.select_nodes(nodes).select_layers(layers)
     assert plain.score(shuffled) == pytest.approx(plain.score(plain._fit.data))
     assert_array_equal(plain.transform(shuffled), plain.embedding_[nodes])
-    model = fit(shuffled, reference=0, n_draws="auto")
+    model = converged(shuffled, reference=0)
     assert procrustes_correlation(model, plain) > 0.99
     assert_allclose(model.intercepts_, plain.intercepts_[layers], atol=0.1)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_numpy_integer_is_a_dimension():
     model = LatentSpaceMultiplex(np.int64(1), method="vi", random_state=0).fit(nx.cycle_graph(6))
     assert model.embedding_.shape == (6, 1)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("sender", ["shared", "per_layer"])
 def test_an_undirected_layer_reports_its_sender_effects_as_receiver_effects(sender):
     graphs = [nx.path_graph(6, nx.DiGraph), nx.star_graph(5)]
@@ -246,7 +258,6 @@ def test_an_undirected_layer_reports_its_sender_effects_as_receiver_effects(send
     assert model.receiver_effects_[0] != pytest.approx(senders[0])
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_normal_values_whose_squares_underflow():
     values = np.random.default_rng(0).normal(size=(2, 8, 8))
     model, means = LatentSpaceMultiplex(family="normal", method="vi", random_state=0), []

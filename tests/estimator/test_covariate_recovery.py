@@ -2,15 +2,14 @@
 
 import numpy as np
 import pytest
+from marks import any_advice
 from scipy.special import expit
 
 from lsmmn import LatentSpaceMultiplex, Multiplex
 from lsmmn.covariates import node_sum, receiver, sender
 
-pytestmark = [
-    pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning"),
-    pytest.mark.parametrize("method", ["hmc", "vi"]),
-]
+pytestmark = [any_advice, pytest.mark.parametrize("method", ["hmc", "vi"])]
+
 N_NODES, N_LAYERS = 60, 3
 
 
@@ -25,9 +24,8 @@ def simulate(effect, rng, directed=True):
 
 
 def assert_recovers(data, method, truth, **parameters):
-    short = {"n_chains": 2, "n_draws": 150, "n_init": 2} if method == "hmc" else {}
     model = LatentSpaceMultiplex(
-        signed_covariates=True, method=method, random_state=0, **short, **parameters
+        signed_covariates=True, method=method, random_state=0, **parameters
     )
     table = model.fit(data).summary().loc[[f"lambda[{name}]" for name in truth]]
     # At least three posterior sds, and a third of the least gap between the true values.

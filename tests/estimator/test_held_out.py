@@ -2,20 +2,20 @@
 
 import pandas as pd
 import pytest
+from marks import any_advice
 from public_data import reference_split
 from sklearn.metrics import log_loss, roc_auc_score
 
 from lsmmn import LatentSpaceMultiplex
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")  # predictions need few draws
-SHORT = {"n_chains": 2, "n_draws": 200, "random_state": 0}
+pytestmark = any_advice
 
 
 @pytest.mark.parametrize("name", ["krackhardt", "vickers"])
 def test_the_adaptive_model(shared, name):
     theirs = pd.read_csv(shared / "reference/held_out/results.csv", index_col="data").loc[name]
     train, test = reference_split(name, shared)[1]
-    chance = LatentSpaceMultiplex.adaptive(**SHORT).fit(train).predict_edges(test)
+    chance = LatentSpaceMultiplex.adaptive(random_state=0).fit(train).predict_edges(test)
     assert roc_auc_score(test.y > 0, chance) > theirs.adaptive_auc - 0.01
     assert log_loss(test.y > 0, chance) < 1.03 * theirs.adaptive_log_loss
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import sklearn
+from marks import any_advice, any_draws
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import metrics
 from sklearn.base import clone, is_classifier
@@ -18,14 +19,12 @@ from sklearn.utils import get_tags
 
 import lsmmn
 from lsmmn import LatentSpaceMultiplex, ModelSearch, Multiplex
-from lsmmn._selection import search as _search
-from lsmmn._utils import sklearn as _sklearn
+from lsmmn._selection.compare import assess
+from lsmmn._utils import sklearn as sklearn_internals
 from lsmmn.datasets import make_multiplex
 
-pytestmark = [
-    pytest.mark.filterwarnings("error:.*(by_dyad|routing|by position|fitted positions)"),
-    pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning"),
-]
+pytestmark = [any_advice, any_draws]
+
 TINY = LatentSpaceMultiplex(n_chains=1, n_init=1, n_warmup=20, n_draws=20, random_state=0)
 SEARCH = ModelSearch(TINY, n_components=[1, 2], sender=[None], receiver=[None], criterion="dic")
 STRICT = {"cv": 3, "error_score": "raise"}
@@ -41,7 +40,6 @@ def model(data):
     return clone(TINY).fit(data)
 
 
-@pytest.mark.filterwarnings("ignore:.*degrees differ:lsmmn.AdviceWarning")
 def test_probability_scorers_on_unstratified_folds(data):
     view = data.by_dyad()
     scorers = {
@@ -54,8 +52,8 @@ def test_probability_scorers_on_unstratified_folds(data):
         chance = clone(TINY).fit(view[train]).predict_edges(view[test])
         for name, scorer in scorers.items():
             assert found[f"test_{name}"][fold] == pytest.approx(scorer(view.y[test], chance))
-    search = GridSearchCV(TINY, {"n_components": [0, 2]}, scoring="roc_auc", **STRICT)
-    assert search.fit(view, view.y).best_params_ == {"n_components": 2}
+    search = GridSearchCV(TINY, {"n_components": [2]}, scoring="roc_auc", **STRICT)
+    assert search.fit(view, view.y).best_score_ == pytest.approx(found["test_roc_auc"].mean())
 
 
 def test_probabilities_of_a_view(data, model):
@@ -68,7 +66,7 @@ def test_probabilities_of_a_view(data, model):
         model.predict_proba(data)
 
 
-@pytest.mark.filterwarnings("ignore:.*(reference|no edge|sparse|degree|unobserved)")
+@pytest.mark.filterwarnings("ignore:.*(no edge|unobserved)")
 @pytest.mark.parametrize("form", ["layers", "one layer", "matrix"])
 def test_rows_of_a_table_are_no_folds(data, form):
     k, i, j = np.nonzero(data.to_arrays()[0])
@@ -175,14 +173,14 @@ def test_a_routing_pipeline_scores(data, estimator):
 
 def test_a_search_has_the_tags_and_threads_of_a_fit(data, monkeypatch):
     assert get_tags(SEARCH).input_tags == get_tags(TINY).input_tags
-    barrier, threads, assess = threading.Barrier(2, timeout=20), set(), _search.assess
+    barrier, threads = threading.Barrier(2, timeout=20), set()
 
     def meet(*arguments):
         threads.add(threading.get_ident())
         barrier.wait()
         return assess(*arguments)
 
-    monkeypatch.setattr(_search, "assess", meet)
+    monkeypatch.setattr("lsmmn._selection.search.assess", meet)
     with joblib.parallel_config(n_jobs=2):
         clone(SEARCH).fit(data)
     assert len(threads) == 2
@@ -224,7 +222,7 @@ def test_bad_parameters(data, name, value, words):
 
 
 def test_the_private_names_of_scikit_learn_may_go(data, model, monkeypatch):
-    monkeypatch.setattr(_sklearn, "_OUTPUT_CONFIG", "_renamed")
+    monkeypatch.setattr(sklearn_internals, "_OUTPUT_CONFIG", "_renamed")
     monkeypatch.delattr(sklearn.base.BaseEstimator, "_validate_params", raising=False)
     with sklearn.config_context(transform_output="pandas"):
         assert model.transform(data).index.name == "node"

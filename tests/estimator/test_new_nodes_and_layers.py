@@ -5,8 +5,10 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from marks import any_advice, any_draws
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import orthogonal_procrustes
+from scipy.optimize import approx_fprime, minimize
 from scipy.special import log_ndtr, logsumexp, softmax
 from scipy.stats import multivariate_normal, norm, truncnorm
 
@@ -21,14 +23,15 @@ from lsmmn._prediction.new_layers import NewLayer
 from lsmmn._prediction.particles import Particles
 from lsmmn.datasets import make_multiplex
 
-pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-SHORT = {"n_chains": 2, "n_warmup": 150, "n_draws": 500, "random_state": 0}
+pytestmark = any_advice
+
+SHORT = {"n_chains": 2, "n_warmup": 100, "n_draws": 100, "random_state": 0}
 
 
 @pytest.fixture(scope="module")
 def all_but_one():
     data, _ = make_multiplex(41, 3, intercepts=1.0, random_state=0)
-    return data, LatentSpaceMultiplex(**SHORT).fit(data.by_node()[:40])
+    return data, LatentSpaceMultiplex(random_state=0).fit(data.by_node()[:40])
 
 
 def over_the_draws(model, data):
@@ -53,7 +56,7 @@ def over_the_draws(model, data):
     draws = np.concatenate(model.draws_["z"])
     rough = heights(grid, draws[::50])
     grid = grid[rough > rough.max() - 10]
-    return grid, heights(grid, draws)
+    return grid, heights(grid, draws[:: len(draws) // 1000])
 
 
 @pytest.mark.parametrize("edges", ["as drawn", "two far groups"])
@@ -80,7 +83,7 @@ def test_a_new_node_agrees_with_the_posterior_draws(all_but_one, edges, monkeypa
 def test_a_new_node_with_effects_stands_where_a_joint_fit_puts_it():
     terms = {"sender": "hierarchical", "reciprocity": True, "pair_effects": True}
     data, _ = make_multiplex(31, 3, intercepts=1.0, random_state=0, **terms)
-    model = LatentSpaceMultiplex(**terms, **SHORT | {"n_draws": 200})
+    model = LatentSpaceMultiplex(**terms, random_state=0)
     joint, sd = model.fit(data).embedding_, np.linalg.norm(model.embedding_std_[-1])
     joint = joint - joint[:30].mean(axis=0)
     placed = model.fit(data.by_node()[:30]).transform(data)
@@ -167,32 +170,36 @@ BY_LAYER = {"covariate_effects": "per_layer", "signed_covariates": True}
     [("bernoulli", 6, PAIR_TERMS | NODE_TERMS), ("bernoulli", 12, PAIR_TERMS | BY_LAYER)]
     + [(family, 12, PAIR_TERMS) for family in naive.VALUED],
 )
-def test_a_new_layer_equals_importance_sampling(family, n, terms, monkeypatch):
-    """The code's own draws only propose. The weights come from the naive likelihood."""
+def test_a_new_layer_equals_laplaces_method_on_the_naive_density(family, n, terms, monkeypatch):
+    """How near that is to the integral is the subject of the test by quadrature."""
     for name in ("SEARCH_DRAWS", "EVIDENCE_DRAWS"):  # all draws are alike
         monkeypatch.setattr(new_layers, name, (2, 2))
-    families, rng, size = ("bernoulli", family), np.random.default_rng(0), 200 + 400 * (n < 12)
+    families, rng = ("bernoulli", family), np.random.default_rng(0)
     data = naive.random_problem(0, n, (True, True), covariates=("layers",), families=families)[0]
     data = data._replace(named_layers=True)
-    model, values = certain_fit(data[:1], families, 2000, **terms)
+    model, values = certain_fit(data[:1], families, **terms)
     fit = model._fit
     match = match_dyads(fit, match_nodes(fit.data, data[1], None, None), model.family)
     extension = Extension(fit.posterior, match)
-    NewLayer(extension, 1).fill()
-    whole, states = extension.model, extension.states
-    own = np.flatnonzero(np.ptp(states, axis=0) > 0)
-    proposal = multivariate_normal(states[:, own].mean(axis=0), 1.1 * np.cov(states[:, own].T))
-    states, lower = states[:size], whole.table.entries["lower"][own]
-    states[:, own] = proposal.rvs(size, rng)
-    states = states[np.all(states[:, own] > lower, axis=1)]
-    mean, variance = whole.table.prior_moments(states, own)
-    prior = norm.logpdf(states[:, own], mean, variance**0.5) - log_ndtr(
-        (mean - lower) / variance**0.5
-    )
-    heights = [naive.log_likelihood(data, whole, state) for state in states]
-    heights += prior.sum(axis=1) - proposal.logpdf(states[:, own])
+    layer, whole = NewLayer(extension, 1), extension.model
+    unknowns, density = layer.unknowns, layer.density(2)
+    own = np.append(unknowns.coefficients, unknowns.of_nodes)
     given = naive.pair_log_likelihoods(data[:1], whole.families[:1], values).sum()
-    expected = logsumexp(heights) - np.log(size) - given
+    for u in layer.mode + layer.law.step(rng.standard_normal((5, len(own)))):
+        states = extension.states[:1].copy()
+        sds = unknowns.write(u, states)
+        (mean,), (variance,) = whole.table.prior_moments(states, own)
+        lower = whole.table.entries["lower"][own]
+        prior = truncnorm.logpdf(
+            states[0, own], (lower - mean) / variance**0.5, np.inf, mean, variance**0.5
+        )
+        jacobian = np.log(sds).sum() + np.log(states[0, own] - lower)[np.isfinite(lower)].sum()
+        expected = naive.log_likelihood(data, whole, states[0]) - given + prior.sum() + jacobian
+        assert density.value(u) - len(u) * np.log(2 * np.pi) / 2 == pytest.approx(expected)
+
+    peak = minimize(lambda u: -density.value(u), layer.mode)
+    curvature = -approx_fprime(peak.x, lambda u: density.value_and_gradient(u)[1], 1e-3)
+    expected = -peak.fun - np.linalg.slogdet(curvature)[1] / 2
     assert model.score(data[1]) * data[1].n_dyads == pytest.approx(expected, abs=0.3)
 
 
@@ -226,6 +233,7 @@ def test_new_nodes_of_two_kinds_equal_the_same_mask(directed):
         two.score({0: nx.DiGraph([(0, 2)]) if directed else nx.Graph([(0, 2)])})
 
 
+@any_draws
 def test_new_nodes_do_not_affect_each_other_or_the_fit(rich):
     data = rich._fit.data
     model = LatentSpaceMultiplex(**rich.get_params() | SHORT).fit(data[:2].by_node()[:16])
@@ -249,6 +257,7 @@ def test_a_node_with_no_observed_dyads_is_at_the_origin(plain):
     assert plain.score(ordered) == pytest.approx(plain.score(data))
 
 
+@any_draws
 def test_a_new_layer_equals_quadrature():
     data, _ = make_multiplex(20, 5, intercepts=1.0, random_state=0)
     model = LatentSpaceMultiplex(n_draws=25, thin=20, random_state=0).fit(data[:4])
@@ -276,20 +285,18 @@ def test_a_new_layer_equals_quadrature():
     assert model.score(data[4]) * 380 == pytest.approx(expected, abs=0.1)
 
 
-@pytest.mark.filterwarnings("ignore:.*degrees differ:lsmmn.AdviceWarning")
 def test_a_new_layers_own_effects_pay_only_when_they_are_there():
     gains = []
     for scale in (0.0, 1.0):
         data, _ = make_multiplex(40, 4, receiver="per_layer", effect_scale=scale, random_state=0)
         without, with_effects = (
-            LatentSpaceMultiplex(receiver=kind, **SHORT).fit(data[:3]).score(data[3])
+            LatentSpaceMultiplex(receiver=kind, random_state=0).fit(data[:3]).score(data[3])
             for kind in (None, "per_layer")
         )
         gains.append((with_effects - without) * data[3].n_dyads)
     assert abs(gains[0]) < np.log(100) < gains[1]  # a decisive Bayes factor
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_large_new_layer_is_refused_only_beside_pair_terms(monkeypatch):
     monkeypatch.setattr("lsmmn._prediction.new_layers.MAX_COUPLED_EDGES", 5)
     data, _ = make_multiplex(12, 3, intercepts=1.0, random_state=0)

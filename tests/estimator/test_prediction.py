@@ -6,8 +6,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from lsmmn._prediction import links
 
-pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
-
 
 def test_probabilities_and_score_are_posterior_means(fitted):
     data = fitted._fit.data

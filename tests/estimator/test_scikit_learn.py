@@ -5,6 +5,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import sklearn
+from marks import any_advice, any_draws
 from numpy.testing import assert_array_equal
 from sklearn.base import clone
 from sklearn.cluster import KMeans
@@ -20,7 +21,8 @@ from sklearn.utils.estimator_checks import estimator_checks_generator
 from lsmmn import LatentSpaceMultiplex, ModelSearch, Multiplex
 from lsmmn.datasets import fetch_aucs, make_multiplex
 
-pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+pytestmark = any_advice
+
 SHORT = {"n_warmup": 80, "n_draws": 60, "random_state": 0}
 
 
@@ -61,7 +63,7 @@ def _checks():
         yield pytest.param(instance, check, id=check.func.__name__)
 
 
-@pytest.mark.filterwarnings("ignore")
+@any_draws
 @pytest.mark.parametrize(
     ("estimator", "check"), [case for case in _checks() if case.id not in INAPPLICABLE]
 )
@@ -73,27 +75,30 @@ def test_estimator_checks(estimator, check):
 def clustered():
     centres = np.array([[0, 1.6], [-1.4, -0.8], [1.4, -0.8]])
     labels = np.arange(45) % 3
-    z = centres[labels] + 0.25 * np.random.default_rng(0).normal(size=(45, 2))
-    return make_multiplex(45, 3, positions=z, intercepts=2.0, random_state=0)[0], labels
+    z = centres[labels] + 0.2 * np.random.default_rng(0).normal(size=(45, 2))
+    return make_multiplex(45, 3, positions=z, intercepts=2.0, distance_coef=1.0, random_state=0)[
+        0
+    ], labels
 
 
 @pytest.mark.parametrize("last", [KMeans(3, n_init=5), GaussianMixture(3, n_init=5)])
 def test_pipelines_cluster_graphs_and_new_nodes(clustered, last):
     data, labels = clustered
     graphs = list(data.to_networkx().values())
-    pipeline = make_pipeline(LatentSpaceMultiplex(**SHORT), clone(last).set_params(random_state=0))
+    pipeline = make_pipeline(
+        LatentSpaceMultiplex(random_state=0), clone(last).set_params(random_state=0)
+    )
     found = pipeline.fit_predict([nx.DiGraph(graph.subgraph(range(36))) for graph in graphs])
     assert adjusted_rand_score(labels[:36], found) == 1
     assert adjusted_rand_score(labels, pipeline.predict(graphs)) == 1
 
 
 @pytest.mark.parametrize("split", ["layer", "dyad", "node"])
-@pytest.mark.filterwarnings("ignore:.*(degrees differ|ties are returned):lsmmn.AdviceWarning")
 def test_grid_search_finds_the_dimension(split):
     data, _ = make_multiplex(40, 4, random_state=0)
     X = {"layer": [*data.to_networkx().values()], "dyad": data.by_dyad(), "node": data.by_node()}
     search = GridSearchCV(
-        LatentSpaceMultiplex(**SHORT),
+        LatentSpaceMultiplex(method="vi", random_state=0),
         {"n_components": [0, 1, 2, 4]},
         cv=4,
         error_score="raise",
@@ -112,12 +117,13 @@ def test_held_out_edges_do_not_reach_the_fit(clustered, rows):
     else:
         adjacency[tuple(np.transpose(data.by_dyad()[test].dyads))] ^= True
     changed = Multiplex.from_arrays(adjacency)
-    first, second = (LatentSpaceMultiplex(**SHORT).fit(rows(d)[train]) for d in (data, changed))
+    first, second = (
+        LatentSpaceMultiplex(random_state=0).fit(rows(d)[train]) for d in (data, changed)
+    )
     assert_array_equal(first.draws_["z"], second.draws_["z"])
     assert first.score(rows(data)[test]) > np.log(0.5) > first.score(rows(changed)[test])
 
 
-@pytest.mark.filterwarnings("ignore:.*degrees differ:lsmmn.AdviceWarning")
 def test_aucs_groups(downloads):
     data = fetch_aucs(downloads)
     groups = np.array([data.node_attributes["group"][node] for node in data.nodes])
@@ -128,7 +134,9 @@ def test_aucs_groups(downloads):
     )
     assert adjusted_rand_score(groups[single], found) >= 0.70
 
-    pipeline = make_pipeline(LatentSpaceMultiplex(**SHORT), LogisticRegression())
+    pipeline = make_pipeline(
+        LatentSpaceMultiplex(method="vi", random_state=0), LogisticRegression()
+    )
     folds = KFold(3, shuffle=True, random_state=0)
     scores = cross_val_score(pipeline, data.by_node(), groups, cv=folds, error_score="raise")
     assert scores.mean() > 0.5  # the largest group is a fifth of the people
@@ -143,6 +151,7 @@ def test_node_labels_beside_layers_point_to_the_view(clustered):
         KMeans(2).fit(data.by_node())
 
 
+@any_draws
 def test_pandas_output_is_indexed_by_node(rich):
     data = rich._fit.data
     model = clone(rich).set_params(**SHORT).set_output(transform="pandas")
@@ -154,6 +163,7 @@ def test_pandas_output_is_indexed_by_node(rich):
         assert list(rich.transform(data.by_node()[[3, 0]]).index) == [7, (1, 2)]
 
 
+@any_draws
 def test_metadata_is_routed(clustered):
     data = clustered[0]
     mask, gap = np.ones(data.shape, bool), {"gap": np.random.default_rng(0).random((45, 45))}
@@ -188,6 +198,7 @@ def test_unfitted(method):
         ModelSearch().transform(nx.path_graph(3))
 
 
+@any_draws
 def test_two_threads_can_use_one_model(clustered):
     rows = clustered[0].by_node()
     model = LatentSpaceMultiplex(**SHORT).fit(rows[:35])

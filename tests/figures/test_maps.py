@@ -6,6 +6,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from marks import any_advice, any_draws
 from matplotlib import colormaps, pyplot
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.cluster import KMeans
@@ -15,7 +16,8 @@ from lsmmn._dyads import subsets
 from lsmmn.cluster import consensus_clusters
 from lsmmn.datasets import make_multiplex
 
-pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+pytestmark = [any_advice, any_draws]
+
 TINY = {"n_chains": 1, "n_init": 1, "n_warmup": 20, "n_draws": 20, "random_state": 0}
 AGES = 20 + 2 * np.arange(24)
 

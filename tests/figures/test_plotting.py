@@ -3,6 +3,7 @@ from itertools import combinations
 
 import numpy as np
 import pytest
+from marks import any_advice, any_draws
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
 from scipy.special import expit
@@ -10,7 +11,7 @@ from scipy.special import expit
 from lsmmn import LatentSpaceMultiplex, metrics, plotting
 from lsmmn.datasets import fetch_eurovision
 
-pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+pytestmark = [any_advice, any_draws]
 
 
 @pytest.fixture(autouse=True)
@@ -62,7 +63,6 @@ def test_labels_are_drawn_as_typed(rich):
 
 
 @pytest.mark.parametrize("size", [(7.5, 6.5), (5, 4.5)])
-@pytest.mark.filterwarnings("ignore:.*degrees differ:lsmmn.AdviceWarning")
 def test_the_49_labels_of_eurovision_do_not_collide(downloads, size):
     model = LatentSpaceMultiplex(n_draws=100, random_state=0)
     display = plotting.plot_latent_map(model.fit(fetch_eurovision(data_home=downloads)))

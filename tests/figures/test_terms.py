@@ -4,13 +4,15 @@ import io
 
 import numpy as np
 import pytest
+from marks import any_advice, any_draws
 from matplotlib import pyplot
 from numpy.testing import assert_allclose
 
 from lsmmn import LatentSpaceMultiplex, plotting
 from lsmmn.datasets import make_multiplex
 
-pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+pytestmark = [any_advice, any_draws]
+
 SHORT = {"n_chains": 2, "n_warmup": 80, "n_draws": 60, "n_init": 1, "random_state": 0}
 FAMILY = {1: "negative_binomial", 2: "ordinal", 3: "lognormal", 4: "normal"}
 
@@ -24,7 +26,9 @@ def close_figures():
 @pytest.fixture(scope="module")
 def valued():
     data, _ = make_multiplex(25, 5, intercepts=1.5, family=FAMILY, random_state=0)
-    return LatentSpaceMultiplex(family=FAMILY, **SHORT).fit(data)
+    model = LatentSpaceMultiplex(family=FAMILY, random_state=0).fit(data)
+    assert model.converged_
+    return model
 
 
 @pytest.fixture(scope="module")

@@ -3,14 +3,15 @@
 import networkx as nx
 import numpy as np
 import pytest
-from calibration import BETWEEN_MODES, calibrate
+from calibration import BETWEEN_MODES, assert_calibrated
+from marks import any_advice
+from mirror import BRANCH, LARGE_GROUP, NODE, hinged, shares_of_a_side, simulate
 from scipy.spatial.distance import pdist, squareform
-from scipy.special import expit
 
-from lsmmn import LatentSpaceMultiplex, Multiplex
+from lsmmn import LatentSpaceMultiplex
 from lsmmn._cython.diagnostics.mixing import rhat_and_ess
 from lsmmn._inference.mcmc.starts import find_starts
-from lsmmn._inference.multimodal.jumps import find_groups
+from lsmmn._inference.multimodal.jumps import find_parts
 from lsmmn._inference.options import Options
 from lsmmn._inference.workers import Workers
 from lsmmn._kernels.choice import pack
@@ -18,13 +19,12 @@ from lsmmn._model.build import build_model
 from lsmmn.datasets import fetch_aucs
 from lsmmn.metrics import procrustes_correlation
 
-LIMIT = 4.0  # of a z-score; with up to 50 functions, right moves pass 99.7% of the time
+pytestmark = any_advice
 
 
 @pytest.mark.parametrize("move", BETWEEN_MODES)
 def test_each_move_keeps_the_joint_law_alone(move):
-    scores, memory = calibrate(None, 400, between=[move])
-    assert np.abs(scores).max() < LIMIT
+    memory = assert_calibrated(None, 400, between=[move])
     assert memory[0] < 0.8, "the distance between two nodes must move"
 
 
@@ -32,58 +32,20 @@ def test_each_move_keeps_the_joint_law_alone(move):
     ("method", "case"), [("hmc", "effects"), (None, "adaptive"), (None, "by layer")]
 )
 def test_they_keep_it_together(method, case):
-    scores, memory = calibrate(
-        method, 300, case, between=[*BETWEEN_MODES, *(["soft"] if method else [])]
-    )
-    assert np.abs(scores).max() < LIMIT
+    between = [*BETWEEN_MODES, *(["low rank"] if method else [])]
+    memory = assert_calibrated(method, 300, case, between=between)
     assert memory[0] < 0.8, "the distance between two nodes must move"
 
 
 @pytest.mark.parametrize(("move", "n_sets"), [("orbit", 300), ("bridge", 1_500)])
 def test_a_lost_hastings_term_is_caught(move, n_sets):
-    assert np.abs(calibrate(None, n_sets, fault="hastings", between=[move])[0]).max() > LIMIT
-
-
-def simulate(z, n_layers, alpha, rng, observed=True):
-    chance = expit(alpha - squareform(pdist(z, "sqeuclidean")))
-    edges = rng.random((n_layers, *chance.shape)) < chance
-    mask = np.broadcast_to(observed & ~np.eye(len(z), dtype=bool), edges.shape)
-    return Multiplex.from_arrays(edges & mask, mask=mask)
-
-
-def hinged(places, n_layers, seed):
-    """Return 25 nodes. The first few are seen with each other and with the next two only."""
-    rng, size = np.random.default_rng(seed), len(places)
-    z = rng.standard_normal((25, 2))
-    z[: size + 2] = [*places, (-1, 0), (1, 0)]
-    if size > 1:  # a group's prior would otherwise leave one side empty
-        z[size + 2 :, 1] -= z[size + 2 :, 1].mean()
-    observed = np.ones((25, 25), bool)
-    observed[:size, size + 2 :] = observed[size + 2 :, :size] = False
-    return simulate(z, n_layers, 2.0, rng, observed)
-
-
-def shares_of_a_side(model, size):
-    """Return the share of draws with the first nodes on one side of the hinge, and its due.
-
-    A draw and its mirror image are equally likely, so their priors' ratio gives each one's chance.
-    """
-    z = model.draws_["z"].reshape(-1, 25, 2)
-    along = z[:, size + 1] - z[:, size]
-    normal = along[:, ::-1] * [-1, 1] / np.linalg.norm(along, axis=1, keepdims=True)
-    heights = np.einsum("dnp,dp->dn", z - z[:, size, None], normal)
-    mirrored = z.copy()
-    mirrored[:, :size] -= 2 * heights[:, :size, None] * normal[:, None]
-    squares = [25 * x.var(axis=1).sum(axis=1) for x in (z, mirrored)]
-    stays = expit((squares[1] - squares[0]) / 2)
-    centre = size + np.argmax(np.abs(heights[:, size:]).mean(axis=0))
-    beside = heights[:, 0] * heights[:, centre] > 0
-    return beside.mean(), np.where(beside, stays, 1 - stays).mean()
+    with pytest.raises(AssertionError, match="joint law"):
+        assert_calibrated(None, n_sets, fault="hastings", between=[move])
 
 
 @pytest.mark.parametrize("seed", range(8))
 def test_a_node_visits_its_mirror_image_as_often_as_the_prior_says(seed):
-    model = LatentSpaceMultiplex(random_state=seed).fit(hinged([(0, 1.2)], 30, seed))
+    model = LatentSpaceMultiplex(random_state=seed).fit(hinged(NODE, 30, seed))
     share, due = shares_of_a_side(model, 1)
     assert model.converged_
     assert 0.1 < due < 0.9
@@ -92,7 +54,7 @@ def test_a_node_visits_its_mirror_image_as_often_as_the_prior_says(seed):
 
 @pytest.mark.parametrize("method", ["hmc", "gibbs"])
 def test_so_does_a_group(method):
-    data = hinged([(0, 1.2), (0.7, 1.6), (-0.6, 1.5)], 12, 0)
+    data = hinged(BRANCH, 12, 0)
     model = LatentSpaceMultiplex(method=method, random_state=0).fit(data)
     share, due = shares_of_a_side(model, 3)
     assert model.converged_
@@ -100,10 +62,8 @@ def test_so_does_a_group(method):
     assert abs(share - due) < 0.07
 
 
-def test_bridges_give_the_share_of_a_group_too_large_to_jump():
-    places = np.random.default_rng(1).normal([0, 1.2], 0.6, (10, 2))
-    places[0] = 0, 1.5
-    model = LatentSpaceMultiplex(random_state=0).fit(hinged(places, 12, 0))
+def test_mode_jumps_give_the_share_of_a_large_group():
+    model = LatentSpaceMultiplex(random_state=0).fit(hinged(LARGE_GROUP, 12, 0))
     share, due = shares_of_a_side(model, 10)
     assert model.converged_
     assert model.diagnostics_["n_landmarks"] >= 2
@@ -113,12 +73,10 @@ def test_bridges_give_the_share_of_a_group_too_large_to_jump():
     assert model.embedding_std_.max() < 0.5, "the map shows one mode, and not their blur"
 
 
-def test_parts_and_branches_are_the_groups():
-    graph = nx.disjoint_union_all([nx.complete_graph(14), nx.path_graph(2), nx.complete_graph(12)])
-    graph.add_edges_from([(0, 28), (28, 29), (29, 1)])  # a branch on two nodes
-    graph.add_edges_from([(2, 30), (3, 30), (30, 31), (31, 4)])  # three hold this pair in place
-    groups = find_groups(nx.to_scipy_sparse_array(graph, range(32)), 2)
-    assert groups == [[14, 15], list(range(16, 28)), [28, 29]]
+def test_parts_are_the_sets_that_share_no_edge():
+    pieces = [nx.path_graph(2), nx.complete_graph(4), nx.empty_graph(1), nx.cycle_graph(3)]
+    parts = find_parts(nx.to_scipy_sparse_array(nx.disjoint_union_all(pieces)))
+    assert [part.tolist() for part in parts] == [[2, 3, 4, 5], [7, 8, 9], [0, 1]]
 
 
 def test_the_starts_find_the_best_of_many_modes():

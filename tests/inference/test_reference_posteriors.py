@@ -1,16 +1,23 @@
-"""The Eurovision posteriors, against an independent sampler's."""
+"""The Eurovision posteriors, against an independent sampler's.
+
+The figures are from NumPyro's NUTS: 2 chains of 2,000 draws, with R-hat at most 1.006 and a bulk
+ESS of at least 950. Squared distances are in the order of ``numpy.triu_indices(49, 1)``.
+"""
 
 import json
+from pathlib import Path
 
 import numpy as np
 import pytest
+from marks import any_advice
 
 from lsmmn import LatentSpaceMultiplex
 from lsmmn._cython.diagnostics.mixing import rhat_and_ess
 from lsmmn.datasets import fetch_eurovision
 from lsmmn.metrics import procrustes_correlation
 
-pytestmark = pytest.mark.filterwarnings("ignore::lsmmn.AdviceWarning")
+pytestmark = any_advice
+
 MODELS = [*(f"model{number}" for number in range(1, 7)), "model4_estimated_intercept"]
 REFERENCE_ESS = 950
 
@@ -21,8 +28,8 @@ def eurovision(downloads):
 
 
 @pytest.fixture(scope="module")
-def references(shared):
-    return json.loads((shared / "reference/eurovision/posterior.json").read_text())["models"]
+def references():
+    return json.loads(Path(__file__).with_name("eurovision_posteriors.json").read_text())
 
 
 def fit(data, reference, **settings):

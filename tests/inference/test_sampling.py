@@ -5,21 +5,24 @@ import naive
 import networkx as nx
 import numpy as np
 import pytest
+import salt
+from marks import any_advice, any_draws
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import pdist
 from scipy.stats import ortho_group
 from sklearn.exceptions import ConvergenceWarning
 
 from lsmmn import LatentSpaceMultiplex, ModelSearch, Prior
-from lsmmn._inference import sampling as mcmc
+from lsmmn._inference import sampling
 from lsmmn._inference.alignment import align
 from lsmmn._inference.mcmc.convergence import Verdict
 from lsmmn._inference.multimodal.modes import find_modes
 from lsmmn.datasets import make_multiplex
 from lsmmn.metrics import procrustes_correlation
 
+pytestmark = any_advice
+
 SHORT = {"n_warmup": 60, "n_draws": 40, "random_state": 0}
-unconverged = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 
 
 @pytest.fixture(scope="module")
@@ -33,7 +36,7 @@ def assert_same_draws(first, second):
         assert_array_equal(values, second.draws_[name])
 
 
-@unconverged
+@any_draws
 @pytest.mark.parametrize("method", ["hmc", "gibbs", "vi"])
 def test_input_form_and_workers_do_not_change_the_numbers(data, method):
     def fit(X, n_jobs=1, **arguments):
@@ -46,7 +49,7 @@ def test_input_form_and_workers_do_not_change_the_numbers(data, method):
     assert_same_draws(from_graphs, fit(graphs, n_jobs=2))
 
 
-@unconverged
+@any_draws
 def test_a_dask_cluster_gives_the_local_result(data):
     from distributed import Client
 
@@ -58,6 +61,7 @@ def test_a_dask_cluster_gives_the_local_result(data):
     local, table = work()
     settings = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with Client(n_workers=2, **settings) as client, joblib.parallel_config(backend="dask"):
+        client.run(salt.install, salt.salt)
         remote, remote_table = work()
         done = client.run(lambda dask_worker: dask_worker.state.executed_count)
     assert min(done.values()) > 0
@@ -67,7 +71,7 @@ def test_a_dask_cluster_gives_the_local_result(data):
 
 @pytest.mark.parametrize("method", ["hmc", "gibbs"])
 def test_random_graph_posterior_equals_quadrature(method):
-    graph = nx.gnm_random_graph(12, 9, seed=0)
+    graph = nx.gnm_random_graph(12, 9, seed=np.random.default_rng(0))
     model = LatentSpaceMultiplex(
         0, method=method, prior=Prior(intercept_lower_bound=None), n_draws=4000, random_state=0
     ).fit(graph)
@@ -95,8 +99,7 @@ def test_node_effects_are_recovered(method):
     assert_allclose(recorded, naive.log_probabilities(data, eta).sum(axis=1))
 
 
-@unconverged
-@pytest.mark.filterwarnings("ignore:.*degrees differ:lsmmn.AdviceWarning")
+@any_draws
 def test_settings_shape_the_draws(data):
     model = LatentSpaceMultiplex(
         3, reference=1, reference_intercept="density", n_chains=3, thin=2, **SHORT
@@ -119,7 +122,7 @@ def test_other_starts(method):
         assert procrustes_correlation(model, usual) > 0.95
 
 
-@unconverged
+@any_draws
 def test_sampler_statistics_describe_each_draw(data):
     model = LatentSpaceMultiplex(**SHORT).fit(data)
     statistics, diagnostics = model._fit.posterior.sample_stats, model.diagnostics_
@@ -139,8 +142,7 @@ def test_short_chains_say_that_they_have_not_converged(data):
     assert model.diagnostics_["min_ess"] < 400
 
 
-@unconverged
-@unconverged
+@any_draws
 @pytest.mark.parametrize(
     ("ess_after", "n_iterations", "converged"),
     [
@@ -153,20 +155,23 @@ def test_short_chains_say_that_they_have_not_converged(data):
 def test_only_a_fit_that_is_halfway_passes_the_cap(
     data, monkeypatch, ess_after, n_iterations, converged
 ):
-    monkeypatch.setitem(mcmc.ITERATION_CAP, "hmc", (600, 600))
-    monkeypatch.setattr(mcmc, "judge", lambda draws, _: Verdict(1.0, ess_after(draws.shape[2])))
+    monkeypatch.setitem(sampling.ITERATION_CAP, "hmc", (600, 600))
+    monkeypatch.setattr(sampling, "judge", lambda draws, _: Verdict(1.0, ess_after(draws.shape[2])))
     model = LatentSpaceMultiplex(init="geodesic", random_state=0).fit(data)
     assert model.converged_ == converged
     assert 1 <= model.diagnostics_["n_iterations"] / n_iterations <= (1.25 if converged else 1)
 
 
 def test_parts_that_share_no_edge_keep_their_shapes():
-    parts = [make_multiplex(30, 2, intercepts=2.0, random_state=seed) for seed in (0, 1)]
+    parts = [
+        make_multiplex(30, 2, intercepts=2.0, distance_coef=1.0, random_state=seed)
+        for seed in (0, 1)
+    ]
     adjacency, mask = np.zeros((2, 2, 60, 60), bool)
     for rows, (data, _) in zip((slice(30), slice(30, 60)), parts, strict=True):
         adjacency[:, rows, rows], mask[:, rows, rows] = data.to_arrays()
     with pytest.warns(UserWarning, match="2 parts that share no edge"):
-        model = LatentSpaceMultiplex(n_draws=200, random_state=0).fit(adjacency, mask=mask)
+        model = LatentSpaceMultiplex(random_state=0).fit(adjacency, mask=mask)
     for z, (data, _) in zip(np.split(model.embedding_, 2), parts, strict=True):
         alone = LatentSpaceMultiplex(random_state=0).fit_transform(data)
         assert procrustes_correlation(z, alone) > 0.95
@@ -174,7 +179,7 @@ def test_parts_that_share_no_edge_keep_their_shapes():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_modes_are_told_apart_however_fast_bridges_join_them(seed):
+def test_modes_are_told_apart_however_fast_jumps_join_them(seed):
     rng = np.random.default_rng(seed)
     z = 3 * rng.normal(size=(60, 2)) + 0.3 * rng.standard_t(4, size=(4, 500, 60, 2))
     # One loose node drifts slowly, and so hides the hops from the means over segments.
@@ -202,7 +207,7 @@ def test_alignment_keeps_distances_and_never_blends_modes(data):
     assert sd.max() < 0.07
 
 
-@unconverged
+@any_draws
 def test_warm_up_draws_are_not_kept():
     data, peaks = make_multiplex(8, 2, random_state=0)[0], []
     for n_warmup in (1_000, 1_000, 40_000):
@@ -213,7 +218,7 @@ def test_warm_up_draws_are_not_kept():
     assert peaks[2] < 1.5 * peaks[1]
 
 
-@unconverged
+@any_draws
 @pytest.mark.parametrize("method", ["hmc", "vi"])
 def test_progress_bar(data, capsys, method):
     LatentSpaceMultiplex(method=method, **SHORT).fit(data)

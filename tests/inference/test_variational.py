@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from marks import any_advice
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
@@ -14,11 +15,20 @@ from lsmmn._model.build import build_model
 from lsmmn.datasets import make_multiplex
 from lsmmn.metrics import procrustes_correlation
 
+pytestmark = any_advice
+
 
 @pytest.mark.parametrize("effects", [{}, {"sender": "shared", "receiver": "per_layer"}])
 def test_agrees_with_hmc(effects):
     data, _ = make_multiplex(
-        90, 3, covariates=1, absent=0.1, directed=[True, False, True], random_state=0, **effects
+        90,
+        3,
+        covariates=1,
+        intercepts=2.0,
+        absent=0.1,
+        directed=[True, False, True],
+        random_state=0,
+        **effects,
     )
     data = data.hide([(i, i + 1) for i in range(80)])
     exact, approximate = (
@@ -183,7 +193,9 @@ def test_shards_do_not_depend_on_n_jobs():
 
 def test_nothing_is_n_by_n(tmp_path):
     """One byte for each pair of these nodes would pass the limit on dense results."""
-    data, truth = make_multiplex(17_000, 2, n_edges=300_000, covariates=1, random_state=0)
+    data, truth = make_multiplex(
+        17_000, 2, n_edges=300_000, intercepts=0.0, covariates=1, random_state=0
+    )
     rows = data.by_node()
     model = LatentSpaceMultiplex(n_draws=20, random_state=0).fit(rows[:-50])
     assert procrustes_correlation(model.embedding_, truth.z[:-50]) > 0.95

@@ -12,8 +12,6 @@ import pytest
 from lsmmn import io as readers
 from lsmmn.io import read_comune, read_edgelist, read_mpx
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 
 def file(text):
     return io.StringIO(text.replace(" / ", "\n"))

@@ -7,8 +7,6 @@ import pytest
 
 from lsmmn.io import read_edgelist, read_matrix, read_mpx, read_pajek
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 
 def file(text):
     return io.StringIO(text.replace(" / ", "\n"))

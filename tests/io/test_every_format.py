@@ -14,8 +14,6 @@ from hypothesis.extra.numpy import arrays
 
 from lsmmn import Multiplex
 from lsmmn.io import (
-    _bulk,
-    _grid,
     read_comune,
     read_edgelist,
     read_matrix,
@@ -23,6 +21,7 @@ from lsmmn.io import (
     read_pajek,
     read_ucinet,
 )
+from lsmmn.io._text import bulk, grid
 from lsmmn.io._text.rows import split_rows
 
 
@@ -274,21 +273,21 @@ def test_the_bulk_parser_agrees_with_the_csv_module(rows, delimiter):
         return [(grid.row(at).line, grid.row(at).filled()) for at in range(len(grid.lines))]
 
     text = "\n".join(map(delimiter.join, [["x", "y", "z"], *rows]))
-    in_bulk = outcome(lambda: _grid.grid_of_text(text, delimiter, 1, 3, comments=False))
-    assert in_bulk == outcome(lambda: _grid.grid_of_rows(split_rows(text, delimiter), 3))
+    in_bulk = outcome(lambda: grid.grid_of_text(text, delimiter, 1, 3, comments=False))
+    assert in_bulk == outcome(lambda: grid.grid_of_rows(split_rows(text, delimiter), 3))
 
 
 def test_labels_with_one_hash_stay_apart(monkeypatch):
-    monkeypatch.setattr(_bulk, "_hash_rows", lambda words: words[:, 0])
+    monkeypatch.setattr(bulk, "_hash_rows", lambda words: words[:, 0])
     data = read_edgelist(io.StringIO("from,to\nrespondent1,a\nrespondent2,respondent1"))
     assert (data.nodes, data.n_edges) == (("respondent1", "a", "respondent2"), 2)
 
 
 def test_blocks_are_joined(monkeypatch):
     text = as_text([HEADER, *SMALL.named_rows(), [], ["a", "é" * 40, "w", "?"]])
-    whole = _grid.grid_of_rows(list(split_rows(text, ","))[1:], 4)
-    monkeypatch.setattr(_bulk, "_BLOCK_CHARACTERS", 20)
-    monkeypatch.setattr(_grid, "grid_of_rows", None)  # so that nothing goes row by row
-    joined = _grid.grid_of_text(text, ",", 2, 4, comments=True)
+    whole = grid.grid_of_rows(list(split_rows(text, ","))[1:], 4)
+    monkeypatch.setattr(bulk, "_BLOCK_CHARACTERS", 20)
+    monkeypatch.setattr(grid, "grid_of_rows", None)  # so that nothing goes row by row
+    joined = grid.grid_of_text(text, ",", 2, 4, comments=True)
     assert list(map(joined.row, range(6))) == list(map(whole.row, range(6)))
     assert joined.lines.tolist() == [2, 3, 4, 5, 6, 8]

@@ -8,8 +8,6 @@ import pytest
 
 from lsmmn.io import read_matrix
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 ABC = ("a", "b", "c")
 
 

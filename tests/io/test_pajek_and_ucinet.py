@@ -6,8 +6,6 @@ import pytest
 
 from lsmmn.io import read_pajek, read_ucinet
 
-pytestmark = pytest.mark.filterwarnings("error")
-
 
 def pajek(text, **options):
     return read_pajek(StringIO(text.replace(" / ", "\n")), **options)

@@ -1,8 +1,11 @@
 import numpy as np
 import public_data
 import pytest
+from marks import any_advice
 
 from lsmmn import LatentSpaceMultiplex
+
+pytestmark = any_advice
 
 # Layers, nodes and edges, from each SOURCE.txt; self-loops and repeats do not count.
 COUNTS = {

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from significance import significant
 
 from lsmmn._dyads.covariates import LayeredCovariate, NodeCovariate
 from lsmmn._dyads.dyads import Dyads
@@ -22,11 +23,11 @@ pytestmark = pytest.mark.filterwarnings("ignore:Covariate .* is not symmetric")
 EFFECTS = {"sender": "per_layer", "receiver": "shared"}
 
 
-def estimates(model, state, count=1):
+def estimates(model, state, count=1, seed=0):
     """Return rows of the gradient followed by the value."""
     layout, rows = model.layout, []
     with Workers(1) as workers:
-        estimate = SampledEstimate(model, workers, np.random.default_rng(0))
+        estimate = SampledEstimate(model, workers, np.random.default_rng(seed))
         nodes = np.append(state[: layout.alpha], 0).astype(np.float32)
         for _ in range(count):
             estimate.map(estimate.resample)
@@ -110,11 +111,15 @@ def test_sampled_non_edges_are_unbiased(monkeypatch, dyads_per_node, terms):
     rng = np.random.default_rng(0)
     model = build_model(data._dyads, node_covariates(170, 2, rng)[2:4], 2, **terms)
     state = random_state(model, rng)
-    rows, expected = estimates(model, state, 2000), exact(model, state)
-    error = rows.std(axis=0) / np.sqrt(len(rows))
-    assert 0 < error[-1] < 2e-3 * abs(expected[-1])
-    # About a thousand comparisons, so 4.5 standard errors is a 1% test.
-    assert np.all(np.abs(rows.mean(axis=0) - expected) < 4.5 * error + 1e-3)
+    expected = exact(model, state)
+
+    def scores(seed):
+        rows = estimates(model, state, 2000, seed)
+        error = rows.std(axis=0) / np.sqrt(len(rows))
+        assert 0 < error[-1] < 2e-3 * abs(expected[-1])
+        return (rows.mean(axis=0) - expected) / (error + 2e-4)  # single precision rounds
+
+    assert not significant(scores, 4.5)
 
 
 def test_many_sparse_layers_are_split_into_layer_groups():

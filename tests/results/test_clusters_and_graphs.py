@@ -1,8 +1,7 @@
-import warnings
-
 import networkx as nx
 import numpy as np
 import pytest
+from marks import any_advice
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.cluster import DBSCAN, AgglomerativeClustering, KMeans
@@ -12,6 +11,8 @@ from sklearn.mixture import GaussianMixture
 from lsmmn import LatentSpaceMultiplex, Multiplex, annotate_graphs, latent_layout
 from lsmmn.cluster import consensus_clusters
 from lsmmn.datasets import make_multiplex
+
+pytestmark = any_advice
 
 TRUTH = np.repeat([0, 1], [20, 12])
 
@@ -78,7 +79,6 @@ def test_a_clusterer_needs_only_fit_predict(model):
     assert not hasattr(clusterer, "used")
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("n_groups", [1, 2, 3, 4])
 def test_auto_finds_the_number_of_groups(n_groups):
     groups, z = np.arange(48) % n_groups, np.random.default_rng(0).normal(size=(48, 2))
@@ -86,7 +86,7 @@ def test_auto_finds_the_number_of_groups(n_groups):
         angles = 2 * np.pi * groups / n_groups
         z = 1.3 * np.column_stack([np.cos(angles), np.sin(angles)]) + 0.25 * z
     data, _ = make_multiplex(48, 3, positions=z, intercepts=1.5, random_state=0)
-    fitted = LatentSpaceMultiplex(n_chains=1, n_warmup=60, n_draws=40, random_state=0).fit(data)
+    fitted = LatentSpaceMultiplex(random_state=0).fit(data)
     result = consensus_clusters(fitted, "auto", n_draws=8, random_state=0)
     assert result.n_clusters == result.n_clusters_shares.idxmax() == n_groups
     assert result.n_clusters_shares.sum() == pytest.approx(1)
@@ -96,8 +96,7 @@ def test_auto_finds_the_number_of_groups(n_groups):
 @pytest.fixture(scope="module")
 def in_four_dimensions():
     graph = nx.florentine_families_graph()
-    with warnings.catch_warnings(action="ignore"):
-        return LatentSpaceMultiplex(4, n_warmup=20, n_draws=20, random_state=0).fit(graph)
+    return LatentSpaceMultiplex(4, method="vi", random_state=0).fit(graph)
 
 
 def test_two_axes_for_networkx(in_four_dimensions):

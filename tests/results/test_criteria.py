@@ -2,13 +2,14 @@ import arviz
 import naive
 import numpy as np
 import pytest
+from marks import any_advice, any_draws
 from numpy.testing import assert_allclose
 from scipy.special import logsumexp
 
 from lsmmn import LatentSpaceMultiplex, ModelSearch, compare
 from lsmmn.datasets import make_multiplex
 
-pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+pytestmark = any_advice
 
 
 def test_dic_by_its_definition(fitted):
@@ -31,7 +32,6 @@ def test_dic_by_its_definition(fitted):
     assert fitted.dic() == pytest.approx(2 * plugged_in.sum() - 4 * mean)
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 def dyad_names(data):
     """Name the observed dyads in the order of ``Criterion.pointwise``."""
     spell = str if len(set(map(str, data.nodes))) == len(data.nodes) else repr
@@ -46,6 +46,7 @@ def dyad_names(data):
     return names
 
 
+@any_draws
 def test_arviz_orders_dyads_by_label_alone(rich):
     data = rich._fit.data
     turned = LatentSpaceMultiplex(0, n_warmup=5, n_draws=5).fit(
@@ -56,6 +57,7 @@ def test_arviz_orders_dyads_by_label_alone(rich):
     assert first.sum() == data.n_edges
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning:arviz")  # it doubts both for a few dyads
 def test_waic_and_loo_equal_arviz(fitted):
     data, exported = fitted._fit.data, fitted.to_arviz(log_likelihood=True)
     matrix = naive.log_probabilities(data, naive.draw_log_odds(data, fitted.draws_))

@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from marks import any_advice
 from sklearn.metrics import roc_auc_score
 from sklearn.model_selection import cross_val_score, train_test_split
 
 from lsmmn import LatentSpaceMultiplex, Multiplex, compare, hold_out
 from lsmmn.datasets import make_multiplex
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = any_advice
 
 
 @pytest.fixture(scope="module")
@@ -21,7 +22,7 @@ def large():
 @pytest.fixture(scope="module")
 def held_out(large):
     train, test = hold_out(large, random_state=0)
-    return LatentSpaceMultiplex(n_warmup=40, n_draws=4, random_state=0).fit(train), test
+    return LatentSpaceMultiplex(n_draws=4, random_state=0).fit(train), test
 
 
 def test_splitters_point_to_hold_out(large, held_out):

@@ -2,6 +2,7 @@ import naive
 import networkx as nx
 import numpy as np
 import pytest
+from marks import any_advice, any_draws
 from numpy.testing import assert_allclose
 from scipy.spatial import procrustes
 from scipy.spatial.distance import cdist
@@ -10,6 +11,8 @@ from lsmmn import LatentSpaceMultiplex, Multiplex, metrics
 from lsmmn.datasets import fetch_eurovision, make_multiplex
 from lsmmn.metrics import _statistics
 from lsmmn.metrics._statistics import NAMES, Statistics
+
+pytestmark = any_advice
 
 
 def test_procrustes_correlation_equals_scipy():
@@ -77,7 +80,7 @@ def test_checks_are_calm_on_data_from_the_model():
     assert np.mean(flags) <= 0.05
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
+@any_draws
 def test_checks_leave_out_what_has_no_cases():
     data = Multiplex.from_networkx([nx.path_graph(6), nx.empty_graph(6)])
     model = LatentSpaceMultiplex(1, n_draws=50, random_state=0).fit(data)
@@ -119,11 +122,10 @@ def test_statistics_of_values_follow_the_family():
     assert values["strength_sd"][0] == pytest.approx(np.std(excess.sum(0) + excess.sum(1)))
 
 
-@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_checks_flag_a_poisson_fit_of_overdispersed_counts():
     settings = {"family": "negative_binomial", "family_params": {"dispersion": 3.0}}
     data, _ = make_multiplex(25, 2, n_components=0, intercepts=1.0, random_state=0, **settings)
     for family, n_flagged in (("poisson", 2), ("negative_binomial", 0)):
-        model = LatentSpaceMultiplex(0, family=family, n_draws=50, random_state=0).fit(data)
-        check = metrics.predictive_check(model, 40, random_state=0)
+        model = LatentSpaceMultiplex(0, family=family, random_state=0).fit(data)
+        check = metrics.predictive_check(model, 400, level=0.01, random_state=0)
         assert check.summary().loc["value_sd", "flagged"] == n_flagged

@@ -12,13 +12,15 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from marks import any_advice, any_draws
 from numpy.testing import assert_allclose, assert_array_equal
 
 import lsmmn
 from lsmmn import LatentSpaceMultiplex, Prior
 from lsmmn._storage.values import decode, encode
 
-pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+pytestmark = [any_advice, any_draws]
+
 # Never write this file again: it stands for the files that users have.
 FORMAT_1 = Path(__file__).with_name("format_1.lsmmn")
 TINY = {"n_chains": 1, "n_warmup": 5, "n_draws": 4}

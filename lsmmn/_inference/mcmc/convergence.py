@@ -13,6 +13,9 @@ from lsmmn._model.model import Model
 # As Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021) advise for four chains.
 MAX_RHAT = 1.01
 MIN_ESS = 400
+# A divergence is rejected like any other proposal, so it can only hide a region that the chains
+# cannot enter. Below this share of the trajectories, that is too little to move a 95% interval.
+DIVERGENT_SHARE = 0.005
 
 
 class Verdict(NamedTuple):

@@ -1,0 +1,23 @@
+"""Comparisons that allow for chance, without allowing for more."""
+
+import numpy as np
+
+
+def significant(scores_of, limit=4.0):
+    """Return which z-scores pass the limit, and lie far out on the same side in a second run.
+
+    Among many scores one passes 4 now and then. The second run makes that 160 times rarer, and
+    keeps 99% of the power against a fault that is worth 5.
+    """
+    first = np.atleast_1d(scores_of(0))
+    assert np.isfinite(first).all()
+    if np.any(far := np.abs(first) > limit):
+        far &= np.sign(first) * scores_of(1) > 2.5
+    return np.flatnonzero(far).tolist()
+
+
+def assert_covers(draws, truth, widest):
+    """The truth lies within four posterior sds, none of which is above ``widest``."""
+    mean, sd = draws.mean(axis=(0, 1)), draws.std(axis=(0, 1))
+    assert np.all(sd < widest)
+    assert np.all(np.abs(mean - truth) < 4 * sd)
