@@ -1,7 +1,5 @@
 """Values, kinds of node and a first look, through the public names."""
 
-import warnings
-
 import networkx as nx
 import numpy as np
 import pandas as pd

@@ -1,0 +1,90 @@
+"""Sheets of xlsx workbooks."""
+
+import io
+import zipfile
+
+import openpyxl
+import pytest
+from texts import edges
+
+from lsmmn.io import read_edgelist
+
+
+def workbook(*rows, merge=None, replace=()):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    if merge:
+        book.active.merge_cells(merge)
+    saved, changed = io.BytesIO(), io.BytesIO()
+    book.save(saved)
+    with zipfile.ZipFile(saved) as before, zipfile.ZipFile(changed, "w") as after:
+        for name in before.namelist():
+            part = before.read(name)
+            for old, new in replace:
+                part = part.replace(old, new)
+            after.writestr(name, part)
+    return io.BytesIO(changed.getvalue())
+
+
+@pytest.mark.parametrize(
+    ("row", "cause"),
+    [
+        (["a", "#N/A", 1], "lookup"),
+        (["a", "c", "#DIV/0!"], "spreadsheet's error"),
+        (["a", "c", "=1+1"], "never calculated"),
+        (["=B2", "=A2", "=C2"], "never calculated"),
+    ],
+)
+def test_formulas_without_a_result(row, cause):
+    with pytest.raises(ValueError, match=f"line 3.*{cause}"):
+        read_edgelist(workbook(["from", "to", "weight"], ["a", "b", 1], row))
+
+
+def test_formulas_with_a_result():
+    def with_result(result):
+        stored = [
+            (empty, b"</f><v>%d</v>" % result)
+            for empty in (b"</f><v />", b"</f><v></v>", b"</f><v/>")
+        ]
+        return workbook(["from", "to", "weight"], ["a", "b", "=1+1"], replace=stored)
+
+    assert read_edgelist(with_result(2)).values()[0, 0, 1] == 2
+    with pytest.raises(ValueError, match="never calculated"):
+        read_edgelist(with_result(0))  # XlsxWriter's placeholder
+
+
+def test_numbers_that_a_sheet_holds_as_text():
+    def weights(*cells, **options):
+        rows = [["a", end, cell] for end, cell in zip("bc", cells, strict=True)]
+        data = read_edgelist(workbook(["from", "to", "weight"], *rows), **options)
+        return data.values()[0, 0, 1:].tolist()
+
+    assert weights(1.234, 7) == weights(1.234, 7, decimal=",") == [1.234, 7]
+    assert weights("1,234", 2.5, decimal=",") == [1.234, 2.5]
+    assert weights("1,234", 2.5, decimal=".") == [1234, 2.5]
+    for cells in (("1.200", "2,5"), ("1,200", 2.5)):
+        with pytest.warns(UserWarning, match="stored as text, and on line 2"):
+            weights(*cells)
+
+
+def test_merged_cells():
+    rows = ["round", "from", "to"], ["final", "a", "b"], [None, "b", "c"], [None, "c", "a"]
+    assert read_edgelist(workbook(*rows, merge="A2:A4"), where={"round": "final"}).n_edges == 3
+    titled = workbook(["A title"], ["a", "b"], merge="A1:B1")
+    assert read_edgelist(titled, source=0, target=1, header=False).nodes == ("a", "b")
+    vast = workbook(*rows, merge="A2:A4", replace=[(b"A2:A4", b"A2:XFD1048576")])
+    with pytest.raises(ValueError, match="limit"):
+        read_edgelist(vast)
+
+
+def test_escapes_truth_values_and_strict_workbooks():
+    usual, strict = b"http://schemas.openxmlformats.org/", b"http://purl.oclc.org/ooxml/"
+    names = [
+        (usual + b"spreadsheetml/2006/main", strict + b"spreadsheetml/main"),
+        (usual + b"officeDocument/2006/relationships", strict + b"officeDocument/relationships"),
+    ]
+    rows = ["from", "to", "ok"], ["a_x000D_", "b", True], ["b", "a", True], ["b", "c", False]
+    for replace in ((), names):
+        data = read_edgelist(workbook(*rows, replace=replace), where={"ok": True})
+        assert edges(data) == {0: [("a", "b"), ("b", "a")]}
