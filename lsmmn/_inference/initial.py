@@ -7,15 +7,18 @@ from scipy import linalg, sparse
 from scipy.sparse import csgraph
 
 from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.keys import layer_slice
 from lsmmn._model.model import Model
 from lsmmn._utils.limits import require_dense
 
+COMPARED_EDGES = 1_000
 
-def summed_graph(dyads: Dyads, layer: int | None = None) -> sparse.csr_array:
-    """Return the symmetric matrix that counts the edges of each pair, in one layer or in all."""
+
+def summed_graph(dyads: Dyads, layers: list[int] | None = None) -> sparse.csr_array:
+    """Return the symmetric matrix that counts the edges of each pair, in some layers or all."""
     k, i, j = dyads.decode(dyads.edges)
-    if layer is not None:
-        i, j = i[k == layer], j[k == layer]
+    if layers is not None:
+        i, j = np.compress(np.isin(k, layers), [i, j], axis=1)
     ends = (i.astype(np.int32), j.astype(np.int32))
     graph = sparse.csr_array((np.ones(len(i)), ends), shape=(dyads.n_nodes,) * 2)
     return graph + graph.T
@@ -34,7 +37,7 @@ def given_positions(
         return None
     require_dense(4 * at.n_nodes**2, "init='geodesic'", "Use init='auto'.")
     layers = np.flatnonzero(dyads.edge_counts) if len(dyads.edges) else [0]
-    return geodesic_positions(summed_graph(dyads, int(rng.choice(layers))), at.n_components)
+    return geodesic_positions(summed_graph(dyads, [rng.choice(layers)]), at.n_components)
 
 
 def geodesic_positions(graph: sparse.csr_array, n_components: int) -> np.ndarray:
@@ -49,15 +52,26 @@ def geodesic_positions(graph: sparse.csr_array, n_components: int) -> np.ndarray
     return (vectors * np.sqrt(np.maximum(values, 0)))[:, ::-1][:, :n_components]
 
 
-def spectral_positions(
-    graph: sparse.csr_array, n_components: int, rng: np.random.Generator
-) -> np.ndarray:
+def _layers_of_liking(model: Model) -> list[int] | None:
+    """Leave out any layer that clearly avoids the reference's edges, as one of dislike does."""
+    if not model.settings.signed_distances:
+        return None
+    dyads = model.dyads
+    edges = dyads.edges[layer_slice(dyads.n_nodes, model.reference, dyads.edges)]
+    _, i, j = dyads.decode(edges[:: len(edges) // COMPARED_EDGES + 1])
+    k = np.arange(dyads.n_layers)[:, None]
+    expected = dyads.is_observed(k, i, j).sum(axis=1) * dyads.edge_counts / (dyads.counts + 1)
+    found = dyads.is_edge(k, i, j).sum(axis=1)
+    return np.flatnonzero(found >= expected - 3 * np.sqrt(expected)).tolist()
+
+
+def spectral_positions(model: Model, n_components: int, rng: np.random.Generator) -> np.ndarray:
     """Return the leading eigenvectors of the regularised random walk, with unit variance.
 
     The regularisation keeps the vectors off small components and dangling paths (Amini, Chen,
     Bickel and Levina, 2013).
     """
-    n = graph.shape[0]
+    graph, n = summed_graph(model.dyads, _layers_of_liking(model)), model.dyads.n_nodes
     degree = graph.sum(axis=1)
     damping = 0.25 * degree.mean() + 1e-3
     # A fixed number of subspace iterations: the cost follows the edges, and it cannot fail.

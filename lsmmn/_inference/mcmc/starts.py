@@ -14,7 +14,6 @@ from lsmmn._inference.initial import (
     first_state,
     given_positions,
     spectral_positions,
-    summed_graph,
 )
 from lsmmn._inference.mcmc.reparameterisation import Reparameterisation, reparameterise_for_modes
 from lsmmn._inference.options import Options
@@ -91,12 +90,12 @@ def _perturb(model: Model, states: np.ndarray, rng: np.random.Generator) -> np.n
 def _guesses(
     model: Model, tiles: Tiles, options: Options, rng: np.random.Generator
 ) -> list[np.ndarray]:
-    dyads, shape = model.dyads, (model.layout.n_nodes, model.layout.n_components)
+    shape = model.layout.n_nodes, model.layout.n_components
     if (given := given_positions(model, options.init, rng)) is not None:
         return [given]
 
     n_init = options.n_init or int(np.clip(400_000 // tiles.cost, 8, 24))
-    spectral = spectral_positions(summed_graph(dyads), min(shape[1] + 2, shape[0]), rng)
+    spectral = spectral_positions(model, min(shape[1] + 2, shape[0]), rng)
     guesses = [spectral[:, : shape[1]] + 0.05 * rng.standard_normal(shape)]
     for start in range(1, n_init):
         guess = rng.standard_normal(shape)

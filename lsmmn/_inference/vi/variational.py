@@ -10,7 +10,7 @@ import numpy as np
 from lsmmn._cython.kernels.likelihood import instruction_set
 from lsmmn._cython.mcmc.conjugate import draw_hyperparameters
 from lsmmn._inference.alignment import principal_axes
-from lsmmn._inference.initial import first_state, given_positions, spectral_positions, summed_graph
+from lsmmn._inference.initial import first_state, given_positions, spectral_positions
 from lsmmn._inference.options import Options
 from lsmmn._inference.progress import progress_bar
 from lsmmn._inference.vi.ascent import Ascent, node_spans
@@ -66,7 +66,7 @@ def _starts(model: Model, options: Options, rng: np.random.Generator) -> Iterato
     n, p = model.layout.n_nodes, model.layout.n_components
     for start in range(options.n_init or 1):
         if start < 2:
-            spectral = spectral_positions(summed_graph(model.dyads), p + 2 * start, rng)
+            spectral = spectral_positions(model, p + 2 * start, rng)
             # Eigenvectors of real networks have outliers, which would swamp the first steps.
             spectral = np.clip(spectral, -3, 3)
         shape = (spectral.shape[1], p)
