@@ -211,7 +211,9 @@ def test_parts_that_share_no_edge(method):
 
 
 def test_values_that_a_bernoulli_fit_would_waste():
-    data, _ = make_multiplex(25, 2, intercepts=7.0, family="poisson", random_state=0)
+    data, _ = make_multiplex(
+        25, 2, intercepts=7.0, distance_coef=0.4, family="poisson", random_state=0
+    )
     assert about("threshold", advised(data, "vi")[1])
     follow(data, "ignores the values.*family='negative_binomial'.*threshold")
     assert not [each for each in advised(data.threshold(200))[1] if "values" in each]
@@ -220,7 +222,13 @@ def test_values_that_a_bernoulli_fit_would_waste():
 @pytest.mark.parametrize("pair_effects", [False, True])
 def test_overdispersed_counts(pair_effects):
     # Stronger pair effects in such counts get the advice that the next test expects.
-    size = {"n_nodes": 18, "n_layers": 3, "intercepts": 2.5, "pair_effects": pair_effects and 0.5}
+    size = {
+        "n_nodes": 18,
+        "n_layers": 3,
+        "intercepts": 2.5,
+        "distance_coef": 0.7,
+        "pair_effects": pair_effects and 0.5,
+    }
     even, _ = make_multiplex(family="poisson", random_state=0, **size)
     terms = {"family": "poisson", "pair_effects": pair_effects, "n_warmup": 60, "n_draws": 40}
     assert not about("vary more", advised(even, **terms)[1])
@@ -230,16 +238,22 @@ def test_overdispersed_counts(pair_effects):
 
 
 def test_counts_that_are_too_sharp_for_pair_effects():
-    data, _ = make_multiplex(14, 3, family="poisson", intercepts=3, pair_effects=1, random_state=0)
+    data, _ = make_multiplex(
+        14, 3, family="poisson", intercepts=3, distance_coef=0.2, pair_effects=1, random_state=0
+    )
     terms = {"family": "poisson", "pair_effects": True, "n_warmup": 40, "n_draws": 20}
     follow(data, "seven values.*pair_effects=False and family='negative_binomial'", **terms)
 
 
 def test_a_remedy_leaves_the_other_layers_their_families():
-    data, _ = make_multiplex(16, 2, family={0: "lognormal"}, intercepts=[9.0, 1.0], random_state=0)
+    data, _ = make_multiplex(
+        16, 2, family={0: "lognormal"}, intercepts=[9.0, 1.0], distance_coef=0.4, random_state=0
+    )
     follow(data, "family={0: 'lognormal'}")
     families = {0: "negative_binomial", 1: "lognormal"}
-    data, _ = make_multiplex(16, 2, family=families, intercepts=3.0, random_state=0)
+    data, _ = make_multiplex(
+        16, 2, family=families, intercepts=4.0, distance_coef=0.4, random_state=0
+    )
     follow(data, re.escape(f"family={families}"), family=families | {0: "poisson"})
 
 

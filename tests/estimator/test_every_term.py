@@ -109,7 +109,7 @@ def test_score_and_criteria_equal_the_naive_likelihood(case):
     assert model.score(rows[[list(rows.dyads).index((layer, i, j))]]) == pytest.approx(expected)
     assert model.waic().pointwise[row] == pytest.approx(expected - values.var())
     exported = model.to_arviz(log_likelihood=True).log_likelihood["y"]
-    assert_allclose(exported.sel(dyad=f"{layer}: {i} -> {j}").values.ravel(), values)
+    assert_allclose(exported.sel(dyad=f"{layer}: {i} -> {j}").values.ravel(), values, atol=1e-12)
 
     pairs = by_draw(model)[:, *np.triu_indices(N, 1)]
     fitted = logsumexp(pairs, axis=0) - np.log(len(pairs))

@@ -13,7 +13,6 @@ from scipy import sparse
 from small_fits import converged, fit
 
 from lsmmn.datasets import make_multiplex
-from lsmmn.metrics import procrustes_correlation
 
 pytestmark = any_advice
 
@@ -110,5 +109,7 @@ def test_the_order_of_nodes_and_layers_does_not_matter(plain, nodes, layers):
     assert plain.score(shuffled) == pytest.approx(plain.score(plain._fit.data))
     assert_array_equal(plain.transform(shuffled), plain.embedding_[nodes])
     model = converged(shuffled, reference=0)
-    assert procrustes_correlation(model, plain) > 0.99
+    # Not the maps, each of which may show another mode.
+    chance = plain.predict_proba()[np.ix_(layers, nodes, nodes)]
+    assert_allclose(model.predict_proba(), chance, atol=0.06)
     assert_allclose(model.intercepts_, plain.intercepts_[layers], atol=0.1)

@@ -47,10 +47,11 @@ def coefficients(model, reference):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_hmc(eurovision, references, name):
+def test_hmc(eurovision, references, name, monkeypatch):
     reference = references[name]
     # The distances err together, so their mean score is noisy unless the chains are long.
-    model = fit(eurovision, reference, n_draws=1_500, random_state=0)
+    monkeypatch.setattr("lsmmn._inference.mcmc.convergence.MIN_ESS", 1_200)
+    model = fit(eurovision, reference, random_state=0)
     draws, mean, sd = coefficients(model, reference)
     assert model.converged_
     assert np.abs((draws.mean(axis=(0, 1)) - mean) / sd).max() < 0.25

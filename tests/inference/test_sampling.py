@@ -109,13 +109,13 @@ def test_settings_shape_the_draws(data):
     assert model.diagnostics_["n_iterations"] == 80
     assert np.all(model.draws_["beta"][..., 1] == 1)
     assert_allclose(model.draws_["alpha"][..., 1], np.log(density / (1 - density)) + 2)
-    bounded = LatentSpaceMultiplex(prior=Prior(intercept_lower_bound=2.0), **SHORT).fit(data)
-    assert bounded.draws_["alpha"].min() >= 2 > model.intercepts_.max()
+    bounded = LatentSpaceMultiplex(prior=Prior(intercept_lower_bound=6.0), **SHORT).fit(data)
+    assert bounded.draws_["alpha"].min() >= 6 > model.intercepts_.max()
 
 
 @pytest.mark.parametrize("method", ["hmc", "gibbs", "vi"])
 def test_other_starts(method):
-    data, truth = make_multiplex(40, 3, random_state=1)
+    data, truth = make_multiplex(40, 3, intercepts=2.0, distance_coef=0.7, random_state=1)
     usual = LatentSpaceMultiplex(random_state=0).fit(data)
     for init in ("geodesic", dict(enumerate(truth.z))):
         model = LatentSpaceMultiplex(method=method, init=init, random_state=0).fit(data)

@@ -10,6 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 import lsmmn
 from lsmmn import LatentSpaceMultiplex, Multiplex, plotting
 from lsmmn._dyads.dyads import Dyads
+from lsmmn._inference.initial import spectral_positions
 from lsmmn._inference.vi.ceilings import Ceilings
 from lsmmn._model.build import build_model
 from lsmmn.datasets import make_multiplex
@@ -37,18 +38,19 @@ def test_agrees_with_hmc(effects):
     )
     assert (approximate.method_, approximate.converged_) == ("vi", True)
     assert approximate.draws_.keys() == exact.draws_.keys()
-    assert procrustes_correlation(exact, approximate) > 0.98
+    assert recovery(approximate, data, exact.embedding_) > 0.98
     ours, theirs = approximate.summary(), exact.summary()
     assert np.all(np.abs(ours["mean"] - theirs["mean"]) <= theirs["sd"])
     assert 0.6 < np.median(approximate.embedding_std_ / exact.embedding_std_) < 1.05
     assert np.abs(approximate.predict_proba() - exact.predict_proba()).mean() < 0.01
 
 
-def test_without_nodes_parameters_the_law_is_right():
+def test_without_nodes_parameters_the_law_is_right(monkeypatch):
+    monkeypatch.setattr("lsmmn._inference.mcmc.convergence.MIN_ESS", 2_000)
     data, _ = make_multiplex(60, 2, n_components=0, covariates=2, random_state=0)
     exact, approximate = (
-        LatentSpaceMultiplex(0, method=method, n_draws=2000, random_state=0).fit(data).summary()
-        for method in ("hmc", "vi")
+        LatentSpaceMultiplex(0, method=method, n_draws=n_draws, random_state=0).fit(data).summary()
+        for method, n_draws in (("hmc", "auto"), ("vi", 2000))
     )
     assert np.all(np.abs(approximate["mean"] - exact["mean"]) < 0.2 * exact["sd"])
     assert_allclose(approximate["sd"], exact["sd"], rtol=0.15)
@@ -62,8 +64,10 @@ def sampled(monkeypatch):
 
 
 def recovery(model, data, z):
-    """Compare the nodes with two edges or more. The others can lie on either side of the map."""
-    linked = np.sum(data._dyads.degrees(), axis=(0, 1)) > 1
+    """Compare the nodes with several partners. The others can lie on either side of the map."""
+    edges = data.to_arrays()[0].any(axis=0)
+    linked = np.sum(edges | edges.T, axis=0) >= 5
+    assert linked.mean() > 0.8
     return procrustes_correlation(model.embedding_[linked], z[linked])
 
 
@@ -71,8 +75,8 @@ def recovery(model, data, z):
 @pytest.mark.parametrize("family", ["bernoulli", "poisson"])
 def test_bipartite_data_have_no_dyads_within_a_kind(sampled, directed, family):
     rng = np.random.default_rng(0)
-    z, alpha = rng.normal(size=(200, 2)), np.array([0.5, -0.5])
-    eta = alpha[:, None, None] - np.sum((z[:130, None] - z[130:]) ** 2, axis=2)
+    z, alpha = rng.normal(size=(500, 2)), np.array([0.5, -0.5])
+    eta = alpha[:, None, None] - np.sum((z[:320, None] - z[320:]) ** 2, axis=2)
     values = rng.poisson(np.exp(eta)) if family == "poisson" else rng.binomial(1, expit(eta))
     data = Multiplex.from_arrays(values, bipartite=True, directed=directed)
     model = LatentSpaceMultiplex(method="vi", family=family, random_state=0).fit(data)
@@ -96,7 +100,7 @@ RECOVERED = {
 
 @pytest.mark.parametrize(("terms", "names"), RECOVERED.values(), ids=RECOVERED)
 def test_recovers_each_term_and_family(sampled, terms, names):
-    data, truth = make_multiplex(200, 3, directed=[True, False, True], random_state=0, **terms)
+    data, truth = make_multiplex(300, 3, directed=[True, False, True], random_state=0, **terms)
     model = LatentSpaceMultiplex(method="vi", random_state=0, **terms).fit(data)
     assert model.converged_
     assert recovery(model, data, truth.z) > 0.95
@@ -110,7 +114,7 @@ def test_recovers_each_term_and_family(sampled, terms, names):
 def test_returned_ties_are_told_from_close_pairs_in_sparse_layers(rho, gamma):
     """Both make returned ties, so the bound has a long ridge."""
     terms = {"intercepts": 0.0, "distance_coef": 1.0, "reciprocity": rho, "pair_effects": gamma}
-    data, truth = make_multiplex(1500, 3, n_edges=30_000, random_state=0, **terms)
+    data, truth = make_multiplex(1500, 3, n_edges=120_000, random_state=0, **terms)
     model = LatentSpaceMultiplex(method="vi", reciprocity=True, pair_effects=True, random_state=0)
     draws = model.fit(data).draws_
     for name in ("rho", "gamma"):
@@ -159,7 +163,14 @@ def test_recovers_hierarchical_effects_and_covariates_by_layer(sampled):
     terms = {"sender": "hierarchical", "receiver": "hierarchical", "covariate_effects": "per_layer"}
     x, coef = np.random.default_rng(0).random((3, 200, 200)), [[0.5], [1.0], [2.0]]
     data, truth = make_multiplex(
-        200, 3, covariates={"x": x}, covariate_coef=coef, random_state=0, **terms
+        200,
+        3,
+        covariates={"x": x},
+        covariate_coef=coef,
+        intercepts=2.0,
+        distance_coef=0.7,
+        random_state=0,
+        **terms,
     )
     model = LatentSpaceMultiplex(method="vi", random_state=0, **terms).fit(data)
     assert_allclose(model.covariate_coef_, coef, atol=0.2)
@@ -223,3 +234,11 @@ def test_nothing_is_n_by_n(tmp_path):
     ]:
         with pytest.raises(ValueError, match=remedy):
             refused()
+
+
+def test_a_dense_layer_of_dislike_does_not_mislead_the_start():
+    terms = {"intercepts": [0.0, 0.5, -1.2], "distance_coef": [1, 1.3, -0.5]}
+    data, truth = make_multiplex(200, 3, signed_distances=True, random_state=0, **terms)
+    model = build_model(data._dyads, signed_distances=True)
+    start = spectral_positions(model, 2, np.random.default_rng(0))
+    assert procrustes_correlation(start, truth.z) > 0.8

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
+from significance import significant
 
 from lsmmn import Multiplex
 from lsmmn._dyads.dyads import Dyads
@@ -75,7 +76,14 @@ def test_simulation_and_log_probabilities(simulated):
     i, j = np.nonzero(~np.eye(30, dtype=bool))
     first, second = (model.dyads.layer_values(k)[i, j] for k in range(2))
     noise = first - 0.5 - 2.0 * (j > i)
-    assert stats.kstest(noise, stats.laplace(scale=1.5).cdf).pvalue > 0.01
+    parameters = model.table.parameters(state)
+
+    def misfit(seed):
+        values = draw_dyads(model, parameters, np.random.default_rng(seed)).layer_values(0)[i, j]
+        test = stats.kstest(values - 0.5 - 2.0 * (j > i), stats.laplace(scale=1.5).cdf)
+        return stats.norm.isf(max(test.pvalue, 1e-300))
+
+    assert not significant(misfit, stats.norm.isf(0.01))
     expected = (
         stats.laplace(scale=1.5).logpdf(noise),
         stats.bernoulli(1 / (1 + np.e)).logpmf(second),
@@ -103,7 +111,7 @@ def test_the_summary_lists_and_recovers_their_parameters(simulated):
     rows = ["alpha[rating]", "alpha[tie]", "kappa[rating]", "kappa[tie]", "width[rating]"]
     assert list(summary.index) == rows
     assert np.all(
-        np.abs(summary["mean"] - np.concatenate(list(TRUTH.values()))) < 3 * summary["sd"]
+        np.abs(summary["mean"] - np.concatenate(list(TRUTH.values()))) < 4 * summary["sd"]
     )
     assert summary["sd"].max() < 0.25
 

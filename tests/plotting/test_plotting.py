@@ -91,10 +91,9 @@ def test_figures_show_the_posterior(plain):
     edges = plotting.plot_layer(plain, 1).artists_["edges"].get_segments()
     assert len(edges) == plain._fit.data[1].n_edges
     image = plotting.plot_distances(plain, clusters=np.arange(24) == 0).artists_["image"]
-    expected = np.sqrt(
-        np.mean(np.sum((z + plain.embedding_ - plain.draws_["z"][..., :1, :]) ** 2, -1), (0, 1))
-    )
-    assert_allclose(np.sort(image.get_array()[-1]), np.sort(expected), atol=0.15)
+    drawn = plain._fit.posterior.pooled("z", 100)
+    expected = np.sqrt(np.mean(np.sum((drawn - drawn[:, :1]) ** 2, -1), 0))
+    assert_allclose(np.sort(image.get_array()[-1]), np.sort(expected), atol=1e-6)
 
 
 def test_misuse(plain):

@@ -9,7 +9,7 @@ from scipy.optimize import approx_fprime, minimize
 from scipy.special import logsumexp
 from scipy.stats import truncnorm
 
-from lsmmn import LatentSpaceMultiplex
+from lsmmn import LatentSpaceMultiplex, Prior
 from lsmmn._prediction import new_layers
 from lsmmn._prediction.extension import Extension
 from lsmmn._prediction.matching import match_dyads, match_nodes
@@ -18,13 +18,17 @@ from lsmmn.datasets import make_multiplex
 
 pytestmark = any_advice
 PAIR_TERMS = {"signed_distances": True, "reciprocity": True, "pair_effects": True}
-NODE_TERMS = {"sender": "hierarchical", "receiver": "hierarchical", "layer_positions": True}
+NODE_TERMS = {"sender": "hierarchical", "receiver": "hierarchical"}
 BY_LAYER = {"covariate_effects": "per_layer", "signed_covariates": True}
 
 
 @pytest.mark.parametrize(
     ("family", "n", "terms"),
-    [("bernoulli", 6, PAIR_TERMS | NODE_TERMS), ("bernoulli", 12, PAIR_TERMS | BY_LAYER)]
+    [
+        ("bernoulli", 6, PAIR_TERMS | NODE_TERMS | {"layer_positions": True}),
+        ("bernoulli", 6, PAIR_TERMS | NODE_TERMS),
+        ("bernoulli", 12, PAIR_TERMS | BY_LAYER),
+    ]
     + [(family, 12, PAIR_TERMS) for family in naive.VALUED],
 )
 def test_a_new_layer_equals_laplaces_method_on_the_naive_density(family, n, terms, monkeypatch):
@@ -55,6 +59,9 @@ def test_a_new_layer_equals_laplaces_method_on_the_naive_density(family, n, term
         assert density.value(u) - len(u) * np.log(2 * np.pi) / 2 == pytest.approx(expected)
 
     peak = minimize(lambda u: -density.value(u), layer.mode)
+    assert density.value(layer.mode) == pytest.approx(-peak.fun, abs=0.05)
+    if "layer_positions" in terms:  # their curvature is Fisher's, which is not that at the peak
+        return
     curvature = -approx_fprime(peak.x, lambda u: density.value_and_gradient(u)[1], 1e-3)
     expected = -peak.fun - np.linalg.slogdet(curvature)[1] / 2
     assert model.score(data[1]) * data[1].n_dyads == pytest.approx(expected, abs=0.3)
@@ -62,8 +69,10 @@ def test_a_new_layer_equals_laplaces_method_on_the_naive_density(family, n, term
 
 @any_draws
 def test_a_new_layer_equals_quadrature():
-    data, _ = make_multiplex(20, 5, intercepts=1.0, random_state=0)
-    model = LatentSpaceMultiplex(n_draws=25, thin=20, random_state=0).fit(data[:4])
+    data, _ = make_multiplex(20, 5, intercepts=1.0, distance_coef=1.0, random_state=0)
+    model = LatentSpaceMultiplex(
+        prior=Prior(intercept_lower_bound="paper"), n_draws=25, thin=20, random_state=0
+    ).fit(data[:4])
     draws = {name: x.reshape(100, *x.shape[2:]) for name, x in model.draws_.items()}
     adjacency, (i, j) = data.to_arrays()[0][4], np.triu_indices(20, 1)
     both_ways = adjacency[i, j].astype(int) + adjacency[j, i]

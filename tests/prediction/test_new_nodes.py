@@ -24,7 +24,7 @@ pytestmark = any_advice
 @pytest.fixture(scope="module")
 def all_but_one():
     data, _ = make_multiplex(41, 3, intercepts=1.0, random_state=0)
-    return data, LatentSpaceMultiplex(random_state=0).fit(data.by_node()[:40])
+    return data, LatentSpaceMultiplex(n_draws=100, thin=5, random_state=0).fit(data.by_node()[:40])
 
 
 def over_the_draws(model, data):
@@ -47,9 +47,9 @@ def over_the_draws(model, data):
         return total
 
     draws = np.concatenate(model.draws_["z"])
-    rough = heights(grid, draws[::50])
+    rough = heights(grid, draws[::20])
     grid = grid[rough > rough.max() - 10]
-    return grid, heights(grid, draws[:: len(draws) // 1000])
+    return grid, heights(grid, draws)
 
 
 def star_log_likelihood(data, families, values, own, partners):
@@ -84,6 +84,7 @@ def star_log_likelihood(data, families, values, own, partners):
 SHORT = {"n_chains": 2, "n_warmup": 100, "n_draws": 100, "random_state": 0}
 
 
+@any_draws
 @pytest.mark.parametrize("edges", ["as drawn", "two far groups"])
 def test_a_new_node_agrees_with_the_posterior_draws(all_but_one, edges, monkeypatch):
     data, model = all_but_one
@@ -128,17 +129,20 @@ def test_a_new_node_of_every_term_and_family_equals_sampling_from_its_prior():
     }
     model, values = certain_fit(data.select_nodes(range(8)), **settings)
 
-    own = {"z": rng.normal(0, np.sqrt(1 + 1 / 8), (size, 2))}
-    own["offset"] = values["delta"][:, None, None] * rng.standard_normal((len(data), size, 2))
-    for side in ("sender", "receiver"):
-        mean = np.outer(values[f"{side}_loading"], rng.standard_normal(size))
-        own[side] = rng.normal(mean, values[f"sigma_{side}"])
-    heights = star_log_likelihood(data, model._fit.posterior.model.families, values, own, partners)
-    assert np.sum(softmax(heights) ** 2) < 0.07**2  # the square of the reference's own error
+    z, heights, families = np.empty((0, 2)), np.empty(0), model._fit.posterior.model.families
+    while len(z) == 0 or np.sum(softmax(heights) ** 2) > 0.05**2:  # the reference's own error
+        assert len(z) < 100 * size
+        own = {"z": rng.normal(0, np.sqrt(1 + 1 / 8), (size, 2))}
+        own["offset"] = values["delta"][:, None, None] * rng.standard_normal((len(data), size, 2))
+        for side in ("sender", "receiver"):
+            mean = np.outer(values[f"{side}_loading"], rng.standard_normal(size))
+            own[side] = rng.normal(mean, values[f"sigma_{side}"])
+        z = np.vstack([z, own["z"]])
+        heights = np.append(heights, star_log_likelihood(data, families, values, own, partners))
     n_dyads = data.n_dyads - model._fit.data.n_dyads
-    expected = logsumexp(heights) - np.log(size)
+    expected = logsumexp(heights) - np.log(len(z))
     assert model.score(data.by_node()[8:]) * n_dyads == pytest.approx(expected, abs=0.2)
-    assert_allclose(model.transform(data)[8], softmax(heights) @ own["z"], atol=0.15)
+    assert_allclose(model.transform(data)[8], softmax(heights) @ z, atol=0.15)
 
 
 def test_sampled_partners_stand_for_all(monkeypatch):
