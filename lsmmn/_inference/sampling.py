@@ -46,9 +46,6 @@ JUMP_SHARE = 0.5  # of an iteration's cost, at most; each retuning allows four t
 # Chains that must grow by more than this are tuned again. Their draws are then a small loss.
 STUCK = 3.0
 MAX_RETUNINGS = 3
-SHORTER_STEP = (
-    0.7  # after divergences, which warm-up misses if they lie in a mode that it never saw
-)
 STATISTIC_TYPES = {"diverging": bool, "n_steps": int}
 
 # The cap on an automatic fit. It counts work, not time, so that a seed fixes the result.
@@ -114,18 +111,10 @@ def _sample(
         else:
             done = run.until_length(options.n_draws, not may_retune)
         work += 4 * run.n_iterations * plan.cost
-        affordable = work < MAX_WORK / 4
-        if (
-            done
-            and run.diverges
-            and affordable
-            and options.n_draws is None
-            and n_retunings <= MAX_RETUNINGS
-        ):
-            hmc: Any = run.plan.transition
-            plan = replace(
-                run.plan, transition=replace(hmc, step_size=SHORTER_STEP * hmc.step_size)
-            )
+        affordable = work < MAX_WORK / 4 and n_retunings <= MAX_RETUNINGS
+        if done and run.diverges and affordable and options.n_draws is None:
+            assert isinstance(run.plan.transition, HamiltonianTransition)
+            plan = replace(run.plan, transition=run.plan.transition.after_divergences())
             continue
         if done or search is None:
             break

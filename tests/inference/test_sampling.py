@@ -16,6 +16,7 @@ from lsmmn import LatentSpaceMultiplex, ModelSearch, Prior
 from lsmmn._inference import sampling
 from lsmmn._inference.alignment import align
 from lsmmn._inference.mcmc.convergence import Verdict
+from lsmmn._inference.mcmc.hmc import HamiltonianTransition
 from lsmmn._inference.multimodal.modes import find_modes
 from lsmmn.datasets import make_multiplex
 from lsmmn.metrics import procrustes_correlation
@@ -225,3 +226,19 @@ def test_progress_bar(data, capsys, method):
     assert capsys.readouterr().err == ""
     LatentSpaceMultiplex(method=method, verbose=True, **SHORT).fit(data)
     assert ("R-hat" if method == "hmc" else "lower bound") in capsys.readouterr().err
+
+
+@any_draws
+def test_chains_that_diverge_are_tuned_again(data, monkeypatch):
+    adapted, verdicts = HamiltonianTransition.adapted, iter([True, True])
+
+    def remember(self, *arguments):
+        tuned.append(adapted(self, *arguments))
+        return tuned[-1]
+
+    tuned = []
+    monkeypatch.setattr(HamiltonianTransition, "adapted", remember)
+    monkeypatch.setattr(sampling._Run, "diverges", property(lambda _: next(verdicts, False)))
+    model = LatentSpaceMultiplex(init="geodesic", random_state=0).fit(data)
+    assert model.diagnostics_["step_size"] <= 0.7 * tuned[-1].step_size
+    assert model.diagnostics_["n_warmup"] >= 200 + 2 * 500

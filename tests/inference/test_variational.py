@@ -40,7 +40,12 @@ def test_agrees_with_hmc(effects):
     assert approximate.draws_.keys() == exact.draws_.keys()
     assert recovery(approximate, data, exact.embedding_) > 0.98
     ours, theirs = approximate.summary(), exact.summary()
-    assert np.all(np.abs(ours["mean"] - theirs["mean"]) <= theirs["sd"])
+    # The data tell only the sum of an intercept and the mean of its node effects.
+    gaps = ours["mean"] - theirs["mean"]
+    for name in effects:
+        shift = getattr(approximate, f"{name}_effects_") - getattr(exact, f"{name}_effects_")
+        gaps.iloc[:3] += shift.mean(axis=-1)
+    assert np.all(np.abs(gaps) <= theirs["sd"])
     assert 0.6 < np.median(approximate.embedding_std_ / exact.embedding_std_) < 1.05
     assert np.abs(approximate.predict_proba() - exact.predict_proba()).mean() < 0.01
 

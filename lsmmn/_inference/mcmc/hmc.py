@@ -23,6 +23,7 @@ SHORTEST_DURATION = 1.4
 # A node that jumps has a spread far beyond its room in any one place. Its inverse mass stays within
 # this many times that room, or it would shorten every other node's steps.
 WIDEST_VARIANCE = 2.0
+SHORTER_STEP = 0.7
 
 
 @dataclass(frozen=True)
@@ -90,6 +91,12 @@ class HamiltonianTransition:
             dense_sqrt=dense_sqrt,
             low_rank=low_rank,
         )
+
+    def after_divergences(self) -> HamiltonianTransition:
+        """The low-rank part diverges at any step where a thin map turns over, so it goes first."""
+        if self.low_rank:
+            return replace(self, low_rank=None)
+        return replace(self, step_size=SHORTER_STEP * self.step_size)
 
     def report(self, tallies: dict[str, np.ndarray]) -> dict[str, Any]:
         trajectories = tallies["trajectory"][1]
