@@ -1,7 +1,5 @@
 """The estimator's fitted attributes, from a fit."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from dataclasses import asdict
 from typing import Any

@@ -1,7 +1,5 @@
 """Results in the forms that networkx uses."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Mapping
 from numbers import Integral, Real
 from typing import Any

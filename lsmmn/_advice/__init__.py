@@ -5,8 +5,6 @@ the data. If the model is right, a draw explains them as the true parameters wou
 chance of a false alarm is known without any simulation.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from lsmmn._advice.convergence import warn_if_unconverged

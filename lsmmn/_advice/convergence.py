@@ -1,7 +1,5 @@
 """Warnings that the inference did not meet its stopping rule, and what to do."""
 
-from __future__ import annotations
-
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 

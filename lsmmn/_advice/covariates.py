@@ -1,7 +1,5 @@
 """Covariates whose coefficients the data cannot identify, or the priors hold back."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What the checks share: how much they look at, and how much evidence they ask for."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from lsmmn._data.labels import preview

@@ -1,7 +1,5 @@
 """Which way the data would move a coefficient, if no prior or bound held it back."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from lsmmn._advice.evidence import CHECKED_CELLS, some_draws

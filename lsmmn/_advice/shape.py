@@ -1,7 +1,5 @@
 """Whether the graph can hold a map together, and whether each layer can follow that map."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph

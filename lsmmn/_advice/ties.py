@@ -1,7 +1,5 @@
 """Patterns among the edges that the model has no term for: hubs, and returned ties."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from lsmmn._advice.evidence import (

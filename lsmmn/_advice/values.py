@@ -1,7 +1,5 @@
 """Families that waste the edges' values, misjudge them, or do not suit the pair effects."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from lsmmn._advice.evidence import (

@@ -1,7 +1,5 @@
 """Read clusters in the forms that scikit-learn, networkx and pandas give them."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterator, Set, ValuesView
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The one place where any accepted input becomes a ``Multiplex``."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence, ValuesView
 from os import PathLike
 from typing import Any

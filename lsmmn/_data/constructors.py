@@ -1,7 +1,5 @@
 """The public ways to make a multiplex: each hands its input to an adapter, and the builder."""
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterable, Iterator
 from typing import Any, Self

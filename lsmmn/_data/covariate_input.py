@@ -1,7 +1,5 @@
 """Reading covariates in every accepted form, and checking them against the observations."""
 
-from __future__ import annotations
-
 from collections.abc import Container, Hashable, Mapping
 from itertools import count
 from typing import Any

@@ -1,7 +1,5 @@
 """Masks given by the user, in which True means observed."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

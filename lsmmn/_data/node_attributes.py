@@ -1,7 +1,5 @@
 """Values attached to nodes."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Hashable, Mapping, Sized
 from typing import Any

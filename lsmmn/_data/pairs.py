@@ -1,7 +1,5 @@
 """Chosen dyads, as a list of pairs or as a table."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """A fixed pseudo-random order of any number of things, without a table."""
 
-from __future__ import annotations
-
 import numpy as np
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)

@@ -1,7 +1,5 @@
 """A label is a name: marks for "missing" are none, and one name should have one spelling."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Collection, Hashable, Iterable, Sequence

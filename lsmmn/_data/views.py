@@ -1,7 +1,5 @@
 """Views of a multiplex whose rows are nodes or dyads, so that scikit-learn can split it."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from typing import Any, Generic, NoReturn, Protocol, Self, TypeVar
 

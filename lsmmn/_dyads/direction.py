@@ -1,7 +1,5 @@
 """The same observations as a directed layer, or as an undirected one."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from lsmmn._dyads.dyads import Dyads

@@ -1,7 +1,5 @@
 """Sets of dyads as sorted int64 keys, ``(k * n + i) * n + j`` for layer k, from i, to j."""
 
-from __future__ import annotations
-
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,7 +1,5 @@
 """The dyads that presence allows, numbered in key order without listing them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 

@@ -1,7 +1,5 @@
 """A weighted stand-in for all observed dyads, for data too large to enumerate."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """New canonical ``Dyads`` from old: fewer dyads, nodes or layers, or layers put together."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from typing import Any
 

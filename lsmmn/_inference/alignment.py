@@ -1,7 +1,5 @@
 """Turn draws of the positions onto one picture. They are never rescaled."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from lsmmn._dyads.dyads import Dyads

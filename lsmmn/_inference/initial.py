@@ -1,7 +1,5 @@
 """First guesses at the positions and the coefficients."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import csgraph

@@ -1,7 +1,5 @@
 """Choose a method that suits the size of the problem, and run it."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

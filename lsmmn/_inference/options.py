@@ -1,7 +1,5 @@
 """How a fit is run."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

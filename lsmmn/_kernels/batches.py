@@ -10,8 +10,6 @@ less the sum of softplus(eta) over the observed dyads. Submatrices estimate the 
 hidden dyads are then taken away exactly. ``pair_batches.py`` plans for the other.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Pack observed dyads for the binomial kernel (see ``_cython/kernels/binomial.h``)."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """Pack a model's observed dyads for the kernel that suits it."""
 
-from __future__ import annotations
-
 from typing import Literal
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What it costs to visit every dyad, known before any is packed."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from lsmmn._kernels.binomial_tiles import is_symmetric

@@ -11,8 +11,6 @@ Reid and Firth, 2011): it keeps the law of every dyad, and drops the dependence 
 groups.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple

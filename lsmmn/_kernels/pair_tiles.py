@@ -1,7 +1,5 @@
 """Pack observed dyads by pair, for the pairwise kernel (see ``_cython/kernels/pairwise.h``)."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple

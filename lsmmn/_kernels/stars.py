@@ -1,7 +1,5 @@
 """A new node's dyads with the fitted nodes, packed by pair for the pairwise kernel."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """The table of parameter blocks. The state vector, its prior and the named draws follow from it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace

@@ -1,7 +1,5 @@
 """Put terms and families together into a model of some data."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

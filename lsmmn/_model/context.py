@@ -1,7 +1,5 @@
 """All that a term or a family may read of the model that holds it."""
 
-from __future__ import annotations
-
 from typing import Any, Protocol
 
 import numpy as np

@@ -5,8 +5,6 @@ shaped (..., m, draws), ``y`` is (m, 1), and ``own(name)`` gives a block of the 
 the m dyads.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial

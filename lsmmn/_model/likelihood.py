@@ -4,8 +4,6 @@ Where the model couples a pair, a dyad's law is given the other observed dyads o
 ``model.dyads``, and never given itself.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 from functools import partial
 

@@ -4,8 +4,6 @@ It is normal around the origin, with independent axes, so the centre of the map 
 all else and the samplers set it to 0. With axes of one scale it also lets the map turn freely.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Which layer has the clearest map, judged before any fit."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import sparse
 

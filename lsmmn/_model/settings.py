@@ -1,7 +1,5 @@
 """Which terms and families a model has."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 from lsmmn._model.prior import Prior

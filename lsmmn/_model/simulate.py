@@ -4,8 +4,6 @@ A Poisson process hits (i, j) at a rate of at least exp(eta), which is at least 
 Only the dyads that it hits can then be edges.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import NamedTuple
 

@@ -4,8 +4,6 @@ DIC is from Spiegelhalter, Best, Carlin and van der Linde (2002). The other two 
 Gelman and Gabry (2017).
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field
 
 import numpy as np

@@ -1,7 +1,5 @@
 """How many axes of the map the data determine."""
 
-from __future__ import annotations
-
 import numpy as np
 
 # An axis is kept if the nodes' means hold this share of its variance, and their uncertainty the

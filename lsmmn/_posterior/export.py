@@ -1,7 +1,5 @@
 """The posterior as ArviZ data."""
 
-from __future__ import annotations
-
 from numbers import Real
 from typing import Any
 

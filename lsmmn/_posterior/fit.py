@@ -1,7 +1,5 @@
 """A posterior together with the data that it explains."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 from lsmmn._data import Multiplex

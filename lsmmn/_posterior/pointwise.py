@@ -1,7 +1,5 @@
 """What the draws say about each dyad or pair, a batch at a time."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -4,8 +4,6 @@ ArviZ smooths one observation at a time, and a multiplex has tens of thousands. 
 block of them in compiled loops, and the tests hold it to ArviZ's numbers.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from lsmmn._cython.diagnostics.pointwise import smooth_and_average

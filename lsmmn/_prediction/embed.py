@@ -1,7 +1,5 @@
 """Positions for the nodes of new input."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

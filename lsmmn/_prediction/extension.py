@@ -1,7 +1,5 @@
 """A fitted model and its draws, widened to the new layers of some input."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

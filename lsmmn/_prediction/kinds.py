@@ -1,7 +1,5 @@
 """The two kinds of node of a bipartite fit, carried over to new input."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from lsmmn._data.labels import Labels, preview

@@ -5,8 +5,6 @@ dyads in the fit. Terms and families are only evaluated: derivatives that they d
 from finite differences.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from functools import partial
 

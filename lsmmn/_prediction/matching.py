@@ -1,7 +1,5 @@
 """The one place where the nodes, layers and covariates of new input meet those of a fit."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from itertools import chain

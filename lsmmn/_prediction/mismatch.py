@@ -1,7 +1,5 @@
 """Warnings for input that matches a fit, but probably not as the user means."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -3,8 +3,6 @@
 The method is Laplace's (Tierney and Kadane, 1986).
 """
 
-from __future__ import annotations
-
 from functools import partial
 
 import numpy as np

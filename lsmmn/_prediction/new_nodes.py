@@ -4,8 +4,6 @@ The coefficients stand at their posterior means, since all dyads of a fit go int
 partners, which are no better known than the new node will be, range over their draws.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import NamedTuple
 

@@ -6,8 +6,6 @@ pair's probability is thereby averaged over the draws. The likelihood is raised 
 to a power of 1, so that the particles divide among all the places where the node may be.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

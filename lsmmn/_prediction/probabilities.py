@@ -1,7 +1,5 @@
 """Posterior-predictive probabilities and means of single dyads."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from lsmmn._model.likelihood import Law, log_mean_exp

@@ -1,7 +1,5 @@
 """Data drawn from the posterior predictive distribution."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -4,8 +4,6 @@ First come the dyads among fitted nodes, then those that join a new node to them
 new nodes. What is new is integrated out where it first appears, and conditioned on afterwards.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

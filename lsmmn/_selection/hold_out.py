@@ -1,7 +1,5 @@
 """A test set for link prediction whose size follows the edges."""
 
-from __future__ import annotations
-
 from numbers import Real
 from typing import Any
 

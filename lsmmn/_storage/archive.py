@@ -1,7 +1,5 @@
 """The container: written whole or not at all, and read within limits."""
 
-from __future__ import annotations
-
 import io
 import json
 import math

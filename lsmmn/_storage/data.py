@@ -1,7 +1,5 @@
 """The multiplex in a saved model: its part of the header, and its arrays."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """What a saved model holds. ``docs/results.rst`` describes the format."""
 
-from __future__ import annotations
-
 import tokenize
 import zipfile
 import zlib

@@ -1,7 +1,5 @@
 """The posterior's part of a saved model, and how that of format 1 is brought up to date."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any

@@ -1,7 +1,5 @@
 """Python values in JSON. What JSON lacks becomes an object with one key, the type's tag."""
 
-from __future__ import annotations
-
 import datetime
 import math
 from collections.abc import Callable, Mapping

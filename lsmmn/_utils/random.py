@@ -1,7 +1,5 @@
 """The meaning of ``random_state``."""
 
-from __future__ import annotations
-
 from numbers import Integral
 from typing import Any
 

@@ -1,7 +1,5 @@
 """All that we read of scikit-learn beyond its public interface. We survive its loss."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from sklearn import get_config

@@ -4,8 +4,6 @@
 constraint of this module or a name in ``NAMED``. scikit-learn has the like, but not in public.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from numbers import Integral
 from typing import Any, Literal, NamedTuple

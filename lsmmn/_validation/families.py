@@ -1,7 +1,5 @@
 """Read the ``family`` parameter, and check each layer's values against its family."""
 
-from __future__ import annotations
-
 from collections.abc import Container, Hashable, Mapping, Sequence
 from typing import Any
 

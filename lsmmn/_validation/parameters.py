@@ -1,7 +1,5 @@
 """Check the estimator's parameters against the data, before any compiled code runs."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

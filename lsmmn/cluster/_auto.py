@@ -1,7 +1,5 @@
 """Cluster the draws of the positions without being told how many clusters there are."""
 
-from __future__ import annotations
-
 import warnings
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Five relations among the staff of a computer science department."""
 
-from __future__ import annotations
-
 import os
 
 from lsmmn._data import Multiplex

@@ -1,7 +1,5 @@
 """Download pinned public files once, and find them again."""
 
-from __future__ import annotations
-
 import contextlib
 import os
 import time

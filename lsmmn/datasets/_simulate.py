@@ -1,7 +1,5 @@
 """Multiplexes drawn from the model, with their true parameters."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Integral, Real

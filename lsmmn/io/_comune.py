@@ -1,7 +1,5 @@
 """The format of the CoMuNe lab's multiplex data sets, which muxViz also uses."""
 
-from __future__ import annotations
-
 import os
 import re
 from collections.abc import Hashable, Iterable, Mapping

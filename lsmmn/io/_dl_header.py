@@ -1,7 +1,5 @@
 """The header of a file in UCINET's DL language: all that stands before ``DATA:``."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass, field
 

@@ -1,7 +1,5 @@
 """Tables with one row per edge, as text or xlsx."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """Warnings of lines that may be edges but were not read as such, and the other way round."""
 
-from __future__ import annotations
-
 from lsmmn._data.ingest.columns import find_columns
 from lsmmn._utils.warn import warn
 from lsmmn.io._table import Table, columns_of

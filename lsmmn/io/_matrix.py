@@ -1,7 +1,5 @@
 """Adjacency matrices, as text or xlsx."""
 
-from __future__ import annotations
-
 import io
 import os
 import re

@@ -1,7 +1,5 @@
 """Find an adjacency matrix among a file's rows: its names, if it has any, and its values."""
 
-from __future__ import annotations
-
 import re
 from itertools import islice
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The text format of the R and Python package multinet."""
 
-from __future__ import annotations
-
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterable

@@ -1,7 +1,5 @@
 """The edge lists that networkx writes: two nodes and a dict of attributes on each line."""
 
-from __future__ import annotations
-
 import ast
 import re
 import warnings

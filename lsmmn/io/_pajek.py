@@ -1,7 +1,5 @@
 """Pajek's network files (.net) and project files (.paj)."""
 
-from __future__ import annotations
-
 import html
 import re
 from collections.abc import Hashable, Iterator, Mapping

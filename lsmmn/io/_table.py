@@ -1,7 +1,5 @@
 """Find the table of edges among a file's rows: its header, its columns and its rows of data."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Hashable, Iterable, Mapping, Sequence

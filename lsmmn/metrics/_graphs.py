@@ -1,7 +1,5 @@
 """Layers as sparse matrices."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import sparse
 

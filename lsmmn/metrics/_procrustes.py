@@ -1,7 +1,5 @@
 """How alike two maps are."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The statistics of each layer that a predictive check compares."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 import numpy as np

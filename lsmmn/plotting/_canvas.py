@@ -1,7 +1,5 @@
 """What all figures share: axes, colours, literal text and the result."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from numbers import Real

@@ -1,7 +1,5 @@
 """The results of :mod:`lsmmn.metrics`."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Coefficients and node effects with their intervals, and the chains that drew them."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Sequence
 from numbers import Integral
 from typing import Any

@@ -1,7 +1,5 @@
 """Latent distances, and what they do to the chance of an edge."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable
 from functools import partial
 from typing import Any

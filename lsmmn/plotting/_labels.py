@@ -1,7 +1,5 @@
 """Labels for points that keep clear of each other and of the points."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

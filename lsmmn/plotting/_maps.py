@@ -1,7 +1,5 @@
 """The latent map, alone or under the edges of layers."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable
 from numbers import Real
 from typing import Any

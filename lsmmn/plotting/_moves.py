@@ -1,7 +1,5 @@
 """How nodes move between layers, where each layer has positions of its own."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable
 from typing import Any
 

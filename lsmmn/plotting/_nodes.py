@@ -1,7 +1,5 @@
 """How nodes look on a map: their colours, markers and sizes, with the keys that explain them."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from itertools import product
 from numbers import Real

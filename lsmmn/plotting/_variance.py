@@ -1,7 +1,5 @@
 """How much of the map each latent axis holds."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Warnings of matrices whose rows and columns may not all be nodes, or not the nodes meant."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

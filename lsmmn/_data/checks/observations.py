@@ -1,7 +1,5 @@
 """Warnings of observations that are valid, but that look like a misreading."""
 
-from __future__ import annotations
-
 from itertools import compress
 
 import numpy as np

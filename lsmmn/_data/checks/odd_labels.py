@@ -1,7 +1,5 @@
 """Warnings of labels that may not be the name of one node."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Hashable
 from typing import Any

@@ -1,7 +1,5 @@
 """Nothing goes unused in silence: warnings of columns and rows that could change the network."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The adapter for adjacency matrices."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Sequence
 from itertools import chain
 from typing import Any

@@ -10,8 +10,6 @@ same multiplex and the same messages wherever they came from. The rules, and the
 5. A foreign shape is named: ``frames.holds_edge_tables`` and ``frames.refuse_edge_index``.
 """
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """Finding the columns of a table by their names."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Labelled tables and arrays of any library, as pandas frames, and what their shape says."""
 
-from __future__ import annotations
-
 import re
 import sys
 from collections.abc import Container, Hashable, Iterable, Mapping, Sequence

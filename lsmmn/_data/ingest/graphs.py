@@ -1,7 +1,5 @@
 """The adapter for networkx graphs, and the way back to them."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Hashable, Iterable, Mapping
 from contextlib import suppress

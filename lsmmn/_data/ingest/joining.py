@@ -1,7 +1,5 @@
 """One record from those of several tables."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 

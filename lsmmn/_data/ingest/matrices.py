@@ -1,7 +1,5 @@
 """Matrices as users bring them: dense, masked, sparse or labelled, alone or stacked."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The builder's first step: from the labels of a record to numbered nodes and layers."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from itertools import compress, repeat

@@ -1,7 +1,5 @@
 """The adapter for tables with one row per edge, per dyad or per nominating node."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Decide whether the chains have converged."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -3,8 +3,6 @@
 Hierarchies are partly non-centred (Papaspiliopoulos, Roberts and Sköld, 2007).
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass, replace
 
 import numpy as np

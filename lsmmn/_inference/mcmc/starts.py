@@ -1,7 +1,5 @@
 """Find the best modes from many cheap starts, and by basin hopping (Wales and Doye, 1997)."""
 
-from __future__ import annotations
-
 from functools import partial
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Sort the draws of chains that have not mixed into modes, so that the map is not their blur."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from lsmmn._inference.alignment import mean_shape, rotate_onto

@@ -1,7 +1,5 @@
 """Look for other modes when the chains disagree, by restarts, and keep those that hold mass."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, replace
 from functools import partial
 

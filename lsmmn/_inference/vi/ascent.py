@@ -1,7 +1,5 @@
 """One variational approximation, and the steps that improve it."""
 
-from __future__ import annotations
-
 import math
 from functools import partial
 

@@ -6,8 +6,6 @@ independent normal laws distort that shape. Left alone, one gamma then rises far
 make up for it. So the largest gamma of a layer group has a *ceiling*, which the next two set.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from lsmmn._model.families import Bernoulli

@@ -1,7 +1,5 @@
 """The log-likelihood and its gradient, as a variational fit gets them: exactly, or by sampling."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

@@ -5,8 +5,6 @@ an offset. Independent laws for those two would shrink one layer's offsets to no
 holds their sum in place of the offset, and lets it follow the shared position.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from lsmmn._cython.vi.variational import MeanField

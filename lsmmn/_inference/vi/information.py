@@ -5,8 +5,6 @@ layer, and a border. Solving it takes time linear in the layers. A coefficient t
 slope by, such as a dispersion, stands alone on the diagonal.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

@@ -5,8 +5,6 @@ Only the rare pairs that are linked in several layers tell gamma itself. So the 
 curved ridge. Gamma steps along it, and takes alpha and rho with it.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

@@ -4,8 +4,6 @@ A spread is not scored. It is set to the mode of its log, given the expected squ
 children, as in EM. Those squares include the children's own uncertainty, which keeps it from 0.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from lsmmn._cython.vi.variational import MeanField

@@ -1,7 +1,5 @@
 """The course of a variational fit: spectral starts, steps until a plateau, then draws."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Parse regular delimited text with pandas' C parser, and make no string for each cell."""
 
-from __future__ import annotations
-
 import io
 import re
 from collections.abc import Iterator

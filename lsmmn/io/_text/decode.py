@@ -1,7 +1,5 @@
 """Turn a file's bytes into text with Unix line ends."""
 
-from __future__ import annotations
-
 import codecs
 import re
 from itertools import islice

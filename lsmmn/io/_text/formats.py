@@ -1,7 +1,5 @@
 """Recognise a file's format, so that a reader which does not fit can name the one that does."""
 
-from __future__ import annotations
-
 import re
 from typing import NamedTuple, NoReturn
 

@@ -1,7 +1,5 @@
 """Networks whose files list the nodes and then refer to them by number, as Pajek's and DL do."""
 
-from __future__ import annotations
-
 import re
 from array import array
 from collections import Counter

@@ -1,7 +1,5 @@
 """Read numbers as people in any country write them."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Callable

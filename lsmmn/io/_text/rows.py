@@ -1,7 +1,5 @@
 """Split text into numbered rows of trimmed cells."""
 
-from __future__ import annotations
-
 import csv
 import re
 from collections import Counter

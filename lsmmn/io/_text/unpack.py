@@ -1,7 +1,5 @@
 """Open a file and undo its compression, within the stated limits."""
 
-from __future__ import annotations
-
 import bz2
 import gzip
 import io
