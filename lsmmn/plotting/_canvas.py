@@ -127,7 +127,7 @@ class _Narrowed:
         self.inches = inches
         self.get_subplotspec = ax.get_subplotspec  # without it, tight_layout passes the axes over
 
-    def __call__(self, ax: Axes, renderer: Any) -> Bbox:
+    def __call__(self, ax: Any, renderer: Any) -> Bbox:
         left, bottom, width, height = ax.get_position(original=True).bounds
         taken = self.inches * ax.figure.dpi / ax.figure.bbox.width
         return Bbox.from_bounds(left, bottom, max(width - taken, width / 4), height)
