@@ -34,10 +34,14 @@ __all__ = [
 
 _SUBMODULES = ("cluster", "covariates", "datasets", "io", "metrics", "plotting")
 
-# Pickles name a class by its module, so those of earlier releases look in the old places.
+# Pickles name a class or function by its module, so those of earlier releases look in the old
+# places.
 _MOVED = {
+    "_compare": "_selection.compare",
     "_data.covariates": "_dyads.covariates",
     "_data.dyads": "_dyads.dyads",
+    "_hold_out": "_selection.hold_out",
+    "_layout": "_networkx",
     "_search": "_selection.search",
 }
 sys.modules.update({f"lsmmn.{old}": import_module(f"lsmmn.{new}") for old, new in _MOVED.items()})

@@ -34,7 +34,7 @@ from lsmmn._storage import read_model, upgrade_pickled, write_model
 from lsmmn._utils.random import make_generator
 from lsmmn._utils.sklearn import own_output, wants_pandas
 from lsmmn._validation.constraints import Interval, StrOptions, check_parameters
-from lsmmn._validation.folds import LayerArguments, read_training_data
+from lsmmn._validation.folds import FitArguments, read_training_data
 from lsmmn._validation.parameters import MAX_COMPONENTS, bind_model, bind_options
 
 if TYPE_CHECKING:
@@ -225,7 +225,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     converged_: bool
     _fit: Fit
     _classifies = False
-    _layer_arguments = LayerArguments()
+    _fit_arguments = FitArguments()
     # A pipeline routes sample_weight=None to score, whoever asks. A real weight is refused.
     __metadata_request__score: ClassVar[dict[str, Any]] = {"sample_weight": None}
 
@@ -322,12 +322,12 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         self
         """
         check_parameters(self)
-        fit = self._infer(read_training_data(X, y, mask, covariates))
+        fit = self._infer(read_training_data(X, y, mask, covariates, self.family))
         advise(fit)
         return self._adopt(
             fit,
             _classifies=isinstance(X, DyadView) and y is not None,
-            _layer_arguments=LayerArguments.of(X, mask, covariates, fit.data),
+            _fit_arguments=FitArguments.of(X, mask, covariates, fit.data),
         )
 
     def _infer(self, data: Multiplex) -> Fit:
@@ -387,6 +387,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         fit = fit_of(self)
         nodes = match_nodes(fit.data, X, mask, covariates)
         warn_if_unrelated(fit.data, X, nodes)
+        self._fit_arguments.check_rows(X, mask)
         positions = embed(fit, nodes, self.family)
         return self._frame(positions, nodes.labels) if as_frame else positions
 
@@ -429,8 +430,9 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         nodes = match_nodes(fit.data, X, mask, covariates)
         warn_if_slice(fit.data, X, nodes)
         match = match_dyads(fit, nodes, self.family)
-        if len(match.new_layers) == len(nodes.data):
-            self._layer_arguments.check_test_fold(fit.data, nodes.data, mask)
+        self._fit_arguments.check_rows(X, mask)
+        if match.new_layers:
+            self._fit_arguments.check_new_layers(fit.data, X, nodes.data, mask)
         return mean_log_predictive(fit, match)
 
     def predict_proba(self, X: DyadView | None = None) -> np.ndarray:
@@ -478,6 +480,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
                 f"X must be rows of data.by_dyad(), not {type(X).__name__}. Leave it out for all "
                 "dyads, or give pairs of nodes to predict_edges."
             )
+        self._fit_arguments.check_rows(X, None)
         return predict_dyads(fit, *locate_dyads(fit.data, X, None), of)
 
     @available_if(lambda self: hasattr(self, "predict_proba"))

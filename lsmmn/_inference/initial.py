@@ -57,6 +57,8 @@ def _layers_of_liking(model: Model) -> list[int] | None:
     dyads = model.dyads
     edges = dyads.edges[layer_slice(dyads.n_nodes, model.reference, dyads.edges)]
     _, i, j = dyads.decode(edges[:: len(edges) // COMPARED_EDGES + 1])
+    # Every second edge is turned, since an undirected one is stored in one direction.
+    i, j = np.where(np.arange(len(i)) % 2, [i, j], [j, i])
     k = np.arange(dyads.n_layers)[:, None]
     expected = dyads.is_observed(k, i, j).sum(axis=1) * dyads.edge_counts / (dyads.counts + 1)
     found = dyads.is_edge(k, i, j).sum(axis=1)

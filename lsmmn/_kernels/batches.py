@@ -7,7 +7,7 @@ layers that share their submatrices.
 
 For the binomial kernel, which this file plans, the log-likelihood is the sum of eta over the edges,
 less the sum of softplus(eta) over the observed dyads. Submatrices estimate the second sum, and
-hidden dyads are then taken away exactly. ``pair_batches.py`` plans for the other.
+hidden dyads are then taken away exactly. ``pair_batches.py`` does the same for the pairwise one.
 """
 
 from dataclasses import dataclass

@@ -24,7 +24,7 @@ from lsmmn._selection.compare import CRITERIA, Assessment, assess, tabulate, war
 from lsmmn._utils.random import make_generator
 from lsmmn._utils.sklearn import wants_pandas
 from lsmmn._validation.constraints import StrOptions, check_parameters
-from lsmmn._validation.folds import LayerArguments, read_training_data
+from lsmmn._validation.folds import FitArguments, read_training_data
 from lsmmn._validation.parameters import MAX_COMPONENTS, bind_model
 
 if TYPE_CHECKING:
@@ -140,10 +140,10 @@ class ModelSearch(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         self
         """
         check_parameters(self)
-        data = read_training_data(X, y, mask, covariates)
+        template = clone(self.estimator or LatentSpaceMultiplex())
+        data = read_training_data(X, y, mask, covariates, template.family)
         if self.criterion != "dic":
             require_listable(data)
-        template = clone(self.estimator or LatentSpaceMultiplex())
         seed = template.random_state if self.random_state is None else self.random_state
         if not isinstance(seed, Integral):
             seed = int(make_generator(seed).integers(2**31))
@@ -152,7 +152,7 @@ class ModelSearch(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         choice, table = self._search(template, data)
         best = template.set_params(**choice.settings())
         best.fit(data.select_covariates(choice.covariates))
-        best._layer_arguments = LayerArguments.of(X, mask, covariates, data)
+        best._fit_arguments = FitArguments.of(X, mask, covariates, data)
         self.__dict__.update(
             best_estimator_=best,
             best_params_=choice._asdict(),

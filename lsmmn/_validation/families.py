@@ -22,7 +22,7 @@ def family_names(family: Any, layers: Labels, others: Container[Hashable] = ()) 
     if unknown := [layer for layer in by_layer if layer not in layers and layer not in others]:
         raise ValueError(
             f"family names the layers {preview(unknown)}, but the data has {preview(layers)}. "
-            "Spell them alike, or leave them out."
+            "Spell them alike, or leave them out. To take folds of layers, index a Multiplex."
         )
     for name in by_layer.values():
         if not (isinstance(name, str) and name in FAMILIES):

@@ -2,30 +2,38 @@
 
 from __future__ import annotations
 
-from collections.abc import Sized
+from collections.abc import Mapping, Sized
 from typing import Any, NamedTuple
 
 import numpy as np
-from sklearn import get_config
 
 from lsmmn._data import DyadView, Multiplex, NodeView, as_multiplex
 from lsmmn._data.coerce import check_targets
-from lsmmn._data.ingest.frames import is_by_name
+from lsmmn._data.ingest.frames import is_by_name, is_table
 from lsmmn._data.ingest.matrices import is_single
 from lsmmn._data.labels import preview
 from lsmmn._utils.warn import warn
 
 
-def read_training_data(X: Any, y: Any, mask: Any, covariates: Any) -> Multiplex:
+def read_training_data(X: Any, y: Any, mask: Any, covariates: Any, family: Any) -> Multiplex:
     """Return the arguments of ``fit`` as a multiplex."""
     data = as_multiplex(X, mask=mask, covariates=covariates)
     check_targets(X, y, data)
     if isinstance(X, NodeView) and hasattr(y, "iloc"):
         _check_order(X, y.index)
-    # Splitters choose rows by a list.
-    if mask is not None and isinstance(X, NodeView | DyadView) and not isinstance(X._rows, range):
-        _warn_of_lost_mask("X is a fold with a mask")
-    return data
+    return _allow_other_layers(data, family) if is_table(X) else data
+
+
+def _allow_other_layers(data: Multiplex, family: Any) -> Multiplex:
+    """A table may be some rows of a larger one, and cannot say which layers those lack."""
+    spelt = {str(layer).strip().casefold() for layer in data.layers}
+    named = family if isinstance(family, Mapping) else ()
+    if others := [layer for layer in named if str(layer).strip().casefold() not in spelt]:
+        warn(
+            f"family names the layers {preview(others)}, but the table has {preview(data.layers)}. "
+            "Spell them alike. If the table is a fold, split a Multiplex of the whole instead."
+        )
+    return data._replace(layers_left_out=others) if others else data
 
 
 def _check_order(rows: NodeView, index: Any) -> None:
@@ -48,28 +56,33 @@ def _check_order(rows: NodeView, index: Any) -> None:
         raise ValueError(message)
 
 
-class LayerArguments(NamedTuple):
-    """How the arguments of a fit went with its layers. A fold of arrays shows nothing more."""
+class FitArguments(NamedTuple):
+    """What scikit-learn may have done to a fit's arguments. Only the test fold can confirm it."""
 
-    masked: bool = False
-    cut_covariates: bool = False  # they are unnamed and as many as the layers, as a fold's are
+    masked_rows: bool = False  # X was a view's rows by a list, as splitters choose them
+    masked_layers: bool = False
+    cut_covariates: bool = False  # they were unnamed and as many as the layers
 
     @classmethod
-    def of(cls, X: Any, mask: Any, covariates: Any, data: Multiplex) -> LayerArguments:
+    def of(cls, X: Any, mask: Any, covariates: Any, data: Multiplex) -> FitArguments:
         if isinstance(X, NodeView | DyadView):
-            return cls()
-        unnamed = isinstance(covariates, Sized) and not (
+            return cls(masked_rows=mask is not None and not isinstance(X._rows, range))
+        stacked = isinstance(covariates, Sized) and not (
             is_by_name(covariates) or is_single(covariates)
         )
-        return cls(mask is not None, unnamed and len(covariates) == len(data))
+        return cls(False, mask is not None, stacked and len(covariates) == len(data))
 
-    def check_test_fold(self, fitted: Multiplex, scored: Multiplex, mask: Any) -> None:
-        """Warn if new layers that are scored may be the rest of what the fit's were cut from."""
-        named = fitted._named_layers or scored._named_layers
-        if named and not fitted._layers_left_out.issuperset(scored.layers):
+    def check_rows(self, X: Any, mask: Any) -> None:
+        if self.masked_rows and mask is None and isinstance(X, NodeView | DyadView):
+            _warn_of_lost_mask("rows")
+
+    def check_new_layers(self, fitted: Multiplex, X: Any, scored: Multiplex, mask: Any) -> None:
+        """Warn if they may be the rest of what the fit's layers were cut from."""
+        known_apart = (fitted._named_layers or scored._named_layers) and not is_table(X)
+        if known_apart and fitted._layers_left_out.isdisjoint(scored.layers):
             return
-        if self.masked and mask is None:
-            _warn_of_lost_mask("The fit had a mask and these new layers have none")
+        if self.masked_layers and mask is None:
+            _warn_of_lost_mask("new layers")
         if self.cut_covariates:
             warn(
                 "The fit had as many unnamed covariates as layers. scikit-learn cuts such a list "
@@ -78,10 +91,9 @@ class LayerArguments(NamedTuple):
             )
 
 
-def _warn_of_lost_mask(cause: str) -> None:
-    if not get_config()["enable_metadata_routing"]:
-        warn(
-            f"{cause}. Without metadata routing, scikit-learn passes mask to fit alone, so masked "
-            "dyads are scored. Put the mask into the data with Multiplex.from_arrays(mask=...), or "
-            "turn routing on and call set_fit_request(mask=True).set_score_request(mask=True)."
-        )
+def _warn_of_lost_mask(what: str) -> None:
+    warn(
+        f"The fit had a mask and these {what} have none, so any dyads that it hides count here. "
+        "Without metadata routing scikit-learn passes mask to fit alone, and it never passes one "
+        "to predict_proba. Put the mask into the data with Multiplex.from_arrays(mask=...)."
+    )

@@ -1,7 +1,10 @@
 """What all figures share: axes, colours, literal text and the result."""
 
+from __future__ import annotations
+
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -116,21 +119,17 @@ def side_legend(ax: Axes, handles: Iterable[Any], names: Iterable[Any], title: s
         return legend
     if not lays_itself_out(ax):
         inches = (share + LEGEND_GAP) * room.width / ax.figure.dpi
-        ax.set_axes_locator(_Narrowed(ax, inches))
+        locator: Any = partial(_narrowed, inches)
+        locator.get_subplotspec = ax.get_subplotspec  # or tight_layout passes the axes over
+        ax.set_axes_locator(locator)
     return legend
 
 
-class _Narrowed:
-    """Places axes at drawing time, so that the legend keeps its room after ``tight_layout``."""
-
-    def __init__(self, ax: Axes, inches: float) -> None:
-        self.inches = inches
-        self.get_subplotspec = ax.get_subplotspec  # without it, tight_layout passes the axes over
-
-    def __call__(self, ax: Any, renderer: Any) -> Bbox:
-        left, bottom, width, height = ax.get_position(original=True).bounds
-        taken = self.inches * ax.figure.dpi / ax.figure.bbox.width
-        return Bbox.from_bounds(left, bottom, max(width - taken, width / 4), height)
+def _narrowed(inches: float, ax: Axes, renderer: Any) -> Bbox:
+    """Place axes at drawing time, so that the legend keeps its room after ``tight_layout``."""
+    left, bottom, width, height = ax.get_position(original=True).bounds
+    taken = inches * ax.figure.dpi / ax.figure.bbox.width
+    return Bbox.from_bounds(left, bottom, max(width - taken, width / 4), height)
 
 
 def node_values(given: Any, data: Multiplex, name: str = "clusters") -> list[Any]:

@@ -216,7 +216,7 @@ def test_values_that_a_bernoulli_fit_would_waste():
     )
     assert about("threshold", advised(data, "vi")[1])
     follow(data, "ignores the values.*family='negative_binomial'.*threshold")
-    assert not [each for each in advised(data.threshold(200))[1] if "values" in each]
+    assert not about("values", advised(data.threshold(np.nanmedian(data.values())))[1])
 
 
 @pytest.mark.parametrize("pair_effects", [False, True])

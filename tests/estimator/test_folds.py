@@ -13,7 +13,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import metrics
 from sklearn.base import clone, is_classifier
 from sklearn.linear_model import LogisticRegression
-from sklearn.model_selection import GridSearchCV, KFold, cross_val_score, cross_validate
+from sklearn.model_selection import (
+    GridSearchCV,
+    KFold,
+    LeaveOneGroupOut,
+    cross_val_score,
+    cross_validate,
+    train_test_split,
+)
 from sklearn.pipeline import make_pipeline
 from sklearn.utils import get_tags
 
@@ -91,9 +98,19 @@ def test_a_mask_that_reaches_only_the_fit(data, rows):
         cross_val_score(TINY, data.to_arrays()[0] if X is None else X, params=params, **STRICT)
 
 
+def test_a_mask_never_reaches_a_scorer_of_probabilities(data):
+    params, view = {"mask": np.random.default_rng(0).random(data.shape) < 0.8}, data.by_dyad()
+    with sklearn.config_context(enable_metadata_routing=True):
+        model = clone(TINY).set_fit_request(mask=True)
+        with pytest.warns(UserWarning, match="predict_proba"):
+            cross_val_score(model, view, view.y, params=params, scoring="roc_auc", **STRICT)
+
+
 def test_a_mask_outside_folds_gets_no_warning(data):
     mask = np.random.default_rng(0).random(data.shape) < 0.8
     assert clone(TINY).fit(data.by_dyad()[::2], mask=mask).score(data) < 0
+    train, test = train_test_split(data.by_dyad(), random_state=0)
+    assert clone(TINY).fit(train, mask=mask).score(test, mask=mask) < 0
     next_year = Multiplex.from_arrays(data.to_arrays()[0][:1], layers=["next"])
     assert clone(TINY).fit(data, mask=mask).score(next_year) < 0
 
@@ -124,6 +141,20 @@ def test_a_misspelt_family_is_refused_in_a_search(years, rows):
         GridSearchCV(TINY, {"family": [{1998: "poisson"}]}, refit=False, **STRICT).fit(X)
     search = GridSearchCV(TINY, {"family": [{"1998": "poisson"}]}, **STRICT).fit(X)
     assert search.best_estimator_.families_["1998"]["family"] == "poisson"
+
+
+def test_a_table_that_is_split_by_layer_keeps_its_families(years):
+    values = years.values()
+    k, i, j = np.nonzero(values > 0)
+    table = pd.DataFrame(
+        {"layer": np.array(years.layers)[k], "source": i, "target": j, "weight": values[k, i, j]}
+    )
+    folds = {"groups": k, "cv": LeaveOneGroupOut(), "error_score": "raise"}
+    with pytest.warns(UserWarning, match="'1998'.*If the table is a fold"):
+        scores = cross_val_score(clone(TINY).set_params(family={"1998": "poisson"}), table, **folds)
+    assert np.all(scores < 0)
+    with pytest.raises(ValueError, match="family names the layers 1998, but"):
+        clone(TINY).set_params(family={1998: "poisson"}).fit(table)
 
 
 def test_a_fold_of_layers_is_the_same_in_any_thread(years):

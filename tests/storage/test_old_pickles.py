@@ -24,6 +24,14 @@ def test_pickles_of_a_release_open(version):
     assert search.criterion == "dic"
 
 
+@pytest.mark.parametrize(
+    ("module", "name"),
+    [("_compare", "compare"), ("_hold_out", "hold_out"), ("_layout", "latent_layout")],
+)
+def test_a_pickled_function_is_found_where_it_was(module, name):
+    assert pickle.loads(f"clsmmn.{module}\n{name}\n.".encode()) is getattr(lsmmn, name)
+
+
 if __name__ == "__main__":
     data = released.make_data("covariates")
     short = {"n_chains": 2, "n_warmup": 20, "n_draws": 6, "random_state": 0}

@@ -25,7 +25,7 @@ from lsmmn._cython.variates cimport normal, uniform
 
 import numpy as np
 
-# The sd of the drawn matrix, about in radians: as far as a map drifts round during a mode jump.
+# The sd of the drawn matrix, near enough in radians: as far as a map turns during a jump.
 cdef double TURN_SD = 0.1
 # Nodes move together, so their squared gaps overstate the evidence for the nearest centre.
 cdef double GAP_DISCOUNT = 3.0

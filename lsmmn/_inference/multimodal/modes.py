@@ -59,8 +59,7 @@ def _lesser_cluster(z: np.ndarray, max_hop_rate: float) -> np.ndarray:
         upper = _cut(x @ np.linalg.svd(rows, full_matrices=False)[2][0])
         if not upper.any():
             continue
-        # The line between the clusters' means parts them better. No draw may vouch for itself in
-        # it.
+        # The line between the clusters' means parts them better. Each draw is left out of it.
         weights = np.where(upper, 1 / upper.sum(), -1 / np.sum(~upper))
         scores = x @ (weights @ x) - weights * np.einsum("ij,ij->i", x, x)
         upper = _cut(scores)

@@ -40,7 +40,7 @@ class ModeSearch:
         means = segment.log_likelihood.mean(axis=1)
         modes = distinct(layout, list(map(partial(Mode.of, layout), segment.points, means)))
         if len(modes) > 1 and self._hmc(plan) is not plan.transition:
-            # That HMC has a reparameterisation of its own.
+            # Gibbs and HMC reparameterise differently, so HMC must measure the modes again.
             starts = [state for state, _ in self.chains.chains]
             modes = distinct(layout, self._restart(Plan(self._hmc(plan)), starts))
         tried = self._with_mode_jumps(plan, modes, FIRST_STEPS // 2, TRIES_PER_MODE // 2)
