@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 from scipy import stats
-from scipy.special import expit, logsumexp
+from scipy.special import expit, gammaln, logsumexp
 
 from lsmmn import Multiplex
 from lsmmn._model.build import build_model
@@ -66,14 +66,20 @@ def family_log_probability(family, values, k, eta, y):
         return stats.poisson.logpmf(y, np.exp(eta))
     if family.name == "negative_binomial":
         size = 1 / values["dispersion"][k]
-        return stats.nbinom.logpmf(y, size, size / (size + np.exp(eta)))
+        # SciPy takes the chance of a success, which rounds to 1 for a small mean.
+        odds = eta - np.log(size)
+        ways = gammaln(y + size) - gammaln(size) - gammaln(y + 1)
+        return ways + y * odds - (y + size) * np.logaddexp(0, odds)
     if family.name == "normal":
         return stats.norm.logpdf(y, family.centre + family.unit * eta, values["residual_sd"][k])
     if family.name == "ordinal":
         cuts = np.array([-np.inf, *values["threshold"][k, : len(family.levels)], np.inf])
         # A value that the fit never saw counts as the level below it, or as the first.
         level = np.maximum(np.sum(np.asarray(y)[..., None] >= family.levels, axis=-1), y > 0)
-        return np.log(expit(cuts[level + 1] - eta) - expit(cuts[level] - eta))
+        # Take the difference in the nearer tail, or it is lost to rounding.
+        side = np.where(eta < cuts[level], -1, 1)
+        below, above = (expit(side * (cuts[level + up] - eta)) for up in (0, 1))
+        return np.log(side * (above - below))
     edge = (y > 0) * eta - np.logaddexp(0, eta)
     if family.name == "bernoulli":
         return edge

@@ -69,8 +69,10 @@ def test_mode_jumps_give_the_share_of_a_large_group():
     assert model.diagnostics_["n_landmarks"] >= 2
     assert 0.1 < due < 0.9
     assert abs(share - due) < 0.07
-    assert model.diagnostics_["n_modes"] == 2
-    assert model.embedding_std_.max() < 0.5, "the map shows one mode, and not their blur"
+    assert model.diagnostics_["n_modes"] >= 2  # another node may have two places as well
+    blur = np.linalg.norm(model.draws_["z"].std(axis=(0, 1)), axis=1)
+    shown = np.linalg.norm(model.embedding_std_, axis=1)
+    assert shown[blur.argmax()] < blur.max() / 2, "the map shows one mode, and not their blur"
 
 
 def test_parts_are_the_sets_that_share_no_edge():

@@ -10,7 +10,7 @@ from marks import any_advice, any_draws
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.linalg import orthogonal_procrustes
 from scipy.special import logsumexp, softmax
-from scipy.stats import norm
+from scipy.stats import multivariate_normal, norm
 
 from lsmmn import LatentSpaceMultiplex, Multiplex
 from lsmmn._kernels import stars
@@ -118,7 +118,7 @@ def test_a_new_node_with_effects_stands_where_a_joint_fit_puts_it():
 
 
 @pytest.mark.filterwarnings("ignore:Covariate .* is not symmetric")
-def test_a_new_node_of_every_term_and_family_equals_sampling_from_its_prior():
+def test_a_new_node_of_every_term_and_family_equals_importance_sampling():
     settings = naive.EVERYTHING | {"axis_scales": False}
     data = naive.random_problem(0, **settings)[0]
     partners, rng, size = [1, 4], np.random.default_rng(0), 20_000
@@ -129,16 +129,32 @@ def test_a_new_node_of_every_term_and_family_equals_sampling_from_its_prior():
     }
     model, values = certain_fit(data.select_nodes(range(8)), **settings)
 
-    z, heights, families = np.empty((0, 2)), np.empty(0), model._fit.posterior.model.families
+    families, n_layers = model._fit.posterior.model.families, len(data)
+
+    def weigh(proposal):
+        """Return the node's standard scores, its positions and their log-weights."""
+        x = proposal.rvs(size, rng)
+        z, offsets, *effects = np.split(x.T, [2, 2 + 2 * n_layers, 3 + 3 * n_layers])
+        own = {"z": np.sqrt(1 + 1 / 8) * z.T}
+        own["offset"] = values["delta"][:, None, None] * offsets.reshape(-1, 2, size).swapaxes(1, 2)
+        for side, (trait, *rest) in zip(("sender", "receiver"), effects, strict=True):
+            own[side] = np.outer(values[f"{side}_loading"], trait)
+            own[side] += values[f"sigma_{side}"] * np.array(rest)
+        heights = star_log_likelihood(data, families, values, own, partners)
+        return x, own["z"], heights + norm.logpdf(x).sum(axis=1) - proposal.logpdf(x)
+
+    # The node's values may be unlikely under the prior, so the proposal moves toward them.
+    prior = np.eye(4 + 4 * n_layers)
+    proposal = multivariate_normal(cov=prior)
+    for power in (0.3, 0.5, 0.7, 0.7):
+        x, _, heights = weigh(proposal)
+        weights = softmax(power * heights)
+        proposal = multivariate_normal(weights @ x, (prior + np.cov(x.T, aweights=weights)) / 2)
+    z, heights = np.empty((0, 2)), np.empty(0)
     while len(z) == 0 or np.sum(softmax(heights) ** 2) > 0.05**2:  # the reference's own error
         assert len(z) < 100 * size
-        own = {"z": rng.normal(0, np.sqrt(1 + 1 / 8), (size, 2))}
-        own["offset"] = values["delta"][:, None, None] * rng.standard_normal((len(data), size, 2))
-        for side in ("sender", "receiver"):
-            mean = np.outer(values[f"{side}_loading"], rng.standard_normal(size))
-            own[side] = rng.normal(mean, values[f"sigma_{side}"])
-        z = np.vstack([z, own["z"]])
-        heights = np.append(heights, star_log_likelihood(data, families, values, own, partners))
+        _, more, more_heights = weigh(proposal)
+        z, heights = np.vstack([z, more]), np.append(heights, more_heights)
     n_dyads = data.n_dyads - model._fit.data.n_dyads
     expected = logsumexp(heights) - np.log(len(z))
     assert model.score(data.by_node()[8:]) * n_dyads == pytest.approx(expected, abs=0.2)
