@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from lsmmn.metrics import procrustes_correlation
+
 
 def significant(scores_of, limit=4.0):
     """Return which z-scores pass the limit, and lie far out on the same side in a second run.
@@ -21,3 +23,11 @@ def assert_covers(draws, truth, widest):
     mean, sd = draws.mean(axis=(0, 1)), draws.std(axis=(0, 1))
     assert np.all(sd < widest)
     assert np.all(np.abs(mean - truth) < 4 * sd)
+
+
+def recovery(embedding, data, z):
+    """Compare the nodes with several partners. The others can lie on either side of the map."""
+    edges = data.to_arrays()[0].any(axis=0)
+    linked = np.sum(edges | edges.T, axis=0) >= 5
+    assert linked.mean() > 0.8
+    return procrustes_correlation(embedding[linked], z[linked])

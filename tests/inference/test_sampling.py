@@ -10,6 +10,7 @@ from marks import any_advice, any_draws
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import pdist
 from scipy.stats import ortho_group
+from significance import recovery
 from sklearn.exceptions import ConvergenceWarning
 
 from lsmmn import LatentSpaceMultiplex, ModelSearch, Prior
@@ -19,7 +20,6 @@ from lsmmn._inference.mcmc.convergence import Verdict
 from lsmmn._inference.mcmc.hmc import HamiltonianTransition
 from lsmmn._inference.multimodal.modes import find_modes
 from lsmmn.datasets import make_multiplex
-from lsmmn.metrics import procrustes_correlation
 
 pytestmark = any_advice
 
@@ -120,7 +120,7 @@ def test_other_starts(method):
     usual = LatentSpaceMultiplex(random_state=0).fit(data)
     for init in ("geodesic", dict(enumerate(truth.z))):
         model = LatentSpaceMultiplex(method=method, init=init, random_state=0).fit(data)
-        assert procrustes_correlation(model, usual) > 0.95
+        assert recovery(model.embedding_, data, usual.embedding_) > 0.95
 
 
 @any_draws
@@ -175,7 +175,7 @@ def test_parts_that_share_no_edge_keep_their_shapes():
         model = LatentSpaceMultiplex(random_state=0).fit(adjacency, mask=mask)
     for z, (data, _) in zip(np.split(model.embedding_, 2), parts, strict=True):
         alone = LatentSpaceMultiplex(random_state=0).fit_transform(data)
-        assert procrustes_correlation(z, alone) > 0.95
+        assert recovery(z, data, alone) > 0.95
         assert 0.7 < pdist(z).mean() / pdist(alone).mean() < 1.4
 
 

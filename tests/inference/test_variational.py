@@ -4,6 +4,7 @@ from marks import any_advice
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
+from significance import recovery
 from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 
@@ -38,7 +39,7 @@ def test_agrees_with_hmc(effects):
     )
     assert (approximate.method_, approximate.converged_) == ("vi", True)
     assert approximate.draws_.keys() == exact.draws_.keys()
-    assert recovery(approximate, data, exact.embedding_) > 0.98
+    assert recovery(approximate.embedding_, data, exact.embedding_) > 0.98
     ours, theirs = approximate.summary(), exact.summary()
     # The data tell only the sum of an intercept and the mean of its node effects.
     gaps = ours["mean"] - theirs["mean"]
@@ -68,14 +69,6 @@ def sampled(monkeypatch):
     monkeypatch.setattr("lsmmn._inference.vi.estimates.EXACT_SLOTS", 0)
 
 
-def recovery(model, data, z):
-    """Compare the nodes with several partners. The others can lie on either side of the map."""
-    edges = data.to_arrays()[0].any(axis=0)
-    linked = np.sum(edges | edges.T, axis=0) >= 5
-    assert linked.mean() > 0.8
-    return procrustes_correlation(model.embedding_[linked], z[linked])
-
-
 @pytest.mark.parametrize("directed", [False, True])
 @pytest.mark.parametrize("family", ["bernoulli", "poisson"])
 def test_bipartite_data_have_no_dyads_within_a_kind(sampled, directed, family):
@@ -85,7 +78,7 @@ def test_bipartite_data_have_no_dyads_within_a_kind(sampled, directed, family):
     values = rng.poisson(np.exp(eta)) if family == "poisson" else rng.binomial(1, expit(eta))
     data = Multiplex.from_arrays(values, bipartite=True, directed=directed)
     model = LatentSpaceMultiplex(method="vi", family=family, random_state=0).fit(data)
-    assert recovery(model, data, z) > 0.95
+    assert recovery(model.embedding_, data, z) > 0.95
     # Taking the pairs within a kind for non-edges would lower these by about 1.
     assert_allclose(model.intercepts_, alpha, atol=0.15)
 
@@ -108,7 +101,7 @@ def test_recovers_each_term_and_family(sampled, terms, names):
     data, truth = make_multiplex(300, 3, directed=[True, False, True], random_state=0, **terms)
     model = LatentSpaceMultiplex(method="vi", random_state=0, **terms).fit(data)
     assert model.converged_
-    assert recovery(model, data, truth.z) > 0.95
+    assert recovery(model.embedding_, data, truth.z) > 0.95
     for name in ["alpha", "beta", *names]:
         found = model.draws_[name].mean(axis=(0, 1))
         expected = np.broadcast_to(truth[name], found.shape)
