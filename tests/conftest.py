@@ -12,6 +12,7 @@ from lsmmn.datasets import fetch_aucs, fetch_eurovision, make_multiplex
 
 settings.register_profile(
     "seeded",
+    derandomize=False,  # salt.py seeds it; in CI the default would override that
     database=None,
     deadline=None,
     max_examples=30,
