@@ -324,11 +324,8 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         check_parameters(self)
         fit = self._infer(read_training_data(X, y, mask, covariates, self.family))
         advise(fit)
-        return self._adopt(
-            fit,
-            _classifies=isinstance(X, DyadView) and y is not None,
-            _fit_arguments=FitArguments.of(X, mask, covariates, fit.data),
-        )
+        classifies = isinstance(X, DyadView) and y is not None
+        return self._adopt(fit, classifies, FitArguments.of(X, mask, covariates, fit.data))
 
     def _infer(self, data: Multiplex) -> Fit:
         parameters = self.get_params(deep=False)
@@ -336,11 +333,10 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         posterior = infer(model, self.method, options, make_generator(self.random_state))
         return Fit(data, posterior)
 
-    def _adopt(self, fit: Fit, **of_the_call: Any) -> Self:
+    def _adopt(self, fit: Fit, classifies: bool = False, call: FitArguments | None = None) -> Self:
         """Set every fitted attribute in one step, so that no interruption leaves a mixture."""
-        self.__dict__.update(
-            fitted_attributes(fit), _fit=fit, classes_=np.array([0, 1]), **of_the_call
-        )
+        own = {"_fit": fit, "_classifies": classifies, "_fit_arguments": call or FitArguments()}
+        self.__dict__.update(fitted_attributes(fit) | own, classes_=np.array([0, 1]))
         return self
 
     def fit_transform(

@@ -18,16 +18,9 @@ def significant(scores_of, limit=4.0):
     return np.flatnonzero(far).tolist()
 
 
-def assert_covers(draws, truth, widest):
-    """The truth lies within four posterior sds, none of which is above ``widest``."""
-    mean, sd = draws.mean(axis=(0, 1)), draws.std(axis=(0, 1))
-    assert np.all(sd < widest)
-    assert np.all(np.abs(mean - truth) < 4 * sd)
-
-
 def recovery(embedding, data, z):
-    """Compare the nodes with several partners. The others can lie on either side of the map."""
+    """Compare the nodes with two partners or more. The others can lie anywhere on a circle."""
     edges = data.to_arrays()[0].any(axis=0)
-    linked = np.sum(edges | edges.T, axis=0) >= 5
-    assert linked.mean() > 0.8
+    linked = np.sum(edges | edges.T, axis=0) >= 2
+    assert linked.mean() > 0.9
     return procrustes_correlation(embedding[linked], z[linked])

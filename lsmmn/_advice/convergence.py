@@ -3,7 +3,7 @@
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from lsmmn._inference.mcmc.convergence import DIVERGENT_SHARE, MAX_RHAT, MIN_ESS
+from lsmmn._inference.mcmc.convergence import MAX_RHAT, MIN_ESS, diverges_often
 from lsmmn._inference.mcmc.gibbs import gibbs_lacks
 from lsmmn._model.model import Model
 from lsmmn._posterior import Fit
@@ -15,7 +15,7 @@ def warn_if_unconverged(fit: Fit) -> None:
     divergences = diagnostics.get("divergences", 0)
     if not fit.posterior.converged:
         warn(_why_unconverged(fit), ConvergenceWarning)
-    elif divergences > DIVERGENT_SHARE * n_chains * diagnostics["n_iterations"]:
+    elif diverges_often(divergences, n_chains * diagnostics["n_iterations"]):
         warn(
             f"{divergences} trajectories diverged, so the tails of the posterior may be thin. "
             f"Raise n_warmup{_other_cure_for_divergences(fit.posterior.model)}.",

@@ -15,7 +15,7 @@ COMPARED_EDGES = 1_000
 def summed_graph(dyads: Dyads, layers: list[int] | None = None) -> sparse.csr_array:
     """Return the symmetric matrix that counts the edges of each pair, in some layers or all."""
     k, i, j = dyads.decode(dyads.edges)
-    if layers is not None:
+    if layers is not None and len(layers) < dyads.n_layers:
         i, j = np.compress(np.isin(k, layers), [i, j], axis=1)
     ends = (i.astype(np.int32), j.astype(np.int32))
     graph = sparse.csr_array((np.ones(len(i)), ends), shape=(dyads.n_nodes,) * 2)

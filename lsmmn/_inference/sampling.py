@@ -13,7 +13,7 @@ from lsmmn._cython.kernels.likelihood import instruction_set
 from lsmmn._inference.alignment import align, turn_alike
 from lsmmn._inference.chains import Chains, Plan, warm_up
 from lsmmn._inference.initial import match_spreads, summed_graph
-from lsmmn._inference.mcmc.convergence import DIVERGENT_SHARE, Verdict, judge, monitored
+from lsmmn._inference.mcmc.convergence import Verdict, diverges_often, judge, monitored
 from lsmmn._inference.mcmc.gibbs import GibbsTransition
 from lsmmn._inference.mcmc.hmc import HamiltonianTransition
 from lsmmn._inference.mcmc.reparameterisation import (
@@ -112,7 +112,8 @@ def _sample(
             done = run.until_length(options.n_draws, not may_retune)
         work += 4 * run.n_iterations * plan.cost
         affordable = work < MAX_WORK / 4 and n_retunings <= MAX_RETUNINGS
-        if done and run.diverges and affordable and options.n_draws is None:
+        diverges = diverges_often(*run.tallies.get("divergence", (0, 0)))
+        if done and diverges and affordable and options.n_draws is None:
             assert isinstance(run.plan.transition, HamiltonianTransition)
             plan = replace(run.plan, transition=run.plan.transition.after_divergences())
             continue
@@ -149,11 +150,6 @@ class _Run:
         self.tallies: dict[str, np.ndarray] = {}
         self.n_iterations = 0
         self.verdict = Verdict(np.inf, 0.0)
-
-    @property
-    def diverges(self) -> bool:
-        diverged, tried = self.tallies.get("divergence", (0, 0))
-        return bool(diverged > DIVERGENT_SHARE * tried)
 
     def until_length(self, n_draws: int, patient: bool) -> bool:
         """Return whether the run got to its end."""

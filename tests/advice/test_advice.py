@@ -11,7 +11,6 @@ import public_data
 import pytest
 from marks import any_advice
 from scipy.stats import norm, spearmanr, truncnorm
-from significance import assert_covers
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import roc_auc_score
@@ -188,10 +187,10 @@ def test_a_weak_reference(method):
 
 
 def test_returned_ties():
-    data, _ = make_multiplex(60, 2, intercepts=-0.5, reciprocity=[0, 2.5], random_state=0)
-    assert about("1, ties are returned", advised(data, "vi")[1])
-    _, after = follow(data, "1, ties are returned")
-    assert_covers(settled(after).draws_["rho"], [0, 2.5], 0.4)
+    data, _ = make_multiplex(110, 2, intercepts=-0.5, reciprocity=[0, 2.5], random_state=0)
+    assert advised(data, "vi")[1][0].startswith("In the layer 1, ties are returned")
+    _, after = follow(data, "layer 1, ties are returned")
+    assert settled(after).reciprocity_ == pytest.approx([0, 2.5], abs=0.7)
 
 
 def test_a_layer_of_dislike():
@@ -277,38 +276,37 @@ def test_activity_shows_in_the_values_where_nearly_every_dyad_is_an_edge(family)
     follow(data, "degrees", family=family, n_components=1, n_warmup=40, n_draws=20)
 
 
-@pytest.fixture(scope="module")
-def eager_seniors():
+def eager_seniors(n=24):
     """Return a multiplex in which older nodes send more, and their standardised ages."""
-    ages = dict(enumerate(np.random.default_rng(0).normal(size=24)))
+    ages = dict(enumerate(np.random.default_rng(0).normal(size=n)))
     effect = {"covariates": {"age": sender(ages)}, "covariate_coef": -1.0}
-    return make_multiplex(24, 3, intercepts=1.0, random_state=0, **effect)[0], ages
+    return make_multiplex(n, 3, intercepts=1.0, random_state=0, **effect)[0], ages
 
 
-def test_a_variational_fit_finds_a_covariate_that_is_pressed_hard(eager_seniors):
-    model, messages = advised(eager_seniors[0], "vi")
+def test_a_variational_fit_finds_a_covariate_that_is_pressed_hard():
+    model, messages = advised(eager_seniors()[0], "vi")
     assert about("'age' raises", messages)
     assert model.summary()["maybe_zero"]["lambda[age]"]
 
 
 @pytest.mark.parametrize(("mean", "sd"), [(2000, 1), (0, 1e-4)])
-def test_a_covariate_that_needs_standardising(eager_seniors, mean, sd):
-    data, ages = eager_seniors
+def test_a_covariate_that_needs_standardising(mean, sd):
+    data, ages = eager_seniors()
     raw = data.with_covariates({"age": sender({i: mean + sd * x for i, x in ages.items()})})
     before, messages = advised(raw, signed_covariates=True)
     assert about("'age' lies far from 0.*Standardise", messages)
-    after, messages = advised(data, signed_covariates=True)
-    assert not about("'age'", messages)
-    assert_covers(settled(after).draws_["lambda"], -1, 0.15)
+    assert not about("'age'", advised(data, signed_covariates=True)[1])
     assert before.covariate_coef_[0] * sd > -0.8
 
 
-def test_an_age_in_years_needs_no_standardising(eager_seniors):
-    data, ages = eager_seniors
+def test_an_age_in_years_needs_no_standardising():
+    data, ages = eager_seniors()
     raw = data.with_covariates({"age": sender({i: 40 + 10 * x for i, x in ages.items()})})
     model, messages = advised(raw, signed_covariates=True)
     assert not about("'age'", messages)
-    assert_covers(10 * settled(model).draws_["lambda"], -1, 0.15)
+    assert 10 * settled(model).covariate_coef_[0] == pytest.approx(-1, abs=0.2)
+    standard = settled(advised(data, signed_covariates=True)[0])
+    assert standard.covariate_coef_[0] == pytest.approx(-1, abs=0.2)
 
 
 def test_covariates_that_the_data_cannot_tell_apart():

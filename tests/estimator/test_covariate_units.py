@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from marks import any_advice, any_draws
 from numpy.testing import assert_allclose
-from significance import assert_covers
 from small_fits import METHODS, converged, fit
 
 from lsmmn.datasets import make_multiplex
@@ -19,8 +18,8 @@ def adjacency():
 
 @pytest.fixture(scope="module")
 def with_covariate():
-    x = np.random.default_rng(0).random((40, 1)) * np.ones(40)  # of the sender alone
-    data, _ = make_multiplex(40, 3, covariates=x, covariate_coef=2, intercepts=2, random_state=0)
+    x = np.random.default_rng(0).random((70, 1)) * np.ones(70)  # of the sender alone
+    data, _ = make_multiplex(70, 3, covariates=x, covariate_coef=2, intercepts=2, random_state=0)
     return data.to_arrays()[0], x
 
 
@@ -30,7 +29,7 @@ def test_a_senders_covariate_is_recovered_in_any_units(with_covariate, method):
     usual, large = (
         converged(adjacency, covariates=unit * x, method=method) for unit in (1, 10_000)
     )
-    assert_covers(usual.draws_["lambda"], 2, 0.25)
+    assert usual.covariate_coef_[0] == pytest.approx(2, abs=0.5)
     assert 10_000 * large.covariate_coef_[0] == pytest.approx(usual.covariate_coef_[0], abs=0.15)
     assert np.abs(large.predict_proba() - usual.predict_proba()).mean() < 0.01
 
@@ -39,13 +38,13 @@ def test_a_senders_covariate_is_recovered_in_any_units(with_covariate, method):
 def test_constant_raising_and_unknown_covariates(with_covariate):
     adjacency, x = with_covariate
     with pytest.warns(UserWarning, match="'flat' is constant"):
-        fit(adjacency, covariates={"flat": np.ones((40, 40))})
+        fit(adjacency, covariates={"flat": np.ones((70, 70))})
     with pytest.warns(UserWarning, match=r"'likes' raises.*signed_covariates"):
         fit(adjacency, covariates={"likes": -x})
     signed = converged(adjacency, covariates={"likes": -x}, signed_covariates=True)
-    assert_covers(signed.draws_["lambda"], -2, 0.25)
+    assert signed.covariate_coef_[0] == pytest.approx(-2, abs=0.5)
 
-    holes, mask = np.where(np.eye(40), np.nan, x), np.ones((40, 40), bool)
+    holes, mask = np.where(np.eye(70), np.nan, x), np.ones((70, 70), bool)
     holes[3, 5], mask[3, 5] = np.nan, False
     for method in ("hmc", "vi"):
         clean, holed = (converged(adjacency, mask, values, method=method) for values in (x, holes))

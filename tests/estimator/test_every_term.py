@@ -189,6 +189,14 @@ def test_pipelines_searches_and_comparisons(case):
     )
 
 
+def test_compare_finds_that_counts_are_overdispersed():
+    data = simulate("ab", family=dict.fromkeys("ab", "negative_binomial"))
+    names = ("poisson", "negative_binomial")
+    fits = {name: LatentSpaceMultiplex(0, family=name, random_state=0).fit(data) for name in names}
+    assert all(fit.converged_ for fit in fits.values())
+    assert compare(fits).index[0] == "negative_binomial"
+
+
 def test_compare_refuses_fits_that_explain_different_things():
     data = simulate("ab", family=dict.fromkeys("ab", "poisson"))
     names = ("bernoulli", "poisson", "negative_binomial", "lognormal")

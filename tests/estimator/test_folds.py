@@ -63,6 +63,15 @@ def test_probability_scorers_on_unstratified_folds(data):
     assert search.fit(view, view.y).best_score_ == pytest.approx(found["test_roc_auc"].mean())
 
 
+def test_a_search_by_auc_finds_the_map():
+    view = make_multiplex(30, 3, intercepts=2.0, random_state=0)[0].by_dyad()
+    folds = STRICT | {"cv": KFold(3, shuffle=True, random_state=0)}
+    model = LatentSpaceMultiplex(method="vi", random_state=0)
+    search = GridSearchCV(model, {"n_components": [0, 2]}, scoring="roc_auc", **folds)
+    assert search.fit(view, view.y).best_params_ == {"n_components": 2}
+    assert search.best_estimator_.converged_
+
+
 def test_probabilities_of_a_view(data, model):
     view = data.by_dyad()[:50]
     chance = model.predict_proba()[tuple(np.transpose(view.dyads))]
@@ -123,6 +132,10 @@ def test_covariates_that_are_cut_with_the_layers(data, as_arrays):
         with pytest.warns(UserWarning, match="with_covariates"):
             cross_val_score(TINY, X, params={"covariates": covariates}, **STRICT)
     assert np.all(cross_val_score(TINY, data.with_covariates(stack), **STRICT) < 0)
+    # Two covariates pass whole, but a fit of two layers cannot know that.
+    with pytest.warns(UserWarning, match="with_covariates"):
+        passed = cross_val_score(TINY, data, params={"covariates": stack[:2]}, **STRICT)
+    assert_array_equal(passed, cross_val_score(TINY, data.with_covariates(stack[:2]), **STRICT))
     whole = clone(TINY).fit(X, covariates=stack)
     assert len(whole.covariate_coef_) == 3
     assert whole.score(X) < 0

@@ -56,7 +56,7 @@ TRUTH = {"alpha": [0.5, -1.0], "kappa": [2.0, 0.0], "width": [1.5]}
 @pytest.fixture(scope="module")
 def simulated():
     """A model with one Laplace and one Bernoulli layer, bound to its own draw; and its state."""
-    model = build_model(Dyads.build(30, [True, True]), n_components=0)
+    model = build_model(Dyads.build(40, [True, True]), n_components=0)
     model = replace(model, terms=(*model.terms, Upward()), families=(Laplace(), model.families[1]))
     state = model.table.column("start").astype(float)
     for name, values in TRUTH.items():
@@ -73,7 +73,7 @@ def log_probabilities(model, state):
 
 def test_simulation_and_log_probabilities(simulated):
     model, state = simulated
-    i, j = np.nonzero(~np.eye(30, dtype=bool))
+    i, j = np.nonzero(~np.eye(40, dtype=bool))
     first, second = (model.dyads.layer_values(k)[i, j] for k in range(2))
     noise = first - 0.5 - 2.0 * (j > i)
     parameters = model.table.parameters(state)
@@ -99,21 +99,21 @@ def test_the_summary_lists_and_recovers_their_parameters(simulated):
     state, current, states = table.column("start").astype(float), -np.inf, []
     for _ in range(1500):
         proposal = state.copy()
-        proposal[moved] += 0.06 * rng.standard_normal(len(moved))
+        proposal[moved] += 0.045 * rng.standard_normal(len(moved))
         if (proposed := log_probabilities(model, proposal).sum()) > current - rng.exponential():
             state, current = proposal, proposed
         states.append(state)
     draws = table.name_draws(np.array(states)[None, 700:])
     draws |= dict.fromkeys(("log_likelihood", "mode"), np.zeros((1, 800)))
-    posterior = Posterior.of(model, draws, *np.zeros((2, 30, 0)), "hmc", False, {})
-    summary = summarise(Fit(Multiplex(model.dyads, range(30), ["rating", "tie"]), posterior))
+    posterior = Posterior.of(model, draws, *np.zeros((2, 40, 0)), "hmc", False, {})
+    summary = summarise(Fit(Multiplex(model.dyads, range(40), ["rating", "tie"]), posterior))
 
     rows = ["alpha[rating]", "alpha[tie]", "kappa[rating]", "kappa[tie]", "width[rating]"]
     assert list(summary.index) == rows
     assert np.all(
         np.abs(summary["mean"] - np.concatenate(list(TRUTH.values()))) < 4 * summary["sd"]
     )
-    assert summary["sd"].max() < 0.25
+    assert summary["sd"].max() < 0.19
 
 
 class Doubled(Intercept):

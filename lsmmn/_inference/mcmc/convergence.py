@@ -30,6 +30,10 @@ class Verdict(NamedTuple):
         return max((self.max_rhat - 1) / (MAX_RHAT - 1), MIN_ESS / self.min_ess)
 
 
+def diverges_often(n_divergences: float, n_trajectories: float) -> bool:
+    return bool(n_divergences > DIVERGENT_SHARE * n_trajectories)
+
+
 def monitored(model: Model, states: np.ndarray, log_likelihood: np.ndarray) -> np.ndarray:
     """Return what must converge, shaped (quantity, chain, draw).
 
