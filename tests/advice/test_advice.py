@@ -300,7 +300,7 @@ def test_a_covariate_that_needs_standardising(mean, sd):
 
 
 def test_an_age_in_years_needs_no_standardising():
-    data, ages = eager_seniors()
+    data, ages = eager_seniors(60)
     raw = data.with_covariates({"age": sender({i: 40 + 10 * x for i, x in ages.items()})})
     model, messages = advised(raw, signed_covariates=True)
     assert not about("'age'", messages)
