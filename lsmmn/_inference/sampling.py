@@ -112,8 +112,7 @@ def _sample(
             done = run.until_length(options.n_draws, not may_retune)
         work += 4 * run.n_iterations * plan.cost
         affordable = work < MAX_WORK / 4 and n_retunings <= MAX_RETUNINGS
-        diverges = diverges_often(*run.tallies.get("divergence", (0, 0)))
-        if done and diverges and affordable and options.n_draws is None:
+        if done and run.diverges and affordable and options.n_draws is None:
             assert isinstance(run.plan.transition, HamiltonianTransition)
             plan = replace(run.plan, transition=run.plan.transition.after_divergences())
             continue
@@ -150,6 +149,10 @@ class _Run:
         self.tallies: dict[str, np.ndarray] = {}
         self.n_iterations = 0
         self.verdict = Verdict(np.inf, 0.0)
+
+    @property
+    def diverges(self) -> bool:
+        return diverges_often(*self.tallies.get("divergence", (0, 0)))
 
     def until_length(self, n_draws: int, patient: bool) -> bool:
         """Return whether the run got to its end."""
