@@ -4,6 +4,7 @@ import os
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -40,3 +41,17 @@ def reference_split(name):
     import public_data
 
     return public_data.reference_split(name, SHARED)
+
+
+def reference_network(name):
+    """Return the friendships of "amends", all of "celegans", or a network with known groups."""
+    from lsmmn import Multiplex
+
+    if name == "celegans":
+        return reference_split(name)[0]
+    if name == "amends":
+        with np.load(SHARED / "reference" / "waves" / "amends.npz") as file:
+            return Multiplex.from_arrays(file["edges"][0], mask=file["observed"][0], directed=True)
+    with np.load(SHARED / "reference" / "groups" / f"{name}.npz") as file:
+        directed = np.broadcast_to(file["directed"], len(file["values"])).tolist()
+        return Multiplex.from_arrays(file["values"] > 0, mask=file["observed"], directed=directed)

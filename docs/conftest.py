@@ -17,8 +17,6 @@ def _without_downloads(request):
         return
     if not os.environ.get("LSMMN_DATA"):
         pytest.skip("this page fits AUCS; set LSMMN_DATA to the folder that is to hold it")
-    if request.config.option.salt:
-        pytest.skip("the adaptive model does not converge on AUCS with every seed")
 
 
 def pytest_itemcollected(item):

@@ -14,7 +14,7 @@ from sklearn.utils import ClassifierTags, check_scalar
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from lsmmn._advice import advise
+from lsmmn._advice import advise, warn_of_rough_intervals
 from lsmmn._data import DyadView, Multiplex
 from lsmmn._data.labels import Labels, label_index
 from lsmmn._fitted import fitted_attributes
@@ -31,11 +31,12 @@ from lsmmn._prediction.probabilities import predict_all, predict_dyads
 from lsmmn._prediction.replicates import replicate_data
 from lsmmn._prediction.score import mean_log_predictive
 from lsmmn._storage import read_model, upgrade_pickled, write_model
+from lsmmn._utils.limits import MAX_COMPONENTS
 from lsmmn._utils.random import make_generator
 from lsmmn._utils.sklearn import own_output, wants_pandas
 from lsmmn._validation.constraints import Interval, StrOptions, check_parameters
 from lsmmn._validation.folds import FitArguments, read_training_data
-from lsmmn._validation.parameters import MAX_COMPONENTS, bind_model, bind_options
+from lsmmn._validation.parameters import bind_model, bind_options
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -103,16 +104,17 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         Let ``lambda`` be negative, so that a covariate may raise the chance of an edge.
     prior : Prior, default=None
         None is ``Prior()``.
-    method : {"auto", "hmc", "gibbs", "vi"}, default="auto"
+    method : {"auto", "hmc", "gibbs", "langevin", "vi"}, default="auto"
         Hamiltonian Monte Carlo and the paper's Metropolis-within-Gibbs sampler are exact.
-        Variational inference is approximate, and its cost follows the edges. "auto" is "hmc"
-        while that is quick, and then "vi".
+        Langevin dynamics has a small bias, and is much quicker for large or rich models.
+        Variational inference is quickest, and gives a map but no intervals to trust. "auto" is
+        "hmc" while that is quick, then "langevin" up to some minutes, and then "vi".
     init : {"auto", "geodesic"}, array-like or dict, default="auto"
         "auto" climbs from many starts and keeps the best. "geodesic" is the paper's start.
         Positions come as (n_nodes, n_components), or by node in a dict or DataFrame. With
         ``n_components="auto"`` they have ``max_components`` columns.
     n_init : "auto" or int, default="auto"
-        The number of starts that ``init="auto"`` tries.
+        The number of starts that ``init="auto"`` tries. "langevin" has at most one for each chain.
     n_chains : int, default=4
         The number of chains. "vi" has one.
     n_warmup : "auto" or int, default="auto"
@@ -207,7 +209,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         ],
         "signed_covariates": ["boolean"],
         "prior": [Prior, None],
-        "method": [StrOptions({"auto", "hmc", "gibbs", "vi"})],
+        "method": [StrOptions({"auto", "hmc", "gibbs", "langevin", "vi"})],
         "init": [StrOptions({"auto", "geodesic"}), "array-like", Mapping],
         "n_init": _auto_or_count(1),
         "n_chains": [Interval(Integral, 1, None, closed="left")],
@@ -562,7 +564,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         return replicate_data(fit, n_samples, make_generator(random_state))
 
     def summary(self, node_effects: bool = False) -> pd.DataFrame:
-        """Tabulate the posterior of the coefficients.
+        """Tabulate the posterior of the coefficients. It warns if the fit is variational.
 
         Parameters
         ----------
@@ -577,7 +579,8 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             where the data do not tell a value from 0: its interval holds 0, or would but for a
             bound at 0.
         """
-        return summarise(fit_of(self), node_effects)
+        warn_of_rough_intervals(fit := fit_of(self))
+        return summarise(fit, node_effects)
 
     def dic(self) -> float:
         """Return the deviance information criterion. Lower is better.

@@ -42,6 +42,9 @@ def fitted_attributes(fit: Fit) -> dict[str, Any]:
         by_layer = (
             posterior.embedding + posterior.mean("layer_offset")[..., : posterior.n_components]
         )
+    diagnostics = dict(posterior.diagnostics)
+    if "unmixed_nodes" in diagnostics:
+        diagnostics["unmixed_nodes"] = [data.nodes[i] for i in diagnostics["unmixed_nodes"]]
     variance = np.var(posterior.positions, axis=0)
     return means | {
         "_n_features_out": posterior.n_components,
@@ -57,7 +60,7 @@ def fitted_attributes(fit: Fit) -> dict[str, Any]:
         "families_": _describe_families(fit),
         "method_": posterior.method,
         "converged_": posterior.converged,
-        "diagnostics_": dict(posterior.diagnostics),
+        "diagnostics_": diagnostics,
         "draws_": dict(draws),
     }
 

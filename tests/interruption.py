@@ -18,6 +18,7 @@ ENDLESS = {"n_draws": 10, "thin": 10**9, "random_state": 0}
 CASES = {
     "hmc": (LatentSpaceMultiplex(method="hmc", verbose=True, **ENDLESS), 400),
     "gibbs": (LatentSpaceMultiplex(method="gibbs", **ENDLESS), 400),
+    "langevin": (LatentSpaceMultiplex.adaptive(method="langevin", **ENDLESS), 2_000),
     "vi": (LatentSpaceMultiplex(method="vi", random_state=0), 20_000),
     "adaptive hmc": (LatentSpaceMultiplex.adaptive(method="hmc", **ENDLESS), 400),
     "adaptive vi": (LatentSpaceMultiplex.adaptive(method="vi", random_state=0), 20_000),

@@ -5,7 +5,7 @@ import pytest
 
 from lsmmn import LatentSpaceMultiplex
 
-METHODS = pytest.mark.parametrize("method", ["hmc", "gibbs", "vi"])
+METHODS = pytest.mark.parametrize("method", ["hmc", "gibbs", "langevin", "vi"])
 
 
 def fit(X, mask=None, covariates=None, **settings):

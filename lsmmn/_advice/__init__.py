@@ -7,12 +7,13 @@ chance of a false alarm is known without any simulation.
 
 from collections.abc import Iterator
 
-from lsmmn._advice.convergence import warn_if_unconverged
+from lsmmn._advice.convergence import rough_intervals, unsettled_map, warn_if_unconverged
 from lsmmn._advice.covariates import covariate_messages
 from lsmmn._advice.shape import (
     layers_of_dislike,
     reference_of_dislike,
     separate_parts,
+    too_few_axes,
     too_sparse,
     weak_reference,
 )
@@ -34,7 +35,13 @@ def advise(fit: Fit) -> None:
         warn(message, AdviceWarning)
 
 
+def warn_of_rough_intervals(fit: Fit) -> None:
+    if message := rough_intervals(fit):
+        warn(message, AdviceWarning)
+
+
 def _messages(fit: Fit) -> Iterator[str | None]:
+    yield unsettled_map(fit)
     yield from covariate_messages(fit)
     yield wild_amounts(fit)
     # Each of these would set off later checks too, whose remedies would then miss the cause.
@@ -50,3 +57,4 @@ def _messages(fit: Fit) -> Iterator[str | None]:
         yield weak_reference(fit)
         yield unexplained_degrees(fit)
         yield layers_of_dislike(fit)
+        yield too_few_axes(fit)

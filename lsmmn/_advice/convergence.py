@@ -1,13 +1,20 @@
 """Warnings that the inference did not meet its stopping rule, and what to do."""
 
+import math
+
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from lsmmn._inference.mcmc.convergence import MAX_RHAT, MIN_ESS, diverges_often
+from lsmmn._data.labels import preview
+from lsmmn._inference.langevin import usual_work
+from lsmmn._inference.mcmc.convergence import MAX_RHAT, MIN_ESS, Verdict, diverges_often
 from lsmmn._inference.mcmc.gibbs import gibbs_lacks
+from lsmmn._inference.mcmc.langevin import is_too_coarse
 from lsmmn._model.model import Model
 from lsmmn._posterior import Fit
 from lsmmn._utils.warn import warn
+
+WORK_PER_MINUTE = 1.2e10
 
 
 def warn_if_unconverged(fit: Fit) -> None:
@@ -15,12 +22,46 @@ def warn_if_unconverged(fit: Fit) -> None:
     divergences = diagnostics.get("divergences", 0)
     if not fit.posterior.converged:
         warn(_why_unconverged(fit), ConvergenceWarning)
+    elif is_too_coarse(fit.posterior.model, diagnostics.get("energy_error", 0.0)):
+        warn(
+            "The steps were too long for parts of the posterior, so the draws may be biased. "
+            "Raise n_warmup, or pass method='hmc', which is exact.",
+            ConvergenceWarning,
+        )
     elif diverges_often(divergences, n_chains * diagnostics["n_iterations"]):
         warn(
             f"{divergences} trajectories diverged, so the tails of the posterior may be thin. "
             f"Raise n_warmup{_other_cure_for_divergences(fit.posterior.model)}.",
             ConvergenceWarning,
         )
+
+
+def unsettled_map(fit: Fit) -> str | None:
+    diagnostics = fit.posterior.diagnostics
+    if diagnostics.get("one_of_several_maps"):
+        return (
+            "The chains found several maps that give about the same coefficients, and seldom move "
+            "between them, so the fit went on from the most typical one. Some distances differ in "
+            "the others by more than their sds. Compare fits with other values of random_state."
+        )
+    if fit.posterior.converged and (slow := diagnostics.get("unmixed_nodes")):
+        return (
+            f"The chains disagree on where the nodes {preview([fit.data.nodes[i] for i in slow])} "
+            "lie, so their positions and sds are rough. diagnostics_['unmixed_nodes'] lists them."
+        )
+    return None
+
+
+def rough_intervals(fit: Fit) -> str | None:
+    """For wherever a fit's intervals are shown."""
+    if fit.posterior.method != "vi":
+        return None
+    minutes = math.ceil(usual_work(fit.posterior.model) / WORK_PER_MINUTE)
+    return (
+        "These intervals come from a variational fit, which is good for a map and for predictions. "
+        "They can be several times too narrow, and off their mark. For intervals to report, pass "
+        f"method='langevin', which takes roughly {minutes:,} min of one core for these data."
+    )
 
 
 def _other_cure_for_divergences(model: Model) -> str:
@@ -41,6 +82,11 @@ def _why_unconverged(fit: Fit) -> str:
         f"R-hat is {diagnostics['max_rhat']:.3f} (wanted {MAX_RHAT} or less) and the effective "
         f"sample size is {diagnostics['min_ess']:.0f} (wanted {MIN_ESS} or more). "
     )
+    if (
+        fit.posterior.method == "langevin"
+        and Verdict(diagnostics["coefficient_rhat"], diagnostics["coefficient_ess"]).converged
+    ):
+        message += "The coefficients have converged, so that concerns the positions alone. "
     if diagnostics["n_modes"] > 1:
         message += (
             f"The draws lie in {diagnostics['n_modes']} different modes. embedding_ shows mode 0, "

@@ -11,6 +11,7 @@ cdef extern from "numpy/random/distributions.h" nogil:
     double normal "random_standard_normal"(bitgen_t *)
     double exponential "random_standard_exponential"(bitgen_t *)
     double gamma "random_standard_gamma"(bitgen_t *, double shape)
+    uint64_t raw_bits "random_uint"(bitgen_t *)
     uint64_t integer_up_to "random_interval"(bitgen_t *, uint64_t highest)
 
 

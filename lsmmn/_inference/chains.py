@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -60,12 +60,27 @@ class Plan:
         return replace(self, jumps=jumps)
 
 
+class Chain(NamedTuple):
+    state: np.ndarray
+    generator: np.random.Generator
+    memory: dict[str, np.ndarray]  # what its moves keep between rounds, such as a momentum
+
+
 @dataclass
 class Chains:
-    chains: list[tuple[np.ndarray, np.random.Generator]]
+    chains: list[Chain]
     workers: Workers
     progress: Callable[[int], object]
     n_iterations: int = 0  # of each, so far
+
+    @classmethod
+    def of(cls, starts: np.ndarray, rng: np.random.Generator, workers: Workers, bar: Any) -> Chains:
+        pairs = zip(starts, rng.spawn(len(starts)), strict=True)
+        return cls([Chain(*pair, {}) for pair in pairs], workers, bar.update)
+
+    @property
+    def states(self) -> np.ndarray:
+        return np.array([chain.state for chain in self.chains])
 
     def advance(self, plan: Plan, n_draws: int, thin: int = 1, adapt: bool = False) -> Segment:
         job = partial(_advance, plan, n_draws, thin, adapt, self.workers.cancelled)
@@ -98,13 +113,17 @@ def _advance(
     thin: int,
     adapt: bool,
     cancelled: Cancelled,
-    chain: tuple[np.ndarray, np.random.Generator],
+    chain: Chain,
 ) -> tuple[Any, ...]:
-    state, generator = np.array(chain[0]), chain[1]
-    sampler = plan.sampler(generator, adapt, cancelled)
+    # Copies, since another process may get read-only arrays.
+    state, memory = np.array(chain.state), {name: np.array(x) for name, x in chain.memory.items()}
+    sampler = plan.sampler(chain.generator, adapt, cancelled)
+    for move in sampler.moves:
+        move.resume(memory)
     result = sampler.run(state, n_draws, thin, adapt)
     step_size = max(getattr(move, "step_size", 0.0) for move in sampler.moves)
-    return (state, generator), *result, step_size, sampler.tallies(), sampler.measurements()
+    chain = Chain(state, chain.generator, memory)
+    return chain, *result, step_size, sampler.tallies(), sampler.measurements()
 
 
 def warm_up(

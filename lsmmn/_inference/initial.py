@@ -1,5 +1,7 @@
 """First guesses at the positions and the coefficients."""
 
+from collections.abc import Iterator
+
 import numpy as np
 from scipy import linalg, sparse
 from scipy.sparse import csgraph
@@ -65,13 +67,15 @@ def _layers_of_liking(model: Model) -> list[int] | None:
     return np.flatnonzero(found >= expected - 3 * np.sqrt(expected)).tolist()
 
 
-def spectral_positions(model: Model, n_components: int, rng: np.random.Generator) -> np.ndarray:
+def spectral_positions(
+    model: Model, n_components: int, rng: np.random.Generator, layers: list[int] | None = None
+) -> np.ndarray:
     """Return the leading eigenvectors of the regularised random walk, with unit variance.
 
     The regularisation keeps the vectors off small components and dangling paths (Amini, Chen,
     Bickel and Levina, 2013).
     """
-    graph, n = summed_graph(model.dyads, _layers_of_liking(model)), model.dyads.n_nodes
+    graph, n = summed_graph(model.dyads, layers or _layers_of_liking(model)), model.dyads.n_nodes
     degree = graph.sum(axis=1)
     damping = 0.25 * degree.mean() + 1e-3
     # A fixed number of subspace iterations: the cost follows the edges, and it cannot fail.
@@ -92,6 +96,47 @@ def first_state(model: Model, positions: np.ndarray) -> np.ndarray:
     """Complete positions to a state inside the bounds."""
     state = model.table.column("start").astype(float)
     model.layout.positions(state)[:] = positions - positions.mean(axis=0)
+    return state
+
+
+def spectral_starts(
+    model: Model, init: str | np.ndarray, count: int, blur: float, rng: np.random.Generator
+) -> Iterator[np.ndarray]:
+    """Yield the given start; or else the spectral embedding, and then views of a wider one."""
+    if (given := given_positions(model, init, rng)) is not None:
+        yield first_state(model, given)
+        return
+    n, p = model.layout.n_nodes, model.layout.n_components
+    for start in range(count):
+        if start < 2:
+            spectral = spectral_positions(model, p + 2 * start, rng)
+            # Eigenvectors of real networks have outliers, which would swamp the first steps.
+            spectral = np.clip(spectral, -3, 3)
+        shape = (spectral.shape[1], p)
+        view = np.linalg.qr(rng.standard_normal(shape))[0] if start else np.eye(*shape)
+        yield _scaled_state(model, spectral @ view + blur * rng.standard_normal((n, p)))
+
+
+def reference_start(model: Model, blur: float, rng: np.random.Generator) -> np.ndarray:
+    """Return a start whose map is the reference's alone, and which the other layers ignore.
+
+    Layers that repeat each other would otherwise take the map, even if a pair effect suits them.
+    """
+    layout = model.layout
+    spectral = np.clip(
+        spectral_positions(model, layout.n_components, rng, [model.reference]), -3, 3
+    )
+    state = _scaled_state(model, spectral + blur * rng.standard_normal(spectral.shape))
+    state[layout.beta : layout.beta + layout.n_layers] = (
+        np.arange(layout.n_layers) == model.reference
+    )
+    return state
+
+
+def _scaled_state(model: Model, positions: np.ndarray) -> np.ndarray:
+    """Give positions of unit variance the scales that their prior starts with."""
+    state, own = first_state(model, positions), slice(positions.size)
+    state[own] *= np.sqrt(model.table.prior_moments(state, own)[1])
     return state
 
 

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from lsmmn._inference.langevin import MAX_WORK, follow_dynamics, usual_work
 from lsmmn._inference.options import Options
 from lsmmn._inference.sampling import sample_posterior
 from lsmmn._inference.vi.variational import approximate_posterior
@@ -12,20 +13,27 @@ from lsmmn._model.model import Model
 from lsmmn._posterior import Posterior
 
 AUTO_SLOTS = 600_000  # this many take HMC about half a minute on two cores
-SLOWER_WITH_AXIS_SCALES = 2  # the map then has more axes, and its chains need more iterations
 MAX_EXACT_BYTES = 4e9
 MAX_DRAW_BYTES = 8e9
 
 
 def infer(model: Model, method: str, options: Options, rng: np.random.Generator) -> Posterior:
     if method == "auto":
-        slots = count_slots(model) * (SLOWER_WITH_AXIS_SCALES if model.settings.axis_scales else 1)
-        quick = slots <= AUTO_SLOTS and exact_bytes(model, "hmc") <= MAX_EXACT_BYTES
-        method = "hmc" if quick else "vi"
+        method = choose_method(model)
     _require_room(model, method, options)
     if method == "vi":
         return approximate_posterior(model, options, rng)
+    if method == "langevin":
+        return follow_dynamics(model, options, rng)
     return sample_posterior(model, method, options, rng)
+
+
+def choose_method(model: Model) -> str:
+    """Spare axes grow and shrink too slowly for HMC at any size."""
+    quick = count_slots(model) <= AUTO_SLOTS and exact_bytes(model, "hmc") <= MAX_EXACT_BYTES
+    if quick and not model.settings.axis_scales:
+        return "hmc"
+    return "langevin" if usual_work(model) <= MAX_WORK else "vi"
 
 
 def _gigabytes(size: float) -> str:
@@ -35,15 +43,15 @@ def _gigabytes(size: float) -> str:
 
 def _require_room(model: Model, method: str, options: Options) -> None:
     layout = model.layout
-    if method != "vi" and (size := exact_bytes(model, method)) > MAX_EXACT_BYTES:
+    if method in ("hmc", "gibbs") and (size := exact_bytes(model, method)) > MAX_EXACT_BYTES:
         raise ValueError(
             f"method={method!r} visits every dyad, and {layout.n_nodes:,} nodes in "
             f"{layout.n_layers:,} layers would need about {_gigabytes(size)} GB, above the limit "
-            f"of {MAX_EXACT_BYTES / 1e9:.0f} GB. Use method='vi', whose cost follows the edges."
+            f"of {MAX_EXACT_BYTES / 1e9:.0f} GB. Use method='vi' for a map, or method='langevin' "
+            "for intervals. Their cost follows the edges."
         )
-    n_draws = (
-        (options.n_draws or 20) if method == "vi" else options.n_chains * (options.n_draws or 800)
-    )
+    fewest = {"vi": 20, "langevin": 50}.get(method, 800)
+    n_draws = (options.n_draws or fewest) * (1 if method == "vi" else options.n_chains)
     if (size := 8.0 * n_draws * layout.size) > MAX_DRAW_BYTES:
         raise ValueError(
             f"{n_draws:,} draws of {layout.size:,} parameters would need {_gigabytes(size)} GB, "

@@ -9,10 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from lsmmn._cython.kernels.likelihood import instruction_set
-from lsmmn._inference.alignment import align, turn_alike
 from lsmmn._inference.chains import Chains, Plan, warm_up
-from lsmmn._inference.initial import match_spreads, summed_graph
+from lsmmn._inference.collect import collect
+from lsmmn._inference.initial import match_spreads
 from lsmmn._inference.mcmc.convergence import Verdict, diverges_often, judge, monitored
 from lsmmn._inference.mcmc.gibbs import GibbsTransition
 from lsmmn._inference.mcmc.hmc import HamiltonianTransition
@@ -23,8 +22,7 @@ from lsmmn._inference.mcmc.reparameterisation import (
 )
 from lsmmn._inference.mcmc.starts import find_starts
 from lsmmn._inference.mcmc.transition import Transition
-from lsmmn._inference.multimodal.jumps import Jumps, find_parts
-from lsmmn._inference.multimodal.modes import find_modes
+from lsmmn._inference.multimodal.jumps import Jumps
 from lsmmn._inference.multimodal.search import ModeSearch
 from lsmmn._inference.options import Options
 from lsmmn._inference.progress import progress_bar
@@ -46,7 +44,6 @@ JUMP_SHARE = 0.5  # of an iteration's cost, at most; each retuning allows four t
 # Chains that must grow by more than this are tuned again. Their draws are then a small loss.
 STUCK = 3.0
 MAX_RETUNINGS = 3
-STATISTIC_TYPES = {"diverging": bool, "n_steps": int}
 
 # The cap on an automatic fit. It counts work, not time, so that a seed fixes the result.
 MAX_WORK = 2e10  # in Transition.cost; about a minute of one core
@@ -67,7 +64,7 @@ def sample_posterior(
         optima = find_starts(model, tiles, options, rng, workers)
         starts = optima.starts(model.layout, options.n_chains, apart)
         reparam = _scatter_starts(model, tiles, starts, rng)
-        chains = Chains(list(zip(starts, rng.spawn(len(starts)), strict=True)), workers, bar.update)
+        chains = Chains.of(starts, rng, workers, bar)
         transition = TRANSITIONS[method](model, tiles, reparam, starts)
         plan = Plan(transition, Jumps.first(model, tiles, transition.cost))
         search = ModeSearch(chains, optima.states, rng)
@@ -82,16 +79,15 @@ def sample_posterior(
         bar.set_description_str("sampling")
         run = _sample(plan, chains, search if apart else None, method, options, bar)
         diagnostics = {
-            **run.verdict._asdict(),
             "n_warmup": chains.n_iterations - run.n_iterations,
             "n_iterations": run.n_iterations,
             "thin": run.thin,
             "mode_gaps": optima.lesser_gaps(),
             "n_landmarks": len(run.plan.mode_jumps.modes) if run.plan.mode_jumps else 0,
-            "instruction_set": instruction_set(),
             **run.plan.transition.report(run.tallies),
         }
-        return _summarise(model, method, run, diagnostics)
+        draws = run.states, run.log_likelihood, run.statistics
+        return collect(model, method, *draws, run.verdict, diagnostics, bool(run.plan.mode_jumps))
 
 
 def _sample(
@@ -220,33 +216,3 @@ class _Run:
         self.states, self.log_likelihood = self.states[:, kept], self.log_likelihood[:, kept]
         self.statistics = {name: values[:, kept] for name, values in self.statistics.items()}
         self.thin *= 2
-
-
-def _summarise(model: Model, method: str, run: _Run, diagnostics: dict[str, Any]) -> Posterior:
-    draws = model.table.name_draws(run.states) | {"log_likelihood": run.log_likelihood}
-    z = draws["z"]
-    modes = draws["mode"] = np.zeros(z.shape[:2])
-    joined = run.plan.mode_jumps is not None
-    if z.shape[-1] and z.shape[1] >= 20 and (joined or run.verdict.max_rhat > 1.03):
-        modes[:] = find_modes(z, run.log_likelihood, joined)
-    parts = find_parts(summed_graph(model.dyads))
-    draws["z"], embedding, embedding_std = align(
-        z, modes == 0, parts if len(parts) > 1 else [], model.dyads
-    )
-    if "layer_offset" in draws:
-        draws["layer_offset"] = turn_alike(draws["layer_offset"], z, draws["z"])
-    diagnostics |= {"n_modes": int(modes.max()) + 1, "n_parts": len(parts)}
-    statistics: dict[str, np.ndarray] = {
-        name: values.astype(STATISTIC_TYPES.get(name, float))
-        for name, values in run.statistics.items()
-    }
-    return Posterior.of(
-        model,
-        draws,
-        embedding,
-        embedding_std,
-        method,
-        run.verdict.converged,
-        diagnostics,
-        statistics,
-    )

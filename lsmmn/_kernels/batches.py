@@ -22,6 +22,7 @@ from lsmmn._model.model import Model
 # With these many sampled dyads, their noise is about that of the draw from the variational laws.
 DYADS_PER_EDGE = 2
 DYADS_PER_NODE = 96
+MOST_FOR_NODES = 20_000_000  # so that in the largest networks the cost follows the edges alone
 MIN_SUBMATRICES = 16  # in a layer group, or the coefficients of a small layer are all noise
 # Shards depend on the data alone, so that n_jobs cannot change a sum.
 MAX_SHARDS = 4
@@ -79,7 +80,8 @@ def plan_dyad_batches(model: Model) -> DyadBatches:
 def sampled_dyads(model: Model) -> np.ndarray:
     """Return how many dyads of each layer an estimate should sample."""
     dyads = model.dyads
-    per_edge = max(DYADS_PER_EDGE, DYADS_PER_NODE * dyads.n_nodes / max(len(dyads.edges), 1))
+    floor = min(DYADS_PER_NODE * dyads.n_nodes, MOST_FOR_NODES)
+    per_edge = max(DYADS_PER_EDGE, floor / max(len(dyads.edges), 1))
     return per_edge * dyads.edge_counts
 
 

@@ -1,11 +1,21 @@
-"""What it costs to visit every dyad, known before any is packed."""
+"""What it costs to visit every dyad or a sample, known before any is packed."""
 
 import numpy as np
 
 from lsmmn._kernels.binomial_tiles import is_symmetric
-from lsmmn._kernels.choice import choose_kernel
+from lsmmn._kernels.choice import Tiles, choose_kernel, pack
+from lsmmn._kernels.pair_sample import (
+    PairSample,
+    pairs_to_draw,
+    sample_pairs,
+    sampled_slots,
+    widest_group,
+)
 from lsmmn._kernels.pair_tiles import entry_cost
 from lsmmn._model.model import Model
+
+EXACT_FORCE_BYTES = 1e9
+NOISE_PENALTY = 1.3  # a sampled force takes shorter steps
 
 
 def count_slots(model: Model) -> int:
@@ -15,6 +25,22 @@ def count_slots(model: Model) -> int:
         pairs = dyads.presence.counts() @ np.where(dyads.directed & (dyads.kinds is None), 0.5, 1.0)
         return int(pairs * entry_cost(model))
     return int(dyads.presence.counts() @ np.where(dyads.directed & is_symmetric(model), 0.5, 1.0))
+
+
+def force_costs(model: Model) -> tuple[float, float]:
+    """Return the slots that a sampler's force takes if it is exact, and about if it is sampled."""
+    dyads = model.dyads
+    n_listed = len(dyads.edges) + len(dyads.negatives) + len(dyads.exceptions)
+    n_drawn = pairs_to_draw(dyads, np.array([0, dyads.n_layers]))[0]
+    exact = count_slots(model) + model.layout.n_covariates * dyads.counts.max() / 2
+    if exact_bytes(model, "hmc") > EXACT_FORCE_BYTES:
+        exact = np.inf
+    return exact, sampled_slots(model, n_listed, n_drawn, widest_group(model))
+
+
+def pack_or_sample(model: Model) -> Tiles | PairSample:
+    exact, sampled = force_costs(model)
+    return pack(model) if exact <= NOISE_PENALTY * sampled else sample_pairs(model)
 
 
 def exact_bytes(model: Model, method: str) -> float:

@@ -151,11 +151,12 @@ class Table:
         draws = {name: np.ascontiguousarray(self.values(name, states)) for name in self.blocks}
         return draws | {b.name: _align_signs(draws[b.name]) for b in self if b.arbitrary_sign}
 
-    def coefficient_draws(self, states: np.ndarray) -> np.ndarray:
+    def with_signs_aligned(self, coefficients: np.ndarray) -> np.ndarray:
         """Return the coefficients of many states, with arbitrary signs aligned."""
-        draws, first = states[..., self.coefficients].copy(), self.coefficients.start
+        draws, first = coefficients.copy(), self.coefficients.start
         for own in (self.slices[block.name] for block in self if block.arbitrary_sign):
-            draws[..., own.start - first : own.stop - first] = _align_signs(states[..., own])
+            signed = draws[..., own.start - first : own.stop - first]
+            signed[:] = _align_signs(signed)
         return draws
 
     def parameters(self, states: np.ndarray) -> Parameters:

@@ -4,7 +4,7 @@ Where the model couples a pair, a dyad's law is given the other observed dyads o
 ``model.dyads``, and never given itself.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -17,6 +17,7 @@ from lsmmn._model.terms import Query
 
 Predictor = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 BATCH_CELLS = 1 << 16  # dyads times draws; a few arrays of this size fit in the cache
+LEAST_ETA = -30.0  # an edge's chance is a divisor, so it must not round to 0
 
 
 def n_draws_of(parameters: Parameters) -> int:
@@ -191,13 +192,30 @@ def log_sum(values: np.ndarray) -> np.ndarray:
     return values[0] if len(values) == 1 else log_mean_exp(values, 0) + np.log(len(values))
 
 
-def fisher_information(model: Model, state: np.ndarray) -> np.ndarray:
-    """Return about the diagonal of the Fisher information. The pair terms play no part in it."""
+def dyad_information(
+    model: Model, parameters: Parameters, dyads: Sequence[np.ndarray], is_edge: np.ndarray | bool
+) -> np.ndarray:
+    """Return what dyads (k, i, j) tell of their eta, without the pair terms.
+
+    In a sparse family the information lies where edges are likely. So a dyad that was taken
+    because it ``is_edge`` stands for others too, and is divided by its chance.
+    """
+    eta = np.maximum(linear_predictor(model, parameters, *dyads), LEAST_ETA)
+    weight, chance = (
+        by_family(method, model, parameters, dyads[0], eta)[:, 0]
+        for method in ("information", "chance")
+    )
+    return weight / np.where(is_edge, chance, 1.0)
+
+
+def fisher_information(model: Model, state: np.ndarray, from_edges: bool = False) -> np.ndarray:
+    """Return about the diagonal of the Fisher information, from all dyads or from those not 0."""
     table, parameters = model.table, model.table.parameters(state)
     total, index = table.column("information").astype(float), {}
-    for k, i, j, _ in model.dyads.chunks():
-        eta = linear_predictor(model, parameters, k, i, j)
-        weight = by_family("information", model, parameters, k, eta)[:, 0]
+    dyads, sparse = model.dyads, np.array([family.sparse for family in model.families])
+    keys = np.array_split(dyads.nonzero()[0], 1 + len(dyads.edges) // BATCH_CELLS)
+    for k, i, j, *_ in map(dyads.decode, filter(len, keys)) if from_edges else dyads.chunks():
+        weight = dyad_information(model, parameters, (k, i, j), sparse[k] & from_edges)
         query = Query(model, k, i, j)
         for slope in (each for term in model.terms for each in term.slopes(parameters, query)):
             if slope.block not in index:

@@ -91,7 +91,7 @@ class Posterior:
             and min(chains) > 0
             and self.positions.shape == self.positions_std.shape == shapes["z"]
             and self.n_components in range(shapes["z"][1] + 1)
-            and self.method in ("hmc", "gibbs", "vi")
+            and self.method in ("hmc", "gibbs", "langevin", "vi")
             and isinstance(self.diagnostics, dict)
             and all(values.shape == chains for values in self.sample_stats.values())
             and all(

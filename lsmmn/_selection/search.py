@@ -21,11 +21,12 @@ from lsmmn._estimator import LatentSpaceMultiplex
 from lsmmn._inference.workers import Workers
 from lsmmn._posterior.criteria import require_listable
 from lsmmn._selection.compare import CRITERIA, Assessment, assess, tabulate, warn_if_methods_differ
+from lsmmn._utils.limits import MAX_COMPONENTS
 from lsmmn._utils.random import make_generator
 from lsmmn._utils.sklearn import wants_pandas
 from lsmmn._validation.constraints import StrOptions, check_parameters
 from lsmmn._validation.folds import FitArguments, read_training_data
-from lsmmn._validation.parameters import MAX_COMPONENTS, bind_model
+from lsmmn._validation.parameters import bind_model
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -16,7 +16,6 @@ from lsmmn._model.prior import Prior
 from lsmmn._model.reference import clearest_layer
 from lsmmn._validation.families import check_training_values, family_names
 
-MAX_COMPONENTS = 100
 # The gradient is computed in single precision, where a covariate's square must stay finite.
 MAX_COVARIATE = 1e15
 _SWITCHES = (

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from sklearn.utils import check_scalar
 
+from lsmmn._advice import warn_of_rough_intervals
 from lsmmn._data.labels import index_labels, locate
 from lsmmn._estimator import fit_of
 from lsmmn._posterior import Fit
@@ -72,7 +73,7 @@ def plot_coefficients(
     Display
         With a list of ``"points"`` and of ``"intervals"``.
     """
-    fit = fit_of(model)
+    warn_of_rough_intervals(fit := fit_of(model))
     table, blocks = fit.posterior.model.table, _rows_by_block(fit)
     if names is None:
         names = [name for name in blocks if tuple(table[name].axes) == ("layer",)]
@@ -135,7 +136,8 @@ def plot_node_effects(
     Display
         With ``"points"`` and ``"intervals"``.
     """
-    data, posterior = fit_of(model)
+    data, posterior = fit = fit_of(model)
+    warn_of_rough_intervals(fit)
     check_scalar(max_nodes, "max_nodes", Integral, min_val=2)
     if side not in ("sender", "receiver"):
         raise ValueError(f"side must be 'sender' or 'receiver', not {side!r}.")

@@ -8,6 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.cluster import hierarchy
 
+from lsmmn._advice import warn_of_rough_intervals
 from lsmmn._data.labels import locate
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.subsample import weighted_dyads
@@ -142,7 +143,7 @@ def plot_edge_probability(
     Display
         With ``"lines"``, ``"bands"``, ``"points"`` and ``"legend"``.
     """
-    fit = fit_with_map(model)
+    warn_of_rough_intervals(fit := fit_with_map(model))
     data, parameters = fit.data, fit.posterior.parameters(N_DRAWS)
     chosen = locate(data.layers if layers is None else layers, data._layer_index, "layers")
     if len(chosen) == 0:

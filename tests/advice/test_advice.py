@@ -10,12 +10,13 @@ import numpy as np
 import public_data
 import pytest
 from marks import any_advice
+from matplotlib import pyplot
 from scipy.stats import norm, spearmanr, truncnorm
 from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import roc_auc_score
 
-from lsmmn import AdviceWarning, LatentSpaceMultiplex, Multiplex, hold_out
+from lsmmn import AdviceWarning, LatentSpaceMultiplex, Multiplex, hold_out, plotting
 from lsmmn._advice.convergence import warn_if_unconverged
 from lsmmn._posterior.summary import may_be_zero
 from lsmmn.covariates import different_value, distance, same_value, sender
@@ -371,3 +372,23 @@ def test_numbers_as_text_are_not_taken_for_categories_in_silence():
     ages = sender({0: "20", 1: "21", 2: "35"})
     with pytest.warns(UserWarning, match="numbers as text"):
         Multiplex.from_networkx(nx.path_graph(3, nx.DiGraph), covariates={"age": ages})
+
+
+def test_a_fit_that_uses_all_its_axes_says_so():
+    data, _ = make_multiplex(60, 3, n_components=3, intercepts=2.0, random_state=0)
+    before, after = follow(data, "all . axes", "vi", n_components="auto", max_components=2)
+    assert (before.n_components_, after.n_components_) == (2, 3)
+
+
+def test_the_intervals_of_a_variational_fit_come_with_a_warning():
+    effects = {"sender": "shared", "receiver": "shared"}
+    data, _ = make_multiplex(30, 3, intercepts=2.0, random_state=0, **effects)
+    model = advised(data, "vi", **effects)[0]
+    shown = (plotting.plot_coefficients, plotting.plot_node_effects, plotting.plot_edge_probability)
+    for show in (LatentSpaceMultiplex.summary, *shown):
+        with pytest.warns(AdviceWarning, match="variational") as caught:
+            show(model)
+    model = advised(data, **effects, **remedy(str(caught[0].message)))[0]
+    with warnings.catch_warnings(action="error"):
+        assert model.summary()["ess"].min() > 100
+    pyplot.close("all")

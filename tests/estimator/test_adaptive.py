@@ -105,7 +105,7 @@ def test_criteria_of_variational_and_exact_fits_are_not_mixed_in_silence(data, m
     with pytest.warns(UserWarning, match="same method"):
         compare([hmc, vi])
     # At this limit, method="auto" is exact for a fixed dimension only.
-    monkeypatch.setattr(methods, "AUTO_SLOTS", methods.count_slots(hmc._fit.posterior.model))
+    monkeypatch.setattr(methods, "MAX_WORK", 0)
     search = ModelSearch(hmc.set_params(method="auto"), n_components=[2, "auto"])
     with pytest.warns(UserWarning, match="same method"):
         search.set_params(sender=[None], receiver=[None]).fit(data)

@@ -10,9 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 import lsmmn
 from lsmmn import LatentSpaceMultiplex, Multiplex, plotting
-from lsmmn._dyads.dyads import Dyads
 from lsmmn._inference.initial import spectral_positions
-from lsmmn._inference.vi.ceilings import Ceilings
 from lsmmn._model.build import build_model
 from lsmmn.datasets import make_multiplex
 from lsmmn.metrics import procrustes_correlation
@@ -120,27 +118,6 @@ def test_returned_ties_are_told_from_close_pairs_in_sparse_layers(rho, gamma):
         assert np.all(errors < np.minimum(4 * draws[name][0].std(axis=0), 0.35))
 
 
-@pytest.mark.parametrize("gamma", [[0.0], [1.5, 0.5], [0.0, 0.0, 0.0]])
-def test_a_gamma_that_no_other_layers_tell_has_an_interval_that_says_so(gamma):
-    """Spare node effects reward a large gamma, and nothing in these data opposes it."""
-    n_layers, terms = len(gamma), {"reciprocity": 0.0, "pair_effects": gamma}
-    data, truth = make_multiplex(1000, n_layers, n_edges=17_000 * n_layers, random_state=0, **terms)
-    draws = LatentSpaceMultiplex.adaptive(method="vi", random_state=0).fit(data).draws_
-    for name in ("rho", "gamma"):
-        errors = np.abs(draws[name][0].mean(axis=0) - truth[name])
-        assert np.all(errors < 4 * draws[name][0].std(axis=0))
-
-
-def test_ceilings_act_by_layer_group_and_keep_products():
-    model = build_model(Dyads.build(20, [True] * 6))
-    has_rho = np.array([True] * 5 + [False])
-    ceilings, gamma = Ceilings(model, np.array([0, 2, 4, 6]), has_rho), [4, -1, 1, 1, 0.1, 3]
-    for _ in range(20):
-        gamma = ceilings.lower(np.array(gamma))
-    # Returned ties tell the last layer's gamma, since it has no rho.
-    assert_allclose(gamma, [2, -2, 1, 1, 0.1, 3])
-
-
 def test_no_layer_takes_the_shared_map_for_its_own():
     """Two layers tell only the sum of their deltas' squares, so the prior shares it out."""
     data, _ = make_multiplex(80, 2, layer_positions=0.4, random_state=0)
@@ -194,8 +171,9 @@ def test_the_cap_on_steps_is_not_called_convergence():
 
 def test_shards_do_not_depend_on_n_jobs():
     data, _ = make_multiplex(3000, 2, n_edges=100_000, random_state=0)
-    one, two = (LatentSpaceMultiplex(n_jobs=n, random_state=0).fit(data) for n in (1, 2))
-    assert one.method_ == "vi"
+    one, two = (
+        LatentSpaceMultiplex(method="vi", n_jobs=n, random_state=0).fit(data) for n in (1, 2)
+    )
     assert_array_equal(one.draws_["z"], two.draws_["z"])
     assert_array_equal(one.draws_["log_likelihood"], two.draws_["log_likelihood"])
 

@@ -121,7 +121,7 @@ class Doubled(Intercept):
         return 2 * super().eta(parameters, query)
 
 
-@pytest.mark.parametrize("method", ["auto", "hmc", "gibbs", "vi", "sampled vi"])
+@pytest.mark.parametrize("method", ["auto", "hmc", "gibbs", "langevin", "vi", "sampled vi"])
 @pytest.mark.parametrize("name", ["Upward", "Doubled", "Laplace"])
 def test_a_fit_refuses_what_has_no_compiled_twin(monkeypatch, name, method):
     model = build_model(Dyads.build(8, [True]))

@@ -24,7 +24,7 @@ cdef class BinomialLikelihood(Likelihood):
     """Its parts are the panels of a ``BinomialTiles``."""
 
     def __init__(self, tiles, bint single=False, cancelled=None):
-        super().__init__(tiles, single, cancelled)
+        super().__init__(tiles.model, single, cancelled, tiles.slot)
         cdef Py_ssize_t n_layers = self.layout.n_layers, n_covariates = self.layout.n_covariates
         self.loops = select_loops(single)
         self.row, self.column = tiles.row, tiles.column

@@ -1,4 +1,4 @@
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint64_t
 
 from lsmmn._cython.layout cimport Layout
 
@@ -38,6 +38,7 @@ cdef class Likelihood:
         char *row_sums
         char *column_sums
 
+    cdef void redraw(self, uint64_t seed) noexcept nogil
     cdef void load(self, const double *state) noexcept nogil
     cdef void load_node(self, const double *state, Py_ssize_t node) noexcept nogil
     cdef int run(self, int kind, Py_ssize_t first, Py_ssize_t last) except -1 nogil

@@ -1,4 +1,4 @@
-"""What the two kernels share: the nodes' parameters as lines, and the course of a pass."""
+"""What the likelihoods share: the nodes' parameters as lines, and the course of a pass."""
 
 from cpython.exc cimport PyErr_CheckSignals
 from libc.string cimport memset
@@ -99,20 +99,21 @@ cdef class Likelihood:
 
     Parameters
     ----------
-    tiles : lsmmn._kernels.choice.Tiles
+    model : lsmmn._model.model.Model
     single : bool
         Compute in single precision, which is several times faster.
     cancelled : callable or None
         Asked now and then; a true answer ends the work with ``InterruptedError``.
+    slot : ndarray
+        Where each node stands on a line.
     """
 
-    def __init__(self, tiles, bint single, cancelled):
-        self.layout = read_layout(tiles.model.layout)
+    def __init__(self, model, bint single, cancelled, slot):
+        self.layout = read_layout(model.layout)
         self.single, self.cancelled, self.buffers = single, cancelled, []
         self.width = sizeof(float) if single else sizeof(double)
-        self.stride = (self.layout.n_nodes + TILE - 1) // TILE * TILE
-        self.slot, self.line_places = tiles.slot, line_places(tiles.model.layout)
-        require_size(self.slot.shape[0], self.layout.n_nodes)
+        self.stride = (len(slot) + TILE - 1) // TILE * TILE
+        self.slot, self.line_places = slot, line_places(model.layout)
         self.n_lines = self.line_places.shape[0]
         cdef Py_ssize_t n_bytes = self.n_lines * self.stride * self.width
         self.lines = allocate(self.buffers, n_bytes)
@@ -123,8 +124,13 @@ cdef class Likelihood:
         """Return the log-likelihood."""
         return self.derivatives(VALUE, state)[0]
 
-    def gradient(self, const double[::1] state, bint with_value=True):
-        """Return the log-likelihood (meaningless unless asked for) and its gradient."""
+    def gradient(self, const double[::1] state, bint with_value=True, seed=None):
+        """Return the log-likelihood (meaningless unless asked for) and its gradient.
+
+        With a seed, a sampled likelihood first draws its pairs anew.
+        """
+        if seed is not None:
+            self.redraw(seed)
         return self.derivatives(GRADIENT if with_value else FORCE, state)
 
     def derivatives(self, int kind, const double[::1] state):
@@ -134,6 +140,9 @@ cdef class Likelihood:
         with nogil:
             self.evaluate(kind, &state[0], &out[0])
         return self.total(), result
+
+    cdef void redraw(self, uint64_t seed) noexcept nogil:
+        """Let the next pass visit other pairs, if this likelihood is sampled."""
 
     cdef void load(self, const double *state) noexcept nogil:
         """Read a state. A subclass adds the coefficients."""

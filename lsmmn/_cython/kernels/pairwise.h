@@ -57,6 +57,7 @@ typedef struct {
     void *row_sums;                 /* summed into: (lines, stride, TILE) */
     void *column_sums;              /* summed into: (lines, stride) */
     void *scratch;                  /* (entries of one tile, LSM_SCRATCH, TILE) */
+    const void *pair_weights;       /* unless NULL, what each pair counts for: (tiles, TILE) */
     void *pair_values;              /* unless NULL, gets each pair's value: (tiles, TILE) */
 } lsm_pairs;
 
@@ -68,6 +69,7 @@ typedef struct {
     double (*visit)(const lsm_pairs *, ptrdiff_t first, ptrdiff_t last, int kind);
 } lsm_pair_loops;
 
+#define LSM_WITH_AVX512
 #define LSM_BODY "pairwise_loops.h"
 #define LSM_TABLE lsm_pair_loops
 #include "variants.h"

@@ -41,6 +41,7 @@ cdef extern from "pairwise.h" nogil:
         void *row_sums
         void *column_sums
         void *scratch
+        const void *pair_weights
         void *pair_values
 
     ctypedef struct lsm_pair_loops:

@@ -161,7 +161,7 @@ cdef class PairLikelihood(Likelihood):
         double sum
 
     def __init__(self, tiles, bint single=False, cancelled=None):
-        super().__init__(tiles, single, cancelled)
+        super().__init__(tiles.model, single, cancelled, tiles.slot)
         self.layers = LayerSet(tiles.model, tiles.layers, single)
         self.n_parts = len(tiles.row)
         outcomes, covariates = (

@@ -214,6 +214,12 @@ LSM_INLINE LSM_TARGET double LSM_NAME(visit_as)(const lsm_pairs *pairs, ptrdiff_
                                  : LSM_NAME(weigh_bernoulli)(layer, mass, kept + 1, 0, n_points);
             }
             value += LSM_NAME(normalise)(mass, log_mass, any_valued, with_value, n_points);
+            if (s->pair_weights) { /* every derivative is linear in the shares */
+                const vec weight = load((const real *)s->pair_weights + tile * LSM_TILE + lane);
+                value *= weight;
+                for (int q = 0; q < n_points; q++)
+                    mass[q] *= weight;
+            }
             if (with_value)
                 total += lane_sum(value);
             if (with_value && s->pair_values)

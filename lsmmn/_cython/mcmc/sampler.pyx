@@ -36,6 +36,9 @@ cdef class Move:
         accepted, proposed = np.asarray(self.accepted), np.asarray(self.proposed)
         return dict(zip(self.tally_names, np.column_stack([accepted, proposed])))
 
+    def resume(self, memory):
+        """Keep whatever must outlast this object in a dict, which is the chain's own."""
+
     def measurements(self):
         """Return, by name, the sums from which the move is tuned."""
         return {}

@@ -1,5 +1,6 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
+from lsmmn._cython.kernels.covariates cimport Covariate
 from lsmmn._cython.layout cimport Layout
 
 cdef enum:
@@ -7,13 +8,6 @@ cdef enum:
     PANEL_TILES = 128
     FIRST_COLUMN = 128  # a line holds the panel's rows, then a column for each lane of each tile
     LINE_LENGTH = 1160  # one tile more than needed, so that lines fall in different cache sets
-
-ctypedef struct Covariate:
-    int kind
-    bint symmetric
-    const double *values
-    Py_ssize_t width
-    double of_sender, of_receiver
 
 
 cdef class Shard:

@@ -4,51 +4,18 @@ Nodes are gathered into a small panel, which the same loops evaluate as in an ex
 ``lsmmn._kernels.batches`` says which dyads are visited and how they are weighted.
 """
 
-from libc.math cimport log, sqrt
+from libc.math cimport log
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memset
 
 from lsmmn._cython.kernels.binomial cimport lsm_layer, lsm_loops, lsm_panel, lsm_sums, select_loops
+from lsmmn._cython.kernels.covariates cimport covariate_at, read_covariate
 from lsmmn._cython.layout cimport read_layout, require_size
 from lsmmn._cython.kernels.likelihood cimport GRADIENT, TILE, VALUE, allocate, tile_sum
 
 import numpy as np
 
-cdef enum:
-    MATRIX
-    SAME
-    DIFFERENT
-    DISTANCE
-    WEIGHTED_SUM
-
 GROUP_SIZE = GROUP
-_KINDS = ("matrix", "same", "different", "distance")
-
-
-cdef inline double _covariate(const Covariate *x, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
-    cdef Py_ssize_t column
-    cdef double total = 0
-    if x.kind == MATRIX:  # only a dyad that is not observed can lack a value
-        total = x.values[i * x.width + j]
-        total = total if total == total else x.values[j * x.width + i]
-        return total if total == total else 0
-    if x.kind == WEIGHTED_SUM:
-        return x.of_sender * x.values[i] + x.of_receiver * x.values[j]
-    for column in range(x.width):
-        total += (x.values[i * x.width + column] - x.values[j * x.width + column]) ** 2
-    return sqrt(total) if x.kind == DISTANCE else (total > 0) == (x.kind == DIFFERENT)
-
-
-cdef Covariate _read_covariate(covariate, Py_ssize_t n_nodes) except *:
-    """The caller keeps the covariate alive."""
-    cdef const double[:, ::1] values = covariate.values
-    require_size(values.shape[0], n_nodes)
-    roles = getattr(covariate, "role_weights", None)
-    kind = WEIGHTED_SUM if roles else _KINDS.index(getattr(covariate, "kind", "matrix"))
-    of_sender, of_receiver = roles or (0, 0)
-    return Covariate(
-        kind, covariate.symmetric, &values[0, 0], values.shape[1], of_sender, of_receiver
-    )
 
 
 cdef class Shard:
@@ -78,7 +45,7 @@ cdef class Shard:
         )
         for k in range(self.layout.n_layers):
             for f, covariate in enumerate(model.covariates):
-                self.covariates[k * n_covariates + f] = _read_covariate(
+                self.covariates[k * n_covariates + f] = read_covariate(
                     covariate.for_layer(k), self.layout.n_nodes
                 )
         cdef Py_ssize_t n_bytes = n_lines * LINE_LENGTH * sizeof(float)
@@ -227,15 +194,15 @@ cdef class Shard:
         for f in range(self.layout.n_covariates):
             x = self.covariates + k * self.layout.n_covariates + f
             for lane in range(TILE):
-                out[lane] = _covariate(x, node, others[lane])
+                out[lane] = covariate_at(x, node, others[lane])
             if both_ways:
                 for lane in range(TILE):
                     out[TILE + lane] = (
-                        out[lane] if x.symmetric else _covariate(x, others[lane], node)
+                        out[lane] if x.symmetric else covariate_at(x, others[lane], node)
                     )
             elif not (x.symmetric or self.directed[k]):
                 for lane in range(TILE):
-                    out[lane] = 0.5 * (out[lane] + _covariate(x, others[lane], node))
+                    out[lane] = 0.5 * (out[lane] + covariate_at(x, others[lane], node))
             out += TILE * (1 + both_ways)
 
 

@@ -41,7 +41,8 @@ def monitored(model: Model, states: np.ndarray, log_likelihood: np.ndarray) -> n
     that mix worst. There is nothing to watch only if the model has no parameter left to draw.
     """
     layout = model.layout
-    values = [np.moveaxis(model.table.coefficient_draws(states), -1, 0)[model.identified]]
+    drawn = model.table.with_signs_aligned(states[..., layout.coefficients])
+    values = [np.moveaxis(drawn, -1, 0)[model.identified]]
     if layout.n_components:
         z = layout.positions(states)
         ends = np.broadcast_arrays(np.arange(layout.n_nodes), slowest_partners(z))
@@ -53,9 +54,14 @@ def monitored(model: Model, states: np.ndarray, log_likelihood: np.ndarray) -> n
     return np.concatenate(values)
 
 
+def mixing_of(values: np.ndarray, workers: Workers) -> np.ndarray:
+    """Return the R-hat and the ESS of each quantity."""
+    batches = np.array_split(values, -(-values.size // 100_000))
+    return np.concatenate(workers.map_here(rhat_and_ess, filter(len, batches)), axis=1)
+
+
 def judge(values: np.ndarray, workers: Workers) -> Verdict:
     if len(values) == 0:
         return Verdict(1.0, float(np.prod(values.shape[1:])))
-    batches = np.array_split(values, -(-values.size // 100_000))
-    rhat, ess = np.concatenate(workers.map_here(rhat_and_ess, filter(len, batches)), axis=1)
+    rhat, ess = mixing_of(values, workers)
     return Verdict(float(rhat.max()), float(ess.min()))

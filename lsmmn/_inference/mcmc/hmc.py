@@ -148,8 +148,8 @@ class HamiltonianTransition:
         points, gradients = points / scale, gradients * scale
         ridge = (1 + 0.02 * size) * np.eye(size)
         spread, stiffness = points.T @ points + ridge, gradients.T @ gradients + ridge
-        half = _matrix_power(stiffness, 0.5)
-        middle = _matrix_power(half @ spread @ half, 0.25)
+        half = matrix_power(stiffness, 0.5)
+        middle = matrix_power(half @ spread @ half, 0.25)
         dense_sqrt[np.ix_(free, free)] = np.linalg.solve(half, middle).T * scale
         return dense_sqrt
 
@@ -166,6 +166,6 @@ class HamiltonianTransition:
         return float(max(duration, SHORTEST_DURATION))
 
 
-def _matrix_power(matrix: np.ndarray, power: float) -> np.ndarray:
+def matrix_power(matrix: np.ndarray, power: float) -> np.ndarray:
     values, vectors = np.linalg.eigh(matrix)
     return (vectors * np.maximum(values, 1e-14 * values[-1]) ** power) @ vectors.T

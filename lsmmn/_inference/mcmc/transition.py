@@ -10,6 +10,7 @@ import numpy as np
 from lsmmn._cython.posterior.target import Target
 from lsmmn._inference.mcmc.reparameterisation import Reparameterisation
 from lsmmn._kernels.choice import Tiles
+from lsmmn._kernels.pair_sample import PairSample
 from lsmmn._model.model import Model
 
 
@@ -33,7 +34,7 @@ class Transition(Protocol):
     def model(self) -> Model: ...
 
     @property
-    def tiles(self) -> Tiles: ...
+    def tiles(self) -> Tiles | PairSample: ...
 
     @property
     def reparam(self) -> Reparameterisation: ...

@@ -11,6 +11,7 @@ from lsmmn._inference.mcmc.hmc import HamiltonianTransition
 from lsmmn._inference.mcmc.transition import Segment
 from lsmmn._inference.multimodal.mode_jumps import MAX_MODES, Mode, ModeJumps, distinct
 from lsmmn._inference.workers import Cancelled
+from lsmmn._kernels.pair_sample import PairSample
 
 # The iterations of a restart. It settles, and then its draws measure the mode.
 SETTLING, MEASURING = 15, 40
@@ -41,7 +42,7 @@ class ModeSearch:
         modes = distinct(layout, list(map(partial(Mode.of, layout), segment.points, means)))
         if len(modes) > 1 and self._hmc(plan) is not plan.transition:
             # Gibbs and HMC reparameterise differently, so HMC must measure the modes again.
-            starts = [state for state, _ in self.chains.chains]
+            starts = list(self.chains.states)
             modes = distinct(layout, self._restart(Plan(self._hmc(plan)), starts))
         tried = self._with_mode_jumps(plan, modes, FIRST_STEPS // 2, TRIES_PER_MODE // 2)
         self.modes = tried.mode_jumps.modes if tried.mode_jumps else []
@@ -97,6 +98,7 @@ class ModeSearch:
         if isinstance(own, HamiltonianTransition):
             return own
         if self.hmc is None:
+            assert not isinstance(own.tiles, PairSample)
             first = HamiltonianTransition.first(own.model, own.tiles, own.reparam, self.optima)
             tuned = warm_up(self.chains, Plan(first), HMC_WARMUP)[0].transition
             assert isinstance(tuned, HamiltonianTransition)

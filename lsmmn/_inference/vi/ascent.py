@@ -1,7 +1,6 @@
 """One variational approximation, and the steps that improve it."""
 
 import math
-from functools import partial
 
 import numpy as np
 
@@ -33,7 +32,7 @@ class Ascent:
     ) -> None:
         self.model, self.state, self.estimate, self.rng = model, state, estimate, rng
         self.field = Field(model, state)
-        self.scoring = Scoring(model, self.field, estimate.layer_start)
+        self.scoring = Scoring(model, self.field)
         self.spans = node_spans(model, estimate.n_shards)
         self.tallies = np.zeros((estimate.n_shards, 3, model.layout.size - model.layout.alpha))
         self.size = len(model.dyads.edges) + model.layout.n_nodes
@@ -66,11 +65,11 @@ class Ascent:
         sample, scoring = self.field.nodes(), self.scoring
         scoring.measure(np.concatenate([sample[:-1], self.field.mean[len(sample) - 1 :]]))
         if probe:
-            scoring.information.probe(scoring.values, partial(self.gradient_at, turn=0), self.rng)
+            scoring.information.probe(scoring.values, self._gradient_at, self.rng)
 
-    def gradient_at(self, values: np.ndarray, turn: int = -1) -> np.ndarray:
+    def _gradient_at(self, values: np.ndarray) -> np.ndarray:
         """Return the gradient by the coefficients at the present draw, and with its dyads."""
-        return self.estimate.evaluate(self.field.nodes(), values, turn)[1]
+        return self.estimate.evaluate(self.field.nodes(), values, 0)[1]
 
     def _step(self, rate: float) -> float:
         estimate, field = self.estimate, self.field

@@ -12,7 +12,7 @@ from lsmmn._inference.workers import Workers
 from lsmmn._kernels.batches import plan_dyad_batches
 from lsmmn._kernels.choice import choose_kernel, pack
 from lsmmn._kernels.cost import count_slots, exact_bytes
-from lsmmn._kernels.pair_batches import PairBatches, plan_pair_batches
+from lsmmn._kernels.pair_batches import plan_pair_batches
 from lsmmn._model.model import Model
 
 # Up to here an exact gradient takes a few milliseconds, and packing its dyads under a second.
@@ -28,7 +28,6 @@ class Estimate:
     ) -> None:
         self.n_shards, self.workers, self.generators = n_shards, workers, rng.spawn(n_shards)
         self.gradients = np.zeros((n_shards, model.layout.alpha + 1), np.float32)
-        self.layer_start = np.array([0, model.layout.n_layers])  # of the layer groups
 
     def evaluate(
         self, nodes: np.ndarray, coefficients: np.ndarray, turn: int = -1
@@ -78,8 +77,6 @@ class SampledEstimate(Estimate):
         batches = plan_dyad_batches(model) if binomial else plan_pair_batches(model)
         super().__init__(model, batches.n_shards, workers, rng)
         self.submatrices = batches.submatrices
-        if isinstance(batches, PairBatches):
-            self.layer_start = batches.layer_start
         # Far enough apart that no two shards write to one cache line.
         size = len(model.free) + 1
         self.totals = np.zeros((self.n_shards, size + 16))[:, :size]

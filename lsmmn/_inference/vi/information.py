@@ -11,18 +11,17 @@ import numpy as np
 
 from lsmmn._inference.vi.pair_information import PROBE, Gradient, PairInformation
 from lsmmn._model.blocks import Parameters
-from lsmmn._model.likelihood import by_family, linear_predictor
+from lsmmn._model.likelihood import dyad_information
 from lsmmn._model.model import Model
 from lsmmn._model.terms import Query, Slope
 
 DYADS_PER_LAYER = 2_000  # the information is then right to a few percent
-LEAST_ETA = -30.0  # an edge's chance is a divisor, so it must not round to 0
 
 
 class Information:
     """Vectors run over the model's coefficients. ``measure`` must come first."""
 
-    def __init__(self, model: Model, layer_start: np.ndarray) -> None:
+    def __init__(self, model: Model) -> None:
         self.model, table, first = model, model.table, model.layout.alpha
         self.dyads, self.weight, self.is_edge = _sample(model)
         layers = np.arange(model.layout.n_layers)
@@ -39,7 +38,7 @@ class Information:
             if np.any(block.information) and block.name not in PairInformation.BLOCKS:
                 self.probed.append(np.arange(block.size) + table.first(block.name) - first)
                 self.guess[self.probed[-1]] = np.maximum(block.flatten(block.information), 1e-9)
-        self.pairs = PairInformation(model, layer_start)
+        self.pairs = PairInformation(model)
         self.alone = self.guess.copy()
 
     def _slopes(self, parameters: Parameters, query: Query) -> Iterator[Slope]:
@@ -52,12 +51,7 @@ class Information:
         """Estimate the arrow at a state."""
         model, (k, i, j) = self.model, self.dyads
         parameters = model.table.parameters(state)
-        eta = np.maximum(linear_predictor(model, parameters, k, i, j), LEAST_ETA)
-        weight, chance = (
-            by_family(method, model, parameters, k, eta)[:, 0]
-            for method in ("information", "chance")
-        )
-        weight = self.weight * weight / np.where(self.is_edge, chance, 1.0)
+        weight = self.weight * dyad_information(model, parameters, self.dyads, self.is_edge)
         slopes = self._slopes(parameters, Query(model, k, i, j))
         features = np.column_stack([np.broadcast_to(slope.value, k.shape) for slope in slopes])
         bounds = np.searchsorted(k, np.arange(1, model.layout.n_layers))
@@ -132,11 +126,7 @@ class Precision:
 
 
 def _sample(model: Model) -> tuple[tuple[np.ndarray, ...], np.ndarray, np.ndarray]:
-    """Return some dyads of each layer, how many each stands for, and which were taken as edges.
-
-    In a sparse family the information lies where edges are likely, so the edges stand for all
-    dyads, each divided by its chance.
-    """
+    """Return some dyads of each layer, how many each stands for, and which were taken as edges."""
     dyads, sparse = model.dyads, np.array([family.sparse for family in model.families])
     pools = np.where(sparse, dyads.edge_counts, dyads.counts)
     firsts = np.where(sparse, np.cumsum(dyads.edge_counts), np.cumsum(dyads.counts)) - pools

@@ -9,7 +9,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lsmmn._inference.vi.ceilings import Ceilings
 from lsmmn._model.model import Model
 
 PROBE = 0.02  # the step of a finite difference: small beside 1, and large beside rounding
@@ -19,8 +18,6 @@ LEAST_INFORMATION = 9.0
 SPARSE_BEND = np.array([0.5, 1.0])
 # Gamma's information goes with its square, so a probe holds for short steps only.
 GAMMA_LEVERAGE = 16.0
-# Few layers tell products of their gammas better than each one. A probe of each layer shows that.
-MAX_PROBED_LAYERS = 8
 
 Gradient = Callable[[np.ndarray], np.ndarray]
 
@@ -30,7 +27,7 @@ class PairInformation:
 
     BLOCKS = ("rho", "gamma")
 
-    def __init__(self, model: Model, layer_start: np.ndarray) -> None:
+    def __init__(self, model: Model) -> None:
         layout, table = model.layout, model.table
         self.size = len(model.free)
         absent = np.full(layout.n_layers, -1)
@@ -40,7 +37,6 @@ class PairInformation:
         # By layer: alpha, rho and gamma. The place of one that does not move means nothing.
         self.places = np.maximum(places - layout.alpha, 0)
         self.moves = (places >= 0) & model.free[self.places]
-        self.ceilings = Ceilings(model, layer_start, self.moves[:, 1])
         self.bend = np.zeros((layout.n_layers, 2))
         self.diagonal = np.zeros(self.size)
         self.leverage = self._spread(np.array([0.0, 1.0, GAMMA_LEVERAGE]))
@@ -82,34 +78,6 @@ class PairInformation:
         moved = values + self.carry(values, self._spread(np.outer(step, [0, 0, 1])))
         fall = self.along(values, gradient) - self.along(moved, gradient_at(moved))
         return self._gather(fall)[:, 2]
-
-    def redraw_gamma(
-        self,
-        offsets: np.ndarray,
-        values: np.ndarray,
-        gradient_at: Gradient,
-        rng: np.random.Generator,
-    ) -> None:
-        """Give the gammas their joint law in some draws around the values."""
-        if not self.moves[:, 2].any():
-            return
-        n_layers, places = len(self.places), self.places[:, 2]
-        noise = rng.standard_normal((2, len(offsets), n_layers))
-        if n_layers <= MAX_PROBED_LAYERS:
-            gradient, steps = gradient_at(values), PROBE * np.eye(n_layers)
-            falls = np.array([self._fall(values, gradient, gradient_at, step) for step in steps])
-            curvatures, axes = np.linalg.eigh(np.nan_to_num(falls + falls.T) / (2 * PROBE))
-            sds = np.maximum(curvatures, LEAST_INFORMATION) ** -0.5
-            offsets[:, places] = (noise[0] * sds) @ axes.T
-        unidentified = self.ceilings.unidentified(values[places], noise[1])
-        offsets[:, places] += unidentified / LEAST_INFORMATION**0.5
-
-    def restrain(self, values: np.ndarray, step: np.ndarray) -> np.ndarray:
-        """Return a step from some values, with the gammas brought towards their ceilings."""
-        if not self.moves[:, 2].any():
-            return step
-        gamma = self._gather(values + step)[:, 2]
-        return step + self._spread(np.outer(self.ceilings.lower(gamma) - gamma, [0, 0, 1]))
 
     def along(self, values: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """Return the gradient, with gamma's taken along the ridge."""

@@ -8,7 +8,6 @@ import numpy as np
 
 from lsmmn._cython.vi.variational import MeanField
 from lsmmn._inference.vi.information import Information, Precision
-from lsmmn._inference.vi.pair_information import Gradient
 from lsmmn._model.model import Model
 
 FIXED = 1e30  # the precision of a coefficient that is not estimated
@@ -19,8 +18,8 @@ STRETCH_LIMITS = (0.8, 1.25)  # on the squared size in a step, so that the nodes
 class Scoring:
     """Moves the coefficients' part of a field. Vectors run over the coefficients."""
 
-    def __init__(self, model: Model, field: MeanField, layer_start: np.ndarray) -> None:
-        self.model, self.field, self.information = model, field, Information(model, layer_start)
+    def __init__(self, model: Model, field: MeanField) -> None:
+        self.model, self.field, self.information = model, field, Information(model)
         layout, table = model.layout, model.table
         own, entries = layout.coefficients, table.entries
         self.values, self.sd = field.mean[own], field.sd[own]
@@ -93,7 +92,7 @@ class Scoring:
         limit = rate / FULL_RATE / (self.information.leverage + 1e-12)
         # Past 0, a beta makes edges of the most distant pairs, which the information cannot see.
         limit[betas] = np.minimum(limit[betas], np.abs(values[betas]) / 2 + 1 / self.reach)
-        change = pairs.restrain(values, np.clip(change, -limit, limit))
+        change = np.clip(change, -limit, limit)
         values += np.maximum(pairs.carry(values, change), (self.model.lower - values) / 2) * free
         if settled:
             values[self.is_spread] = self._best_spreads(squares)
@@ -136,11 +135,10 @@ class Scoring:
         told = 1 - np.minimum(self.field.sd[places] / self.field.mean[spread], 1) ** 2
         return np.bincount(spread - layout.alpha, told**2, len(self.values))
 
-    def draw(self, n_pairs: int, gradient_at: Gradient, rng: np.random.Generator) -> np.ndarray:
+    def draw(self, n_pairs: int, rng: np.random.Generator) -> np.ndarray:
         """Return mirrored pairs of draws, shaped (draw, coefficient)."""
         offsets = Precision(self.information, self.diagonal).draw(n_pairs, rng) * self.scored
         pairs, spread = self.information.pairs, self.is_spread
-        pairs.redraw_gamma(offsets, self.values, gradient_at, rng)
         sd = self.values[spread] / np.sqrt(2 * self._known_children()[spread] + 4)
         offsets[:, spread] = sd * rng.standard_normal((n_pairs, len(sd)))
         offsets = np.stack([offsets, -offsets], axis=1).reshape(2 * n_pairs, -1)

@@ -1,6 +1,5 @@
 """The course of a variational fit: spectral starts, steps until a plateau, then draws."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from lsmmn._cython.kernels.likelihood import instruction_set
 from lsmmn._cython.mcmc.conjugate import draw_hyperparameters
 from lsmmn._inference.alignment import principal_axes
-from lsmmn._inference.initial import first_state, given_positions, spectral_positions
+from lsmmn._inference.initial import spectral_starts
 from lsmmn._inference.options import Options
 from lsmmn._inference.progress import progress_bar
 from lsmmn._inference.vi.ascent import Ascent, node_spans
@@ -25,7 +24,7 @@ STORED_DRAWS = (20, 100)
 def approximate_posterior(model: Model, options: Options, rng: np.random.Generator) -> Posterior:
     max_steps = MAX_STEPS if options.n_warmup is None else max(options.n_warmup, 1)
     with Workers(options.n_jobs, shared_memory=True) as workers:
-        starts = _starts(model, options, rng)
+        starts = spectral_starts(model, options.init, options.n_init or 1, 0.01, rng)
         # The first start comes before the batches, so that their memory does not add up.
         first = next(starts)
         estimate = make_estimate(model, workers, rng)
@@ -56,24 +55,6 @@ def _climb(ascent: Ascent, max_steps: int, bar: Any) -> Ascent:
     return ascent
 
 
-def _starts(model: Model, options: Options, rng: np.random.Generator) -> Iterator[np.ndarray]:
-    """Yield the spectral embedding, and then random views of a wider one."""
-    if (given := given_positions(model, options.init, rng)) is not None:
-        yield first_state(model, given)
-        return
-    n, p = model.layout.n_nodes, model.layout.n_components
-    for start in range(options.n_init or 1):
-        if start < 2:
-            spectral = spectral_positions(model, p + 2 * start, rng)
-            # Eigenvectors of real networks have outliers, which would swamp the first steps.
-            spectral = np.clip(spectral, -3, 3)
-        shape = (spectral.shape[1], p)
-        view = np.linalg.qr(rng.standard_normal(shape))[0] if start else np.eye(*shape)
-        state = first_state(model, spectral @ view + 0.01 * rng.standard_normal((n, p)))
-        state[: n * p] *= np.sqrt(model.table.prior_moments(state, slice(n * p))[1])
-        yield state
-
-
 def _draw(
     ascent: Ascent, n_draws: int | None, rng: np.random.Generator
 ) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]:
@@ -91,7 +72,7 @@ def _draw(
     z = z - z.mean(axis=0)
     axes, spans = principal_axes(z, model.dyads), node_spans(model, 1)[0]
     states, log_likelihood = np.tile(ascent.state, (n_draws, 1)), np.empty(n_draws)
-    coefficients = ascent.scoring.draw(-(-n_draws // 2), ascent.gradient_at, rng)
+    coefficients = ascent.scoring.draw(-(-n_draws // 2), rng)
     states[:, layout.coefficients] = coefficients[:n_draws]
     for index, drawn in enumerate(states):
         if index % 2 == 0:

@@ -1,6 +1,7 @@
-"""The sampled log-likelihood, held to the exact kernels."""
+"""The two sampled log-likelihoods, held to the exact kernels."""
 
 from dataclasses import replace
+from itertools import pairwise
 
 import naive
 import numpy as np
@@ -8,13 +9,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from scipy.spatial.distance import pdist, squareform
+from scipy.special import expit
 from significance import significant
 
+from lsmmn._cython.kernels.near_pairs import spatial_order
 from lsmmn._dyads.covariates import LayeredCovariate, NodeCovariate
 from lsmmn._dyads.dyads import Dyads
+from lsmmn._inference.initial import first_state
 from lsmmn._inference.vi.estimates import SampledEstimate
 from lsmmn._inference.workers import Workers
-from lsmmn._kernels import batches
+from lsmmn._kernels import batches, pair_sample
 from lsmmn._kernels.choice import pack
 from lsmmn._kernels.pair_batches import plan_pair_batches
 from lsmmn._model.build import build_model
@@ -23,7 +28,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:Covariate .* is not symmetric")
 EFFECTS = {"sender": "per_layer", "receiver": "shared"}
 
 
-def estimates(model, state, count=1, seed=0):
+def by_submatrices(model, state, count=1, seed=0):
     """Return rows of the gradient followed by the value."""
     layout, rows = model.layout, []
     with Workers(1) as workers:
@@ -35,6 +40,18 @@ def estimates(model, state, count=1, seed=0):
             rows.append(np.hstack([estimate.gradients.sum(axis=0)[:-1], gradient, value]))
         assert estimate.value(nodes, state[layout.coefficients]) == pytest.approx(value, 1e-5, 1e-3)
     return np.array(rows)
+
+
+def by_near_pairs(model, state, count=1, seed=0):
+    likelihood, rows = pair_sample.sample_pairs(model).likelihood(), []
+    for each in np.random.default_rng(seed).integers(2**62, size=count):
+        value, gradient = likelihood.gradient(state, seed=each)
+        rows.append(np.append(gradient[: model.layout.conjugate], value))
+    assert likelihood.value(state) == pytest.approx(value, 1e-5, 1e-3)
+    return np.array(rows)
+
+
+BOTH = pytest.mark.parametrize("estimates", [by_submatrices, by_near_pairs])
 
 
 def exact(model, state):
@@ -59,7 +76,8 @@ def node_covariates(n, n_layers, rng):
 @pytest.mark.parametrize("p", [0, 1, 2, 3])
 @pytest.mark.parametrize("hidden", [0.1, 0.8])
 @pytest.mark.parametrize("effects", [{}, {"receiver": "shared"}, EFFECTS])
-def test_small_layers_are_exact(p, hidden, effects):
+@BOTH
+def test_small_layers_are_exact(estimates, p, hidden, effects):
     _, model, state = naive.random_problem(
         0, n=45, p=p, hidden=hidden, covariates=(False, True), **effects
     )
@@ -68,13 +86,15 @@ def test_small_layers_are_exact(p, hidden, effects):
 
 @pytest.mark.parametrize("hidden", [0.1, 0.8])
 @pytest.mark.parametrize("case", naive.RICH_CASES)
-def test_small_layers_are_exact_in_every_model(case, hidden):
+@BOTH
+def test_small_layers_are_exact_in_every_model(estimates, case, hidden):
     problem = naive.RICH_CASES[case] | {"n": 45, "hidden": hidden}
     _, model, state = naive.random_problem(0, **problem)
     state[: model.layout.alpha] /= 2
     assert_allclose(estimates(model, state)[0], exact(model, state), rtol=1e-3, atol=2e-2)
 
 
+@BOTH
 @given(
     seed=st.integers(0, 1000),
     n=st.integers(4, 70),
@@ -87,7 +107,7 @@ def test_small_layers_are_exact_in_every_model(case, hidden):
     covariate_effects=st.sampled_from(["shared", "per_layer"]),
 )
 def test_kinds_absent_nodes_and_node_covariates(
-    seed, n, directed, bipartite, density, family, **terms
+    estimates, seed, n, directed, bipartite, density, family, **terms
 ):
     rng, n_layers = np.random.default_rng(seed), len(directed)
     sends, receives = rng.random((2, n_layers, n)) < 0.8
@@ -103,7 +123,11 @@ def test_kinds_absent_nodes_and_node_covariates(
 
 @pytest.mark.parametrize("dyads_per_node", [8, 150])
 @pytest.mark.parametrize("terms", [EFFECTS, naive.ADAPTIVE])
-def test_sampled_non_edges_are_unbiased(monkeypatch, dyads_per_node, terms):
+@BOTH
+def test_sampled_non_edges_are_unbiased(monkeypatch, estimates, dyads_per_node, terms):
+    monkeypatch.setattr(pair_sample, "PAIRS_PER_NODE", 0)
+    monkeypatch.setattr(pair_sample, "PAIRS_PER_EDGE", dyads_per_node / 20)
+    monkeypatch.setattr(pair_sample, "LEAST_PAIRS", 600)
     monkeypatch.setattr(batches, "DYADS_PER_NODE", dyads_per_node)
     monkeypatch.setattr(batches, "MIN_SUBMATRICES", 2)
     monkeypatch.setattr(batches, "DYADS_PER_SHARD", 1000)
@@ -137,4 +161,37 @@ def test_many_sparse_layers_are_split_into_layer_groups():
         roles = dyads.sends & inside, dyads.receives & inside
         part = Dyads.build(n, dyads.directed, *roles, dyads.edges)
         expected += exact(replace(model, dyads=part), state)
-    assert_allclose(estimates(model, state)[0], expected, rtol=1e-3, atol=2e-2)
+    assert_allclose(by_submatrices(model, state)[0], expected, rtol=1e-3, atol=2e-2)
+
+
+def test_without_pair_effects_layer_groups_change_nothing():
+    problem = {"n": 40, "directed": [True] * 48, "hidden": 0.0, "density": 0.005}
+    for terms, is_split in ((EFFECTS, True), (naive.ADAPTIVE, False)):
+        _, model, state = naive.random_problem(0, **problem, **terms)
+        assert (len(pair_sample.sample_pairs(model).budget) > 1) == is_split
+        assert_allclose(by_near_pairs(model, state)[0], exact(model, state), rtol=1e-3, atol=2e-2)
+
+
+def test_the_force_is_quiet_where_a_network_is_dense_locally():
+    """In 60 tight groups, a uniform sample of the same size would miss most pairs that matter."""
+    rng = np.random.default_rng(0)
+    z = np.repeat(30 * rng.normal(size=(60, 2)), 20, axis=0) + rng.normal(size=(1200, 2)) / 2
+    chance = expit(-1 - squareform(pdist(z, "sqeuclidean")))
+    edges = np.flatnonzero(np.triu(rng.random(chance.shape) < chance, 1))
+    model = build_model(Dyads.build(1200, [False], edges=edges), n_components=2)
+    state = first_state(model, z)
+    state[model.layout.alpha] = -1
+    curvature = pack(model).information(state)[: z.size]
+    noise = by_near_pairs(model, state, 50)[:, : z.size].var(axis=0)
+    assert noise.sum() / curvature.sum() < 1 / pair_sample.PAIRS_PER_EDGE
+    assert by_submatrices(model, state, 50)[:, : z.size].var(axis=0).sum() > 3 * noise.sum()
+
+
+@given(st.integers(0, 1000), st.integers(1, 200), st.integers(0, 4))
+def test_the_spatial_order_has_each_node_once(seed, n, p):
+    z = np.random.default_rng(seed).normal(size=(n, p)).round()
+    order = spatial_order(z)
+    assert sorted(order) == list(range(n))
+    if p == 1:
+        eights = np.split(z[order, 0], range(8, n, 8))
+        assert all(low.max() <= high.min() for low, high in pairwise(eights))

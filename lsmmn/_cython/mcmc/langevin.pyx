@@ -1,0 +1,188 @@
+"""Kinetic Langevin dynamics by the BAOAB scheme (Leimkuhler and Matthews, 2013).
+
+No step is tested, so the force may be sampled and the momentum may last. The scheme is exact for a
+normal posterior, and otherwise errs by the square of the step.
+
+A noisy force heats the coordinates that it acts on. Each has a thermostat (Jones and Leimkuhler,
+2011; Gan, Chen, Henao, Carlson and Carin, 2015), which raises its friction until its momentum has
+a variance of 1 again. So the noise need be known only roughly.
+"""
+
+from libc.math cimport isfinite
+from libc.string cimport memcpy
+
+from lsmmn._cython.kernels.likelihood cimport FORCE, GRADIENT
+from lsmmn._cython.layout cimport require_size
+from lsmmn._cython.mcmc.matrices cimport multiply
+from lsmmn._cython.mcmc.sampler cimport Move
+from lsmmn._cython.variates cimport normal, raw_bits
+
+import numpy as np
+
+# In sds of the momentum. A normal posterior never gives such a kick, so this only tames a blow-up.
+cdef double HARDEST_KICK = 4
+
+cdef enum:
+    MEASURED_EVERY = 4  # steps; successive forces are much alike
+
+
+cdef class Langevin(Move):
+    """Some steps, with a diagonal mass matrix for the nodes' coordinates and a dense one after.
+
+    Each momentum is in units of its sd. ``drag`` is the friction that its thermostat adds.
+    """
+
+    cdef readonly double step_size
+    cdef:
+        const double[::1] node_sd, kept, fresh
+        const double[:, ::1] dense_sqrt
+        double[::1] momentum, drag, spare, point, force, proposal, dense, squares, crossed
+        double[::1] probed_point, probed_momentum, other_momentum, noise
+        double response, squared_errors
+        Py_ssize_t n_steps, n_forces, n_probes, n_iterations, probe_every
+        bint diverged
+
+    def __init__(self, target, generator, tuning):
+        super().__init__(target, generator, ("divergence",), ("diverging",))
+        self.node_sd, self.dense_sqrt = tuning.node_sd, tuning.dense_sqrt
+        self.step_size, self.n_steps = tuning.step_size, tuning.n_steps
+        self.response, self.probe_every = tuning.response, tuning.probe_every
+        kept = np.exp(-tuning.step_size * tuning.frictions)
+        self.kept, self.fresh = kept, np.sqrt(1 - kept**2)
+        cdef Py_ssize_t size = self.target.size, n_dense = size - self.layout.alpha
+        require_size(self.node_sd.shape[0], self.layout.alpha)
+        require_size(self.dense_sqrt.size, n_dense * n_dense)
+        require_size(len(kept), size)
+        self.point, self.force, self.noise = np.zeros((3, size))
+        self.probed_point, self.probed_momentum, self.other_momentum = np.zeros((3, size))
+        self.proposal, self.dense = np.zeros(self.layout.size), np.zeros(n_dense)
+        self.squares, self.crossed = np.zeros(self.layout.alpha + 1), np.zeros(n_dense * n_dense)
+        self.resume({})
+
+    def resume(self, memory):
+        if "momentum" not in memory:
+            memory["momentum"] = self.generator.standard_normal(self.target.size)
+            memory["drag"], memory["spare"] = np.zeros(self.target.size), np.zeros(1)
+        self.momentum, self.drag, self.spare = memory["momentum"], memory["drag"], memory["spare"]
+
+    def measurements(self):
+        return {
+            "n_forces": np.array(self.n_forces),
+            "node_forces": np.asarray(self.squares)[:self.layout.alpha],
+            "dense_forces": np.reshape(self.crossed, (len(self.dense), -1)),
+            "force_noise": np.asarray(self.noise),
+            "energy_errors": np.array([self.squared_errors, self.n_probes]),
+        }
+
+    cdef int _kick(self, int kind, double *point, double *momentum, double time) except -1 nogil:
+        cdef Py_ssize_t index, first = self.layout.alpha, n_dense = self.dense.shape[0]
+        cdef double *force = &self.force[0]
+        self.target.derivatives(kind, point, &self.proposal[0], force)
+        for index in range(first):
+            momentum[index] += _tamed(time * self.node_sd[index] * force[index])
+        multiply(&self.dense_sqrt[0, 0], force + first, n_dense, n_dense, 1, &self.dense[0])
+        for index in range(n_dense):
+            momentum[first + index] += _tamed(time * self.dense[index])
+        return 0
+
+    cdef void _drift(self, double *point, const double *momentum, double time) noexcept nogil:
+        cdef Py_ssize_t index, first = self.layout.alpha, n_dense = self.dense.shape[0]
+        for index in range(first):
+            point[index] += time * self.node_sd[index] * momentum[index]
+        multiply(momentum + first, &self.dense_sqrt[0, 0], 1, n_dense, n_dense, &self.dense[0])
+        for index in range(n_dense):
+            point[first + index] += time * self.dense[index]
+
+    cdef void _stir(self) noexcept nogil:
+        """Let friction and noise act on the momentum for a step."""
+        cdef Py_ssize_t index
+        cdef double before, after, loss, step = self.step_size
+        for index in range(self.target.size):
+            before, loss = self.momentum[index], min(0.5 * step * self.drag[index], 1)
+            after = self.kept[index] * (1 - loss) / (1 + loss) * before
+            after += self.fresh[index] * normal(self.source)
+            self.momentum[index] = after
+            self.drag[index] += step * self.response * (0.5 * (before**2 + after**2) - 1)
+
+    cdef void _measure(self) noexcept nogil:
+        """Sum the force's squares, whose mean is the posterior's mean curvature."""
+        cdef Py_ssize_t row, column, n_dense = self.dense.shape[0]
+        cdef const double *force = &self.force[self.layout.alpha]
+        self.n_forces += 1
+        for row in range(self.layout.alpha):
+            self.squares[row] += self.force[row] ** 2
+        for row in range(n_dense):
+            for column in range(n_dense):
+                self.crossed[row * n_dense + column] += force[row] * force[column]
+
+    cdef double _log_density(self, const double *point) noexcept nogil:
+        """Just after a pass for the ``GRADIENT``."""
+        return self.target.fast.total() + self.target.log_prior(point, &self.proposal[0])
+
+    cdef int _probe(self) except -1 nogil:
+        """Measure the force's noise, and with one sample of pairs a step's error in the energy."""
+        cdef Py_ssize_t index, size = self.target.size
+        cdef double *point = &self.probed_point[0]
+        cdef double *momentum = &self.probed_momentum[0]
+        cdef double *other = &self.other_momentum[0]
+        memcpy(point, &self.point[0], size * sizeof(double))
+        memcpy(momentum, &self.momentum[0], size * sizeof(double))
+        memcpy(other, momentum, size * sizeof(double))
+        self._kick(FORCE, point, other, 0.5 * self.step_size)
+        self.target.fast.redraw(raw_bits(self.source))
+        self._kick(GRADIENT, point, momentum, 0.5 * self.step_size)
+        for index in range(size):
+            self.noise[index] += 2 * ((momentum[index] - other[index]) / self.step_size) ** 2
+        cdef double error = self._log_density(point)
+        self._drift(point, momentum, self.step_size)
+        self._kick(GRADIENT, point, momentum, 0.5 * self.step_size)
+        error -= self._log_density(point)
+        for index in range(size):
+            error += 0.5 * (momentum[index] ** 2 - self.momentum[index] ** 2)
+        self.squared_errors += min(error * error / size, 1) if isfinite(error) else 1
+        self.n_probes += 1
+        return 0
+
+    cdef int apply(self, double *state, double *log_likelihood) except -1 nogil:
+        cdef Py_ssize_t step
+        cdef double *point = &self.point[0]
+        cdef double *momentum = &self.momentum[0]
+        cdef double half = 0.5 * self.step_size
+        self.target.to_point(state, self.spare[0], point)
+        memcpy(&self.proposal[0], state, self.layout.size * sizeof(double))
+        self.target.fast.redraw(raw_bits(self.source))
+        if self.n_iterations % self.probe_every == 0:
+            self._probe()
+        self.n_iterations += 1
+        # The moves since the last call have changed the force, so its kick comes in two halves.
+        self._kick(FORCE, point, momentum, half)
+        for step in range(1, self.n_steps + 1):
+            self._drift(point, momentum, half)
+            self._stir()
+            self._drift(point, momentum, half)
+            self.target.fast.redraw(raw_bits(self.source))
+            if step < self.n_steps:
+                self._kick(FORCE, point, momentum, 2 * half)
+            else:
+                self._kick(GRADIENT, point, momentum, half)
+            if step % MEASURED_EVERY == 0:
+                self._measure()
+        cdef bint diverged = not isfinite(self._log_density(point))
+        if diverged:
+            for step in range(self.target.size):
+                momentum[step], self.drag[step] = normal(self.source), 0
+        else:
+            memcpy(state, &self.proposal[0], self.layout.size * sizeof(double))
+            log_likelihood[0] = self.target.fast.total()
+            self.spare[0] = self.target.positions.log_size
+        self.diverged |= diverged
+        self.tally(0, diverged)
+        return 0
+
+    cdef Py_ssize_t record(self, double *statistics) noexcept nogil:
+        statistics[0], self.diverged = self.diverged, False
+        return 1
+
+
+cdef inline double _tamed(double kick) noexcept nogil:
+    return min(max(kick, -HARDEST_KICK), HARDEST_KICK) if kick == kick else 0

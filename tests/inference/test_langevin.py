@@ -1,0 +1,171 @@
+"""Langevin dynamics, held to HMC and to closed forms."""
+
+from dataclasses import replace
+
+import joblib
+import numpy as np
+import public_data
+import pytest
+from marks import any_advice, any_draws
+from numpy.testing import assert_array_equal
+from sklearn.exceptions import ConvergenceWarning
+
+import lsmmn
+from lsmmn import AdviceWarning, LatentSpaceMultiplex
+from lsmmn._advice.convergence import warn_if_unconverged
+from lsmmn._inference.langevin import MAX_WORK, usual_work
+from lsmmn._inference.mcmc import langevin, trace
+from lsmmn._inference.methods import choose_method
+from lsmmn._kernels import cost, pair_sample
+from lsmmn._model.build import build_model
+from lsmmn.covariates import sender
+from lsmmn.datasets import make_multiplex
+
+pytestmark = any_advice
+
+SHORT = {"method": "langevin", "n_warmup": 30, "n_draws": 30, "random_state": 0}
+CASES = {
+    "plain": {},
+    "effects": {"sender": "hierarchical", "receiver": "shared"},
+    "pairs": {"reciprocity": True, "pair_effects": True},
+    "by layer": {"layer_positions": True, "covariate_effects": "per_layer"},
+    "counts": {"family": {0: "poisson", 1: "negative_binomial"}},
+    "amounts": {"family": {0: "ordinal", 1: "lognormal", 2: "normal"}},
+}
+
+
+def gaps(model, exact):
+    """Return the errors of the coefficients' means in sds, and the ratios of their sds."""
+    ours, theirs = model.summary(), exact.summary()
+    free = theirs["sd"] > 0
+    return ((ours["mean"] - theirs["mean"]) / theirs["sd"])[free], (ours["sd"] / theirs["sd"])[free]
+
+
+def assert_agrees(model, exact):
+    """With 400 effective draws each, chance gives 0.07 sd and 5%. The bias may be 0.15 sd."""
+    assert model.converged_
+    errors, ratios = gaps(model, exact)
+    assert np.abs(errors).max() < 0.45
+    assert np.abs(np.log(ratios)).max() < 0.3
+
+
+@pytest.mark.parametrize("terms", CASES.values(), ids=CASES)
+def test_agrees_with_hmc_for_every_term_and_family(terms):
+    strong = {"intercepts": 2.0, "distance_coef": 0.7, "covariates": 1, "covariate_coef": 0.5}
+    data, _ = make_multiplex(28, 3, directed=[True, False, True], random_state=0, **strong, **terms)
+    model, exact = (
+        LatentSpaceMultiplex(method=method, random_state=0, **terms).fit(data)
+        for method in ("langevin", "hmc")
+    )
+    assert model.draws_.keys() == exact.draws_.keys()
+    assert_agrees(model, exact)
+
+
+@pytest.fixture
+def noisy(monkeypatch):
+    """Return data, and let a fit draw only one pair for each of their edges."""
+    monkeypatch.setattr(cost, "NOISE_PENALTY", 0)
+    for name, value in {"PAIRS_PER_EDGE": 1, "PAIRS_PER_NODE": 0, "LEAST_PAIRS": 1}.items():
+        monkeypatch.setattr(pair_sample, name, value)
+    return make_multiplex(
+        90, 2, n_components=0, n_edges=1000, sender="shared", directed=False, random_state=0
+    )[0]
+
+
+def test_a_noisy_force_gives_the_same_posterior(noisy, monkeypatch):
+    def fit(method, **more):
+        terms = {"sender": "shared", "method": method, "random_state": 0}
+        return LatentSpaceMultiplex(0, **terms, **more).fit(noisy)
+
+    def spread(model):
+        """The effects' variance about their means, which grows with the chains' temperature."""
+        effects = model.draws_["sender"]
+        return (effects - effects.mean(axis=2, keepdims=True)).var(axis=(0, 1)).mean()
+
+    model, exact = fit("langevin"), fit("hmc")
+    assert model.diagnostics_["force"] == "sampled"
+    assert model.diagnostics_["force_noise"] > 0.1
+    assert_agrees(model, exact)
+    assert spread(model) == pytest.approx(spread(exact), rel=0.08)
+
+    # Without thermostats and added friction, the same noise shows.
+    first = langevin.LangevinTransition.first
+    monkeypatch.setattr(langevin, "FRICTION_OVER_DRAG", 0)
+    monkeypatch.setattr(
+        langevin.LangevinTransition, "first", lambda *given: replace(first(*given), response=0)
+    )
+    assert spread(fit("langevin")) > 1.15 * spread(exact)
+
+
+def test_a_senders_covariate_is_as_uncertain_as_the_nodes_are_few():
+    """With known effects, its sd is that of a regression of the effects on it."""
+    x = np.random.default_rng(0).normal(size=60)
+    data, truth = make_multiplex(60, 4, n_components=0, sender="shared", random_state=0)
+    data = data.with_covariates({"x": sender(dict(enumerate(x)))})
+    terms = {"sender": "shared", "signed_covariates": True, "random_state": 0}
+    model = LatentSpaceMultiplex(0, method="langevin", **terms).fit(data)
+    expected = truth.sender_effects.std() / np.sqrt(np.sum((x - x.mean()) ** 2))
+    assert model.draws_["lambda"].std() == pytest.approx(expected, rel=0.25)
+
+
+def test_chains_leave_a_mode_that_holds_no_mass(shared):
+    """Either the map or the pair effects can explain dislike, and HMC mostly finds the first."""
+    train, _ = public_data.reference_split("monastery", shared)[1]
+    model = LatentSpaceMultiplex.adaptive(random_state=0).fit(train)
+    assert (model.method_, model.converged_) == ("langevin", True)
+    assert np.all(model.draws_["beta"][..., [3, 5, 7, 9]].mean(axis=1) < 0)
+
+
+def test_steps_that_are_too_long_are_reported(monkeypatch):
+    data, _ = make_multiplex(30, 3, intercepts=2.0, random_state=0)
+    fit = LatentSpaceMultiplex(method="langevin", random_state=0).fit(data)._fit
+    error = fit.posterior.diagnostics["energy_error"]
+    monkeypatch.setattr(langevin, "ENERGY_ERROR", error / 10)
+    with pytest.warns(ConvergenceWarning, match="biased"):
+        warn_if_unconverged(fit)
+    finer = LatentSpaceMultiplex(method="langevin", random_state=0).fit(data).diagnostics_
+    assert finer["step_size"] < 0.85 * fit.posterior.diagnostics["step_size"]
+
+
+@any_draws
+def test_maps_that_no_move_joins_are_reported():
+    """Five groups can lie on a line in any order, and the chains cannot swap them."""
+    group = np.arange(50) // 10
+    # Each group is a copy of the first, so every order explains the data equally well.
+    ties = np.random.default_rng(0).random((24, 10, 10)) < 0.8
+    edges = np.tile(ties, (5, 5)) & (group[:, None] == group) & ~np.eye(50, dtype=bool)
+    model = LatentSpaceMultiplex(1, method="langevin", random_state=0)
+    with pytest.warns(AdviceWarning, match="several maps"):
+        model.fit(edges)
+    assert model.diagnostics_["one_of_several_maps"]
+
+
+@any_draws
+def test_results_do_not_depend_on_the_workers(noisy, tmp_path):
+    one, two = (LatentSpaceMultiplex(n_jobs=jobs, **SHORT).fit(noisy) for jobs in (1, 2))
+    with joblib.parallel_config("loky"):
+        other = LatentSpaceMultiplex(n_jobs=2, **SHORT).fit(noisy)
+    one.save(tmp_path / "model")
+    for model in (two, other, lsmmn.load(tmp_path / "model")):
+        assert_array_equal(model.draws_["z"], one.draws_["z"])
+        assert model.diagnostics_ == one.diagnostics_
+
+
+def test_a_large_model_keeps_few_draws_but_judges_all(monkeypatch):
+    monkeypatch.setattr(trace, "STORED_NUMBERS", 0)
+    data, _ = make_multiplex(30, 3, intercepts=2.0, random_state=0)
+    model = LatentSpaceMultiplex(method="langevin", random_state=0).fit(data)
+    found = model.diagnostics_
+    assert model.draws_["z"].shape[1] == found["n_iterations"] // found["thin"] <= 50
+    assert found["coefficient_ess"] >= 400
+
+
+def test_auto_follows_the_work():
+    def model(n, n_edges, **terms):
+        return build_model(make_multiplex(n, 2, n_edges=n_edges, random_state=0)[0]._dyads, **terms)
+
+    assert choose_method(model(100, 1_000)) == "hmc"
+    assert choose_method(model(20, 100, axis_scales=True)) == "langevin"
+    assert choose_method(model(1_500, 10_000)) == "langevin"
+    assert choose_method(large := model(20_000, 100_000)) == "vi"
+    assert MAX_WORK < usual_work(large) < 3 * usual_work(model(10_000, 50_000))
