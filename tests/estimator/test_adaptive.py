@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from lsmmn import LatentSpaceMultiplex, ModelSearch, Multiplex, compare
 from lsmmn._inference import methods
+from lsmmn._model import reference
 from lsmmn.datasets import make_multiplex
 
 pytestmark = any_advice
@@ -39,6 +40,21 @@ def test_a_layer_of_dislike_is_not_the_reference():
     assert model.distance_coef_[0] < 0
     named = Multiplex.from_arrays(data.values(), layers=["liking", "auto"])
     assert adaptive(**TINY).fit(named).reference_ == "auto"
+
+
+def test_a_clear_layer_that_the_others_do_not_share_is_not_the_reference():
+    node, rng = np.arange(60), np.random.default_rng(0)
+    shared = rng.random((12, 60, 60)) < np.where(node[:, None] // 20 == node // 20, 0.6, 0.05)
+    # Its own cliques cut across the groups, and it closes more triangles than any of the others.
+    alone = (node[:, None] // 20 != node // 20) & (node[:, None] % 2 == node % 2)
+    alone |= (node[:, None] % 2 == node % 2) & (rng.random((60, 60)) < 0.3)
+    layers = np.array([alone, *shared]) & ~np.eye(60, dtype=bool)
+    dyads = Multiplex.from_arrays(layers, directed=True)._dyads
+    own = [reference._modularity(dyads, k) for k in range(len(layers))]
+    assert np.argmax([reference._clarity(dyads, each) for each in own]) == 0
+    assert reference.clearest_layer(dyads) != 0
+    dense = [each.graph.toarray() - np.outer(each.unit, each.unit) for each in own]
+    assert_allclose(reference._closed_paths(*own[:2]), np.trace(dense[0] @ dense[1] @ dense[1]))
 
 
 @by_method
