@@ -1,6 +1,6 @@
 """Measure all that docs/performance.rst shows. It needs Linux, two idle cores and 45 minutes.
 
-python benchmarks/performance.py [peers kernel cores variational growth]
+python benchmarks/performance.py [peers kernel cores variational growth large]
 """
 
 import platform
@@ -124,23 +124,28 @@ def growth():
     panels[0, 0].yaxis.set_major_formatter("{x:g}")
     panels[0, 1].set(ylabel="Peak memory, MB", ylim=(0, None))
     figure.savefig(RESULTS / "growth.png", dpi=110)
-    large = {("paper's", edges): runs[edges] for edges in (500_000, 5_000_000)}
-    large["adaptive", 5_000_000] = isolated(
-        timing.growth, "vi", 100_000, 3, 5_000_000, timing.ADAPTIVE, cores=2
-    )
+
+
+def large():
+    sizes = [(10_000, 500_000), (100_000, 5_000_000), (1_000_000, 20_000_000)]
+    runs = {
+        (model, n, edges): isolated(timing.growth, "vi", n, 3, edges, settings, cores=2)
+        for model, settings, count in (("paper's", None, 3), ("adaptive", timing.ADAPTIVE, 2))
+        for n, edges in sizes[:count]
+    }
     write_table(
         "speed_large",
         [
             {
                 "Model": model,
-                "Nodes": f"{edges // 50:,}",
+                "Nodes": f"{n:,}",
                 "Edges": f"{edges:,}",
                 "Seconds": f"{seconds:.1f}",
                 "Peak MB": f"{megabytes:.0f}",
                 "Procrustes with the truth": f"{likeness:.3f}",
                 "Converged": "yes" if converged else "no",
             }
-            for (model, edges), (seconds, megabytes, likeness, converged) in large.items()
+            for (model, n, edges), (seconds, megabytes, likeness, converged) in runs.items()
         ],
     )
 
@@ -157,4 +162,4 @@ def describe_machine():
 
 if __name__ == "__main__":
     describe_machine()
-    run_parts(sys.argv[1:], kernel, cores, variational, growth, peers)
+    run_parts(sys.argv[1:], kernel, cores, variational, growth, large, peers)

@@ -12,6 +12,7 @@ from lsmmn._model.model import Model
 from lsmmn._utils.limits import require_dense
 
 COMPARED_EDGES = 1_000
+CACHED_NODES = 2**18  # a product with the graph reads this many rows at random, and no more
 
 
 def summed_graph(dyads: Dyads, layers: list[int] | None = None) -> sparse.csr_array:
@@ -81,9 +82,13 @@ def spectral_positions(
     # A fixed number of subspace iterations: the cost follows the edges, and it cannot fail.
     root = np.sqrt(degree + damping)[:, None]
     basis = rng.standard_normal((n, min(n, n_components + 4)))
+    spans = [slice(first, first + CACHED_NODES) for first in range(0, n, CACHED_NODES)]
+    bands = [graph[:, span].astype(np.float32) for span in spans]
+    del graph
     for _ in range(30):
-        scaled = basis / root
-        walked = (graph @ scaled + damping * scaled.mean(axis=0)) / root
+        scaled = np.ascontiguousarray(basis / root, np.float32)
+        linked = sum(band @ scaled[span] for band, span in zip(bands, spans, strict=True))
+        walked = (linked + damping * scaled.mean(axis=0, dtype=float)) / root
         walked -= root * (root.T @ walked) / np.sum(root**2)
         previous, basis = basis, linalg.qr(walked + 0.3 * basis, mode="economic")[0]
     rotation = linalg.eigh(previous.T @ walked)[1][:, ::-1]

@@ -36,6 +36,7 @@ cdef class Shard:
     cdef void cross(
         self, Py_ssize_t layer_group, Py_ssize_t n_rows, Py_ssize_t n_columns
     ) noexcept nogil
+    cdef void fetch(self, Py_ssize_t node) noexcept nogil
     cdef void gather(
         self, Py_ssize_t line, Py_ssize_t first, Py_ssize_t count, Py_ssize_t start, Py_ssize_t step
     ) noexcept nogil

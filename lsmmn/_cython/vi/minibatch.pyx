@@ -15,6 +15,19 @@ from lsmmn._cython.kernels.likelihood cimport GRADIENT, TILE, VALUE, allocate, t
 
 import numpy as np
 
+cdef extern from * nogil:
+    """
+    #if defined(__GNUC__) || defined(__clang__)
+    #define lsm_prefetch(address) __builtin_prefetch(address)
+    #else
+    #define lsm_prefetch(address) ((void) 0)
+    #endif
+    """
+    void prefetch "lsm_prefetch"(const void *address)
+
+cdef enum:
+    AHEAD = 32  # edges. Their targets lie anywhere in memory, so they are fetched this early
+
 GROUP_SIZE = GROUP
 
 
@@ -102,11 +115,20 @@ cdef class Shard:
                     plan[2] + first + min(slot, n_columns - 1)
                 ]
             for slot in range(n_rows):
+                Shard.fetch(self, self.member[slot])
+            for slot in range(n_columns):
+                Shard.fetch(self, self.member[FIRST_COLUMN + slot])
+            for slot in range(n_rows):
                 for part in range(across):
                     self.row[slot * across + part] = slot
                     self.column[slot * across + part] = FIRST_COLUMN + part * TILE
             if n_rows and n_columns:
                 self.cross(layer_group, n_rows, n_columns)
+
+    cdef void fetch(self, Py_ssize_t node) noexcept nogil:
+        """Ask the cache early for a node's position and its gradient."""
+        prefetch(&self.nodes[node * self.layout.n_components])
+        prefetch(&self.gradient[node * self.layout.n_components])
 
     cdef void gather(
         self, Py_ssize_t line, Py_ssize_t first, Py_ssize_t count, Py_ssize_t start, Py_ssize_t step
@@ -240,9 +262,48 @@ cdef class DyadShard(Shard):
     cdef void visit(self) noexcept nogil:
         cdef Py_ssize_t index
         for index in range(self.lists.shape[0]):
-            self._visit_list(&self.lists[index, 0])
+            if self.lists[index, 3] or self.layout.n_covariates:
+                self._visit_list(&self.lists[index, 0])
+            else:
+                self._sum_edges(&self.lists[index, 0])
         for index in range(self.layout.n_layers):
             self.sample(index)
+
+    cdef void _sum_edges(self, const int64_t *plan) noexcept nogil:
+        """Add eta over a list of edges. That takes no exponential, and so no panel."""
+        cdef Py_ssize_t first = plan[1] + plan[2] * self.index // self.n_shards
+        cdef Py_ssize_t stop = plan[1] + plan[2] * (self.index + 1) // self.n_shards
+        cdef Py_ssize_t dyad, axis, i, j, p = self.layout.n_components, spare = self.layout.alpha
+        cdef Py_ssize_t sender = self._effects_of(self.sender_row[plan[0]])
+        cdef Py_ssize_t receiver = self._effects_of(self.receiver_row[plan[0]])
+        cdef const int64_t *places = &self.places[plan[0], 0]
+        cdef const int32_t *source = &self.source[0]
+        cdef const int32_t *target = &self.target[0]
+        cdef const float *nodes = &self.nodes[0]
+        cdef float *out = &self.gradient[0]
+        cdef float gap, squares, pull = 2 * self.coefficients[places[1]]
+        cdef double distances = 0, effects = 0
+        for dyad in range(first, stop):
+            Shard.fetch(self, target[min(dyad + AHEAD, stop - 1)])
+            i, j, squares = source[dyad], target[dyad], 0
+            for axis in range(p):
+                gap = nodes[i * p + axis] - nodes[j * p + axis]
+                squares += gap * gap
+                out[i * p + axis] -= pull * gap
+                out[j * p + axis] += pull * gap
+            distances += squares
+            if sender < spare:
+                effects += nodes[sender + i]
+                out[sender + i] += 1
+            if receiver < spare:
+                effects += nodes[receiver + j]
+                out[receiver + j] += 1
+        self.value[0] += (
+            (stop - first) * self.coefficients[places[0]] + effects
+            - self.coefficients[places[1]] * distances
+        )
+        self.totals[places[0]] += stop - first
+        self.totals[places[1]] -= distances
 
     cdef void _visit_list(self, const int64_t *plan) noexcept nogil:
         cdef Py_ssize_t dyad = plan[1] + plan[2] * self.index // self.n_shards

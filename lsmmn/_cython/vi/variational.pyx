@@ -13,7 +13,7 @@ from libc.stdint cimport int32_t, int64_t
 
 from lsmmn._cython.posterior.entries cimport Entry, prior_mean, prior_variance, read_entries
 from lsmmn._cython.layout cimport require_size
-from lsmmn._cython.variates cimport bit_source, bitgen_t, integer_up_to, normal
+from lsmmn._cython.variates cimport bit_source, bitgen_t, normal, uniform
 
 import numpy as np
 
@@ -37,7 +37,7 @@ def shuffle(int32_t[::1] nodes, const int64_t[:, :] spans, generator):
         for span in range(spans.shape[0]):
             first = spans[span, 0]
             for last in range(first + spans[span, 1] - 1, first, -1):
-                other = first + integer_up_to(source, last - first)
+                other = first + <Py_ssize_t> (uniform(source) * (last - first + 1))
                 nodes[last], nodes[other] = nodes[other], nodes[last]
 
 
