@@ -1,4 +1,4 @@
-"""Default fits of real data that are hard to sample. It needs two idle cores and 15 minutes.
+"""Default fits of real data that are hard to sample. It needs two idle cores and ten minutes.
 
 python benchmarks/convergence.py [seeds adaptive]
 """
@@ -13,7 +13,7 @@ from timing import timed
 from lsmmn import LatentSpaceMultiplex
 from lsmmn._cython.diagnostics.mixing import rhat_and_ess
 
-N_SEEDS, N_ADAPTIVE_SEEDS = 10, 5
+N_SEEDS = 10
 
 
 def mean_distances(model):
@@ -47,8 +47,8 @@ def seeds():
 
 
 def adaptive():
-    titles = ("Krackhardt", "Vickers", "Kapferer", "AUCS", "Eurovision")
-    rows = [run(title, LatentSpaceMultiplex.adaptive, N_ADAPTIVE_SEEDS) for title in titles]
+    n_seeds = {"Krackhardt": 5, "Vickers": 5, "Kapferer": 5, "AUCS": 20, "Eurovision": 5}
+    rows = [run(title, LatentSpaceMultiplex.adaptive, count) for title, count in n_seeds.items()]
     write_table("convergence_adaptive", rows)
 
 

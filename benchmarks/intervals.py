@@ -20,9 +20,9 @@ from lsmmn._posterior.summary import named_draws
 from lsmmn.covariates import receiver, sender
 from lsmmn.datasets import make_multiplex
 
-# How many random covariates each network gets, ten to a fit.
-RANDOM_COVARIATES = {"amends": 60, "sources3": 40, "celegans": 40, "workplace15": 20}
-RANDOM_COVARIATES |= {"highschool": 20, "mice": 10, "bbcsport": 10}
+# How many random covariates each fit of a network gets. The slowest come first.
+RANDOM_COVARIATES = {"bbcsport": [10], "mice": [10], "highschool": [20], "workplace15": [20]}
+RANDOM_COVARIATES |= {"celegans": [20, 20], "sources3": [20, 20], "amends": [20, 20, 20]}
 N_DISTANCES = 200
 TERMS = {
     "sender": "hierarchical",
@@ -44,31 +44,32 @@ def in_parallel(function, jobs):
     return joblib.Parallel(2)(joblib.delayed(function)(*job) for job in jobs)
 
 
-def _told_from_zero(name, seed):
+def _told_from_zero(name, count, seed):
     data, rng = reference_network(name), np.random.default_rng(seed)
-    values = [dict(zip(data.nodes, x, strict=True)) for x in rng.normal(size=(10, len(data.nodes)))]
+    values = [{node: rng.normal() for node in data.nodes} for _ in range(count)]
     covariates = {f"x{f}": (sender, receiver)[f % 2](x) for f, x in enumerate(values)}
-    data, told = data.with_covariates(covariates), []
+    with warnings.catch_warnings(action="ignore"):  # that undirected layers take their mean
+        data, told = data.with_covariates(covariates), []
     for method in ("vi", "auto"):
-        model, seconds = timed_fit(data, method=method, random_state=seed)
+        model, seconds = timed_fit(data, method=method, random_state=rng)
         low, high = np.quantile(model.draws_["lambda"], [0.025, 0.975], axis=(0, 1))
         told.append(np.sum(low * high > 0))
     print(name, seed, model.method_, model.converged_, *told, f"{seconds:.0f} s", flush=True)
-    return len(data.nodes), *told, model.converged_
+    return len(data.nodes), *told, model.converged_, count
 
 
 def false_alarms():
     """A random number for each node explains nothing, so 5% of them should be told from 0."""
-    names = [name for name, count in RANDOM_COVARIATES.items() for _ in range(count // 10)]
-    found = np.array(in_parallel(_told_from_zero, zip(names, range(len(names)), strict=True)))
-    rows = []
+    fits = [(name, count) for name, counts in RANDOM_COVARIATES.items() for count in counts]
+    found = np.array(in_parallel(_told_from_zero, ((*fit, seed) for seed, fit in enumerate(fits))))
+    names, rows = [name for name, _ in fits], []
     for name in [*RANDOM_COVARIATES, "All"]:
         own = found[np.isin(names, name) | (name == "All")]
         rows.append(
             {
                 "Network": name,
                 "Nodes": "" if name == "All" else own[0, 0],
-                "Covariates": 10 * len(own),
+                "Covariates": own[:, 4].sum(),
                 "Told from 0 by default": own[:, 2].sum(),
                 'By "vi"': own[:, 1].sum(),
                 "Default fits converged": f"{own[:, 3].sum()} of {len(own)}",
@@ -116,9 +117,9 @@ def against_hmc():
     write_table("intervals_against_hmc", rows)
 
 
-def _covered(n, seed):
+def _covered(n, seed, lengths):
     """Tell which intervals of each kind hold the truth, in a sparse and clustered simulation."""
-    ages = dict(enumerate(np.random.default_rng(seed).normal(size=n)))
+    ages = dict(enumerate(np.random.default_rng([seed, n]).normal(size=n)))
     data, truth = make_multiplex(
         n,
         3,
@@ -133,26 +134,27 @@ def _covered(n, seed):
         random_state=seed,
         **TERMS,
     )
-    model, seconds = timed_fit(data, method="langevin", reference=0, random_state=seed)
+    model, seconds = timed_fit(data, method="langevin", reference=0, random_state=seed, **lengths)
     true = {name: truth[name] for name in ("alpha", "beta", "rho", "gamma")}
     covered = {}
     for name, value in (true | {"lambda": truth.covariate_coef}).items():
         low, high = np.quantile(model.draws_[name], [0.025, 0.975], axis=(0, 1))
         covered[name] = ((low <= value) & (value <= high))[low < high]
     print(n, seed, model.diagnostics_, f"{seconds:.0f} s", covered, flush=True)
-    return covered, model.converged_, model.diagnostics_["force"], seconds
+    return covered, model.converged_, model.diagnostics_["force"]
 
 
-def _coverage(name, n, n_runs):
-    runs, pooled = in_parallel(_covered, ((n, seed) for seed in range(n_runs))), defaultdict(list)
-    covered, converged, forces, seconds = zip(*runs, strict=True)
+def _coverage(name, n, n_runs, **lengths):
+    runs = in_parallel(_covered, ((n, seed, lengths) for seed in range(n_runs)))
+    pooled = defaultdict(list)
+    covered, converged, forces = zip(*runs, strict=True)
     for each in covered:
         for kind, flags in each.items():
             pooled[kind] += list(flags)
     pooled["All"] = np.concatenate(list(pooled.values()))
     row = {"Nodes": n, "Force": forces[0], "Converged": f"{sum(converged)} of {n_runs}"}
     row |= {kind: f"{np.mean(flags):.0%}" for kind, flags in pooled.items()}
-    write_table(name, [row | {"Median seconds": f"{np.median(seconds):.0f}"}])
+    write_table(name, [row])
 
 
 def coverage():
@@ -160,7 +162,8 @@ def coverage():
 
 
 def coverage_large():
-    _coverage("intervals_coverage_large", 3_000, 10)
+    """Chains of the default length would take five hours."""
+    _coverage("intervals_coverage_large", 3_000, 10, n_chains=2, n_draws=150)
 
 
 def arxiv():

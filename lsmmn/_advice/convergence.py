@@ -59,8 +59,8 @@ def rough_intervals(fit: Fit) -> str | None:
     minutes = math.ceil(usual_work(fit.posterior.model) / WORK_PER_MINUTE)
     return (
         "These intervals come from a variational fit, which is good for a map and for predictions. "
-        "They can be several times too narrow, and off their mark. For intervals to report, pass "
-        f"method='langevin', which takes roughly {minutes:,} min of one core for these data."
+        "They can be several times too narrow, and their means far off. For figures to report, "
+        f"pass method='langevin', which takes roughly {minutes:,} min of one core here."
     )
 
 

@@ -52,7 +52,7 @@ def follow_dynamics(model: Model, options: Options, rng: np.random.Generator) ->
         for share, friction in SETTLING:
             _window(chains, replace(transition, friction=friction, response=0), share * n_warmup)
             transition = LangevinTransition.first(model, transition.tiles, chains.states)
-        transition, gathered = _tune(chains, transition, n_warmup), False
+        transition, weighed, gathered = _tune(chains, transition, n_warmup), False, False
 
         bar.set_description_str("sampling")
         for n_restarts in range(MAX_RESTARTS + 1):
@@ -70,9 +70,10 @@ def follow_dynamics(model: Model, options: Options, rng: np.random.Generator) ->
                 first = LangevinTransition.first(model, transition.tiles, chains.states)
                 transition = _tune(chains, first, n_warmup)
                 continue
-            if not moved:
+            if weighed or not moved:
                 move_to(chains, trace.typical_chain(), np.ones(options.n_chains, bool))
                 gathered = True
+            weighed = True
             _window(chains, transition, n_warmup / 4)
 
     draws = trace.take_draws()
