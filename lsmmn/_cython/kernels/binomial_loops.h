@@ -37,6 +37,7 @@ LSM_INLINE LSM_TARGET void LSM_NAME(weigh_as)(const lsm_panel *panel, const lsm_
     const real slope_factor = kind == LSM_CURVATURE ? beta * beta : beta;
     const vec zero = splat(0), one = splat(1), limit = splat(LSM_EXPONENT_LIMIT);
     vec weights = zero, weighted_distance = zero, extra = zero;
+    real etas[LSM_PANEL * LSM_TILE], all_odds[LSM_PANEL * LSM_TILE];
 
     /* Each term lies between 1 and 4, so a lane holds the product of 32. */
     const int run = with_value ? 32 : l.n_tiles;
@@ -44,6 +45,25 @@ LSM_INLINE LSM_TARGET void LSM_NAME(weigh_as)(const lsm_panel *panel, const lsm_
         const int last = first + run < l.n_tiles ? first + run : l.n_tiles;
         real products[LSM_TILE] = {1, 1, 1, 1, 1, 1, 1, 1};
         vec linear = zero;
+        /* Two short loops overlap better in the processor than one long chain of steps. */
+        for (int s = first; s < last; s++) {
+            const int t = l.tile[s];
+            LSM_EACH_VECTOR(lane) {
+                const int cell = t * LSM_TILE + lane;
+                vec eta = alpha - beta * load((real *)b.distance + cell);
+                if (covariates)
+                    eta -= load((real *)b.offset + cell);
+                if (effects)
+                    eta += ((const real *)l.row_effect)[b.row[t]] +
+                           load((const real *)l.column_effect + b.column[t] + lane);
+                vec power = LSM_MIN(eta * -log2e, limit);
+                if (with_value) {
+                    store(etas + s * LSM_TILE + lane, eta);
+                    power = LSM_MIN(eta, -eta) * log2e;
+                }
+                store(all_odds + s * LSM_TILE + lane, power_of_two(LSM_MAX(power, -limit)));
+            }
+        }
         for (int s = first; s < last; s++) {
             const int t = l.tile[s];
             LSM_EACH_VECTOR(lane) {
@@ -51,15 +71,10 @@ LSM_INLINE LSM_TARGET void LSM_NAME(weigh_as)(const lsm_panel *panel, const lsm_
                 const vec trials = load_counts(l.counts + 2 * s * LSM_TILE + lane);
                 const vec edges = load_counts(l.counts + (2 * s + 1) * LSM_TILE + lane);
                 const vec distance = load((real *)b.distance + cell);
-                vec eta = alpha - beta * distance, chance, weight;
-                if (covariates)
-                    eta -= load((real *)b.offset + cell);
-                if (effects)
-                    eta += ((const real *)l.row_effect)[b.row[t]] +
-                           load((const real *)l.column_effect + b.column[t] + lane);
-
+                const vec odds = load(all_odds + s * LSM_TILE + lane);
+                vec chance, weight;
                 if (with_value) {
-                    vec odds = power_of_two(LSM_MAX(LSM_MIN(eta, -eta) * log2e, -limit));
+                    const vec eta = load(etas + s * LSM_TILE + lane);
                     vec term = one + odds * (trials + odds * LSM_MAX(trials - one, zero));
                     store(products + lane, load(products + lane) * term);
                     linear += edges * eta - trials * LSM_MAX(eta, zero);
@@ -68,8 +83,7 @@ LSM_INLINE LSM_TARGET void LSM_NAME(weigh_as)(const lsm_panel *panel, const lsm_
                     chance = kind == LSM_MISFIT ? if_above(eta, zero, one, zero)
                                                 : if_above(eta, zero, one, odds) / (one + odds);
                 } else {
-                    chance = one / (one + power_of_two(
-                        LSM_MAX(LSM_MIN(eta * -log2e, limit), -limit)));
+                    chance = one / (one + odds);
                 }
 
                 if (kind == LSM_CURVATURE) {

@@ -100,21 +100,29 @@ LSM_INLINE LSM_TARGET void LSM_NAME(outcome_weights)(const vec *out, const vec *
 
 /* Write those weights for all outcomes, and then for the outcomes that agree with what was seen.
  * The probability is the ratio of the second sum to the first, times the exponential of what this
- * returns. */
+ * returns. `halves` allows for pairs that are seen in one direction alone. */
 LSM_INLINE LSM_TARGET vec LSM_NAME(bernoulli_pair)(const lsm_pair_layer *layer, const vec *y,
                                                    const vec *eta, vec *all, vec *agreeing,
-                                                   const int directed)
+                                                   const int directed, const int halves)
 {
     const vec zero = splat(0), one = splat(1), unobserved = splat((real)(LSM_UNOBSERVED / 2));
     const real exp_rho = ((const real *)layer->derived)[LSM_EXP_RHO];
     vec any[2][2] = {{one, zero}, {one, zero}}, seen[2][2] = {{one, zero}, {one, zero}};
     vec value = zero;
     for (int direction = 0; direction <= directed; direction++) {
-        const vec outcome = y[direction], log_odds = eta[direction];
+        vec outcome = y[direction], log_odds = eta[direction];
+        if (!halves) { /* a pair that is not seen at all counts as a certain 0 */
+            log_odds = if_above(outcome, unobserved, log_odds, unobserved);
+            outcome = LSM_MAX(outcome, zero);
+        }
         LSM_NAME(odds)(log_odds, any[direction]);
-        seen[direction][0] = if_above(outcome, unobserved, one - outcome, any[direction][0]);
-        seen[direction][1] = if_above(outcome, unobserved, outcome, any[direction][1]);
-        value += if_above(outcome, unobserved, outcome * log_odds - LSM_MAX(log_odds, zero), zero);
+        const vec linear = outcome * log_odds - LSM_MAX(log_odds, zero);
+        seen[direction][0] = one - outcome;
+        seen[direction][1] = outcome;
+        for (int edge = 0; edge < 2 * halves; edge++)
+            seen[direction][edge] =
+                if_above(outcome, unobserved, seen[direction][edge], any[direction][edge]);
+        value += halves ? if_above(outcome, unobserved, linear, zero) : linear;
     }
     LSM_NAME(outcome_weights)(any[0], any[1], exp_rho, all);
     LSM_NAME(outcome_weights)(seen[0], seen[1], exp_rho, agreeing);

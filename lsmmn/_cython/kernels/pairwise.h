@@ -10,6 +10,7 @@
 
 #define LSM_POINTS 7         /* of the quadrature over a pair's effect */
 #define LSM_OWN 3            /* the most parameters that a family has in a layer, thresholds aside */
+#define LSM_BATCH 8          /* tiles are taken together until they have this many entries */
 #define LSM_UNOBSERVED -1e30 /* in place of an outcome */
 #define LSM_ENDLESS 1e4      /* a threshold that no predictor reaches */
 
@@ -56,7 +57,7 @@ typedef struct {
     const void *lines;              /* (lines, stride), the positions first */
     void *row_sums;                 /* summed into: (lines, stride, TILE) */
     void *column_sums;              /* summed into: (lines, stride) */
-    void *scratch;                  /* (entries of one tile, LSM_SCRATCH, TILE) */
+    void *scratch;                  /* (layers + LSM_BATCH, LSM_SCRATCH, TILE) */
     const void *pair_weights;       /* unless NULL, what each pair counts for: (tiles, TILE) */
     void *pair_values;              /* unless NULL, gets each pair's value: (tiles, TILE) */
 } lsm_pairs;

@@ -5,6 +5,7 @@ cdef extern from "pairwise.h" nogil:
         POINTS "LSM_POINTS"
         OWN "LSM_OWN"
         SCRATCH "LSM_SCRATCH"
+        BATCH "LSM_BATCH"
         NEGATIVE_BINOMIAL "LSM_NEGATIVE_BINOMIAL"
         ORDINAL "LSM_ORDINAL"
         RHO "LSM_RHO"

@@ -79,7 +79,9 @@ cdef class LayerSet:
         self.pairs.n_points, self.pairs.has_effects = self.points.shape[0], layout.n_effect_rows > 0
         self.pairs.layers = self.layers
         self.pairs.points, self.pairs.weights = &self.points[0], &self.weights[0]
-        self.pairs.scratch = allocate(self.buffers, self.n_layers * SCRATCH * TILE * self.width)
+        self.pairs.scratch = allocate(
+            self.buffers, (self.n_layers + BATCH) * SCRATCH * TILE * self.width
+        )
 
     cdef void load(self, const double *state) noexcept nogil:
         """Read the coefficients, and clear their sums."""

@@ -99,7 +99,7 @@ static double kernel(int kind)
     NUMBERS(coefficients, LAYERS * COEFFICIENTS);
     NUMBERS(derived, LAYERS * DERIVED);
     NUMBERS(sums, LAYERS * COEFFICIENTS * LSM_TILE);
-    NUMBERS(scratch, LAYERS * LSM_SCRATCH * LSM_TILE);
+    NUMBERS(scratch, (LAYERS + LSM_BATCH) * LSM_SCRATCH * LSM_TILE);
     double threshold_sums[LAYERS][LEVELS + 2] = {{0}};
     for (int cell = 0; cell < LINES * NODES; cell++)
         put(lines, cell, ((double *)state.lines)[cell]);
