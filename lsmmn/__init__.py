@@ -5,7 +5,7 @@ from importlib import import_module
 from types import ModuleType
 
 from lsmmn._advice import AdviceWarning
-from lsmmn._data import DyadView, Multiplex, NodeView
+from lsmmn._data import DyadView, Multiplex, NodeView, WaveView
 from lsmmn._estimator import LatentSpaceMultiplex, load
 from lsmmn._model.prior import Prior
 from lsmmn._networkx import annotate_graphs, latent_layout
@@ -24,6 +24,7 @@ __all__ = [
     "Multiplex",
     "NodeView",
     "Prior",
+    "WaveView",
     "__version__",
     "annotate_graphs",
     "compare",

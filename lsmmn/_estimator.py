@@ -22,13 +22,14 @@ from lsmmn._inference import infer
 from lsmmn._model.families import FAMILIES
 from lsmmn._model.prior import Prior
 from lsmmn._posterior import Fit, criteria, export
-from lsmmn._posterior.summary import summarise
+from lsmmn._posterior.summary import summarise, tabulate_effects
+from lsmmn._prediction.coming import after_steps, locate_relation, with_input, with_layer, with_rows
 from lsmmn._prediction.embed import embed
 from lsmmn._prediction.links import top_missing_links
 from lsmmn._prediction.matching import locate_dyads, locate_layer, match_dyads, match_nodes
 from lsmmn._prediction.mismatch import warn_if_slice, warn_if_unrelated
 from lsmmn._prediction.probabilities import predict_all, predict_dyads
-from lsmmn._prediction.replicates import replicate_data
+from lsmmn._prediction.replicates import replicate_data, replicate_wave
 from lsmmn._prediction.score import mean_log_predictive
 from lsmmn._storage import read_model, upgrade_pickled, write_model
 from lsmmn._utils.limits import MAX_COMPONENTS
@@ -94,6 +95,9 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     family : str or dict, default="bernoulli"
         The law of a dyad's value: "bernoulli" (is it above 0?), "poisson", "negative_binomial",
         "ordinal", "lognormal" or "normal". In a dict by layer, the other layers are "bernoulli".
+    memory : bool, default=False
+        In waves, a dyad's last tie, the reverse of that, and its share of earlier ties each add to
+        its log-odds, by a coefficient for each relation.
     reference : label or "auto", default=None
         The layer whose ``beta`` is 1, which sets the scale of the map. None is the first. "auto"
         is the one with the clearest map, unless a layer has that name.
@@ -155,6 +159,15 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         ``layer_positions`` allows. Each is None without its term, and 0 where that cannot act.
     layer_embeddings_ : ndarray of shape (n_layers, n_nodes, n_components)
         Where the nodes stand in each layer, or None without ``layer_positions``.
+    waves_, relations_, groups_ : tuple
+        The labels of data in waves or in groups, or else None.
+    trajectories_, trajectories_std_ : ndarray of shape (n_waves, n_nodes, n_components)
+        The posterior mean and sd of where the nodes stand in each wave, in the frame of
+        ``embedding_``. They are None without waves and ``layer_positions``.
+    memory_coef_ : ndarray of shape (n_layers, 3)
+        The posterior means of the coefficients of ``memory``, or None.
+    group_shifts_ : ndarray of shape (n_groups,)
+        What each group adds to all intercepts, or None if there are not several groups.
     reference_ : label
         The reference layer.
     families_ : dict
@@ -200,6 +213,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         "reciprocity": ["boolean"],
         "pair_effects": ["boolean"],
         "layer_positions": ["boolean"],
+        "memory": ["boolean"],
         "covariate_effects": [StrOptions({"shared", "per_layer"})],
         "family": [StrOptions(set(FAMILIES)), Mapping],
         "reference": "no_validation",
@@ -258,6 +272,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         layer_positions: bool = False,
         covariate_effects: str = "shared",
         family: str | Mapping[Hashable, str] = "bernoulli",
+        memory: bool = False,
     ) -> None:
         self.n_components = n_components
         self.sender = sender
@@ -283,6 +298,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         self.layer_positions = layer_positions
         self.covariate_effects = covariate_effects
         self.family = family
+        self.memory = memory
 
     @classmethod
     def adaptive(cls, **params: Any) -> Self:
@@ -412,7 +428,8 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             Nodes are matched by label, and named layers by name. An unnamed layer is the fitted
             one at its position if X has as many layers as the fit and the two agree wherever both
             are observed. Any other layer is new. Of a view by node, the dyads count that join its
-            nodes to each other or to fitted nodes.
+            nodes to each other or to fitted nodes. After a fit of waves, a new layer must lie in a
+            later wave, and is scored as it would be forecast.
         y : ignored
             Present for pipelines.
         mask : array-like, optional
@@ -427,6 +444,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         fit = fit_of(self)
         nodes = match_nodes(fit.data, X, mask, covariates)
         warn_if_slice(fit.data, X, nodes)
+        fit = with_input(fit, nodes.data)
         match = match_dyads(fit, nodes, self.family)
         self._fit_arguments.check_rows(X, mask)
         if match.new_layers:
@@ -479,7 +497,36 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
                 "dyads, or give pairs of nodes to predict_edges."
             )
         self._fit_arguments.check_rows(X, None)
+        fit = with_rows(fit, X)
         return predict_dyads(fit, *locate_dyads(fit.data, X, None), of)
+
+    def forecast(self, steps: int = 1, *, pairs: Any = None, covariates: Any = None) -> np.ndarray:
+        """Return the chance of each edge in a wave after the fitted ones.
+
+        It allows for the changes still to come, in the intercepts, the nodes' effects and
+        positions, and with ``memory`` the ties of the waves between.
+
+        Parameters
+        ----------
+        steps : int, default=1
+            How far ahead, in usual gaps between waves.
+        pairs : list of (source, target), optional
+            Fitted nodes. By default all dyads.
+        covariates : dict, optional
+            Their values in that wave, as in :meth:`Multiplex.with_covariates`, with a relation in
+            place of a layer. Those that differ by layer must be given, and the others may be.
+
+        Returns
+        -------
+        ndarray of shape (n_relations, n_nodes, n_nodes) or (n_relations, n_pairs)
+            In the order of ``relations_`` and ``nodes_``.
+        """
+        check_scalar(steps, "steps", Integral, min_val=1)
+        fit, layers = after_steps(fit_of(self), steps, covariates)
+        if pairs is None:
+            return predict_all(fit, layers=layers)
+        _, i, j = locate_dyads(fit.data, pairs, fit.data.layers[layers[0]])
+        return predict_dyads(fit, layers[:, None], i, j)
 
     @available_if(lambda self: hasattr(self, "predict_proba"))
     def decision_function(self, X: DyadView) -> np.ndarray:
@@ -505,18 +552,24 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         pairs : list of (source, target), or a view by dyad
             Fitted nodes. The rows of a view from :meth:`Multiplex.by_dyad` have their own layers.
         layer : label, optional
-            By default, each layer in turn.
+            By default, each layer in turn. It may lie in a coming wave.
 
         Returns
         -------
         ndarray of shape (n_pairs,) or (n_layers, n_pairs)
             The second shape is for a list of pairs without a ``layer``.
         """
-        fit = fit_of(self)
+        fit = with_rows(with_layer(fit_of(self), layer), pairs)
         return predict_dyads(fit, *locate_dyads(fit.data, pairs, layer))
 
     def top_missing_links(
-        self, layer: Hashable = None, n_links: int = 10, *, include_absent: bool = False
+        self,
+        layer: Hashable = None,
+        n_links: int = 10,
+        *,
+        include_absent: bool = False,
+        steps: int | None = None,
+        covariates: Any = None,
     ) -> pd.DataFrame:
         """Return the likeliest edges that a layer does not have.
 
@@ -526,11 +579,14 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         Parameters
         ----------
         layer : label, optional
-            It may be left out if there is only one.
+            It may be left out if there is only one. It may lie in a coming wave, which has no
+            edges yet.
         n_links : int, default=10
             How many to return, at most.
         include_absent : bool, default=False
             Also try the nodes that the layer does not observe at all.
+        steps, covariates : optional
+            A coming wave, as in :meth:`forecast`. With ``steps``, ``layer`` names a relation.
 
         Returns
         -------
@@ -540,10 +596,23 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         """
         fit = fit_of(self)
         check_scalar(n_links, "n_links", Integral, min_val=1)
-        k = locate_layer(fit.data, layer)
+        if steps is None:
+            fit = with_layer(fit, layer, covariates)
+            k = locate_layer(fit.data, layer)
+        else:
+            check_scalar(steps, "steps", Integral, min_val=1)
+            fit, layers = after_steps(fit, steps, covariates)
+            k = int(layers[locate_relation(fit.data, layer)])
         return top_missing_links(fit, k, n_links, bool(include_absent))
 
-    def sample(self, n_samples: int = 1, random_state: Any = None) -> list[Multiplex]:
+    def sample(
+        self,
+        n_samples: int = 1,
+        random_state: Any = None,
+        *,
+        steps: int | None = None,
+        covariates: Any = None,
+    ) -> list[Multiplex]:
         """Draw multiplexes from the posterior predictive distribution.
 
         Parameters
@@ -552,6 +621,8 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             How many. Each comes from one draw of the parameters.
         random_state : int, Generator or RandomState, optional
             The seed.
+        steps, covariates : optional
+            Draw a coming wave, as in :meth:`forecast`, among the nodes of the last one.
 
         Returns
         -------
@@ -561,7 +632,28 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         """
         fit = fit_of(self)
         check_scalar(n_samples, "n_samples", Integral, min_val=1)
-        return replicate_data(fit, n_samples, make_generator(random_state))
+        if steps is None and covariates is not None:
+            raise ValueError("covariates are those of a coming wave, so pass steps too.")
+        if steps is None:
+            return replicate_data(fit, n_samples, make_generator(random_state))
+        check_scalar(steps, "steps", Integral, min_val=1)
+        coming = after_steps(fit, steps, covariates)
+        return replicate_wave(*coming, n_samples, make_generator(random_state))
+
+    def effects(self) -> pd.DataFrame:
+        """Tabulate the effects of covariates, reciprocity and memory, with the usual signs.
+
+        It warns if the fit is variational.
+
+        Returns
+        -------
+        DataFrame
+            ``effect`` is the posterior mean, and above 0 means more ties. For a covariate it is
+            minus ``lambda``. Then come its ``sd`` and 95% interval. ``ratio`` is its exponential:
+            an odds ratio, or a ratio of means for counts. ``maybe_zero`` is as in :meth:`summary`.
+        """
+        warn_of_rough_intervals(fit := fit_of(self))
+        return tabulate_effects(fit)
 
     def summary(self, node_effects: bool = False) -> pd.DataFrame:
         """Tabulate the posterior of the coefficients. It warns if the fit is variational.
@@ -569,7 +661,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         Parameters
         ----------
         node_effects : bool, default=False
-            Add a row for every sender and receiver effect.
+            Add a row for every sender and receiver effect, and for the shift of every group.
 
         Returns
         -------
@@ -633,8 +725,9 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         write_model(path, self.get_params(deep=False) | output, fit_of(self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(vars(LatentSpaceMultiplex()))  # any newer parameters
         if "_fit" in state:  # an earlier release's pickle lacks the newer fitted attributes
-            self.__dict__.update(vars(LatentSpaceMultiplex()) | state)
+            self.__dict__.update(state)
             state = state | {"_fit": upgrade_pickled(self._fit)}
             self._adopt(state["_fit"])
             for values in (*self._fit.posterior.draws.values(), *state["draws_"].values()):

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lsmmn._posterior import Fit
+from lsmmn._posterior.trajectories import has_trajectories, trajectory_draws
 
 # Each is the posterior mean of a block, or None if the model lacks it.
 MEANS = {
@@ -18,6 +19,8 @@ MEANS = {
     "reciprocity_": "rho",
     "pair_coef_": "gamma",
     "layer_spread_": "delta",
+    "memory_coef_": "memory",
+    "group_shifts_": "group_shift",
 }
 
 
@@ -42,6 +45,10 @@ def fitted_attributes(fit: Fit) -> dict[str, Any]:
         by_layer = (
             posterior.embedding + posterior.mean("layer_offset")[..., : posterior.n_components]
         )
+    paths: Any = [None, None]
+    if has_trajectories(posterior):
+        z = trajectory_draws(posterior)[..., : posterior.n_components]
+        paths = z.mean(axis=0), z.std(axis=0)
     diagnostics = dict(posterior.diagnostics)
     if "unmixed_nodes" in diagnostics:
         diagnostics["unmixed_nodes"] = [data.nodes[i] for i in diagnostics["unmixed_nodes"]]
@@ -55,6 +62,11 @@ def fitted_attributes(fit: Fit) -> dict[str, Any]:
         "embedding_": posterior.embedding.copy(),
         "embedding_std_": posterior.embedding_std.copy(),
         "layer_embeddings_": by_layer,
+        "trajectories_": paths[0],
+        "trajectories_std_": paths[1],
+        "waves_": data.waves,
+        "relations_": data.relations,
+        "groups_": data.groups and tuple(dict.fromkeys(data.groups)),
         "n_components_": posterior.n_components,
         "explained_variance_ratio_": variance / (variance.sum() or 1.0),
         "families_": _describe_families(fit),

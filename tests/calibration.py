@@ -17,6 +17,8 @@ from lsmmn._cython.mcmc.hmc import Hamiltonian
 from lsmmn._cython.mcmc.jumps import KINDS
 from lsmmn._cython.mcmc.sampler import Sampler
 from lsmmn._cython.posterior.target import Target
+from lsmmn._dyads.subsets import among, rebuild
+from lsmmn._dyads.waves import Waves
 from lsmmn._inference.chains import Plan
 from lsmmn._inference.initial import first_state
 from lsmmn._inference.mcmc.low_rank import LowRankMass
@@ -27,7 +29,9 @@ from lsmmn._inference.sampling import TRANSITIONS
 from lsmmn._inference.workers import Cancelled
 from lsmmn._kernels.choice import pack
 from lsmmn._model.build import build_model
+from lsmmn._model.likelihood import Law
 from lsmmn._model.simulate import draw_dyads
+from lsmmn._model.waves.history import draw_coming
 
 N_NODES, DIRECTED, N_STEPS = 6, [True, False, True], 30
 PRIOR = Prior(m_alpha=0.5, m_beta=0.3, intercept_lower_bound=-1.0)
@@ -40,26 +44,40 @@ CASES = {
     "by layer": {"layer_positions": True, "covariate_effects": "per_layer"},
     "counts": {"prior": NARROW, "families": ("poisson", "negative_binomial", "bernoulli")},
     "amounts": {"prior": NARROW, "families": ("ordinal", "lognormal", "normal")},
+    "waves": {
+        "waves": Waves(np.array([0, 1, 0]), np.array([1.5, 0.0, 0.0])),
+        "sender": "hierarchical",
+        "receiver": "shared",
+        "layer_positions": True,
+        "pair_effects": True,
+        "reciprocity": True,
+        "memory": True,
+    },
+    "groups": {"sender": "shared"},
 }
 BETWEEN_MODES = (*KINDS, "bridge")
 GROUPS = [[0, 2], [1, 3, 4]]
 POOL = 60  # candidates for each draw from the prior
 
 
-def draw_block(table, name, states, rng):
-    """Fill in a block, given its parents. Return the log-weight that the target gives the draw.
+def draw_block(table, own, states, rng):
+    """Fill in some entries, given their parents. Return the log-weight that the target gives that.
 
     The target cuts a hierarchy off at its bounds as a whole. A conjugate one counts its fixed
     members too.
     """
-    own = table.slices[name]
     entries, free = table.entries[own], table.column("free")[own].astype(bool)
-    location, factor, spread = (
+    location, factor, spread, odds, previous = (
         np.where(entries[role] < 0, 1.0, states[:, entries[role]])
-        for role in ("location", "factor", "spread")
+        for role in ("location", "factor", "spread", "persistence", "previous")
     )
     mean = np.where(entries["location"] < 0, entries["mean"], location * factor)
     sd = np.where(entries["conjugate"], np.sqrt(spread), spread * np.sqrt(entries["variance"]))
+    if np.any(later := entries["previous"] >= 0):
+        walks, gap = entries["persistence"] < 0, entries["gap"] * later
+        kept = np.where(walks, 1.0, (odds / (1 + odds)) ** gap) * later
+        mean += kept * (previous - mean)
+        sd *= np.sqrt(np.where(walks & later, gap, 1 - kept**2))
     values = rng.normal(mean, sd)
     halved = (entries["location"] < 0) & (entries["lower"] == entries["mean"])
     states[:, own] = np.where(
@@ -78,24 +96,33 @@ def draw_prior(model, n_sets, rng):
         pool[:, int(variance)] = 1 / rng.chisquare(nu, len(pool))
         pool[:, int(mean)] = rng.normal(m, np.sqrt(tau * pool[:, int(variance)]))
         log_weights[pool[:, int(mean)] < lower] = -np.inf
-    for block in table.generations():
+    for block, places in table.sweep():
         if "node" not in block.axes:
-            log_weights += draw_block(table, block.name, pool, rng)
+            log_weights += draw_block(table, places, pool, rng)
     weights = np.exp(log_weights - log_weights.max())
     states = pool[rng.choice(len(pool), n_sets, p=weights / weights.sum())]
-    for block in table.generations():
+    for block, places in table.sweep():
         if "node" in block.axes:
-            draw_block(table, block.name, states, rng)
+            draw_block(table, places, states, rng)
     z = model.layout.positions(states)
     z -= z.mean(axis=1, keepdims=True)
     return states
+
+
+def draw_data(model, parameters, rng):
+    if not model.settings.memory:
+        return draw_dyads(model, parameters, rng)
+    unobserved = replace(model, dyads=among(model.dyads, np.zeros(N_NODES, bool)))
+    return draw_coming(Law(unobserved, parameters), model.dyads, rng, hidden=True)
 
 
 def watched(model, tiles, state):
     """Return bounded functions, since the prior's tails are heavy."""
     layout, z = model.layout, model.layout.positions(state)
     of_nodes = [
-        state[model.table.slices[block.name]] for block in model.table if "node" in block.axes
+        state[model.table.slices[block.name]]
+        for block in model.table
+        if {"node", "group"} & block.axes.keys()
     ]
     values = [
         tiles.likelihood().value(state) / 20,
@@ -148,11 +175,13 @@ def calibrate(method, n_sets, case="plain", fault=None, seed=0, between=()):
     dyads = blank._dyads
     if "families" in CASES[case]:  # they take their levels and units from the data
         dyads = dyads.with_values(dyads.edges, np.resize([1.0, 2.0, 3.0], len(dyads.edges)))
+    if case == "groups":
+        dyads = rebuild(dyads, groups=[0, 1, 0, 0, 1, 1])
     shape = build_model(dyads, list(blank.covariates.values()), 2, **CASES[case])
     # The tuning may depend on the data, but not on the parameters that made it.
     paths, positions = [], 0.7 * rng.standard_normal((N_NODES, 2))
     for state in draw_prior(shape, n_sets, rng):
-        model = replace(shape, dyads=draw_dyads(shape, shape.table.parameters(state), rng))
+        model = replace(shape, dyads=draw_data(shape, shape.table.parameters(state), rng))
         tiles, template = pack(model), first_state(model, positions)
         reparam = reparameterise(model, template, tiles.information(template), radial=True)
         transition = TRANSITIONS[method or "hmc"](model, tiles, reparam, template[None])

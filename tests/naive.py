@@ -48,7 +48,24 @@ def each_draw(draws):
 
 def predictor(data, values):
     names = ("z", "alpha", "beta", "lambda", "sender", "receiver", "layer_offset")
-    return log_odds(data, *map(values.get, names))
+    eta = log_odds(data, *map(values.get, names))
+    if "group_shift" in values:
+        eta += values["group_shift"][data._dyads.groups][:, None]
+    if "memory" in values:
+        eta += np.einsum("km,mkij->kij", values["memory"], memories(data))
+    return eta
+
+
+def memories(data):
+    """Return the last tie, its reverse and the faded share, for layers (relation, number)."""
+    (edges, mask), x = data.to_arrays(), np.zeros((3, *data.shape))
+    for k, (relation, wave) in enumerate(data.layers):
+        earlier = {w: at for at, (r, w) in enumerate(data.layers) if r == relation and w < wave}
+        if earlier:
+            x[0, k], x[1, k] = edges[earlier[max(earlier)]], edges[earlier[max(earlier)]].T
+            ties, seen = (sum(0.8**-w * y[at] for w, at in earlier.items()) for y in (edges, mask))
+            x[2, k] = ties / np.where(seen, seen, 1)
+    return x
 
 
 def draw_log_odds(data, draws):

@@ -44,7 +44,7 @@ def too_sparse(fit: Fit) -> str | None:
         return None
     counts = np.diff(partners(dyads).indptr)
     mean = counts[counts > 0].mean()
-    if mean >= min(MIN_PARTNERS, SPARSE_SHARE * dyads.n_nodes):
+    if mean >= min(MIN_PARTNERS, SPARSE_SHARE * dyads.n_cells / dyads.n_nodes):
         return None
     return (
         f"The graph is too sparse for its map to mean much: a linked node has {mean:.1f} partners "
@@ -68,15 +68,22 @@ def too_few_axes(fit: Fit) -> str | None:
 def separate_parts(fit: Fit) -> str | None:
     if fit.posterior.n_components == 0:
         return None
-    graph = partners(fit.posterior.model.dyads)
-    sizes = np.bincount(csgraph.connected_components(graph, directed=False)[1])
+    dyads = fit.posterior.model.dyads
+    part = csgraph.connected_components(partners(dyads), directed=False)[1]
+    sizes, largest = np.bincount(part), np.zeros(len(dyads.members), dtype=int)
+    np.maximum.at(largest, dyads.group_of, sizes[part] * (sizes[part] > 1))
     sizes = sizes[sizes > 1]
-    if sizes.sum() - sizes.max(initial=0) < max(STRAY_NODES, STRAY_SHARE * sizes.sum()):
+    if sizes.sum() - largest.sum() < max(STRAY_NODES, STRAY_SHARE * sizes.sum()):
         return None
-    return (
+    message = (
         f"The graph has {len(sizes):,} parts that share no edge, the largest with {sizes.max():,} "
-        "nodes. The map holds within a part, but does not tell how the parts lie to each other. "
-        "Fit each part by itself, with Multiplex.select_nodes."
+        "nodes. The map holds within a part, but does not tell how the parts lie to each other."
+    )
+    if dyads.groups is not None:
+        return f"{message} That is more than its {len(largest):,} groups account for."
+    return (
+        f"{message} If they were surveyed apart, as classrooms are, declare them with "
+        "Multiplex.within or group=. Or fit each part by itself, with Multiplex.select_nodes."
     )
 
 

@@ -2,6 +2,6 @@
 
 from lsmmn._data.coerce import as_multiplex
 from lsmmn._data.multiplex import Multiplex
-from lsmmn._data.views import DyadView, NodeView
+from lsmmn._data.views import DyadView, NodeView, WaveView
 
-__all__ = ["DyadView", "Multiplex", "NodeView", "as_multiplex"]
+__all__ = ["DyadView", "Multiplex", "NodeView", "WaveView", "as_multiplex"]

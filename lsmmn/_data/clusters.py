@@ -12,6 +12,8 @@ def read_clusters(clusters: Any, index: Index, name: str = "clusters") -> list[A
     """Return each node's cluster in node order: None for none, and a tuple for several."""
     if hasattr(clusters, "certainty") and hasattr(clusters, "partitions"):
         clusters = clusters.labels
+    elif hasattr(clusters, "fit_predict") and hasattr(clusters, "labels_"):
+        clusters = clusters.labels_
     if isinstance(clusters, Iterator | ValuesView):
         clusters = list(clusters)
     if _are_communities(clusters, index):

@@ -11,7 +11,7 @@ from lsmmn._data.ingest.frames import holds_edge_tables, is_table, members, to_p
 from lsmmn._data.ingest.graphs import is_graph
 from lsmmn._data.ingest.tables import tables_record
 from lsmmn._data.multiplex import Multiplex
-from lsmmn._data.views import DyadView, NodeView
+from lsmmn._data.views import DyadView, NodeView, WaveView
 from lsmmn._dyads import subsets
 
 
@@ -25,6 +25,9 @@ def as_multiplex(X: Any, *, mask: Any = None, covariates: Any = None) -> Multipl
         return X._with_mask(mask).with_covariates(covariates)
     if isinstance(X, NodeView):
         return as_multiplex(X.data, mask=mask, covariates=covariates).select_nodes(X.nodes)
+    if isinstance(X, WaveView):
+        whole, waves = as_multiplex(X.data, mask=mask, covariates=covariates), set(X.waves)
+        return whole[[X.data._calendar.wave_of(layer) in waves for layer in whole.layers]]
     if isinstance(X, DyadView):
         whole = as_multiplex(X.data, mask=mask, covariates=covariates)
         if isinstance(X._rows, range) and len(X) == X.data.n_dyads:
@@ -55,8 +58,8 @@ def check_targets(X: Any, y: Any, data: Multiplex) -> None:
     """Refuse a y that cannot belong to the rows of X, which scikit-learn takes it to."""
     if y is None or not hasattr(y, "__len__"):
         return
-    if isinstance(X, NodeView | DyadView):
-        rows, n_rows = "nodes" if isinstance(X, NodeView) else "dyads", len(X)
+    if isinstance(X, NodeView | DyadView | WaveView):
+        rows, n_rows = type(X).__name__.removesuffix("View").lower() + "s", len(X)
     elif len(data) == 1 and not (
         isinstance(X, Multiplex) or _holds_graphs(X) or holds_edge_tables(X)
     ):

@@ -13,6 +13,8 @@ import numpy as np
 from lsmmn._data.constructors import Constructors
 from lsmmn._data.covariate_input import check_covariate, read_covariates, warn_if_one_sided
 from lsmmn._data.describe import describe_layers
+from lsmmn._data.design.calendar import Calendar
+from lsmmn._data.design.groups import ROLES, read_groups, with_roles, within_groups, without_silent
 from lsmmn._data.ingest.builder import build
 from lsmmn._data.ingest.graphs import write_graphs
 from lsmmn._data.ingest.matrices import has_bare_matrix
@@ -28,10 +30,11 @@ from lsmmn._data.labels import (
 from lsmmn._data.masks import apply_mask
 from lsmmn._data.node_attributes import is_by_position, read_node_attributes, same_attributes
 from lsmmn._data.pairs import locate_pairs
-from lsmmn._data.views import DyadView, NodeView, select_rows
+from lsmmn._data.views import DyadView, NodeView, WaveView, select_rows
 from lsmmn._dyads import subsets
 from lsmmn._dyads.covariates import Covariate
 from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.waves import Waves
 from lsmmn._utils.limits import check_size, require_dense
 
 if TYPE_CHECKING:
@@ -56,6 +59,8 @@ class Multiplex(Constructors):
 
     _chosen_order = True
     _layers_left_out: frozenset[Hashable] = frozenset()
+    _calendar: Calendar | None = None
+    _groups: Labels | None = None
 
     def __init__(
         self,
@@ -68,6 +73,8 @@ class Multiplex(Constructors):
         node_attributes: NodeAttributes | None = None,
         chosen_order: bool = True,
         layers_left_out: Iterable[Hashable] = (),
+        calendar: Calendar | None = None,
+        groups: Labels | None = None,
     ) -> None:
         if not isinstance(dyads, Dyads):
             raise TypeError("Make a Multiplex with from_networkx, from_arrays or from_edgelist.")
@@ -80,6 +87,7 @@ class Multiplex(Constructors):
                 f"Got {len(self._layers)} layer and {len(self._nodes)} node labels for "
                 f"{dyads.n_layers} layers of {dyads.n_nodes} nodes."
             )
+        self._calendar, self._groups = calendar, groups
         self._named_layers = bool(named_layers)
         self._chosen_order = bool(chosen_order)  # False if the nodes stand as they first appeared
         # Those of the data that these layers were taken from. Parameters may still name them.
@@ -125,6 +133,29 @@ class Multiplex(Constructors):
         if kinds is None:
             return None
         return tuple(compress(self._nodes, ~kinds)), tuple(compress(self._nodes, kinds))
+
+    @property
+    def waves(self) -> Labels | None:
+        """The waves that have a layer, from the earliest on, or None without :meth:`with_waves`."""
+        if (calendar := self._calendar) is None:
+            return None
+        present = set(map(calendar.wave_of, self._layers))
+        return tuple(wave for wave in calendar.waves if wave in present)
+
+    @property
+    def relations(self) -> Labels | None:
+        """The relations of data in waves, or None. One without a name is called None."""
+        calendar = self._calendar
+        return calendar and tuple(dict.fromkeys(map(calendar.relation_of, self._layers)))
+
+    @property
+    def groups(self) -> Labels | None:
+        """The group of each node, as scikit-learn's splitters take it, or None without groups."""
+        return self._groups
+
+    @property
+    def _waves(self) -> Waves | None:
+        return self._calendar.bind(self._layers) if self._calendar else None
 
     @property
     def n_edges(self) -> int:
@@ -286,7 +317,8 @@ class Multiplex(Constructors):
         ----------
         attributes : dict or DataFrame
             A DataFrame indexed by node, or a dict from each name to values: a mapping by node,
-            or a list in the order of ``nodes``.
+            or a list in the order of ``nodes``. As in a graph, ``sends=False`` and
+            ``receives=False`` make a node's row or column unobserved.
 
         Returns
         -------
@@ -295,7 +327,77 @@ class Multiplex(Constructors):
         new = read_node_attributes(attributes, self._node_index)
         if not self._chosen_order and is_by_position(attributes, self._node_index):
             warn_if_matched_by_position(self._nodes, "A node attribute")
-        return self._replace(node_attributes=self._node_attributes | new)
+        dyads = with_roles(self._dyads, new, self._nodes) if new.keys() & ROLES else self._dyads
+        return self._replace(dyads=dyads, node_attributes=self._node_attributes | new)
+
+    def with_waves(self, order: Iterable[Hashable] | None = None) -> Multiplex:
+        """Declare that the layers are in time. Each one's name is its wave, or (relation, wave).
+
+        Parameters
+        ----------
+        order : list, optional
+            The waves from the earliest on, which are then evenly spaced. It may list waves that
+            have no layer. By default numbers, dates and texts such as "wave 2" give their own
+            order and spacing.
+
+        Returns
+        -------
+        Multiplex
+            With the layers in the same order as before.
+        """
+        calendar = Calendar.of(self._layers, self.directed, order)
+        return self._replace(calendar=calendar, named_layers=True, layers_left_out=())
+
+    def within(self, attribute: Hashable) -> Multiplex:
+        """Declare groups of nodes, such as classrooms. No dyad between two of them is observed.
+
+        Parameters
+        ----------
+        attribute : str
+            The node attribute that holds each node's group.
+
+        Returns
+        -------
+        Multiplex
+        """
+        groups = read_groups(attribute, self._node_attributes, self._nodes, self._groups)
+        return self._replace(dyads=within_groups(self._dyads, groups), groups=groups)
+
+    def with_respondents(self, nodes: Any, layer: Hashable = None) -> Multiplex:
+        """Declare who answered a survey. The others may be named, but their rows are unobserved.
+
+        In an undirected layer, the dyads among the others are unobserved.
+
+        Parameters
+        ----------
+        nodes : list, or dict of lists
+            The respondents, or those of each layer that a dict names.
+        layer : label, optional
+            The layer that they answered. By default all. In waves, a wave or a relation stands
+            for all its layers.
+
+        Returns
+        -------
+        Multiplex
+        """
+        if isinstance(nodes, Mapping) and layer is not None:
+            raise ValueError("A dict of respondents names its own layers, so leave out layer.")
+        silent = np.zeros(self._dyads.sends.shape, dtype=bool)
+        for name, answered in (nodes if isinstance(nodes, Mapping) else {layer: nodes}).items():
+            others = np.ones(len(self._nodes), dtype=bool)
+            others[locate(answered, self._node_index, "nodes")] = False
+            silent[self._layers_called(name)] |= others
+        return self._replace(dyads=without_silent(self._dyads, silent))
+
+    def _layers_called(self, name: Hashable) -> Any:
+        """Find all layers for None, or else a layer, or those of a wave or a relation."""
+        if name is None:
+            return slice(None)
+        if self._calendar and self._calendar.is_paired:
+            found = [k for k, layer in enumerate(self._layers) if name in layer]  # type: ignore[operator]
+            if found:
+                return found
+        return locate([name], self._layer_index, "layers")
 
     def select_covariates(self, names: Iterable[str]) -> Multiplex:
         """Keep only some covariates.
@@ -344,6 +446,7 @@ class Multiplex(Constructors):
             dyads=subsets.take_nodes(self._dyads, rows),
             nodes=[self._nodes[i] for i in rows],
             chosen_order=True,
+            groups=self._groups and tuple(self._groups[i] for i in rows),
             covariates={name: covariate.take(rows) for name, covariate in self._covariates.items()},
         )
 
@@ -386,6 +489,18 @@ class Multiplex(Constructors):
         """
         return DyadView(self, range(self.n_dyads))
 
+    def by_wave(self) -> WaveView[Multiplex]:
+        """Return a view whose rows are the waves in order, for ``TimeSeriesSplit`` to split.
+
+        Returns
+        -------
+        WaveView
+            It has ``len``, indexing, and the rows' labels in ``waves``.
+        """
+        if self.waves is None:
+            raise ValueError("This multiplex has no waves. Declare them with with_waves().")
+        return WaveView(self, range(len(self.waves)))
+
     def _with_mask(self, mask: Any) -> Multiplex:
         if mask is None:
             return self
@@ -395,9 +510,8 @@ class Multiplex(Constructors):
 
     def _arguments(self) -> dict[str, Any]:
         names = ("dyads", "nodes", "layers", "named_layers", "covariates", "node_attributes")
-        return {
-            name: getattr(self, f"_{name}") for name in (*names, "chosen_order", "layers_left_out")
-        }
+        further = ("chosen_order", "layers_left_out", "calendar", "groups")
+        return {name: getattr(self, f"_{name}") for name in (*names, *further)}
 
     def _replace(self, **changes: Any) -> Self:
         return type(self)(**(self._arguments() | changes))
@@ -425,6 +539,7 @@ class Multiplex(Constructors):
             return NotImplemented
         return (
             (self._nodes, self._layers) == (other._nodes, other._layers)
+            and (self.waves, self._groups) == (other.waves, other._groups)
             and self._dyads.equals(other._dyads, values=False)
             and list(self._covariates.items()) == list(other._covariates.items())
             and same_attributes(self._node_attributes, other._node_attributes)
@@ -434,8 +549,12 @@ class Multiplex(Constructors):
         kinds = {"directed" if flag else "undirected" for flag in self.directed}
         layers = f"{len(self):,} {kinds.pop() if len(kinds) == 1 else 'mixed'} layer"
         covariates = f", covariates [{preview(self._covariates)}]" if self._covariates else ""
+        groups = (
+            f" in {len(self._dyads.members):,} groups" if self._dyads.groups is not None else ""
+        )
+        waves = f" in {len(self.waves):,} wave{'s' * (len(self.waves) > 1)}" if self.waves else ""
         return (
-            f"Multiplex({len(self._nodes):,} nodes, {layers}{'s' * (len(self) > 1)} "
-            f"[{preview(self._layers)}], {self.n_edges:,} edges in {self.n_dyads:,} observed "
-            f"dyads{covariates})"
+            f"Multiplex({len(self._nodes):,} nodes{groups}, {layers}{'s' * (len(self) > 1)} "
+            f"[{preview(self._layers)}]{waves}, {self.n_edges:,} edges in {self.n_dyads:,} "
+            f"observed dyads{covariates})"
         )

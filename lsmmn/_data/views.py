@@ -1,4 +1,4 @@
-"""Views of a multiplex whose rows are nodes or dyads, so that scikit-learn can split it."""
+"""Views of a multiplex whose rows are nodes, dyads or waves, so that scikit-learn can split it."""
 
 from collections.abc import Hashable
 from typing import Any, Generic, NoReturn, Protocol, Self, TypeVar
@@ -21,6 +21,10 @@ class _Labelled(Protocol):
     def nodes(self) -> Labels: ...
     @property
     def layers(self) -> Labels: ...
+    @property
+    def waves(self) -> Labels | None: ...
+    @property
+    def groups(self) -> Labels | None: ...
     @property
     def n_dyads(self) -> int: ...
 
@@ -97,6 +101,11 @@ class _View(Generic[Data]):
         picked = rows.start + rows.step * chosen if isinstance(rows, range) else rows[chosen]
         return type(self)(self.data, picked)
 
+    def _groups_of(self, nodes: np.ndarray) -> np.ndarray:
+        if self.data.groups is None:
+            raise ValueError("This multiplex has no groups. Declare them with within().")
+        return self.data._dyads.group_of[nodes]
+
     def __array__(self, dtype: Any = None, copy: Any = None) -> NoReturn:
         raise TypeError(
             f"A {type(self).__name__} is not an array of features. Pass it to "
@@ -122,6 +131,27 @@ class NodeView(_View[Data]):
         nodes = self.data.nodes
         return tuple(nodes[i] for i in self.indices.tolist())
 
+    @property
+    def groups(self) -> np.ndarray:
+        """The number of each row's group, for splitters such as ``GroupKFold``."""
+        return self._groups_of(self.indices)
+
+
+class WaveView(_View[Data]):
+    """A multiplex whose rows are waves, as :meth:`Multiplex.by_wave` returns it.
+
+    Attributes
+    ----------
+    data : Multiplex
+        The whole multiplex, with the waves outside the view.
+    """
+
+    @property
+    def waves(self) -> tuple[Hashable, ...]:
+        """The label of each row."""
+        waves = self.data.waves or ()
+        return tuple(waves[i] for i in self.indices.tolist())
+
 
 class DyadView(_View[Data]):
     """A multiplex whose rows are observed dyads, as :meth:`Multiplex.by_dyad` returns it.
@@ -141,6 +171,11 @@ class DyadView(_View[Data]):
     def y(self) -> np.ndarray:
         """1 for each row that is an edge, else 0."""
         return self._outcomes()[3].astype(np.int64)
+
+    @property
+    def groups(self) -> np.ndarray:
+        """The number of each row's group, for splitters such as ``GroupKFold``."""
+        return self._groups_of(self._outcomes()[1])
 
     @property
     def dyads(self) -> list[tuple[Hashable, Hashable, Hashable]]:

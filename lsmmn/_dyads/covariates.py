@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Literal, Self, get_args
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from lsmmn._dyads.keys import read_only
+from lsmmn._dyads.keys import look_up, read_only
 from lsmmn._utils.limits import require_dense
 
 Kind = Literal["same", "different", "distance", "sender", "receiver", "sum"]
@@ -156,6 +156,30 @@ class NodeCovariate(_SameInAllLayers):
     def take(self, node_indices: ArrayLike) -> NodeCovariate:
         """Return the covariate among the given nodes, in that order."""
         return NodeCovariate(self.kind, self.values[np.asarray(node_indices)])
+
+
+@dataclass(frozen=True, eq=False)
+class SparseCovariate(_SameInAllLayers):
+    """Values at some cells ``i * n + j``, and 0 elsewhere. A model derives these from its dyads."""
+
+    kind: ClassVar[str] = "sparse"
+    symmetric: ClassVar[bool] = False
+    size: int
+    cells: np.ndarray  # sorted
+    values: np.ndarray
+
+    @property
+    def n_nodes(self) -> int:
+        return self.size
+
+    @cached_property
+    def row_starts(self) -> np.ndarray:
+        return np.searchsorted(self.cells, np.arange(self.size + 1) * self.size).astype(np.int64)
+
+    def at(self, i: ArrayLike, j: ArrayLike, k: ArrayLike | None = None) -> np.ndarray:
+        """Return the values from nodes i to nodes j. The arguments broadcast."""
+        cells = np.asarray(i, dtype=np.int64) * self.size + np.asarray(j)
+        return _spread(look_up(self.cells, self.values, cells), k)
 
 
 PlainCovariate = MatrixCovariate | NodeCovariate

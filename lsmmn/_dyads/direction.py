@@ -74,4 +74,5 @@ def _fold(layer: Dyads) -> Dyads | None:
         keys, values, _ = merge_directions(n, undirected, keys, values)
     edges, cells = (encode(n, undirected, *layer.decode(part)) for part in (keys, cells))
     present = layer.sends | layer.receives
-    return Dyads.build(n, undirected, present, present, edges, cells, listed, values, layer.kinds)
+    classes = layer.kinds, layer.groups
+    return Dyads.build(n, undirected, present, present, edges, cells, listed, values, *classes)

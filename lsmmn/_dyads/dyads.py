@@ -11,14 +11,23 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lsmmn._dyads import keys as _keys
-from lsmmn._dyads.keys import NO_KEYS, Triple, add_by_key, contains, key_set, look_up, read_only
+from lsmmn._dyads.keys import (
+    NO_KEYS,
+    Triple,
+    add_by_key,
+    contains,
+    key_set,
+    look_up,
+    number_in_turn,
+    read_only,
+)
 from lsmmn._dyads.presence import Presence
 from lsmmn._utils.limits import check_size, require_dense
 
 Outcomes = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # k, i, j, y
 ARRAY_TYPES: dict[str, type] = {
     **dict.fromkeys(("directed", "sends", "receives", "kinds"), np.bool_),
-    **dict.fromkeys(("edges", "exceptions", "negatives"), np.int64),
+    **dict.fromkeys(("edges", "exceptions", "negatives", "groups"), np.int64),
     **dict.fromkeys(("values", "negative_values"), np.float64),
 }
 
@@ -33,7 +42,8 @@ class Dyads:
     equal fields to equal observations.
 
     An edge is a dyad with a value above 0. With ``kinds``, no dyad within a kind is observed, and
-    in a directed layer only the first kind sends and only the second receives.
+    in a directed layer only the first kind sends and only the second receives. With ``groups``, no
+    dyad between two groups is observed.
     """
 
     n_nodes: int
@@ -47,6 +57,7 @@ class Dyads:
     negatives: np.ndarray = field(default_factory=NO_KEYS.copy)  # sorted keys, all observed
     negative_values: np.ndarray = field(default_factory=lambda: np.empty(0))  # all below 0
     kinds: np.ndarray | None = None  # (n,) bool, True for the second kind of node
+    groups: np.ndarray | None = None  # (n,), numbered as they first appear; None if there is one
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "n_nodes", int(self.n_nodes))
@@ -76,6 +87,7 @@ class Dyads:
         listed: bool = False,
         values: ArrayLike | None = None,
         kinds: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
     ) -> Dyads:
         """Return the canonical form of the given observations.
 
@@ -89,26 +101,28 @@ class Dyads:
             for role in (sends, receives)
         )
         kinds = None if kinds is None else np.asarray(kinds, dtype=bool)
+        groups = None if groups is None else number_in_turn(groups)
+        groups = groups if np.any(groups) else None
         exceptions = key_set(exceptions)
-        _check_keys(n, Presence(directed, sends, receives, kinds), exceptions)
+        _check_keys(n, Presence(directed, sends, receives, kinds, groups), exceptions)
         if kinds is not None:
             sends = sends & ~(directed[:, None] & kinds)
             receives = receives & ~(directed[:, None] & ~kinds)
-        presence = Presence(directed, sends, receives, kinds)
+        presence = Presence(directed, sends, receives, kinds, groups)
         exceptions = presence.select(exceptions)
 
         sent, received = _keys.count_ends(n, directed, exceptions)
         if not listed:
             may_send, may_receive = presence.partners()
             sent, received = may_send - sent, may_receive - received
-        presence = Presence(directed, sent > 0, received > 0, kinds)
+        presence = Presence(directed, sent > 0, received > 0, kinds, groups)
         exceptions = presence.select(exceptions)
 
         n_others = presence.counts().sum() - len(exceptions)
         if n_others < len(exceptions) or (listed and n_others == len(exceptions)):
             exceptions, listed = presence.complement(exceptions), not listed
-        sends, receives = presence.sends, presence.receives
-        blank = cls(n, directed, sends, receives, NO_KEYS, exceptions, listed, kinds=kinds)
+        roles = presence.sends, presence.receives
+        blank = cls(n, directed, *roles, NO_KEYS, exceptions, listed, kinds=kinds, groups=groups)
         return blank.with_values(edges, values)
 
     def with_values(self, keys: ArrayLike, values: ArrayLike | None = None) -> Dyads:
@@ -165,7 +179,25 @@ class Dyads:
 
     @cached_property
     def presence(self) -> Presence:
-        return Presence(self.directed, self.sends, self.receives, self.kinds)
+        return Presence(self.directed, self.sends, self.receives, self.kinds, self.groups)
+
+    @property
+    def group_of(self) -> np.ndarray:
+        """Each node's group, which is 0 if there is one."""
+        return np.broadcast_to(np.int64(0), self.n_nodes) if self.groups is None else self.groups
+
+    @cached_property
+    def members(self) -> list[np.ndarray]:
+        """The nodes of each group, in rising order. Without groups, all nodes are one."""
+        if self.groups is None:
+            return [np.arange(self.n_nodes)]
+        order = np.argsort(self.groups, kind="stable")
+        return np.split(order, np.cumsum(np.bincount(self.groups))[:-1])
+
+    @property
+    def n_cells(self) -> int:
+        """The size of one matrix for each group."""
+        return sum(len(nodes) ** 2 for nodes in self.members)
 
     @cached_property
     def counts(self) -> np.ndarray:
@@ -216,11 +248,11 @@ class Dyads:
         return found
 
     def can_link(self, i: ArrayLike, j: ArrayLike) -> np.ndarray:
-        """Tell which pairs are neither a self-loop nor within a kind. The arguments broadcast."""
+        """Tell which pairs are within a group, and neither a self-loop nor within a kind."""
         return self.presence.can_link(np.asarray(i), np.asarray(j))
 
     def sides(self, k: int) -> tuple[np.ndarray, np.ndarray, bool]:
-        """Return two (n,) masks whose product, less the diagonal, is what presence allows.
+        """Return two (n,) masks whose product holds what presence allows, if it can link.
 
         The third result tells whether that product lists each dyad twice.
         """
@@ -290,8 +322,8 @@ def _check_keys(n: int, presence: Presence, *key_sets: np.ndarray) -> None:
     directed, sends, receives = presence.directed, presence.sends, presence.receives
     if directed.ndim != 1 or not sends.shape == receives.shape == (len(directed), n):
         raise ValueError(f"sends and receives must have shape {(len(directed), n)}.")
-    if presence.kinds is not None and presence.kinds.shape != (n,):
-        raise ValueError(f"kinds must have shape {(n,)}.")
+    if any(x is not None and x.shape != (n,) for x in (presence.kinds, presence.groups)):
+        raise ValueError(f"kinds and groups must have shape {(n,)}.")
     if (sends != receives)[~directed].any():
         raise ValueError("sends and receives must be equal in an undirected layer.")
     for keys in key_sets:

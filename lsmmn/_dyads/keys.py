@@ -122,3 +122,9 @@ def count_ends(n: int, directed: np.ndarray, keys: np.ndarray) -> tuple[np.ndarr
     sent[~directed] += received[~directed]
     received[~directed] = sent[~directed]
     return sent, received
+
+
+def number_in_turn(codes: ArrayLike) -> np.ndarray:
+    """Number distinct codes from 0, in the order in which they first appear."""
+    _, firsts, back = np.unique(codes, return_index=True, return_inverse=True)
+    return np.argsort(np.argsort(firsts))[back].astype(np.int64)

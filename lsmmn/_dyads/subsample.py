@@ -46,10 +46,11 @@ def weighted_pairs(dyads: Dyads, size: int) -> tuple[np.ndarray, np.ndarray, np.
     n, rng, half = dyads.n_nodes, np.random.default_rng(0), size // 2 + 1
     _, i, j = dyads.decode(dyads.edges)
     linked = key_set(np.minimum(i, j) * n + np.maximum(i, j))
-    i, j = rng.integers(n, size=(2, half))
-    others = np.minimum(i, j) * n + np.maximum(i, j)
-    others = others[(i != j) & ~contains(linked, others)]
+    pairs = dyads.presence.of_pairs()
+    total = int(pairs.counts()[0])
+    _, i, j = pairs.at(np.sort(rng.integers(total, size=half)))
+    others = (i * n + j)[~contains(linked, i * n + j)]
     chosen = linked if len(linked) <= half else rng.choice(linked, half, replace=False)
-    weights = len(linked) / max(len(chosen), 1), n * n / (2 * half)
+    weights = len(linked) / max(len(chosen), 1), total / half
     low, high = np.divmod(np.concatenate([chosen, others]), n)
     return low, high, np.repeat(weights, [len(chosen), len(others)])

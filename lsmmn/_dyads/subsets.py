@@ -1,17 +1,18 @@
 """New canonical ``Dyads`` from old: fewer dyads, nodes or layers, or layers put together."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from lsmmn._dyads.dyads import Dyads
-from lsmmn._dyads.keys import contains, encode, key_set, layer_cells, layer_slice
+from lsmmn._dyads.keys import NO_KEYS, contains, encode, key_set, layer_cells, layer_slice
 
 
 def rebuild(dyads: Dyads, **changes: Any) -> Dyads:
     """Call ``Dyads.build`` with the arguments that give ``dyads``, but for some changes."""
-    names = ("n_nodes", "directed", "sends", "receives", "exceptions", "listed", "kinds")
+    names = ("n_nodes", "directed", "sends", "receives", "exceptions", "listed", "kinds", "groups")
     arguments = {name: getattr(dyads, name) for name in names}
     if "edges" not in changes:
         arguments["edges"], arguments["values"] = dyads.nonzero()
@@ -31,6 +32,23 @@ def keep(dyads: Dyads, keys: np.ndarray) -> Dyads:
     keys = key_set(keys)
     kept = keys[contains(dyads.exceptions, keys) == dyads.listed]
     return rebuild(dyads, exceptions=kept, listed=True)
+
+
+def without_senders(dyads: Dyads, silent: np.ndarray) -> Dyads:
+    """Hide the dyads that only ``silent`` nodes, (K, n), could have told of.
+
+    In an undirected layer either end tells of a dyad.
+    """
+    directed = dyads.directed[:, None]
+    among = replace(dyads.presence, sends=silent & ~directed, receives=silent & ~directed)
+    dyads = hide(dyads, among.complement(NO_KEYS))
+    return rebuild(dyads, sends=dyads.sends & ~(silent & directed))
+
+
+def without_groups(dyads: Dyads) -> Dyads:
+    """Return the same observations, with the observed dyads listed in place of the groups."""
+    observed = dyads.exceptions if dyads.listed else dyads.presence.complement(dyads.exceptions)
+    return rebuild(dyads, groups=None, exceptions=observed, listed=True)
 
 
 def at_least(dyads: Dyads, minimum: np.ndarray) -> Dyads:
@@ -80,7 +98,7 @@ def renumber(dyads: Dyads, number: np.ndarray, n_nodes: int) -> Dyads:
         return encode(n_nodes, dyads.directed, k[kept], i[kept], j[kept]), kept
 
     def spread(flags: np.ndarray) -> np.ndarray:
-        moved = np.zeros((*flags.shape[:-1], n_nodes), dtype=bool)
+        moved = np.zeros((*flags.shape[:-1], n_nodes), dtype=flags.dtype)
         moved[..., number[number >= 0]] = flags[..., number >= 0]
         return moved
 
@@ -95,6 +113,7 @@ def renumber(dyads: Dyads, number: np.ndarray, n_nodes: int) -> Dyads:
         values=None if values is None else values[kept],
         exceptions=move(dyads.exceptions)[0],
         kinds=None if dyads.kinds is None else spread(dyads.kinds),
+        groups=None if dyads.groups is None else spread(dyads.groups),
     )
 
 
@@ -132,4 +151,5 @@ def stack(layers: Sequence[Dyads]) -> Dyads:
         _join(n, (layer.negatives for layer in layers)),
         np.concatenate([layer.negative_values for layer in layers]),
         layers[0].kinds,
+        layers[0].groups,
     )

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from lsmmn._dyads.dyads import Dyads
-
 
 def rotate_onto(z: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """Centre positions, shaped (..., n, p), and rotate or reflect them onto a reference."""
@@ -54,21 +52,22 @@ def most_different(z: np.ndarray, count: int) -> list[int]:
     return picked
 
 
-def principal_axes(shape: np.ndarray, dyads: Dyads) -> np.ndarray:
-    """Return the rotation of a centred shape onto its principal axes.
+def principal_axes(shape: np.ndarray, degree: np.ndarray) -> np.ndarray:
+    """Return the rotation of a centred shape onto the principal axes of its nodes with edges.
 
     Each axis points to the side with more edges. Monte Carlo error upsets that far less often
     than it does the skewness, which only breaks ties.
     """
-    axes = np.linalg.eigh(shape.T @ shape)[1][:, ::-1]
-    degree = np.sum(dyads.degrees(), axis=(0, 1))
+    linked = shape[degree > 0] if degree.any() else shape
+    linked = linked - linked.mean(axis=0)
+    axes = np.linalg.eigh(linked.T @ linked)[1][:, ::-1]
     turned = shape @ axes
     side = (degree - degree.mean()) @ turned + 1e-6 * np.sum(turned**3, axis=0)
     return axes * np.where(side < 0, -1.0, 1.0)
 
 
 def align(
-    z: np.ndarray, chosen: np.ndarray, parts: list[np.ndarray], dyads: Dyads
+    z: np.ndarray, chosen: np.ndarray, parts: list[np.ndarray], degree: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the aligned draws, the embedding and its sd. The last two use the chosen draws.
 
@@ -86,6 +85,6 @@ def align(
             shape = rotate_onto(mean_shape(draws[:, nodes]), typical[nodes])
             embedding[nodes] = shape + typical[nodes].mean(axis=0)
         embedding -= embedding.mean(axis=0)
-    axes = principal_axes(embedding, dyads)
+    axes = principal_axes(embedding, degree)
     z = z @ axes
     return z, embedding @ axes, z[chosen].std(axis=0)

@@ -1,5 +1,6 @@
 """Turn the states that chains have visited into a posterior."""
 
+from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -30,12 +31,22 @@ def collect(
     draws = model.table.name_draws(states) | {"log_likelihood": log_likelihood}
     z = draws["z"]
     modes = draws["mode"] = np.zeros(z.shape[:2])
-    if z.shape[-1] and z.shape[1] >= 20 and (joined or verdict.max_rhat > 1.03):
+    dyads, may_differ = model.dyads, joined or verdict.max_rhat > 1.03
+    if z.shape[-1] and z.shape[1] >= 20 and may_differ and dyads.groups is None:
         modes[:] = find_modes(z, log_likelihood, joined)
-    parts = find_parts(summed_graph(model.dyads))
-    draws["z"], mean, sd = align(z, modes == 0, parts if len(parts) > 1 else [], model.dyads)
-    if "layer_offset" in draws:
-        draws["layer_offset"] = turn_alike(draws["layer_offset"], z, draws["z"])
+    parts, degree = find_parts(summed_graph(dyads)), np.sum(dyads.degrees(), axis=(0, 1))
+    mean, sd = np.empty((2, *z.shape[2:]))
+    draws["z"], parts_by_group = np.empty_like(z), defaultdict(list)
+    for part in parts:
+        parts_by_group[dyads.group_of[part[0]]].append(part)
+    for group, nodes in enumerate(dyads.members):
+        own, inner = z[:, :, nodes], [np.searchsorted(nodes, x) for x in parts_by_group[group]]
+        aligned, mean[nodes], sd[nodes] = align(
+            own, modes == 0, inner if len(inner) > 1 else [], degree[nodes]
+        )
+        draws["z"][:, :, nodes] = aligned
+        if (offsets := draws.get("layer_offset")) is not None:
+            offsets[..., nodes, :] = turn_alike(offsets[..., nodes, :], own, aligned)
     diagnostics = {
         **verdict._asdict(),
         **diagnostics,

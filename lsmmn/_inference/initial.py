@@ -71,20 +71,30 @@ def _layers_of_liking(model: Model) -> list[int] | None:
 def spectral_positions(
     model: Model, n_components: int, rng: np.random.Generator, layers: list[int] | None = None
 ) -> np.ndarray:
+    """Return the spectral embedding of each group."""
+    graph = summed_graph(model.dyads, layers or _layers_of_liking(model))
+    if model.dyads.groups is None:
+        return _spectral(graph, n_components, rng)
+    positions = np.zeros((model.dyads.n_nodes, n_components))
+    for nodes in model.dyads.members:
+        if count := min(n_components, len(nodes) - 1):
+            positions[nodes, :count] = _spectral(graph[nodes][:, nodes], count, rng)
+    return positions
+
+
+def _spectral(graph: sparse.csr_array, n_components: int, rng: np.random.Generator) -> np.ndarray:
     """Return the leading eigenvectors of the regularised random walk, with unit variance.
 
     The regularisation keeps the vectors off small components and dangling paths (Amini, Chen,
     Bickel and Levina, 2013).
     """
-    graph, n = summed_graph(model.dyads, layers or _layers_of_liking(model)), model.dyads.n_nodes
-    degree = graph.sum(axis=1)
+    n, degree = graph.shape[0], graph.sum(axis=1)
     damping = 0.25 * degree.mean() + 1e-3
     # A fixed number of subspace iterations: the cost follows the edges, and it cannot fail.
     root = np.sqrt(degree + damping)[:, None]
     basis = rng.standard_normal((n, min(n, n_components + 4)))
     spans = [slice(first, first + CACHED_NODES) for first in range(0, n, CACHED_NODES)]
     bands = [graph[:, span].astype(np.float32) for span in spans]
-    del graph
     for _ in range(30):
         scaled = np.ascontiguousarray(basis / root, np.float32)
         linked = sum(band @ scaled[span] for band, span in zip(bands, spans, strict=True))
@@ -132,9 +142,8 @@ def reference_start(model: Model, blur: float, rng: np.random.Generator) -> np.n
         spectral_positions(model, layout.n_components, rng, [model.reference]), -3, 3
     )
     state = _scaled_state(model, spectral + blur * rng.standard_normal(spectral.shape))
-    state[layout.beta : layout.beta + layout.n_layers] = (
-        np.arange(layout.n_layers) == model.reference
-    )
+    places = model.table.index("beta")
+    state[places] = places == places[model.reference]
     return state
 
 

@@ -59,6 +59,7 @@ def sample_posterior(
     tiles = pack(model)
     n_warmup = DEFAULT_WARMUP[method] if options.n_warmup is None else options.n_warmup
     apart = n_warmup >= WARMUP_TO_START_APART and model.layout.n_components > 0
+    apart &= model.dyads.groups is None  # modes are those of one map
     with Workers(options.n_jobs) as workers, progress_bar(options.verbose) as bar:
         bar.set_description_str("starts")
         optima = find_starts(model, tiles, options, rng, workers)

@@ -8,6 +8,7 @@ import numpy as np
 
 from lsmmn._cython.kernels.binomial import PANEL_TILES, BinomialLikelihood
 from lsmmn._cython.kernels.likelihood import TILE_WIDTH
+from lsmmn._kernels.grid import Grid
 from lsmmn._model.model import Model
 from lsmmn._model.terms import covariate_values
 
@@ -58,7 +59,7 @@ def pack_binomial(model: Model, order: np.ndarray, stars: bool) -> BinomialTiles
 
     row = np.concatenate([sheet.row for sheet in sheets])
     sheet_of = np.repeat(np.arange(len(sheets)), [len(sheet.row) for sheet in sheets])
-    run_of = row * len(sheets) + sheet_of if stars else sheet_of
+    run_of = row.astype(np.int64) * len(sheets) + sheet_of if stars else sheet_of
     sequence = np.argsort(run_of, kind="stable")
     run_of = run_of[sequence]
     place = (np.arange(len(row)) - np.searchsorted(run_of, run_of)) % PANEL_TILES
@@ -117,26 +118,15 @@ def _sheet(
     triangle: bool = False,
     incoming: bool = False,
 ) -> _Sheet:
-    n, width = len(order), TILE_WIDTH
-    across = -(-n // width)
-    square = np.zeros((2, n, across * width), dtype=np.uint8)
-    row, column = np.nonzero(
-        np.arange(across) * width < np.where(triangle, np.arange(n), n)[:, None]
-    )
-    counts = np.empty((len(layers), len(row), 2, width), dtype=np.uint8)
-    for index, k in enumerate(layers):
-        adjacency, mask = model.dyads.layer_arrays(k)
-        both = np.stack([mask, adjacency]).view(np.uint8).take(order, axis=1).take(order, axis=2)
-        if symmetric and model.dyads.directed[k]:
-            both = both + both.swapaxes(1, 2)
-        if incoming:
-            both = both.swapaxes(1, 2)
-        square[:, :, :n] = np.tril(both, -1) if triangle else both
-        counts[index] = square.reshape(2, n, across, width)[:, row, column].swapaxes(0, 1)
+    grid, width = Grid(model.dyads, order, triangle), TILE_WIDTH
+    counts = np.zeros((len(layers), len(grid.row), 2, width), dtype=np.uint8)
+    for own, k in zip(counts, layers, strict=True):
+        for back in (False, True) if symmetric and model.dyads.directed[k] else (incoming,):
+            own += np.stack(grid.layer(k, back, binary=True), axis=1)
 
     observed = counts[:, :, 0].max(axis=0)
     used = observed.any(axis=1)
-    row, column, observed = row[used], column[used] * width, observed[used]
+    row, column, observed = grid.row[used], grid.column[used], observed[used]
     tile, lane = np.nonzero(observed)
     i, j = order[row[tile]], order[column[tile] + lane]
     if incoming:

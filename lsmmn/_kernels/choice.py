@@ -8,12 +8,13 @@ from lsmmn._kernels.binomial_tiles import BinomialTiles, pack_binomial
 from lsmmn._kernels.pair_tiles import COMPILED_FAMILIES, PairTiles, pack_pairs
 from lsmmn._model.model import Model
 from lsmmn._model.pair_terms import PairEffects, Reciprocity
-from lsmmn._model.terms import Covariates, Distance, Intercept, NodeEffect
+from lsmmn._model.terms import Covariates, Distance, GroupShift, Intercept, NodeEffect
+from lsmmn._model.waves.memory import Memory
 
 Tiles = BinomialTiles | PairTiles
 # The terms that each kernel computes. A subclass may mean something else, so it is not among them.
-BINOMIAL_TERMS = {Intercept, Distance, Covariates, NodeEffect}
-PAIRWISE_TERMS = BINOMIAL_TERMS | {Reciprocity, PairEffects}
+BINOMIAL_TERMS = {Intercept, Distance, Covariates, NodeEffect, GroupShift}
+PAIRWISE_TERMS = BINOMIAL_TERMS | {Reciprocity, PairEffects, Memory}
 
 
 def choose_kernel(model: Model, sampled: bool = False) -> Literal["binomial", "pairwise"]:
@@ -41,4 +42,5 @@ def node_order(model: Model) -> np.ndarray:
     """Put the most observed nodes first, so that more tiles are empty and can be skipped."""
     dyads = model.dyads
     presence = dyads.sends.sum(axis=0) + dyads.receives.sum(axis=0)
-    return np.lexsort((-presence, np.zeros_like(presence) if dyads.kinds is None else dyads.kinds))
+    kinds = np.zeros_like(presence) if dyads.kinds is None else dyads.kinds
+    return np.lexsort((-presence, kinds, dyads.group_of))

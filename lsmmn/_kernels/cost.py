@@ -45,15 +45,10 @@ def pack_or_sample(model: Model) -> Tiles | PairSample:
 
 def exact_bytes(model: Model, method: str) -> float:
     """Return a bound on the memory that packing the dyads takes at its peak."""
-    layout = model.layout
+    layout, n_cells = model.layout, model.dyads.n_cells
     if choose_kernel(model) == "pairwise":
-        by_layer = any(covariate.by_layer for covariate in model.covariates)
+        by_layer = model.settings.memory or any(x.by_layer for x in model.covariates)
         per_layer = 24 + 12 * layout.n_covariates * by_layer
-        return layout.n_nodes**2 * (per_layer * layout.n_layers + 24 * layout.n_covariates + 48)
+        return n_cells * (per_layer * layout.n_layers + 24 * layout.n_covariates + 48)
     per_pair = 8 * layout.n_layers + 24 * layout.n_covariates + 48
-    return (
-        layout.n_nodes**2
-        * per_pair
-        * (1 if method == "hmc" else 3)
-        / (1 + is_symmetric(model).all())
-    )
+    return n_cells * per_pair * (1 if method == "hmc" else 3) / (1 + is_symmetric(model).all())

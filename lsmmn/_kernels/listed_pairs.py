@@ -63,6 +63,10 @@ class Lister:
             for k in range(n_layers)
         ]
         budget = layers_per_dyad * (len(self.keys) + len(dyads.exceptions))
+        if self.model.memories and (waves := self.model.waves):  # a tie that ends says much
+            before = enumerate(waves.previous(waves.relation))
+            by_layer = [np.append(by_layer[k], by_layer[k if x < 0 else x]) for k, x in before]
+            budget *= 2
         n_layer_groups = fewest
         while True:
             starts = np.arange(n_layer_groups + 1, dtype=np.int64) * n_layers // n_layer_groups

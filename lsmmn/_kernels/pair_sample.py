@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
-from lsmmn._cython.kernels.likelihood import TILE_WIDTH, line_places
+from lsmmn._cython.kernels.likelihood import TILE_WIDTH
 from lsmmn._cython.kernels.sampled import SampledLikelihood
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._kernels.choice import choose_kernel
@@ -53,15 +53,13 @@ class PairSample:
     def group_lines(self) -> np.ndarray:
         """The lines that each layer group reads, filled up with -1."""
         layout, p = self.model.layout, self.model.layout.n_components
-        offsets = np.arange(p + 1 + layout.n_effect_rows, len(line_places(layout)))
-        groups = [
-            np.r_[
-                :p,
-                p + 1 + np.setdiff1d(self.model.effect_rows[:, first:last], -1),
-                offsets[first * p : last * p],
-            ]
-            for first, last in pairwise(self.layer_start)
-        ]
+        groups = []
+        for first, last in pairwise(self.layer_start):
+            effects = np.unique(self.model.effect_rows[:, first:last])
+            effects = effects[(effects >= 0) | (layout.shifts >= 0)]
+            rows = np.setdiff1d(self.model.offset_rows[first:last], -1)
+            offsets = layout.n_effect_rows + np.ravel(rows[:, None] * p + np.arange(p))
+            groups.append(np.r_[:p, p + 1 + effects, p + 1 + offsets])
         lines = np.full((len(groups), max(map(len, groups))), -1, np.int32)
         for row, used in zip(lines, groups, strict=True):
             row[: len(used)] = used

@@ -8,6 +8,7 @@ import numpy as np
 
 from lsmmn._cython.kernels.likelihood import TILE_WIDTH
 from lsmmn._cython.kernels.pairwise import N_OWN, UNOBSERVED, PairLikelihood
+from lsmmn._kernels.grid import Grid
 from lsmmn._model.families import Bernoulli, Gaussian, LogNormal, NegativeBinomial, Ordinal, Poisson
 from lsmmn._model.likelihood import fisher_information
 from lsmmn._model.model import Model
@@ -50,6 +51,8 @@ def pack_layers(model: Model) -> PairLayers:
     names = ("alpha", "beta", "rho", "gamma")
     columns = [table.index(name) if name in table else absent for name in names]
     lambdas = np.broadcast_to(table.index("lambda"), (n_layers, len(model.covariates)))
+    if "memory" in table:
+        lambdas = np.hstack([lambdas, table.index("memory")])
 
     tallies, log_constant, largest = [], 0.0, 0.0
     for k, family in enumerate(model.families):
@@ -115,29 +118,27 @@ class PairTiles:
 def pack_pairs(model: Model, order: np.ndarray, stars: bool) -> PairTiles:
     """Pack each pair once, or with ``stars`` once in the tiles of each of its nodes."""
     dyads, n, width = model.dyads, len(order), TILE_WIDTH
-    reach = np.where(stars, n, np.arange(n))[:, None]
-    row, column = np.nonzero(np.arange(-(-n // width)) * width < reach)
-    slots = column[:, None] * width + np.arange(width)
-    inside = slots < reach[row]
-    i, j = order[row][:, None], order[np.minimum(slots, n - 1)]
+    grid = Grid(dyads, order, not stars)
+    row, i, j = grid.row, grid.i, grid.j
 
     tiles, outcomes = [], []
     for k, family in enumerate(model.families):
-        values, mask = dyads.layer_values(k), dyads.layer_arrays(k)[1]
-        seen = np.stack([mask[i, j], mask[j, i] & dyads.directed[k]], axis=1) & inside[:, None]
+        seen, y = (
+            np.stack(x, axis=1) for x in zip(grid.layer(k, False), grid.layer(k, True), strict=True)
+        )
+        seen[:, 1] &= dyads.directed[k]
         used = np.flatnonzero(seen.any(axis=(1, 2)))
-        y = np.stack([values[i[used], j[used]], values[j[used], i[used]]], axis=1)
         tiles.append(used)
-        outcomes.append(np.where(seen[used], family.pack(np.nan_to_num(y)), UNOBSERVED))
+        outcomes.append(np.where(seen[used], family.pack(np.nan_to_num(y[used])), UNOBSERVED))
     tile = np.concatenate(tiles)
     entries = np.argsort(tile, kind="stable")
     layer = np.repeat(np.arange(dyads.n_layers), list(map(len, tiles)))[entries]
     kept, entry_start = np.unique(tile[entries], return_index=True)
 
-    by_entry = any(covariate.by_layer for covariate in model.covariates)
+    by_entry = any(covariate.by_layer for covariate in model.kernel_covariates)
     rows, layers = (tile[entries], layer[:, None]) if by_entry else (kept, np.zeros((1, 1), int))
-    covariates = np.zeros((len(rows), len(model.covariates), 2, width))
-    for f, covariate in enumerate(model.covariates):
+    covariates = np.zeros((len(rows), len(model.kernel_covariates), 2, width))
+    for f, covariate in enumerate(model.kernel_covariates):
         for direction, (source, target) in enumerate([(i, j), (j, i)]):
             values = covariate_values(covariate, layers, source[rows], target[rows], True)
             covariates[:, f, direction] = np.nan_to_num(values)
@@ -145,8 +146,8 @@ def pack_pairs(model: Model, order: np.ndarray, stars: bool) -> PairTiles:
         model,
         pack_layers(model),
         np.argsort(order).astype(np.int32),
-        row[kept].astype(np.int32),
-        (column[kept] * width).astype(np.int32),
+        row[kept],
+        grid.column[kept],
         np.append(entry_start, len(tile)).astype(np.int64),
         layer.astype(np.int32),
         np.concatenate(outcomes)[entries],

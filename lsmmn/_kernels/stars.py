@@ -65,13 +65,15 @@ class Stars:
         size = max(SAMPLED_PARTNERS, len(listed))
         if self.observed is not None:
             return self.observed[node], listed[:0], 1.0
-        if n_known <= max(ALL_PARTNERS, 2 * size):
-            return np.arange(n_known), listed[:0], 1.0
+        known = self.model.dyads.members[self.model.dyads.group_of[node]]
+        known = known[: np.searchsorted(known, n_known)]
+        if len(known) <= max(ALL_PARTNERS, 2 * size):
+            return known, listed[:0], 1.0
         if len(listed) and self.embedding.size:
             centre = np.median(self.embedding[listed], axis=0)
             listed = key_set(np.append(listed, self._tree.query(centre, NEAR_PARTNERS)[1]))
-        sampled = np.sort(np.random.default_rng(seed).choice(n_known, size, replace=False))
-        return listed, sampled[~contains(listed, sampled)], n_known / size
+        sampled = np.sort(np.random.default_rng(seed).choice(known, size, replace=False))
+        return listed, sampled[~contains(listed, sampled)], len(known) / size
 
     def __getitem__(self, node: int) -> PackedStar | None:
         model, dyads, seed = self.model, self.model.dyads, int(self.neighbours[node].sum())
@@ -92,8 +94,8 @@ class Stars:
         for number, family in enumerate(families):
             entries = of_layer[layer] == number
             outcomes[entries] = family.pack(outcomes[entries])
-        covariates = np.zeros((len(layer), len(model.covariates), 2, TILE_WIDTH))
-        for f, covariate in enumerate(model.covariates):
+        covariates = np.zeros((len(layer), len(model.kernel_covariates), 2, TILE_WIDTH))
+        for f, covariate in enumerate(model.kernel_covariates):
             covariates[:, f] = np.nan_to_num(covariate_values(covariate, k, i, j, True))
         return PackedStar(
             np.where(partners == node, 0, partners),

@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 # Values by block, as the NumPy predictor reads them: a block's own axes, and then one of draws.
 Parameters = Mapping[str, np.ndarray]
 
+ROLES = ("location", "factor", "spread", "persistence")  # of the parents in other blocks
 # The prior of one entry of the state. ``_cython/posterior/entries.pxd`` has the same fields.
 ENTRY = np.dtype(
-    [(name, np.int32) for name in ("location", "factor", "spread", "conjugate")]
-    + [(name, np.float64) for name in ("mean", "variance", "lower")]
+    [(name, np.int32) for name in (*ROLES, "previous", "conjugate")]
+    + [(name, np.float64) for name in ("mean", "variance", "lower", "gap")]
 )
 
 
@@ -33,7 +34,21 @@ class Normal:
 
     @property
     def parents(self) -> list[str]:
-        return [name for name in (self.location, self.spread, self.factor) if isinstance(name, str)]
+        return [name for role in ROLES if isinstance(name := getattr(self, role, None), str)]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Series(Normal):
+    """Each layer's entries follow those of a previous layer. The first lie around ``location``.
+
+    With a ``persistence`` p they are a stationary AR(1) series: they keep the share p^gap of the
+    last deviation from ``location``, and ``spread`` is their sd around it. Without, they are a
+    random walk whose steps have the sd ``spread * sqrt(gap)``. The state holds p as its odds.
+    """
+
+    previous: np.ndarray  # (K,), or -1
+    time: np.ndarray  # (K,)
+    persistence: str | None = None
 
 
 @dataclass(frozen=True)
@@ -62,28 +77,45 @@ class Block:
     information: ArrayLike = 0.0  # a guess at Fisher's, where no slope of eta gives it
     map_power: float = 0.0  # it follows this power of the map's size, when the map is stretched
     arbitrary_sign: bool = False  # the likelihood stays if the whole block changes sign
+    tied: np.ndarray | None = None  # (K,); layers with the same number have the same entries
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(self.axes.values())
 
-    @property
+    @cached_property
+    def leaders(self) -> np.ndarray:
+        """For each layer of a tied block, the first layer that has the same entries."""
+        used = np.broadcast_to(self.used, self.shape).any(axis=tuple(range(1, len(self.shape))))
+        numbers = np.where(used, np.asarray(self.tied), -1)
+        _, firsts, back = np.unique(numbers, return_index=True, return_inverse=True)
+        return firsts[back]
+
+    def by_layer(self, values: np.ndarray) -> np.ndarray:
+        """Shape one value for each layer so that it broadcasts to the block."""
+        return values.reshape(-1, *[1] * (len(self.shape) - 1))
+
+    @cached_property
+    def held(self) -> np.ndarray | None:
+        """Which entries the state holds, or None if it holds all."""
+        held = self.used
+        if self.tied is not None:
+            held = held & self.by_layer(self.leaders == np.arange(len(self.tied)))
+        return None if np.all(held) else np.broadcast_to(held, self.shape)
+
+    @cached_property
     def size(self) -> int:
         """The number of entries in the state."""
-        if np.all(self.used):
-            return math.prod(self.shape)
-        return int(np.broadcast_to(self.used, self.shape).sum())
+        return math.prod(self.shape) if self.held is None else int(self.held.sum())
 
     def flatten(self, values: ArrayLike) -> np.ndarray:
         """Return the values of the entries that the state holds."""
         values = np.broadcast_to(values, self.shape)
-        return (
-            values.ravel() if np.all(self.used) else values[np.broadcast_to(self.used, self.shape)]
-        )
+        return values.ravel() if self.held is None else values[self.held]
 
 
 class Table:
-    """Blocks in the order of the state: those of nodes, the coefficients, the conjugate ones.
+    """Blocks in the order of the state: of nodes and groups, coefficients, conjugate ones.
 
     Within each part, parents come last, so that what the kernels read stays together.
     """
@@ -121,8 +153,9 @@ class Table:
         """Return, in a block's shape, where each entry stands in the state, or -1."""
         block, places = self[name], self.slices[name]
         index = np.full(block.shape, -1)
-        index[np.broadcast_to(block.used, block.shape)] = np.arange(places.start, places.stop)
-        return index
+        held = np.broadcast_to(True, block.shape) if block.held is None else block.held
+        index[held] = np.arange(places.start, places.stop)
+        return index if block.tied is None else index[block.leaders]
 
     def column(self, name: str) -> np.ndarray:
         """Return one field of the blocks, such as "start", for each entry of the state."""
@@ -132,11 +165,11 @@ class Table:
         """Return one block of some states, shaped (..., the block's axes), as draws show it."""
         block, flat = self[name], states[..., self.slices[name]]
         shape, used = (*states.shape[:-1], *block.shape), np.broadcast_to(block.used, block.shape)
-        if np.all(block.used):
+        if block.held is None:
             values = flat.reshape(shape)
         else:
             values = np.zeros(shape)
-            values[..., used] = flat
+            values[..., used] = states[..., self.index(name)[used]]
         return values if block.shown_as is None else np.where(used, block.shown_as(values), 0.0)
 
     def held(self, name: str, values: np.ndarray) -> np.ndarray:
@@ -168,15 +201,23 @@ class Table:
     def entries(self) -> np.ndarray:
         """The prior of each entry of the state. A parent's place is -1 where there is none."""
         entries = np.zeros(self.size, ENTRY)
-        entries["location"] = entries["factor"] = entries["spread"] = -1
+        for role in (*ROLES, "previous"):
+            entries[role] = -1
         entries["lower"], entries["variance"] = self.column("lower"), 1.0
         for block in self:
             prior, own = block.prior, entries[self.slices[block.name]]
             if not isinstance(prior, Normal):
                 continue
-            for role in ("location", "factor", "spread"):
-                if isinstance(parent := getattr(prior, role), str):
+            for role in ROLES:
+                if isinstance(parent := getattr(prior, role, None), str):
                     own[role] = block.flatten(self._parent_index(block, parent))
+            if isinstance(prior, Series):
+                earlier, before = (
+                    self.index(block.name)[prior.previous],
+                    block.by_layer(prior.previous),
+                )
+                own["previous"] = block.flatten(np.where(before < 0, -1, earlier))
+                own["gap"] = block.flatten(block.by_layer(prior.time - prior.time[prior.previous]))
             if not isinstance(prior.location, str):
                 own["mean"] = block.flatten(prior.location)
             if isinstance(prior.spread, str):
@@ -198,9 +239,44 @@ class Table:
             np.where(entries[role] < 0, 1.0, states[..., entries[role]])
             for role in ("location", "factor", "spread")
         )
-        mean = location * factor
+        mean = np.where(entries["location"] < 0, entries["mean"], location * factor)
         variance = np.where(entries["conjugate"], spread, spread**2 * entries["variance"])
-        return np.where(entries["location"] < 0, entries["mean"], mean), variance
+        if np.any(entries["previous"] >= 0):
+            carried = self.carried(states, places)
+            mean = mean + carried * (states[..., entries["previous"]] - mean)
+            walks = (entries["previous"] >= 0) & (entries["persistence"] < 0)
+            variance = variance * np.where(walks, entries["gap"], 1 - carried**2)
+        return mean, variance
+
+    def carried(self, states: np.ndarray, places: np.ndarray | slice) -> np.ndarray:
+        """Return the share of the previous entry's deviation that each of some entries keeps."""
+        entries = self.entries[places]
+        later, odds = entries["previous"] >= 0, np.abs(states[..., entries["persistence"]])
+        share = np.where(entries["persistence"] < 0, 1.0, odds / (1 + odds))
+        return share ** (entries["gap"] * later) * later
+
+    def sweep(self) -> Iterator[tuple[Block, np.ndarray]]:
+        """Yield the places of the entries with a normal prior, in runs after their parents."""
+        for block in self.generations():
+            places = self.first(block.name) + np.arange(block.size)
+            if not isinstance(block.prior, Series):
+                yield block, places
+                continue
+            time = block.flatten(block.by_layer(block.prior.time))
+            order = np.argsort(time, kind="stable")
+            for run in np.split(places[order], np.flatnonzero(np.diff(time[order])) + 1):
+                yield block, run
+
+    def draw_from_prior(
+        self, states: np.ndarray, unknown: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        """Draw the entries that a mask calls unknown, in place and in mirrored pairs of states."""
+        for _, places in self.sweep():
+            if len(places := places[unknown[places]]):
+                mean, variance = self.prior_moments(states, places)
+                noise = rng.standard_normal((-(-len(states) // 2), len(places)))
+                noise = np.stack([noise, -noise], axis=1).reshape(-1, len(places))[: len(states)]
+                states[:, places] = mean + np.sqrt(variance) * noise
 
     def generations(self) -> list[Block]:
         """Return the blocks that have a normal prior, with each one after its parents."""
@@ -215,7 +291,7 @@ class Table:
         """Mark the entries that scale others. At the joint mode they would be 0 or endless."""
         scales = np.zeros(self.size, dtype=bool)
         for block in self.generations():
-            for name in (getattr(block.prior, role) for role in ("spread", "factor")):
+            for name in (getattr(block.prior, role, None) for role in ROLES[1:]):
                 if isinstance(name, str):
                     scales[self.slices[name]] = True
         return scales
@@ -250,7 +326,8 @@ def _align_signs(draws: np.ndarray) -> np.ndarray:
 
 
 def _part(block: Block) -> int:
-    return 2 if isinstance(block.prior, Conjugate) else 0 if "node" in block.axes else 1
+    local = "node" in block.axes or "group" in block.axes
+    return 2 if isinstance(block.prior, Conjugate) else 0 if local else 1
 
 
 def scale_block(

@@ -7,13 +7,15 @@ import numpy as np
 
 from lsmmn._dyads.covariates import Covariate
 from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.waves import Waves
 from lsmmn._model.blocks import Conjugate
 from lsmmn._model.families import FAMILIES, Bernoulli, Family
 from lsmmn._model.model import Model, nonzero_values
 from lsmmn._model.pair_terms import PairEffects, Reciprocity
 from lsmmn._model.positions import PositionPrior
 from lsmmn._model.settings import Settings
-from lsmmn._model.terms import Covariates, Distance, Intercept, NodeEffect, Term
+from lsmmn._model.terms import Covariates, Distance, GroupShift, Intercept, NodeEffect, Term
+from lsmmn._model.waves.memory import Memory
 
 
 def build_model(
@@ -22,35 +24,46 @@ def build_model(
     n_components: int = 2,
     *,
     families: Sequence[str] = (),
+    waves: Waves | None = None,
     **others: Any,
 ) -> Model:
     """Bind settings, given by the names of their fields, to data."""
     settings = Settings(n_components, families=tuple(families), **others)
     names = families or ["bernoulli"] * dyads.n_layers
-    bound = tuple(
-        FAMILIES[name].of_layer(values, int(count))
-        for name, values, count in zip(names, nonzero_values(dyads), dyads.counts, strict=True)
-    )
-    terms = _terms(settings, dyads, len(covariates), bound)
-    return Model(dyads, tuple(covariates), settings, tuple(terms), bound)
+    values, chains = nonzero_values(dyads), waves.chains if waves else np.c_[: dyads.n_layers]
+    of_chain = [
+        FAMILIES[names[layers[0]]].of_layer(
+            np.concatenate([values[k] for k in layers]) if waves else values[layers[0]],
+            int(dyads.counts[layers].sum()),
+        )
+        for layers in chains
+    ]
+    bound = tuple([of_chain[relation] for relation in waves.relation] if waves else of_chain)
+    terms = _terms(settings, dyads, len(covariates), bound, waves)
+    return Model(dyads, tuple(covariates), settings, tuple(terms), bound, waves)
 
 
 def _terms(
-    settings: Settings, dyads: Dyads, n_covariates: int, families: tuple[Family, ...]
+    settings: Settings,
+    dyads: Dyads,
+    n_covariates: int,
+    families: tuple[Family, ...],
+    waves: Waves | None,
 ) -> list[Term]:
     def hyperprior(name: str, count: int) -> Conjugate:
         m, tau, nu = (getattr(settings.prior, f"{part}_{name}") for part in ("m", "tau", "nu"))
         return Conjugate(m, tau or ((count - 1) / count if count > 1 else 0.5), nu)
 
+    n_relations = waves.n_relations if waves else dyads.n_layers
     terms: list[Term] = [
         Intercept(
-            hyperprior("alpha", dyads.n_layers),
-            _intercept_bound(settings, dyads),
+            hyperprior("alpha", n_relations),
+            _intercept_bound(settings, dyads, bool(waves) or dyads.groups is not None),
             _reference_intercept(settings, dyads),
         ),
         Distance(
             PositionPrior(settings.n_components, settings.axis_scales),
-            hyperprior("beta", dyads.n_layers),
+            hyperprior("beta", n_relations),
             settings.signed_distances,
             settings.layer_positions,
         ),
@@ -70,6 +83,10 @@ def _terms(
     dyads_in_pair = np.where(dyads.directed & (dyads.kinds is None), 2, 1).sum()
     if settings.pair_effects and (dyads_in_pair > 1 or not isinstance(families[0], Bernoulli)):
         terms.append(PairEffects())
+    if settings.memory:
+        terms.append(Memory())
+    if dyads.groups is not None:
+        terms.append(GroupShift())
     return terms
 
 
@@ -82,7 +99,7 @@ def _reference_intercept(settings: Settings, dyads: Dyads) -> float | None:
     return float(np.log(edges / (observed - edges))) + 2.0
 
 
-def _intercept_bound(settings: Settings, dyads: Dyads) -> float:
+def _intercept_bound(settings: Settings, dyads: Dyads, shifts: bool) -> float:
     bound, n = settings.prior.intercept_lower_bound, dyads.n_nodes
     if bound is None:
         return -np.inf
@@ -90,7 +107,7 @@ def _intercept_bound(settings: Settings, dyads: Dyads) -> float:
         return float(bound)
     sparse = np.any(dyads.edge_counts < dyads.counts * (np.log(n) / n))
     # Whatever can raise the predictor leaves less for the intercepts to do.
-    raising = settings.sender or settings.receiver or settings.signed_covariates
+    raising = shifts or settings.sender or settings.receiver or settings.signed_covariates
     if bound == "auto" and (raising or settings.beyond_the_paper() or sparse):
         return -np.inf
     return float(np.log(np.log(n) / (n - np.log(n))))

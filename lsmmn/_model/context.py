@@ -6,6 +6,7 @@ import numpy as np
 
 from lsmmn._dyads.covariates import Covariate
 from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.waves import Waves
 from lsmmn._model.blocks import Table
 from lsmmn._model.layout import Layout
 from lsmmn._model.settings import Settings
@@ -22,6 +23,10 @@ class Context(Protocol):
     def settings(self) -> Settings: ...
     @property
     def families(self) -> tuple[Any, ...]: ...
+    @property
+    def waves(self) -> Waves | None: ...
+    @property
+    def memories(self) -> tuple[Covariate, ...]: ...
     @property
     def reference(self) -> int: ...
     @property

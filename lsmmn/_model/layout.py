@@ -15,13 +15,14 @@ class Layout(NamedTuple):
     n_nodes: int
     n_components: int
     n_layers: int
-    n_covariates: int
+    n_covariates: int  # with any memories
     n_sender_rows: int
     n_effect_rows: int
-    offsets: int  # (K, n, p)
+    offsets: int  # (K, n, p), or by wave
     effects: int  # (rows, n): the sender rows, then the receiver rows
-    alpha: int  # (K); the first coefficient, after all that belongs to nodes
-    beta: int  # (K)
+    shifts: int  # (groups)
+    alpha: int  # (K); the first coefficient, after all that belongs to nodes and groups
+    beta: int  # (K), or one for each relation
     covariate_coef: int  # (F) or (K, F)
     axis_scale: int  # (p)
     conjugate: int  # the first entry after the coefficients
@@ -38,11 +39,12 @@ class Layout(NamedTuple):
             n,
             p,
             table["alpha"].size,
-            table["lambda"].shape[-1],
+            sum(table[name].shape[-1] for name in ("lambda", "memory") if name in table),
             senders,
             senders + receivers,
             offsets,
             table.slices["layer_offset" if offsets >= 0 else "z"].stop,
+            table.first("group_shift"),
             table.first("alpha"),
             table.first("beta"),
             table.first("lambda"),
@@ -55,6 +57,12 @@ class Layout(NamedTuple):
         """Return a view, shaped (..., n, p)."""
         n, p = self.n_nodes, self.n_components
         return states[..., : n * p].reshape(*states.shape[:-1], n, p)
+
+    @property
+    def n_offset_rows(self) -> int:
+        """The number of layers, or of waves, that have positions of their own."""
+        size = self.n_nodes * self.n_components
+        return 0 if self.offsets < 0 else (self.effects - self.offsets) // size
 
     @property
     def coefficients(self) -> slice:

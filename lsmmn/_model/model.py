@@ -11,6 +11,7 @@ import numpy as np
 from lsmmn._dyads.covariates import Covariate
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import layer_bounds
+from lsmmn._dyads.waves import Waves
 from lsmmn._model.blocks import Table
 from lsmmn._model.families import Bernoulli, Family
 from lsmmn._model.layout import Layout
@@ -18,6 +19,8 @@ from lsmmn._model.pair_terms import PairEffects, Reciprocity
 from lsmmn._model.positions import PositionPrior
 from lsmmn._model.settings import Settings
 from lsmmn._model.terms import Distance, NodeEffect, Symmetry, Term
+from lsmmn._model.waves.memory import remember
+from lsmmn._model.waves.priors import in_waves
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +32,7 @@ class Model:
     settings: Settings
     terms: tuple[Term, ...]
     families: tuple[Family, ...]  # one for each layer
+    waves: Waves | None = None
 
     def __reduce__(self) -> tuple[type[Model], tuple[Any, ...]]:
         # Without the caches, which are large and hold functions.
@@ -70,7 +74,17 @@ class Model:
     @cached_property
     def table(self) -> Table:
         owners: list[Term | type[Family]] = [*self.terms, *self.family_types]
-        return Table(block for owner in owners for block in owner.blocks(self))
+        blocks = (block for owner in owners for block in owner.blocks(self))
+        return Table(blocks if self.waves is None else in_waves(blocks, self.waves))
+
+    @cached_property
+    def memories(self) -> tuple[Covariate, ...]:
+        """What each wave remembers of this model's own dyads."""
+        return remember(self.dyads, self.waves) if self.waves and self.settings.memory else ()
+
+    @property
+    def kernel_covariates(self) -> tuple[Covariate, ...]:
+        return self.covariates + self.memories
 
     @cached_property
     def layout(self) -> Layout:
@@ -102,10 +116,19 @@ class Model:
         return rows
 
     @cached_property
+    def offset_rows(self) -> np.ndarray:
+        """The row of offsets that each layer takes, or -1."""
+        if "layer_offset" not in self.table:
+            return np.full(self.dyads.n_layers, -1)
+        return np.unique(self.table.index("layer_offset")[:, 0, 0], return_inverse=True)[1]
+
+    @cached_property
     def symmetries(self) -> list[Symmetry]:
         """Those of the terms that move no fixed entry."""
         free = self.table.column("free").astype(bool)
         found = (symmetry for term in self.terms for symmetry in term.symmetries(self))
+        if self.waves:
+            found = (symmetry.with_series(self.table) for symmetry in found)
         return [symmetry for symmetry in found if free[symmetry.entries].all()]
 
     def layer_values(self, k: int) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Which terms and families a model has."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 from lsmmn._model.prior import Prior
 
@@ -23,10 +24,15 @@ class Settings:
     covariate_effects: str = "shared"
     families: tuple[str, ...] = ()  # of each layer; none stands for "bernoulli" in all
     prior: Prior = field(default_factory=Prior)
+    memory: bool = False
+
+    def as_arguments(self) -> dict[str, Any]:
+        """Return them as ``build_model`` takes them."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
 
     def beyond_the_paper(self) -> list[str]:
         """Name what the paper's model lacks, as the estimator spells it."""
-        flags = ("signed_distances", "reciprocity", "pair_effects", "layer_positions")
+        flags = ("signed_distances", "reciprocity", "pair_effects", "layer_positions", "memory")
         return [
             *["n_components='auto'"] * self.axis_scales,
             *(

@@ -61,7 +61,7 @@ def draw_dyads(model: Model, parameters: Parameters, rng: np.random.Generator) -
     )
 
 
-def _require_quick(n_visits: float) -> None:
+def require_quick(n_visits: float) -> None:
     if n_visits > MAX_VISITS:
         raise TooDense(
             f"The simulation would visit {n_visits:,.0f} dyads, above the limit of {MAX_VISITS:,}."
@@ -87,7 +87,7 @@ def _draw_layers(model: Model, parameters: Parameters, rng: np.random.Generator)
     counts = model.dyads.counts
     layers = np.flatnonzero(counts).tolist()
     log_hits = np.array([_rates(model, parameters, k).log_total for k in layers])
-    _require_quick(np.exp(np.minimum(log_hits, np.log(counts[layers]))).sum())
+    require_quick(np.exp(np.minimum(log_hits, np.log(counts[layers]))).sum())
     for k, log_total in zip(layers, log_hits, strict=True):
         draw = _thin_hits if log_total < np.log(counts[k]) else _visit_all
         yield from draw(model, parameters, k, rng)
@@ -145,19 +145,18 @@ def _draw_pairs(model: Model, parameters: Parameters, rng: np.random.Generator) 
     gamma, rho = (parameters.get(name, np.zeros((n_layers, 1))) for name in ("gamma", "rho"))
     lifts = logsumexp(gamma * law.points, b=law.weights, axis=1) + np.maximum(rho[:, 0], 0) / 2
     rates = [_rates(model, parameters, k, lift) for k, lift in enumerate(lifts)]
-    n_pairs, size = n * (n - 1) // 2, max(_BATCH // n_layers, 1)
+    n_pairs, size = int(model.dyads.presence.of_pairs().counts()[0]), max(_BATCH // n_layers, 1)
     # A pair that is hit costs a visit at each point.
     log_hits = logsumexp([each.log_total for each in rates]) + np.log(len(law.points))
-    _require_quick(n_layers * np.exp(min(log_hits, np.log(n_pairs))))
+    require_quick(n_layers * np.exp(min(log_hits, np.log(n_pairs))))
     if log_hits >= np.log(n_pairs):
-        for start in range(0, n * n, 2 * size):
-            low, high = np.divmod(np.arange(start, min(start + 2 * size, n * n)), n)
-            low, high = low[low < high], high[low < high]
+        for low, high in model.dyads.presence.pairs(size):
             u = rng.choice(law.points, len(low), p=law.weights)
             yield from _draw_given(law, rates, low, high, u, False, rng)
         return
     hit = [np.minimum(i, j) * n + np.maximum(i, j) for each in rates for i, j in each.hits(rng)]
     pairs = key_set(np.concatenate([NO_KEYS, *hit]))
+    pairs = pairs[model.dyads.can_link(*np.divmod(pairs, n))]
     for start in range(0, len(pairs), size):
         low, high = np.divmod(pairs[start : start + size], n)
         chance_of_hit = -np.expm1(-sum(each.of_pair(low, high) for each in rates))

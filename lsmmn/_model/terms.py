@@ -15,12 +15,15 @@ from lsmmn._model.blocks import (
     Conjugate,
     Normal,
     Parameters,
+    Series,
+    Table,
     normal_hierarchy,
     paper_hierarchy,
     scale_block,
 )
 from lsmmn._model.context import Context
 from lsmmn._model.positions import PositionPrior
+from lsmmn._model.waves.priors import lasting
 
 # Far enough from a bound for a start to feel the likelihood, on the scale of the log-odds.
 START_MARGIN = 0.1
@@ -75,8 +78,20 @@ class Symmetry(NamedTuple):
         """Join parts, each with entries, weights and factors that broadcast."""
         columns = zip(*(np.broadcast_arrays(*part) for part in parts), strict=True)
         entries, weights, factors = (np.concatenate(list(map(np.ravel, each))) for each in columns)
-        moved = (entries >= 0) & (weights != 0)
+        moved = np.sort(np.unique(entries, return_index=True)[1])  # tied layers repeat entries
+        moved = moved[(entries[moved] >= 0) & (weights[moved] != 0)]
         return cls(entries[moved], weights[moved].astype(float), factors[moved], kind)
+
+    def with_series(self, table: Table) -> Symmetry:
+        """Let each series move with its lasting part."""
+        parts = [self[:3]]
+        number = np.full(table.size + 1, -1)
+        number[self.entries] = np.arange(len(self.entries))
+        for own in (table.slices[x.name] for x in table if isinstance(x.prior, Series)):
+            parent = number[table.entries["location"][own]]
+            places, parent = own.start + np.flatnonzero(parent >= 0), parent[parent >= 0]
+            parts.append((places, self.weights[parent], self.factors[parent]))
+        return Symmetry.of(*parts, kind=self.kind)
 
 
 class Term:
@@ -147,7 +162,8 @@ class Distance(Term):
         layers, blocks = model.layer_axis, self.positions.blocks(model.dyads.n_nodes)
         if self.positions.n_components == 0:
             return [*blocks, Block("beta", layers, free=False)]
-        free = np.arange(model.dyads.n_layers) != model.reference
+        relation = np.arange(model.dyads.n_layers) if model.waves is None else model.waves.relation
+        free = relation != relation[model.reference]
         lower = -np.inf if self.signed else 0.0
         beta = Block("beta", layers, start=1.0, lower=lower, free=free, listed=True, map_power=-2)
         blocks += paper_hierarchy(beta, self.prior)
@@ -276,6 +292,29 @@ def _covariate_sizes(model: Context) -> np.ndarray:
 
 
 @dataclass(frozen=True)
+class GroupShift(Term):
+    """shift_g, in every layer, for the group g that a dyad lies in."""
+
+    def blocks(self, model: Context) -> list[Block]:
+        axes, scale = {"group": len(model.dyads.members)}, "sigma_group"
+        shifts = Block("group_shift", axes, Normal(0.0, scale), listed=True)
+        return [shifts, scale_block(scale, start=0.5, listed=True)]
+
+    def eta(self, parameters: Parameters, query: Query) -> np.ndarray:
+        return parameters["group_shift"][query.model.dyads.group_of[query.i]]
+
+    def slopes(self, parameters: Parameters, query: Query) -> Iterator[Slope]:
+        yield Slope("group_shift", (query.model.dyads.group_of[query.i],), 1.0)
+
+    def upper_bound(self, parameters: Parameters, model: Context, k: int) -> tuple[Any, Any]:
+        return parameters["group_shift"][model.dyads.group_of, 0], 0.0
+
+    def symmetries(self, model: Context) -> Iterator[Symmetry]:
+        alpha = model.table.index(lasting("alpha", model.waves))
+        yield Symmetry.of((model.table.index("group_shift"), 1, -1), (alpha, -1, -1))
+
+
+@dataclass(frozen=True)
 class NodeEffect(Term):
     """s_ki or r_kj. In an undirected layer the sender effect serves both ends.
 
@@ -309,7 +348,7 @@ class NodeEffect(Term):
 
     def _ends(self, query: Query) -> Iterator[tuple[tuple[Any, ...], np.ndarray | None]]:
         """Yield each end's entries, and which dyads take them, unless all do."""
-        layer = () if self.kind == "shared" else (query.k,)
+        layer = () if self.kind == "shared" and query.model.waves is None else (query.k,)
         if self.side == "sender":
             yield (*layer, query.i), None
         takes = query.directed == (self.side == "receiver")
@@ -329,7 +368,7 @@ class NodeEffect(Term):
 
     def upper_bound(self, parameters: Parameters, model: Context, k: int) -> tuple[Any, Any]:
         effects = parameters[self.side][..., 0]
-        own, sends = effects if self.kind == "shared" else effects[k], self.side == "sender"
+        own, sends = effects if effects.ndim == 1 else effects[k], self.side == "sender"
         return own * sends, own * (model.dyads.directed[k] != sends)
 
     def rows(self, model: Context) -> np.ndarray:
@@ -341,11 +380,11 @@ class NodeEffect(Term):
     def symmetries(self, model: Context) -> Iterator[Symmetry]:
         """Effects trade a constant with their intercepts, and traits a factor with loadings."""
         index, n_ends = model.table.index, self._n_ends(model.dyads.directed)
-        effects, alpha = index(self.side), index("alpha")
+        effects, alpha = (index(lasting(name, model.waves)) for name in (self.side, "alpha"))
         if self.kind == "shared":
             yield Symmetry.of((effects, 1, -1), (alpha, -n_ends, -1))
             return
-        for k in np.flatnonzero(n_ends):
+        for k in np.intersect1d(np.flatnonzero(n_ends), np.unique(alpha, return_index=True)[1]):
             yield Symmetry.of((effects[k], 1, -1), (alpha[k], -n_ends[k], -1))
         if self.kind == "hierarchical":
             trait, name = index(f"{self.side}_trait"), f"{self.side}_loading"

@@ -8,6 +8,7 @@ import numpy as np
 from lsmmn._data import Multiplex
 from lsmmn._data.labels import Labels, distinct_names
 from lsmmn._model.likelihood import Law
+from lsmmn._model.waves.memory import MEMORIES
 from lsmmn._posterior.criteria import MAX_LISTED_DYADS
 from lsmmn._posterior.fit import Fit
 from lsmmn._posterior.pointwise import dyad_log_likelihoods
@@ -44,6 +45,8 @@ def to_arviz(fit: Fit, log_likelihood: bool) -> Any:
         "node": _coordinates(data.nodes),
         "layer": _coordinates(data.layers),
         "covariate": _coordinates(tuple(data.covariates)),
+        "group": _coordinates(tuple(dict.fromkeys(data.groups or ()))),
+        "remembered": list(MEMORIES),
         "component": list(range(posterior.positions.shape[1])),
     }
     if log_likelihood:

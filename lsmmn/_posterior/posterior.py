@@ -49,13 +49,17 @@ class Posterior:
         sample_stats: dict[str, np.ndarray] | None = None,
     ) -> Posterior:
         """Return the posterior of aligned draws. With scales for the axes, it chooses how many."""
-        kept = positions.shape[1]
+        # The mean of a node without edges is mostly noise around the origin. Exactly there, it
+        # tells a clusterer that the node has no place.
+        unplaced = np.sum(model.dyads.degrees(), axis=(0, 1)) == 0
+        unplaced &= np.sum(positions**2 - positions_std**2, axis=1) < 0
+        kept, judged = positions.shape[1], ~unplaced | unplaced.all()
         if model.settings.axis_scales:
-            kept = count_determined(positions, positions_std)
+            kept = count_determined(positions[judged], positions_std[judged])
         return cls(
             model,
-            _with_undirected_receivers(draws, model.dyads.directed),
-            positions,
+            _with_undirected_receivers(draws, model),
+            np.where(unplaced[:, None], 0.0, positions),
             positions_std,
             kept,
             method,
@@ -128,11 +132,12 @@ class Posterior:
         return {name: mean[..., None] for name, mean in (means | {"z": self.positions}).items()}
 
 
-def _with_undirected_receivers(
-    draws: dict[str, np.ndarray], directed: np.ndarray
-) -> dict[str, np.ndarray]:
+def _with_undirected_receivers(draws: dict[str, np.ndarray], model: Model) -> dict[str, np.ndarray]:
     """Report an undirected layer's sender effects as its receiver effects, which they serve as."""
-    if "sender" not in draws or np.ndim(draws.get("receiver", 0)) < 4 or directed.all():
+    directed = model.dyads.directed
+    if not {"sender", "receiver"} <= draws.keys() or directed.all():
+        return draws
+    if model.settings.receiver == "shared":
         return draws
     sender = draws["sender"] if draws["sender"].ndim == 4 else draws["sender"][:, :, None]
     return draws | {"receiver": np.where(directed[:, None], draws["receiver"], sender)}

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from lsmmn._posterior import Fit
+from lsmmn._prediction.coming import with_input
 from lsmmn._prediction.extension import Extension
 from lsmmn._prediction.matching import NodeMatch, match_dyads
 from lsmmn._prediction.new_layers import NewLayer
@@ -16,6 +17,7 @@ def embed(fit: Fit, nodes: NodeMatch, family: Any) -> np.ndarray:
     embedding = fit.posterior.embedding
     if nodes.rows.max() < len(embedding):
         return embedding[nodes.rows]
+    fit = with_input(fit, nodes.data)
     match = match_dyads(fit, nodes, family)
     extension = Extension(fit.posterior, match)
     for k in match.new_layers:

@@ -16,6 +16,20 @@ MIN_DRAWS = 10
 STORED_NUMBERS = 8_000_000  # 64 MB
 
 
+def carry_over(posterior: Posterior, model: Model, n_draws: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return draws as states of a model with more layers, and a mask of the entries they lack."""
+    table, fitted = model.table, posterior.model.table
+    n_draws = min(max(STORED_NUMBERS // table.size, MIN_DRAWS), n_draws, posterior.n_draws)
+    states = np.tile(table.column("start").astype(float), (n_draws, 1))
+    unknown = np.ones(table.size, dtype=bool)
+    for block in fitted:
+        places = table.index(block.name)[tuple(map(slice, block.shape))]
+        values = fitted.held(block.name, posterior.pooled(block.name, n_draws))
+        states[:, places[places >= 0]] = values[:, places >= 0]
+        unknown[places[places >= 0]] = False
+    return states, unknown
+
+
 class Extension:
     """``model`` holds the input's dyads among fitted nodes. ``states`` has a row for each draw.
 
@@ -36,13 +50,7 @@ class Extension:
                 for term in fitted.terms
             ),
         )
-        table = self.model.table
-        n_draws = min(max(STORED_NUMBERS // table.size, MIN_DRAWS), MAX_DRAWS, posterior.n_draws)
-        self.states = np.tile(table.column("start").astype(float), (n_draws, 1))
-        for block in fitted.table:
-            places = table.index(block.name)[tuple(map(slice, block.shape))]
-            values = fitted.table.held(block.name, posterior.pooled(block.name, n_draws))
-            self.states[:, places[places >= 0]] = values[:, places >= 0]
+        self.states = carry_over(posterior, self.model, MAX_DRAWS)[0]
 
     def thinned(self, n_draws: int) -> np.ndarray:
         """Return a copy of at most so many states, evenly spaced."""

@@ -1,7 +1,9 @@
-"""The two kinds of node of a bipartite fit, carried over to new input."""
+"""The kinds and the groups of a fit's nodes, carried over to new input."""
 
 import numpy as np
 
+from lsmmn._data import Multiplex
+from lsmmn._data.design.groups import number_groups
 from lsmmn._data.labels import Labels, preview
 from lsmmn._dyads import subsets
 from lsmmn._dyads.dyads import Dyads
@@ -32,3 +34,29 @@ def with_fitted_kinds(dyads: Dyads, fitted: Dyads, labels: Labels) -> Dyads:
             f"{labels[target]!r} {cause}. Drop such edges, or fit without bipartite=True."
         )
     return subsets.rebuild(dyads, kinds=kinds)
+
+
+def with_fitted_groups(dyads: Dyads, fitted: Multiplex, data: Multiplex, labels: Labels) -> Dyads:
+    """Give the fitted nodes their fitted groups, and new nodes those that the input names."""
+    if fitted.groups is None:
+        return dyads if dyads.groups is None else subsets.without_groups(dyads)
+    new = labels[len(fitted.nodes) :]
+    if new and data.groups is None:
+        raise ValueError(
+            f"The fit has groups, but X does not say in which the new nodes {preview(new)} are. "
+            "Declare the groups of X as for the fit, with within() or group=."
+        )
+    stated = data.groups or ()
+    groups = number_groups([*fitted.groups, *(stated[data._node_index[node]] for node in new)])
+    _, i, j = dyads.decode(dyads.nonzero()[0])
+    if (wrong := groups[i] != groups[j]).any():
+        raise ValueError(
+            f"The edge of X from {labels[i[wrong.argmax()]]!r} to {labels[j[wrong.argmax()]]!r} "
+            "joins two of the fitted groups. Drop such edges, or fit without groups."
+        )
+    if dyads.groups is not None:
+        present = (dyads.sends | dyads.receives).any(axis=0)
+        pairs = np.unique(np.column_stack([groups, dyads.groups])[present], axis=0)
+        if len(pairs) > len(np.unique(pairs[:, 0])):  # X cuts a fitted group in two
+            dyads = subsets.without_groups(dyads)
+    return subsets.rebuild(dyads, groups=groups)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -33,11 +34,12 @@ def top_missing_links(fit: Fit, k: int, n_links: int, include_absent: bool) -> p
     data, dyads, model = fit.data, fit.data._dyads, fit.posterior.model
     law = Law(model, fit.posterior.mean_parameters())
     senders, receivers, _ = dyads.sides(k)
-    if include_absent:
+    if include_absent or (model.waves and not dyads.counts[k]):
         everyone = np.ones(dyads.n_nodes, dtype=bool)
         senders, receivers = (everyone,) * 2 if dyads.kinds is None else (~dyads.kinds, dyads.kinds)
     keys, chances = np.empty(0, np.int64), np.empty(0)
-    for i, j in _candidates(model, law.parameters, k, senders, receivers):
+    ends = ((nodes[senders[nodes]], nodes[receivers[nodes]]) for nodes in dyads.members)
+    for i, j in chain.from_iterable(_candidates(model, law.parameters, k, *x) for x in ends):
         wanted = dyads.can_link(i, j) & ~dyads.is_edge(k, i, j)
         i, j = i[wanted], j[wanted]
         chance = expectation(law, "chance", np.full(len(i), k), i, j)
@@ -61,14 +63,14 @@ def top_missing_links(fit: Fit, k: int, n_links: int, include_absent: bool) -> p
 
 
 def _candidates(
-    model: Model, means: Parameters, k: int, sends: np.ndarray, receives: np.ndarray
+    model: Model, means: Parameters, k: int, senders: np.ndarray, receivers: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield batches of all pairs or, if there are too many, of each sender's best receivers."""
-    senders, receivers = np.flatnonzero(sends), np.flatnonzero(receives)
     tree, width = None, len(receivers)
     if len(senders) * width * (COUPLED_COST if model.couples_pairs else 1) > ALL_PAIRS:
         # Of -beta |z_i - z_j|^2, a sender's choice depends on 2 beta z_i z_j - beta |z_j|^2. The
         # rest of a receiver's appeal becomes a distance along one more axis.
+        sends, receives = (np.isin(np.arange(model.dyads.n_nodes), x) for x in (senders, receivers))
         beta, effect = means["beta"][k, 0], np.zeros(len(sends))
         for term in model.terms:
             effect += term.upper_bound(means, model, k)[1] if isinstance(term, NodeEffect) else 0.0
@@ -76,7 +78,8 @@ def _candidates(
         effect = (effect + 2 * (beta < 0) * np.sum(z**2, axis=1))[receivers]
         tree = KDTree(np.column_stack([z[receivers], np.sqrt(effect.max() - effect)]))
         wishes, width = np.pad(np.sign(beta) * z, [(0, 0), (0, 1)]), min(NEIGHBOURS, width)
-        if model.couples_pairs:  # an edge elsewhere in a pair says more than its distance
+        if model.couples_pairs or model.settings.memory:
+            # An edge elsewhere in a pair says more than its distance
             linked = model.dyads.decode(model.dyads.edges)[1:]
             for start in range(0, len(linked[0]), _BLOCK):
                 for i, j in (linked, linked[::-1]):

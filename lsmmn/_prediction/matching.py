@@ -22,7 +22,7 @@ from lsmmn._dyads.keys import Triple
 from lsmmn._model.families import FAMILIES, Bernoulli, Family
 from lsmmn._model.model import nonzero_values
 from lsmmn._posterior import Fit
-from lsmmn._prediction.kinds import with_fitted_kinds
+from lsmmn._prediction.kinds import with_fitted_groups, with_fitted_kinds
 from lsmmn._utils.warn import warn
 from lsmmn._validation.families import check_levels, check_values, family_names
 
@@ -68,7 +68,7 @@ def match_nodes(fitted: Multiplex, X: Any, mask: Any, covariates: Any) -> NodeMa
     if covariates is not None:
         _refuse_unused_covariates(fitted, source, data)
     number = np.array([fitted._node_index.get(node, -1) for node in data.nodes], dtype=np.int64)
-    if number.max() < 0:
+    if number.max() < 0 and not (fitted.groups and data.groups):
         cause = describe_lookalikes(chain(fitted.nodes, data.nodes)) or (
             "New nodes are placed by their dyads with fitted ones, so X must hold both. To "
             "label a matrix, use Multiplex.from_arrays(X, nodes=...)."
@@ -98,6 +98,7 @@ def match_dyads(fit: Fit, nodes: NodeMatch, family: Any) -> Match:
     labels = (*fitted.nodes, *(data.nodes[node] for node in new))
     dyads = subsets.renumber(data._dyads, nodes.number, len(labels))
     dyads = with_fitted_kinds(dyads, fitted._dyads, labels)
+    dyads = with_fitted_groups(dyads, fitted, data, labels)
     parts = [subsets.take_layers(dyads, np.array([k])) for k in range(len(data))]
     twins = _find_twins(fit, data, parts)
     _warn_if_misspelt(fitted, data, twins)
@@ -107,13 +108,19 @@ def match_dyads(fit: Fit, nodes: NodeMatch, family: Any) -> Match:
     source = np.append(source, np.flatnonzero(twins < 0))
     nobody = np.zeros((1, len(labels)), dtype=bool)
     absent = {
-        flag: Dyads.build(len(labels), [flag], nobody, nobody, kinds=dyads.kinds)
+        flag: Dyads.build(
+            len(labels), [flag], nobody, nobody, kinds=dyads.kinds, groups=dyads.groups
+        )
         for flag in set(fitted.directed.tolist())
     }
     dyads = subsets.stack(
         [parts[own] if own >= 0 else absent[fitted.directed[k]] for k, own in enumerate(source)]
     )
     layers = (*fitted.layers, *(data.layers[own] for own in source[len(fitted) :]))
+    if fitted.waves and len(layers) > len(fitted):
+        raise ValueError(
+            f"The fit has waves, so the layers of X need names, like {preview(fitted.layers)}."
+        )
     added = _new_families(family, layers[len(fitted) :], data._named_layers)
     check_values(dyads, labels, layers, [*map(type, families), *added])
     for kind, own in zip(added, source[len(fitted) :], strict=True):

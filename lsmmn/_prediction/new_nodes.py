@@ -25,6 +25,7 @@ WORK_IF_SAMPLED = 25_000
 MIN_PARTICLES = 16
 FEW_PARTICLES = 64  # enough for a node with one clear place
 MAX_PARTICLES = 768
+COVARIANCE_DRAWS = 50
 # Above this, single precision rounds the log-probability of a count by more than a thousandth.
 MAX_SINGLE_VALUE = 1_000
 
@@ -50,6 +51,9 @@ class NodePlacer:
         for line in np.flatnonzero(self.first >= 0):
             places = self.first[line] + self.step[line] * np.arange(match.n_known)
             draws[..., line] = extension.states[:, places].T
+        if (layout := model.layout).shifts >= 0:  # a partner brings the whole shift of the group
+            shifts = extension.states[:, layout.shifts + model.dyads.group_of].T
+            draws[..., layout.n_components :][..., : 1 + layout.n_effect_rows] += shifts[..., None]
         self.likelihood = StarLikelihood(model, layers, self.state, draws)
         self.prior_sqrt, self.entry_cost = self._covariance_sqrt(), entry_cost(model)
 
@@ -57,30 +61,30 @@ class NodePlacer:
         """Return R, with a row for each line, such that a new node's prior covariance is R R'."""
         extension, table = self.extension, self.extension.model.table
         blocks = [block.name for block in table.generations() if "node" in block.axes]
-        by_block = [extension.places(name, "node", 0) for name in blocks]
-        by_block = [places[places >= 0] for places in by_block]
-        places = np.concatenate(by_block)
-        number = {place: row for row, place in enumerate(places.tolist())}
-        variance = table.prior_moments(extension.states, places)[1].mean(axis=0)
-        covariance, done = np.diag(variance), 0
-        for name, own in zip(blocks, by_block, strict=True):
-            rows, entries = slice(done, done + len(own)), table.entries[own]
-            if name == "z":  # whose draws were turned, and centred on the fitted nodes
-                z = extension.posterior.pooled(name, len(extension.states))
-                covariance[rows, rows] = extension.model.position_prior.covariance(z)
-                covariance[rows, rows] *= 1 + 1 / extension.match.n_known
-            elif getattr(table[name].prior, "location", None) in blocks:
-                parents = [number[place] for place in entries["location"].tolist()]
-                factors = np.where(
-                    entries["factor"] < 0, 1.0, extension.states[:, entries["factor"]]
-                )
-                products = factors.T @ factors / len(factors)
-                covariance[rows, rows] += products * covariance[np.ix_(parents, parents)]
-                covariance[rows, :done] = factors.mean(axis=0)[:, None] * covariance[parents, :done]
-                covariance[:done, rows] = covariance[rows, :done].T
-            done += len(own)
+        places = np.concatenate([extension.places(name, "node", 0).ravel() for name in blocks])
+        places = np.unique(places[places >= 0])
+        number = np.full(table.size + 1, -1)
+        number[places] = rows = np.arange(len(places))
+        entries, covariance = table.entries[places], np.zeros((len(places), len(places)))
+        states = extension.thinned(COVARIANCE_DRAWS)
+        for state in states:
+            # Each entry is a multiple of its parents plus noise. The last column is for no parent.
+            weights, carried = (
+                np.zeros((len(places), len(places) + 1)),
+                table.carried(state, places),
+            )
+            factor = np.where(entries["factor"] < 0, 1.0, state[entries["factor"]])
+            weights[rows, number[entries["location"]]] += (1 - carried) * factor
+            weights[rows, number[entries["previous"]]] += carried
+            sd = np.sqrt(table.prior_moments(state, places)[1])
+            root = np.linalg.solve(np.eye(len(places)) - weights[:, :-1], np.diag(sd))
+            covariance += root @ root.T / len(states)
+        # The positions' draws were turned, and centred on the fitted nodes.
+        z, axes = extension.posterior.pooled("z", len(extension.states)), slice(table["z"].shape[1])
+        covariance[axes, axes] = extension.model.position_prior.covariance(z)
+        covariance[axes, axes] *= 1 + len(extension.model.dyads.members) / extension.match.n_known
         # What the likelihood does not read, such as a trait, is thereby integrated out.
-        read = [number[place] for place in self.first[self.first >= 0].tolist()]
+        read = number[self.first[self.first >= 0]]
         values, vectors = np.linalg.eigh(covariance[np.ix_(read, read)])
         sqrt = np.zeros((len(self.first), len(read)))
         sqrt[self.first >= 0] = (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
@@ -132,9 +136,16 @@ class Newcomers:
             covariates=tuple(covariate.take(nodes) for covariate in match.covariates),
         )
         n_draws = min(n_draws, max(STORED_NUMBERS // self.model.table.size, MIN_DRAWS))
-        self.states = extension.coefficients_for(self.model, extension.thinned(n_draws))
+        fitted = extension.thinned(n_draws)
+        self.states = extension.coefficients_for(self.model, fitted)
         self.first, self.step = line_places(self.model.layout).T
         self.rng = np.random.default_rng(0)
+        if "group_shift" in (table := self.model.table):
+            groups = match.dyads.group_of[nodes[[each[0] for each in self.model.dyads.members]]]
+            known = extension.model.table.values("group_shift", fitted)
+            places, is_new = table.index("group_shift"), groups >= known.shape[1]
+            self.states[:, places[~is_new]] = known[:, groups[~is_new]]
+            table.draw_from_prior(self.states, np.isin(range(table.size), places[is_new]), self.rng)
 
     def fill(self, newcomer: int, placement: Placement) -> None:
         points, read = self.rng.choice(placement.points, len(self.states)), self.first >= 0

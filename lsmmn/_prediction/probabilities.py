@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from lsmmn._data.labels import preview
 from lsmmn._model.likelihood import Law, log_mean_exp
+from lsmmn._model.waves.history import ComingLaw
 from lsmmn._posterior import Fit, Posterior
 from lsmmn._utils.limits import require_dense
+from lsmmn._utils.warn import warn
 
 # About the effective size of a converged fit: more draws would cost time and add little.
 N_DRAWS = 500
@@ -12,7 +15,7 @@ _DYADS = 1 << 18  # at a time, which bounds the memory of their indices
 
 
 def predictive_law(posterior: Posterior) -> Law:
-    return Law(posterior.model, posterior.parameters(N_DRAWS))
+    return ComingLaw(posterior.model, posterior.parameters(N_DRAWS))
 
 
 def expectation(law: Law, of: str, k: np.ndarray, i: np.ndarray, j: np.ndarray) -> np.ndarray:
@@ -40,33 +43,43 @@ def log_predictive(
     return result
 
 
+def warn_of_empty_layers(fit: Fit, layers: np.ndarray) -> None:
+    empty = layers[fit.data._dyads.counts[layers] == 0]
+    if len(empty) and fit.data.waves is None:
+        names = preview(fit.data.layers[k] for k in empty)
+        warn(
+            f"The fit observed no dyad of the layer {names}, so it is predicted like an average of "
+            "all the others. For a later wave, fit data.with_waves() and use forecast()."
+        )
+
+
 def predict_dyads(
     fit: Fit, k: np.ndarray, i: np.ndarray, j: np.ndarray, of: str = "chance"
 ) -> np.ndarray:
     """Return the expectation for fitted layers and nodes. The arguments broadcast."""
+    warn_of_empty_layers(fit, np.unique(k))
     k, i, j = np.broadcast_arrays(k, i, j)
     law = predictive_law(fit.posterior)
     return expectation(law, of, k.ravel(), i.ravel(), j.ravel()).reshape(k.shape)
 
 
-def predict_all(fit: Fit, of: str = "chance") -> np.ndarray:
-    """Return the expectation of every dyad, (K, n, n)."""
+def predict_all(fit: Fit, of: str = "chance", layers: np.ndarray | None = None) -> np.ndarray:
+    """Return the expectation of every dyad of some layers or of all, (layers, n, n)."""
     data, n = fit.data, len(fit.data.nodes)
+    layers = np.arange(len(data)) if layers is None else layers
     require_dense(
-        len(data) * n * n,
+        len(layers) * n * n,
         "A prediction for every dyad",
         "Pass rows of data.by_dyad(), use predict_edges for chosen pairs, or use "
         "top_missing_links for the likeliest.",
     )
-    law, result = predictive_law(fit.posterior), np.zeros(data.shape)
-    directions = np.column_stack([np.ones(len(data), dtype=bool), data.directed])
-    step = max(_DYADS // len(data), 1)
-    for start in range(0, n * n, step):
-        ends = np.column_stack(np.divmod(np.arange(start, min(start + step, n * n)), n))
-        ends = ends[ends[:, 0] < ends[:, 1]]
-        pair, k, direction = np.nonzero(np.broadcast_to(directions, (len(ends), len(data), 2)))
+    warn_of_empty_layers(fit, layers)
+    law, result = predictive_law(fit.posterior), np.zeros((len(layers), n, n))
+    directions = np.column_stack([np.ones(len(layers), dtype=bool), data.directed[layers]])
+    for ends in map(np.column_stack, data._dyads.presence.pairs(max(_DYADS // len(layers), 1))):
+        pair, own, direction = np.nonzero(np.broadcast_to(directions, (len(ends), len(layers), 2)))
         i, j = ends[pair, direction], ends[pair, 1 - direction]
-        result[k, i, j] = expectation(law, of, k, i, j)
-    for layer in np.flatnonzero(~data.directed):
-        result[layer] += result[layer].T
+        result[own, i, j] = expectation(law, of, layers[own], i, j)
+    for own in np.flatnonzero(~data.directed[layers]):
+        result[own] += result[own].T
     return result

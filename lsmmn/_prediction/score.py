@@ -12,13 +12,14 @@ from lsmmn._dyads.subsample import weighted_dyads
 from lsmmn._dyads.subsets import among
 from lsmmn._model.likelihood import Law, linear_predictor, log_mean_exp
 from lsmmn._model.model import Model
+from lsmmn._model.waves.history import ComingLaw
 from lsmmn._posterior import Fit
 from lsmmn._posterior.pointwise import pair_log_likelihoods, pair_sample
 from lsmmn._prediction.extension import Extension
 from lsmmn._prediction.matching import Match
 from lsmmn._prediction.new_layers import NewLayer
 from lsmmn._prediction.new_nodes import Newcomers, NodePlacer
-from lsmmn._prediction.probabilities import N_DRAWS, log_predictive
+from lsmmn._prediction.probabilities import N_DRAWS, log_predictive, warn_of_empty_layers
 
 SAMPLED_DYADS = 500_000
 # With pair terms a dyad costs as much as its whole pair at every effect, so fewer are sampled.
@@ -34,6 +35,7 @@ def mean_log_predictive(fit: Fit, match: Match) -> float:
     if n_dyads == 0:
         raise ValueError("X has no observed dyads to score. In a mask, True means observed.")
 
+    warn_of_empty_layers(fit, np.flatnonzero(match.dyads.counts[: match.n_known_layers]))
     total = _known_layers(fit, match, context)
     if match.new_layers or match.new_nodes:
         extension = Extension(fit.posterior, match)
@@ -73,7 +75,7 @@ def _known_layers(fit: Fit, match: Match, context: np.ndarray) -> float:
             eta[unknown] = linear_predictor(fitted, parameters, *(end[unknown] for end in ends))
         return eta
 
-    law = Law(model, parameters, predictor)
+    law = ComingLaw(model, parameters, predictor)
     return float(weight @ log_predictive(law, k, i, j, dyads.value_at(k, i, j)))
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from lsmmn._data import Multiplex
+from lsmmn._data.design.calendar import Calendar
 from lsmmn._dyads.covariates import (
     Covariate,
     LayeredCovariate,
@@ -20,13 +21,15 @@ from lsmmn._utils.warn import warn
 
 _REQUIRED_ARRAYS = ("directed", "sends", "receives", "edges", "exceptions")
 # The header lists those that a file has, so that a lost one is noticed. Format 1 has none.
-_OPTIONAL_ARRAYS = ("values", "kinds")
+_OPTIONAL_ARRAYS = ("values", "kinds", "groups")
 
 
 def encode_data(data: Multiplex) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """Return the entries of the header and the arrays that hold a multiplex."""
     try:
         labels = {"nodes": encode(list(data.nodes)), "layers": encode(list(data.layers))}
+        labels["groups"] = encode(data.groups and tuple(dict.fromkeys(data.groups)))
+        labels["calendar"] = encode(data._calendar and tuple(data._calendar))
     except TypeError as error:
         raise TypeError(
             f"The label {error}. Relabel with strings, numbers, dates or tuples of them."
@@ -79,11 +82,18 @@ def decode_data(header: dict[str, Any], archive: Archive) -> Multiplex:
         name: archive.array(f"dyads/{name}", ARRAY_TYPES[name])
         for name in (*_REQUIRED_ARRAYS, *header.get("optional_dyad_arrays", ()))
     }
+    dyads = Dyads.build(len(nodes), **arrays, listed=bool(header["listed"]))
+    groups, calendar = (
+        decode(header[name]) if header["format_version"] >= 3 else None
+        for name in ("groups", "calendar")
+    )
     return Multiplex(
-        Dyads.build(len(nodes), **arrays, listed=bool(header["listed"])),
+        dyads,
         nodes,
         layers,
         named_layers=header["named_layers"],
+        calendar=calendar and Calendar(*calendar),
+        groups=groups and tuple(groups[number] for number in dyads.group_of.tolist()),
         covariates={
             decode(name): _decode_covariate(kind, f"covariates/{f}", archive)
             for f, (name, kind) in enumerate(header["covariates"])

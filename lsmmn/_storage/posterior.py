@@ -1,7 +1,6 @@
 """The posterior's part of a saved model, and how that of format 1 is brought up to date."""
 
 from collections.abc import Mapping
-from dataclasses import fields
 from typing import Any
 
 import numpy as np
@@ -19,9 +18,8 @@ _FACTS_OF_FORMAT_1 = ("reference", "intercept_lower_bound", "method", "converged
 
 def encode_posterior(posterior: Posterior) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """Return its entries in the header, and its arrays."""
-    settings = posterior.model.settings
     header = {
-        "settings": encode({each.name: getattr(settings, each.name) for each in fields(settings)}),
+        "settings": encode(posterior.model.settings.as_arguments()),
         "draws": list(posterior.draws),
         "sample_stats": {name: x.dtype.kind for name, x in posterior.sample_stats.items()},
         **{name: encode(getattr(posterior, name)) for name in _FACTS},
@@ -90,7 +88,7 @@ def _assemble(
         positions[0].shape != (len(data.nodes), settings["n_components"])
     ):
         raise ValueError("its settings do not match the data")
-    model = build_model(data._dyads, list(data.covariates.values()), **settings)
+    model = build_model(data._dyads, list(data.covariates.values()), waves=data._waves, **settings)
     posterior = Posterior(model, draws, positions[0], positions[1], **facts)
     posterior.check()
     return posterior

@@ -30,6 +30,19 @@ def family_names(family: Any, layers: Labels, others: Container[Hashable] = ()) 
     return tuple(by_layer.get(layer, Bernoulli.name) for layer in layers)
 
 
+def layer_families(family: Any, data: Multiplex) -> tuple[str, ...]:
+    """Return the name of each layer's family. In waves, a dict is by relation."""
+    if (calendar := data._calendar) is None:
+        return family_names(family, data.layers, data._layers_left_out)
+    relations = tuple(map(calendar.relation_of, data.layers))
+    if isinstance(family, Mapping) and family.keys() & set(data.layers):
+        raise ValueError(
+            "All waves of a relation have one family. Give one name, or a dict by relation: "
+            f"{preview(data.relations or ())}."
+        )
+    return family_names(family, relations, set(map(calendar.relation_of, data._layers_left_out)))
+
+
 def check_values(
     dyads: Dyads, nodes: Sequence[Hashable], layers: Labels, families: Sequence[type[Family]]
 ) -> None:

@@ -14,7 +14,7 @@ from lsmmn._model.build import build_model
 from lsmmn._model.model import Model
 from lsmmn._model.prior import Prior
 from lsmmn._model.reference import clearest_layer
-from lsmmn._validation.families import check_training_values, family_names
+from lsmmn._validation.families import check_training_values, layer_families
 
 # The gradient is computed in single precision, where a covariate's square must stay finite.
 MAX_COVARIATE = 1e15
@@ -24,6 +24,7 @@ _SWITCHES = (
     "reciprocity",
     "pair_effects",
     "layer_positions",
+    "memory",
 )
 
 
@@ -53,7 +54,9 @@ def bind_model(parameters: Mapping[str, Any], data: Multiplex) -> Model:
             )
     if parameters["layer_positions"] and n_components == 0:
         raise ValueError("layer_positions=True needs a map. Use n_components of 1 or more.")
-    families = family_names(parameters["family"], data.layers, data._layers_left_out)
+    if parameters["memory"] and data.waves is None:
+        raise ValueError("memory=True needs layers in time. Declare them with data.with_waves().")
+    families = layer_families(parameters["family"], data)
     check_training_values(data, families)
     reference, intercept = _reference_index(parameters, data), parameters["reference_intercept"]
     _check_reference(data, reference, n_components, intercept)
@@ -70,6 +73,7 @@ def bind_model(parameters: Mapping[str, Any], data: Multiplex) -> Model:
         reference=reference,
         reference_intercept=intercept if isinstance(intercept, str) else float(intercept),
         families=families,
+        waves=data._waves,
         prior=parameters["prior"] or Prior(),
         **{name: parameters[name] for name in ("sender", "receiver", "covariate_effects")},
         **{name: bool(parameters[name]) for name in _SWITCHES},
@@ -94,7 +98,13 @@ def _check_gibbs(model: Model) -> None:
 
 
 def _reference_index(parameters: Mapping[str, Any], data: Multiplex) -> int:
-    if (reference := parameters["reference"]) is None:
+    reference = parameters["reference"]
+    if (waves := data._waves) and (reference is None or reference in (data.relations or ())):
+        # A relation's waves share its beta, so the fullest stands for it.
+        layers = waves.chains[0 if reference is None else (data.relations or ()).index(reference)]
+        is_free = parameters["reference_intercept"] == "estimate"
+        return int(layers[np.argmax(data._dyads.edge_counts[layers]) * is_free])
+    if reference is None:
         return 0
     if isinstance(reference, str) and reference == "auto" and "auto" not in data._layer_index:
         return clearest_layer(data._dyads)

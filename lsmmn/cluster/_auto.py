@@ -1,66 +1,76 @@
-"""Cluster the draws of the positions without being told how many clusters there are."""
+"""Cluster the draws of the positions without being told how many clusters there are.
 
-import warnings
+Modularity cuts even one round cloud, and joins small groups that lie near each other. So gaps
+correct it: a community is split where the map shows a wide one, and two are joined in each draw
+that shows none between them.
+"""
 
 import numpy as np
-from scipy.special import softmax
-from sklearn.exceptions import ConvergenceWarning
-from sklearn.mixture import GaussianMixture
 
 from lsmmn._posterior import Posterior
+from lsmmn.cluster._communities import SCALE_IF_NOT, Communities, voters
+from lsmmn.cluster._mixture import Mixture
+from lsmmn.cluster._modularity import merged
 
-MAX_CLUSTERS = 20
-NODES_PER_CLUSTER = 4  # fewer, on average, say nothing of a cluster's spread
-MAX_NODES = 1_000  # a sample of this size shows any cluster that holds a few percent
-N_STARTS = 3  # of each mixture; a single start often merges two clusters and splits a third
-LEAST_VARIANCE = 0.01  # as a share of the map's. It keeps a cluster from collapsing on one node
-# Not all of it, since a tight group wanders as one. With none, chance makes groups in about a
-# quarter of small or sparse networks.
-BLUR = 0.5
-# Clusters of one shape, which may be long; or round ones of different widths.
-SHAPES = ("tied", "spherical")
+# A gap is the distance between two centres, in sds along that line within the two. The halves of
+# a normal cloud have one of 2.65, and those of an even band one of 3.46.
+NO_GAP, WIDE_GAP = 3.2, 6.0
+CHANCE_GAP = 10.0  # over the two clusters' nodes: about what chance adds to a gap among so few
+LEAST_NODES = 4  # fewer say nothing of a spread, and are not split off
+BLUR = 0.5  # the share of a draw's error that counts. Not all, since a tight group wanders as one
 
 
-def auto_partitions(posterior: Posterior, n_draws: int, rng: np.random.Generator) -> np.ndarray:
-    """Return clusters shaped (draw, node), each number of them in as many draws as it deserves.
-
-    Mixtures are fitted to the mean positions, since in a single draw the prior blurs small groups
-    into one cloud. Each cluster's variance is raised by a share of a typical node's posterior
-    variance, or chance would make clusters among poorly placed nodes.
-    """
-    unit = np.sqrt(posterior.embedding.var(axis=0).mean()) or 1.0
-    z = rng.permutation(posterior.embedding / unit)[:MAX_NODES]
-    floor = max(LEAST_VARIANCE, BLUR * float(np.median(posterior.embedding_std / unit)) ** 2)
-    most = int(np.clip(len(z) // NODES_PER_CLUSTER, 1, MAX_CLUSTERS))
-    mixtures = [_best_mixture(z, count, floor, rng) for count in range(1, most + 1)]
-    weights = softmax([-_cost(mixture, z) / 2 for mixture in mixtures])
-
+def auto_partitions(
+    posterior: Posterior, nodes: np.ndarray, n_draws: int, rng: np.random.Generator
+) -> np.ndarray:
+    """Return clusters shaped (draw, node)."""
+    rows = voters(posterior.embedding[nodes], 1, rng)
+    mean, variance = posterior.embedding[nodes[rows]], posterior.embedding_std[nodes[rows]] ** 2
+    pieces = _split(mean, Communities(random_state=rng).fit_predict(mean), variance, rng)
     shown = np.flatnonzero(posterior.pooled("mode") == 0)
     n_draws = min(n_draws, len(shown))
-    draws = posterior.pooled("z")[shown[np.arange(n_draws) * len(shown) // n_draws]]
-    turns = np.searchsorted(np.cumsum(weights), (np.arange(n_draws) + 0.5) / n_draws)
-    return np.array(
-        [
-            mixtures[turn].predict(draw[:, : z.shape[1]] / unit)
-            for turn, draw in zip(rng.permutation(turns), draws, strict=True)
-        ],
-        dtype=np.int32,
-    )
+    partitions = []
+    for index in shown[np.arange(n_draws) * len(shown) // n_draws]:
+        z = posterior.pooled("z")[index, nodes, : mean.shape[1]]
+        labels = _join(mean + BLUR * (z[rows] - mean), pieces, NO_GAP)
+        partitions.append(Mixture.around(z[rows], labels, 2).draw(z, rng))
+    return np.array(partitions, dtype=np.int32)
 
 
-def _best_mixture(
-    z: np.ndarray, count: int, floor: float, rng: np.random.Generator
-) -> GaussianMixture:
-    settings = {"reg_covar": floor, "n_init": N_STARTS, "random_state": int(rng.integers(2**31))}
-    # A mixture that has not settled just scores worse.
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-        fits = [GaussianMixture(count, covariance_type=each, **settings).fit(z) for each in SHAPES]
-    return min(fits, key=lambda mixture: _cost(mixture, z))
+def _split(
+    z: np.ndarray, labels: np.ndarray, variance: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    finer = np.zeros_like(labels)
+    for nodes in (np.flatnonzero(labels == each) for each in range(labels.max() + 1)):
+        parts = np.zeros(len(nodes), dtype=int)
+        if len(nodes) >= 2 * LEAST_NODES:
+            found = Communities(scale=SCALE_IF_NOT, random_state=rng).fit_predict(z[nodes])
+            parts = _join(z[nodes], found, WIDE_GAP, BLUR**2 * variance[nodes].mean())
+        if np.bincount(parts).min() < LEAST_NODES:
+            parts[:] = 0
+        elif parts.any():
+            parts = _split(z[nodes], parts, variance[nodes], rng)
+        finer[nodes] = finer.max() + 1 + parts
+    return finer - 1
 
 
-def _cost(mixture: GaussianMixture, z: np.ndarray) -> float:
-    """Return the integrated completed likelihood, as a deviance.
-
-    It is BIC plus a penalty for overlap. BIC alone cuts a heavy-tailed cloud into pieces.
-    """
-    return float(mixture.bic(z) - 2 * np.log(mixture.predict_proba(z).max(axis=1)).sum())
+def _join(z: np.ndarray, labels: np.ndarray, least: float, blur: float = 0.0) -> np.ndarray:
+    """Join the two clusters with the narrowest gap, until no gap is below the least."""
+    while labels.max() > 0:
+        members = np.eye(labels.max() + 1)[labels]
+        sizes = members.sum(axis=0)
+        means = members.T @ z / sizes[:, None]
+        rest = z - means[labels]
+        scatter = (members.T @ (rest[:, :, None] * rest[:, None]).reshape(len(z), -1)).reshape(
+            -1, z.shape[1], z.shape[1]
+        )
+        lines = means[:, None] - means
+        squared = np.sum(lines**2, axis=2)
+        along = np.sum(lines @ scatter * lines, axis=2) / (squared + 1e-300)
+        within = (along + along.T) / np.maximum(sizes[:, None] + sizes - 2, 1) + blur
+        gaps = np.sqrt(squared / (within + 1e-100)) - CHANCE_GAP / (sizes[:, None] + sizes)
+        np.fill_diagonal(gaps, np.inf)
+        if gaps.min() >= least:
+            break
+        labels = merged(labels, *np.unravel_index(gaps.argmin(), gaps.shape))
+    return labels

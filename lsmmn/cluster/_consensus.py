@@ -15,9 +15,11 @@ from sklearn.utils import check_scalar
 
 from lsmmn._data.labels import index_labels, label_index, locate
 from lsmmn._estimator import fit_with_map
+from lsmmn._posterior import Posterior
 from lsmmn._utils.limits import require_dense
 from lsmmn._utils.random import make_generator
 from lsmmn.cluster._auto import auto_partitions
+from lsmmn.cluster._communities import Communities
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,7 +37,9 @@ class Consensus:
         Each node's cluster, by node label. Clusters are numbered from the largest, and -1 is
         noise, as DBSCAN marks it.
     certainty : Series
-        The share of draws that put each node in that cluster.
+        The share of draws that put each node in that cluster. With "auto" and
+        :class:`Communities`, each draw assigns a node by its chances, so that this also allows for
+        groups that overlap.
     partitions : ndarray of shape (n_draws, n_nodes)
         The clusterer's own labels in each draw.
     """
@@ -90,16 +94,17 @@ def consensus_clusters(
     """Run a clusterer on posterior draws of the positions, and let the draws vote.
 
     Each draw's clusters are matched to the consensus so that most nodes agree. A node then joins
-    the cluster that most draws give it, and this repeats until nothing changes.
+    the cluster that most draws give it, and this repeats until nothing changes. In data with
+    groups, each group is clustered by itself.
 
     Parameters
     ----------
     model : LatentSpaceMultiplex
         A fitted model.
     clusterer : estimator or "auto"
-        Anything with ``fit_predict``, such as ``KMeans(4)`` or ``GaussianMixture(4)``. It is
-        copied. "auto" weighs Gaussian mixtures of 1 to 20 clusters, and gives each its share of
-        the draws. The commonest number wins, and ``n_clusters_shares`` has the others.
+        Anything with ``fit_predict``, such as ``Communities(4)`` or ``KMeans(4, n_init=10)``. It is
+        copied. "auto" finds communities, and in each draw joins those with no gap between them. The
+        commonest number wins, and ``n_clusters_shares`` has the others.
     n_draws : int, default=100
         How many draws to cluster, at most.
     random_state : int, Generator or RandomState, optional
@@ -114,19 +119,14 @@ def consensus_clusters(
     data, posterior = fit_with_map(model)
     check_scalar(n_draws, "n_draws", (int, np.integer), min_val=1)
     rng = make_generator(random_state)
-    if isinstance(clusterer, str) and clusterer == "auto":
-        partitions = auto_partitions(posterior, n_draws, rng)
-        counts = np.array([_count(each) for each in partitions])
-        voters, starts = partitions[counts == np.bincount(counts).argmax()], []
-    else:
-        partition, kept_axes = _partitioner(clusterer, rng), posterior.embedding.shape[1]
-        partitions = np.array([partition(z[:, :kept_axes]) for z in posterior.pooled("z", n_draws)])
-        voters, starts = partitions, [partition(posterior.embedding)]
-    # One run of a clusterer may be a poor one, so several start the vote.
-    starts += list(voters[:: -(-len(voters) // 4)])
-    labels, certainty = max((_vote(voters, s) for s in starts), key=lambda v: v[1].sum())
-    if len(voters) < len(partitions):
-        certainty = np.mean([_match(each, labels) == labels for each in partitions], axis=0)
+    labels, certainty, by_group = np.empty(len(data.nodes), int), np.empty(len(data.nodes)), []
+    first = 0
+    for nodes in (members := data._dyads.members):
+        own, certainty[nodes], drawn = _agree(posterior, nodes, clusterer, n_draws, rng)
+        labels[nodes] = np.where(own == NOISE, NOISE, first + own)
+        by_group.append(np.where(drawn < 0, drawn, first + drawn))
+        first += max(own.max(), drawn.max()) + 1
+    partitions = np.hstack(by_group).astype(np.int32)[:, np.argsort(np.concatenate(members))]
     order = np.argsort(-np.bincount(labels[labels != NOISE], minlength=1), kind="stable")
     labels = np.where(labels == NOISE, NOISE, np.argsort(order)[labels])
     index = label_index(data.nodes, "node")
@@ -137,12 +137,39 @@ def consensus_clusters(
     )
 
 
+def _agree(
+    posterior: Posterior, nodes: np.ndarray, clusterer: Any, n_draws: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the consensus among the nodes of one map, its certainty, and the draws' partitions."""
+    mean = posterior.embedding[nodes]
+    if isinstance(clusterer, str) and clusterer == "auto":
+        partitions = auto_partitions(posterior, nodes, n_draws, rng)
+        counts = np.array([_count(each) for each in partitions])
+        voters, starts = partitions[counts == np.bincount(counts).argmax()], []
+    else:
+        partition = _partitioner(clusterer, mean.any(axis=1), rng)
+        draws = posterior.pooled("z", n_draws)
+        partitions = np.array([partition(z[nodes, : mean.shape[1]]) for z in draws])
+        voters, starts = partitions, [partition(mean)]
+    # One run of a clusterer may be a poor one, so several start the vote.
+    starts += list(voters[:: -(-len(voters) // 4)])
+    labels, certainty = max((_vote(voters, s) for s in starts), key=lambda v: v[1].sum())
+    if len(voters) < len(partitions):
+        certainty = np.mean([_match(each, labels) == labels for each in partitions], axis=0)
+    return labels, certainty, partitions
+
+
 def _count(labels: np.ndarray) -> int:
     return len(np.unique(labels[labels >= 0]))
 
 
-def _partitioner(clusterer: Any, rng: np.random.Generator) -> Callable[[np.ndarray], np.ndarray]:
-    """Return a function from positions to cluster numbers, which leaves the clusterer as it is."""
+def _partitioner(
+    clusterer: Any, placed: np.ndarray, rng: np.random.Generator
+) -> Callable[[np.ndarray], np.ndarray]:
+    """Return a function from positions to cluster numbers, which leaves the clusterer as it is.
+
+    The draws of a node that is not ``placed`` are noise, so if it can, it only assigns them.
+    """
     if isinstance(clusterer, type) or not hasattr(clusterer, "fit_predict"):
         raise TypeError(
             'clusterer must be "auto" or an object with fit_predict, such as KMeans(4), not '
@@ -158,7 +185,13 @@ def _partitioner(clusterer: Any, rng: np.random.Generator) -> Callable[[np.ndarr
     def partition(z: np.ndarray) -> np.ndarray:
         seeds = dict.fromkeys(unseeded, int(rng.integers(2**31)))
         own = clone(clusterer).set_params(**seeds) if is_estimator else copy.deepcopy(clusterer)
-        labels = np.asarray(own.fit_predict(z.copy()))
+        if isinstance(own, Communities):  # where groups overlap, a position leaves the group open
+            return own.fit(z * placed[:, None])._mixture.draw(z, rng).astype(np.int32)
+        if hasattr(own, "predict") and 0.5 < placed.mean() < 1:
+            own.fit_predict(z[placed])
+            labels = np.asarray(own.predict(z.copy()))
+        else:
+            labels = np.asarray(own.fit_predict(z.copy()))
         if labels.shape != (len(z),):
             raise ValueError(
                 f"fit_predict must return a cluster for each of the {len(z):,} nodes, but its "

@@ -14,15 +14,18 @@ from lsmmn._data import Multiplex
 from lsmmn._data.labels import layer_directions
 from lsmmn._dyads.covariates import NodeCovariate
 from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.subsets import among
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.build import build_model
 from lsmmn._model.families import FAMILIES, Ordinal
 from lsmmn._model.likelihood import Law, by_family, summed_out
 from lsmmn._model.model import Model
 from lsmmn._model.simulate import TooDense, draw_dyads
+from lsmmn._model.waves.history import draw_coming
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.random import make_generator
 from lsmmn._validation.families import family_names
+from lsmmn.datasets._waves import in_waves
 
 # Default coefficients stay where a layer has both edges and structure.
 _INTERCEPT_RANGE = (-1.0, np.inf)
@@ -30,6 +33,7 @@ _SLOPE_RANGE = (0.5, 2.0)
 _CALIBRATION_DYADS = 1_000_000
 # What True stands for: effects about as strong as real networks show.
 _STRENGTHS = {"reciprocity": 2.0, "pair_effects": 1.0, "layer_positions": 0.3}
+_MEMORY = (1.0, 0.5, 1.0)
 _LAYER_SHARE = 0.5  # of an effect's or a coefficient's scale, by which layers differ
 _OWN_PARAMETERS: dict[str, dict[str, Any]] = {
     "negative_binomial": {"dispersion": 0.5},
@@ -65,6 +69,12 @@ def make_multiplex(
     covariate_effects: str = "shared",
     family: Any = "bernoulli",
     family_params: Mapping[str, Any] | None = None,
+    n_waves: int | None = None,
+    drift: float = 0.3,
+    persistence: float = 0.7,
+    memory: Any = False,
+    group_sizes: Any = None,
+    group_scale: float = 0.5,
 ) -> tuple[Multiplex, Bunch]:
     """Draw a multiplex from the latent space model.
 
@@ -123,6 +133,18 @@ def make_multiplex(
     family_params : dict, optional
         Any of ``dispersion`` (0.5), ``threshold`` (0, 1, 2, 3), ``amount_intercept`` (1),
         ``amount_slope`` (0.5), ``amount_sd`` (0.5) and ``residual_sd`` (1).
+    n_waves : int, optional
+        Observe each of the ``n_layers`` relations so often. Layers are then (relation, wave), with
+        the waves of one relation together. Arguments by layer are by relation.
+    drift, persistence : float, default=0.3 and 0.7
+        In waves: the sd of the intercepts' steps and of the moving part of node effects, and the
+        correlation from one wave to the next of that part and of ``layer_positions``.
+    memory : bool or array-like of shape (3,) or (n_layers, 3), default=False
+        The coefficients of the last tie, its reverse and the earlier ties. True is (1, 0.5, 1).
+    group_sizes : list of int, optional
+        Cut the nodes, in their order, into groups of these sizes. The attribute "group" holds them.
+    group_scale : float, default=0.5
+        The sd of the groups' shifts.
 
     Returns
     -------
@@ -165,7 +187,9 @@ def make_multiplex(
     senders = _effects(sender, "sender", (n_layers, n_nodes), effect_scale, rng)
     receivers = _effects(receiver, "receiver", (n_layers, n_nodes), effect_scale, rng)
 
-    present = _presence(absent, n_layers, n_nodes, rng)
+    if n_waves is not None:
+        check_size(n_nodes, n_layers * check_scalar(n_waves, "n_waves", Integral, min_val=1))
+    present = _presence(absent * (n_waves is None), n_layers, n_nodes, rng)
     dyads = Dyads.build(n_nodes, directed, present, present)
     if isinstance(covariates, int | np.integer):
         check_scalar(covariates, "covariates", Integral, min_val=0)
@@ -173,7 +197,12 @@ def make_multiplex(
             NodeCovariate("distance", row) for row in rng.normal(size=(covariates, n_nodes))
         ]
     blank = Multiplex(dyads, range(n_nodes), range(n_layers), named_layers=False)
-    blank = blank.with_covariates(covariates)
+    if group_sizes is not None:
+        if np.ndim(group_sizes) != 1 or np.sum(group_sizes) != n_nodes or np.min(group_sizes) < 1:
+            raise ValueError(f"group_sizes must be a list that sums to n_nodes={n_nodes}.")
+        group = np.repeat(np.arange(len(group_sizes)), group_sizes)
+        blank = blank.with_node_attributes({"group": group}).within("group")
+    blank, dyads = blank.with_covariates(covariates), blank._dyads
     coef = _truncated_normal(_SLOPE_RANGE, len(blank.covariates), rng)
     if covariate_effects not in ("shared", "per_layer"):
         raise ValueError(
@@ -209,26 +238,41 @@ def make_multiplex(
 
     values = {"z": z, "alpha": alpha, "beta": beta, "lambda": coef, **further}
     values |= {k: x for k, x in (("sender", senders), ("receiver", receivers)) if x is not None}
+    if "group_shift" in model.table:
+        _check_number(group_scale, "group_scale", min_val=0)
+        values["group_shift"] = rng.normal(0.0, group_scale, len(dyads.members))
+    if n_waves is not None:
+        _check_number(drift, "drift", min_val=0)
+        _check_number(persistence, "persistence", min_val=0, max_val=1)
+        if memory is not False:
+            given = None if memory is True else memory
+            values["memory"] = _given_or(given, np.tile(_MEMORY, (n_layers, 1)), "memory")
+        present = _presence(absent, n_waves, n_nodes, rng)
+        blank, model, values = in_waves(blank, model, values, present, drift, persistence, rng)
+    elif memory is not False:
+        raise ValueError("memory needs layers in time. Pass n_waves too.")
     parameters = {name: x[..., None] for name, x in values.items()}
     if n_edges is not None:
-        alpha += _intercept_shift(n_edges, model, parameters, rng)
+        values["alpha"] += _intercept_shift(n_edges, model, parameters, rng)
     try:
-        dyads = draw_dyads(model, parameters, rng)
+        if "memory" in values:
+            unobserved = among(model.dyads, np.zeros(n_nodes, dtype=bool))
+            law = Law(replace(model, dyads=unobserved), parameters)
+            dyads = draw_coming(law, model.dyads, rng, hidden=True)
+        else:
+            dyads = draw_dyads(model, parameters, rng)
     except TooDense as error:
         raise ValueError(
             f"{error} Ask for a sparse multiplex, as with n_edges={20 * n_nodes:_}. Normal layers "
             "and those with a negative distance_coef are never sparse, and need fewer nodes."
         ) from None
-    truth = Bunch(
-        z=z,
-        alpha=alpha,
-        beta=beta,
-        covariate_coef=coef,
-        sender_effects=senders,
-        receiver_effects=receivers,
-        labels=labels,
-        **further,
-    )
+    renamed = {
+        "lambda": "covariate_coef",
+        "sender": "sender_effects",
+        "receiver": "receiver_effects",
+    }
+    truth = Bunch(sender_effects=None, receiver_effects=None, labels=labels)
+    truth.update({renamed.get(name, name): x for name, x in values.items()})
     return blank._replace(dyads=dyads), truth
 
 

@@ -57,10 +57,10 @@ def neighbor_overlap(
 
     data, posterior = fit_with_map(model)
     n = len(data.nodes)
-    sizes = _read_sizes(n_neighbors, n)
+    sizes = _read_sizes(n_neighbors, min(map(len, data._dyads.members)))
     require_dense(4 * n * max(sizes), "The lists of neighbours", "Lower n_neighbors.")
     other = _nearest_by(distances, data, max(sizes))
-    latent = _nearest(KDTree(posterior.embedding), np.arange(n), max(sizes))
+    latent = _nearest(_tree(posterior.embedding, data), np.arange(n), max(sizes))
     shares = np.column_stack([_count_shared(latent[:, :r], other[:, :r]) / r for r in sizes])
     return pd.DataFrame(
         shares, index=label_index(data.nodes, "node"), columns=pd.Index(sizes, name="n_neighbors")
@@ -89,7 +89,7 @@ def border_overlap(model: Any, borders: Any) -> pd.Series:
     graph = _read_borders(borders, data)
     n_borders = np.diff(graph.indptr)
     shares = np.full(len(data.nodes), np.nan)
-    tree = KDTree(posterior.embedding)
+    tree = _tree(posterior.embedding, data)
     for r in np.unique(n_borders[n_borders > 0]):
         nodes = np.flatnonzero(n_borders == r)
         bordering = graph[nodes].indices.reshape(-1, r)
@@ -114,6 +114,15 @@ def _read_borders(borders: Any, data: Multiplex) -> sparse.csr_array:
         matrix = matrices.align(borders, data._node_index, "borders", complete=True)
         graph = Multiplex.from_arrays([matrix], directed=True)
     return adjacency(edge_cells(graph._dyads, 0), len(data.nodes))
+
+
+def _tree(points: np.ndarray, data: Multiplex) -> KDTree:
+    """One more axis puts each group beyond the reach of the others."""
+    if data._dyads.groups is None:
+        return KDTree(points)
+    return KDTree(
+        np.column_stack([points, (np.ptp(points, axis=0).sum() + 1) * data._dyads.groups])
+    )
 
 
 def _nearest(tree: KDTree, nodes: np.ndarray, r: int) -> np.ndarray:
@@ -142,7 +151,7 @@ def _nearest_by(distances: Any, data: Multiplex, r: int) -> np.ndarray:
             f"distances is for {measure.n_nodes} nodes, but the model has {len(data.nodes)}."
         )
     if isinstance(measure, NodeCovariate) and measure.kind == "distance":
-        return _nearest(KDTree(measure.values), np.arange(len(data.nodes)), r)
+        return _nearest(_tree(measure.values, data), np.arange(len(data.nodes)), r)
     matrix = np.array(measure)
     if np.isnan(matrix).any():
         i, j = np.argwhere(np.isnan(matrix))[0]
@@ -151,6 +160,7 @@ def _nearest_by(distances: Any, data: Multiplex, r: int) -> np.ndarray:
             "Fill it in; a large number will do for nodes that are far apart."
         )
     np.fill_diagonal(matrix, np.inf)
+    matrix[data._dyads.group_of[:, None] != data._dyads.group_of] = np.inf
     return np.argsort(matrix, axis=1, kind="stable")[:, :r]
 
 

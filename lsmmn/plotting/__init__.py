@@ -2,10 +2,15 @@
 
 from lsmmn.plotting._canvas import Display
 from lsmmn.plotting._checks import plot_neighbor_overlap, plot_predictive_check
-from lsmmn.plotting._coefficients import plot_coefficients, plot_node_effects, plot_traces
+from lsmmn.plotting._coefficients import (
+    plot_coefficients,
+    plot_effects,
+    plot_node_effects,
+    plot_traces,
+)
 from lsmmn.plotting._distances import plot_distances, plot_edge_probability
 from lsmmn.plotting._maps import plot_latent_map, plot_layer, plot_layers
-from lsmmn.plotting._moves import plot_layer_positions
+from lsmmn.plotting._moves import plot_layer_positions, plot_trajectories
 from lsmmn.plotting._variance import plot_explained_variance
 
 __all__ = [
@@ -13,6 +18,7 @@ __all__ = [
     "plot_coefficients",
     "plot_distances",
     "plot_edge_probability",
+    "plot_effects",
     "plot_explained_variance",
     "plot_latent_map",
     "plot_layer",
@@ -22,4 +28,5 @@ __all__ = [
     "plot_node_effects",
     "plot_predictive_check",
     "plot_traces",
+    "plot_trajectories",
 ]

@@ -6,21 +6,25 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, MaxNLocator
 from sklearn.utils import check_scalar
 
 from lsmmn._advice import warn_of_rough_intervals
 from lsmmn._data.labels import index_labels, locate
 from lsmmn._estimator import fit_of
+from lsmmn._model.blocks import Series
 from lsmmn._posterior import Fit
-from lsmmn._posterior.summary import named_draws, named_entries
+from lsmmn._posterior.summary import effect_draws, named_draws, named_entries
 from lsmmn._prediction.matching import locate_layer
 from lsmmn.plotting._canvas import (
     COLOURS,
     GREY,
+    MAX_LAYER_KEYS,
     Display,
     add_legend,
     interval,
     label_ticks,
+    layer_colours,
     literal,
     one_axes,
     panels,
@@ -36,6 +40,7 @@ TITLES = {
     "delta": r"Spread around the shared map $\delta$",
     "sigma_sender": "Spread of the sender effects",
     "sigma_receiver": "Spread of the receiver effects",
+    "memory": "Memory",
     "dispersion": "Dispersion",
     "threshold": r"Threshold $\theta$ of each level",
     "amount_intercept": "Intercept of the log amount",
@@ -43,7 +48,8 @@ TITLES = {
     "amount_sd": "Spread of the log amount",
     "residual_sd": "Spread of the residuals",
 }
-NO_EFFECT_AT_ZERO = ("beta", "lambda", "shared_lambda", "rho", "gamma", "amount_slope")
+NO_EFFECT_AT_ZERO = ("beta", "lambda", "shared_lambda", "rho", "gamma", "amount_slope", "memory")
+SERIES_ROWS, MAX_WAVE_TICKS = 11, 12
 
 
 def plot_coefficients(
@@ -54,6 +60,8 @@ def plot_coefficients(
     ax: Any = None,
 ) -> Display:
     """Draw coefficients by layer, with credible intervals. A fixed one is hollow.
+
+    In waves, the intercepts are drawn against time, with a line and a band for each relation.
 
     Parameters
     ----------
@@ -83,18 +91,82 @@ def plot_coefficients(
     locate(names, index_labels(blocks, "coefficients"), "model's coefficients")
     if not names:
         raise ValueError(f"names is empty. Choose from {list(blocks)}.")
-    n_columns, height = 2 if len(names) == 4 else 3, _height(max(len(blocks[x]) for x in names))
+    in_time = {name: isinstance(table[name].prior, Series) for name in names}
+    height = _height(max(SERIES_ROWS if in_time[x] else len(blocks[x]) for x in names))
+    n_columns = 2 if len(names) == 4 else 3
     axes = panels(ax, len(names), n_columns, (4, height))
     artists: dict[str, Any] = {"points": [], "intervals": []}
     for panel, name in zip(axes, names, strict=True):
         pooled, rows = fit.posterior.pooled(name), blocks[name]
-        draws = np.column_stack([pooled[:, *place] for place in rows.values()])
-        for role, artist in _draw_rows(panel, draws, list(rows), level).items():
+        if in_time[name]:
+            drawn = _draw_series(panel, fit, pooled, level)
+            panel.set_ylabel(TITLES[name])
+        else:
+            draws = np.column_stack([pooled[:, *place] for place in rows.values()])
+            drawn = _draw_rows(panel, draws, list(rows), level)
+            panel.set_xlabel(TITLES.get(name, literal(name)))
+        for role, artist in drawn.items():
             artists[role].append(artist)
         if name in NO_EFFECT_AT_ZERO:
             panel.axvline(0, color=GREY, linewidth=0.8, zorder=1)
-        panel.set_xlabel(TITLES.get(name, literal(name)))
     return Display(axes[0] if len(axes) == 1 else axes, axes[0].figure, artists)
+
+
+def _draw_series(ax: Axes, fit: Fit, draws: np.ndarray, level: float) -> dict[str, Any]:
+    data, waves = fit.data, fit.posterior.model.waves
+    assert waves is not None
+    (low, high), lines, bands = interval(draws, level), [], []
+    for layers, colour in zip(waves.chains, layer_colours(waves.n_relations), strict=True):
+        time = waves.time[layers]
+        lines += ax.plot(time, draws[:, layers].mean(axis=0), "o-", color=colour, ms=3.5)
+        bands.append(ax.fill_between(time, low[layers], high[layers], fc=colour, alpha=0.2))
+    step = -(-len(data.waves or ()) // MAX_WAVE_TICKS)
+    names = [literal(x).removesuffix(" 00:00:00") for x in (data.waves or ())[::step]]
+    slanted = {"rotation": 45, "ha": "right"} if len("".join(names)) > 25 else {}
+    ax.set_xticks(np.unique(waves.time)[::step], names, fontsize=9, **slanted)
+    ax.set_xlabel("Wave")
+    if 1 < waves.n_relations <= MAX_LAYER_KEYS:
+        add_legend(ax, lines, data.relations or (), fontsize=8)
+    return {"points": lines, "intervals": bands}
+
+
+def plot_effects(
+    model: Any, *, level: float = 0.95, ratio: bool = False, ax: Axes | None = None
+) -> Display:
+    """Draw the rows of :meth:`lsmmn.LatentSpaceMultiplex.effects` as a forest plot.
+
+    Parameters
+    ----------
+    model : LatentSpaceMultiplex
+        A fitted model.
+    level : float, default=0.95
+        The posterior mass inside each interval.
+    ratio : bool, default=False
+        Mark the axis with ratios, and not with their logarithms.
+    ax : Axes, optional
+        Where to draw.
+
+    Returns
+    -------
+    Display
+        With ``"points"`` and ``"intervals"``.
+    """
+    warn_of_rough_intervals(fit := fit_of(model))
+    if not (effects := effect_draws(fit)):
+        raise ValueError("The model has no effects. Add covariates, reciprocity or memory.")
+    draws = np.column_stack([x for x, _ in effects.values()])
+    ax = one_axes(ax, (6, _height(len(effects))))
+    artists = _draw_rows(ax, draws, list(effects), level)
+    ax.axvline(0, color=GREY, linewidth=0.8, zorder=1)
+    if ratio:
+        low, high = np.clip(ax.get_xlim(), -50, 50)
+        fine = high - low < 1.5
+        locator = MaxNLocator(5) if fine else LogLocator(subs=(1, 2, 5) if high - low < 7 else (1,))
+        ticks = np.array(locator.tick_values(np.exp(low), np.exp(high)))
+        ticks = ticks[(np.exp(low) <= ticks) & (ticks <= np.exp(high))]
+        ax.set_xticks(np.log(ticks), [f"{tick:g}" for tick in ticks])
+    ax.set_xlabel(f"{'Ratio' if ratio else 'Effect'}, with a {100 * level:g}% interval")
+    return Display(ax, ax.figure, artists)
 
 
 def _rows_by_block(fit: Fit) -> dict[str, dict[str, tuple[Any, ...]]]:

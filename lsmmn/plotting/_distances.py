@@ -78,6 +78,8 @@ def plot_distances(
     if not all(map(len, sides)):
         raise ValueError("The data is bipartite, so nodes must hold some of each kind.")
     groups = [shown] if clusters is None else group_values(node_values(clusters, data)).values()
+    if data._dyads.groups is not None:
+        groups = [np.intersect1d(own, x) for own in data._dyads.members for x in groups]
     blocks = [[np.intersect1d(members, side) for members in groups] for side in sides]
     blocks = [[_seriate(x, posterior.embedding) for x in side if len(x)] for side in blocks]
     rows, columns = np.concatenate(blocks[0]), np.concatenate(blocks[-1])
@@ -86,6 +88,7 @@ def plot_distances(
     shared = {"z": np.moveaxis(posterior.pooled("z", 100)[:, used], 0, -1)}
     distances = mean_squared_distances(shared, np.zeros_like(i), place[i], place[len(rows) + j])
     distances = np.sqrt(distances).reshape(len(rows), -1)
+    distances[data._dyads.group_of[rows, None] != data._dyads.group_of[columns]] = np.nan
 
     ax = one_axes(ax, (7.8, 6.6))
     image = ax.imshow(distances, cmap="viridis_r", vmin=0, interpolation="nearest")
@@ -193,7 +196,8 @@ def _layer_curves(
     """Return the curve in each draw, shaped (draw, distance)."""
     model, layer = fit.posterior.model, _one_layer(fit, k)
     if layer.counts[k]:
-        size = N_DYADS if model.covariates or {"sender", "receiver"} & parameters.keys() else 1
+        varying = {"sender", "receiver", "memory", "group_shift"} & parameters.keys()
+        size = N_DYADS if model.covariates or varying else 1
         dyads = layer.at(np.random.default_rng(0).integers(layer.counts[k], size=size))[:3]
     else:
         dyads = np.array([k]), np.array([0]), np.array([1])

@@ -1,8 +1,10 @@
 """The latent map, alone or under the edges of layers."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
+from copy import copy
+from itertools import product
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,13 +13,14 @@ from matplotlib.colors import to_rgba_array
 from scipy.special import ndtri
 from sklearn.utils import check_scalar
 
-from lsmmn._data.labels import locate
+from lsmmn._data.labels import index_labels, locate
 from lsmmn._dyads.keys import layer_cells, layer_slice
+from lsmmn._dyads.subsets import take_nodes
 from lsmmn._estimator import fit_with_map
 from lsmmn._model.families import Bernoulli
 from lsmmn._networkx import on_axes
 from lsmmn._prediction.matching import locate_layer
-from lsmmn.plotting._canvas import Display, literal, one_axes, panels
+from lsmmn.plotting._canvas import Display, literal, panels
 from lsmmn.plotting._labels import PointLabels
 from lsmmn.plotting._nodes import NodeStyle
 
@@ -27,9 +30,9 @@ LABEL_GRID = 6  # a crowded map names one node in each cell of a grid this wide
 MAX_ELLIPSES = 2_000
 MAX_EDGES = 50_000
 MAX_ARROWS = 1_500
-MAX_PANELS = 36
+MAX_PANELS, MAX_GROUPS = 36, 64
 CROWDED_EDGES = "#A0A0A0"
-MAP_SIZE, PANEL_SIZE = (7.5, 6.5), (3.6, 3.3)  # inches
+MAP_SIZE, PANEL_SIZE, GROUP_SIZE = (7.5, 6.5), (3.6, 3.3), (4.4, 4.0)  # inches
 
 
 def plot_latent_map(
@@ -41,7 +44,8 @@ def plot_latent_map(
     labels: Any = "auto",
     level: float | None = 0.5,
     components: tuple[int, int] = (0, 1),
-    ax: Axes | None = None,
+    ax: Any = None,
+    groups: Iterable[Hashable] | None = None,
 ) -> Display:
     """Draw the nodes at their posterior mean positions.
 
@@ -69,23 +73,29 @@ def plot_latent_map(
         The two axes to show, which may be ones that ``embedding_`` leaves out. They count from 0,
         as its columns do, so 0 is the one that is labelled "Latent axis 1".
     ax : Axes, optional
-        Where to draw.
+        Where to draw. Data in groups have a panel for each, and take a list.
+    groups : list, optional
+        The groups to draw, at most 64. By default all.
 
     Returns
     -------
     Display
         With ``"points"``, and any ``"uncertainty"``, ``"labels"``, ``"legend"`` and ``"colorbar"``.
+        With several panels, all but the last two are lists by panel.
     """
     view = MapView(
         model, NodeStyle(fit_with_map(model).data, clusters, color, size), labels, components
     )
     if level is not None:
         check_scalar(level, "level", Real, min_val=0, max_val=1, include_boundaries="neither")
-    ax = one_axes(ax, MAP_SIZE)
-    artists = view.draw_nodes(ax)
-    if level is not None and len(view.points) <= MAX_ELLIPSES:
-        artists["uncertainty"] = view.draw_spread(ax, level)
-    return Display(ax, ax.figure, artists | view.style.explain(ax, [ax]))
+
+    def draw(part: MapView, panel: Axes) -> dict[str, Any]:
+        artists = part.draw_nodes(panel)
+        if level is not None and len(part.points) <= MAX_ELLIPSES:
+            artists["uncertainty"] = part.draw_spread(panel, level)
+        return artists
+
+    return view.by_group(groups, ax, draw)
 
 
 def plot_layer(
@@ -97,7 +107,8 @@ def plot_layer(
     size: Any = None,
     labels: Any = "auto",
     components: tuple[int, int] = (0, 1),
-    ax: Axes | None = None,
+    ax: Any = None,
+    groups: Iterable[Hashable] | None = None,
 ) -> Display:
     """Draw a layer's edges on the latent map. Nodes that it does not observe are hollow.
 
@@ -110,7 +121,7 @@ def plot_layer(
         A fitted model.
     layer : label, optional
         It may be left out if there is only one.
-    clusters, color, size, labels, components, ax
+    clusters, color, size, labels, components, ax, groups
         As in :func:`plot_latent_map`.
 
     Returns
@@ -121,8 +132,7 @@ def plot_layer(
     data = fit_with_map(model).data
     k = locate_layer(data, layer)
     view = MapView(model, NodeStyle(data, clusters, color, size), labels, components)
-    ax = one_axes(ax, MAP_SIZE)
-    return Display(ax, ax.figure, view.draw_layer(ax, k) | view.style.explain(ax, [ax]))
+    return view.by_group(groups, ax, lambda part, panel: part.draw_layer(panel, k))
 
 
 def plot_layers(
@@ -135,6 +145,7 @@ def plot_layers(
     labels: Any = False,
     components: tuple[int, int] = (0, 1),
     ax: Any = None,
+    groups: Iterable[Hashable] | None = None,
 ) -> Display:
     """Draw layers side by side on the one map, each as :func:`plot_layer` does.
 
@@ -144,10 +155,10 @@ def plot_layers(
         A fitted model.
     layers : list, optional
         At most 36. By default all.
-    clusters, color, size, labels, components
+    clusters, color, size, labels, components, groups
         As in :func:`plot_latent_map`, but by default no node is named.
     ax : list of Axes, optional
-        One for each layer.
+        One for each layer, of one group after another.
 
     Returns
     -------
@@ -157,21 +168,25 @@ def plot_layers(
     """
     data = fit_with_map(model).data
     chosen = locate(data.layers if layers is None else layers, data._layer_index, "layers")
-    if not 0 < len(chosen) <= MAX_PANELS:
-        raise ValueError(
-            f"A figure holds from 1 to {MAX_PANELS} layers, not {len(chosen):,}. "
-            "Pass some as layers."
-        )
     view = MapView(model, NodeStyle(data, clusters, color, size), labels, components)
-    n_columns = len(chosen) if len(chosen) <= 3 else int(np.ceil(np.sqrt(len(chosen))))
-    axes = panels(ax, len(chosen), n_columns, PANEL_SIZE)
+    shown = list(product(parts := view.parts(groups), chosen))
+    if not 0 < len(shown) <= MAX_PANELS:
+        of_groups = f" in {len(parts)} groups" * (len(parts) > 1)
+        raise ValueError(
+            f"A figure holds from 1 to {MAX_PANELS} layers, not {len(chosen):,}{of_groups}. "
+            f"Pass some as layers{' or as groups' * (len(parts) > 1)}."
+        )
+    in_a_row = len(chosen) <= 3 or len(parts) > 1
+    n_columns = len(chosen) if in_a_row else int(np.ceil(np.sqrt(len(chosen))))
+    axes = panels(ax, len(shown), n_columns, PANEL_SIZE)
     artists: dict[str, Any] = {}
-    for index, (panel, k) in enumerate(zip(axes, chosen, strict=True)):
-        for role, artist in view.draw_layer(panel, k, scale=0.4).items():
+    for index, (panel, (part, k)) in enumerate(zip(axes, shown, strict=True)):
+        for role, artist in part.draw_layer(panel, k, scale=0.4).items():
             artists.setdefault(role, []).append(artist)
         # Equal boxes with equal limits, whatever room a legend takes.
         panel.set_adjustable("box")
-        panel.set(xlim=axes[0].get_xlim(), ylim=axes[0].get_ylim())
+        first = axes[index - index % len(chosen)]
+        panel.set(xlim=first.get_xlim(), ylim=first.get_ylim())
         if ax is None and index % n_columns:
             panel.set_ylabel("")
         if ax is None and index + n_columns < len(axes):
@@ -198,6 +213,53 @@ class MapView:
                 for c in components
             ]
         self.names = {row: self.data.nodes[row] for row in self._named_rows(labels).tolist()}
+        self.labels, self.nodes, self.title = labels, np.arange(len(z)), ""
+
+    def parts(self, groups: Iterable[Hashable] | None) -> list[Self]:
+        """Return a view of each chosen group. Data without groups have one view."""
+        if self.data.groups is None:
+            if groups is not None:
+                raise ValueError("The data have no groups, so leave out groups.")
+            return [self]
+        index = index_labels(dict.fromkeys(self.data.groups), "groups")
+        chosen = locate(index if groups is None else groups, index, "groups")
+        if not 0 < len(chosen) <= MAX_GROUPS:
+            raise ValueError(
+                f"A figure holds from 1 to {MAX_GROUPS} groups, not {len(chosen):,}. Pass some, as "
+                f"in groups={list(index)[:2]}."
+            )
+        return [self._of(self.data._dyads.members[number]) for number in chosen]
+
+    def _of(self, nodes: np.ndarray) -> Self:
+        part, group = copy(self), (self.data.groups or ())[nodes[0]]
+        part.nodes, part.points, part.title = nodes, self.points[nodes], literal(group)
+        part.style, labels = self.style.of(nodes), [self.data.nodes[node] for node in nodes]
+        if self.on_a_line:
+            part.points[:, 1] = np.argsort(np.argsort(part.points[:, 0])) + 1
+        named = np.isin(nodes, list(self.names))
+        if isinstance(self.labels, str):
+            named[:] = len(nodes) <= AUTO_LABELS / 2
+        # A node called (group, id) needs only its id under that title.
+        part.names = {
+            row: x[1] if isinstance(x := labels[row], tuple) and x[:-1] == (group,) else x
+            for row in np.flatnonzero(named).tolist()
+        }
+        return part
+
+    def by_group(
+        self, groups: Any, ax: Any, draw: Callable[[Self, Axes], dict[str, Any]]
+    ) -> Display:
+        """Draw each group in a panel of its own, and explain them all at once."""
+        parts = self.parts(groups)
+        n_columns = len(parts) if len(parts) <= 3 else int(np.ceil(np.sqrt(len(parts))))
+        axes = panels(ax, len(parts), n_columns, MAP_SIZE if len(parts) == 1 else GROUP_SIZE)
+        drawn = list(map(draw, parts, axes))
+        keys = self.style.explain(axes[n_columns - 1 if ax is None else -1], list(axes))
+        if len(parts) == 1:
+            return Display(axes[0], axes[0].figure, drawn[0] | keys)
+        roles = dict.fromkeys(role for each in drawn for role in each)
+        artists = {role: [each.get(role) for each in drawn] for role in roles}
+        return Display(axes, axes[0].figure, artists | keys)
 
     def _named_rows(self, labels: Any) -> np.ndarray:
         nodes = self.data.nodes
@@ -246,6 +308,8 @@ class MapView:
                     *points[list(names)].T, "o", mfc="none", mec="black", ms=5, mew=0.7, zorder=4
                 )
         ax.set(xlabel=self.titles[0], ylabel=self.titles[1])
+        if self.title:
+            ax.set_title(self.title)
         if not self.on_a_line:
             ax.set_aspect("equal", adjustable="datalim")
         ax.margins(0.07)
@@ -253,6 +317,7 @@ class MapView:
 
     def draw_layer(self, ax: Axes, k: int, scale: float = 1.0) -> dict[str, Any]:
         dyads = self.data._dyads
+        dyads = dyads if dyads.groups is None else take_nodes(dyads, self.nodes)
         artists = self.draw_nodes(ax, ~(dyads.sends[k] | dyads.receives[k]), scale)
         cells, title = layer_cells(dyads.n_nodes, k, dyads.edges), literal(self.data.layers[k])
         shown: slice | np.ndarray = slice(None)
@@ -281,17 +346,17 @@ class MapView:
         else:
             lines = LineCollection(list(ends), linewidths=0.6, **style)
             artists["edges"] = ax.add_collection(lines)
-        ax.set_title(title)
+        ax.set_title(f"{self.title}: {title}" if self.title else title)
         return artists
 
     def draw_spread(self, ax: Axes, level: float) -> Any:
         posterior, points, colours = self.posterior, self.points, self.style.colours
         if self.on_a_line:
-            half = ndtri((1 + level) / 2) * posterior.embedding_std[:, 0]
+            half = ndtri((1 + level) / 2) * posterior.embedding_std[self.nodes, 0]
             x, y = points.T
             return ax.hlines(y, x - half, x + half, colors=list(colours), lw=1, alpha=0.6, zorder=2)
         z = posterior.draws["z"][..., list(self.components)][posterior.draws["mode"] == 0]
-        z = z - z.mean(axis=0)
+        z = z[:, self.nodes] - z[:, self.nodes].mean(axis=0)
         variances, axes = np.linalg.eigh(np.einsum("sna,snb->nab", z, z) / len(z))
         radii = np.sqrt(-2 * np.log1p(-level) * np.maximum(variances, 0))
         fade = min(1.0, np.sqrt(AUTO_LABELS / len(points)))  # or many ellipses hide the points

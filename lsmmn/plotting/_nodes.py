@@ -1,9 +1,10 @@
 """How nodes look on a map: their colours, markers and sizes, with the keys that explain them."""
 
 from collections.abc import Hashable
+from copy import copy
 from itertools import product
 from numbers import Real
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -26,6 +27,9 @@ from lsmmn.plotting._canvas import (
 
 N_STYLES = len(COLOURS) * len(MARKERS)  # groups that look different
 MAX_KEYS = 20  # groups that a legend lists
+# Paul Tol's muted and light colours, for more groups than the first palette has colours.
+MORE_COLOURS = ("#332288", "#DDCC77", "#882255", "#999933", "#44BB99", "#FFAABB", "#663333")
+MORE_COLOURS += ("#AA4499", "#BBCC33", "#99DDFF", "#225522", "#EE3377", "#9988DD")
 CROWD = 5_000  # from here on points lose their outlines, and are rasterised
 AREA = 26.0  # of a marker in square points, unless the map is crowded
 SIZE_AREAS = (6.0, 150.0)  # for the least and the greatest `size`
@@ -89,8 +93,9 @@ class NodeStyle:
             self.colours[np.ma.getmaskarray(amounts)] = to_rgba_array(GREY)
             return
         groups, keys = group_values(values), {}
+        palette = COLOURS + MORE_COLOURS * (len(groups) - (None in groups) > len(COLOURS))
         for index, (label, nodes) in enumerate(groups.items()):
-            colour = GREY if label is None else COLOURS[index % len(COLOURS)]
+            colour = GREY if label is None else palette[index % len(palette)]
             self.colours[nodes], self.groups[nodes] = to_rgba_array(colour), index % N_STYLES
             if mark:
                 self.markers[nodes] = index % len(MARKERS)
@@ -117,6 +122,13 @@ class NodeStyle:
         shown = shown.round() if np.all(known == known.round()) else shown
         keys = {f"{x:.4g}": _key(0, GREY, float(area(x))) for x in shown}
         self.sections.append((title, keys))
+
+    def of(self, nodes: np.ndarray) -> Self:
+        """Return the style of some nodes."""
+        part = copy(self)
+        for name in ("colours", "markers", "groups", "areas"):
+            setattr(part, name, getattr(self, name)[nodes])
+        return part
 
     def draw(
         self, ax: Axes, points: np.ndarray, hollow: np.ndarray | None, scale: float

@@ -201,7 +201,7 @@ def test_alignment_keeps_distances_and_never_blends_modes(data):
     modes = find_modes(z, np.repeat([[0.1], [0.0], [0.0], [-5.0]], 50, axis=1))
     assert modes.tolist() == [[0] * 50, [0] * 30 + [2] * 20, [0] * 50, [1] * 50]
     assert not find_modes(z[[0, 2]], np.zeros((2, 50))).any()
-    aligned, embedding, sd = align(z, modes == 0, [], data._dyads)
+    aligned, embedding, sd = align(z, modes == 0, [], np.sum(data._dyads.degrees(), axis=(0, 1)))
     assert_allclose(pdist(aligned[3, 7]), pdist(z[3, 7]))
     assert_allclose(pdist(embedding), pdist(shape), atol=0.03)
     assert_allclose(embedding.T @ embedding, np.diag(np.sum(embedding**2, axis=0)), atol=1e-9)

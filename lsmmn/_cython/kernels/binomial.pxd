@@ -52,7 +52,7 @@ cdef class BinomialLikelihood(Likelihood):
     cdef:
         const lsm_loops *loops
         const int32_t[::1] row, column, sender_row, receiver_row
-        const int64_t[::1] panel_start, layer_start
+        const int64_t[::1] panel_start, layer_start, beta
         const uint8_t[::1] incoming, tile, counts
         char *covariates
         char *covariate_coef

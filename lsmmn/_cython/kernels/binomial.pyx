@@ -29,6 +29,7 @@ cdef class BinomialLikelihood(Likelihood):
         self.loops = select_loops(single)
         self.row, self.column = tiles.row, tiles.column
         self.sender_row, self.receiver_row = tiles.model.effect_rows
+        self.beta = tiles.model.table.index("beta")
         self.panel_start, self.layer_start = tiles.panel_start, tiles.layer_start
         self.incoming, self.tile = tiles.incoming, tiles.tile
         self.counts = tiles.counts.reshape(-1)
@@ -61,10 +62,11 @@ cdef class BinomialLikelihood(Likelihood):
         )
 
     cdef void load(self, const double *state) noexcept nogil:
-        cdef Py_ssize_t f, n_layers = self.layout.n_layers
+        cdef Py_ssize_t f, k, n_layers = self.layout.n_layers
         Likelihood.load(self, state)
         memcpy(self.coefficients, state + self.layout.alpha, n_layers * sizeof(double))
-        memcpy(self.coefficients + n_layers, state + self.layout.beta, n_layers * sizeof(double))
+        for k in range(n_layers):
+            self.coefficients[n_layers + k] = state[self.beta[k]]
         for f in range(self.layout.n_covariates):
             if self.single:
                 (<float *> self.covariate_coef)[f] = <float> state[self.layout.covariate_coef + f]
@@ -98,7 +100,7 @@ cdef class BinomialLikelihood(Likelihood):
                 layer.alpha = self.coefficients[k]
                 layer.beta = self.coefficients[n_layers + k]
                 layer.sums = self.sums + k
-                if self.layout.n_effect_rows:
+                if self.layout.n_effect_rows or self.layout.shifts >= 0:
                     row_line = self.layout.n_components + 1 + self.sender_row[k]
                     column_line = self.layout.n_components + 1 + self.receiver_row[k]
                     if self.incoming[part]:
@@ -140,7 +142,7 @@ cdef class BinomialLikelihood(Likelihood):
         self.collect_nodes(4 if squared else -2, 4 if squared else 2, out)
         for k in range(self.layout.n_layers):
             out[self.layout.alpha + k] = self.sums[k].weight
-            out[self.layout.beta + k] = (
+            out[self.beta[k]] += (
                 self.sums[k].extra if squared else -self.sums[k].weighted_distance
             )
         for f in range(self.layout.n_covariates):

@@ -33,6 +33,7 @@ cdef class Likelihood:
         list buffers
         object cancelled
         const int32_t[::1] slot
+        const int64_t[:] group
         const int64_t[:, ::1] line_places
         char *lines
         char *row_sums

@@ -22,8 +22,8 @@ cdef class NearPairs:
         Py_ssize_t level_start[MAX_LEVELS]
         uint64_t seed
         list buffers
-        const int64_t[::1] layer_start
-        const double[::1] budget, layer_share, effect_share
+        const int64_t[::1] layer_start, beta
+        const double[::1] budget, layer_share, effect_share, apart
         const uint8_t[::1] sparse
         int32_t[::1] order, before, owner_of_unit, opened
         float[::1] boxes, activity, position

@@ -41,6 +41,7 @@ cdef enum:
     TRIAL_EVERY = 16  # updates
     SORTED_EVERY = 64  # updates; in between the boxes only get looser
 
+GROUPS_APART = 30.0  # along the first axis, so that few pairs of two groups are drawn in vain
 cdef double UNIFORM_SHARE = 0.1  # of the draw, for what the rates do not know, such as covariates
 # A box is opened if its nearest point would draw this many partners more than its middle, since
 # opening costs about as much as they do. Or if it would draw more than it has slots.
@@ -89,6 +90,8 @@ cdef class NearPairs:
         self.loops, self.buffers = lsm_select(instruction_level(), True), []
         self.layer_start, self.budget = sample.layer_start, sample.budget
         self.layer_share, self.effect_share, self.sparse = sample.shares
+        self.beta = sample.model.table.index("beta")
+        self.apart = GROUPS_APART * sample.model.dyads.group_of
         self.box_size = (1 + 2 * self.layout.n_components) * TILE
         while self.n_levels == 0 or n_boxes > 1:
             self.level_start[self.n_levels] = size
@@ -113,7 +116,9 @@ cdef class NearPairs:
         if age % SORTED_EVERY == 0:
             with gil:
                 z = np.asarray(<double[:size + 1]> <double *> state)[:size]
-                self.order = spatial_order(z.reshape(n, self.layout.n_components))
+                z = z.reshape(n, self.layout.n_components).copy()
+                z[:, :1] += np.asarray(self.apart)[:, None]
+                self.order = spatial_order(z)
         self._weigh_nodes(state)
         self._enclose(state)
         # A trial draw of a few rows holds the cost to the budget. The real one has its own seed.
@@ -166,7 +171,8 @@ cdef class NearPairs:
                 ]
                 for axis in range(p):
                     if level == 0:
-                        low = high = state[self.order[child] * p + axis]
+                        low = state[self.order[child] * p + axis]
+                        low = high = low + (self.apart[self.order[child]] if axis == 0 else 0)
                         self.position[child * p + axis] = low
                     else:
                         inner = &self.boxes[self.level_start[level - 1] + child * self.box_size]
@@ -262,5 +268,5 @@ cdef class NearPairs:
 
 cdef inline double _fall(NearPairs self, const double *state, Py_ssize_t k) noexcept nogil:
     """Return how fast the force of a layer's zeros falls with the squared distance."""
-    cdef double beta = state[self.layout.beta + k]
+    cdef double beta = state[self.beta[k]]
     return beta if self.sparse[k] and 0 < beta < 1e20 else 0

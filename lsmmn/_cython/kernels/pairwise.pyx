@@ -67,16 +67,17 @@ cdef class LayerSet:
         self.layers = <lsm_pair_layer *> allocate(
             self.buffers, self.n_layers * sizeof(lsm_pair_layer)
         )
-        for k, (sender, receiver) in enumerate(model.effect_rows.T):
+        for k, (sender, receiver, row) in enumerate(zip(*model.effect_rows, model.offset_rows)):
             self.layers[k] = lsm_pair_layer(
                 layers.family[k], bool(layers.directed[k]), p + 1 + sender, p + 1 + receiver,
-                p + 1 + layout.n_effect_rows + k * p if layout.offsets >= 0 else 0,
+                p + 1 + layout.n_effect_rows + row * p if row >= 0 else 0,
                 numbers + k * n_numbers * self.width,
                 numbers + (k * n_numbers + self.n_coefficients) * self.width,
                 sums + k * sums_size, <double *> bound_sums + k * n_bounds,
             )
         self.pairs.n_components, self.pairs.n_covariates = p, layout.n_covariates
-        self.pairs.n_points, self.pairs.has_effects = self.points.shape[0], layout.n_effect_rows > 0
+        self.pairs.n_points = self.points.shape[0]
+        self.pairs.has_effects = layout.n_effect_rows > 0 or layout.shifts >= 0
         self.pairs.layers = self.layers
         self.pairs.points, self.pairs.weights = &self.points[0], &self.weights[0]
         self.pairs.scratch = allocate(

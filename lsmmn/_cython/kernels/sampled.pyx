@@ -69,12 +69,13 @@ cdef class SampledLikelihood(Likelihood):
         self.kinds = np.zeros(n, np.uint8) if dyads.kinds is None else np.uint8(1) + dyads.kinds
 
         cdef Py_ssize_t k, f, n_covariates = self.layout.n_covariates
-        self.buffers.append(model.covariates)
+        covariates = model.kernel_covariates
+        self.buffers.append(covariates)
         self.covariates = <Covariate *> allocate(
             self.buffers, self.layout.n_layers * n_covariates * sizeof(Covariate)
         )
         for k in range(self.layout.n_layers):
-            for f, covariate in enumerate(model.covariates):
+            for f, covariate in enumerate(covariates):
                 self.covariates[k * n_covariates + f] = read_covariate(covariate.for_layer(k), n)
 
         cdef Py_ssize_t n_entries = PANEL_TILES * np.diff(sample.layer_start).max()
@@ -89,7 +90,7 @@ cdef class SampledLikelihood(Likelihood):
 
         cdef lsm_pairs *pairs = &self.layers.pairs
         self.pairs = pairs
-        pairs.covariates_by_entry = any([covariate.by_layer for covariate in model.covariates])
+        pairs.covariates_by_entry = any([covariate.by_layer for covariate in covariates])
         pairs.covariates = allocate(self.buffers, n_entries * n_covariates * 2 * TILE * self.width)
         pairs.row, pairs.column = &self.row[0], &self.column[0]
         pairs.entry_start, pairs.layer = &self.panel_entry_start[0], &self.panel_layer[0]
@@ -104,7 +105,8 @@ cdef class SampledLikelihood(Likelihood):
         return self.sum
 
     cdef int evaluate(self, int kind, const double *state, double *out) except -1 nogil:
-        cdef Py_ssize_t node, line
+        cdef Py_ssize_t node, line, p = self.layout.n_components
+        cdef Py_ssize_t n_shifted = (self.layout.n_effect_rows + 1) * (self.layout.shifts >= 0)
         cdef const int64_t *places = &self.line_places[0, 0]
         cdef float *values
         if self.is_stale:
@@ -116,6 +118,9 @@ cdef class SampledLikelihood(Likelihood):
                 values[self.n_lines + line] = 0
                 if places[2 * line] >= 0:
                     values[line] = state[places[2 * line] + node * places[2 * line + 1]]
+            values[p] = 0
+            for line in range(p, p + n_shifted):
+                values[line] += state[self.layout.shifts + self.group[node]] / 2
         self.layers.load(state)
         self.kind, self.out, self.sum = kind, NULL if kind == VALUE else out, 0
         if kind != VALUE:
@@ -130,6 +135,8 @@ cdef class SampledLikelihood(Likelihood):
             for line in range(self.n_lines):
                 if places[2 * line] >= 0:
                     out[places[2 * line] + node * places[2 * line + 1]] = values[line]
+            for line in range(p, p + n_shifted):
+                out[self.layout.shifts + self.group[node]] += values[line] / 2
         return 0
 
     cdef int _visit_listed(self) except -1 nogil:
@@ -162,7 +169,10 @@ cdef class SampledLikelihood(Likelihood):
                 listed_with[partners[index]] = node
             for index in range(n_drawn):
                 other, drawn[count] = drawn[index].node, drawn[index]
-                count += (listed_with[other] != node) & (kinds[other] & kinds[node] == 0)
+                count += (
+                    (listed_with[other] != node) & (kinds[other] & kinds[node] == 0)
+                    & (self.group[other] == self.group[node])
+                )
             for tile in range((count + TILE - 1) // TILE):
                 self._add_blanks(node, drawn + tile * TILE, count - tile * TILE)
         return 0

@@ -4,7 +4,7 @@ from libc.math cimport exp, sqrt
 from libc.stdint cimport int64_t, uint8_t
 
 from lsmmn._cython.posterior.entries cimport (
-    Entry, entry_log_prior, prior_exponent, prior_mean, prior_variance,
+    Entry, carried, entry_log_prior, prior_exponent, prior_mean, prior_variance,
 )
 from lsmmn._cython.layout cimport require_size
 from lsmmn._cython.mcmc.sampler cimport Move
@@ -140,7 +140,9 @@ cdef class Slide(Move):
             if entry.location >= 0:
                 speed -= direction[entry.location] * (
                     1 if entry.factor < 0 else state[entry.factor]
-                )
+                ) * (1 - carried(entry, state))
+            if entry.previous >= 0:
+                speed -= direction[entry.previous] * carried(entry, state)
             pull = speed / prior_variance(entry, state)
             precision += pull * speed
             linear -= pull * (state[place] - prior_mean(entry, state))

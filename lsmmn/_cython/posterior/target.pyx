@@ -19,7 +19,8 @@ from libc.math cimport INFINITY, exp, expm1, fabs, fmax, log, log1p, sqrt
 from libc.string cimport memcpy
 
 from lsmmn._cython.posterior.entries cimport (
-    entry_log_prior, has_sampled_spread, prior_mean, prior_variance, read_entries,
+    carried, carried_slope, entry_log_prior, has_sampled_spread, prior_centre, prior_mean, prior_sd,
+    prior_variance, read_entries,
 )
 from lsmmn._cython.layout cimport read_layout, require_size
 from lsmmn._cython.kernels.likelihood cimport GRADIENT, VALUE
@@ -95,7 +96,7 @@ cdef class Target:
                 excess = fmax((point[index] - entry.lower) / self.softplus_scale[index], 1e-300)
                 point[index] = excess + log(-expm1(-excess))
             elif _is_scored(entry):
-                mean, sd = prior_mean(entry, state), state[entry.spread]
+                mean, sd = prior_mean(entry, state), prior_sd(entry, state)
                 weight = self.information[index] * sd * sd
                 point[index] = sqrt(1 + weight) / sd * (
                     state[index] - (mean + weight * self.estimate[index]) / (1 + weight)
@@ -110,7 +111,7 @@ cdef class Target:
             index = self.order[step]
             entry, u = self.entries + index, point[index]
             if _is_scored(entry):
-                mean, sd = prior_mean(entry, state), state[entry.spread]
+                mean, sd = prior_mean(entry, state), prior_sd(entry, state)
                 share = self.slope[index] = 1 / sqrt(1 + self.information[index] * sd * sd)
                 self.residual[index] = share * (
                     u + self.information[index] * sd * share * (self.estimate[index] - mean)
@@ -154,7 +155,7 @@ cdef class Target:
         """Update the state, and write the gradient at the point in single precision."""
         cdef Py_ssize_t step, index
         cdef double *gradient = &self.state_gradient[0]
-        cdef double mean, sd, share, gain, by_residual, by_mean
+        cdef double mean, sd, share, gain, by_residual, by_mean, by_log_sd = 0
         cdef const Entry *entry
         self.to_state(point, state)
         self.fast.evaluate(kind, state, gradient)
@@ -168,15 +169,15 @@ cdef class Target:
             entry, share = self.entries + index, self.slope[index]
             mean = prior_mean(entry, state)
             if _is_scored(entry):
-                sd = state[entry.spread]
+                sd = prior_sd(entry, state)
                 gain = self.information[index] * share * share
                 by_residual = gradient[index] * sd - self.residual[index]
                 by_mean = gradient[index] - by_residual * gain * sd
                 out[index] = by_residual * share
-                gradient[entry.spread] += gradient[index] * self.residual[index] + gain * (
+                by_log_sd = sd * (gradient[index] * self.residual[index] + gain * (
                     by_residual * (self.estimate[index] - mean) * (2 * share * share - 1)
                     - sd * (out[index] * point[index] + 1)
-                )
+                ))
             else:
                 by_mean = (state[index] - mean) / prior_variance(entry, state)
                 out[index] = gradient[index] - by_mean
@@ -185,10 +186,18 @@ cdef class Target:
                     out[index] *= self.unit[index]
                 if entry.lower > -INFINITY:
                     out[index] = out[index] * self.softplus_scale[index] * share + 1 - share
-                if has_sampled_spread(entry):
-                    gradient[entry.spread] += (
-                        (by_mean * (state[index] - mean) - 1) / state[entry.spread]
+                by_log_sd = by_mean * (state[index] - mean) - 1
+            if has_sampled_spread(entry):
+                gradient[entry.spread] += by_log_sd / state[entry.spread]
+            if entry.previous >= 0:
+                share = carried(entry, state)
+                gradient[entry.previous] += by_mean * share
+                if entry.persistence >= 0:
+                    gradient[entry.persistence] += carried_slope(entry, state) * (
+                        by_mean * (state[entry.previous] - prior_centre(entry, state))
+                        - by_log_sd * share / (1 - share * share)
                     )
+                by_mean *= 1 - share
             if entry.factor >= 0:
                 gradient[entry.location] += by_mean * state[entry.factor]
                 gradient[entry.factor] += by_mean * state[entry.location]

@@ -11,7 +11,9 @@ likelihood were normal. Independent laws would shrink the spread between the two
 from libc.math cimport log, sqrt, sqrtf
 from libc.stdint cimport int32_t, int64_t
 
-from lsmmn._cython.posterior.entries cimport Entry, prior_mean, prior_variance, read_entries
+from lsmmn._cython.posterior.entries cimport (
+    Entry, carried, carried_slope, fresh, prior_centre, prior_mean, prior_variance, read_entries,
+)
 from lsmmn._cython.layout cimport require_size
 from lsmmn._cython.variates cimport bit_source, bitgen_t, normal, uniform
 
@@ -93,13 +95,15 @@ cdef class MeanField:
         cdef Py_ssize_t first = self.n_local
         cdef double precision = 1 / prior_variance(entry, mean)
         cdef double gap = mean[index] - prior_mean(entry, mean), factor, lag, variance
-        cdef double square = gap * gap + self._sd[index] ** 2
+        cdef double square = gap * gap + self._sd[index] ** 2, kept = carried(entry, mean)
         if index >= first:
             tally[PULL, index - first] -= precision * gap
             tally[PRECISION, index - first] += precision
         if entry.location >= 0:
-            factor, variance = self._factor(entry), self._sd[entry.location] ** 2
+            factor, variance = self._factor(entry) * (1 - kept), self._sd[entry.location] ** 2
             lag = self._following(index) - factor
+            if entry.previous >= 0:
+                lag -= kept * self._following(entry.previous)
             square += lag * lag * variance
             if entry.location >= first:
                 tally[PULL, entry.location - first] += precision * gap * factor
@@ -111,9 +115,25 @@ cdef class MeanField:
                 tally[PRECISION, entry.factor - first] += precision * (
                     mean[entry.location] ** 2 + variance
                 )
+        if entry.previous >= 0:
+            square += (kept * self._sd[entry.previous]) ** 2
+        if entry.previous >= first:
+            tally[PULL, entry.previous - first] += precision * gap * kept
+            tally[PRECISION, entry.previous - first] += precision * kept * kept
         if entry.spread >= 0:
-            tally[SQUARES, entry.spread - first] += square
-        return precision * square
+            tally[SQUARES, entry.spread - first] += square / fresh(entry, mean)
+        if entry.previous < 0 or entry.persistence < 0:
+            return precision * square
+        lag = mean[entry.previous] - prior_centre(entry, mean)
+        variance, factor = self._sd[entry.previous] ** 2, carried_slope(entry, mean)
+        tally[PULL, entry.persistence - first] += factor * (
+            precision * (gap * lag - kept * variance)
+            + kept / fresh(entry, mean) * (1 - precision * square)
+        )
+        tally[PRECISION, entry.persistence - first] += factor * factor * (
+            precision * (lag * lag + variance) + 2 * (kept / fresh(entry, mean)) ** 2
+        )
+        return precision * square + log(fresh(entry, mean))
 
     def tally_coefficients(self, const int64_t[::1] places, double[:, ::1] tally):
         """Add some coefficients to a tally. Return the sum of their squares, in prior variances."""
@@ -140,7 +160,7 @@ cdef class MeanField:
         cdef const Entry *entry
         cdef const double *mean = &self._mean[0]
         cdef float force, sd
-        cdef double gap, pull, slack, bound = 0, by_size = 0, product = 1
+        cdef double gap, pull, slack, kept, bound = 0, by_size = 0, product = 1
         rate *= sqrt(1 - MEMORY ** (age + 1.0)) / (1 - MOMENTUM ** (age + 1.0))
         with nogil:
             for span in range(spans.shape[0] - 1, -1, -1):
@@ -156,18 +176,23 @@ cdef class MeanField:
                         product = 1
 
                     gap = self._sample[index] - prior_mean(entry, mean)
+                    kept = carried(entry, mean)
                     if 0 <= entry.location < self.n_local:
-                        gap -= self._factor(entry) * (
+                        gap -= self._factor(entry) * (1 - kept) * (
                             self._sample[entry.location] - mean[entry.location]
                         )
+                    if entry.previous >= 0:
+                        gap -= kept * (self._sample[entry.previous] - mean[entry.previous])
                     pull = gap / prior_variance(entry, mean)
                     force, self.inherited[index] = self.inherited[index] - pull, 0
                     for shard in range(gradients.shape[0]):
                         force += gradients[shard, index]
                     if 0 <= entry.location < self.n_local:
                         self.inherited[entry.location] += (
-                            self._factor(entry) * pull + self._following(index) * force
+                            self._factor(entry) * (1 - kept) * pull + self._following(index) * force
                         )
+                    if entry.previous >= 0:
+                        self.inherited[entry.previous] += kept * pull
                     # With the entropy's own term, the noise vanishes for a normal posterior.
                     force += self.noise[index] / sd
                     self.shift[index] = rate * _adam(&self.moments[index, 0], force)

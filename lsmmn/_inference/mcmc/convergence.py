@@ -43,9 +43,9 @@ def monitored(model: Model, states: np.ndarray, log_likelihood: np.ndarray) -> n
     layout = model.layout
     drawn = model.table.with_signs_aligned(states[..., layout.coefficients])
     values = [np.moveaxis(drawn, -1, 0)[model.identified]]
-    if layout.n_components:
-        z = layout.positions(states)
-        ends = np.broadcast_arrays(np.arange(layout.n_nodes), slowest_partners(z))
+    for nodes in (x for x in model.dyads.members if layout.n_components and len(x) > 1):
+        z = layout.positions(states)[:, :, nodes]
+        ends = np.broadcast_arrays(np.arange(len(nodes)), slowest_partners(z))
         i, j = np.unique(np.sort(np.reshape(ends, (2, -1)), axis=0), axis=1)
         axes = np.ascontiguousarray(z.transpose(3, 2, 0, 1))
         values.append(sum((axis[i] - axis[j]) ** 2 for axis in axes))

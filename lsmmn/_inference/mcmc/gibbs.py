@@ -101,4 +101,9 @@ def _steps(model: Model, tiles: Tiles, states: np.ndarray) -> tuple[np.ndarray, 
 def gibbs_lacks(model: Model) -> list[str]:
     """Name the parts of a model that the paper's sampler cannot draw."""
     by_layer = any(covariate.by_layer for covariate in model.covariates)
-    return model.settings.beyond_the_paper() + ["a covariate by layer"] * by_layer
+    data = {
+        "a covariate by layer": by_layer,
+        "waves": model.waves is not None,
+        "groups": model.dyads.groups is not None,
+    }
+    return model.settings.beyond_the_paper() + [name for name, has in data.items() if has]

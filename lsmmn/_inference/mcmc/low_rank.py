@@ -63,6 +63,8 @@ def estimate_low_rank(
     rank = int(min(MAX_RANK, COST_SHARE * tiles.cost * PRODUCTS_PER_UNIT / size))
     if n_chains * n_draws < MIN_DRAWS or layout.n_components == 0 or rank == 0:
         return None
+    if tiles.model.dyads.groups is not None:  # its directions turn with one map
+        return None
     kept = slice(None, None, -(-n_chains * n_draws // MAX_DRAWS))
     points, gradients = points[:, kept].copy(), gradients[:, kept].copy()
     z, precision = layout.positions(points), 1 / layout.positions(node_inverse_mass).mean(axis=1)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lsmmn._model.blocks import Series
 from lsmmn._model.model import Model
 
 
@@ -38,14 +39,18 @@ def inherited_information(model: Model, state: np.ndarray, information: np.ndarr
     for block in reversed(table.generations()):
         own = table.slices[block.name]
         entries, weight = table.entries[own], information[own] * variance[own]
-        of_mean = information[own] / (1 + weight)
-        of_spread = (
-            2 * (weight / (1 + weight)) ** 2 / variance[own] * ~entries["conjugate"].astype(bool)
-        )
+        carried = table.carried(state, own) if isinstance(block.prior, Series) else 0.0
+        # A series follows its location as far as the data let it.
+        released = (1 - carried) ** 2
+        of_mean = information[own] * released / (released + weight + 1e-300)
+        known = (weight / (1 + weight)) ** 2
+        squared_spread = np.where(entries["spread"] < 0, 1.0, padded[entries["spread"]] ** 2)
+        of_spread = 2 * known / squared_spread * ~entries["conjugate"].astype(bool)
         for role, passed_on in (
             ("location", of_mean * padded[entries["factor"]] ** 2),
             ("factor", of_mean * padded[entries["location"]] ** 2),
             ("spread", of_spread),
+            ("persistence", known / (1 + np.abs(padded[entries["persistence"]])) ** 4),
         ):
             if len(entries) and entries[role][0] >= 0:
                 information += np.bincount(entries[role], passed_on, table.size)
@@ -115,7 +120,6 @@ def _is_scored(model: Model) -> np.ndarray:
 
 
 def _order(model: Model, free: np.ndarray) -> np.ndarray:
-    table, places = model.table, np.arange(model.layout.conjugate, dtype=np.int32)
-    blocks = (block for block in table.generations() if block.name != "z")
-    order = np.concatenate([places[table.slices[block.name]] for block in blocks])
+    runs = [places for block, places in model.table.sweep() if block.name != "z"]
+    order = np.concatenate(runs, dtype=np.int32, casting="same_kind")
     return order[np.append(np.ones(model.layout.alpha, dtype=bool), free)[order]]

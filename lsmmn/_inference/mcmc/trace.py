@@ -31,8 +31,11 @@ class Trace:
     def __init__(self, model: Model, options: Options, rng: np.random.Generator) -> None:
         self.model, self.thin, n = model, options.thin, model.layout.n_nodes
         self.limit = options.n_draws or self.room(model, options.n_chains)
-        # Each node is paired with its two neighbours in a random ring.
-        self.ring = rng.permutation(n if model.layout.n_components else 0)
+        # Each node is paired with its two neighbours in a random ring of its group.
+        self.partner = np.arange(n)
+        for ring in map(rng.permutation, model.dyads.members if model.layout.n_components else ()):
+            self.partner[ring] = np.roll(ring, 1)
+        self.ring = rng.permutation(np.flatnonzero(self.partner != np.arange(n)))
         self.watched: list[np.ndarray] = []
         self.kept: list[tuple[np.ndarray, ...]] = []
         self.tallies: dict[str, np.ndarray] = {}
@@ -69,7 +72,7 @@ class Trace:
 
     def _distances(self, states: np.ndarray, pairs: slice) -> np.ndarray:
         z = self.model.layout.positions(states)
-        gaps = z[:, :, self.ring[pairs]] - z[:, :, np.roll(self.ring, 1)[pairs]]
+        gaps = z[:, :, self.ring[pairs]] - z[:, :, self.partner[self.ring[pairs]]]
         return np.einsum("cdnp,cdnp->ncd", gaps, gaps)
 
     def judge(self, workers: Workers) -> None:
@@ -110,14 +113,14 @@ class Trace:
 
     def report(self, states: np.ndarray) -> dict[str, Any]:
         states, step = states[:, :: -(-states.shape[1] // 200)], 1_000
-        slow = np.zeros(len(self.ring), bool)
-        for first in range(0, len(slow), step):
+        slow = np.zeros(len(self.partner), bool)
+        for first in range(0, len(self.ring), step):
             pairs = slice(first, first + step)
-            slow[pairs] = rhat_and_ess(self._distances(states, pairs))[0] > BAD_RHAT
+            slow[self.ring[pairs]] = rhat_and_ess(self._distances(states, pairs))[0] > BAD_RHAT
         return {
             "n_iterations": self.n_iterations,
             "thin": self.thin,
             "coefficient_rhat": self.coefficients.max_rhat,
             "coefficient_ess": self.coefficients.min_ess,
-            "unmixed_nodes": sorted(self.ring[slow & np.roll(slow, -1)].tolist()),
+            "unmixed_nodes": sorted(self.partner[slow & slow[self.partner]].tolist()),
         }

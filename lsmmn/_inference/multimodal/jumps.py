@@ -55,7 +55,9 @@ class Jumps:
         """Return the jumps of nodes and of lesser parts at their trial rates, or None."""
         if model.layout.n_components == 0 or tiles.cost > MAX_COST:
             return None
-        groups = [part.tolist() for part in find_parts(summed_graph(model.dyads))[1:]]
+        parts = find_parts(summed_graph(model.dyads))
+        largest = np.unique([model.dyads.group_of[part[0]] for part in parts], return_index=True)[1]
+        groups = [part.tolist() for index, part in enumerate(parts) if index not in largest]
         return cls.of(model, groups).on_trial(TRIAL_SHARE * iteration_cost)
 
     @classmethod

@@ -117,13 +117,11 @@ class Ascent:
 
 def node_spans(model: Model, n_shards: int) -> np.ndarray:
     """Return the spans of ``MeanField`` for each shard's nodes, shaped (shards, spans, 3)."""
-    n, spans = model.layout.n_nodes, [np.empty((n_shards, 0, 3), np.int64)]
-    cuts = np.arange(n_shards + 1) * n // n_shards
-    for block in model.table.generations():
-        if "node" in block.axes and block.size:
-            width = block.axes.get("component", 1)
-            own = model.table.slices[block.name]
-            places = np.arange(own.start, own.stop, n * width) + width * cuts[:, None]
+    spans = [np.empty((n_shards, 0, 3), np.int64)]
+    for block, own in model.table.sweep():
+        if (n := block.axes.get("node", block.axes.get("group"))) and block.size:
+            width, cuts = block.axes.get("component", 1), np.arange(n_shards + 1) * n // n_shards
+            places = own[:: n * width] + width * cuts[:, None]
             grows = np.full(places[1:].shape, "component" in block.axes)
             spans.append(np.stack([places[:-1], places[1:], grows], axis=2))
     return np.concatenate(spans, axis=1)

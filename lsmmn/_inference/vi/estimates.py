@@ -10,9 +10,10 @@ from lsmmn._cython.vi.pair_minibatch import PairShard
 from lsmmn._cython.vi.variational import shuffle
 from lsmmn._inference.workers import Workers
 from lsmmn._kernels.batches import plan_dyad_batches
-from lsmmn._kernels.choice import choose_kernel, pack
-from lsmmn._kernels.cost import count_slots, exact_bytes
+from lsmmn._kernels.choice import Tiles, choose_kernel, pack
+from lsmmn._kernels.cost import count_slots, exact_bytes, pack_or_sample
 from lsmmn._kernels.pair_batches import plan_pair_batches
+from lsmmn._kernels.pair_sample import PairSample
 from lsmmn._model.model import Model
 
 # Up to here an exact gradient takes a few milliseconds, and packing its dyads under a second.
@@ -51,20 +52,27 @@ class Estimate:
         return self.workers.map_here(function, range(self.n_shards))
 
 
-class ExactEstimate(Estimate):
-    """Visits every dyad."""
+class ForceEstimate(Estimate):
+    """The samplers' force, which visits every dyad or a sample of near pairs."""
 
-    def __init__(self, model: Model, workers: Workers, rng: np.random.Generator) -> None:
-        super().__init__(model, 1, workers, rng)
-        self.layout, self.likelihood = model.layout, pack(model).likelihood(single=True)
-        self.state = np.zeros(model.layout.size)
+    def __init__(
+        self, tiles: Tiles | PairSample, workers: Workers, rng: np.random.Generator
+    ) -> None:
+        super().__init__(tiles.model, 1, workers, rng)
+        self.layout, self.likelihood = tiles.model.layout, tiles.likelihood(single=True)
+        self.state, self.is_sampled = np.zeros(self.layout.size), isinstance(tiles, PairSample)
+        self.seed: int | None = None  # of a sample that is still to be drawn
+
+    def resample(self, shard: int) -> None:
+        self.seed = int(self.generators[0].integers(2**63)) if self.is_sampled else None
 
     def evaluate(
         self, nodes: np.ndarray, coefficients: np.ndarray, turn: int = -1
     ) -> tuple[float, np.ndarray]:
         layout = self.layout
         self.state[: layout.alpha], self.state[layout.coefficients] = nodes[:-1], coefficients
-        value, gradient = self.likelihood.gradient(self.state)
+        value, gradient = self.likelihood.gradient(self.state, seed=self.seed)
+        self.seed = None
         self.gradients[0, :-1] = gradient[: layout.alpha]
         return value, gradient[layout.coefficients]
 
@@ -114,4 +122,9 @@ def is_small(model: Model) -> bool:
 
 
 def make_estimate(model: Model, workers: Workers, rng: np.random.Generator) -> Estimate:
-    return (ExactEstimate if is_small(model) else SampledEstimate)(model, workers, rng)
+    """Submatrices are quicker for the largest networks, but know neither waves nor groups."""
+    if is_small(model):
+        return ForceEstimate(pack(model), workers, rng)
+    if model.waves or model.dyads.groups is not None:
+        return ForceEstimate(pack_or_sample(model), workers, rng)
+    return SampledEstimate(model, workers, rng)

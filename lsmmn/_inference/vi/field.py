@@ -18,7 +18,7 @@ class Field(MeanField):
         self.layout, entries = model.layout, model.table.entries
         if self.layout.offsets >= 0:
             entries = entries.copy()
-            parents = np.tile(model.table.index("z").ravel(), self.layout.n_layers)
+            parents = np.tile(model.table.index("z").ravel(), self.layout.n_offset_rows)
             entries["location"][model.table.slices["layer_offset"]] = parents
         super().__init__(self.layout, entries, self.from_state(state), FIRST_SD)
 
@@ -42,5 +42,5 @@ class Field(MeanField):
         if layout.offsets < 0:
             return vector
         result, z = vector.copy(), layout.positions(vector).ravel()
-        result[layout.offsets : layout.effects] += np.tile(sign * z, layout.n_layers)
+        result[layout.offsets : layout.effects] += np.tile(sign * z, layout.n_offset_rows)
         return result

@@ -30,8 +30,11 @@ class Information:
         places = np.column_stack(
             [np.broadcast_to(table.index(s.block)[s.where] - first, layers.shape) for s in slopes]
         )
-        self.by_layer = np.array(["layer" in table[slope.block].axes for slope in slopes])
-        self.own, self.shared = places[:, self.by_layer], places[0, ~self.by_layer]
+        blocks = [table[slope.block] for slope in slopes]
+        self.by_layer = np.array(["layer" in x.axes and x.tied is None for x in blocks])
+        self.own, others = places[:, self.by_layer], places[:, ~self.by_layer]
+        self.shared = np.unique(others[others >= 0])
+        self.takes = (others[..., None] == self.shared).astype(float)  # (layer, slope, shared)
         self.guess = np.zeros(len(model.free))
         self.probed = []
         for block in table:
@@ -44,7 +47,7 @@ class Information:
     def _slopes(self, parameters: Parameters, query: Query) -> Iterator[Slope]:
         for term in self.model.terms:
             for slope in term.slopes(parameters, query):
-                if "node" not in self.model.table[slope.block].axes:
+                if self.model.table.first(slope.block) >= self.model.layout.alpha:
                     yield slope
 
     def measure(self, state: np.ndarray) -> None:
@@ -57,14 +60,21 @@ class Information:
         bounds = np.searchsorted(k, np.arange(1, model.layout.n_layers))
         parts = np.split(features * np.sqrt(weight)[:, None], bounds)
         matrices, own = np.array([part.T @ part for part in parts]), self.by_layer
-        self.blocks, self.border = matrices[:, own][:, :, own], matrices[:, own][:, :, ~own]
-        self.corner = matrices[:, ~own][:, :, ~own].sum(axis=0)
+        self.blocks, self.border = (
+            matrices[:, own][:, :, own],
+            matrices[:, own][:, :, ~own] @ self.takes,
+        )
+        self.corner = np.tensordot(
+            self.takes, matrices[:, ~own][:, :, ~own] @ self.takes, [(0, 1)] * 2
+        )
 
         # How much a unit of each coefficient adds to a typical eta.
         self.leverage = (self.guess > 0) + self.pairs.leverage
         total = np.bincount(k, weight, len(matrices)) + 1e-9
         self.leverage[self.own] = np.sqrt(np.einsum("kaa->ka", self.blocks) / total[:, None])
-        self.leverage[self.shared] = np.sqrt(np.diag(self.corner) / total.sum())
+        self.leverage[self.shared] = np.sqrt(
+            np.diag(self.corner) / (total @ self.takes.sum(axis=1))
+        )
         self.leverage[self.own[:, 0]] = 1.0  # the intercept's, even in a layer without edges
 
     def probe(self, values: np.ndarray, gradient_at: Gradient, rng: np.random.Generator) -> None:

@@ -37,15 +37,23 @@ class PairInformation:
         # By layer: alpha, rho and gamma. The place of one that does not move means nothing.
         self.places = np.maximum(places - layout.alpha, 0)
         self.moves = (places >= 0) & model.free[self.places]
+        # The waves of a relation share a rho and a gamma, and each takes its share of a gradient.
+        self.n_sharing = np.maximum(self._spread(np.ones(3)), 1)
         self.bend = np.zeros((layout.n_layers, 2))
         self.diagonal = np.zeros(self.size)
-        self.leverage = self._spread(np.array([0.0, 1.0, GAMMA_LEVERAGE]))
+        self.leverage = self._step(np.array([0.0, 1.0, GAMMA_LEVERAGE]))
 
     def _gather(self, vector: np.ndarray) -> np.ndarray:
         return vector[self.places] * self.moves
 
     def _spread(self, by_layer: np.ndarray) -> np.ndarray:
         return np.bincount(self.places.ravel(), (by_layer * self.moves).ravel(), self.size)
+
+    def _step(self, by_layer: np.ndarray) -> np.ndarray:
+        return self._spread(by_layer) / self.n_sharing
+
+    def _shares(self, gradient: np.ndarray) -> np.ndarray:
+        return self._gather(gradient / self.n_sharing)
 
     def probe(self, values: np.ndarray, gradient: np.ndarray, gradient_at: Gradient) -> None:
         """Measure the bend and the curvatures, in all layers at once."""
@@ -56,8 +64,8 @@ class PairInformation:
         def curvature(column: int) -> np.ndarray:
             if not self.moves[:, column].any():
                 return np.zeros(self.moves.shape)
-            step = self._spread(steps * np.eye(3)[column])
-            return self._gather(gradient - gradient_at(values + step)) / steps[:, [column]]
+            step = self._step(steps * np.eye(3)[column])
+            return self._shares(gradient - gradient_at(values + step)) / steps[:, [column]]
 
         by_rho, along = curvature(1), np.zeros(len(gamma))
         if self.moves[:, 2].any():
@@ -67,7 +75,7 @@ class PairInformation:
             self.bend = np.clip(np.nan_to_num(self.bend), -SPARSE_BEND, SPARSE_BEND)
             along = self._fall(values, gradient, gradient_at, steps[:, 2]) / steps[:, 2]
         # Rho's curvature is about the expected count of returned ties, and ends at the seen one.
-        of_rho = by_rho[:, 1] + np.maximum(self._gather(gradient)[:, 1], 0)
+        of_rho = by_rho[:, 1] + np.maximum(self._shares(gradient)[:, 1], 0)
         curvatures = np.fmax(np.column_stack([along, of_rho, along]), LEAST_INFORMATION)
         self.diagonal = self._spread(curvatures * [0, 1, 1])
 
@@ -75,17 +83,17 @@ class PairInformation:
         self, values: np.ndarray, gradient: np.ndarray, gradient_at: Gradient, step: np.ndarray
     ) -> np.ndarray:
         """Return how far each gamma's slope falls, after a step along the ridge."""
-        moved = values + self.carry(values, self._spread(np.outer(step, [0, 0, 1])))
+        moved = values + self.carry(values, self._step(np.outer(step, [0, 0, 1])))
         fall = self.along(values, gradient) - self.along(moved, gradient_at(moved))
-        return self._gather(fall)[:, 2]
+        return self._shares(fall)[:, 2]
 
     def along(self, values: np.ndarray, gradient: np.ndarray) -> np.ndarray:
         """Return the gradient, with gamma's taken along the ridge."""
-        lost = 2 * self._gather(values)[:, 2] * np.sum(self.bend * self._gather(gradient)[:, :2], 1)
+        lost = 2 * self._gather(values)[:, 2] * np.sum(self.bend * self._shares(gradient)[:, :2], 1)
         return gradient - self._spread(lost[:, None] * [0, 0, 1])
 
     def carry(self, values: np.ndarray, step: np.ndarray) -> np.ndarray:
         """Return a step from some values, with alpha and rho carried along gamma's ridge."""
         gamma, change = self._gather(values)[:, 2], self._gather(step)[:, 2]
         rise = change * (2 * gamma + change)
-        return step - self._spread(np.pad(self.bend, ((0, 0), (0, 1))) * rise[:, None])
+        return step - self._step(np.pad(self.bend, ((0, 0), (0, 1))) * rise[:, None])

@@ -33,6 +33,8 @@ class Scoring:
         self.is_scale = table.scales()[own]
         self.prior_variance = entries["variance"][own]
 
+        betas = table.index("beta") - layout.alpha
+        self.betas, self.reference = slice(betas.min(), betas.max() + 1), betas[model.reference]
         self.grows = np.zeros(len(self.values), dtype=bool)  # with the map
         self.n_unscaled = 0  # the entries that grow with the map, while their prior does not
         for block in table:
@@ -71,8 +73,7 @@ class Scoring:
         pull, self.diagonal = pull + barrier, np.where(free, diagonal + barrier**2, FIXED)
 
         gradient, diagonal = gradient + pull, self.diagonal.copy()
-        betas = slice(layout.beta - layout.alpha, layout.beta - layout.alpha + layout.n_layers)
-        reference = betas.start + self.model.reference
+        betas, reference = self.betas, self.reference
         if layout.n_components:
             scales = values[self.grows] ** 2 / self.prior_variance[self.grows]
             gradient[reference] += by_size + np.sum(1 - scales) / 2 - (pull * values)[betas].sum()

@@ -68,9 +68,8 @@ def _draw(
     n_draws = n_draws or 2 * (int(np.clip(STORED_NUMBERS // layout.size, *STORED_DRAWS)) // 2)
     ascent.measure()
     field.mean[:] = field.from_state(ascent.state)
-    z = layout.positions(ascent.state)
-    z = z - z.mean(axis=0)
-    axes, spans = principal_axes(z, model.dyads), node_spans(model, 1)[0]
+    z = layout.positions(ascent.state).copy()
+    degree, spans = np.sum(model.dyads.degrees(), axis=(0, 1)), node_spans(model, 1)[0]
     states, log_likelihood = np.tile(ascent.state, (n_draws, 1)), np.empty(n_draws)
     coefficients = ascent.scoring.draw(-(-n_draws // 2), rng)
     states[:, layout.coefficients] = coefficients[:n_draws]
@@ -82,13 +81,16 @@ def _draw(
         nodes = field.nodes()
         log_likelihood[index] = estimate.value(nodes, drawn[layout.coefficients])
         drawn[: layout.alpha] = nodes[:-1]
-        positions = layout.positions(drawn)
-        positions -= positions.mean(axis=0)
-        if layout.n_components:  # each layer's offsets come next, and turn with the map
-            turned = drawn[: layout.effects].reshape(-1, layout.n_components)
-            turned[:] = turned @ axes
+    variance = layout.positions(field.sd).astype(float) ** 2
+    for nodes in model.dyads.members if layout.n_components else ():
+        z[nodes] -= z[nodes].mean(axis=0)
+        axes = principal_axes(z[nodes], degree[nodes])
+        z[nodes], variance[nodes] = z[nodes] @ axes, variance[nodes] @ axes**2
+        # Each layer's offsets come after the positions, and turn with them.
+        for maps in (state[: layout.effects].reshape(-1, *z.shape) for state in states):
+            maps[0, nodes] -= maps[0, nodes].mean(axis=0)
+            maps[:, nodes] = maps[:, nodes] @ axes
     draw_hyperparameters(model, states, rng, 10)
     draws = model.table.name_draws(states[None]) | {"log_likelihood": log_likelihood[None]}
     draws["mode"] = np.zeros((1, n_draws))
-    variance = layout.positions(field.sd).astype(float) ** 2
-    return draws, z @ axes, np.sqrt(variance @ axes**2)
+    return draws, z, np.sqrt(variance)

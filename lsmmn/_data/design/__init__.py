@@ -1,0 +1,1 @@
+"""How the data were collected: in waves, and in groups."""

@@ -1,0 +1,148 @@
+"""The order and the spacing of waves, from their labels."""
+
+from __future__ import annotations
+
+import datetime
+import re
+from collections.abc import Hashable, Iterable, Sequence
+from contextlib import suppress
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lsmmn._data.labels import Labels, index_labels, locate, plain, preview
+from lsmmn._dyads.keys import number_in_turn
+from lsmmn._dyads.waves import Waves
+from lsmmn._utils.warn import warn
+
+# Months and years differ in length. A gap this close to a whole number of usual gaps is that.
+ROUNDING = 0.12
+_NUMBER = re.compile(r"(\d+)")
+_ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ][\d:.]+)?)?")
+
+
+class Calendar(NamedTuple):
+    """All known waves, from the earliest on. A part of the layers keeps the whole calendar."""
+
+    waves: Labels
+    times: tuple[float, ...]  # in units of the usual gap
+    unit: float  # that gap on the labels' own scale, or 0 if they have none
+    is_paired: bool  # whether a layer's name is (relation, wave), and not a wave
+
+    @classmethod
+    def of(cls, layers: Labels, directed: np.ndarray, order: Iterable[Any] | None) -> Calendar:
+        stated = None if order is None else index_labels(order, "order")
+        is_paired = all(isinstance(x, tuple) for x in layers) and layers[0] not in (stated or ())
+        if is_paired and any(len(layer) != 2 for layer in layers):  # type: ignore[arg-type]
+            raise ValueError(
+                "A layer's name must be its wave or (relation, wave), but the layers are "
+                f"{preview(layers)}. Join the other parts into one name for the relation."
+            )
+        waves = tuple(dict.fromkeys(map(cls((), (), 0, is_paired).wave_of, layers)))
+        if stated is not None:
+            locate(waves, stated, "waves that order lists")
+            calendar = cls(tuple(stated), tuple(map(float, range(len(stated)))), 0.0, is_paired)
+        else:
+            calendar = cls(*_spaced(waves), is_paired)
+        ways = set(zip(map(calendar.relation_of, layers), directed.tolist(), strict=True))
+        if mixed := [name for name, is_directed in ways if is_directed and (name, False) in ways]:
+            raise ValueError(
+                f"The relation {preview(mixed)} is directed in some waves and not in others. Read "
+                "the data with directed=True, or with one direction for each relation."
+            )
+        return calendar
+
+    def wave_of(self, layer: Any) -> Hashable:
+        return plain(layer[1]) if self.is_paired else layer
+
+    def relation_of(self, layer: Any) -> Hashable:
+        return plain(layer[0]) if self.is_paired else None
+
+    def layer(self, relation: Hashable, wave: Hashable) -> Hashable:
+        return (relation, wave) if self.is_paired else wave
+
+    def bind(self, layers: Labels) -> Waves:
+        """Return the relations and times of some layers."""
+        times, numbers = dict(zip(self.waves, self.times, strict=True)), {}  # type: ignore[var-annotated]
+        relation = [numbers.setdefault(self.relation_of(x), len(numbers)) for x in layers]
+        return Waves(number_in_turn(relation), np.array([times[self.wave_of(x)] for x in layers]))
+
+    def time_of(self, wave: Hashable) -> float | None:
+        """Return the time of any wave, if its label tells it."""
+        if wave in self.waves:
+            return self.times[self.waves.index(wave)]
+        if not self.unit or (scale := _on_a_scale([self.waves[0], wave])) is None:
+            return None
+        since = (scale[1] - scale[0]) / self.unit
+        whole = round(since)
+        drift = ROUNDING + 0.02 * abs(since) * isinstance(wave, datetime.date | str | np.datetime64)
+        return float(self.times[0] + (whole if abs(since - whole) < min(drift, 0.5) else since))
+
+    def label_at(self, time: float, last: Hashable) -> Hashable:
+        """Name the wave at some time after the ``last`` one."""
+        if time in self.times:
+            return self.waves[self.times.index(time)]
+        steps = time - self.times[self.waves.index(last)]
+        if self.unit and isinstance(last, int | float):
+            later = last + steps * self.unit
+            return int(later) if isinstance(last, int) and later.is_integer() else later
+        return f"{last} + {steps:g}"
+
+    def with_wave(self, wave: Hashable, time: float) -> Calendar:
+        known = dict(zip(self.waves, self.times, strict=True)) | {wave: time}
+        waves = tuple(sorted(known, key=known.__getitem__))
+        return self._replace(waves=waves, times=tuple(known[each] for each in waves))
+
+
+def _spaced(waves: Labels) -> tuple[Labels, tuple[float, ...], float]:
+    """Sort waves, and return them with their times and the unit of those."""
+    scale = _on_a_scale(waves)
+    if scale is None:
+        waves = tuple(sorted(waves, key=_natural))
+        if len(waves) > 1:
+            warn(
+                "The waves are neither numbers nor dates, so they were sorted as text: "
+                f"{preview(waves)}. State their order with with_waves(order=[...])."
+            )
+        return waves, tuple(map(float, range(len(waves)))), 0.0
+    waves, gaps = tuple(waves[at] for at in np.argsort(scale)), np.diff(np.sort(scale))
+    if not np.isfinite(scale).all() or not gaps.all():
+        raise ValueError(
+            f"Among the waves {preview(waves)}, one is missing or two are at the same time. Give "
+            "each wave one label, or state their order with with_waves(order=[...])."
+        )
+    unit = float(np.sort(gaps)[(len(gaps) - 1) // 2]) if len(gaps) else 1.0
+    steps = gaps / unit
+    steps = np.where(
+        (np.abs(steps - steps.round()) < ROUNDING) & (steps > 0.5), steps.round(), steps
+    )
+    return waves, (0.0, *np.cumsum(steps).tolist()), unit
+
+
+def _natural(label: Hashable) -> list[Any]:
+    parts = _NUMBER.split(str(label))
+    return [int(part) if at % 2 else part.casefold() for at, part in enumerate(parts)]
+
+
+def _on_a_scale(waves: Sequence[Any]) -> np.ndarray | None:
+    """Read labels as numbers, as dates, or as one text in which one number changes."""
+    if all(isinstance(wave, Real | str) for wave in waves):
+        with suppress(ValueError):
+            return np.array([float(wave) for wave in waves])
+    if all(hasattr(wave, "ordinal") for wave in waves):  # periods of pandas
+        return np.array([wave.ordinal for wave in waves], dtype=float)
+    if all(
+        isinstance(wave, datetime.date | np.datetime64) or _ISO_DATE.fullmatch(str(wave))
+        for wave in waves
+    ):
+        import pandas as pd
+
+        with suppress(ValueError):
+            return np.array([pd.Timestamp(wave).timestamp() for wave in waves])
+    parts = [_natural(wave) for wave in waves if isinstance(wave, str)]
+    if len(parts) == len(waves) and len(set(map(len, parts))) == 1:
+        changing = [column for column in zip(*parts, strict=True) if len(set(column)) > 1]
+        if len(changing) == 1 and isinstance(changing[0][0], int):
+            return np.array(changing[0], dtype=float)
+    return None

@@ -1,0 +1,80 @@
+"""Groups of nodes that were surveyed apart, and the nodes that did not answer."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from lsmmn._data.labels import Labels, NodeAttributes, plain, preview
+from lsmmn._data.spelling import is_missing
+from lsmmn._dyads import subsets
+from lsmmn._dyads.dyads import Dyads
+from lsmmn._utils.warn import warn
+
+ROLES = ("sends", "receives")
+
+
+def read_groups(
+    name: Hashable, attributes: NodeAttributes, nodes: Labels, earlier: Labels | None
+) -> Labels:
+    """Return each node's group. Groups that cut across ``earlier`` ones are split by them."""
+    if not isinstance(name, Hashable) or name not in attributes:
+        raise ValueError(
+            f"within takes the name of a node attribute, and the nodes have "
+            f"{preview(attributes) or 'none'}. Add one with with_node_attributes."
+        )
+    groups = tuple(plain(attributes[name].get(node)) for node in nodes)
+    if lacking := [
+        node for node, x in zip(nodes, groups, strict=True) if x is None or is_missing(x)
+    ]:
+        raise ValueError(
+            f"The nodes {preview(lacking)} have no {name!r}. Give each node a group, or leave "
+            "them out with select_nodes."
+        )
+    crossed = tuple(zip(earlier or groups, groups, strict=True))
+    return groups if len(set(crossed)) == len(set(groups)) else crossed
+
+
+def number_groups(groups: Sequence[Hashable]) -> np.ndarray:
+    numbers: dict[Hashable, int] = {}
+    return np.array([numbers.setdefault(group, len(numbers)) for group in groups], dtype=np.int64)
+
+
+def within_groups(dyads: Dyads, groups: Labels) -> Dyads:
+    kept = subsets.rebuild(dyads, groups=number_groups(groups))
+    _warn_of_lost_edges(dyads, kept, "join two groups")
+    return kept
+
+
+def without_silent(dyads: Dyads, silent: np.ndarray) -> Dyads:
+    """``silent`` is (K, n)."""
+    kept = subsets.without_senders(dyads, silent)
+    _warn_of_lost_edges(dyads, kept, "come from nodes that are not among the respondents")
+    return kept
+
+
+def with_roles(dyads: Dyads, attributes: NodeAttributes, nodes: Labels) -> Dyads:
+    """Apply the attributes ``sends`` and ``receives``, as they act on the nodes of a graph."""
+    flags = [[attributes.get(role, {}).get(node, True) for node in nodes] for role in ROLES]
+    # Other values, such as counts of messages, are attributes like any other.
+    sends, receives = (
+        np.array([is_missing(x) or bool(x) for x in each])
+        if all(is_missing(x) or (np.isscalar(x) and x in (0, 1)) for x in each)
+        else np.ones(len(nodes), dtype=bool)
+        for each in flags
+    )
+    both, directed = sends & receives, dyads.directed[:, None]
+    kept = subsets.rebuild(
+        dyads,
+        sends=dyads.sends & np.where(directed, sends, both),
+        receives=dyads.receives & np.where(directed, receives, both),
+    )
+    _warn_of_lost_edges(dyads, kept, "contradict a node's sends=False or receives=False")
+    return kept
+
+
+def _warn_of_lost_edges(dyads: Dyads, kept: Dyads, cause: str) -> None:
+    if lost := len(dyads.nonzero()[0]) - len(kept.nonzero()[0]):
+        warn(
+            f"{lost:,} of the {len(dyads.nonzero()[0]):,} edges {cause}, and are now unobserved. "
+            "If that is not meant, check the labels that you gave."
+        )

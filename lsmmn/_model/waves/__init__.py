@@ -1,0 +1,1 @@
+"""What changes when layers are waves: priors in time, memory, and the waves to come."""

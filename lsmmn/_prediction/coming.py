@@ -1,0 +1,190 @@
+"""A fit of waves, carried forward: its coming layers, which observe nothing, and their draws."""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from lsmmn._data import DyadView, Multiplex
+from lsmmn._data.design.calendar import Calendar
+from lsmmn._data.labels import index_labels, locate, preview
+from lsmmn._dyads import subsets
+from lsmmn._dyads.covariates import Covariate, LayeredCovariate
+from lsmmn._model.build import build_model
+from lsmmn._posterior import Fit
+from lsmmn._posterior.posterior import RECORDS
+from lsmmn._prediction.extension import carry_over
+from lsmmn._prediction.probabilities import N_DRAWS
+
+MAX_STEPS = 100
+
+
+def after_steps(fit: Fit, steps: int, covariates: Any) -> tuple[Fit, np.ndarray]:
+    """Return the fit with the wave that is some steps ahead, and where its layers stand."""
+    data, calendar = fit.data, fit.data._calendar
+    if calendar is None or data.waves is None:
+        raise ValueError("The fit has no waves to go on from. Fit data.with_waves().")
+    time = calendar.times[calendar.waves.index(data.waves[-1])] + steps
+    wave = calendar.label_at(time, data.waves[-1])
+    layers = [calendar.layer(relation, wave) for relation in data.relations or ()]
+    return _with_covariates(
+        _extend(fit, calendar.with_wave(wave, time), layers), layers, covariates
+    )
+
+
+def with_layer(fit: Fit, layer: Hashable, covariates: Any = None) -> Fit:
+    """Return the fit, and if the layer is a coming one, with that layer."""
+    if layer is None or not isinstance(layer, Hashable) or not _coming(fit.data, [layer]):
+        if covariates is not None:
+            raise ValueError("covariates are those of a coming wave, so name one or pass steps.")
+        return fit
+    return _with_covariates(with_layers(fit, [layer]), [layer], covariates)[0]
+
+
+def with_rows(fit: Fit, rows: Any) -> Fit:
+    """Return the fit with the coming layers of a view by dyad. Other rows need none."""
+    if not isinstance(rows, DyadView) or not _coming(fit.data, rows.data.layers):
+        return fit
+    data = rows.data[np.unique(rows._outcomes()[0])]
+    layers = _coming(fit.data, data.layers)
+    if not layers:
+        return fit
+    _require_covariates(fit.data, data.covariates)
+    if fit.data.covariates:
+        data = data.select_layers(layers).select_nodes(fit.data.nodes)
+    given = {name: x for name, x in data.covariates.items() if name in fit.data.covariates}
+    return _with_own(with_layers(fit, layers, data._calendar), layers, given)
+
+
+def locate_relation(data: Multiplex, relation: Hashable) -> int:
+    """Return the position of one relation. None will do if there is only one."""
+    relations = data.relations or ()
+    if relation is None and len(relations) > 1:
+        raise ValueError(f"Name a relation; there are {preview(relations)}.")
+    index = index_labels(relations, "relations")
+    return 0 if relation is None else int(locate([relation], index, "fitted relations")[0])
+
+
+def with_input(fit: Fit, data: Multiplex) -> Fit:
+    """Return the fit with the coming layers of some input, which brings their covariates."""
+    if not data._named_layers:
+        return fit
+    if _coming(fit.data, data.layers):
+        _require_covariates(fit.data, data.covariates)
+    return with_layers(fit, data.layers, data._calendar)
+
+
+def with_layers(fit: Fit, layers: Iterable[Hashable], other: Calendar | None = None) -> Fit:
+    """``other`` is the calendar of the data that the layers come from."""
+    data, calendar = fit.data, fit.data._calendar
+    if calendar is None or data.waves is None or not (layers := _coming(data, layers)):
+        return fit
+    last = data.waves[-1]
+    now = calendar.times[calendar.waves.index(last)]
+    for layer in layers:
+        named = not calendar.is_paired or (isinstance(layer, tuple) and len(layer) == 2)
+        if not named or calendar.relation_of(layer) not in (data.relations or ()):
+            raise ValueError(
+                f"The layer {layer!r} is not (relation, wave) for one of the fitted relations, "
+                f"which are {preview(data.relations or ())}. Fit it together with the others."
+            )
+        time = calendar.time_of(wave := calendar.wave_of(layer))
+        if time is None and other and last in other.waves and wave in other.waves:
+            time = now + other.times[other.waves.index(wave)] - other.times[other.waves.index(last)]
+        if time is None:
+            raise ValueError(
+                f"The fit cannot tell when the wave {wave!r} is. List it after the fitted waves, "
+                "in with_waves(order=[...])."
+            )
+        if time < now:
+            raise ValueError(
+                f"The fit has seen the wave {last!r}, which comes after {wave!r}, so the future "
+                "would leak into that prediction. Split data.by_wave() with TimeSeriesSplit."
+            )
+        calendar = calendar.with_wave(wave, time)
+    return _extend(fit, calendar, layers)
+
+
+def _coming(data: Multiplex, layers: Iterable[Hashable]) -> list[Hashable]:
+    return [x for x in layers if x not in data._layer_index] if data._calendar else []
+
+
+def _extend(fit: Fit, calendar: Calendar, wanted: list[Hashable]) -> Fit:
+    """With memory, each relation also gets a layer at every step before those that are wanted."""
+    (data, posterior), waves = fit, fit.posterior.model.waves
+    assert waves is not None and data.waves is not None
+    now, latest = waves.time.max(), dict(zip(data.relations or (), waves.chains, strict=True))
+    layers = dict.fromkeys(wanted)
+    for layer in wanted:
+        ahead = calendar.times[calendar.waves.index(calendar.wave_of(layer))] - now
+        if ahead > MAX_STEPS:
+            raise ValueError(
+                f"That wave is {ahead:,.0f} steps ahead, above the limit of {MAX_STEPS}. Ask for a "
+                "nearer one."
+            )
+        for step in range(1, math.ceil(ahead - 0.5) * posterior.model.settings.memory):
+            wave = calendar.label_at(now + step, data.waves[-1])
+            calendar = calendar.with_wave(wave, now + step)
+            layers[calendar.layer(calendar.relation_of(layer), wave)] = None
+    source = np.r_[: len(data), [latest[calendar.relation_of(x)][-1] for x in layers]]
+    dyads = subsets.take_layers(data._dyads, source)
+    data = data._replace(
+        dyads=subsets.among(
+            dyads, np.ones(dyads.n_nodes, bool), np.arange(len(source)) < len(data)
+        ),
+        layers=(*data.layers, *layers),
+        covariates={name: x.take_layers(source) for name, x in data.covariates.items()},
+        calendar=calendar,
+    )
+    old = posterior.model
+    settings = old.settings.as_arguments()
+    settings["families"] = [old.families[k].name for k in source]
+    model = build_model(data._dyads, list(data.covariates.values()), waves=data._waves, **settings)
+    model = replace(model, terms=tuple(x for x in model.terms if type(x) in map(type, old.terms)))
+    states, unknown = carry_over(posterior, model, N_DRAWS)
+    model.table.draw_from_prior(states, unknown, np.random.default_rng(0))
+    draws = model.table.name_draws(states[None])
+    draws |= {name: posterior.pooled(name, len(states))[None] for name in RECORDS}
+    return Fit(data, replace(posterior, model=model, draws=draws, sample_stats={}))
+
+
+def _require_covariates(fitted: Multiplex, given: Iterable[str]) -> None:
+    if names := [name for name, x in fitted.covariates.items() if x.by_layer and name not in given]:
+        raise ValueError(
+            f"The covariate {preview(names)} differs by layer, so the fit cannot know it in a "
+            "coming wave. Pass its values there, as in covariates={name: matrix}."
+        )
+
+
+def _with_covariates(fit: Fit, layers: list[Hashable], covariates: Any) -> tuple[Fit, np.ndarray]:
+    """Read the covariates of one wave's layers. Return the fit with them, and where those stand."""
+    data, calendar = fit.data, fit.data._calendar
+    assert calendar is not None
+    blank = data.select_layers(layers).select_covariates([])
+    blank = blank._replace(layers=map(calendar.relation_of, layers), calendar=None)
+    given = blank.with_covariates(covariates).covariates
+    _require_covariates(data, given)
+    if unknown := [name for name in given if name not in data.covariates]:
+        raise ValueError(
+            f"The fit has no covariate {preview(unknown)}; it has "
+            f"{preview(data.covariates) or 'none'}. Pass a dict with the fitted names, or refit."
+        )
+    return _with_own(fit, layers, given), locate(layers, data._layer_index, "layers")
+
+
+def _with_own(fit: Fit, layers: list[Hashable], given: Mapping[str, Covariate]) -> Fit:
+    """Give some layers their own values of some covariates."""
+    (data, posterior), own = fit, {layer: k for k, layer in enumerate(layers)}
+    merged = dict(data.covariates) | {
+        name: LayeredCovariate(
+            tuple(
+                x.for_layer(own[layer]) if layer in own else data.covariates[name].for_layer(k)
+                for k, layer in enumerate(data.layers)
+            )
+        )
+        for name, x in given.items()
+    }
+    model = replace(posterior.model, covariates=tuple(merged.values()))
+    return Fit(data._replace(covariates=merged), replace(posterior, model=model))

@@ -1,0 +1,144 @@
+"""The scikit-learn clusterer."""
+
+from numbers import Integral, Real
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from lsmmn._utils.random import make_generator
+from lsmmn._validation.constraints import Interval, StrOptions, check_parameters
+from lsmmn.cluster._mixture import Mixture
+from lsmmn.cluster._modularity import affinities, exactly, leiden
+
+# Where the resolution is searched, a wide kernel sees whole groups. Where it is not, that would
+# join small ones.
+SCALE_IF_GIVEN, SCALE_IF_NOT = 0.5, 0.7
+SAMPLED_NODES, NODES_PER_CLUSTER = 5_000, 20
+
+
+class Communities(ClusterMixin, BaseEstimator):
+    """Find communities among latent positions, of any sizes and with or without their number.
+
+    Nodes are joined with the weight ``exp(-scale * distance**2)``, which is the model's own
+    affinity without the node effects. The Leiden algorithm maximises the modularity of that graph.
+    Normal clouds of one shape then settle the borders, and assign any new nodes.
+
+    A fit puts a node without edges exactly at the origin. Such nodes have no say in the
+    communities, and are assigned like new ones. So are the nodes beyond a random 5,000, or 20 for
+    each of ``n_clusters`` if that is more.
+
+    Parameters
+    ----------
+    n_clusters : int, default=None
+        The number of communities. By default, as many as modularity finds. That is seldom one, so
+        ask :func:`consensus_clusters` with ``"auto"`` whether there are groups at all.
+    resolution : float, default=1.0
+        Higher gives more communities. It is not used with ``n_clusters``.
+    scale : float or "auto", default="auto"
+        "auto" is 0.5 with ``n_clusters`` and 0.7 without. It suits the positions as the model gives
+        them, so put no scaler before this step.
+    n_neighbors : int, default=100
+        Each node is joined to so many neighbours. As many random nodes stand for all the others.
+    random_state : int, Generator or RandomState, default=None
+        The seed.
+
+    Attributes
+    ----------
+    labels_ : ndarray of shape (n_nodes,)
+        Each node's community, numbered from the largest.
+    n_clusters_ : int
+        The number of communities.
+
+    Examples
+    --------
+    >>> from lsmmn.cluster import Communities
+    >>> positions = [[-2, 0], [-2, 1], [-3, 0], [2, 0], [2, 1]]
+    >>> found = Communities(random_state=0).fit(positions)
+    >>> found.labels_, found.predict([[3, 3]])
+    (array([0, 0, 0, 1, 1]), array([1]))
+    """
+
+    _parameter_constraints: ClassVar[dict[str, Any]] = {
+        "n_clusters": [Interval(Integral, 1, None, closed="left"), None],
+        "resolution": [Interval(Real, 0, 1e12, closed="right")],
+        "scale": [StrOptions({"auto"}), Interval(Real, 0, 1e100, closed="right")],
+        "n_neighbors": [Interval(Integral, 1, None, closed="left")],
+        "random_state": ["random_state", np.random.Generator],
+    }
+
+    def __init__(
+        self,
+        n_clusters: int | None = None,
+        *,
+        resolution: float = 1.0,
+        scale: float | str = "auto",
+        n_neighbors: int = 100,
+        random_state: Any = None,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.resolution = resolution
+        self.scale = scale
+        self.n_neighbors = n_neighbors
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Find the communities.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_nodes, n_components)
+            The positions.
+        y : ignored
+            Present for pipelines.
+
+        Returns
+        -------
+        self
+        """
+        check_parameters(self)
+        z, count = validate_data(self, X, dtype=np.float64), self.n_clusters
+        if count and count > len(z):
+            raise ValueError(f"n_clusters={count} is too many for n_samples={len(z)}. Lower it.")
+        if np.abs(z).max() > 1e100:
+            raise ValueError("X is too large to be positions. Rescale it.")
+        rng = make_generator(self.random_state)
+        rows = voters(z, count or 1, rng)
+        scale = SCALE_IF_GIVEN if count else SCALE_IF_NOT
+        scale = scale if isinstance(self.scale, str) else self.scale
+        graph = affinities(z[rows], scale, self.n_neighbors, rng)
+        found = exactly(graph, count, rng) if count else leiden(graph, self.resolution, rng)
+        mixture = Mixture.around(z[rows], found)
+        labels = mixture.predict(z)
+        if count and len(np.unique(labels)) < count:  # more communities than the map can part
+            labels[rows] = found
+        sizes = np.bincount(labels)
+        order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+        self._mixture = Mixture(mixture.slopes[:, order], mixture.intercepts[order])
+        self.labels_ = np.argsort(np.argsort(-sizes, kind="stable"))[labels]
+        self.n_clusters_ = len(order)
+        return self
+
+    def predict(self, X: Any) -> np.ndarray:
+        """Return the likeliest community of each position.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_nodes, n_components)
+            Such as new nodes, from :meth:`lsmmn.LatentSpaceMultiplex.transform`.
+
+        Returns
+        -------
+        ndarray of shape (n_nodes,)
+        """
+        check_is_fitted(self)
+        return self._mixture.predict(validate_data(self, X, dtype=np.float64, reset=False))
+
+
+def voters(z: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Return the rows that have a say in at least ``count`` communities."""
+    rows = np.flatnonzero(z.any(axis=1))
+    rows = rows if len(rows) >= count else np.arange(len(z))
+    size = max(SAMPLED_NODES, NODES_PER_CLUSTER * count)
+    return rows if len(rows) <= size else np.sort(rng.choice(rows, size, replace=False))
