@@ -1,20 +1,16 @@
 """Labels of nodes and layers: cleaning them, finding them and naming them in messages."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from itertools import islice
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from lsmmn._data.spelling import are_whole_numbers, as_text
 from lsmmn._utils.warn import warn
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Labels = tuple[Hashable, ...]
 Index = Mapping[Hashable, int]
@@ -40,8 +36,6 @@ def distinct_names(labels: Sequence[Hashable]) -> list[str]:
 
 def label_index(labels: Labels, name: str) -> pd.Index:
     """Return a flat pandas index, even if the labels are tuples."""
-    import pandas as pd
-
     return pd.Index(list(labels), name=name, tupleize_cols=False)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from lsmmn._data.ingest import frames
 from lsmmn._data.ingest.columns import COLUMN_NAMES, find_columns, simplify
@@ -34,8 +35,6 @@ def read_pairs(pairs: Any, index: Index) -> Pairs:
 
 
 def _read_table(table: Any, index: Index) -> Pairs:
-    import pandas as pd
-
     if isinstance(table, Mapping) and not all(isinstance(key, str) for key in table):
         return read_pairs(list(table), index)  # a dict by pair, such as a graph's edges
     frame = pd.DataFrame(table) if isinstance(table, Mapping) else frames.to_pandas(table)

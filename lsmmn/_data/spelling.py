@@ -14,17 +14,11 @@ SPREADSHEET_ERRORS = frozenset(
 WRITTEN_FOR_MISSING = frozenset(
     ["nan", "NaN", "<NA>", "NaT", "None", "NULL", "null", "N/A", "n/a", "\\N"]
 )
-BLANK_VALUES = WRITTEN_FOR_MISSING | {"NA", ""}  # where a number is due, these are no names
 MISSING_MARKS = WRITTEN_FOR_MISSING | {"NA", "na", "none", ".", "-", "?", " "}
 # What questionnaires write for "nobody" where an id is asked for.
 NOBODY_CODES = frozenset([-1, -9, -99, -999, "-1", "-9", "-99", "-999"])
 # These mean the same, but are common ids too.
 NOBODY_IDS = frozenset(form(code) for code in (0, 99, 999, 9999, 99999) for form in (int, str))
-_SCALES = (
-    dict.fromkeys(["true", "t", "yes", "y"], 1.0) | dict.fromkeys(["false", "f", "no", "n"], 0.0),
-    dict.fromkeys(["x", "\u2713", "\u2714"], 1.0),
-    {"+": 1.0, "-": -1.0, "positive": 1.0, "negative": -1.0, "neutral": 0.0},
-)
 _CODE = re.compile("[A-Z]{2,3}")
 EXACT_IN_FLOAT = 2**53  # whole numbers above this are rounded
 _WHOLE = re.compile(r"(-?(?:0|[1-9][0-9]{0,30}))(?:\.0+)?")
@@ -67,20 +61,6 @@ def are_whole_numbers(labels: Iterable[Hashable]) -> bool:
 def are_codes(labels: Iterable[Hashable]) -> bool:
     """Tell whether all labels are two or three capitals, among which "NA" is one more."""
     return all(_CODE.fullmatch(str(label)) for label in labels)
-
-
-def read_answers(labels: Iterable[Hashable]) -> list[float] | None:
-    """Return numbers for yes and no, for ticks, or for signs; None if there is anything else."""
-    words = []
-    for label in labels:
-        word = "" if label in BLANK_VALUES else str(label).strip().lower()
-        if word and not any(word in scale for scale in _SCALES):
-            return None
-        words.append(word)
-    used = {*words} - {""}
-    # Scales do not mix, as an x beside a y is a name. A dash alone may be a blank.
-    scale = next((scale for scale in _SCALES if used <= scale.keys() and used != {"-"}), None)
-    return None if scale is None else [scale.get(word, np.nan) for word in words]
 
 
 def respell_numbers(labels: Sequence[Hashable]) -> list[Hashable]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from lsmmn._data import Multiplex
 from lsmmn._data.ingest.columns import COLUMN_NAMES, simplify
@@ -93,8 +94,6 @@ def read_comune(
     ValueError
         If a line is malformed or has an unlisted id. The message names the line.
     """
-    import pandas as pd
-
     if absent not in ("isolated", "missing"):
         raise ValueError(f"absent must be 'isolated' or 'missing', not {absent!r}.")
     Dialect(decimal=decimal).check()

@@ -8,19 +8,21 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from lsmmn._data import Multiplex
 from lsmmn._data.ingest.columns import find_columns, simplify
 from lsmmn._data.ingest.joining import join_records
 from lsmmn._data.ingest.records import Record
 from lsmmn._data.ingest.tables import table_record
+from lsmmn._data.ingest.values import parse_number, parse_value
 from lsmmn._data.labels import preview
 from lsmmn._data.spelling import SPREADSHEET_ERRORS
 from lsmmn._utils.warn import warn
 from lsmmn.io._lost_rows import warn_of_lost_rows
 from lsmmn.io._table import Choices, Table, columns_of, is_position, open_table
 from lsmmn.io._text.grid import Grid
-from lsmmn.io._text.numbers import Notation, parse_number, parse_value
+from lsmmn.io._text.numbers import Notation
 from lsmmn.io._text.opening import Dialect, Sources, files_by_layer, naming
 from lsmmn.io._text.rows import COMMENT_SIGNS, HEAD_ROWS, TOTALS
 from lsmmn.io._text.workbook import refuse_errors
@@ -214,8 +216,6 @@ def _as_test(rule: Any) -> Callable[[str], bool]:
 
 def _as_frame(table: Table, where: Mapping[Any, Any], notation: Notation) -> Any:
     """Return every column that could matter, with numbers as weights and text as labels."""
-    import pandas as pd
-
     grid, names = table.grid, table.heading.names
     found = find_columns(names, **table.choices)
     roles = {name: role for role, choice in found.items() for name in columns_of(choice)}

@@ -9,11 +9,11 @@ from itertools import islice
 from typing import NamedTuple
 
 from lsmmn._data.ingest.records import Column, Record
+from lsmmn._data.ingest.values import parse_number
 from lsmmn._data.spelling import as_text
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
 from lsmmn.io._text.numbered import parse_count
-from lsmmn.io._text.numbers import parse_number
 from lsmmn.io._text.rows import Row, lines_of
 
 COLUMNS = ["source", "target", "weight", "time"]

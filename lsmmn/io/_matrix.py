@@ -7,6 +7,8 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any
 
+import pandas as pd
+
 from lsmmn._data import Multiplex
 from lsmmn._data.ingest.arrays import arrays_record
 from lsmmn._utils.warn import warn
@@ -198,8 +200,6 @@ def _keep_kinds_apart(layers: dict[Hashable, Matrix]) -> dict[Hashable, Matrix]:
 
 
 def _as_frame(matrix: Matrix) -> Any:
-    import pandas as pd
-
     if matrix.rows is None and matrix.columns is None:
         return matrix.values
     rows, columns = (names and pd.Index(names, tupleize_cols=False) for names in matrix[1:])

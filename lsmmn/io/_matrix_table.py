@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from lsmmn._data.ingest.columns import NODE_NAMES, simplify
+from lsmmn._data.ingest.values import parse_value
 from lsmmn._data.labels import preview
 from lsmmn._data.spelling import respell_numbers
 from lsmmn._utils.warn import warn
 from lsmmn.io._text.grid import Grid, grid_of_rows, grid_of_text
 from lsmmn.io._text.numbered import WHOLE_NUMBER
-from lsmmn.io._text.numbers import Notation, parse_value
+from lsmmn.io._text.numbers import Notation
 from lsmmn.io._text.rows import HEAD_ROWS, TOTALS, WHITESPACE, Row, split_rows
 from lsmmn.io._text.workbook import refuse_errors
 

@@ -8,15 +8,17 @@ from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from lsmmn._data import Multiplex
 from lsmmn._data.ingest.records import Column
 from lsmmn._data.ingest.tables import table_record
+from lsmmn._data.ingest.values import parse_number, parse_value
 from lsmmn._data.labels import preview
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
 from lsmmn.io._text.formats import MPX
-from lsmmn.io._text.numbers import Notation, parse_number, parse_value, parse_values
+from lsmmn.io._text.numbers import Notation, parse_values
 from lsmmn.io._text.opening import Dialect, names_both_ends, open_text, refuse_other_shape
 from lsmmn.io._text.rows import Row, split_rows
 from lsmmn.io._text.unpack import Source
@@ -131,8 +133,6 @@ def read_mpx(
 
 
 def _read_edges(rows: list[Row], multilayer: bool) -> Any:
-    import pandas as pd
-
     names = ["source", "source_layer", "target", "target_layer"]
     if not multilayer:
         cells = (_leading_cells(row, "actor,actor,layer") for row in rows)

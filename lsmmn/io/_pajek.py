@@ -6,12 +6,13 @@ from collections.abc import Hashable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from lsmmn._data import Multiplex
+from lsmmn._data.ingest.values import parse_value
 from lsmmn._data.labels import preview
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
 from lsmmn.io._text.formats import PAJEK
 from lsmmn.io._text.numbered import Ties, name_nodes, parse_count, parse_position
-from lsmmn.io._text.numbers import parse_attribute, parse_value
+from lsmmn.io._text.numbers import parse_attribute
 from lsmmn.io._text.opening import open_text, refuse_other_shape
 from lsmmn.io._text.rows import Row, split_words
 from lsmmn.io._text.unpack import Source

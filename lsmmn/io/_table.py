@@ -8,10 +8,10 @@ from numbers import Integral
 from typing import Any, NamedTuple
 
 from lsmmn._data.ingest.columns import COLUMN_NAMES, NODE_NAMES, find_columns, simplify
+from lsmmn._data.ingest.values import parse_number
 from lsmmn.io import _konect, _networkx
 from lsmmn.io._text.formats import COMUNE, EDGE_TABLE, KONECT, MPX, NETWORKX, identify
 from lsmmn.io._text.grid import Grid, grid_of_rows, grid_of_text
-from lsmmn.io._text.numbers import parse_number
 from lsmmn.io._text.opening import Dialect, names_both_ends, refuse_other_shape, text_or_sheets
 from lsmmn.io._text.rows import COMMENT_SIGNS, HEAD_ROWS, Row, likely_delimiters, split_rows
 from lsmmn.io._text.unpack import Source, read_content

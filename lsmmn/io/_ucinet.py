@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator, Mapping
 
 from lsmmn._data import Multiplex
+from lsmmn._data.ingest.values import parse_value
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
 from lsmmn.io._dl_header import Header, split_file
 from lsmmn.io._text.formats import UCINET
 from lsmmn.io._text.numbered import Ties, name_nodes, parse_position
-from lsmmn.io._text.numbers import parse_value
 from lsmmn.io._text.opening import open_text, refuse_other_shape
 from lsmmn.io._text.rows import Row
 from lsmmn.io._text.unpack import Source

@@ -3,16 +3,7 @@
 import networkx as nx
 import pandas as pd
 import pytest
-from inputs import (
-    CYCLE,
-    chain,
-    edges,
-    from_graphs,
-    from_table,
-    table,
-    warned,
-    warns,
-)
+from inputs import CYCLE, chain, edges, from_graphs, from_table, table, warned, warns
 
 from lsmmn._data import as_multiplex
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from lsmmn._data.ingest.columns import COLUMN_NAMES, OCCASION_NAMES, VALUE_NAMES, simplify
 from lsmmn._data.ingest.records import Column, Record
+from lsmmn._data.ingest.values import read_answers
 from lsmmn._data.labels import preview
-from lsmmn._data.spelling import MISSING_MARKS, read_answers
+from lsmmn._data.spelling import MISSING_MARKS
 from lsmmn._utils.warn import warn
 
 _ROW_NAMES = {"", "id", "index", "key", "label", "edgeid", "unnamed0", "indexlevel0"} | {

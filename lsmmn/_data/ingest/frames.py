@@ -6,7 +6,9 @@ from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
 from itertools import combinations
 from typing import Any
 
+import narwhals.stable.v1 as nw
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from lsmmn._data.ingest.columns import COLUMN_NAMES, NODE_NAMES, simplify
@@ -17,19 +19,14 @@ from lsmmn._utils.warn import warn
 _R_PREFIX = re.compile(r"^[xv](?=\d)")
 
 
-def _is_instance(value: Any, module: str, name: str) -> bool:
-    """Test for a library's class, without importing the library."""
-    return isinstance(value, getattr(sys.modules.get(module), name, ()))
-
-
 def is_frame(value: Any) -> bool:
     """Tell whether a value is a pandas DataFrame."""
-    return _is_instance(value, "pandas", "DataFrame")
+    return isinstance(value, pd.DataFrame)
 
 
 def is_data_array(value: Any) -> bool:
-    """Tell whether a value is an xarray DataArray."""
-    return _is_instance(value, "xarray", "DataArray")
+    """Tell whether a value is an xarray DataArray, without importing xarray."""
+    return isinstance(value, getattr(sys.modules.get("xarray"), "DataArray", ()))
 
 
 def is_by_name(value: Any) -> bool:
@@ -44,7 +41,7 @@ def is_table(value: Any) -> bool:
 
 def _is_by_dyad(value: Any) -> bool:
     """Tell whether a value is a Series indexed by source and target, as groupby makes them."""
-    return _is_instance(value, "pandas", "Series") and has_both_ends(value.index.names)
+    return isinstance(value, pd.Series) and has_both_ends(value.index.names)
 
 
 def has_both_ends(names: Iterable[Hashable]) -> bool:
@@ -65,9 +62,6 @@ def to_pandas(value: Any) -> Any:
         return value
     if _is_by_dyad(value):
         return value.to_frame("weight")
-    import narwhals.stable.v1 as nw
-    import pandas as pd
-
     if isinstance(nw.from_native(value, pass_through=True), nw.LazyFrame):
         raise TypeError("The table is lazy. Compute it first, as with .collect().")
     table = nw.from_native(value, pass_through=True, eager_only=True)
@@ -88,8 +82,6 @@ def _cells(column: Any) -> Any:
 
 def _from_data_array(array: Any) -> Any:
     """Return a matrix as a frame, or a stack as a dict or list of them."""
-    import pandas as pd
-
     if array.ndim == 3:
         across = _layer_dimension(array)
         layers = [_from_data_array(array.isel({across: k})) for k in range(array.sizes[across])]

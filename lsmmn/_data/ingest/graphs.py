@@ -16,8 +16,9 @@ from lsmmn._data.ingest.columns import (
     simplify,
 )
 from lsmmn._data.ingest.frames import is_table
-from lsmmn._data.ingest.matrices import as_numbers, as_values
+from lsmmn._data.ingest.matrices import as_numbers
 from lsmmn._data.ingest.records import Column, Record
+from lsmmn._data.ingest.values import as_values
 from lsmmn._data.labels import Index, Labels, NodeAttributes, index_labels, locate, preview
 from lsmmn._data.spelling import are_whole_numbers, is_missing
 from lsmmn._dyads.dyads import Dyads

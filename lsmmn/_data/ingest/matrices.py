@@ -15,9 +15,7 @@ from lsmmn._data.ingest.frames import (
     refuse_edge_index,
     to_pandas,
 )
-from lsmmn._data.ingest.records import Column
 from lsmmn._data.labels import Index, index_labels, label_index, match_labels, preview
-from lsmmn._data.spelling import BLANK_VALUES, read_answers
 from lsmmn._utils.limits import require_dense
 
 
@@ -65,20 +63,6 @@ def as_numbers(values: Any, what: str) -> np.ndarray:
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{what} must hold real numbers, not values of type {array.dtype}.")
     return array
-
-
-def as_values(cells: Any, what: str) -> np.ndarray:
-    """Return a list or Series of edge values as floats. Text holds numbers, or yes and no."""
-    try:
-        return as_numbers(cells, what).astype(float)
-    except TypeError:
-        if not any(isinstance(cell, str) for cell in cells):
-            raise
-    column = Column.of(cells, what)
-    if (numbers := read_answers(column.labels)) is None:
-        filled = [np.nan if label in BLANK_VALUES else label for label in column.labels]
-        numbers = as_numbers(np.array(filled, dtype=object), what).tolist()
-    return np.append(numbers, np.nan)[column.codes]
 
 
 def as_matrix(matrix: Any, what: str, *, square: bool = True) -> Any:

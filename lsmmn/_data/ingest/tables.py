@@ -7,6 +7,7 @@ from os import PathLike
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from lsmmn._data.checks.unused import names_rows, warn_of_turned_rows
@@ -14,10 +15,10 @@ from lsmmn._data.ingest import frames
 from lsmmn._data.ingest.columns import COLUMN_NAMES, find_columns, simplify
 from lsmmn._data.ingest.graphs import is_graph
 from lsmmn._data.ingest.joining import join_records
-from lsmmn._data.ingest.matrices import as_values
 from lsmmn._data.ingest.records import Column, Record
+from lsmmn._data.ingest.values import as_values, read_answers
 from lsmmn._data.labels import preview
-from lsmmn._data.spelling import as_text, read_answers
+from lsmmn._data.spelling import as_text
 from lsmmn._utils.warn import warn
 
 _DIRECTED = {"directed": True, "undirected": False, "mutual": False}
@@ -168,8 +169,6 @@ def _as_list(found: Any) -> list[Hashable]:
 
 
 def _as_frame(table: Any, n_named: int) -> Any:
-    import pandas as pd
-
     if frames.is_table(table):
         return frames.to_pandas(table)
     if isinstance(table, str | bytes | PathLike):

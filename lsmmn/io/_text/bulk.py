@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator
 
 import numpy as np
+import pandas as pd
 
 from lsmmn.io._text.rows import WHITESPACE
 
@@ -26,8 +27,6 @@ def parse_in_bulk(
     The C parser forgives stray quotes and does not count lines, so the result is None unless each
     line is one well-formed row.
     """
-    import pandas as pd
-
     if not delimiter.isascii():
         return None
     blocks = []
@@ -50,8 +49,6 @@ def parse_in_bulk(
 
 def _parse_block(block: str, delimiter: str, width: int) -> list[np.ndarray] | None:
     """Return each line's number of cells, and then each column, as bytes or as strings."""
-    import pandas as pd
-
     if delimiter == WHITESPACE and '"' not in block:
         block = _single_spaces(block)
     elif delimiter == WHITESPACE and re.search(r"[\t\xa0]|  |^ ", block, re.MULTILINE):
@@ -91,8 +88,6 @@ def _parse_block(block: str, delimiter: str, width: int) -> list[np.ndarray] | N
 
 def _number_cells(parts: tuple[np.ndarray, ...]) -> tuple[np.ndarray, list[str]]:
     """Return the place of each of a column's cells among its distinct texts, and those."""
-    import pandas as pd
-
     if all(part.dtype != object for part in parts):
         n_words = -(-max(part.itemsize for part in parts) // _WORD_BYTES)
         cells = np.concatenate(parts, dtype=f"S{_WORD_BYTES * n_words}")

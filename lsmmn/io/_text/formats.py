@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple, NoReturn
 
-from lsmmn.io._text.numbers import parse_value
+from lsmmn._data.ingest.values import parse_value
 from lsmmn.io._text.rows import Row
 
 # A signature stands near the top, at most below a title or a licence.

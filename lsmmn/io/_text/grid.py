@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from lsmmn.io._text.bulk import parse_in_bulk
 from lsmmn.io._text.numbers import Notation, parse_values
@@ -37,8 +38,6 @@ class Grid(NamedTuple):
 
     def distinct(self, columns: int | slice | list[int]) -> tuple[np.ndarray, list[str]]:
         """Return the texts of some columns by first appearance, and each cell's place in them."""
-        import pandas as pd
-
         cells = self.codes[:, columns]
         if cells.size < len(self.texts):
             places, used = pd.factorize(cells.ravel())
@@ -54,8 +53,6 @@ class Grid(NamedTuple):
 
     def categories(self, column: int) -> Any:
         """Return a column as a pandas Categorical, whose labels need no hashing again."""
-        import pandas as pd
-
         places, texts = self.distinct(column)
         return pd.Categorical.from_codes(places, pd.Index(texts, dtype=object))
 

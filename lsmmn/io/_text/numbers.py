@@ -1,24 +1,16 @@
-"""Read numbers as people in any country write them."""
+"""Read a file's numbers together, since one cell may tell which mark is the decimal one."""
 
-import math
 import re
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsmmn._data.spelling import read_answers
+from lsmmn._data.ingest.values import is_blank, parse_number, parse_value, read_answers
 from lsmmn._utils.warn import warn
 from lsmmn.io._text.rows import Row
 
-_MISSING = {"", "na", "n/a", "#n/a", "<na>", "nan", "null", "none", "\\n"}
-_TRUTH = {"true": 1.0, "false": 0.0}
-_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?|[+-]?inf", re.ASCII)
-_DIGIT_GROUPS = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3})")
-_GROUPED = re.compile(r"[+-]?\d{1,3}([.,])(\d{2,3}\1)*\d{3}((?!\1)[.,]\d+)?")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
-# The minus sign, and the full-width forms that East Asian keyboards type.
-_ASCII = {0x2212: "-"} | {ord(sign) + 0xFEE0: sign for sign in "0123456789.,+-"}
 _OTHER_MARK = {".": ",", ",": "."}
 
 
@@ -29,35 +21,6 @@ class Notation(NamedTuple):
     decimal: str | None = None
     delimiter: str | None = None
     in_sheet: bool = False  # where true numbers were turned into text, with points
-
-
-def is_missing(cell: str) -> bool:
-    return cell.lower() in _MISSING
-
-
-def parse_number(cell: str) -> float | None:
-    """Return a cell's number, NaN if it is marked as missing, or None if it is text.
-
-    A lone comma or point is taken for the decimal mark.
-    """
-    text = _DIGIT_GROUPS.sub("", cell.lower().translate(_ASCII))
-    if text in _MISSING:
-        return math.nan
-    marks = re.findall(r"[.,]", text)
-    if len(marks) > 1:
-        if not _GROUPED.fullmatch(text):
-            return None
-        text = text.replace(marks[0], "")
-    text = text.replace(",", ".")
-    return float(text) if _NUMBER.fullmatch(text) else None
-
-
-def parse_value(cell: str) -> float | None:
-    """Read a cell as ``parse_number`` does, and also TRUE, FALSE and a percentage."""
-    if cell.endswith("%"):
-        number = parse_number(cell[:-1].rstrip())
-        return number and number / 100
-    return _TRUTH.get(cell.lower(), parse_number(cell))
 
 
 def parse_values(cells: list[str], row_of: Callable[[int], Row], notation: Notation) -> np.ndarray:
@@ -154,7 +117,7 @@ def _decimal_mark(cell: str) -> str:
 def parse_attribute(cells: list[str]) -> list[Any]:
     """Return a column as numbers if every cell is one, else as typed. ``007`` is not a number."""
     numbers = [None if re.match(r"0\d", cell) else parse_number(cell) for cell in cells]
-    if None in numbers or all(map(is_missing, cells)):
+    if None in numbers or all(map(is_blank, cells)):
         return list(cells)
     if all(re.fullmatch(r"[+-]?\d{1,18}", cell) for cell in cells):
         return [int(cell) for cell in cells]
