@@ -1,22 +1,17 @@
 """Chosen dyads, as a list of pairs or as a table."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lsmmn._data.ingest import frames
-from lsmmn._data.ingest.columns import COLUMN_NAMES, find_columns, simplify
+from lsmmn._data.ingest.columns import find_columns
 from lsmmn._data.labels import Index, locate, require_collection
 
-
-class Pairs(NamedTuple):
-    """The positions of sources and targets, and each one's layer if a table names it."""
-
-    sources: np.ndarray
-    targets: np.ndarray
-    layers: list[Hashable] | None
+# The positions of sources and targets, and each one's layer if a table names it.
+Pairs = tuple[np.ndarray, np.ndarray, list[Hashable] | None]
 
 
 def read_pairs(pairs: Any, index: Index) -> Pairs:
@@ -31,33 +26,22 @@ def read_pairs(pairs: Any, index: Index) -> Pairs:
         if isinstance(row, str) or not hasattr(row, "__len__") or len(row) != 2:
             raise ValueError(f"pairs must be a list of (source, target), but holds {row!r}.")
     ends = locate((node for row in rows for node in row), index, "nodes")
-    return Pairs(ends[::2], ends[1::2], None)
+    return ends[::2], ends[1::2], None
 
 
 def _read_table(table: Any, index: Index) -> Pairs:
     if isinstance(table, Mapping) and not all(isinstance(key, str) for key in table):
         return read_pairs(list(table), index)  # a dict by pair, such as a graph's edges
     frame = pd.DataFrame(table) if isinstance(table, Mapping) else frames.to_pandas(table)
-    ends: dict[str, Any] = {}
-    if frame.shape[1] == 2:  # whatever they are called, but a known name keeps its role
-        first, second = frame.columns
-        turned = (
-            simplify(first) in COLUMN_NAMES["target"] or simplify(second) in COLUMN_NAMES["source"]
-        )
-        if not frames.names_both_ends(frame):
-            ends = dict(
-                zip(("source", "target"), frame.columns[:: -1 if turned else 1], strict=True)
-            )
-    frame = frames.with_index_as_columns(frame)
+    if frame.shape[1] != 2 or frames.names_both_ends(frame):  # else the two are the ends
+        frame = frames.with_index_as_columns(frame)
     try:
-        found = find_columns(frame.columns, weight=False, **ends)
+        found = find_columns(frame.columns, weight=False)
     except ValueError as error:
         cause = str(error).rpartition(". ")[0]
         raise ValueError(f"{cause}. Call the columns of pairs 'source' and 'target'.") from None
     sources, targets = (locate(frame[found[end]], index, "nodes") for end in ("source", "target"))
-    return Pairs(
-        sources, targets, None if found["layer"] is None else frame[found["layer"]].tolist()
-    )
+    return sources, targets, None if found["layer"] is None else frame[found["layer"]].tolist()
 
 
 def locate_pairs(

@@ -2,16 +2,13 @@
 
 import re
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import replace
-from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lsmmn._data import Multiplex
-from lsmmn._data.ingest.columns import find_columns, simplify
+from lsmmn._data.ingest.columns import TOTAL_NAMES, simplify
 from lsmmn._data.ingest.joining import join_records
 from lsmmn._data.ingest.records import Record
 from lsmmn._data.ingest.tables import table_record
@@ -20,11 +17,11 @@ from lsmmn._data.labels import preview
 from lsmmn._data.spelling import SPREADSHEET_ERRORS
 from lsmmn._utils.warn import warn
 from lsmmn.io._lost_rows import warn_of_lost_rows
-from lsmmn.io._table import Choices, Table, columns_of, is_position, open_table
+from lsmmn.io._table import Choices, Table, is_position, open_table
 from lsmmn.io._text.grid import Grid
 from lsmmn.io._text.numbers import Notation
 from lsmmn.io._text.opening import Dialect, Sources, files_by_layer, naming
-from lsmmn.io._text.rows import COMMENT_SIGNS, HEAD_ROWS, TOTALS
+from lsmmn.io._text.rows import COMMENT_SIGNS
 from lsmmn.io._text.workbook import refuse_errors
 
 _Columns = str | int | Sequence[str | int] | None
@@ -138,12 +135,7 @@ def read_edgelist(
     for key, file in files.items():
         with naming(f"the file of {key!r}"):
             records[key] = read(file, None if directed is None else True, True)
-    record = join_records(records, named=isinstance(path, Mapping) or _need_names(records))
-    if directed is not None:
-        record = replace(record, directed=directed)
-    if isinstance(record.bipartite, list):  # each of KONECT's files lists only its own nodes
-        kinds = [one.bipartite for one in records.values() if isinstance(one.bipartite, list)]
-        record = replace(record, bipartite=list(dict.fromkeys(chain(*kinds))))
+    record = join_records(records, isinstance(path, Mapping) or _need_names(records), directed)
     return Multiplex._from_record(record, nodes=nodes, signed=signed)
 
 
@@ -217,16 +209,14 @@ def _as_test(rule: Any) -> Callable[[str], bool]:
 def _as_frame(table: Table, where: Mapping[Any, Any], notation: Notation) -> Any:
     """Return every column that could matter, with numbers as weights and text as labels."""
     grid, names = table.grid, table.heading.names
-    found = find_columns(names, **table.choices)
-    roles = {name: role for role, choice in found.items() for name in columns_of(choice)}
+    roles = {at: role for role, places in table.positions().items() for at in places}
     settled = {table.heading.position(column) for column in where}
-    used = [at for at, name in enumerate(names) if name in roles]
-    refuse_errors(grid, used, allowed=SPREADSHEET_ERRORS)
+    refuse_errors(grid, list(roles), allowed=SPREADSHEET_ERRORS)
     columns: dict[Hashable, Any] = {}
     for at, name in enumerate(names):
-        role = roles.get(name)
+        role = roles.get(at)
         if role == "weight":
-            if not isinstance(found["target"], list):
+            if not isinstance(table.choices["target"], list):
                 grid.refuse(grid.widths <= at, "the weight is missing. Fill it in, or write NA.")
             refuse_errors(grid, [at], allowed=["#N/A"])
             columns[name] = grid.values(at, notation)
@@ -234,7 +224,7 @@ def _as_frame(table: Table, where: Mapping[Any, Any], notation: Notation) -> Any
             columns[name] = grid.categories(at)
             _check_labels(grid, at, role, columns[name].categories.tolist())
         elif grid.codes[:, at].any() and (at not in settled or simplify(name) == "type"):
-            columns[name] = _as_measurements(grid.categories(at))
+            columns[name] = grid.categories(at)
     return pd.DataFrame(columns, copy=False)
 
 
@@ -250,7 +240,7 @@ def _check_labels(grid: Grid, at: int, role: str, labels: list[str]) -> None:
             "id in scientific notation, as spreadsheets and R write long ones. That can merge or "
             "split nodes; save the ids as text."
         )
-    if role == "source" and len(labels) > 2 and simplify(labels[-1]) in TOTALS:
+    if role == "source" and len(labels) > 2 and simplify(labels[-1]) in TOTAL_NAMES:
         (*above, last) = np.flatnonzero(grid.test(at, labels[-1].__eq__))
         if not above and last == len(grid.lines) - 1:
             warn(
@@ -266,13 +256,3 @@ def _check_labels(grid: Grid, at: int, role: str, labels: list[str]) -> None:
                 f"On line {row.line}, {row.cells[0]!r} was read as a label among numbers. If the "
                 "line is a comment, put a space after its sign."
             )
-
-
-def _as_measurements(column: Any) -> Any:
-    """Give a column with decimals its numbers, so that it is not mistaken for layers."""
-    texts = column.categories
-    if any("." in text or "," in text for text in texts[:HEAD_ROWS]):
-        with suppress(ValueError):
-            numbers = [float(text.replace(",", ".") or "nan") for text in texts.tolist()]
-            return np.array(numbers)[column.codes]
-    return column

@@ -1,8 +1,7 @@
 """Warnings of lines that may be edges but were not read as such, and the other way round."""
 
-from lsmmn._data.ingest.columns import find_columns
 from lsmmn._utils.warn import warn
-from lsmmn.io._table import Table, columns_of
+from lsmmn.io._table import Table
 from lsmmn.io._text.rows import Row
 
 # Among fewer edges, the first may count the others by chance.
@@ -11,9 +10,8 @@ _TELLING_COUNT = 4
 
 def warn_of_lost_rows(table: Table) -> None:
     """Warn of edges above the header or inside a cell, and of counts that were read as an edge."""
-    names = table.heading.names
-    found = find_columns(names, **table.choices)
-    ends = [names.index(columns_of(found[role])[0]) for role in ("source", "target")]
+    names, places = table.heading.names, table.positions()
+    ends = [places["source"][0], places["target"][0]]
     if table.heading.header is None:
         _warn_of_counts(table, ends)
     hidden = _rows_in_cells(table, ends)

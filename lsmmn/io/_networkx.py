@@ -5,12 +5,12 @@ import re
 import warnings
 from functools import lru_cache
 
-from lsmmn._data.ingest.columns import COLUMN_NAMES, simplify
+from lsmmn._data.ingest.columns import USUAL_NAMES, simplify
 from lsmmn.io._text.rows import Row, lines_of
 
 MAX_ATTRIBUTE_CHARACTERS = 10_000  # Python's parser is not safe on much longer text
 
-_END_NAMES = COLUMN_NAMES["source"] | COLUMN_NAMES["target"]
+_END_NAMES = USUAL_NAMES["source"] | USUAL_NAMES["target"]
 _NODE = re.compile(r"\([^()]*\)|\S+")
 
 

@@ -7,7 +7,8 @@ from itertools import dropwhile, islice
 from numbers import Integral
 from typing import Any, NamedTuple
 
-from lsmmn._data.ingest.columns import COLUMN_NAMES, NODE_NAMES, find_columns, simplify
+from lsmmn._data.ingest import columns
+from lsmmn._data.ingest.columns import COLUMN_NAMES, NODE_NAMES, columns_of, role_of, simplify
 from lsmmn._data.ingest.values import parse_number
 from lsmmn.io import _konect, _networkx
 from lsmmn.io._text.formats import COMUNE, EDGE_TABLE, KONECT, MPX, NETWORKX, identify
@@ -49,32 +50,30 @@ class Heading(NamedTuple):
                 )
             return int(column)
         names = self.header or []
-        matches = [at for at, name in enumerate(names) if name == column] or [
-            at for at, name in enumerate(names) if simplify(name) == simplify(column)
-        ]
+        matches = columns.columns_called(names, column)
         if len(matches) != 1:
             raise ValueError(
                 f"{column!r} names {len(matches)} of the columns {names[:20]}. "
                 "Give the name of exactly one, or its position from 0."
             )
-        return matches[0]
+        return names.index(matches[0])
 
     def name_choices(self, choices: Choices) -> dict[str, Any]:
         """Return the choices in terms of ``names``."""
         names, named = self.names, dict(choices)
         for role, choice in choices.items():
-            if columns := [names[self.position(column)] for column in columns_of(choice)]:
-                named[role] = columns if isinstance(choice, list) else columns[0]
+            if own := [names[self.position(column)] for column in columns_of(choice)]:
+                named[role] = own if isinstance(choice, list) else own[0]
         given = [column for choice in named.values() for column in columns_of(choice)]
         if len(set(given)) < len(given):
             raise ValueError(f"One column is given two roles: {named}. Give each role its own.")
         for role in (role for role, choice in choices.items() if choice is None):
             for name, at in zip(self.header or [], names, strict=False):
-                if at != name and at not in given and simplify(name) in COLUMN_NAMES[role]:
+                if at != name and at not in given and simplify(name) in columns.USUAL_NAMES[role]:
                     self.position(name)  # refuses a name that two columns have
-        found = find_columns(names, **named)
+        found = columns.find_columns(names, **named)
         # A table in memory may have any two columns, but a file's first row could be an edge.
-        if named["target"] is None and simplify(found["target"]) not in COLUMN_NAMES["target"]:
+        if named["target"] is None and role_of(found["target"]) != "target":
             raise ValueError(f"Found no target among the columns {names}. Name it with target=.")
         return named
 
@@ -88,16 +87,15 @@ class Table(NamedTuple):
     delimiter: str | None = None  # None in a workbook
     preamble: _konect.Preamble | None = None
 
+    def positions(self) -> dict[str, list[int]]:
+        """Return the columns of each role, whether it was given or found."""
+        names = self.heading.names
+        found = columns.find_columns(names, **self.choices)
+        return {role: list(map(names.index, columns_of(own))) for role, own in found.items()}
+
 
 def is_position(column: Any) -> bool:
     return isinstance(column, Integral) and not isinstance(column, bool)
-
-
-def columns_of(choice: Any) -> list[Any]:
-    """Return the columns that a choice gives, which may be none."""
-    if choice is None or choice is False:
-        return []
-    return choice if isinstance(choice, list) else [choice]
 
 
 def open_table(path: Source, choices: Choices, dialect: Dialect) -> Table:
@@ -190,7 +188,7 @@ def _find_heading(
     if header is False and not _by_position(choices):
         raise ValueError("With header=False, give source and target as positions from 0.")
     if top is None and not _by_position(choices):
-        raise _explain_missing_header(body[0], choices)
+        raise _explain_missing_ends(body, choices)
     if top is None and (header or (header is None and _starts_with_header(body, choices))):
         top = body[0]
 
@@ -208,8 +206,8 @@ def _find_heading(
     return heading, heading.name_choices(choices)
 
 
-def _has_numbers(row: Row, columns: list[int]) -> bool:
-    return all(re.fullmatch(r"-?\d+(\.0+)?", row.cell(at)) for at in columns)
+def _has_numbers(row: Row, places: list[int]) -> bool:
+    return all(re.fullmatch(r"-?\d+(\.0+)?", row.cell(at)) for at in places)
 
 
 def _below_titles(head: list[Row]) -> list[Row]:
@@ -228,7 +226,7 @@ def _below_titles(head: list[Row]) -> list[Row]:
 
 def _by_position(choices: Choices) -> bool:
     ends = [columns_of(choices[role]) for role in _ENDS]
-    return all(columns and all(map(is_position, columns)) for columns in ends)
+    return all(own and all(map(is_position, own)) for own in ends)
 
 
 def _find_header(head: list[Row], choices: Choices) -> Row | None:
@@ -257,15 +255,21 @@ def _find_header(head: list[Row], choices: Choices) -> Row | None:
     return [matches[0], *(row for row in matches if row.line <= first_full.line)][-1]
 
 
-def _explain_missing_header(row: Row, choices: Choices) -> ValueError:
-    cause = ""
+def _explain_missing_ends(body: list[Row], choices: Choices) -> ValueError:
+    """A first row of words that no other row repeats is a header, if the rest looks like edges."""
+    (first, *others), cause = body, ""
     try:
-        Heading(row.cells, len(row.cells), row.line).name_choices(choices)
+        Heading(first.cells, len(first.cells), first.line).name_choices(choices)
     except ValueError as error:
         cause = f" {error}"
-    return row.error(
-        f"found no header here or below.{cause} If there is none, give positions, such as "
-        "source=0, target=1, and layer=2 or weight=2."
+    below = {name: {row.cell(at) for row in others} for at, name in enumerate(first.cells) if name}
+    cells, ends = set().union(*below.values()), columns.suggest_ends(below)
+    are_words = cells.isdisjoint(below) and all(parse_number(name) is None for name in below)
+    is_header = are_words and (ends or any(map(parse_number, cells - {""})))
+    problem = "this header lacks a known name." if is_header else "found no header here or below."
+    return first.error(
+        f"{problem}{cause}{ends * are_words} If the file starts with an edge, give positions, such "
+        "as source=0, target=1, and layer=2 or weight=2."
     )
 
 
@@ -275,9 +279,9 @@ def _starts_with_header(body: list[Row], choices: Choices) -> bool:
     if any(isinstance(one, str) for choice in choices.values() for one in columns_of(choice)):
         return True
     for roles in (_ENDS, ["layer"]):
-        columns = [at for role in roles for at in columns_of(choices[role])]
-        below = {row.cell(at) for row in others if row.cells != first.cells for at in columns}
-        if any(first.cell(at) in below for at in columns):
+        places = [at for role in roles for at in columns_of(choices[role])]
+        below = {row.cell(at) for row in others if row.cells != first.cells for at in places}
+        if any(first.cell(at) in below for at in places):
             return False
     for at in columns_of(choices["weight"]):
         if [parse_number(row.cell(at)) is not None for row in body[:2]] == [False, True]:

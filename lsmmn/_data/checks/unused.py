@@ -1,15 +1,14 @@
 """Nothing goes unused in silence: warnings of columns and rows that could change the network."""
 
-from collections.abc import Hashable
-from typing import Any
+import re
+from collections.abc import Collection, Hashable
 
 import numpy as np
 
-from lsmmn._data.ingest.columns import COLUMN_NAMES, OCCASION_NAMES, VALUE_NAMES, simplify
+from lsmmn._data.ingest.columns import SORT_NAMES, SPLITTING_NAMES, VALUE_NAMES, simplify
 from lsmmn._data.ingest.records import Column, Record
-from lsmmn._data.ingest.values import read_answers
+from lsmmn._data.ingest.values import read_numbers
 from lsmmn._data.labels import preview
-from lsmmn._data.spelling import MISSING_MARKS
 from lsmmn._utils.warn import warn
 
 _ROW_NAMES = {"", "id", "index", "key", "label", "edgeid", "unnamed0", "indexlevel0"} | {
@@ -17,41 +16,137 @@ _ROW_NAMES = {"", "id", "index", "key", "label", "edgeid", "unnamed0", "indexlev
 }
 # In a table of more rows than this, a column that never repeats is no list of layers.
 _FEW_ROWS = 20
+_CLOCK = re.compile(r"(?<!\d)(?<!\d:)(?!00:00)\d\d?:\d\d")  # a time of day, other than midnight
 # Words for a tie that runs towards its row's first node. Some need a column of directions.
 _INWARD = {"incoming", "inbound", "<-", "<--"}
 _INWARD_DIRECTIONS = _INWARD | {"in", "inward", "received", "reverse", "backward", "import", "<"}
 
 
 def warn_of_unused_columns(record: Record, keys: np.ndarray) -> None:
-    """Warn where an overlooked column would merge layers, or turn zeros into edges."""
-    columns = {name: one for name, one in record.unused.items() if not names_rows(name, one)}
-    warn_of_unused_values(record)
-    if "layer" in record.settled:
-        return
-    varying = {name: column for name, column in columns.items() if _could_be_layers(column)}
-    if varying and record.layer is None:
-        amounts = [name for name in varying if simplify(name) in VALUE_NAMES]
-        hint = f" For values pass weight={amounts[0]!r}." if amounts else ""
-        warn(
-            f"All edges were read as one layer. If one of {preview(varying)} holds the layer, "
-            f"name it with layer=. Otherwise pass layer=False.{hint * (record.values is None)}"
+    """Warn where an overlooked column would merge layers, lose values or turn zeros into edges."""
+    layer, names = record.layer, [] if "layer" in record.settled else list(record.unused)
+    varying = [name for name in names if _could_be_layers(record, name)]
+    if layer is not None and (twins := [x for x in names if _is_twin(layer, record.unused[x])]):
+        message = (
+            f"The column {twins[0]!r} names layers too, but every row was read as an edge within "
+            "one layer. If it is the layer of the other end, drop the rows where the two differ, "
+            f"or keep them apart with layer={[*record.layer_names, twins[0]]!r}."
         )
-    elif varying:
-        order = np.argsort(keys, kind="stable")
-        repeats = np.flatnonzero(np.diff(keys[order]) == 0)
-        if merged := [
-            name
-            for name, column in varying.items()
-            if (column.codes[order[repeats]] != column.codes[order[repeats + 1]]).any()
-            or (
-                simplify(name) in OCCASION_NAMES | COLUMN_NAMES["layer"] and _splits(record, column)
-            )
-        ]:
-            warn(
-                f"Edges that differ in {preview(merged)} were merged into one layer. To keep them "
-                f"apart, name it with layer=, which takes a list, as in layer=['layer', "
-                f"{merged[0]!r}]. To merge them, drop {merged[0]!r} first."
-            )
+    elif layer is not None and (merged := _merged_in_layers(record, layer, varying, keys)):
+        message = (
+            f"Edges that differ in {preview(merged)} were merged into one layer. To keep them "
+            f"apart, pass layer={[*record.layer_names, merged[0]]!r}. To merge them, drop "
+            f"{merged[0]!r} first."
+        )
+    elif layer is None and varying:
+        message = (
+            f"All edges were read as one layer. If one of {preview(varying)} holds the layer, "
+            f"name it, as in layer={varying[0]!r}. Otherwise pass layer=False."
+        )
+    else:
+        return warn_of_unused_values(record)
+    warn_of_unused_values(record, named_elsewhere=varying)
+    warn(message)
+
+
+def _merged_in_layers(
+    record: Record, layer: Column, names: list[Hashable], keys: np.ndarray
+) -> list[Hashable]:
+    """Return the columns that differ among a dyad's rows or, if called like waves, a layer's."""
+
+    def differs_within(groups: np.ndarray, codes: np.ndarray) -> bool:
+        order = np.argsort(groups, kind="stable")
+        return bool(np.diff(codes[order])[np.diff(groups[order]) == 0].any())
+
+    groups = {name: layer.codes if simplify(name) in SPLITTING_NAMES else keys for name in names}
+    return [name for name in names if differs_within(groups[name], record.unused[name].codes)]
+
+
+def _is_twin(layer: Column, column: Column) -> bool:
+    """Tell whether a column names layers, and in some rows another one than the row's own."""
+    if set(layer.labels).isdisjoint(column.labels):
+        return False
+    own, other = np.split(Column.join([layer, column]).codes, 2)
+    agree = (own == other) | (other < 0)
+    # Any small numbers may be the layers' by chance.
+    is_telling = len(layer.labels) > 1 and len(agree) > _FEW_ROWS and (own == other).mean() > 0.8
+    return not agree.all() and bool(is_telling or read_numbers(column.labels) is None)
+
+
+def _n_distinct(column: Column) -> int:
+    return int(np.count_nonzero(np.bincount(column.codes + 1)[1:]))
+
+
+def names_rows(name: Hashable, column: Column) -> bool:
+    """Tell whether a column only holds each row's id."""
+    return simplify(name) in _ROW_NAMES and _n_distinct(column) == (column.codes >= 0).sum()
+
+
+def _could_be_layers(record: Record, name: Hashable) -> bool:
+    """Tell whether a column holds a few names or codes, rather than measurements or instants."""
+    column = record.unused[name]
+    n_distinct = _n_distinct(column)
+    if not 1 < n_distinct <= max(_FEW_ROWS, len(record) // 2):
+        return False
+    if simplify(name) in SPLITTING_NAMES | SORT_NAMES:
+        return True
+    is_reused = len(record) >= 4 * n_distinct
+    if (numbers := read_numbers(column.labels)) is None:
+        return is_reused or not any(_CLOCK.search(str(x)) for x in column.labels[:_FEW_ROWS])
+    numbers = numbers[np.isfinite(numbers)]
+    if simplify(name) in VALUE_NAMES or len(numbers) == 0 or (numbers % 1).any():
+        return False
+    is_counted = bool(np.ptp(numbers) < 2 * n_distinct)
+    if record.layer is not None and "weight" in record.settled:  # the caller expects amounts
+        return is_counted and n_distinct <= _FEW_ROWS
+    return is_counted or is_reused
+
+
+def warn_of_unused_values(record: Record, named_elsewhere: Collection[Hashable] = ()) -> None:
+    """Warn where rows without values have a column that looks like them."""
+    if record.values is not None or "weight" in record.settled:
+        return
+    numeric = {
+        name: np.append(numbers, np.nan)[column.codes]
+        for name, column in record.unused.items()
+        if (numbers := read_numbers(column.labels)) is not None
+    }
+    if names := [name for name, cells in numeric.items() if _has_non_edges(name, cells)]:
+        several = f", or weight={names[:6]!r} for a layer of each" * (len(names) > 1)
+        warn(
+            f"Each listed pair became an edge, though {names[0]!r} has zeros, blanks or negative "
+            f"values. If they mean no edge, pass weight={names[0]!r}{several}; negative values "
+            "need signed=True too. Otherwise pass weight=False."
+        )
+        return
+    names = [x for x, cells in numeric.items() if x not in named_elsewhere and _is_amount(x, cells)]
+    # Several columns of numbers, with no telling name, are rather properties of the nodes.
+    names = [name for name in names if simplify(name) in VALUE_NAMES or len(names) == 1]
+    if names and record.repeats_add:  # a graph's weights count only on request
+        warn(
+            f"Each row counted as 1, and the numbers in {names[0]!r} were not read. If they are "
+            f"the values, pass weight={names[0]!r}. Otherwise pass weight=False."
+        )
+
+
+def _has_non_edges(name: Hashable, cells: np.ndarray) -> bool:
+    """Tell whether a column, if it were the weight, would say that some rows are no edges."""
+    known = cells[~np.isnan(cells)]
+    is_ticked = 0 < len(known) < len(cells) and (known == 1).all()
+    # Other negative numbers may be longitudes, or differences in age.
+    is_signed = simplify(name) in VALUE_NAMES or np.isin(known, (-1, 1)).all()
+    return bool((known == 0).any() or is_ticked or (is_signed and (known < 0).any()))
+
+
+def _is_amount(name: Hashable, cells: np.ndarray) -> bool:
+    """Tell whether numbers could be values: they are no ones, years, timestamps or row numbers."""
+    known = cells[np.isfinite(cells)]
+    if simplify(name) in VALUE_NAMES or (known == 1).all():
+        return bool((known != 1).any())
+    low, high = known.min(), known.max()
+    is_time = simplify(name) in {*SPLITTING_NAMES, "time", "timestamp"} or low > 1e7
+    is_regular = len(known) > 1 and (low == high or (np.diff(known) == 1).all())
+    return bool(low > 0 and not (is_time or is_regular or 1900 < low <= high < 2100))
 
 
 def warn_of_turned_rows(record: Record) -> None:
@@ -68,69 +163,3 @@ def warn_of_turned_rows(record: Record) -> None:
                 "and drop the column. To confirm the reading, pass directed=True."
             )
             return
-
-
-def _n_distinct(column: Column) -> int:
-    return int(np.count_nonzero(np.bincount(column.codes + 1)[1:]))
-
-
-def names_rows(name: Hashable, column: Column) -> bool:
-    """Tell whether a column only holds each row's id."""
-    return simplify(name) in _ROW_NAMES and _n_distinct(column) == (column.codes >= 0).sum()
-
-
-def _could_be_layers(column: Column) -> bool:
-    n_rows, n_distinct = len(column.codes), _n_distinct(column)
-    measured = any(isinstance(label, float) and label % 1 for label in column.labels[:_FEW_ROWS])
-    return not measured and 1 < n_distinct <= max(_FEW_ROWS, n_rows // 2)
-
-
-def _splits(record: Record, column: Column) -> bool:
-    """Tell whether a column has two labels within one layer."""
-    assert record.layer is not None
-    one_label = np.zeros(len(record.layer.labels), dtype=column.codes.dtype)
-    one_label[record.layer.codes] = column.codes
-    return bool((one_label[record.layer.codes] != column.codes).any())
-
-
-def _as_number(label: Any) -> float:
-    if isinstance(label, str):
-        if label in MISSING_MARKS or not label:
-            return np.nan
-        answers = read_answers([label])
-        return float(answers[0] if answers else label.replace(",", "."))
-    return float(label)
-
-
-def _has_non_edges(name: Hashable, column: Column) -> bool:
-    """Tell whether a column, if it were the weight, would say that some rows are no edges."""
-    try:
-        values = read_answers(column.labels) or map(_as_number, column.labels)
-        numbers = np.array([*values, np.nan])[column.codes]
-    except (TypeError, ValueError, OverflowError):
-        return False
-    blank = np.isnan(numbers)
-    is_ticked = blank.any() and not blank.all() and (numbers[~blank] == 1).all()
-    # Other negative numbers may be longitudes, or differences in age.
-    is_signed = simplify(name) in VALUE_NAMES or np.isin(numbers[~blank], (-1, 1)).all()
-    return bool((numbers == 0).any() or is_ticked or (is_signed and (numbers < 0).any()))
-
-
-def warn_of_unused_values(record: Record) -> None:
-    """Warn where rows without values have a column that says that some are no edges."""
-    if record.values is not None or "weight" in record.settled:
-        return
-    columns = [
-        name
-        for name, column in record.unused.items()
-        if not names_rows(name, column) and _has_non_edges(name, column)
-    ]
-    if not columns:
-        return
-    name = columns[0]
-    several = f", or weight={columns[:6]!r} for a layer of each" * (len(columns) > 1)
-    warn(
-        f"Each listed pair became an edge, though {name!r} has zeros, blanks or negative values. "
-        f"If they mean no edge, pass weight={name!r}{several}; negative values need signed=True "
-        "too. Otherwise pass weight=False."
-    )

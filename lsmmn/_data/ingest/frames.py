@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from lsmmn._data.ingest.columns import COLUMN_NAMES, NODE_NAMES, simplify
+from lsmmn._data.ingest.columns import NODE_NAMES, has_both_ends, role_of, simplify
 from lsmmn._data.labels import label_index, preview
 from lsmmn._data.spelling import EXACT_IN_FLOAT, as_text
 from lsmmn._utils.warn import warn
@@ -44,11 +44,6 @@ def _is_by_dyad(value: Any) -> bool:
     return isinstance(value, pd.Series) and has_both_ends(value.index.names)
 
 
-def has_both_ends(names: Iterable[Hashable]) -> bool:
-    """Tell whether some names are common ones for a source and a target."""
-    return {"source", "target"} <= set(map(_role, names))
-
-
 def is_numbered(axis: Any) -> bool:
     """Tell whether an axis of a frame has only the default labels 0, 1, ..."""
     return axis.name is None and axis.dtype.kind in "iu" and np.array_equal(axis, range(len(axis)))
@@ -72,7 +67,9 @@ def to_pandas(value: Any) -> Any:
 
 
 def _cells(column: Any) -> Any:
-    if not column.dtype.is_numeric():
+    if column.dtype == nw.Enum or getattr(getattr(column.to_native(), "type", 0), "ordered", False):
+        return pd.Categorical(column.to_list(), column.cat.get_categories().to_list(), True)
+    if not column.dtype.is_numeric() or "128" in str(column.dtype):  # too wide for NumPy
         return column.to_list()
     numbers = column.to_numpy()
     if column.null_count() and (np.abs(numbers.astype(float)) >= EXACT_IN_FLOAT).any():
@@ -92,24 +89,20 @@ def _from_data_array(array: Any) -> Any:
         return dict(zip(array.indexes[across].tolist(), layers, strict=True))
     if array.ndim != 2 or not array.indexes:
         return array.to_pandas() if array.ndim == 1 and array.indexes else array.to_numpy()
-    if _role(array.dims[0]) == "target" and _role(array.dims[1]) == "source":
+    if role_of(array.dims[0]) == "target" and role_of(array.dims[1]) == "source":
         array = array.T
     rows, columns = (array.indexes.get(dimension) for dimension in array.dims)
     return pd.DataFrame(array.to_numpy(), rows, columns).rename_axis(index=None, columns=None)
-
-
-def _role(name: Hashable) -> str | None:
-    return next((role for role, names in COLUMN_NAMES.items() if simplify(name) in names), None)
 
 
 def _layer_dimension(array: Any) -> Hashable:
     """Find the layers by name, else beside the two dimensions with the same labels or length."""
     dimensions, indexes = array.dims, array.indexes
     for dimension in dimensions:
-        if _role(dimension) == "layer":
+        if role_of(dimension) == "layer":
             return dimension
     for is_pair in (
-        lambda a, b: {_role(a), _role(b)} == {"source", "target"},
+        lambda a, b: {role_of(a), role_of(b)} == {"source", "target"},
         lambda a, b: a in indexes and b in indexes and set(indexes[a]) == set(indexes[b]),
         lambda a, b: array.sizes[a] == array.sizes[b],
     ):
@@ -175,7 +168,7 @@ def _is_edge_table(frame: Any) -> bool:
         return False
     # A few rows of ids are square by chance, but hardly have zeros on their diagonal.
     names = list(map(simplify, frame.columns))
-    is_headed = names[:2] in (["i", "j"], ["u", "v"]) or "id" in names or any(map(_role, names))
+    is_headed = names[:2] in (["i", "j"], ["u", "v"]) or "id" in names or any(map(role_of, names))
     return (len(frame) == 2 or is_headed) and bool(np.diagonal(cells.fillna(0)).any())
 
 
@@ -234,7 +227,7 @@ def refuse_stacked_layers(frame: Any, what: str) -> None:
 def _warn_if_turned(frame: Any, what: str) -> None:
     """Warn of a frame whose axes are named for targets in the rows and sources in the columns."""
     rows, columns = frame.index.name, frame.columns.name
-    if (_role(rows), _role(columns)) == ("target", "source") and not frame.equals(frame.T):
+    if (role_of(rows), role_of(columns)) == ("target", "source") and not frame.equals(frame.T):
         warn(
             f"{what} was read with rows that send, though its rows are called {rows!r} and its "
             f"columns {columns!r}. To turn it, pass frame.T. To confirm, pass "

@@ -7,14 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsmmn._data.ingest.columns import (
-    COLUMN_NAMES,
-    NODE_NAMES,
-    OCCASION_NAMES,
-    SORT_NAMES,
-    VALUE_NAMES,
-    simplify,
-)
+from lsmmn._data.checks.unused import names_rows
+from lsmmn._data.ingest import columns
+from lsmmn._data.ingest.columns import columns_of, role_of, simplify
 from lsmmn._data.ingest.frames import is_table
 from lsmmn._data.ingest.matrices import as_numbers
 from lsmmn._data.ingest.records import Column, Record
@@ -30,7 +25,6 @@ _ROLES = ("sends", "receives")
 _KIND = "bipartite"  # networkx's attribute: 0 for the first kind of node and 1 for the second
 _KEY = "key"  # what layer= calls the keys of a multigraph
 _NAME_ATTRIBUTES = ("name", "nxname", "label")
-_SPLITTING_NAMES = COLUMN_NAMES["layer"] | OCCASION_NAMES | SORT_NAMES
 
 
 class _Edges(NamedTuple):
@@ -71,7 +65,8 @@ def graphs_record(
     names = list(dict.fromkeys(name for attributes in edges.attributes for name in attributes))
     if layer is None and is_graph(graphs):
         layer = _layer_attribute(edges, names)
-    layers, graph_of = _split_layers(edges, list(by_name), layer)
+    splitting = columns_of(layer)
+    layers, graph_of = _split_layers(edges, list(by_name), splitting)
     check_size(len(index), len(graph_of))
 
     present, sends, receives = (flags[graph_of] for flags in _roles(members, index))
@@ -80,7 +75,7 @@ def graphs_record(
         _warn_of_unused_kinds(attributes, edges)
     elif isinstance(bipartite, bool | np.bool_):
         bipartite = _second_kind(attributes.pop(_KIND, {}), index) if bipartite else False
-    nodes, is_split = list(index), layer is not None and layer is not False
+    nodes, is_split = list(index), bool(splitting)
     return Record(
         Column(locate(edges.sources, index, "nodes"), nodes),
         Column(locate(edges.targets, index, "nodes"), nodes),
@@ -97,8 +92,9 @@ def graphs_record(
         node_attributes=attributes,
         named_layers=is_split or isinstance(graphs, Mapping),
         repeats_add=False,
-        unused=_telling_attributes(edges, [name for name in names if name not in (layer, weight)]),
+        unused=_telling_attributes(edges, [x for x in names if x not in (*splitting, weight)]),
         settled=frozenset(["layer"] * (layer is False) + ["weight"] * (weight is False)),
+        layer_names=splitting,
         name_row=edges.name,
     )
 
@@ -146,29 +142,25 @@ def _layer_attribute(edges: _Edges, names: list[Hashable]) -> Hashable:
     """Return the attribute of a single graph's edges that clearly holds their layer, if any."""
     if any(cell is not None for cell in edges.cells("layer")):
         return "layer"
-    common = [name for name in names if simplify(name) in COLUMN_NAMES["layer"]]
+    common = [name for name in names if role_of(name) == "layer"]
     if len(common) == 1 and len(_as_column(edges.cells(common[0])).labels) > 1:
         return common[0]
     return None
 
 
-def _split_layers(
-    edges: _Edges, names: list[Hashable], layer: Hashable
-) -> tuple[Column, np.ndarray]:
+def _split_layers(edges: _Edges, graphs: list[Hashable], by: list[Any]) -> tuple[Column, Any]:
     """Return each edge's layer, and each layer's graph."""
-    if layer is None or layer is False:
-        return Column(edges.graph, names), np.arange(len(names))
-    several = layer if isinstance(layer, list) else [layer]
-    columns = [Column.of(edges.cells(name), f"the attribute {name!r}") for name in several]
-    for name, column in zip(several, columns, strict=True):
+    if not by:
+        return Column(edges.graph, graphs), np.arange(len(graphs))
+    parts = [Column(edges.graph, graphs)] if len(graphs) > 1 else []
+    for name in by:
+        parts.append(column := Column.of(edges.cells(name), f"the attribute {name!r}"))
         if (column.codes < 0).any():
             raise ValueError(
                 f"There is no {name!r} attribute on {edges.name(int(column.codes.argmin()))}, so "
                 "it has no layer. Give every edge one, or pass layer=False."
             )
-    if len(names) > 1:
-        columns.insert(0, Column(edges.graph, names))
-    layers = Column.pair(columns) if len(columns) > 1 else columns[0]
+    layers = Column.pair(parts) if len(parts) > 1 else parts[0]
     graph_of = np.zeros(len(layers.labels), dtype=int)
     graph_of[layers.codes] = edges.graph
     return layers, graph_of
@@ -185,7 +177,7 @@ def _telling_attributes(edges: _Edges, names: list[Hashable]) -> dict[Hashable, 
     telling = {}
     for name in names:
         cells = edges.cells(name)
-        if simplify(name) in VALUE_NAMES:
+        if simplify(name) in columns.VALUE_NAMES:
             with suppress(TypeError):  # only the sign matters, and NaN is no edge either
                 filled = [1 if cell is None else cell for cell in cells]
                 numbers = as_numbers(np.array(filled, dtype=object), "")
@@ -197,9 +189,9 @@ def _telling_attributes(edges: _Edges, names: list[Hashable]) -> dict[Hashable, 
         is_text = any(isinstance(label, str) for label in column.labels)
         # The keys that networkx chooses itself start at 0.
         is_code = 0 not in column.labels if name == _KEY else set(column.labels) <= {-1, 0, 1}
-        if is_text or is_code or simplify(name) in _SPLITTING_NAMES:
+        if is_text or is_code or simplify(name) in columns.SPLITTING_NAMES | columns.SORT_NAMES:
             telling[name] = column
-    return telling
+    return {name: column for name, column in telling.items() if not names_rows(name, column)}
 
 
 def _values(edges: _Edges, weight: Hashable, layers: Column) -> np.ndarray:
@@ -283,7 +275,7 @@ def _node_attributes(graphs: list[Any]) -> dict[Hashable, dict[Hashable, Any]]:
 def _are_two_names(attribute: Hashable, first: Any, second: Any) -> bool:
     """Tell whether two values name different nodes. A numeric id may be just a row number."""
     is_name = (simple := simplify(attribute)) in _NAME_ATTRIBUTES or (
-        simple in NODE_NAMES and not are_whole_numbers([first, second])
+        simple in columns.NODE_NAMES and not are_whole_numbers([first, second])
     )
     return is_name and not is_missing(first) and str(first) != str(second)
 

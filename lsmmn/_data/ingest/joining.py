@@ -2,6 +2,8 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from itertools import chain
+from typing import Any
 
 import numpy as np
 
@@ -11,14 +13,14 @@ from lsmmn._data.labels import layer_directions
 from lsmmn._data.spelling import as_text
 
 
-def join_records(parts: Mapping[Hashable, Record], *, named: bool = True) -> Record:
+def join_records(parts: Mapping[Hashable, Record], named: bool, stated: Any) -> Record:
     """Make one record from those of several tables, such as a file for each layer.
 
     Each key names its table's layer. If a table has layers of its own, they are called
     ``(key, layer)``, or keep their names if the keys only repeat them, or are only positions and
     so not ``named``.
     Options that a caller gives for all tables, such as ``listed``, are taken from the first.
-    A ``directed`` by layer is best set on the result, with ``dataclasses.replace``.
+    ``stated`` is the caller's ``directed``, which may go by the joined layers.
     """
     keys, records = list(parts), list(parts.values())
     starts = np.cumsum([0, *map(len, records)])
@@ -54,13 +56,18 @@ def join_records(parts: Mapping[Hashable, Record], *, named: bool = True) -> Rec
         name: Column.join([r.unused.get(name, Column(np.full(len(r), -1), [])) for r in records])
         for name in dict.fromkeys(name for record in records for name in record.unused)
     }
+    if stated is None and directed:
+        stated = [directed.get(label, True) for label in layer.labels]
+    # Each of KONECT's files lists only its own nodes of the second kind.
+    kinds = [record.bipartite for record in records if isinstance(record.bipartite, list)]
     return replace(
         records[0],
         source=Column.join([record.source for record in records]),
         target=Column.join([record.target for record in records]),
         layer=layer,
         values=values,
-        directed=[directed.get(label, True) for label in layer.labels] if directed else None,
+        directed=stated,
+        bipartite=list(dict.fromkeys(chain(*kinds))) if kinds else records[0].bipartite,
         nodes=list(dict.fromkeys(node for record in records for node in record.nodes)),
         named_layers=named or any(record.layer is not None for record in records),
         unused=unused,

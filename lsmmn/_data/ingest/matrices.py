@@ -1,20 +1,14 @@
 """Matrices as users bring them: dense, masked, sparse or labelled, alone or stacked."""
 
 from collections.abc import Iterator, Sequence
+from math import isqrt
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from lsmmn._data.ingest.frames import (
-    is_by_name,
-    is_frame,
-    is_numbered,
-    label_axes,
-    names_both_ends,
-    refuse_edge_index,
-    to_pandas,
-)
+from lsmmn._data.ingest import frames
+from lsmmn._data.ingest.frames import is_by_name, is_frame, is_numbered, to_pandas
 from lsmmn._data.labels import Index, index_labels, label_index, match_labels, preview
 from lsmmn._utils.limits import require_dense
 
@@ -70,14 +64,18 @@ def as_matrix(matrix: Any, what: str, *, square: bool = True) -> Any:
     if not sparse.issparse(matrix):
         matrix = as_numbers(matrix, what)
     if matrix.ndim != 2 or (square and matrix.shape[0] != matrix.shape[1]):
-        refuse_edge_index(matrix, f"{what} is not a square matrix. ")
+        flattened = describe_flattened(matrix.shape)
+        frames.refuse_edge_index(matrix, f"{what} is not a square matrix.{flattened} ")
         hint = (
             " For a list of edges use Multiplex.from_edgelist. For two kinds of node pass "
             "bipartite=True to Multiplex.from_arrays."
         )
+        # A few rows, each as long as a large triangle, are hardly one kind of node by another.
+        is_open = matrix.ndim == 2 and not (flattened and matrix.shape[1] > 9 * matrix.shape[0])
         raise ValueError(
             f"{what} must be a {'square ' * square}matrix, but has shape {matrix.shape}."
-            + hint * (matrix.ndim == 2)
+            + flattened
+            + hint * is_open
         )
     if sparse.issparse(matrix):
         matrix = sparse.coo_array(matrix, copy=True)
@@ -86,6 +84,18 @@ def as_matrix(matrix: Any, what: str, *, square: bool = True) -> Any:
         matrix.sum_duplicates()
         matrix.data = as_numbers(matrix.data, what)
     return matrix
+
+
+def describe_flattened(shape: tuple[int, ...]) -> str:
+    """Say how to unfold rows that are as long as a matrix or its triangle; else nothing."""
+    length = shape[-1] if len(shape) in (1, 2) else 0
+    n, side = (1 + isqrt(1 + 8 * length)) // 2, isqrt(length)
+    if n > 3 and n * (n - 1) == 2 * length:
+        what, call = f"triangles of {n} nodes", "[squareform(row) for row in np.atleast_2d(X)]"
+        return f" If the rows are flattened {what}, unfold them with SciPy's `{call}`."
+    if side > 2 and side**2 == length:
+        return f" If the rows are flattened matrices, pass `np.reshape(X, (-1, {side}, {side}))`."
+    return ""
 
 
 def has_bare_matrix(value: Any, index: Index) -> bool:
@@ -118,12 +128,12 @@ def align(
     if kinds is not None and (across := _align_across(matrix, index, kinds, what)) is not None:
         return across
     if is_frame(matrix):
-        if names_both_ends(matrix):
+        if frames.names_both_ends(matrix):
             raise ValueError(
                 f"{what} has a row for each pair, but must be a matrix. Make one with "
                 "table.pivot(index=source, columns=target, values=value)."
             )
-        matrix = label_axes(matrix, what, index)
+        matrix = frames.label_axes(matrix, what, index)
     if not is_labelled(matrix, index):
         matrix = as_matrix(matrix, what)
         if matrix.shape != (n, n):

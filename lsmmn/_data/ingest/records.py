@@ -33,7 +33,7 @@ class Column(NamedTuple):
                 return cls(codes.astype(np.intp), labels.tolist())  # numbered so already
         try:
             codes, labels = cells.factorize()
-        except TypeError as error:
+        except (TypeError, NotImplementedError) as error:  # the latter is Arrow's
             raise TypeError(f"The labels in {what} must be hashable ({error}).") from None
         return cls(codes, labels.tolist())
 

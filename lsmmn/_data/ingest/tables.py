@@ -11,41 +11,32 @@ import pandas as pd
 from scipy import sparse
 
 from lsmmn._data.checks.unused import names_rows, warn_of_turned_rows
-from lsmmn._data.ingest import frames
-from lsmmn._data.ingest.columns import COLUMN_NAMES, find_columns, simplify
+from lsmmn._data.ingest import columns, frames, matrices
+from lsmmn._data.ingest.columns import columns_of, has_both_ends, simplify
 from lsmmn._data.ingest.graphs import is_graph
 from lsmmn._data.ingest.joining import join_records
 from lsmmn._data.ingest.records import Column, Record
-from lsmmn._data.ingest.values import as_values, read_answers
+from lsmmn._data.ingest.values import as_values, read_numbers
 from lsmmn._data.labels import preview
 from lsmmn._data.spelling import as_text
 from lsmmn._utils.warn import warn
 
-_DIRECTED = {"directed": True, "undirected": False, "mutual": False}
-_END_LAYER_NAMES = [
-    {name for end in COLUMN_NAMES[role] for name in (f"{end}layer", f"layer{end}")}
-    for role in ("source", "target")
-]
+_UNDIRECTED = {"undirected", "mutual"}
+_FEW_TYPES = 20
 
 
 def tables_record(tables: Any, *, directed: Any = None, **options: Any) -> Record:
     """Read what ``Multiplex.from_edgelist`` accepts: one table, or one for each layer."""
     named = frames.is_by_name(tables)
-    parts = (
-        dict(tables)
-        if named
-        else dict(enumerate(tables))
-        if isinstance(tables, list | tuple)
-        else {}
-    )
+    listed = enumerate(tables) if isinstance(tables, list | tuple) else ()
+    parts = dict(tables if named else listed)
     is_by_layer = parts and all(map(_is_whole_table, parts.values()))
     if not (is_by_layer or (named and _lists_layers(parts, options.get("source")))):
         return table_record(tables, directed=directed, **options)
     # A stated direction must reach each table, so that it overrules a column of types.
     stated = None if directed is None else True
     records = {key: table_record(part, directed=stated, **options) for key, part in parts.items()}
-    record = join_records(records, named=named)
-    return record if directed is None else replace(record, directed=directed)
+    return join_records(records, named, directed)
 
 
 def _is_whole_table(value: Any) -> bool:
@@ -55,7 +46,7 @@ def _is_whole_table(value: Any) -> bool:
 
 def _lists_layers(parts: dict[Hashable, Any], source: Any) -> bool:
     """Tell a dict with a list of pairs for each layer from a dict of columns."""
-    if frames.has_both_ends(parts) or simplify(source) in map(simplify, parts):
+    if has_both_ends(parts) or simplify(source) in map(simplify, parts):
         return False
     if not all(
         isinstance(rows, list) and all(isinstance(row, tuple | list) for row in rows)
@@ -96,19 +87,9 @@ def table_record(
     frame = _as_frame(table, sum(choice is not None for choice in choices.values()))
     row_labels, frame = frame.index, frames.with_index_as_columns(frame)
     name_row = name_row or (lambda row: f"row {row_labels[row]}")
-    end_layers = _find_end_layers(frame) if layer is None else []
+    found, end_layers = _find_columns(frame, choices)
     if end_layers:
-        choices["layer"] = end_layers[0]
         frame, name_row = _within_layers(frame, end_layers, name_row)
-    try:
-        found = find_columns(frame.columns, **choices)
-    except ValueError as error:
-        if source is not None or any(dtype.kind not in "biuf" for dtype in frame.dtypes):
-            raise
-        raise ValueError(
-            f"{error} If this is a matrix, use Multiplex.from_arrays, with bipartite=True if its "
-            "rows and columns are two kinds of node."
-        ) from None
     if unlisted == "missing" and found["weight"] is None:
         raise ValueError(
             "With unlisted='missing' and no weights, every observed dyad would be an edge. "
@@ -118,7 +99,7 @@ def table_record(
     def read(name: Hashable) -> Column:
         return Column.of(frame[name], f"column {name!r}")
 
-    layers, targets, weights = (_as_list(found[role]) for role in ("layer", "target", "weight"))
+    layers, targets, weights = (columns_of(found[role]) for role in ("layer", "target", "weight"))
     unused = _other_columns(frame, [found["source"], *layers, *targets, *weights, *end_layers])
     types = _pop_types(unused)
     record = Record(
@@ -132,6 +113,7 @@ def table_record(
         unused=unused,
         settled=frozenset(role for role, choice in choices.items() if choice is False),
         end_names=(found["source"], "target" if len(targets) > 1 else targets[0]),
+        layer_names=layers,
         name_row=name_row,
     )
     if source is None and target is None:
@@ -154,7 +136,7 @@ def _warn_of_edge_as_header(record: Record) -> None:
     """Warn of two columns that are named for nodes, as when pandas reads a file with no header."""
     names = record.end_names
     texts = {name for name in names if isinstance(name, str)}
-    if record.blank_targets or frames.has_both_ends(names) or texts <= {"0", "1"}:
+    if record.blank_targets or has_both_ends(names) or texts <= {"0", "1"}:
         return
     nodes = texts | {int(text) for text in texts if text.isdecimal()}
     if any(not nodes.isdisjoint(end.labels) for end in (record.source, record.target)):
@@ -162,10 +144,6 @@ def _warn_of_edge_as_header(record: Record) -> None:
             f"The headings {preview(names)} name a node, but were not read as an edge. If they "
             "are one, give pandas header=None. To confirm, pass source= and target=."
         )
-
-
-def _as_list(found: Any) -> list[Hashable]:
-    return found if isinstance(found, list) else [] if found is None else [found]
 
 
 def _as_frame(table: Any, n_named: int) -> Any:
@@ -202,13 +180,25 @@ def _other_columns(frame: Any, used: list[Hashable]) -> dict[Hashable, Column]:
     return {name: column for name, column in others.items() if not names_rows(name, column)}
 
 
-def _find_end_layers(frame: Any) -> list[Hashable]:
-    """Return the columns of the source's layer and of the target's, if the table has both."""
-    found = [[name for name in frame.columns if simplify(name) in x] for x in _END_LAYER_NAMES]
-    simple = {simplify(name): name for name in frame.columns}
-    if simple.keys() >= {"layer1", "layer2"} and simple.keys() & {"node1", "actor1"}:
-        found = [[simple["layer1"]], [simple["layer2"]]]
-    return [names[0] for names in found] if all(len(names) == 1 for names in found) else []
+def _find_columns(frame: Any, choices: dict[str, Any]) -> tuple[dict[str, Any], list[Hashable]]:
+    """Return the column of each role, and those of the two ends' layers if one is the layer."""
+    ends = columns.find_end_layers(frame.columns)
+    if ends and choices["layer"] is None:
+        choices = choices | {"layer": ends[0]}
+    try:
+        found = columns.find_columns(frame.columns, **choices)
+    except ValueError as error:
+        if choices["source"] is not None:
+            raise
+        hint = columns.suggest_ends(dict(frame.head(200).items())) * str(error).startswith("Found")
+        if all(dtype.kind in "biuf" for dtype in frame.dtypes):
+            hint = matrices.describe_flattened(frame.shape) or hint
+            hint += (
+                " If this is a matrix, use Multiplex.from_arrays, with bipartite=True if its rows "
+                "and columns are two kinds of node."
+            )
+        raise ValueError(f"{error}{hint}") from None
+    return found, ends if len({*ends} & {*columns_of(found["layer"])}) == 1 else []
 
 
 def _within_layers(
@@ -258,15 +248,17 @@ def _melt_weights(record: Record, values: dict[Hashable, np.ndarray]) -> Record:
 def _pop_types(unused: dict[Hashable, Column]) -> np.ndarray | None:
     """Take out the column that says which rows are directed, as Gephi's does, if there is one."""
     for name, column in unused.items():
-        words = column.labels
-        if simplify(name) in ("type", "direction", "edgetype") and 0 < len(words) < 10:
-            flags = [_DIRECTED.get(simplify(word)) for word in words]
-            if None not in flags:
-                return unused.pop(name).translate(flags) != 0
+        if simplify(name) in ("type", "direction", "edgetype") and len(column.labels) < _FEW_TYPES:
+            words = [simplify(word) for word in column.labels]
+            is_known = set(words) <= {*_UNDIRECTED, "directed", "mixed", "", "na"}
+            if "undirected" in words or (is_known and {"directed", "mutual"} & set(words)):
+                if is_known:  # other words may still tell layers apart
+                    del unused[name]
+                return column.translate([word in _UNDIRECTED for word in words]) != 1
         elif simplify(name) in ("directed", "isdirected"):
-            answers = read_answers({"0": "no", "1": "yes"}.get(as_text(x), x) for x in words)
-            if answers:
-                return unused.pop(name).translate([x != 0 for x in answers]) != 0
+            answers = read_numbers(column.labels)
+            if answers is not None and len(answers) and not (answers > 1).any():
+                return unused.pop(name).translate(answers != 0) != 0
     return None
 
 

@@ -2,14 +2,17 @@
 
 import math
 import re
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
+from contextlib import suppress
+from itertools import takewhile
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from lsmmn._data.ingest.matrices import as_numbers
 from lsmmn._data.ingest.records import Column
-from lsmmn._data.spelling import WRITTEN_FOR_MISSING
+from lsmmn._data.spelling import MISSING_MARKS, WRITTEN_FOR_MISSING
 
 _BLANKS = {"", "na", "#n/a", *map(str.lower, WRITTEN_FOR_MISSING)}
 _TRUTH = {"true": 1.0, "false": 0.0}
@@ -18,6 +21,7 @@ _DIGIT_GROUPS = re.compile(r"(?<=\d)[\s'\u2019](?=\d{3})")
 _GROUPED = re.compile(r"[+-]?\d{1,3}([.,])(\d{2,3}\1)*\d{3}((?!\1)[.,]\d+)?")
 # The minus sign, and the full-width forms that East Asian keyboards type.
 _ASCII = {0x2212: "-"} | {ord(sign) + 0xFEE0: sign for sign in "0123456789.,+-"}
+_NO_TIE = re.compile(r"(?i)(no|non|none|not|never|nothing|absent|zero|0)\b")
 _SCALES = (
     dict.fromkeys(["true", "t", "yes", "y"], 1.0) | dict.fromkeys(["false", "f", "no", "n"], 0.0),
     dict.fromkeys(["x", "\u2713", "\u2714"], 1.0),
@@ -69,8 +73,27 @@ def read_answers(labels: Iterable[Hashable]) -> list[float] | None:
     return None if scale is None else [scale.get(word, np.nan) for word in words]
 
 
+def read_numbers(labels: Sequence[Hashable]) -> np.ndarray | None:
+    """Return what labels would be as values, or None if some are no numbers, answers or blanks."""
+    if (answers := read_answers(labels)) is not None:
+        return np.array(answers)
+    with suppress(TypeError, ValueError, OverflowError):
+        return np.array([float(x) for x in labels])  # type: ignore[arg-type]
+    parsed = (np.nan if x in MISSING_MARKS else parse_value(str(x)) for x in labels)
+    numbers = list(takewhile(lambda number: number is not None, parsed))
+    return np.array(numbers) if len(numbers) == len(labels) else None
+
+
 def as_values(cells: Any, what: str) -> np.ndarray:
-    """Return a list or Series of edge values as floats. Text holds numbers, or yes and no."""
+    """Return a list or Series of edge values as floats. Text holds numbers, answers or levels."""
+    dtype = getattr(cells, "dtype", None)
+    if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered:
+        levels = dtype.categories.tolist()
+        if read_numbers(levels) is None:
+            # Every level is an edge, unless the lowest is a word such as "never".
+            return np.where(
+                cells.isna(), np.nan, cells.cat.codes + float(not _NO_TIE.match(str(levels[0])))
+            )
     try:
         return as_numbers(cells, what).astype(float)
     except TypeError:

@@ -10,19 +10,11 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from lsmmn._data.ingest.columns import COLUMN_NAMES, simplify
+from lsmmn._data.ingest.columns import has_both_ends, simplify
 from lsmmn._utils.limits import check_size
+from lsmmn.io._text import formats
 from lsmmn.io._text.decode import decode
-from lsmmn.io._text.formats import (
-    COMUNE,
-    EDGE_TABLE,
-    MATRIX,
-    MPX,
-    Format,
-    identify,
-    is_matrix,
-    refuse,
-)
+from lsmmn.io._text.formats import Format
 from lsmmn.io._text.rows import HEAD_ROWS, Row, likely_delimiters, split_rows
 from lsmmn.io._text.unpack import Source, is_workbook, read_content
 from lsmmn.io._text.workbook import read_sheets
@@ -57,7 +49,7 @@ class Dialect(NamedTuple):
 def open_text(path: Source, encoding: str | None, *own: Format) -> tuple[str, Format | None]:
     """Return a file's text, and its format if it bears the signature of one of ``own``."""
     text = decode(read_content(path), encoding)
-    return text, identify(text, *own)
+    return text, formats.identify(text, *own)
 
 
 def text_or_sheets(content: bytes | str, dialect: Dialect) -> str | dict[str, list[Row]]:
@@ -77,25 +69,25 @@ def refuse_other_shape(table: str | list[Row], *own: Format) -> None:
         return  # the reader itself says what is wrong
     body = [row for row in head if len(row.filled()) > 1 and not row.is_comment()]
     n_titles = sum(not row.cells[0].isdecimal() for row in body[:2])
-    if any(is_matrix(body[top:], len(head) < HEAD_ROWS) for top in range(n_titles + 1)):
-        found = MATRIX
+    if any(formats.is_matrix(body[top:], len(head) < HEAD_ROWS) for top in range(n_titles + 1)):
+        found = formats.MATRIX
     elif any(row.filled() == ["#EDGES"] for row in head):
-        found = MPX
+        found = formats.MPX
     elif any(map(names_both_ends, body[:10])):
-        found = EDGE_TABLE
+        found = formats.EDGE_TABLE
     elif body and all(re.fullmatch(r"(\d+ ){3}[\d.]+", " ".join(row.filled())) for row in body):
-        found = COMUNE
+        found = formats.COMUNE
     else:
         return
     if found not in own:
-        refuse(found)
+        formats.refuse(found)
 
 
 def names_both_ends(row: Row) -> bool:
     """Tell whether a row holds common names of the source and of the target."""
     names = set(map(simplify, row.cells))
     is_sentence = {"from", "to"} <= names and any(name.isdecimal() for name in names)
-    return not is_sentence and all(names & COLUMN_NAMES[role] for role in ("source", "target"))
+    return not is_sentence and has_both_ends(names)
 
 
 def files_by_layer(paths: Any) -> dict[Hashable, Source] | None:
