@@ -1,5 +1,9 @@
 """Small tables and matrices, and ways to read them."""
 
+import ast
+import re
+from contextlib import contextmanager
+
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -50,3 +54,35 @@ def chain(**columns):
     """Return the table of a path, with a row for each cell of the columns."""
     n_rows = len(next(iter(columns.values())))
     return pd.DataFrame({"from": [*"abcd"][:n_rows], "to": [*"bcde"][:n_rows], **columns})
+
+
+@contextmanager
+def advice(match, category=UserWarning):
+    """Expect one warning or an error, and yield what then holds its message."""
+    message = Advice()
+    if issubclass(category, Warning):
+        with pytest.warns(category, match=match) as caught:
+            yield message
+        (message.text,) = (str(warning.message) for warning in caught)
+    else:
+        with pytest.raises(category, match=match) as raised:
+            yield message
+        message.text = str(raised.value)
+
+
+class Advice:
+    """What a message tells its reader to type."""
+
+    text = ""
+
+    def arguments(self, *names, which=0):
+        """Return the first value, or a later one, that the message gives each argument."""
+        value = r"(\[.*?\]|'.*?'|\d+|True|False)"
+        return {
+            name: ast.literal_eval(re.findall(rf"\b{name}={value}", self.text)[which])
+            for name in names
+        }
+
+    def run(self, which=0, **names):
+        """Evaluate the code that stands between backticks."""
+        return eval(re.findall("`(.*?)`", self.text)[which], {"np": np, "pd": pd, **names})

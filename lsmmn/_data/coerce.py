@@ -9,6 +9,7 @@ from scipy import sparse
 from lsmmn._data.checks.matrices import warn_of_edge_tuples
 from lsmmn._data.ingest.frames import holds_edge_tables, is_table, members, to_pandas
 from lsmmn._data.ingest.graphs import is_graph
+from lsmmn._data.ingest.multiplexes import join_layers
 from lsmmn._data.ingest.tables import tables_record
 from lsmmn._data.multiplex import Multiplex
 from lsmmn._data.views import DyadView, NodeView
@@ -37,6 +38,9 @@ def as_multiplex(X: Any, *, mask: Any = None, covariates: Any = None) -> Multipl
         X = list(X)
     if is_table(X):
         X = to_pandas(X)
+    if _holds_multiplexes(X):
+        parts = X if isinstance(X, Mapping) else dict(enumerate(X))
+        return as_multiplex(join_layers(parts, parts is X), mask=mask, covariates=covariates)
     if _holds_graphs(X):
         return Multiplex.from_networkx(X, mask=mask, covariates=covariates)
     if holds_edge_tables(X):
@@ -57,9 +61,7 @@ def check_targets(X: Any, y: Any, data: Multiplex) -> None:
         return
     if isinstance(X, NodeView | DyadView):
         rows, n_rows = "nodes" if isinstance(X, NodeView) else "dyads", len(X)
-    elif len(data) == 1 and not (
-        isinstance(X, Multiplex) or _holds_graphs(X) or holds_edge_tables(X)
-    ):
+    elif len(data) == 1 and not (_holds_multiplexes(X) or _holds_graphs(X) or holds_edge_tables(X)):
         rows, n_rows = "nodes", len(data.nodes)
     else:
         rows, n_rows = "layers", len(data)
@@ -73,3 +75,7 @@ def check_targets(X: Any, y: Any, data: Multiplex) -> None:
 
 def _holds_graphs(X: Any) -> bool:
     return any(map(is_graph, members(X)))
+
+
+def _holds_multiplexes(X: Any) -> bool:
+    return {isinstance(part, Multiplex) for part in members(X)} == {True}

@@ -1,8 +1,8 @@
 """Values attached to nodes."""
 
 import re
-from collections.abc import Hashable, Mapping, Sized
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence, Sized
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,15 @@ from lsmmn._data.spelling import find_lookalikes, is_missing
 from lsmmn._utils.warn import warn
 
 _ID_ENDING = re.compile(r"(?i:[ _.]id)$|[a-z]I[Dd]$")  # as in person_id and StudentID
+_TELLING_ROWS = 10  # fewer numbers are nearly the nodes' by chance
+
+
+class _Key(NamedTuple):
+    """The column that names each row's node, and those nodes. There may be none."""
+
+    name: Hashable = None
+    owners: Sequence[Hashable] = ()
+    doubt: Hashable = None  # a column that names the nodes no better than the rows' order does
 
 
 def by_node(values: Any, what: str) -> dict[Hashable, Any]:
@@ -30,51 +39,74 @@ def read_node_attributes(attributes: Any, index: Index) -> dict[Hashable, dict[H
     attributes = to_pandas(attributes)
     if not isinstance(attributes, Mapping) and not is_frame(attributes):
         raise TypeError("attributes must be a dict from names to values, or a DataFrame.")
-    owners = _owners(attributes, index)
-    if owners is None:
-        if is_frame(attributes):
-            _warn_of_unused_ids(attributes, index)
+    _, owners, doubt = _find_key(attributes, index)
+    if doubt is not None:
+        warn(
+            f"Both the column {doubt!r} and the rows' own order or index could name the nodes, and "
+            f"the {'column' if owners else 'latter'} was used. To choose the column, pass "
+            f"`pd.DataFrame(table).set_index({doubt!r})`. Otherwise index a DataFrame by node, and "
+            "name that index, as in `table.rename_axis('node')`."
+        )
+    if not owners:
         return {name: _read_one(name, values, index) for name, values in attributes.items()}
     return {
-        name: dict(zip(owners[1], map(plain, values), strict=True))
+        name: dict(zip(owners, map(plain, values), strict=True))
         for name, values in attributes.items()
     }
 
 
 def is_by_position(attributes: Any, index: Index) -> bool:
     """Tell whether some attribute is a list that nothing ties to the nodes but its order."""
-    if not isinstance(attributes, Mapping) or _owners(attributes, index):
+    if not isinstance(attributes, Mapping) or _find_key(attributes, index).owners:
         return False
     return not all(hasattr(values, "items") or is_table(values) for values in attributes.values())
 
 
-def _owners(table: Any, index: Index) -> tuple[Hashable, list[Hashable]] | None:
-    """Return the column that names the node of each row, and those nodes, if no index does."""
-    if is_frame(table):
-        if not _counts_rows(table.index) or table.shape[1] < 2:
-            return None
-    else:
-        lengths = {len(x) if isinstance(x, list | np.ndarray) else None for x in table.values()}
-        if len(table) < 2 or len(lengths) > 1 or None in lengths:
-            return None
-    # Any column may hold names, but numbers can be the nodes' by chance, as ranks can.
-    any_column = is_frame(table) and index.keys().isdisjoint(table.index)
-    ids = _id_columns(table)
-    found = {
-        name: owners
-        for name, cells in table.items()
-        if (any_column or name in ids) and (owners := _as_nodes(cells, index))
-    }
-    distinct = {name: one for name, one in found.items() if len(set(one)) == len(one)}
+def _find_key(table: Any, index: Index) -> _Key:
+    """Find the column that holds the nodes' labels, unless the table's index does."""
+    if (rows := _row_labels(table, index)) is None:
+        return _Key()
+    found = {name: owners for name, cells in table.items() if (owners := _as_nodes(cells, index))}
+    n_found = {name: len(index.keys() & owners) for name, owners in found.items()}
+    ids = [name for name in _id_columns(table) if name in found]
+    distinct = [name for name, owners in found.items() if len(set(owners)) == len(owners)]
+    # Ranks hold the labels 0, 1, ... too, so row numbers that are just the nodes are a rival.
+    has_rival = not {*ids} & {*distinct} and _are_the_nodes(rows, index)
     if not distinct:
-        if is_frame(table) and (repeating := [name for name in ids if name in found]):
-            raise ValueError(f"The column {repeating[0]!r} lists a node twice; keep one row each.")
-        return None
-    if len({tuple(owner in index and owner for owner in one) for one in distinct.values()}) > 1:
+        keys = ids or [name for name in found if n_found[name] == len(index) and not has_rival]
+        if keys and is_frame(table):
+            raise ValueError(f"The column {keys[0]!r} lists a node twice; keep one row each.")
+        return _Key()
+    best = max(distinct, key=lambda name: (name in ids, n_found[name]))
+    if has_rival:
+        is_full = n_found[best] == len(index) > 2
+        is_near = n_found[best] >= max(0.9 * len(index), _TELLING_ROWS)
+        doubt = best if (is_full or is_near) and found[best] != rows else None
+        is_first = is_full and is_frame(table) and best == table.columns[0]
+        return _Key(best, found[best], doubt) if is_first else _Key(doubt=doubt)
+    equal = [x for x in distinct if (x in ids, n_found[x]) == (best in ids, n_found[best])]
+    if len({tuple(owner in index and owner for owner in found[x]) for x in equal}) > 1:
         raise ValueError(
-            f"The columns {preview(distinct)} could each name the nodes. Choose one with set_index."
+            f"The columns {preview(equal)} could each name the nodes. Choose one with set_index."
         )
-    return next(iter(distinct.items()))
+    return _Key(best, found[best])
+
+
+def _row_labels(table: Any, index: Index) -> list[Hashable] | None:
+    """Return whom the rows stand for if no column says, or None if no column may say."""
+    if is_frame(table):
+        is_open = _counts_rows(table.index) or not _as_nodes(table.index, index)
+        return list(table.index) if is_open and table.shape[1] > 1 else None
+    lengths = {len(x) if isinstance(x, list | np.ndarray) else None for x in table.values()}
+    if len(table) < 2 or len(lengths) > 1 or None in lengths:
+        return None
+    return list(index) if lengths == {len(index)} else []
+
+
+def _are_the_nodes(rows: list[Hashable], index: Index) -> bool:
+    """Row numbers hold small ids by chance, so they must then be no more than the nodes."""
+    is_spare = len(rows) > len(index) and set(rows) == set(range(len(rows)))
+    return index.keys() <= set(rows) and not is_spare
 
 
 def _counts_rows(axis: Any) -> bool:
@@ -104,27 +136,13 @@ def _as_nodes(cells: Any, index: Index) -> list[Hashable] | None:
     return [nodes[at] if at >= 0 else object() for at in places]
 
 
-def _warn_of_unused_ids(frame: Any, index: Index) -> None:
-    """Warn of a column that lists the nodes otherwise than the row numbers that were used."""
-    if frame.shape[1] < 2 or len(frame) < 3 or not _counts_rows(frame.index):
-        return
-    name, cells = frame.columns[0], frame.iloc[:, 0]
-    owners = _as_nodes(cells, index) if cells.dtype.kind != "f" else None
-    if owners and owners != list(frame.index) and len(index.keys() & owners) == len(frame):
-        warn(
-            f"The rows were matched to the nodes by their index, {preview(frame.index)}, though "
-            f"the column {name!r} lists nodes too. If it names them, pass "
-            f"table.set_index({name!r}). To confirm the index, pass table.rename_axis('node')."
-        )
-
-
 def _read_one(name: Hashable, values: Any, index: Index) -> dict[Hashable, Any]:
     what = f"Node attribute {name!r}"
     values = to_pandas(values)
     if is_frame(values):
         columns = read_node_attributes(values, index)
-        if owners := _owners(values, index):
-            del columns[owners[0]]
+        if (key := _find_key(values, index)).owners:
+            del columns[key.name]
         if len(columns) != 1:
             raise ValueError(
                 f"{what} is a table with the columns {preview(values.columns)}. Give one of them, "

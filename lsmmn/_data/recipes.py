@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass, replace
 from itertools import compress
 from numbers import Number
@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from lsmmn._data.ingest.matrices import as_numbers
+from lsmmn._data.ingest.values import parse_number
 from lsmmn._data.labels import Index, NodeAttributes, preview
-from lsmmn._data.spelling import is_missing
+from lsmmn._data.spelling import describe_lookalikes, is_missing, marks_among_names
 from lsmmn._dyads.covariates import ROLE_WEIGHTS, Kind, NodeCovariate
 from lsmmn._utils.warn import warn
 
@@ -39,7 +40,8 @@ class CovariateRecipe:
         if all(isinstance(x, Number | np.bool_) or not isinstance(x, Hashable) for x in known):
             return {name: self}
         categories = sorted(set(known), key=str)
-        if len(categories) > 2 and _are_numbers_as_text(categories):
+        _warn_of_odd_categories(categories, f"Covariate {name!r}")
+        if len(categories) > 2 and None not in map(parse_number, map(str, categories)):
             warn(
                 f"Covariate {name!r} has numbers as text ({preview(categories)}), so each became a "
                 "category. Convert them to numbers, or to words if they are categories."
@@ -85,11 +87,13 @@ class CovariateRecipe:
         if self.kind in ("same", "different"):
             codes: dict[Hashable, int] = {}
             try:
-                return np.array([codes.setdefault(value, len(codes)) for value in values])
+                numbered = [codes.setdefault(value, len(codes)) for value in values]
             except TypeError as error:
                 raise TypeError(
                     f"{what} needs hashable values, such as tuples ({error})."
                 ) from None
+            _warn_of_odd_categories(codes, what)
+            return np.array(numbered)
         numbers = as_numbers(values, what)
         if numbers.ndim > (1 if self.scalar else 2) or not np.isfinite(numbers).all():
             needed = "number (use distance for vectors)" if self.scalar else "number or vector"
@@ -97,12 +101,15 @@ class CovariateRecipe:
         return numbers
 
 
-def _are_numbers_as_text(categories: list[Any]) -> bool:
-    try:
-        as_numbers(np.fromiter(categories, object), "The categories")
-    except TypeError:
-        return False
-    return True
+def _warn_of_odd_categories(categories: Collection[Hashable], what: str) -> None:
+    if marks := marks_among_names(categories):
+        warn(
+            f"{what} took {marks[0]!r} for a category like any other, though it looks like a mark "
+            "for a missing value. Give those nodes their values, or drop them with select_nodes. "
+            "If it is a name, spell it out."
+        )
+    if cause := describe_lookalikes(categories, "categories"):
+        warn(f"{what}: {cause}")
 
 
 def _look_up(source: Any, index: Index, attributes: NodeAttributes, what: str) -> list[Any]:

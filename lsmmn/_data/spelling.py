@@ -15,9 +15,7 @@ WRITTEN_FOR_MISSING = frozenset(
     ["nan", "NaN", "<NA>", "NaT", "None", "NULL", "null", "N/A", "n/a", "\\N"]
 )
 MISSING_MARKS = WRITTEN_FOR_MISSING | {"NA", "na", "none", ".", "-", "?", " "}
-# What questionnaires write for "nobody" where an id is asked for.
-NOBODY_CODES = frozenset([-1, -9, -99, -999, "-1", "-9", "-99", "-999"])
-# These mean the same, but are common ids too.
+# What questionnaires write for "nobody", though they are common ids too.
 NOBODY_IDS = frozenset(form(code) for code in (0, 99, 999, 9999, 99999) for form in (int, str))
 _CODE = re.compile("[A-Z]{2,3}")
 EXACT_IN_FLOAT = 2**53  # whole numbers above this are rounded
@@ -61,6 +59,30 @@ def are_whole_numbers(labels: Iterable[Hashable]) -> bool:
 def are_codes(labels: Iterable[Hashable]) -> bool:
     """Tell whether all labels are two or three capitals, among which "NA" is one more."""
     return all(_CODE.fullmatch(str(label)) for label in labels)
+
+
+def marks_among_numbers(labels: Collection[Hashable]) -> list[Hashable]:
+    """Return the marks for "missing" if all other labels, two at least, are whole numbers."""
+    marks: list[Hashable] = [mark for mark in sorted(MISSING_MARKS) if mark in labels]
+    others = (label for label in labels if label not in MISSING_MARKS)
+    return marks if marks and len(labels) - len(marks) > 1 and are_whole_numbers(others) else []
+
+
+def negative_codes(labels: Collection[Hashable]) -> list[Hashable]:
+    """Return the few negative numbers among labels, such as -9, unless they mirror the others."""
+    codes = [label for label in labels if str(label).startswith("-")]
+    is_sign = len(labels) == 3 and set(map(as_text, labels)) == {"-1", "0", "1"}
+    are_few = len(codes) <= min(5, len(labels) // 3) and not is_sign
+    return [code for code in codes if are_few and re.fullmatch(r"-\d{1,6}(\.0+)?", str(code))]
+
+
+def marks_among_names(labels: Collection[Hashable]) -> list[Hashable]:
+    """Return the names of layers or categories that may stand for a missing value."""
+    names = {"none", "NA" * are_codes(labels), "-" * ("+" in labels)} - {""}
+    marks = [label for label in labels if label == "" or label in MISSING_MARKS - names]
+    # A scale may reach a little below 0.
+    codes = [code for code in negative_codes(labels) if not -7 < float(str(code)) < -1]
+    return marks or marks_among_numbers(labels) or codes
 
 
 def respell_numbers(labels: Sequence[Hashable]) -> list[Hashable]:

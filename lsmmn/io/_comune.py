@@ -16,20 +16,14 @@ from lsmmn._data.ingest.columns import COLUMN_NAMES, simplify
 from lsmmn._data.ingest.records import Column
 from lsmmn._data.ingest.tables import table_record
 from lsmmn._utils.warn import warn
+from lsmmn.io._text.decode import decode
 from lsmmn.io._text.formats import COMUNE, EDGE_TABLE
 from lsmmn.io._text.grid import Grid, grid_of_text
 from lsmmn.io._text.numbered import WHOLE_NUMBER, parse_count, repeated_label
 from lsmmn.io._text.numbers import Notation, parse_attribute
-from lsmmn.io._text.opening import PACKED, Dialect, naming, open_text, refuse_other_shape
-from lsmmn.io._text.rows import (
-    COMMENT_SIGNS,
-    HEAD_ROWS,
-    WHITESPACE,
-    Row,
-    likely_delimiters,
-    split_rows,
-)
-from lsmmn.io._text.unpack import Source
+from lsmmn.io._text.opening import PACKED, Dialect, naming, open_text
+from lsmmn.io._text.rows import COMMENT_SIGNS, HEAD_ROWS, Row, likely_delimiters, split_rows
+from lsmmn.io._text.unpack import Source, read_content
 
 _COLUMNS = "layerID nodeID nodeID weight"
 _MARKED_LINE = re.compile(r'^[ \t"]*[#%](?!N/A|\w+!).*', re.MULTILINE)  # no spreadsheet's error
@@ -73,14 +67,10 @@ def read_comune(
         layers are directed, with a warning if no edge is listed in both directions.
     absent : {"isolated", "missing"}, default="isolated"
         Whether a node with no edge in a layer is there with non-edges only, or is absent from it.
-    signed : bool, default=False
-        Whether weights may be negative.
     bipartite : bool or list, optional
         True if the two columns of nodes are two kinds, or the labels of the second kind.
-    decimal : {".", ","}, optional
-        The decimal mark. It is needed only where nothing else tells how to read ``1,234``.
-    encoding : str, optional
-        The text encoding. By default it is detected, with a warning if that takes a guess.
+    signed, decimal, encoding : optional
+        As in :func:`read_edgelist`. They hold for the files of nodes and layers too.
 
     Returns
     -------
@@ -97,9 +87,8 @@ def read_comune(
     if absent not in ("isolated", "missing"):
         raise ValueError(f"absent must be 'isolated' or 'missing', not {absent!r}.")
     Dialect(decimal=decimal).check()
-    text, _ = open_text(path_to_edges, encoding)
-    refuse_other_shape(text, COMUNE, EDGE_TABLE)
-    listings = {kind: _read_listing(path_to_edges, f"{kind}s", encoding) for kind in _KINDS}
+    text = open_text(path_to_edges, encoding, COMUNE, EDGE_TABLE)
+    listings = {kind: _read_listing(path_to_edges, kind, encoding, decimal) for kind in _KINDS}
     delimiter = _find_delimiter(text)
     grid, names = _read_rows(text, delimiter, is_confirmed=listings["layer"] is not None)
 
@@ -201,6 +190,14 @@ def _warn_of_other_columns(grid: Grid) -> None:
             f"The columns were read as '{_COLUMNS}', though the second equals the fourth. If they "
             "are 'node layer node layer', add that as a header."
         )
+    elif codes.shape[1] == 4 and len(codes) > 20:
+        first, second, third = (set(np.unique(column).tolist()) for column in codes.T[:3])
+        if len(first & second) > max(len(third), len(first | second) / 2) + 2:
+            warn(
+                f"The columns were read as '{_COLUMNS}', though the first two share most ids. If "
+                "they are sender, receiver, value and wave, use read_edgelist with source=0, "
+                f"target=1, weight=2, layer=3. To confirm, add the header '{_COLUMNS}'."
+            )
 
 
 def _locate_ids(
@@ -240,22 +237,23 @@ def _is_heading(row: Row) -> bool:
     return not all(is_id) if len(is_id) < 3 else not is_id[0] and not all(is_id[1:])
 
 
-def _read_listing(edges: Source, kind: str, encoding: str | None) -> _Listing | None:
+def _read_listing(edges: Source, kind: str, encoding: str | None, decimal: Any) -> _Listing | None:
     if not isinstance(edges, str | os.PathLike):
         return None
     edges = Path(edges).expanduser()
     stem = re.sub(rf"(?i)(_?multiplex)?(\.edges)?(\.txt|\.csv|\.tsv)?{PACKED}", "", edges.name)
-    pattern = rf"(?i){re.escape(stem + '_' if stem else '')}{kind}\.(txt|csv|tsv){PACKED}"
+    pattern = rf"(?i){re.escape(stem + '_' if stem else '')}{kind}s\.(txt|csv|tsv){PACKED}"
     found = [path for path in edges.parent.iterdir() if re.match(pattern, path.name)]
     if not found:
         return None
     path = min(found, key=lambda path: (len(path.name), path.suffix != ".txt", path.name))
     with naming(path.name):
-        return _parse_listing(open_text(path, encoding)[0], path.name)
+        return _parse_listing(decode(read_content(path), encoding), path.name, decimal)
 
 
-def _parse_listing(text: str, file_name: str) -> _Listing:
-    split = split_rows(text, _find_delimiter(text))
+def _parse_listing(text: str, file_name: str, decimal: str | None) -> _Listing:
+    notation = Notation(True, decimal, delimiter := _find_delimiter(text))
+    split = split_rows(text, delimiter)
     rows = (row for row in split if not row.cells[0].startswith(COMMENT_SIGNS))
     header: list[str] = []
     for first in rows:
@@ -269,24 +267,23 @@ def _parse_listing(text: str, file_name: str) -> _Listing:
     is_label = [re.fullmatch(r"(?i)(node|layer)?[ _]?(label|name)", name) for name in header]
     label = next((name for name, match in zip(header, is_label, strict=True) if match), None)
 
-    records: dict[int, list[str]] = {}
+    records: dict[int, Row] = {}
     for row in chain([first], rows):
         cells = row.filled()
         if header[1:] == [label] and len(cells) > 2:  # a label with spaces in it
-            cells = [cells[0], WHITESPACE.join(cells[1:])]
+            cells = [cells[0], " ".join(cells[1:])]
         cells += row.cells[len(cells) : len(header)]
         if len(cells) != len(header) or (label and not cells[header.index(label)]):
             raise row.error(f"expected the columns {header}. Put quotes around text with spaces.")
-        if records.setdefault(parse_count(row, cells[0]), cells) != cells:
+        if records.setdefault(parse_count(row, cells[0]), Row(row.line, cells)).cells != cells:
             raise row.error("this id is listed above with other values.")
 
     ids = sorted(records)
-    columns = {name: [records[i][at] for i in ids] for at, name in enumerate(header) if at}
+    columns = {name: [records[i].cells[at] for i in ids] for at, name in enumerate(header) if at}
     labels: list[Any] = ids
     if label and not repeated_label(columns[label], file_name):
         labels = columns.pop(label)
-    attributes = {
-        name: dict(zip(labels, cells if name == label else parse_attribute(cells), strict=True))
-        for name, cells in columns.items()
-    }
+    for name in columns.keys() - {label}:
+        columns[name] = parse_attribute(columns[name], lambda at: records[ids[at]], notation)
+    attributes = {name: dict(zip(labels, own, strict=True)) for name, own in columns.items()}
     return _Listing(dict(zip(ids, labels, strict=True)), attributes)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from lsmmn._data import Multiplex
-from lsmmn._data.ingest.columns import TOTAL_NAMES, simplify
+from lsmmn._data.ingest.columns import simplify
 from lsmmn._data.ingest.joining import join_records
 from lsmmn._data.ingest.records import Record
 from lsmmn._data.ingest.tables import table_record
@@ -240,13 +240,6 @@ def _check_labels(grid: Grid, at: int, role: str, labels: list[str]) -> None:
             "id in scientific notation, as spreadsheets and R write long ones. That can merge or "
             "split nodes; save the ids as text."
         )
-    if role == "source" and len(labels) > 2 and simplify(labels[-1]) in TOTAL_NAMES:
-        (*above, last) = np.flatnonzero(grid.test(at, labels[-1].__eq__))
-        if not above and last == len(grid.lines) - 1:
-            warn(
-                f"On line {grid.lines[last]}, {labels[-1]!r} was read as a node. If that row holds "
-                "the sums of the table, delete it."
-            )
     if at == 0 and any(sign in joined for sign in COMMENT_SIGNS):
         marked = {label for label in labels if label.startswith(COMMENT_SIGNS)}
         others = set(labels) - marked

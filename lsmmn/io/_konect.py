@@ -25,9 +25,10 @@ class Preamble(NamedTuple):
 
     kind: str
     counts: list[int]
+    lists_edges: bool = False  # whether each row is one, even with a rating of 0
 
     @classmethod
-    def read(cls, text: str) -> Preamble:
+    def read(cls, text: str, weight: object) -> Preamble:
         lines = enumerate(lines_of(text), start=1)
         filled = (Row(number, re.findall(r'%|[^\s%",;]+', line)) for number, line in lines)
         first, *second = islice((row for row in filled if row.cells), 2)
@@ -38,7 +39,7 @@ class Preamble(NamedTuple):
             )
         counts = _read_counts(second[0]) if second else []
         check_size(max([1, *counts[1:]]), 1)
-        return cls(first.cell(1).lower(), counts)
+        return cls(first.cell(1).lower(), counts, lists_edges=weight is None)
 
     def check_count(self, n_rows: int) -> None:
         if self.counts and self.counts[0] > n_rows:
@@ -49,6 +50,12 @@ class Preamble(NamedTuple):
 
     def apply(self, record: Record, list_nodes: bool) -> Record:
         """Set the direction and the kinds, and add the nodes that are counted but have no edge."""
+        if self.lists_edges and record.values is not None and (zeros := record.values == 0).any():
+            warn(
+                f"{zeros.sum():,} rows with the value 0, first {record.name_row(zeros.argmax())}, "
+                "were read as non-edges, though in KONECT each row is an edge and 0 may be a "
+                "rating. To keep them, pass weight=False. To confirm, pass weight=2."
+            )
         if record.directed is None:
             record = replace(record, directed=self.kind == "asym")
         counts = self.counts[1:] if list_nodes and len(self.counts) == 3 else [0, 0]

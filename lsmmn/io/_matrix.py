@@ -109,8 +109,6 @@ def read_matrix(
         with naming(f"the file of {key!r}"):
             sheets = _read_file(file, dialect, hints, signed)
         layers |= {(key, name) if len(sheets) > 1 else key: one for name, one in sheets.items()}
-    if bipartite:
-        layers = _keep_kinds_apart(layers)
     frames = {name: _as_frame(matrix) for name, matrix in layers.items()}
     is_numbered = list(frames) == list(range(len(frames))) and not isinstance(path, Mapping)
     nodes = list(nodes) if isinstance(nodes, Iterator) else nodes
@@ -176,27 +174,6 @@ def _refuse_many_cells(file: IO[bytes]) -> None:
 def _read_table(table: str | list[Row], hints: Hints, notation: Notation) -> Matrix:
     refuse_other_shape(table, MATRIX, COMUNE)  # four columns of numbers may be a matrix too
     return find_matrix(table, hints, notation)
-
-
-def _keep_kinds_apart(layers: dict[Hashable, Matrix]) -> dict[Hashable, Matrix]:
-    """Label nodes by their side too if the two sides share a name, as when both count from 1."""
-    rows = {name for matrix in layers.values() for name in matrix.rows or ()}
-    shared = [name for matrix in layers.values() for name in matrix.columns or () if name in rows]
-    if not shared:
-        return layers
-    warn(
-        f"The rows and the columns share names, such as {shared[0]!r}. They were kept apart, as "
-        f"{('row', shared[0])} and {('column', shared[0])}. If they are the same nodes, leave out "
-        "bipartite."
-    )
-
-    def on_side(side: str, names: list[Any] | None) -> list[Any] | None:
-        return names and [(side, name) for name in names]
-
-    return {
-        key: Matrix(values, on_side("row", own_rows), on_side("column", columns))
-        for key, (values, own_rows, columns) in layers.items()
-    }
 
 
 def _as_frame(matrix: Matrix) -> Any:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lsmmn._data.ingest.columns import NODE_NAMES, simplify
+from lsmmn._data.ingest.matrices import describe_oblong
 from lsmmn._data.ingest.values import parse_value
 from lsmmn._data.labels import preview
 from lsmmn._data.spelling import respell_numbers
@@ -14,7 +15,7 @@ from lsmmn._utils.warn import warn
 from lsmmn.io._text.grid import Grid, grid_of_rows, grid_of_text
 from lsmmn.io._text.numbered import WHOLE_NUMBER
 from lsmmn.io._text.numbers import Notation
-from lsmmn.io._text.rows import HEAD_ROWS, TOTALS, WHITESPACE, Row, split_rows
+from lsmmn.io._text.rows import HEAD_ROWS, WHITESPACE, Row, split_rows
 from lsmmn.io._text.workbook import refuse_errors
 
 
@@ -64,7 +65,7 @@ def find_matrix(table: str | list[Row], hints: Hints, notation: Notation) -> Mat
         if len(marks) == 1 and parse_value(marks[0]) is None:
             cells[diagonal] = 0
     values = _read_values(grid, int(row_names), diagonal, hints, notation)
-    return _without_totals(Matrix(values, rows, columns))
+    return Matrix(values, rows, columns)
 
 
 def _is_text(cell: str) -> bool:
@@ -138,71 +139,105 @@ def _without_footnotes(grid: Grid) -> Grid:
 
 def _find_names(grid: Grid, hints: Hints) -> tuple[bool, bool]:
     """Tell whether the first row holds names, and whether the first column does."""
-    n_rows, n_columns = grid.codes.shape
-    top, side = grid.row(0).filled(), grid.texts[grid.codes[:, 0]].tolist()
-
-    def are_ids(cells: list[str]) -> bool:
-        is_id = [_is_text(cell) or WHOLE_NUMBER.fullmatch(cell) or cell == "NA" for cell in cells]
-        return len(cells) > 1 and all(is_id) and len(set(cells)) == len(cells)
-
-    def fits_square(above: int, left: int) -> bool:
-        rest = grid.texts[grid.codes[above:, left:].diagonal()]
-        is_square = not hints.bipartite and n_rows - above == n_columns - left
-        return is_square and not any((parse_value(cell) or 0) > 0 for cell in rest)
-
-    top_is_text = any(_is_text(cell) for cell in top[1:])
-    side_is_text = any(_is_text(cell) for cell in side[1:])
-    n_texts = sum(map(_is_text, top + side))
-    is_bare_square = not hints.bipartite and n_rows == n_columns and not _is_text(top[0] or "_")
-    if is_bare_square and n_texts == 1 and n_rows > 2:
-        top_is_text = side_is_text = False  # a value is mistyped, which its own error will say
-    corner_is_name = (not top[0] or _is_text(top[0])) and are_ids(top[1:]) and are_ids(side[1:])
-    if not (top[0] or hints.bipartite or side_is_text or grid.codes.diagonal().any()):
-        corner_is_name &= set(top) == set(side)  # else the corner is just on the diagonal
-    elif not top[0] and grid.codes.diagonal()[1:].all() and top[1:] == side[1:]:
-        corner_is_name = True
-    lacks_corner = len(top) == n_columns - 1 and are_ids(top) and sorted(top) == sorted(side[1:])
-    header, row_names = hints.header, hints.row_names
-    if header is None:
-        one_more_row = are_ids(top) and fits_square(1, 0)
-        header = top_is_text or lacks_corner or one_more_row
-        header |= corner_is_name and not (side_is_text and top[0] and n_rows < n_columns)
-    if row_names is None and not header:
-        one_more_column = are_ids(side) and fits_square(0, 1)
-        row_names = side_is_text or one_more_column
-    elif row_names is None:
-        is_square = not hints.bipartite and n_rows == n_columns
-        row_names = side_is_text or lacks_corner or not top[0] or len(top) < n_columns
-        row_names |= are_ids(side[1:]) and is_square
-        if not row_names and hints.bipartite and n_rows > 3 and are_ids(side[1:]):
-            row_names = True
-            is_clear = simplify(top[0]) in NODE_NAMES or _is_counted(side[1:])
-            if not (is_clear or _is_binary_inside(grid)):
-                warn(
-                    f"The column {top[0]!r} was read as the rows' names, though it could hold "
-                    "values. Pass row_names to confirm or change this."
-                )
-
-    if hints.header is None and hints.row_names is None and not (top_is_text or side_is_text):
-        if header and not top[0] and not grid.codes.diagonal().any():
-            warn(
-                "The first row and column were read as names, though they could be values beside "
-                "an empty diagonal. Pass header and row_names to confirm or change this."
-            )
-        elif not header and n_rows > 3 and are_ids(top[1:]) and top[1:] == side[1:]:
-            numbers = [int(cell) for cell in top[1:] if cell.isdecimal()]
-            if numbers == sorted(numbers) or _is_binary_inside(grid):
-                warn(
-                    "The first row and column were read as values, though they could be ids. "
-                    "Pass header and row_names to confirm or change this."
-                )
+    margins = _Margins(grid, hints.bipartite)
+    header = margins.has_header() if hints.header is None else hints.header
+    row_names = margins.has_row_names(header) if hints.row_names is None else hints.row_names
+    if hints.header is None and hints.row_names is None:
+        margins.warn_if_unclear(header)
     return header, row_names
 
 
-def _is_binary_inside(grid: Grid) -> bool:
-    """Tell whether no value is above 1, leaving aside the first row and column."""
-    cells = grid.take(slice(1, None)).distinct(slice(1, None))[1]
-    return not any((parse_value(cell) or 0) > 1 for cell in cells)
+def _are_ids(cells: list[str]) -> bool:
+    is_id = [_is_text(cell) or WHOLE_NUMBER.fullmatch(cell) or cell == "NA" for cell in cells]
+    return len(cells) > 1 and all(is_id) and len(set(cells)) == len(cells)
+
+
+class _Margins:
+    """The first row and the first column, each of which holds names or values."""
+
+    def __init__(self, grid: Grid, bipartite: bool) -> None:
+        self.grid, self.bipartite = grid, bipartite
+        n_rows, n_columns = grid.codes.shape
+        self.top, self.side = top, side = (
+            grid.row(0).filled(),
+            grid.texts[grid.codes[:, 0]].tolist(),
+        )
+        self.is_square = not bipartite and n_rows == n_columns
+        # One word in a square of numbers is a mistyped value, which its own error will say.
+        is_typo = self.is_square and n_rows > 2 and top[0] and not _is_text(top[0])
+        is_typo = is_typo and sum(map(_is_text, top + side)) == 1
+        self.top_is_text = not is_typo and any(map(_is_text, top[1:]))
+        self.side_is_text = not is_typo and any(map(_is_text, side[1:]))
+        self.lacks_corner = (
+            len(top) == n_columns - 1 and _are_ids(top) and sorted(top) == sorted(side[1:])
+        )
+
+    def has_header(self) -> bool:
+        if (
+            self.top_is_text
+            or self.lacks_corner
+            or (_are_ids(self.top) and self._leaves_square(1, 0))
+        ):
+            return True
+        is_first_row = (
+            self.side_is_text and self.top[0] and len(self.side) < self.grid.codes.shape[1]
+        )
+        return not is_first_row and self._has_corner()
+
+    def has_row_names(self, header: bool) -> bool:
+        top, side = self.top, self.side
+        if not header:
+            return self.side_is_text or (_are_ids(side) and self._leaves_square(0, 1))
+        if self.side_is_text or not top[0] or len(top) < self.grid.codes.shape[1]:
+            return True
+        if not (_are_ids(side[1:]) and (self.is_square or (self.bipartite and len(side) > 3))):
+            return False
+        is_clear = self.is_square or simplify(top[0]) in NODE_NAMES or _is_counted(side[1:])
+        if not (is_clear or self._is_binary_inside()):
+            warn(
+                f"The column {top[0]!r} was read as the rows' names, though it could hold values. "
+                "Pass row_names to confirm or change this."
+            )
+        return True
+
+    def warn_if_unclear(self, header: bool) -> None:
+        ids = self.top[1:]
+        if self.top_is_text or self.side_is_text:
+            return
+        if header and not self.top[0] and not self.grid.codes.diagonal().any():
+            reading = "names, though they could be values beside an empty diagonal"
+        elif not header and len(ids) > 2 and _are_ids(ids) and ids == self.side[1:]:
+            numbers = [int(cell) for cell in ids if cell.isdecimal()]
+            is_likely = numbers == sorted(numbers) or self._is_binary_inside()
+            reading = "values, though they could be ids" * is_likely
+        else:
+            return
+        if reading:
+            warn(
+                f"The first row and column were read as {reading}. Pass header and row_names to "
+                "confirm or change this."
+            )
+
+    def _has_corner(self) -> bool:
+        """Tell whether the first cell is a blank or a word, with names beside and below it."""
+        top, side, diagonal = self.top, self.side, self.grid.codes.diagonal()
+        are_names = _are_ids(top[1:]) and _are_ids(side[1:])
+        if top[0]:
+            return are_names and _is_text(top[0])
+        if not (self.bipartite or self.side_is_text or diagonal.any()):
+            return are_names and set(top) == set(side)  # else the corner is just on the diagonal
+        return are_names or bool(diagonal[1:].all() and top[1:] == side[1:])
+
+    def _leaves_square(self, above: int, left: int) -> bool:
+        """Tell whether the cells past some rows and columns are a square without self-loops."""
+        rest = self.grid.codes[above:, left:]
+        loops = self.grid.texts[rest.diagonal()]
+        is_square = not self.bipartite and len(rest) == rest.shape[1]
+        return is_square and not any((parse_value(cell) or 0) > 0 for cell in loops)
+
+    def _is_binary_inside(self) -> bool:
+        cells = self.grid.take(slice(1, None)).distinct(slice(1, None))[1]
+        return not any((parse_value(cell) or 0) > 1 for cell in cells)
 
 
 def _check_names(side: str, names: list[str] | None, count: int, grid: Grid) -> None:
@@ -226,18 +261,17 @@ def _match_sides(
         rows, columns = names[: len(rows)], names[len(rows) :]
     if rows and columns and not set(rows).isdisjoint(columns) and not _is_mangled(columns, rows):
         return rows, columns
-    remedy = "If rows and columns are two kinds of node, pass bipartite=True."
     if shape[0] != shape[1]:
+        edges = " For a row for each edge, use lsmmn.io.read_edgelist or lsmmn.io.read_comune."
         raise ValueError(
-            f"The matrix has {shape[0]:,} rows of {shape[1]:,} values, so it is not square. "
-            f"{remedy} Say with header and row_names whether it has names. For a table with a "
-            "row for each edge, use lsmmn.io.read_edgelist or lsmmn.io.read_comune."
+            f"The matrix has {shape[0]:,} rows of {shape[1]:,} values, so it is not square. Say "
+            f"with header and row_names whether it has names.{describe_oblong(shape, edges)}"
         )
     if rows and columns and not (_is_mangled(columns, rows) or _is_counted(columns, "V")):
         if not _is_counted(rows) or any(name.lstrip("X").isdecimal() for name in columns):
             raise ValueError(
-                f"The rows are {preview(rows)}, but the columns are {preview(columns)}. {remedy} "
-                "Otherwise give both the same names."
+                f"The rows are {preview(rows)}, but the columns are {preview(columns)}. Give both "
+                "the same names, or for two kinds of node pass bipartite=True."
             )
         return columns, columns
     return rows or columns, rows or columns
@@ -292,15 +326,3 @@ def _read_values(
             "non-edges, pass empty='non_edge'. To confirm, pass empty='missing'."
         )
     return values
-
-
-def _without_totals(matrix: Matrix) -> Matrix:
-    for _ in range(2):
-        values, rows, columns = matrix
-        if rows and len(rows) > 2 and simplify(rows[-1]) in TOTALS:
-            known = ~np.isnan(values[-1])
-            if np.allclose(values[-1, known], np.nansum(values[:-1], axis=0)[known]):
-                warn(f"{rows[-1]!r} holds the sums of the matrix, and was left out.")
-                values, rows = values[:-1], rows[:-1]
-        matrix = Matrix(values.T, columns, rows)
-    return matrix

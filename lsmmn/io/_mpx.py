@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from difflib import get_close_matches
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,9 @@ from lsmmn._data.labels import preview
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
 from lsmmn.io._text.formats import MPX
-from lsmmn.io._text.numbers import Notation, parse_values
-from lsmmn.io._text.opening import Dialect, names_both_ends, open_text, refuse_other_shape
+from lsmmn.io._text.numbered import warn_of_no_ties
+from lsmmn.io._text.numbers import Notation, parse_values, without_thousands
+from lsmmn.io._text.opening import Dialect, names_both_ends, open_text
 from lsmmn.io._text.rows import Row, split_rows
 from lsmmn.io._text.unpack import Source
 
@@ -29,6 +31,8 @@ _SECTIONS = {"VERSION", "TYPE", "LAYERS", "ACTORS", "VERTICES", "NODES", "EDGES"
 _NUMERIC_TYPES = {"NUMERIC", "DOUBLE", "INTEGER"}
 _OTHER_TYPES = re.compile(r"STRING|TEXT|TIME|\w+_?SET")
 _DIRECTED = {"DIRECTED": True, "UNDIRECTED": False}
+_ENDS = ["source", "source_layer", "target", "target_layer"]
+_ACTORS = re.compile(r'(?ims)^"?#ACTORS\b.*?(?=^"?#(?:EDGE|LAYER|VERT|NODE|ACTOR )|\Z)')
 _DASHED_LINE = re.compile(r'^[ \t]*"?--.*$', re.MULTILINE)
 _DASHED_LABEL = re.compile(r'[ \t]*"?--\w[^\s,;]*([,;\t]|[ \t]*$)')
 
@@ -57,14 +61,10 @@ def read_mpx(
     weight : str or False, optional
         The edge attribute that holds the values, where 0 is no edge and NA is unobserved. False
         reads none. By default a layer's only numeric attribute is read, if that keeps every edge.
-    signed : bool, default=False
-        Whether values may be negative.
     bipartite : bool or list, optional
         True if the two ends of the edges are two kinds of node, or the labels of the second kind.
-    decimal : {".", ","}, optional
-        The decimal mark. It is needed only where nothing else tells how to read ``1,234``.
-    encoding : str, optional
-        The text encoding. By default it is detected, with a warning if that takes a guess.
+    signed, decimal, encoding : optional
+        As in :func:`read_edgelist`.
 
     Returns
     -------
@@ -81,13 +81,11 @@ def read_mpx(
     if absent not in ("auto", "missing", "isolated"):
         raise ValueError(f"absent must be 'auto', 'missing' or 'isolated', not {absent!r}.")
     Dialect(decimal=decimal).check()
-    text, found = open_text(path, encoding, MPX)
-    if found is None:
-        refuse_other_shape(text, MPX)
-    sections, delimiter = _split_sections(text)
+    sections, delimiter = _split_sections(open_text(path, encoding, MPX))
+    notation = Notation(signed, decimal, delimiter)
     multilayer = _is_multilayer(sections)
     declared = _declared_layers(sections["LAYERS"], multilayer)
-    actors, attributes = _read_actors(sections["ACTORS"], sections["ACTOR ATTRIBUTES"])
+    actors, attributes = _read_actors(sections["ACTORS"], sections["ACTOR ATTRIBUTES"], notation)
     vertices = [_leading_cells(r, "actor,layer") for r in sections["VERTICES"] + sections["NODES"]]
     rows = sections["EDGES"]
     if rows and names_both_ends(rows[0]) and not set(rows[0].cells) & set(actors):
@@ -98,6 +96,8 @@ def read_mpx(
     layers = {layer: k for k, layer in enumerate(dict.fromkeys([*declared, *own]))}
     if not layers:
         raise ValueError("The file has no layers. Edges are written actor,actor,layer.")
+    if not rows:
+        warn_of_no_ties("before its first edge")
     if declared and (undeclared := [layer for layer in layers if layer not in declared]):
         warn(
             f"The layers {undeclared[:10]} are not listed under #LAYERS and were read as "
@@ -113,9 +113,8 @@ def read_mpx(
     if weight is not False:
         cells = _value_cells(rows, sections["EDGE ATTRIBUTES"], multilayer, weight, signed)
         if cells is not None:
-            notation = Notation(signed, decimal, delimiter)
-            edges["weight"] = parse_values(cells, rows.__getitem__, notation)
-    record = table_record(edges, bipartite=bipartite, name_row=lambda at: f"line {rows[at].line}")
+            edges = _keep_last(edges.assign(weight=parse_values(cells, rows.__getitem__, notation)))
+    record = table_record(edges, bipartite=bipartite, name_row=lambda at: f"line {edges.index[at]}")
     assert record.layer is not None
     record = replace(
         record,
@@ -133,14 +132,24 @@ def read_mpx(
 
 
 def _read_edges(rows: list[Row], multilayer: bool) -> Any:
-    names = ["source", "source_layer", "target", "target_layer"]
-    if not multilayer:
-        cells = (_leading_cells(row, "actor,actor,layer") for row in rows)
-        return pd.DataFrame([(a, k, b, k) for a, b, k in cells], columns=names, dtype=object)
-    edges = [_leading_cells(row, "actor,layer,actor,layer") for row in rows]
+    """Return the two ends and their layers, indexed by line."""
+    expected = "actor,layer,actor,layer" if multilayer else "actor,actor,layer"
+    order = itemgetter(0, 1, 2, 3) if multilayer else itemgetter(0, 2, 1, 2)
+    edges = [order(_leading_cells(row, expected)) for row in rows]
     if edges and all(cells[1] != cells[3] for cells in edges):
         raise rows[0].error("every edge runs between layers, but a multiplex has none of those.")
-    return pd.DataFrame(edges, columns=names, dtype=object)
+    return pd.DataFrame(edges, [row.line for row in rows], _ENDS, dtype=object)
+
+
+def _keep_last(edges: Any) -> Any:
+    """A repeated row is the same edge again, whose value multinet overwrites."""
+    edges = edges.drop_duplicates(keep="last")
+    if (is_earlier := edges.duplicated(_ENDS, keep="last")).any():
+        warn(
+            f"The edge on line {is_earlier.idxmax()} is listed again with another value, and only "
+            "the last counts. Keep one row for each edge."
+        )
+    return edges[~is_earlier]
 
 
 def _value_cells(
@@ -150,7 +159,8 @@ def _value_cells(
     own: defaultdict[str | None, list[tuple[str, bool]]] = defaultdict(list)
     for row in declarations:
         *layer, name, kind = ["", *row.filled()][-max(2, len(row.filled())) :]
-        own[layer[0] if layer else None].append((name, _is_numeric(row, kind)))
+        if len(set(layer)) < 2:  # else it belongs to edges between two layers
+            own[layer[0] if layer else None].append((name, _is_numeric(row, kind)))
     places: dict[str, int | None] = {}
     unread: dict[str, None] = {}
     start, cells = 3 + multilayer, []
@@ -187,8 +197,10 @@ def _split_sections(text: str) -> tuple[defaultdict[str, list[Row]], str]:
     """Return the rows of each section, and the delimiter."""
     # Some lines that start with -- could be rows, and the rest of the file decides.
     text = _DASHED_LINE.sub(lambda line: line[0] if _DASHED_LABEL.match(line[0]) else "", text)
-    lines = re.sub(r'"[^"\n]*"|(?<=[,;])\t+', "", _DASHED_LINE.sub("", text)).split("\n")
-    delimiter = max(";,\t", key=lambda mark: sum(mark in line.strip() for line in lines))
+    # Labels may hold the other marks, so actors do not count, and the format's comma wins a draw.
+    body = _ACTORS.sub("", _DASHED_LINE.sub("", text)) or text
+    lines = re.sub(r'"[^"\n]*"|(?<=[,;])\t+', "", body).split("\n")
+    delimiter = max(",;\t", key=lambda mark: sum(min(x.strip().count(mark), 2) for x in lines))
     rows = list(split_rows(text, delimiter))
     ends = {cell for row in rows if len(row.filled()) > 2 for cell in row.cells[:3]}
     targets = {cell for row in rows if row.cells[0][:2] != "--" for cell in row.cells[1:3]}
@@ -262,7 +274,7 @@ def _declared_layers(rows: list[Row], multilayer: bool) -> dict[str, bool]:
 
 
 def _read_actors(
-    rows: list[Row], declarations: list[Row]
+    rows: list[Row], declarations: list[Row], notation: Notation
 ) -> tuple[list[str], dict[str, dict[str, Any]]]:
     is_numeric = {}
     for row in declarations:
@@ -271,7 +283,6 @@ def _read_actors(
             raise row.error("this attribute is declared twice.")
         is_numeric[name] = _is_numeric(row, kind)
 
-    attributes: dict[str, dict[str, Any]] = {name: {} for name in is_numeric}
     actors: dict[str, list[str]] = {}
     for row in rows:
         (actor,), cells = _leading_cells(row, "actor"), row.filled()[1:]
@@ -287,12 +298,18 @@ def _read_actors(
             )
         if actors.setdefault(actor, cells) != cells:
             raise row.error("this actor is listed above with other attributes.")
-        for (name, numeric), cell in zip(is_numeric.items(), cells, strict=False):
-            value = parse_number(cell) if numeric else cell
-            if value is None:
-                raise row.error(f"{name} is declared as a number, but {cell!r} is not one.")
-            if cell not in ("", "NA"):
-                attributes[name][actor] = value
+    attributes = {}
+    for at, (name, numeric) in enumerate(is_numeric.items(), start=1):
+        filled = [row for row in rows if row.cell(at) not in ("", "NA")]
+        values: list[Any] = [row.cells[at] for row in filled]
+        if numeric:
+            values = list(
+                map(parse_number, without_thousands(values, filled.__getitem__, notation))
+            )
+        if None in values:
+            row = filled[values.index(None)]
+            raise row.error(f"{name} is declared as a number, but {row.cells[at]!r} is not one.")
+        attributes[name] = {row.cells[0]: x for row, x in zip(filled, values, strict=True)}
     return list(actors), attributes
 
 

@@ -11,9 +11,9 @@ from lsmmn._data.labels import preview
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
 from lsmmn.io._text.formats import PAJEK
-from lsmmn.io._text.numbered import Ties, name_nodes, parse_count, parse_position
-from lsmmn.io._text.numbers import parse_attribute
-from lsmmn.io._text.opening import open_text, refuse_other_shape
+from lsmmn.io._text.numbered import Ties, name_nodes, parse_count, parse_position, warn_of_no_ties
+from lsmmn.io._text.numbers import Notation, parse_attribute
+from lsmmn.io._text.opening import Dialect, Sources, open_text, read_each
 from lsmmn.io._text.rows import Row, split_words
 from lsmmn.io._text.unpack import Source
 
@@ -24,6 +24,7 @@ _SHAPES = {"ellipse", "box", "diamond", "triangle", "cross", "empty", "house", "
 _DRAWING = {"w", "c", "p", "s", "a", "ap", "l", "lp", "lr", "lphi", "lc", "la", "fos", "font"}
 _DRAWING |= {"h1", "h2", "a1", "a2", "k1", "k2"}  # curves of lines
 _DRAWING |= {"s_size", "x_fact", "y_fact", "phi", "r", "q", "ic", "bc", "bw", "url"}  # vertices
+_MISSING = {10**digits - less for digits in (7, 9) for less in (1, 2, 3)}  # such as 9999998
 _TIME = re.compile(r"\[[\d*,-]+\]?")
 _COMMENT = re.compile(r"^[ \t]*(%.*|/\*.*\*/[ \t]*)$", re.MULTILINE)
 _QUOTED_LABEL = re.compile(r'\s*\S+\s+["\u201c\u201e]')
@@ -42,11 +43,12 @@ class _Section(NamedTuple):
 
 
 def read_pajek(
-    path: Source,
+    path: Sources,
     *,
     network: str | int | None = None,
     directed: bool | Mapping[Hashable, bool] | None = None,
     signed: bool = False,
+    decimal: str | None = None,
     encoding: str | None = None,
 ) -> Multiplex:
     """Read a multiplex in Pajek's format, with a layer for each relation.
@@ -56,17 +58,15 @@ def read_pajek(
 
     Parameters
     ----------
-    path : path or open file
-        A ``.net`` or ``.paj`` file, which may be compressed.
+    path : path or open file, or a list or dict of them
+        A ``.net`` or ``.paj`` file, which may be compressed. Several files give a layer each.
     network : str or int, optional
         The name or position of the network to read, if a project file holds several.
     directed : bool or dict of layer to bool, optional
         By default a relation is directed if it has arcs, or a matrix that is not symmetric.
         In a directed relation, an edge stands for both arcs.
-    signed : bool, default=False
-        Whether values may be negative.
-    encoding : str, optional
-        The text encoding. By default it is detected, with a warning if that takes a guess.
+    signed, decimal, encoding : optional
+        As in :func:`read_edgelist`.
 
     Returns
     -------
@@ -87,9 +87,15 @@ def read_pajek(
     >>> data.layers, data.directed.tolist()
     (('likes', 'meets'), [True, False])
     """
-    text, found = open_text(path, encoding, PAJEK)
-    if found is None:
-        refuse_other_shape(text)
+    notation = Notation(signed, Dialect(decimal=decimal).check().decimal)
+
+    def read(file: Source, directed: Any) -> Multiplex:
+        return _parse(open_text(file, encoding, PAJEK), network, directed, notation)
+
+    return read_each(path, read, directed)
+
+
+def _parse(text: str, network: str | int | None, directed: Any, notation: Notation) -> Multiplex:
     networks, vectors = _split_objects(_split_sections(_COMMENT.sub("", text)))
     vertices, *links = _choose_network(networks, network)
     n_nodes, n_first = _read_counts(vertices.heading)
@@ -100,14 +106,16 @@ def read_pajek(
     layers = relations.layers()
     check_size(n_nodes, len(layers))
     nodes, attributes = name_nodes(_read_labels(vertices.rows, n_nodes, text), n_nodes)
+    if not any(section.rows for section in links):
+        warn_of_no_ties("before its first tie")
     return relations.ties.build(
         nodes,
         layers,
         named_layers=list(layers) != [0],
         n_first=n_first,
         directed=directed,
-        signed=signed,
-        attributes=attributes | _read_attributes(vectors, nodes),
+        notation=notation,
+        attributes=attributes | _read_attributes(vectors, nodes, notation),
     )
 
 
@@ -321,17 +329,21 @@ class _Relations:
 
 
 def _read_attributes(
-    vectors: list[list[_Section]], nodes: list[Hashable]
+    vectors: list[list[_Section]], nodes: list[Hashable], notation: Notation
 ) -> dict[str, dict[Hashable, Any]]:
     attributes: dict[str, dict[Hashable, Any]] = {}
     for title, *parts in vectors:
         name = title.title or title.keyword
-        cells = [cell for part in [title, *parts] for row in part.rows for cell in row.cells]
-        if len(cells) != len(nodes) or name in attributes:
+        rows = [
+            Row(row.line, [x]) for part in [title, *parts] for row in part.rows for x in row.cells
+        ]
+        if len(rows) != len(nodes) or name in attributes:
             warn(
                 f"The *{title.keyword} {name!r} on line {title.heading.line} was not read: it "
                 f"needs a name of its own, and a value for each of the {len(nodes)} vertices."
             )
         else:
-            attributes[name] = dict(zip(nodes, parse_attribute(cells), strict=True))
+            values = parse_attribute([row.cells[0] for row in rows], rows.__getitem__, notation)
+            pairs = zip(nodes, values, strict=True)
+            attributes[name] = {node: value for node, value in pairs if value not in _MISSING}
     return attributes

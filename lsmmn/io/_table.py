@@ -111,6 +111,8 @@ def open_table(path: Source, choices: Choices, dialect: Dialect) -> Table:
         return Table(heading, heading.name_choices(choices), grid, " ")
 
     delimiters = [dialect.delimiter] if dialect.delimiter else likely_delimiters(text)
+    if found is KONECT and dialect.delimiter is None and delimiters[0] == "\t":
+        delimiters = [" "]
     if _by_position(choices) or found is KONECT:
         del delimiters[1:]  # any split has a column 0 and 1, so a second try would hide an error
     errors = []
@@ -132,7 +134,7 @@ def open_table(path: Source, choices: Choices, dialect: Dialect) -> Table:
             heading.width,
             comments=not (heading.header and heading.header[0] in COMMENT_SIGNS),
         )
-        preamble = _konect.Preamble.read(text) if found is KONECT else None
+        preamble = _konect.Preamble.read(text, choices["weight"]) if found is KONECT else None
         if _SNAP_UNDIRECTED.match(text):
             preamble = _konect.Preamble("sym", [])
         return Table(heading, named, grid, delimiter, preamble)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Container, Hashable, Iterator, Mapping
+from typing import Any
 
 from lsmmn._data import Multiplex
 from lsmmn._data.ingest.values import parse_value
@@ -10,8 +11,9 @@ from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
 from lsmmn.io._dl_header import Header, split_file
 from lsmmn.io._text.formats import UCINET
-from lsmmn.io._text.numbered import Ties, name_nodes, parse_position
-from lsmmn.io._text.opening import open_text, refuse_other_shape
+from lsmmn.io._text.numbered import Ties, name_nodes, parse_position, warn_of_no_ties
+from lsmmn.io._text.numbers import Notation
+from lsmmn.io._text.opening import Sources, open_text, read_each
 from lsmmn.io._text.rows import Row
 from lsmmn.io._text.unpack import Source
 
@@ -20,7 +22,7 @@ _SMALLEST_MISSING = 1e37  # UCINET stores a missing value as 1e38
 
 
 def read_ucinet(
-    path: Source,
+    path: Sources,
     *,
     directed: bool | Mapping[Hashable, bool] | None = None,
     bipartite: bool | None = None,
@@ -35,17 +37,15 @@ def read_ucinet(
 
     Parameters
     ----------
-    path : path or open file
-        The file, which may be compressed.
+    path : path or open file, or a list or dict of them
+        The file, which may be compressed. Several files give a layer each.
     directed : bool or dict of layer to bool, optional
         By default a layer is undirected if it is symmetric or given as half a matrix.
     bipartite : bool, optional
         Whether rows and columns are two kinds of node. By default they are if the format ends
         in 2, or if the header gives ``NR`` and ``NC`` and their labels are not the same.
-    signed : bool, default=False
-        Whether values may be negative.
-    encoding : str, optional
-        The text encoding. By default it is detected, with a warning if that takes a guess.
+    signed, encoding : optional
+        As in :func:`read_edgelist`.
 
     Returns
     -------
@@ -64,9 +64,14 @@ def read_ucinet(
     >>> read_ucinet(StringIO("DL N=3 FORMAT=LOWERHALF LABELS: a,b,c DATA: 0\\n1 0\\n0 1 0")).nodes
     ('a', 'b', 'c')
     """
-    text, found = open_text(path, encoding, UCINET)
-    if found is None:
-        refuse_other_shape(text)
+
+    def read(file: Source, directed: Any) -> Multiplex:
+        return _parse(open_text(file, encoding, UCINET), directed, bipartite, signed)
+
+    return read_each(path, read, directed)
+
+
+def _parse(text: str, directed: Any, bipartite: bool | None, signed: bool) -> Multiplex:
     header, body = split_file(text)
     rows, columns = _Axis(header, "row"), _Axis(header, "column")
     is_list = "list" in header.format
@@ -77,6 +82,8 @@ def read_ucinet(
         raise ValueError("MATRIX LABELS EMBEDDED is not read in lists. Use MATRIX LABELS:.")
     matrices = _Axis(header, "matrix")
     cells = list((_list_cells if is_list else _matrix_cells)(header, body, rows, columns, matrices))
+    if not body:
+        warn_of_no_ties("at DATA:")
 
     if bipartite is None:
         is_one_mode = rows.has_labels_of(columns) and not header.format.endswith("2")
@@ -100,7 +107,7 @@ def read_ucinet(
         named_layers=bool(matrices.labels),
         n_first=rows.size if bipartite else None,
         directed=directed,
-        signed=signed,
+        notation=Notation(signed),
         attributes=attributes,
     )
 
@@ -123,13 +130,13 @@ class _Axis:
         # UCINET ignores case, and writes the labels of a header in capitals.
         self.capitals = {label.upper(): at for label, at in self.places.items()}
 
-    def locate(self, row: Row, cell: str) -> int:
-        """Return the place of an embedded label, or of a number from 1."""
+    def locate(self, row: Row, cell: str, taken: Container[int] = ()) -> int:
+        """Return the place of a number from 1, or of a label. Its case counts only if ``taken``."""
         if not self.is_embedded:
             if not cell.replace(".", "").isdecimal():
                 raise row.error(f"{cell!r} is no node's number. Add LABELS EMBEDDED to the header.")
             return parse_position(row, cell, self.size)
-        if (at := self.places.get(cell, self.capitals.get(cell.upper()))) is not None:
+        if (at := self.find(cell)) is not None and (cell in self.places or at not in taken):
             return at
         if len(self.labels) == self.size:
             raise row.error(
@@ -137,10 +144,15 @@ class _Axis:
                 "and the header, and put double quotes around a label with spaces."
             )
         self.labels.append(cell)
+        self.capitals.setdefault(cell.upper(), len(self.labels) - 1)
         return self.places.setdefault(cell, len(self.labels) - 1)
 
+    def find(self, label: str) -> Any:
+        return self.places.get(label, self.capitals.get(label.upper()))
+
     def has_labels_of(self, other: _Axis) -> bool:
-        return bool(self.labels) and sorted(self.labels) == sorted(other.labels)
+        own, others = (sorted(map(str.upper, axis.labels)) for axis in (self, other))
+        return bool(own) and own == others
 
     def drop_unnamed(self) -> None:
         if self.is_embedded and len(self.labels) < self.size:
@@ -165,7 +177,7 @@ def _join_axes(
             "bipartite=True. Otherwise give both the same labels."
         )
     if named and rows.labels != columns.labels:
-        return dict(enumerate(rows.labels)), [rows.places[label] for label in columns.labels]
+        return dict(enumerate(rows.labels)), list(map(rows.find, columns.labels))
     return dict(enumerate(rows.labels or columns.labels)), range(columns.size)
 
 
@@ -218,7 +230,7 @@ def _matrix_cells(
         if not axis.is_embedded:
             return at
         row, cell = take()
-        if (place := axis.locate(row, cell)) in seen:
+        if (place := axis.locate(row, cell, seen)) in seen:
             raise row.error(f"the label {cell!r} appears twice. Check the counts and the labels.")
         seen.add(place)
         return place

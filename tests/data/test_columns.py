@@ -1,12 +1,13 @@
 """Columns and rows that could change the network are used, or named."""
 
+from functools import partial
 from io import StringIO
 
 import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from inputs import SYMMETRIC, chain, edges, from_graphs, from_table, table, warned, warns
+from inputs import SYMMETRIC, advice, chain, edges, from_graphs, from_table, table, warned, warns
 from numpy.testing import assert_array_equal
 
 from lsmmn._data import as_multiplex
@@ -152,3 +153,146 @@ def test_tables_by_layer_keep_their_names_and_their_warnings():
     assert from_table({name: chain(layer=[name]) for name in "xy"}).layers == ("x", "y")
     with warns("weight='tie'"):
         from_table({"x": chain(weight=[2]), "y": chain(tie=[0])})
+
+
+def both_sources(rows):
+    """Return ways to read a table from memory and from a file."""
+    text = rows.to_csv(index=False)
+    return [partial(from_table, rows), lambda **how: read_edgelist(StringIO(text), **how)]
+
+
+@pytest.mark.parametrize("name", ["value", "Count", "amount", "Betrag", "n"])
+@pytest.mark.parametrize("cells", [[3], [3, 1, 7], [2.5, 0.5]])
+def test_a_column_of_values_is_named_until_it_is_read_or_declined(name, cells):
+    for read in both_sources(chain(**{name: cells}, relation="x")):
+        with advice(f"numbers in '{name}' were not read") as message:
+            assert read().threshold(2).n_edges == 0
+        assert read(**message.arguments("weight")).values().max() == max(cells)
+        assert read(**message.arguments("weight", which=1)).n_edges == len(cells)
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"timestamp": [1095183096, 1095189000, 1095190011]},
+        {"sent": ["2020-01-01 09:30", "2020-01-01 10:00", "2020-01-03 17:45"]},
+        {"founded": [1950, 1987, 2011]},
+        {"value": [1, 1, 1]},
+        {"north": [51.5, 48.8, 52.5], "east": [0.1, 2.3, 13.4]},
+        {"nr": [1, 2, 3]},
+    ],
+)
+def test_times_places_and_row_numbers_are_no_values(columns):
+    for read in both_sources(chain(**columns, relation="x")):
+        assert read().n_edges == 3
+
+
+@pytest.mark.parametrize("name", ["duration", "seconds"])
+@pytest.mark.parametrize("n_rows", [3, 2000])
+def test_calls_that_differ_in_length_are_no_layers(name, n_rows):
+    lengths = np.random.default_rng(0).choice(np.arange(30, 300), n_rows)
+    lengths[:2] = 30, 200
+    rows = pd.DataFrame({"from": "a", "to": "b", "kind": "call", name: lengths})
+    for read in both_sources(rows):
+        assert read(layer="kind", weight=False).values()[0, 0, 1] == n_rows
+
+
+@pytest.mark.parametrize("layer", ["relation", "Layer Name"])
+def test_the_advice_for_merged_waves_names_the_tables_own_columns(layer):
+    rows = table(f"source,target,{layer},wave / a,b,x,1 / a,b,x,2")
+    for read in both_sources(rows):
+        with advice("merged into one layer") as message:
+            read()
+        assert read(**message.arguments("layer")).layers == (("x", "1"), ("x", "2"))
+
+
+def test_the_advice_for_merged_waves_runs_on_graphs_and_on_tables_by_layer():
+    rows = table("source,target,relation,wave / a,b,x,1 / a,b,x,2 / b,c,y,1")
+    graph = nx.from_pandas_edgelist(rows, edge_attr=True, create_using=nx.MultiDiGraph)
+    parts = {name: part.drop(columns="relation") for name, part in rows.groupby("relation")}
+    for read in (partial(from_graphs, graph), partial(from_table, parts)):
+        with advice("merged into one layer") as message:
+            read()
+        assert read(**message.arguments("layer")).layers == (("x", "1"), ("x", "2"), ("y", "1"))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "layer_from,node_from,layer_to,node_to",
+        "source_layer,source,target_layer,target",
+        "l1,n1,l2,n2",
+        "Network A,Actor A,Network B,Actor B",
+    ],
+)
+@pytest.mark.parametrize("at", [0, 2])
+def test_rows_between_layers_are_left_out_when_the_columns_are_named(header, at):
+    names = header.split(",")
+    for read in both_sources(table(f"{header} / x,a,x,b / x,b,y,d / y,a,y,b")):
+        with advice("1 of the 3 rows join two layers"):
+            data = read(layer=names[at], source=names[1], target=names[3])
+        assert edges(data) == {"x": [("a", "b")], "y": [("a", "b")]}
+        assert len(read(layer=names[::2], source=names[1], target=names[3])) == 3
+
+
+def test_another_column_that_names_layers_is_pointed_out():
+    rows = table("here,from,there,to / x,a,x,b / x,b,y,d / y,a,y,b")
+    for read in both_sources(rows):
+        with advice("'there' names layers too") as message:
+            read(layer="here")
+        assert ("x", "y") in read(**message.arguments("layer")).layers
+
+
+def test_numbered_columns_of_weights_are_no_layers_of_the_ends():
+    rows = chain(layer1=[1, 0], layer2=[0, 1])
+    assert from_table(rows, weight=["layer1", "layer2"]).n_edges == 2
+
+
+@pytest.mark.parametrize("other", ["", None, "Mixed", "NA"])
+def test_undirected_rows_go_both_ways_beside_a_row_of_another_type(other):
+    for read in both_sources(chain(Type=["Undirected", other, "Undirected"])):
+        assert edges(read()) == {0: [("a", "b"), ("b", "a"), ("b", "c"), ("c", "d"), ("d", "c")]}
+
+
+def test_other_words_among_the_types_are_named():
+    with advice("'Type' holds the layer"):
+        assert from_table(chain(Type=["Undirected", "Loan"])).n_edges == 3
+
+
+@pytest.mark.parametrize("ends", ["sender,recipient", "Caller,Callee", "origin,destination"])
+def test_rarer_names_of_the_ends_are_known(ends):
+    rows = table(f"timestamp,{ends} / 1095183096,a,b / 1095189000,b,c")
+    for read in both_sources(rows):
+        assert edges(read()) == {0: [("a", "b"), ("b", "c")]}
+    assert from_table(chain(origin=["x"], recipient=["y"])).nodes == ("a", "b")
+
+
+@pytest.mark.parametrize("ends", ["author,reviewer", "sender,addressee"])
+def test_ends_with_unknown_names_are_found_by_their_shared_labels(ends):
+    for read in both_sources(table(f"timestamp,{ends} / 1095183096,a,b / 1095189000,b,c")):
+        with advice("share labels", ValueError) as message:
+            read()
+        assert "no header" not in message.text
+        data = read(**message.arguments("source", "target"))
+        assert edges(data) == {0: [("a", "b"), ("b", "c")]}
+
+
+def test_unused_columns_of_any_type_are_ignored():
+    pl, pa = pytest.importorskip("polars"), pytest.importorskip("pyarrow")
+    rows = {"source": [1, 2], "target": [2, 3]}
+    nested = pa.table(rows | {"tags": [[1], [2, 3]], "place": [{"x": 1}, None], "none": [None] * 2})
+    wide = pl.DataFrame(rows).with_columns(hash=pl.Series([2**100, 2**90], dtype=pl.Int128))
+    for source in (
+        nested,
+        nested.to_pandas(types_mapper=pd.ArrowDtype),
+        pl.DataFrame(nested),
+        wide,
+    ):
+        assert as_multiplex(source) == from_table(rows)
+    assert from_table(wide, source="hash", weight=False, layer=False).nodes[0] == 2**100
+
+
+def test_a_property_of_the_sender_or_the_layer_is_no_value():
+    rows = table("from,to,relation / a,b,x / a,c,y / b,c,x / b,a,y")
+    for numbers in ([31, 31, 45, 45], [7, 3, 7, 3]):
+        assert from_table(rows.assign(other=numbers)).n_edges == 4

@@ -1,11 +1,15 @@
 """A label is a name: marks for missing are none, and one name has one spelling."""
 
+import re
+
 import networkx as nx
 import pandas as pd
 import pytest
-from inputs import CYCLE, chain, edges, from_graphs, from_table, table, warned, warns
+from inputs import CYCLE, advice, chain, edges, from_graphs, from_table, table, warned, warns
 
+from lsmmn import Multiplex
 from lsmmn._data import as_multiplex
+from lsmmn.covariates import different_value, same_value, sender
 
 
 def test_ids_that_went_through_floats_are_one_node():
@@ -126,3 +130,66 @@ def test_an_edge_that_pandas_took_for_the_header_is_pointed_out(first):
         data = from_table(rows)
     assert from_table(rows, source=rows.columns[0], target=rows.columns[1]) == data
     assert from_table(pd.DataFrame([[0, 1]], columns=["0", "1"])).n_edges == 1
+
+
+@pytest.mark.parametrize("code", [-9, -1, -7, -98, "-9", -9.0, 999])
+def test_a_code_among_ids_is_pointed_out_until_it_is_listed(code):
+    kind = type(code)
+    pairs = [(kind(i), kind(j)) for i, j in [(1, 2), (2, 3), (3, 4), (4, 1)]]
+    pairs += [(kind(1), code), (kind(3), code)]
+    for source in (pd.DataFrame(pairs), nx.DiGraph(pairs)):
+        data = warned(f"{code!r} looks like a mark.*2 edges", as_multiplex, source)
+    assert from_table(pairs, nodes=data.nodes).n_edges == 6
+
+
+def test_ids_on_both_sides_of_zero_are_no_codes():
+    assert from_table([(i, i + 1) for i in range(-4, 4)]).n_edges == 8
+    assert from_table(chain(layer=[-1, 0, 1])).layers == (-1, 0, 1)
+
+
+@pytest.mark.parametrize("make", [different_value, same_value, sender])
+@pytest.mark.parametrize("mark", ["NA", "n/a", "?", ""])
+def test_a_mark_for_missing_is_pointed_out_among_categories(make, mark):
+    data = from_table(chain(layer=[*"xxx"])).with_node_attributes(
+        {"team": ["red", "blue", mark, mark]}
+    )
+    with advice(f"took {re.escape(repr(mark))} for a category"):
+        data.with_covariates({"x": make("team")})
+
+
+def test_odd_categories_and_real_ones():
+    data = from_table(chain(layer=[*"xxx"]))
+
+    def compare(*teams):
+        return data.with_covariates({"x": different_value(dict(zip("abcd", teams, strict=True)))})
+
+    with advice("took -9 for a category"):
+        compare(1, 2, -9, -9)
+    with advice("'red' and 'Red ' look alike"):
+        compare("red", "blue", "Red ", "blue")
+    for teams in (["US", "ZA", "NA", "NA"], ["some", "all", "none", "none"], [1, 1, -1, -1]):
+        assert compare(*teams).covariates["x"].at(2, 3) == 0
+
+
+@pytest.mark.parametrize("layers", [["work", "lunch"], [1, 2]])
+@pytest.mark.parametrize("order", [1, -1])
+def test_nodes_that_are_pairs_of_a_node_and_a_layer_are_pointed_out(layers, order):
+    ties = dict(zip(layers, [[(0, 2), (1, 2)], [(0, 1), (0, 2), (1, 2)]], strict=True))
+    graph = nx.Graph([((u, k)[::order], (v, k)[::order]) for k in layers for u, v in ties[k]])
+    graph.add_edges_from([(node, k)[::order] for k in layers] for node in range(3))
+    with advice(f"If {layers[0]!r}, {layers[1]!r} are layers") as message:
+        data = as_multiplex(graph)
+    mended = message.run(graph=graph, Multiplex=Multiplex)
+    assert mended.select_nodes(range(3)) == from_table(ties, directed=False, nodes=range(3))
+    assert from_graphs(graph, nodes=data.nodes) == data
+
+
+def test_the_cells_of_a_lattice_are_no_layers():
+    for graph in (nx.grid_2d_graph(3, 4), nx.hexagonal_lattice_graph(2, 2)):
+        assert len(as_multiplex(graph).nodes) == len(graph)
+
+
+def test_a_last_row_of_sums_is_pointed_out_whatever_its_name():
+    rows = table("from,to,weight / a,b,2 / b,c,1 / c,a,4 / a,c,1 / Summe,alle,8")
+    warned("row 4, 'Summe' was read as a node", from_table, rows)
+    assert from_table(rows.replace(8, 7)).n_edges == 5

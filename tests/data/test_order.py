@@ -11,6 +11,7 @@ from inputs import (
     NAMES,
     PAIRS,
     SYMMETRIC,
+    advice,
     from_arrays,
     from_table,
     table,
@@ -174,3 +175,42 @@ def test_arguments_by_label_are_matched_by_label():
     assert data.bipartite == (("cy", "bo"), ("al",))
     with pytest.raises(TypeError, match="not a table"):
         from_arrays(CYCLE, nodes=pd.DataFrame({"id": NAMES, "age": 1, "team": 2}))
+
+
+@pytest.mark.parametrize(
+    "arrange",
+    [
+        lambda people: people,
+        lambda people: people[["age", "user"]],
+        lambda people: people.sort_values("age", ascending=False),
+        lambda people: people.astype({"user": float}),
+        lambda people: people.astype({"user": str}),
+        lambda people: people.set_axis([*"wxyz"]),
+        lambda people: people.to_dict("list"),
+    ],
+)
+def test_any_column_that_holds_the_labels_is_the_key(arrange):
+    people = pd.DataFrame({"user": [0, 2, 3, 4], "age": [20, 30, 40, 50]})
+    data = from_table([(0, 2), (2, 3)]).with_node_attributes(arrange(people))
+    assert data.node_attributes["age"] == {0: 20, 2: 30, 3: 40}
+
+
+def test_a_key_that_lacks_a_node_still_beats_row_numbers_and_one_that_repeats_is_refused():
+    data = from_table([(0, 2), (2, 3), (3, 5)])
+    people = pd.DataFrame({"user": [0, 2, 3, 4, 7, 9], "age": range(20, 26)})
+    assert data.with_node_attributes(people).node_attributes["age"] == {0: 20, 2: 21, 3: 22}
+    with pytest.raises(ValueError, match="'user' lists a node twice"):
+        data.with_node_attributes(people.assign(user=[0, 0, 2, 3, 5, 5]))
+
+
+@pytest.mark.parametrize(("order", "first_age"), [(["user", "age"], 30), (["age", "user"], 20)])
+def test_a_column_that_fits_as_well_as_the_row_numbers_is_pointed_out(order, first_age):
+    data = from_table([(0, 1), (1, 2)])
+    people = pd.DataFrame({"user": [2, 0, 1], "age": [20, 30, 40]})[order]
+
+    def age(table):
+        return data.with_node_attributes(table).node_attributes["age"][0]
+
+    with advice("column 'user'") as message:
+        assert age(people) == first_age
+    assert (age(message.run(0, table=people)), age(message.run(1, table=people))) == (30, 20)

@@ -12,6 +12,7 @@ from inputs import (
     FRAME,
     NAMES,
     SYMMETRIC,
+    advice,
     chain,
     edges,
     from_arrays,
@@ -22,8 +23,10 @@ from inputs import (
     warns,
 )
 from scipy import sparse
+from scipy.spatial.distance import squareform
 
 from lsmmn._data import as_multiplex
+from lsmmn.covariates import different_value
 from lsmmn.io import read_matrix
 
 EDGE_INDEX = np.array([[0, 1, 2, 3, 4], [1, 2, 3, 4, 0]])
@@ -195,3 +198,112 @@ def test_small_matrices_are_no_edges(rows):
 def test_repeated_sparse_cells_do_not_overflow():
     cells = sparse.coo_array((np.ones(256, np.uint8), ([0] * 256, [1] * 256)), shape=(3, 3))
     assert from_arrays(cells).values()[0, 0, 1] == 256
+
+
+def from_file(frame, **options):
+    return read_matrix(StringIO(frame.to_csv(na_rep="NA")), **options)
+
+
+def with_margins(frame, name, how=np.sum):
+    frame = frame.assign(**{name: how(frame, axis=1)})
+    return pd.concat([frame, pd.DataFrame([how(frame.to_numpy(), axis=0)], [name], frame.columns)])
+
+
+TIES = pd.DataFrame(SYMMETRIC, [*"abcdefgh"], [*"abcdefgh"])
+COUNTS = TIES * np.arange(1, 9)
+MARGINS = {
+    "Summe": (TIES, with_margins(TIES, "Summe")),
+    "Grand Total": (COUNTS, with_margins(COUNTS, "Grand Total")),
+    "degree": (COUNTS, with_margins(COUNTS, "degree", np.count_nonzero)),
+    "mean": (COUNTS, with_margins(COUNTS, "mean", np.mean)),
+    "out": (TIES, TIES.assign(out=TIES.sum(axis=1))),
+    "received": (TIES, pd.concat([TIES, TIES.sum().to_frame("received").T])),
+    "Gesamt": (TIES, with_margins(TIES, "Gesamt").sort_index().sort_index(axis=1)),
+}
+
+
+@pytest.mark.parametrize("name", MARGINS)
+@pytest.mark.parametrize("read", [as_multiplex, from_file])
+def test_totals_are_found_by_arithmetic(name, read):
+    inner, frame = MARGINS[name]
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        data, expected = read(frame), read(inner)
+    assert sum(f"'{name}' sums the others" in str(one.message) for one in caught) == 1
+    assert data.equals(expected)
+
+
+def test_totals_of_bare_matrices_of_two_kinds_and_of_several_layers():
+    frame = with_margins(TIES, "Summe")
+    assert warned("8 sums the others", from_arrays, frame.to_numpy()) == from_arrays(SYMMETRIC)
+    assert warned("'Summe'", from_arrays, [frame, TIES, frame]) == from_arrays([TIES] * 3)
+    visits = TIES.iloc[:5].add_prefix("at ")
+    for read in (from_arrays, from_file):
+        with advice("'Summe' sums the others"):
+            assert read(with_margins(visits, "Summe"), bipartite=True) == read(
+                visits, bipartite=True
+            )
+
+
+def test_a_node_that_sums_the_others_by_chance_is_kept():
+    frame = with_margins(TIES, "hub")
+    assert len(from_arrays(frame, nodes=frame.index).nodes) == 9
+    assert len(from_arrays([frame, pd.DataFrame(np.eye(9)[::-1], *frame.axes)]).nodes) == 9
+    for graph in (nx.star_graph(6), nx.wheel_graph(6), nx.complete_graph(6)):
+        assert len(from_arrays(nx.to_numpy_array(graph)[::-1, ::-1]).nodes) == len(graph)
+
+
+@pytest.mark.parametrize("index_col", [0, None])
+def test_a_row_label_that_pandas_read_as_missing_is_named(index_col):
+    frame = pd.DataFrame(CYCLE, ["US", "NA", "ZA"], ["US", "NA", "ZA"])
+    with advice("made of 'NA'", ValueError) as message:
+        as_multiplex(pd.read_csv(StringIO(frame.to_csv()), index_col=index_col))
+    read = pd.read_csv(StringIO(frame.to_csv()), index_col=0)
+    assert as_multiplex(message.run(frame=read)) == as_multiplex(frame) == from_file(frame)
+
+
+@pytest.mark.parametrize("read", [as_multiplex, from_file])
+@pytest.mark.parametrize(("typed", "order"), [("Anne", 1), ("Anne", -1), ("Mrs Lee", 1)])
+def test_a_misspelt_row_is_named(read, typed, order):
+    frame = pd.DataFrame(CYCLE, ["Ann", "Bo", "Cy"], ["Ann", "Bo", "Cy"]).iloc[::order]
+    misspelt = frame.rename(index={"Ann": typed})
+    with advice(f"row '{typed}'.*column 'Ann'") as message:
+        read(misspelt)
+    assert "crosstab" not in message.text
+    assert read(message.run(frame=misspelt)) == read(frame)
+
+
+@pytest.mark.parametrize("form", [np.asarray, pd.DataFrame, list])
+def test_flattened_matrices_are_named(form):
+    rows = np.random.default_rng(0).random((3, 66))
+    with advice("triangles of 12 nodes", ValueError) as message:
+        as_multiplex(form(rows))
+    assert "bipartite" not in message.text
+    data = as_multiplex(message.run(X=form(rows), squareform=squareform))
+    assert (data.shape, data.values()[2, 0, 1]) == ((3, 12, 12), rows[2, 0])
+    with advice("flattened matrices", ValueError) as message:
+        as_multiplex(form(rows[:, :64]))
+    assert as_multiplex(message.run(X=form(rows[:, :64]))).shape == (3, 8, 8)
+
+
+def test_several_multiplexes_are_a_layer_each():
+    graphs = {"work": nx.path_graph("abc"), "lunch": nx.DiGraph([("d", "b"), ("b", "c")])}
+    graphs["lunch"].nodes["d"]["age"] = 30
+    parts, whole = {name: from_graphs(x) for name, x in graphs.items()}, from_graphs(graphs)
+    assert as_multiplex(parts) == whole
+    assert as_multiplex(list(parts.values())) == from_graphs(list(graphs.values()))
+    assert as_multiplex([whole, whole]).layers[1:3] == ((0, "lunch"), (1, "work"))
+    warned("shares no node", as_multiplex, [parts["work"], from_table([(1, 2)])])
+
+
+def test_a_multiplex_is_joined_again_from_its_layers():
+    data = from_arrays({"x": 2 * CYCLE, "y": CYCLE.T}, nodes=NAMES).hide([("al", "cy")])
+    teams = different_value(dict(zip(NAMES, "ppq", strict=True)))
+    data = data.with_covariates({"team": teams, "gap": [CYCLE, 3 * CYCLE]})
+    assert as_multiplex(list(data)).equals(data)
+    visits = from_table({"x": [("a", "p"), ("b", "q")], "y": [("b", "p")]}, bipartite=True)
+    assert as_multiplex(list(visits)) == visits
+    with pytest.raises(ValueError, match="not the same ones"):
+        as_multiplex([data[0], data[1].select_covariates([])])
+    with pytest.raises(ValueError, match="different kinds"):
+        as_multiplex([visits[0], from_table([("a", "p")])])

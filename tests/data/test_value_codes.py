@@ -99,3 +99,51 @@ def test_the_remedy_for_too_many_values_keeps_them():
     with pytest.raises(ValueError, match=r"to_networkx\(weight='weight'\)"):
         data.values()
     assert data.to_networkx(weight="weight")[0][0][1] == {"weight": 2.5}
+
+
+@pytest.mark.parametrize("codes", [[9, 10, 11], [10, 11], [7, 8, 99]])
+def test_several_survey_codes_are_pointed_out(codes):
+    answers = SYMMETRIC.copy()
+    answers[0, 1 : len(codes) + 1] = codes
+    warned(f"of {', '.join(map(str, codes))}, .*NaN", from_arrays, answers, directed=True)
+
+
+@pytest.mark.parametrize("top", [1, 4])
+@pytest.mark.parametrize("turn", [np.asarray, np.transpose, lambda a: np.maximum(a, a.T)])
+def test_whole_lines_of_a_code_are_pointed_out(top, turn):
+    rng = np.random.default_rng(0)
+    answers = (rng.random((30, 30)) < 0.05) * rng.integers(1, top + 1, (30, 30))
+    answers[[3, 11, 20]] = 9
+    warned(f"up to {top}, and .* of 9", from_arrays, turn(answers))
+
+
+def test_two_levels_of_tie_are_no_code():
+    strong = np.random.default_rng(0).choice([0, 1, 10], (30, 30), p=[0.5, 0.2, 0.3])
+    assert from_arrays(strong).values().max() == 10
+
+
+@pytest.mark.parametrize(
+    ("levels", "values"),
+    [
+        (["weak", "fair", "strong"], [3, 1, 2]),
+        (["never", "monthly", "daily"], [2, 0, 1]),
+        ([1, 5, 10], [10, 1, 5]),
+    ],
+)
+def test_ordered_categories_are_read_by_their_order(levels, values):
+    rows = chain(weight=pd.Categorical([levels[2], *levels[:2]], levels, ordered=True))
+    sources = [rows, pytest.importorskip("pyarrow").table(rows)]
+    if isinstance(levels[0], str):
+        pl = pytest.importorskip("polars")
+        sources.append(
+            pl.DataFrame(rows.to_dict("list"), schema_overrides={"weight": pl.Enum(levels)})
+        )
+    for source in sources:
+        assert_array_equal(np.diag(from_table(source).values()[0], 1), values)
+
+
+def test_categories_without_an_order_are_no_values_and_a_blank_one_is_unobserved():
+    with pytest.raises(TypeError, match="numbers only"):
+        from_table(chain(weight=pd.Categorical(["weak", "strong"])))
+    with warns("blank or NaN weight"):
+        assert from_table(chain(weight=pd.Categorical(["weak", None], ordered=True))).n_dyads == 5

@@ -1,10 +1,12 @@
 """Edge lists as Gephi, KONECT, SNAP, networkx and CoMuNe write them."""
 
 import io
+from functools import partial
 
 import networkx as nx
 import numpy as np
 import pytest
+from inputs import advice
 from texts import edges, file
 
 from lsmmn.io import read_comune, read_edgelist
@@ -102,3 +104,51 @@ def test_rows_between_layers_are_left_out():
         with pytest.warns(UserWarning, match=r"\b1\b.*layers"):
             data = read_comune(file(f"{top}1 1 2 1 4 / 2 2 3 2 1 / 1 1 3 2 1"), directed=True)
         assert edges(data) == {1: [(1, 2)], 2: [(2, 3)]}
+
+
+@pytest.mark.parametrize("rows", ["1 2\t1\t1095183096 / 2 3\t2\t1095189000", "1\t2 1 / 2  3\t\t2"])
+def test_any_run_of_white_space_splits_numbers(rows):
+    konect = read_edgelist(file(f"% asym positive / {rows}"))
+    assert (konect.nodes, konect.values().sum()) == (("1", "2", "3"), 3)
+    assert read_edgelist(file(rows), source=0, target=1, weight=2).equals(konect)
+
+
+def test_spaces_inside_cells_between_tabs_are_kept():
+    assert read_edgelist(file("from\tto / Room 1\tRoom 2")).nodes == ("Room 1", "Room 2")
+    assert read_edgelist(file("1\t2\t1 200"), source=0, target=1, weight=2).values().max() == 1200
+
+
+@pytest.mark.parametrize("kind", ["weighted", "multiweighted", "signed"])
+def test_a_konect_rating_of_zero_is_pointed_out(kind):
+    text = f"% asym {kind} / 1 2 0 / 2 3 4"
+    with advice("1 rows with the value 0, first line 2") as message:
+        data = read_edgelist(file(text))
+    assert read_edgelist(file(text), **message.arguments("weight")).n_edges == 2
+    assert read_edgelist(file(text), **message.arguments("weight", which=1)) == data
+
+
+def test_four_bare_columns_may_be_comune_or_ties_in_waves():
+    rng = np.random.default_rng(0)
+    rows = np.column_stack(
+        [np.arange(200) % 48, rng.integers(48, size=200), *rng.integers(1, 4, (2, 200))]
+    )
+    text = " / ".join(" ".join(map(str, row)) for row in rows)
+    for read, category in [
+        (read_edgelist, ValueError),
+        (partial(read_comune, directed=True), UserWarning),
+    ]:
+        with advice("sender, receiver, value and wave", category) as message:
+            read(file(text))
+        data = read_edgelist(file(text), **message.arguments("source", "target", "weight", "layer"))
+        assert (len(data), len(data.nodes)) == (3, 48)
+    assert len(read_comune(file(f"layerID nodeID nodeID weight / {text}"), True)) == 48
+
+
+@pytest.mark.parametrize(("decimal", "income"), [(".", 1200), (",", 1.2)])
+def test_comune_attributes_are_read_as_the_values_are(tmp_path, decimal, income):
+    (tmp_path / "x_multiplex.edges").write_text("1 1 2 1\n")
+    (tmp_path / "x_nodes.txt").write_text("nodeID income\n1 1,200\n2 950\n")
+    data = read_comune(tmp_path / "x_multiplex.edges", True, decimal=decimal)
+    assert data.node_attributes["income"] == {1: income, 2: 950}
+    with advice("line 2, 1,200 was read as 1200"):
+        read_comune(tmp_path / "x_multiplex.edges", True)

@@ -1,6 +1,7 @@
 """The text format of multinet."""
 
 import pytest
+from inputs import advice
 from texts import file
 
 from lsmmn.io import read_mpx
@@ -35,3 +36,43 @@ def test_mpx_values():
     assert read_mpx(file(text), weight="cost", signed=True).values()[0, 0, 1] == -5
     with pytest.raises(ValueError, match="weight='size'"):
         read_mpx(file(text), weight="size")
+
+
+def test_attributes_of_edges_between_layers_shift_no_column():
+    text = (
+        "#TYPE multilayer / #EDGE ATTRIBUTES / l1,l2,cost,NUMERIC / l1,l1,year,STRING / "
+        "l2,l2,cost,NUMERIC / #EDGES / a,l1,b,l1,1999 / a,l2,b,l2,4"
+    )
+    assert read_mpx(file(text)).values()[:, 0, 1].tolist() == [1, 4]
+
+
+def test_a_repeated_edge_is_the_same_edge():
+    text = "#EDGE ATTRIBUTES / l,weight,NUMERIC / #EDGES / a,b,v / a,b,v / a,b,l,2 / "
+    for again in ("a,b,l,2", "b,a,l,2.0"):
+        assert read_mpx(file(text + again)).values()[:, 0, 1].tolist() == [1, 2]
+    with advice("line 6 is listed again"):
+        assert read_mpx(file(text + "a,b,l,5")).values()[1, 0, 1] == 5
+
+
+@pytest.mark.parametrize("top", ["", "#EDGES / ", "#ACTORS / a;1 / b;2 / #EDGES / "])
+def test_labels_may_hold_semicolons(top):
+    data = read_mpx(file(top + "a;1,b;2,w"))
+    assert (data.nodes, data.layers) == (("a;1", "b;2"), ("w",))
+    assert read_mpx(file("#ACTORS / Lee, A / Li, B / #EDGES / Lee, A;c;w")).nodes[1] == "Li, B"
+
+
+@pytest.mark.parametrize(("decimal", "income"), [(".", 1200), (",", 1.2)])
+def test_attributes_are_read_as_the_values_are(decimal, income):
+    text = '#ACTOR ATTRIBUTES / income,NUMERIC / #ACTORS / a,"1,200" / b,950 / #EDGES / a,b,w'
+    assert read_mpx(file(text), decimal=decimal).node_attributes["income"] == {
+        "a": income,
+        "b": 950,
+    }
+    with advice("line 4, 1,200 was read as 1200") as message:
+        data = read_mpx(file(text))
+    assert read_mpx(file(text), **message.arguments("decimal")) == data
+
+
+def test_a_file_that_ends_among_its_actors_is_pointed_out():
+    with advice("cut short"):
+        read_mpx(file("#LAYERS / w,DIRECTED / #ACTORS / a / b"))

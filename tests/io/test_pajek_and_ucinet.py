@@ -3,6 +3,7 @@ from io import StringIO
 import networkx as nx
 import numpy as np
 import pytest
+from inputs import advice
 
 from lsmmn.io import read_pajek, read_ucinet
 
@@ -241,3 +242,70 @@ def test_two_modes_may_share_their_labels():
     with pytest.warns(UserWarning, match="numbers serve as names"):
         data = ucinet("DL NR=2 NC=2 FORMAT=EL2 LABELS EMBEDDED DATA: / 1 1 / 2 1 / 2 2")
     assert (data.bipartite, data.n_edges) == (((1, 2), (3, 4)), 3)
+
+
+@pytest.mark.parametrize("code", ["9999998", "999999998", "9999998.0000"])
+@pytest.mark.parametrize("kind", ["Partition", "Vector"])
+def test_pajeks_code_for_missing_is_no_value(kind, code):
+    data = pajek(f"*Vertices 3 / *Arcs / 1 2 / *{kind} x / *Vertices 3 / 4 / {code} / 5")
+    assert data.node_attributes["x"] == {1: 4, 3: 5}
+
+
+def test_pajek_takes_the_decimal_mark_that_its_warning_asks_for():
+    text = "*Vertices 2 / *Arcs / 1 2 1,500"
+    with advice("was read as 1500") as message:
+        pajek(text)
+    assert pajek(text, **message.arguments("decimal", which=1)).values().max() == 1.5
+
+
+@pytest.mark.parametrize(
+    ("reader", "text"),
+    [
+        (pajek, "*Vertices 3 / 1 a / 2 b"),
+        (pajek, VERTICES + "*Arcs"),
+        (ucinet, "DL N=3 FORMAT=EDGELIST1 / data:"),
+        (ucinet, "DL N=3 FORMAT=NODELIST1 / LABELS: a b c / data: / "),
+    ],
+)
+def test_a_file_that_ends_before_its_ties_is_pointed_out(reader, text):
+    with advice("no edges.*cut short"):
+        assert reader(text).n_edges == 0
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "N=2 FORMAT=EL1 LABELS EMBEDDED DATA: / Ann Bo / BO ann 0",
+        "N=2 FORMAT=NL1 LABELS EMBEDDED DATA: / Ann Bo / bo / ann",
+        "N=2 LABELS EMBEDDED DATA: / BO ANN / Ann 1 0 / Bo 0 0",
+    ],
+)
+def test_embedded_labels_are_one_node_in_any_case(text):
+    data = ucinet(f"DL {text}")
+    assert (data.nodes, values(data)) == (("Ann", "Bo"), [[[0, 1], [0, 0]]])
+
+
+def test_a_matrix_may_have_a_row_for_each_case():
+    with advice("look alike"):
+        assert ucinet("DL N=2 LABELS EMBEDDED DATA: / a A / a 0 1 / A 0 0").nodes == ("a", "A")
+
+
+@pytest.mark.parametrize(
+    ("read", "texts"),
+    [
+        (read_pajek, ["*Vertices 2\n1 a\n2 b\n*Arcs\n1 2 3", "*Vertices 2\n1 c\n2 b\n*Edges\n1 2"]),
+        (read_ucinet, ["DL N=2 LABELS: a b DATA: 0 3 0 0", "DL N=2 LABELS: c b DATA: 0 1 1 0"]),
+    ],
+)
+def test_a_layer_for_each_file(tmp_path, read, texts):
+    paths = [tmp_path / "work.txt", tmp_path / "lunch.txt"]
+    for path, text in zip(paths, texts, strict=True):
+        path.write_text(text)
+    data = read(paths)
+    assert (data.layers, data.nodes, data.n_dyads) == (("work", "lunch"), ("a", "b", "c"), 3)
+    assert values(data) == [[[0, 3, 0], [0] * 3, [0] * 3], [[0] * 3, [0, 0, 1], [0, 1, 0]]]
+    by_year = read({1998: paths[0], 1999: paths[1]}, directed={1998: False, 1999: True})
+    assert (by_year.layers, by_year.directed.tolist()) == ((1998, 1999), [False, True])
+    paths[1].write_text("from,to\na,b")
+    with pytest.raises(ValueError, match=r"file of 'lunch'.*read_edgelist"):
+        read(paths)

@@ -1,5 +1,6 @@
 """Warnings of matrices whose rows and columns may not all be nodes, or not the nodes meant."""
 
+from difflib import SequenceMatcher
 from typing import Any
 
 import numpy as np
@@ -12,59 +13,73 @@ from lsmmn._data.spelling import are_whole_numbers
 from lsmmn._utils.warn import warn
 
 
-def warn_of_totals(stack: list[Any], whats: list[str]) -> bool:
-    """Warn of a last row or column that sums the others, and tell whether there is one."""
-    for frame, what in zip(stack, whats, strict=True):
-        for side in (frame, frame.T) if frames.is_frame(frame) and frame.size else ():
-            if simplify(label := side.columns[-1]) in ("all", "total", "totals", "sum"):
-                cells = np.nan_to_num(matrices.as_numbers(side, what))
-                if np.allclose(cells[:, :-1].sum(axis=1), cells[:, -1]):
-                    warn(f"In {what}, {label!r} sums the others, but was read as a node. Drop it.")
-                    return True
-    return False
-
-
-def warn_of_cross_tables(
-    stack: list[Any], whats: list[str], bipartite: bool | None, nan_is_meant: bool
+def warn_of_unmatched_sides(
+    labelled: dict[str, Any], bipartite: bool | None, nan_is_meant: bool
 ) -> None:
-    """Warn of a frame that lacks cells only because no edge fell there, as pivot tables do."""
-    for frame, what in zip(stack, whats, strict=True):
-        if not frames.is_frame(frame):
-            continue
+    """Warn of the first frame whose rows are not its columns, or that lacks cells."""
+    for what, frame in labelled.items():
         rows, columns = set(frame.index), set(frame.columns)
         if rows.isdisjoint(columns):
-            if bipartite is None and len(rows) == len(columns):
-                warn(
-                    f"{what} is square, but its rows, {preview(frame.index)}, are other nodes than "
-                    f"its columns, {preview(frame.columns)}. If they are the same nodes, label "
-                    "them alike. If they are two kinds, pass bipartite=True."
-                )
-                return
-            continue
-        if nan_is_meant and rows == columns:
-            continue
-        values = matrices.as_numbers(frame, what).astype(float)
-        loops = frame.columns.get_indexer(frame.index)
-        values[np.flatnonzero(loops >= 0), loops[loops >= 0]] = np.nan
-        n = len(rows | columns)
-        n_lacking = n * (n - 1) - np.count_nonzero(~np.isnan(values))
-        is_named = None not in (frame.index.name, frame.columns.name) and rows != columns
-        is_pivot = is_named and (values > 0).any(axis=0).all() and (values > 0).any(axis=1).all()
-        if n_lacking and (
-            is_pivot or (rows - columns and columns - rows) or not (values == 0).any()
-        ):
-            warn(
-                f"{what} lacks {n_lacking:,} of the {n * (n - 1):,} cells among its {n:,} nodes, "
-                "and they were taken as unobserved. If they are non-edges, as after crosstab or "
-                "pivot, use `frame.reindex(index=nodes, columns=nodes).fillna(0)`, or give the "
-                "table of edges to Multiplex.from_edgelist."
+            problem = (bipartite is None and len(rows) == len(columns)) * (
+                f"is square, but its rows, {preview(frame.index)}, are other nodes than its "
+                f"columns, {preview(frame.columns)}. If they are the same nodes, label them alike. "
+                "If they are two kinds, pass bipartite=True."
             )
+        elif nan_is_meant and rows == columns:
+            continue
+        else:
+            problem = _describe_misspelling(frame) or _describe_lacking_cells(frame, what)
+        if problem:
+            warn(f"{what} {problem}")
             return
 
 
-def warn_of_attributes(stack: list[Any], whats: list[str]) -> None:
+def _describe_misspelling(frame: Any) -> str:
+    """Name a row that has no column, if one that has no row is spelt like it or takes its place."""
+    rows, columns = (list(a[~a.isin(b)]) for a, b in (frame.axes, frame.axes[::-1]))
+    if len(rows) != len(columns) or not 0 < 2 * len(rows) <= len(frame):
+        return ""
+    row, column = rows[0], max(columns, key=lambda column: _likeness(rows[0], column))
+    in_order = (frame.index.isin(frame.columns) == frame.columns.isin(frame.index)).all()
+    if _likeness(row, column) < 0.7 and not (in_order and frame.columns.name is None):
+        return ""
+    return (
+        f"has a row {row!r} but no such column, and a column {column!r} but no such row. They were "
+        f"read as two nodes. If they are one, spell them alike, as with "
+        f"`frame.rename(index={ {row: column}!r})`. Otherwise give each its row and its column."
+    )
+
+
+def _likeness(first: Any, second: Any) -> float:
+    """Tell how alike two names are, from 0 to 1. Numbered ones differ by little anyway."""
+    names = simplify(first), simplify(second)
+    return SequenceMatcher(None, *names).ratio() * ("".join(names).isalpha() or len({*names}) == 1)
+
+
+def _describe_lacking_cells(frame: Any, what: str) -> str:
+    """Count the cells that a frame may lack only because no edge fell there, as in pivot tables."""
+    rows, columns = set(frame.index), set(frame.columns)
+    values = matrices.as_numbers(frame, what).astype(float)
+    loops = frame.columns.get_indexer(frame.index)
+    values[np.flatnonzero(loops >= 0), loops[loops >= 0]] = np.nan
+    n = len(rows | columns)
+    n_lacking = n * (n - 1) - np.count_nonzero(~np.isnan(values))
+    is_named = None not in (frame.index.name, frame.columns.name) and rows != columns
+    is_pivot = is_named and (values > 0).any(axis=0).all() and (values > 0).any(axis=1).all()
+    is_doubtful = is_pivot or (rows - columns and columns - rows) or not (values == 0).any()
+    lone = f" {preview(sorted(rows ^ columns, key=str))} stand on one side only." * (
+        rows != columns
+    )
+    return bool(n_lacking and is_doubtful) * (
+        f"lacks {n_lacking:,} of the {n * (n - 1):,} cells among its {n:,} nodes, and they were "
+        f"taken as unobserved.{lone} If the cells are non-edges, as after crosstab or pivot, use "
+        "`frame.reindex(index=nodes, columns=nodes).fillna(0)`, or give the table of edges to "
+        "Multiplex.from_edgelist."
+    )
+
+
+def warn_of_attributes(labelled: dict[str, Any]) -> None:
     """Warn of a column that is no row in any layer, and is unlike those that are."""
-    labelled = {what: x for what, x in zip(whats, stack, strict=True) if frames.is_frame(x)}
     senders = {label for frame in labelled.values() for label in frame.index}
     for what, frame in labelled.items():
         is_row = frame.columns.isin(frame.index)
@@ -133,14 +148,11 @@ def warn_of_id_column(matrix: Any, what: str) -> None:
         )
 
 
-def warn_of_mixed_orders(stack: list[Any], whats: list[str], bipartite: bool) -> None:
+def warn_of_mixed_orders(labelled: list[Any], bare: str, bipartite: bool) -> None:
     """Warn of a matrix without labels, beside frames that put their labels in several orders."""
-    labelled = [frame for frame in stack if frames.is_frame(frame)]
-    bare = [what for what, x in zip(whats, stack, strict=True) if not frames.is_frame(x)]
-    orders = {tuple(axis) for frame in labelled for axis in frame.axes} if bare else ()
-    if len(orders) > 1 + bipartite:
+    if len({tuple(axis) for frame in labelled for axis in frame.axes}) > 1 + bipartite:
         warn(
-            f"{bare[0]} has no labels, and the other layers order theirs in several ways. It was "
+            f"{bare} has no labels, and the other layers order theirs in several ways. It was "
             f"matched by position, in the order {preview(labelled[0].index)}. Give it labels, or "
             "give its order as nodes=."
         )

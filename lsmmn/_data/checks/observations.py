@@ -1,16 +1,18 @@
 """Warnings of observations that are valid, but that look like a misreading."""
 
+import re
 from itertools import compress
 
 import numpy as np
 
 from lsmmn._data.labels import Labels, preview
 from lsmmn._dyads.dyads import Dyads
-from lsmmn._dyads.keys import layer_bounds, layer_cells, layer_slice, reverse
+from lsmmn._dyads.keys import layer_cells, layer_slice, reverse
 from lsmmn._utils.warn import warn
 
-# What questionnaires write for "no answer", "refused" or "does not apply".
-_SURVEY_CODES = (7, 8, 9, 10, 77, 88, 97, 98, 99, 777, 888, 997, 998, 999, 9999, 99999)
+# Questionnaires write such numbers as 9, 77, 98 or 999 for "no answer" or "does not apply".
+_CODE = re.compile(r"([6-9])\1*[6-9]?")
+_FEW_CODES = 5
 # A code stands this many times above the scale, where a count would have neighbours.
 _CODE_GAP = 5
 # Fewer edges than these fall into a pattern by chance: in all layers together, and in one of many.
@@ -63,33 +65,38 @@ def warn_if_triangular(dyads: Dyads, layers: Labels) -> None:
 
 
 def warn_of_survey_codes(dyads: Dyads, layers: Labels) -> None:
-    """Warn of a few values such as 99 far above a layer's short scale."""
-    if dyads.values is None:
-        return
-    bounds = layer_bounds(dyads.n_nodes, len(layers), dyads.edges)
-    for layer, values in zip(layers, np.split(dyads.values, bounds[1:-1]), strict=True):
-        if len(values) == 0 or not values.max().is_integer():
+    """Warn of a few values such as 99 that stand apart, above a layer's short scale."""
+    for k, layer in enumerate(layers if dyads.values is not None else ()):
+        part = layer_slice(dyads.n_nodes, k, dyads.edges)
+        values = dyads.values[part]  # type: ignore[index]
+        if not (len(values) and values.max().is_integer() and (values % 1 == 0).all()):
             continue
-        # Any number may be a code, if it is the only one beside 0 and 1.
-        is_lone = ((values == 1) | (values == values.max())).all()
-        if not is_lone and values.max() not in _SURVEY_CODES:
-            continue
-        coded = values > 1 if is_lone else np.isin(values, _SURVEY_CODES)
-        if values[~coded].max(initial=0) > _CODE_GAP:  # a scale from 1 to 10 has its own 9
-            coded &= values > 10
-        scale = values[~coded]
-        if (
-            0 < coded.sum() < len(scale)
-            and (scale % 1 == 0).all()
-            and values[coded].min() > _CODE_GAP * scale.max()
-        ):
-            codes = ", ".join(f"{code:g}" for code in np.unique(values[coded]))
-            warn(
-                f"Layer {layer!r} has values up to {scale.max():g}, and {coded.sum():,} of "
-                f"{codes}, which were read as edges. If that is a code for a missing answer, put "
-                "NaN in its place."
-            )
-            return
+        levels = np.unique(values)
+        for at in range(max(1, len(levels) - _FEW_CODES), len(levels)):
+            top, codes = levels[at - 1], [f"{code:.0f}" for code in levels[at:]]
+            coded = values > top
+            # Any number may be a code beside 0 and 1, where a count would have a 2.
+            are_ids = dyads.kinds is not None and 1 < len(codes) == coded.sum()
+            is_odd = (top == 1 and not are_ids) or all(map(_CODE.fullmatch, codes))
+            is_rare = is_odd and levels[at] > _CODE_GAP * top and 2 * coded.sum() < len(values)
+            is_apart = levels[at] > top + 2 and top <= 10 and len(codes) < 3
+            if is_rare or (is_apart and _fill_a_line(dyads, k, dyads.edges[part][coded])):
+                warn(
+                    f"Layer {layer!r} has values up to {top:g}, and {coded.sum():,} of "
+                    f"{', '.join(codes)}, which were read as edges. If that is a code for a "
+                    "missing answer, put NaN in its place."
+                )
+                return
+
+
+def _fill_a_line(dyads: Dyads, k: int, keys: np.ndarray) -> bool:
+    """Tell whether some edges fill a node's whole row or column, as when it gave no answer."""
+    senders, receivers, _ = dyads.sides(k)
+    sent, got = (np.bincount(end, minlength=dyads.n_nodes) for end in dyads.decode(keys)[1:])
+    if not dyads.directed[k]:
+        sent = got = sent + got
+    lines = ((sent, receivers), (got, senders))
+    return any(((own >= others.sum() - others) & (own > _FEW_CODES)).any() for own, others in lines)
 
 
 def warn_if_two_kinds(dyads: Dyads) -> None:

@@ -1,12 +1,15 @@
-"""Warnings of labels that may not be the name of one node."""
+"""Warnings of labels that may not be the name of one node or layer."""
 
 import re
 from collections.abc import Collection, Hashable
 from typing import Any
 
-from lsmmn._data.ingest.columns import COLUMN_NAMES
+import numpy as np
+
+from lsmmn._data.ingest.columns import COLUMN_NAMES, TOTAL_NAMES, simplify
 from lsmmn._data.ingest.records import Record
-from lsmmn._data.spelling import EXACT_IN_FLOAT
+from lsmmn._data.labels import preview
+from lsmmn._data.spelling import EXACT_IN_FLOAT, describe_lookalikes, marks_among_names
 from lsmmn._utils.warn import warn
 
 _END_NAMES = {
@@ -19,16 +22,21 @@ _CONFIRM = "To confirm the labels, list all nodes in nodes=."
 
 
 def warn_of_odd_labels(record: Record, nodes: Collection[Hashable]) -> None:
-    """Warn of a header among the rows, of several names in one cell, and of rounded ids."""
+    """Warn of a header or sums among the rows, of several names in one, and of rounded ids."""
     _warn_of_headers(record, nodes)
-    if label := find_list(nodes):
+    _warn_of_sums(record)
+    _warn_of_layers_in_nodes(record, nodes)
+    if label := _find_list(nodes):
         warn(
             f"{label!r} was read as one node, though each of its parts is a node too. If it is a "
             "list, give each name a row, as with pandas' str.split and explode, or a column, with "
             f"target=[columns]. {_CONFIRM}"
         )
-    if float in set(map(type, nodes)):
-        _warn_of_rounding(nodes)
+    if long := [x for x in nodes if isinstance(x, float) and abs(x) > EXACT_IN_FLOAT]:
+        warn(
+            f"The id {long[0]!r} is a float with more digits than a float holds, which can merge "
+            f"or split nodes. Read the ids as text, or as pandas' Int64. {_CONFIRM}"
+        )
 
 
 def _warn_of_headers(record: Record, nodes: Collection[Hashable]) -> None:
@@ -46,7 +54,7 @@ def _warn_of_headers(record: Record, nodes: Collection[Hashable]) -> None:
         )
 
 
-def find_list(labels: Collection[Any]) -> str | None:
+def _find_list(labels: Collection[Any]) -> str | None:
     """Return a label that only lists other labels, as "a; b" does beside "a" and "b"."""
     if set(map(type, labels)) != {str} or not _LIST_SIGNS.search("".join(labels)):
         return None
@@ -59,9 +67,60 @@ def find_list(labels: Collection[Any]) -> str | None:
     return None
 
 
-def _warn_of_rounding(nodes: Collection[Hashable]) -> None:
-    if long := [x for x in nodes if isinstance(x, float) and abs(x) > EXACT_IN_FLOAT]:
+def _warn_of_sums(record: Record) -> None:
+    """Warn of a last row whose source is in no other, and whose name or value tells of a sum."""
+    if len(record) < 3 or record.nodes:
+        return
+    label, values = record.source.labels[record.source.codes[-1]], record.values
+    adds_up = (
+        values is not None and len(values) > 4 and np.isclose(values[-1], np.nansum(values[:-1]))
+    )
+    is_sum = simplify(label) in TOTAL_NAMES or (adds_up and np.count_nonzero(values) > 4)
+    if is_sum and not any(end.holds([label])[:-1].any() for end in (record.source, record.target)):
         warn(
-            f"The id {long[0]!r} is a float with more digits than a float holds, which can merge "
-            f"or split nodes. Read the ids as text, or as pandas' Int64. {_CONFIRM}"
+            f"In {record.name_row(len(record) - 1)}, {label!r} was read as a node. If that row "
+            f"holds the sums of the table, delete it. {_CONFIRM}"
+        )
+
+
+def _warn_of_layers_in_nodes(record: Record, nodes: Collection[Any]) -> None:
+    """Warn of one layer of pairs (node, layer), whose edges each keep the node or the layer."""
+    is_one_layer = record.layer is None or len(record.layer.labels) == 1
+    if not (is_one_layer and nodes and all(type(x) is tuple and len(x) == 2 for x in nodes)):
+        return
+    filled = record.take(np.flatnonzero(record.target.holds(nodes)))
+    ends = ([end.labels[at] for at in end.codes] for end in (filled.source, filled.target))
+    edges = list(zip(*ends, strict=True))
+    parts = [dict.fromkeys(part) for part in zip(*nodes, strict=True)]
+    kept = [np.array([u[at] == v[at] for u, v in edges], dtype=bool) for at in (0, 1)]
+    at = min((1, 0), key=lambda at: (len(parts[at]), -kept[at].sum()))
+    is_lattice = all(type(x) is int for part in parts for x in part) and all(
+        abs(u[0] - v[0]) + abs(u[1] - v[1]) == 1 for u, v in edges
+    )
+    repeats = len(parts[1 - at]) < len(nodes)
+    if repeats and kept[at].any() and (kept[0] | kept[1]).all() and not is_lattice:
+        warn(
+            f"The nodes are pairs such as {edges[0][0]!r}, and were read as one layer. If "
+            f"{preview(parts[at])} are layers, use `Multiplex.from_edgelist([(*u, *v) for u, v in "
+            f"graph.edges() if u[{at}] == v[{at}]], source={1 - at}, target={3 - at}, layer={at}, "
+            f"directed=graph.is_directed())`. {_CONFIRM}"
+        )
+
+
+def warn_of_odd_layers(layers: Collection[Hashable]) -> None:
+    """Warn of layers that look alike, like a mark for a missing value, or like a list of others."""
+    if cause := describe_lookalikes(layers, "layers"):
+        warn(cause)
+    parts = [layer if isinstance(layer, tuple) else (layer,) for layer in layers]
+    for column in zip(*parts, strict=False):
+        if marks := marks_among_names(dict.fromkeys(column)):
+            warn(
+                f"The layer {list(layers)[column.index(marks[0])]!r} looks like a mark for a "
+                "missing value. Give its rows their layer, or drop them. Spell out a real name."
+            )
+            break
+    if several := _find_list(layers):
+        warn(
+            f"{several!r} was read as one layer, though each of its parts is a layer too. If it is "
+            "a list, give each name a row, as with pandas' str.split and explode. Else rename it."
         )

@@ -24,15 +24,20 @@ _INWARD_DIRECTIONS = _INWARD | {"in", "inward", "received", "reverse", "backward
 
 def warn_of_unused_columns(record: Record, keys: np.ndarray) -> None:
     """Warn where an overlooked column would merge layers, lose values or turn zeros into edges."""
-    layer, names = record.layer, [] if "layer" in record.settled else list(record.unused)
-    varying = [name for name in names if _could_be_layers(record, name)]
-    if layer is not None and (twins := [x for x in names if _is_twin(layer, record.unused[x])]):
+    layer, others = record.layer, {} if "layer" in record.settled else record.unused
+    varying = [name for name in others if _could_be_layers(record, name)]
+    merged = layer and [
+        name
+        for name in varying
+        if _differs_within(layer.codes if simplify(name) in SPLITTING_NAMES else keys, others[name])
+    ]
+    if layer and (twins := [name for name in others if _is_twin(layer, others[name])]):
         message = (
             f"The column {twins[0]!r} names layers too, but every row was read as an edge within "
             "one layer. If it is the layer of the other end, drop the rows where the two differ, "
             f"or keep them apart with layer={[*record.layer_names, twins[0]]!r}."
         )
-    elif layer is not None and (merged := _merged_in_layers(record, layer, varying, keys)):
+    elif merged:
         message = (
             f"Edges that differ in {preview(merged)} were merged into one layer. To keep them "
             f"apart, pass layer={[*record.layer_names, merged[0]]!r}. To merge them, drop "
@@ -49,17 +54,9 @@ def warn_of_unused_columns(record: Record, keys: np.ndarray) -> None:
     warn(message)
 
 
-def _merged_in_layers(
-    record: Record, layer: Column, names: list[Hashable], keys: np.ndarray
-) -> list[Hashable]:
-    """Return the columns that differ among a dyad's rows or, if called like waves, a layer's."""
-
-    def differs_within(groups: np.ndarray, codes: np.ndarray) -> bool:
-        order = np.argsort(groups, kind="stable")
-        return bool(np.diff(codes[order])[np.diff(groups[order]) == 0].any())
-
-    groups = {name: layer.codes if simplify(name) in SPLITTING_NAMES else keys for name in names}
-    return [name for name in names if differs_within(groups[name], record.unused[name].codes)]
+def _differs_within(groups: np.ndarray, column: Column) -> bool:
+    order = np.argsort(groups, kind="stable")
+    return bool(np.diff(column.codes[order])[np.diff(groups[order]) == 0].any())
 
 
 def _is_twin(layer: Column, column: Column) -> bool:
@@ -91,6 +88,8 @@ def _could_be_layers(record: Record, name: Hashable) -> bool:
     if simplify(name) in SPLITTING_NAMES | SORT_NAMES:
         return True
     is_reused = len(record) >= 4 * n_distinct
+    if simplify(name) == "timestamp":
+        return is_reused
     if (numbers := read_numbers(column.labels)) is None:
         return is_reused or not any(_CLOCK.search(str(x)) for x in column.labels[:_FEW_ROWS])
     numbers = numbers[np.isfinite(numbers)]
@@ -119,7 +118,11 @@ def warn_of_unused_values(record: Record, named_elsewhere: Collection[Hashable] 
             "need signed=True too. Otherwise pass weight=False."
         )
         return
-    names = [x for x, cells in numeric.items() if x not in named_elsewhere and _is_amount(x, cells)]
+    names = [
+        x
+        for x, cells in numeric.items()
+        if x not in named_elsewhere and _is_amount(record, x, cells)
+    ]
     # Several columns of numbers, with no telling name, are rather properties of the nodes.
     names = [name for name in names if simplify(name) in VALUE_NAMES or len(names) == 1]
     if names and record.repeats_add:  # a graph's weights count only on request
@@ -138,14 +141,19 @@ def _has_non_edges(name: Hashable, cells: np.ndarray) -> bool:
     return bool((known == 0).any() or is_ticked or (is_signed and (known < 0).any()))
 
 
-def _is_amount(name: Hashable, cells: np.ndarray) -> bool:
-    """Tell whether numbers could be values: they are no ones, years, timestamps or row numbers."""
+def _is_amount(record: Record, name: Hashable, cells: np.ndarray) -> bool:
+    """Tell whether numbers could be values: no ones, times, row numbers or a node's property."""
     known = cells[np.isfinite(cells)]
     if simplify(name) in VALUE_NAMES or (known == 1).all():
         return bool((known != 1).any())
+    for owner in filter(None, (record.source, record.target, record.layer)):
+        if _n_distinct(owner) < len(record) and not _differs_within(
+            owner.codes, record.unused[name]
+        ):
+            return False
     low, high = known.min(), known.max()
     is_time = simplify(name) in {*SPLITTING_NAMES, "time", "timestamp"} or low > 1e7
-    is_regular = len(known) > 1 and (low == high or (np.diff(known) == 1).all())
+    is_regular = len(known) > 1 and (np.diff(known) == 1).all()
     return bool(low > 0 and not (is_time or is_regular or 1900 < low <= high < 2100))
 
 

@@ -1,6 +1,6 @@
 """The adapter for adjacency matrices."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable
 from itertools import chain
 from typing import Any
 
@@ -11,11 +11,11 @@ from lsmmn._data.checks import matrices as matrix_checks
 from lsmmn._data.ingest import frames, matrices
 from lsmmn._data.ingest.graphs import is_graph
 from lsmmn._data.ingest.records import Column, Record
+from lsmmn._data.ingest.totals import without_totals
 from lsmmn._data.labels import Index, Labels, index_labels, match_labels, preview, warn_if_unordered
 from lsmmn._data.spelling import describe_lookalikes
 from lsmmn._utils.limits import check_size
-
-_Axes = tuple[np.ndarray, np.ndarray]  # the node of each row, and of each column
+from lsmmn._utils.warn import warn
 
 
 def arrays_record(
@@ -29,19 +29,32 @@ def arrays_record(
     """Read what ``Multiplex.from_arrays`` accepts."""
     if bipartite not in (None, True, False):
         raise TypeError("For matrices bipartite is True or False: the columns are the second kind.")
-    given = None if nodes is None else index_labels(nodes, "nodes")
-    stack, names = _split_layers(adjacency, layers, given, bool(bipartite))
+    given, two_kinds = None if nodes is None else index_labels(nodes, "nodes"), bool(bipartite)
+    stack, names = _split_layers(adjacency, layers, given, two_kinds)
     whats = [f"Layer {name!r}" for name in names or range(len(stack))]
-    stack = [
-        _tidy(one, what, given, bool(bipartite)) for one, what in zip(stack, whats, strict=True)
+    stack = [_tidy(one, what, given, two_kinds) for one, what in zip(stack, whats, strict=True)]
+    stack = without_totals(stack, whats, given, two_kinds)
+    if two_kinds:
+        stack = _keep_kinds_apart(stack)
+    labelled = {what: x for what, x in zip(whats, stack, strict=True) if frames.is_frame(x)}
+    bare = {what: x.shape for what, x in zip(whats, stack, strict=True) if what not in labelled}
+    index, unlabelled = _label_nodes(labelled, bare, given, two_kinds)
+    labels = list(index)
+    axes = [
+        [np.array([index[label] for label in axis], np.int32) for axis in x.axes]
+        if frames.is_frame(x)
+        else unlabelled
+        for x in stack
     ]
-    labels, axes = _label_nodes(stack, whats, given, bool(bipartite))
-    if not all(map(frames.is_frame, stack)):
+    if bare:
         warn_if_unordered(nodes, "nodes")
-    if given is None:
-        matrix_checks.warn_of_mixed_orders(stack, whats, bool(bipartite))
-        if bipartite:
-            matrix_checks.warn_of_id_column(stack[0], whats[0])
+    if given is None and bare:
+        matrix_checks.warn_of_mixed_orders(list(labelled.values()), next(iter(bare)), two_kinds)
+    if given is None and two_kinds:
+        matrix_checks.warn_of_id_column(stack[0], whats[0])
+    elif not two_kinds:
+        matrix_checks.warn_of_attributes(labelled if given is None else {})
+        matrix_checks.warn_of_unmatched_sides(labelled, bipartite, nan_is_meant)
 
     sends, receives = np.zeros((2, len(stack), len(labels)), dtype=bool)
     members, cells = sends.copy(), []
@@ -54,10 +67,6 @@ def arrays_record(
         sends[k, rows], receives[k, columns], i, j, values = _cells(matrix)
         values = np.ones(len(i), dtype=bool) if (values == 1).all() else values
         cells.append((rows[i], columns[j], np.full(len(i), k, dtype=np.int16), values))
-    if given is None and not matrix_checks.warn_of_totals(stack, whats) and not bipartite:
-        matrix_checks.warn_of_attributes(stack, whats)
-    if not bipartite:
-        matrix_checks.warn_of_cross_tables(stack, whats, bipartite, nan_is_meant)
     i, j, layer, values = map(np.concatenate, zip(*cells, strict=True))
     second = np.unique(np.concatenate([columns for _, columns in axes])) if bipartite else ()
     return Record(
@@ -69,8 +78,8 @@ def arrays_record(
         nodes=labels,
         members=members,
         absent="missing",
-        sends=sends | receives & bool(bipartite),
-        receives=receives | sends & bool(bipartite),
+        sends=sends | receives & two_kinds,
+        receives=receives | sends & two_kinds,
         bipartite=[labels[at] for at in second] if bipartite else False,
         named_layers=names is not None,
         from_matrices=True,
@@ -123,6 +132,11 @@ def _tidy(matrix: Any, what: str, given: Index | None, bipartite: bool) -> Any:
         if matrices.is_labelled(matrix, given) and not (
             bipartite and all(map(frames.is_numbered, matrix.axes))
         ):
+            for axis, side in zip(matrix.axes, ("rows", "columns"), strict=True):
+                index_labels(axis, f"the {side} of {what}")
+            apart = not bipartite and set(matrix.index).isdisjoint(matrix.columns)
+            if apart and (cause := describe_lookalikes(chain(*matrix.axes))):
+                raise ValueError(f"{what} has rows and columns that do not match: {cause}")
             return matrix
     try:
         return matrices.as_matrix(matrix, what, square=not bipartite)
@@ -130,50 +144,41 @@ def _tidy(matrix: Any, what: str, given: Index | None, bipartite: bool) -> Any:
         raise TypeError(f"{error} For a list of edges use Multiplex.from_edgelist.") from None
 
 
+def _keep_kinds_apart(stack: list[Any]) -> list[Any]:
+    """Label nodes by their side too if the two sides share a name, as when both count from 1."""
+    labelled = list(filter(frames.is_frame, stack))
+    rows = {name for frame in labelled for name in frame.index}
+    if not (shared := [name for frame in labelled for name in frame.columns if name in rows]):
+        return stack
+    warn(
+        f"The rows and the columns share names, such as {shared[0]!r}. They were kept apart, as "
+        f"{('row', shared[0])} and {('column', shared[0])}. If they are the same nodes, leave out "
+        "bipartite."
+    )
+    sides = {"index": lambda name: ("row", name), "columns": lambda name: ("column", name)}
+    return [x.rename(**sides) if frames.is_frame(x) else x for x in stack]
+
+
 def _label_nodes(
-    stack: list[Any], whats: list[str], given: Index | None, bipartite: bool
-) -> tuple[Sequence[Hashable], list[_Axes]]:
-    """Take the nodes from the frames' labels, else from ``given``, else number them."""
-    labelled = {what: x for what, x in zip(whats, stack, strict=True) if frames.is_frame(x)}
-    for what, frame in labelled.items():
-        for axis, side in zip(frame.axes, ("rows", "columns"), strict=True):
-            index_labels(axis, f"the {side} of {what}")
-        apart = not bipartite and set(frame.index).isdisjoint(frame.columns)
-        if apart and (cause := describe_lookalikes(chain(*frame.axes))):
-            raise ValueError(f"{what} has rows and columns that do not match: {cause}")
+    labelled: dict[str, Any], bare: dict[str, tuple[int, int]], given: Index | None, bipartite: bool
+) -> tuple[Index, list[np.ndarray]]:
+    """Return the nodes, and those of the rows and columns of the bare matrices, given as shapes.
+
+    They are the frames' labels, else ``given``, else numbers.
+    """
     sides = [dict.fromkeys(chain(*(x.axes[side] for x in labelled.values()))) for side in (0, 1)]
-    if bipartite and (shared := [label for label in sides[0] if label in sides[1]]):
-        raise ValueError(
-            f"With bipartite=True the rows are one kind of node and the columns another, but "
-            f"{preview(shared)} labels both. Give the two kinds different labels."
-        )
     own = chain(*sides) if bipartite else chain(*(chain(*x.axes) for x in labelled.values()))
-    found = dict.fromkeys(own)
-
-    bare = [(what, x) for what, x in zip(whats, stack, strict=True) if what not in labelled]
-    if bare and given is not None:
-        found = dict.fromkeys(given) | found
-    elif not found:
-        size = sum(stack[0].shape) if bipartite else stack[0].shape[0]
-        check_size(size, len(stack))
-        found = dict.fromkeys(range(size))
-    check_size(len(found), len(stack))
-    index = index_labels(found, "the nodes")
-    n = len(index if given is None else given)
-    rows = columns = np.arange(n, dtype=np.int32)
-    if bipartite and bare:
-        rows, columns = np.split(rows, [len(sides[0]) or bare[0][1].shape[0]])
-    for what, matrix in bare:
-        if matrix.shape != (len(rows), len(columns)):
-            raise ValueError(f"{what} has shape {matrix.shape}, but the data has {n} nodes.")
-
-    def locate(axis: Any) -> np.ndarray:
-        return np.array([index[label] for label in axis], dtype=np.int32)
-
-    return list(index), [
-        (locate(x.index), locate(x.columns)) if frames.is_frame(x) else (rows, columns)
-        for x in stack
-    ]
+    found = list(dict.fromkeys(chain(given if bare and given else (), own)))
+    n_rows, n_columns = next(iter(bare.values()), (0, 0))
+    size = len(found) or n_rows + n_columns * bipartite
+    check_size(size, len(labelled) + len(bare))
+    n = size if given is None else len(given)
+    nodes = np.arange(n, dtype=np.int32)
+    axes = np.split(nodes, [len(sides[0]) or n_rows]) if bipartite else [nodes, nodes]
+    for what, shape in bare.items():
+        if shape != tuple(map(len, axes)):
+            raise ValueError(f"{what} has shape {shape}, but the data has {n} nodes.")
+    return index_labels(found or range(size), "the nodes"), axes
 
 
 def _cells(matrix: Any) -> tuple[Any, Any, np.ndarray, np.ndarray, np.ndarray]:

@@ -150,16 +150,18 @@ def _blank(
     if record.members is not None or record.absent == "missing":
         for end in (numbered.sources, numbered.targets):
             members[k[end >= 0], end[end >= 0]] = True
-    _warn_if_unmatched(None if record.members is None else members, numbered, layers)
+    warn_if_unmatched(
+        None if record.members is None else members, numbered.labels, layers, numbered.given
+    )
     present = members | (record.absent == "isolated")
     sends, receives = (present & spread(role, True) for role in (record.sends, record.receives))
     sends[~directed] = receives[~directed] = (sends & receives)[~directed]
     return Dyads.build(shape[1], directed, sends, receives, kinds=numbered.kinds)
 
 
-def _warn_if_unmatched(members: np.ndarray | None, nodes: NumberedNodes, layers: Labels) -> None:
+def warn_if_unmatched(members: Any, nodes: Labels, layers: Labels, given: bool = False) -> None:
     """Warn of labels that look alike, and of a layer that shares no node with the others."""
-    cause = describe_lookalikes(nodes.labels)
+    cause = describe_lookalikes(nodes)
     if members is not None:
         used = members.any(axis=1)
         alone = used & ~members[:, members.sum(axis=0) > 1].any(axis=1)
@@ -170,7 +172,7 @@ def _warn_if_unmatched(members: np.ndarray | None, nodes: NumberedNodes, layers:
                 f"Nodes are matched by label: {cause}"
             )
             return
-    if cause and not nodes.given:
+    if cause and not given:
         warn(f"Nodes are matched by label: {cause} If they differ, list all nodes in nodes=.")
 
 

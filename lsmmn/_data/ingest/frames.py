@@ -13,7 +13,7 @@ from scipy import sparse
 
 from lsmmn._data.ingest.columns import NODE_NAMES, has_both_ends, role_of, simplify
 from lsmmn._data.labels import label_index, preview
-from lsmmn._data.spelling import EXACT_IN_FLOAT, as_text
+from lsmmn._data.spelling import EXACT_IN_FLOAT, MISSING_MARKS, are_whole_numbers, as_text
 from lsmmn._utils.warn import warn
 
 _R_PREFIX = re.compile(r"^[xv](?=\d)")
@@ -191,11 +191,14 @@ def refuse_edge_index(array: Any, lead: str = "") -> None:
 
 
 def _with_row_labels(frame: Any) -> Any:
-    """Move a first column that repeats the names of the others into the index."""
+    """Move a first column that repeats the names of the others, or most words, into the index."""
     if frame.shape[1] == len(frame) + 1 and is_numbered(frame.index):
         rows, names = frame.iloc[:, 0].tolist(), {as_text(x): x for x in frame.columns[1:]}
-        if set(map(as_text, rows)) == set(names):
-            labels = label_index(tuple(names[as_text(row)] for row in rows), "")
+        known = names.keys() & map(as_text, rows)
+        if len(known) == len(names) or (
+            2 * len(known) > len(names) and not are_whole_numbers(known)
+        ):
+            labels = label_index(tuple(names.get(as_text(row), row) for row in rows), "")
             return frame.iloc[:, 1:].set_axis(labels.rename(None))
     return frame
 
@@ -224,22 +227,22 @@ def refuse_stacked_layers(frame: Any, what: str) -> None:
                 )
 
 
-def _warn_if_turned(frame: Any, what: str) -> None:
-    """Warn of a frame whose axes are named for targets in the rows and sources in the columns."""
-    rows, columns = frame.index.name, frame.columns.name
-    if (role_of(rows), role_of(columns)) == ("target", "source") and not frame.equals(frame.T):
-        warn(
-            f"{what} was read with rows that send, though its rows are called {rows!r} and its "
-            f"columns {columns!r}. To turn it, pass frame.T. To confirm, pass "
-            "frame.rename_axis(index=None, columns=None)."
-        )
-
-
 def label_axes(frame: Any, what: str, nodes: Container[Hashable] = ()) -> Any:
     """Give both axes of a square frame the nodes' labels, if only one of them has any."""
-    _warn_if_turned(frame, what)
+    names = frame.index.name, frame.columns.name
+    if tuple(map(role_of, names)) == ("target", "source") and not frame.equals(frame.T):
+        warn(
+            f"{what} was read with rows that send, though its rows are called {names[0]!r} and its "
+            f"columns {names[1]!r}. To turn it, pass frame.T. To confirm, pass "
+            "frame.rename_axis(index=None, columns=None)."
+        )
     frame = _with_row_labels(frame)
     rows, columns = frame.axes
+    if rows.nlevels == 1 and rows.hasnans and (lost := MISSING_MARKS & {*columns} - {*rows}):
+        raise ValueError(
+            f"{what} has a row without a label, which pandas may have made of {min(lost)!r}. Pass "
+            f"`frame.set_axis(frame.index.fillna({min(lost)!r}))`, or use lsmmn.io.read_matrix."
+        )
     if len(rows) != len(columns) or set(rows) == set(columns):
         return frame
     if all(label in nodes for axis in frame.axes for label in axis):

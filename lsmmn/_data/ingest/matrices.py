@@ -64,18 +64,10 @@ def as_matrix(matrix: Any, what: str, *, square: bool = True) -> Any:
     if not sparse.issparse(matrix):
         matrix = as_numbers(matrix, what)
     if matrix.ndim != 2 or (square and matrix.shape[0] != matrix.shape[1]):
-        flattened = describe_flattened(matrix.shape)
-        frames.refuse_edge_index(matrix, f"{what} is not a square matrix.{flattened} ")
-        hint = (
-            " For a list of edges use Multiplex.from_edgelist. For two kinds of node pass "
-            "bipartite=True to Multiplex.from_arrays."
-        )
-        # A few rows, each as long as a large triangle, are hardly one kind of node by another.
-        is_open = matrix.ndim == 2 and not (flattened and matrix.shape[1] > 9 * matrix.shape[0])
+        hint = describe_oblong(matrix.shape, " For a list of edges use Multiplex.from_edgelist.")
+        frames.refuse_edge_index(matrix, f"{what} is not a square matrix. ")
         raise ValueError(
-            f"{what} must be a {'square ' * square}matrix, but has shape {matrix.shape}."
-            + flattened
-            + hint * is_open
+            f"{what} must be a {'square ' * square}matrix, but has shape {matrix.shape}.{hint}"
         )
     if sparse.issparse(matrix):
         matrix = sparse.coo_array(matrix, copy=True)
@@ -86,16 +78,18 @@ def as_matrix(matrix: Any, what: str, *, square: bool = True) -> Any:
     return matrix
 
 
-def describe_flattened(shape: tuple[int, ...]) -> str:
-    """Say how to unfold rows that are as long as a matrix or its triangle; else nothing."""
-    length = shape[-1] if len(shape) in (1, 2) else 0
+def describe_oblong(shape: tuple[int, ...], otherwise: str) -> str:
+    """Say what an array that is not square may be: flattened matrices, or two kinds of node."""
+    length, unfold = shape[-1] if len(shape) in (1, 2) else 0, ""
     n, side = (1 + isqrt(1 + 8 * length)) // 2, isqrt(length)
     if n > 3 and n * (n - 1) == 2 * length:
-        what, call = f"triangles of {n} nodes", "[squareform(row) for row in np.atleast_2d(X)]"
-        return f" If the rows are flattened {what}, unfold them with SciPy's `{call}`."
-    if side > 2 and side**2 == length:
-        return f" If the rows are flattened matrices, pass `np.reshape(X, (-1, {side}, {side}))`."
-    return ""
+        unfold = f"triangles of {n} nodes, pass SciPy's `[squareform(x) for x in np.atleast_2d(X)]`"
+    elif side > 2 and side**2 == length:
+        unfold = f"matrices of {side} nodes, pass `np.reshape(X, (-1, {side}, {side}))`"
+    # A few rows, each as long as a large triangle, are hardly one kind of node by another.
+    is_open = len(shape) == 2 and not (unfold and length > 9 * shape[0])
+    kinds = " If rows and columns are two kinds of node, read the matrix with bipartite=True."
+    return f" If the rows are flattened {unfold}." * bool(unfold) + (otherwise + kinds) * is_open
 
 
 def has_bare_matrix(value: Any, index: Index) -> bool:

@@ -1,6 +1,6 @@
 """The builder's first step: from the labels of a record to numbered nodes and layers."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import compress, repeat
 from typing import Any, NamedTuple
@@ -8,13 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lsmmn._data import spelling
-from lsmmn._data.checks.odd_labels import find_list, warn_of_odd_labels
+from lsmmn._data.checks.odd_labels import warn_of_odd_labels, warn_of_odd_layers
 from lsmmn._data.ingest.frames import is_numbered
 from lsmmn._data.ingest.records import Column, Record
 from lsmmn._data.labels import Labels, index_labels, match_labels, plain, preview
 from lsmmn._utils.warn import warn
-
-_MARKS_AND_CODES = spelling.MISSING_MARKS | spelling.NOBODY_CODES | spelling.NOBODY_IDS
 
 
 class NumberedNodes(NamedTuple):
@@ -34,34 +32,8 @@ def number_layers(record: Record) -> tuple[Labels, np.ndarray]:
     _refuse_non_names(record, layer, "layer")
     spelt = spelling.respell_numbers(layer.labels)
     index = index_labels(dict.fromkeys(spelt), "layers")
-    if cause := spelling.describe_lookalikes(index, "layers"):
-        warn(cause)
-    if marked := _layers_with_marks(list(index)):
-        warn(
-            f"The layer {marked[0]!r} looks like a mark for a missing value. Give its rows their "
-            "layer, or drop them. If it is a name, spell it out."
-        )
-    if several := find_list(index):
-        warn(
-            f"{several!r} was read as one layer, though each of its parts is a layer too. If it is "
-            "a list, give each name a row, as with pandas' str.split and explode. Else rename it."
-        )
+    warn_of_odd_layers(index)
     return tuple(index), layer.translate([index[label] for label in spelt])
-
-
-def _layers_with_marks(layers: Sequence[Hashable]) -> list[Hashable]:
-    """Return the layers whose name, or one column's part in it, may stand for a missing value."""
-    parts = [layer if isinstance(layer, tuple) else (layer,) for layer in layers]
-    for column in zip(*parts, strict=False):
-        names: set[Hashable] = {"none"}
-        if spelling.are_codes(column):
-            names.add("NA")
-        if "+" in column:
-            names.add("-")
-        marks = {*_likely_marks({*column}), *spelling.MISSING_MARKS.intersection(column) - names}
-        if marks:
-            return [layer for layer, part in zip(layers, column, strict=True) if part in marks]
-    return []
 
 
 def number_nodes(record: Record, nodes: Iterable[Any] | None) -> NumberedNodes:
@@ -168,38 +140,21 @@ def _in_order_of_appearance(record: Record) -> dict[Hashable, None]:
     return found | dict.fromkeys(map(ends.__getitem__, order.tolist()))
 
 
-def _marks_among_numbers(labels: Any) -> list[Hashable]:
-    """Return the marks for "missing" if all other labels, two at least, are whole numbers."""
-    marks: list[Hashable] = [mark for mark in sorted(spelling.MISSING_MARKS) if mark in labels]
-    others = (label for label in labels if label not in spelling.MISSING_MARKS)
-    is_clear = marks and len(labels) - len(marks) > 1 and spelling.are_whole_numbers(others)
-    return marks if is_clear else []
-
-
-def _likely_marks(labels: Any) -> list[Hashable]:
-    written = [mark for mark in sorted(spelling.WRITTEN_FOR_MISSING) if mark in labels]
-    return _marks_among_numbers(labels) or [*written]
-
-
 def _marks_for_no_node(record: Record, found: Any, given: Any) -> list[Hashable]:
     """Return the labels that clearly name no node, and warn of those that may not."""
     clear: list[Hashable] = []
     if record.blank_targets:
         marks = {*spelling.MISSING_MARKS.intersection(found), *spelling.blanks_among(found)}
         clear = [mark for mark in marks - {*record.source.labels} if mark not in given]
-    ambiguous = [mark for mark in _likely_marks(found) if mark not in given and mark not in clear]
-    among_numbers = bool(ambiguous and _marks_among_numbers(found))
-    if not ambiguous:
-        ambiguous = [
-            mark
-            for mark in sorted(_MARKS_AND_CODES, key=repr)
-            if mark in found and mark not in given and mark not in clear
-            if _stands_for_nobody(record, mark)
-        ]
+    among_numbers = spelling.marks_among_numbers(found)
+    ambiguous = [x for x in among_numbers if x not in given and x not in clear]
+    ambiguous = ambiguous or [
+        x for x in _suspects(record, found) if x not in given and x not in clear
+    ]
     if not ambiguous:
         return clear
     rows = record.source.holds(ambiguous) | record.target.holds(ambiguous)
-    if among_numbers and {*record.nodes}.isdisjoint(ambiguous):
+    if ambiguous[0] in among_numbers and {*record.nodes}.isdisjoint(ambiguous):
         warn(
             f"Among numeric ids, {preview(ambiguous)} was taken for a missing value, so "
             f"{rows.sum():,} rows, from {record.name_row(int(rows.argmax()))}, list a node but no "
@@ -213,19 +168,38 @@ def _marks_for_no_node(record: Record, found: Any, given: Any) -> list[Hashable]
     return clear
 
 
-def _stands_for_nobody(record: Record, label: Hashable) -> bool:
-    """Tell whether a label never sends, and only fills the place of a target."""
-    is_id = label in spelling.NOBODY_IDS  # so only nominations can show that it is none
-    if (is_id and not record.blank_targets) or record.source.holds([label]).any():
+def _suspects(record: Record, found: Any) -> Iterator[Hashable]:
+    """Yield the labels that programs write for a blank, or that only fill a target's place."""
+    yield from (mark for mark in sorted(spelling.WRITTEN_FOR_MISSING) if mark in found)
+    for code in spelling.negative_codes(found):
+        if spelling.are_whole_numbers(found) or not record.source.holds([code]).any():
+            yield code
+    fillers = sorted(spelling.MISSING_MARKS | spelling.NOBODY_IDS, key=repr)
+    yield from (
+        mark for mark in fillers if mark in found and _stands_for_nobody(record, mark, found)
+    )
+
+
+def _stands_for_nobody(record: Record, label: Any, found: Any) -> bool:
+    """Tell whether a label never sends, and is named as no node would be."""
+    if record.source.holds([label]).any():
         return False
     rows = record.target.holds([label])
     senders = np.unique(record.source.codes[rows])
-    if record.blank_targets:
-        return bool(not is_id or len(senders) < rows.sum())  # nobody names one person twice
+    if label in spelling.NOBODY_IDS:
+        if record.blank_targets and len(senders) < rows.sum():  # nobody names one person twice
+            return True
+        is_far = (3 * float(x) < int(label) for x in found if x != label)
+        return (
+            len(senders) > 1
+            and int(label) > 0
+            and spelling.are_whole_numbers(found)
+            and all(is_far)
+        )
     if label == "NA" and len(senders) > 1 and not spelling.are_codes(record.target.labels):
         return True
     lists_isolates = len(senders) > 1 and not np.isin(record.source.codes[~rows], senders).any()
-    return bool(label == " " or (lists_isolates and not rows.all()))
+    return bool(record.blank_targets or label == " " or (lists_isolates and not rows.all()))
 
 
 def _separate_kinds(record: Record) -> Record:

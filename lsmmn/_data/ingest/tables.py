@@ -192,10 +192,8 @@ def _find_columns(frame: Any, choices: dict[str, Any]) -> tuple[dict[str, Any], 
             raise
         hint = columns.suggest_ends(dict(frame.head(200).items())) * str(error).startswith("Found")
         if all(dtype.kind in "biuf" for dtype in frame.dtypes):
-            hint = matrices.describe_flattened(frame.shape) or hint
-            hint += (
-                " If this is a matrix, use Multiplex.from_arrays, with bipartite=True if its rows "
-                "and columns are two kinds of node."
+            hint = matrices.describe_oblong(
+                frame.shape, hint + " If this is a matrix, use Multiplex.from_arrays."
             )
         raise ValueError(f"{error}{hint}") from None
     return found, ends if len({*ends} & {*columns_of(found["layer"])}) == 1 else []

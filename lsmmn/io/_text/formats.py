@@ -89,8 +89,8 @@ _MAGIC = {
 }
 
 
-def refuse(found: Format) -> NoReturn:
-    raise ValueError(f"The file is {found.name}. Use {found.reader}.")
+def refuse(found: Format, otherwise: str = "") -> NoReturn:
+    raise ValueError(f"The file is {found.name}. Use {found.reader}.{otherwise}")
 
 
 def refuse_foreign_bytes(content: bytes) -> None:

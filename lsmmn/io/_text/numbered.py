@@ -50,6 +50,10 @@ def repeated_label(labels: Any, where: str) -> bool:
     return bool(repeated)
 
 
+def warn_of_no_ties(place: str) -> None:
+    warn(f"The file ends {place}, so it has no edges. If it was cut short, get a fresh copy.")
+
+
 def name_nodes(
     labels: Mapping[int, str], n_nodes: int
 ) -> tuple[list[Hashable], dict[str, dict[Hashable, Any]]]:
@@ -102,7 +106,7 @@ class Ties:
         named_layers: bool,
         n_first: int | None,
         directed: Any,
-        signed: bool,
+        notation: Notation,
         attributes: NodeAttributes,
     ) -> Multiplex:
         """``layers`` is in order of their numbers. The first kind has ``n_first`` nodes."""
@@ -123,7 +127,7 @@ class Ties:
             both_ways = is_directed[entries[:, 1]] & (entries[:, 5] == 1)
             entries = np.concatenate([entries, entries[both_ways][:, [0, 1, 3, 2, 4, 5]]])
         lines, k, i, j, codes, _ = entries.T
-        values = parse_values(list(self._values), self._first_rows.__getitem__, Notation(signed))
+        values = parse_values(list(self._values), self._first_rows.__getitem__, notation)
         record = Record(
             Column(i, nodes),
             Column(j, nodes),
@@ -137,4 +141,4 @@ class Ties:
             from_matrices=are_matrices,
             name_row=lambda row: f"line {lines[row]}",
         )
-        return Multiplex._from_record(record, signed=signed)
+        return Multiplex._from_record(record, signed=notation.signed)

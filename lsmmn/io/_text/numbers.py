@@ -27,7 +27,7 @@ def parse_values(cells: list[str], row_of: Callable[[int], Row], notation: Notat
     """Return the edge values of cells. ``row_of`` gives the row in which each of them stands."""
     values = _parse_plain(cells, notation)
     if values is None:
-        numbers = [parse_value(cell) for cell in _without_thousands(cells, row_of, notation)]
+        numbers = [parse_value(cell) for cell in without_thousands(cells, row_of, notation)]
         if None in numbers and (answers := read_answers(cells)):
             numbers = [*answers]
         if None in numbers:
@@ -64,7 +64,7 @@ def _parse_plain(cells: list[str], notation: Notation) -> np.ndarray | None:
         return None
 
 
-def _without_thousands(
+def without_thousands(
     cells: list[str], row_of: Callable[[int], Row], notation: Notation
 ) -> list[str]:
     """Settle whether ``1,234`` and ``1.234`` are thousands, by the other cells if they tell."""
@@ -114,11 +114,14 @@ def _decimal_mark(cell: str) -> str:
     return _OTHER_MARK[marks[0]] if len(marks) > 1 else marks[0]
 
 
-def parse_attribute(cells: list[str]) -> list[Any]:
+def parse_attribute(
+    cells: list[str], row_of: Callable[[int], Row], notation: Notation
+) -> list[Any]:
     """Return a column as numbers if every cell is one, else as typed. ``007`` is not a number."""
-    numbers = [None if re.match(r"0\d", cell) else parse_number(cell) for cell in cells]
-    if None in numbers or all(map(is_blank, cells)):
+    if all(map(is_blank, cells)) or any(
+        re.match(r"0\d", x) or parse_number(x) is None for x in cells
+    ):
         return list(cells)
-    if all(re.fullmatch(r"[+-]?\d{1,18}", cell) for cell in cells):
-        return [int(cell) for cell in cells]
-    return numbers
+    cells = without_thousands(cells, row_of, notation)
+    are_whole = all(re.fullmatch(r"[+-]?\d{1,18}", cell) for cell in cells)
+    return [int(cell) if are_whole else parse_number(cell) for cell in cells]

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from lsmmn._data import Multiplex
 from lsmmn._data.ingest.columns import has_both_ends, simplify
+from lsmmn._data.ingest.multiplexes import join_layers
 from lsmmn._utils.limits import check_size
 from lsmmn.io._text import formats
 from lsmmn.io._text.decode import decode
@@ -46,10 +48,12 @@ class Dialect(NamedTuple):
         return self
 
 
-def open_text(path: Source, encoding: str | None, *own: Format) -> tuple[str, Format | None]:
-    """Return a file's text, and its format if it bears the signature of one of ``own``."""
+def open_text(path: Source, encoding: str | None, *own: Format) -> str:
+    """Return a file's text, unless its signature, or else its shape, is another format's."""
     text = decode(read_content(path), encoding)
-    return text, formats.identify(text, *own)
+    if formats.identify(text, *own) is None:
+        refuse_other_shape(text, *own)
+    return text
 
 
 def text_or_sheets(content: bytes | str, dialect: Dialect) -> str | dict[str, list[Row]]:
@@ -80,7 +84,11 @@ def refuse_other_shape(table: str | list[Row], *own: Format) -> None:
     else:
         return
     if found not in own:
-        formats.refuse(found)
+        other = (
+            " If its columns are others, such as sender, receiver, value and wave, give "
+            "read_edgelist their positions, as in source=0, target=1, weight=2, layer=3."
+        )
+        formats.refuse(found, other * (found is formats.COMUNE))
 
 
 def names_both_ends(row: Row) -> bool:
@@ -111,6 +119,18 @@ def files_by_layer(paths: Any) -> dict[Hashable, Source] | None:
         files = dict(zip(names if named else range(len(paths)), paths, strict=True))
     check_size(1, len(files))
     return files
+
+
+def read_each(paths: Sources, read: Callable[[Any, Any], Multiplex], directed: Any) -> Multiplex:
+    """Read one file, or join the layers of several. ``directed`` may go by their keys."""
+    if (files := files_by_layer(paths)) is None:
+        return read(paths, directed)
+    parts = {}
+    for key, file in files.items():
+        with naming(f"the file of {key!r}"):
+            own = directed.get(key, directed) if isinstance(directed, Mapping) else directed
+            parts[key] = read(file, own)
+    return join_layers(parts, by_key=isinstance(paths, Mapping))
 
 
 @contextmanager

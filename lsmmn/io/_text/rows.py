@@ -10,9 +10,10 @@ from typing import NamedTuple
 HEAD_ROWS = 200
 WHITESPACE = " "
 COMMENT_SIGNS = ("#", "%")
-TOTALS = {"total", "totals", "sum", "all", "grandtotal"}  # what a last row of sums is called
 
 _SEP_LINE = re.compile(r'\A"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
+# Numbers between tabs, and a space that does not group the thousands of a value.
+_NUMBERS_WITH_A_SPACE = re.compile(r"(?=\d+ +\d|.*\d +(?!\d{3}\b)\d)[-+.\d\t ]+")
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 
 
@@ -115,6 +116,9 @@ def likely_delimiters(text: str) -> list[str]:
     common = [delimiter for delimiter in ranked if 2 * scores[delimiter][0] >= len(unquoted)]
     if common == [","] and all(_has_only_decimal_commas(line) for line in unquoted if "," in line):
         return [WHITESPACE, ","]
+    is_even = len({len(line.split()) for line in unquoted}) == 1
+    if common == ["\t"] and is_even and any(map(_NUMBERS_WITH_A_SPACE.fullmatch, unquoted)):
+        return [WHITESPACE, "\t"]
     return [*common, WHITESPACE, *ranked[len(common) :]]
 
 

@@ -47,8 +47,7 @@ def read_content(source: Source) -> bytes | str:
         path = Path(source).expanduser()
         if path.is_dir():
             raise IsADirectoryError(
-                f"{str(path)!r} is a folder. Give a file, or to read_edgelist and read_matrix a "
-                "list of files, one for each layer."
+                f"{str(path)!r} is a folder. Give a file, or a list of them, one for each layer."
             )
         _check_size(size := path.stat().st_size, MAX_BYTES)
         with path.open("rb") as file:
@@ -57,8 +56,8 @@ def read_content(source: Source) -> bytes | str:
         content = _read_up_to(source, MAX_BYTES)
     else:
         raise TypeError(
-            f"Expected a path or an open file, not {type(source).__name__}. "
-            "For a table in memory, use Multiplex.from_edgelist."
+            f"Expected a path or an open file, not {type(source).__name__}. Read several files one "
+            "by one, and fit the list of results. For a table, use Multiplex.from_edgelist."
         )
     if isinstance(content, str):
         return content

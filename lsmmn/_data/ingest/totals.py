@@ -1,0 +1,78 @@
+"""The rows and columns of a matrix that sum up the others. They are found by arithmetic."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterator
+from itertools import chain
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from lsmmn._data.ingest.columns import TOTAL_NAMES, simplify
+from lsmmn._data.ingest.frames import is_frame
+from lsmmn._data.ingest.matrices import as_numbers
+from lsmmn._data.labels import Index
+from lsmmn._utils.warn import warn
+
+_TELLING_SUMS = 3  # fewer may come out right by chance
+_LINES_CHECKED = 200
+
+
+def without_totals(
+    stack: list[Any], whats: list[str], given: Index | None, bipartite: bool
+) -> list[Any]:
+    """Leave out, with a warning, the labels that are totals in every layer that has them."""
+    nodes: set[Hashable] = set(given or ())
+    evidence: Counter[Hashable] = Counter()
+    for matrix, what in zip(stack, whats, strict=True):
+        if sparse.issparse(matrix) or (given and not is_frame(matrix)):
+            continue
+        axes = _axes(matrix, bipartite)
+        if min(matrix.shape) > 1 and not nodes.issuperset(chain(*axes)):
+            found = dict(_find_totals(as_numbers(matrix, what), axes))
+            nodes.update(label for label in chain(*axes) if label not in found)
+            evidence.update(found)
+    totals = [x for x, count in evidence.items() if count >= _TELLING_SUMS and x not in nodes]
+    for label in totals:
+        warn(
+            f"The row or column {label!r} sums the others, so it was left out. If {label!r} holds "
+            "the sums only by chance, list all nodes in nodes=."
+        )
+
+    def trim(matrix: Any) -> Any:
+        kept = [[label not in totals for label in axis] for axis in _axes(matrix, bipartite)]
+        return matrix.iloc[kept[0], kept[1]] if is_frame(matrix) else matrix[np.ix_(*kept)]
+
+    return [x if not totals or sparse.issparse(x) else trim(x) for x in stack]
+
+
+def _axes(matrix: Any, bipartite: bool) -> list[Any]:
+    if is_frame(matrix):
+        return [axis.tolist() for axis in matrix.axes]
+    start = len(matrix) * bipartite
+    return [range(len(matrix)), range(start, start + matrix.shape[1])]
+
+
+def _find_totals(values: np.ndarray, axes: list[Any]) -> Iterator[tuple[Hashable, int]]:
+    """Yield the labels that fit as totals on each side that they stand on, and how clearly."""
+    sides = [(axes[0], values.T[:_LINES_CHECKED]), (axes[1], values[:_LINES_CHECKED])]
+    with np.errstate(all="ignore"):
+        heaviest = [axis[np.nansum(lines, axis=0).argmax()] for axis, lines in sides]
+        for label in dict.fromkeys([axes[0][-1], axes[1][-1], *heaviest]):
+            fits = [_fit(lines, axis.index(label)) for axis, lines in sides if label in axis]
+            if min(fits) > -np.inf:
+                is_named = simplify(label) in TOTAL_NAMES and min(fits) >= 0 and label in heaviest
+                yield label, int(sum(fits)) + len(fits) - 1 + _TELLING_SUMS * is_named
+
+
+def _fit(lines: np.ndarray, at: int) -> float:
+    """Count the lines whose cell is a sum, count or mean of the others, and is none of them."""
+    total, others = lines[:, at].astype(float), np.delete(lines, at, axis=1).astype(float)
+    sums, is_new = np.nansum(others, axis=1), (total > 0) & (others != total[:, None]).all(axis=1)
+    best = -np.inf
+    for expected in (sums, (others > 0).sum(axis=1), sums / (others == others).sum(axis=1)):
+        wrong = ~(np.isclose(total, expected, rtol=1e-3) | np.isnan(total))
+        # One cell may be the corner, which people fill in many ways.
+        if wrong.sum() < 2:
+            best = max(best, is_new[~wrong].sum() - _TELLING_SUMS * wrong.sum())
+    return best
