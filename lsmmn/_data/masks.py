@@ -18,7 +18,7 @@ class InvertedMaskWarning(UserWarning):
     """A mask hides most edges. Code that expects masks of held-out dyads can filter this."""
 
 
-def split_mask(mask: Any, layers: Labels) -> list[Any]:
+def _split_mask(mask: Any, layers: Labels) -> list[Any]:
     """Return one matrix, or None, for each layer."""
     if is_by_name(mask := to_pandas(mask)):
         locate(mask, index_labels(layers, "layers"), "layers")
@@ -34,24 +34,22 @@ def split_mask(mask: Any, layers: Labels) -> list[Any]:
     return masks
 
 
-def mask_layer(layer: Dyads, mask: Any, index: Index, name: Any) -> Dyads:
+def _mask_layer(dyads: Dyads, k: int, mask: Any, index: Index, name: Any) -> Dyads:
     """Apply one matrix to a single layer."""
+    layer = subsets.take_layers(dyads, np.array([k]))
     if mask is None:
         return layer
     what = f"The mask of layer {name!r}"
-    mask = matrices.align(
-        np.ma.filled(mask, 0) if np.ma.is_masked(mask) else mask,
-        index,
-        what,
-        complete=True,
-        kinds=layer.kinds,
-    )
-    values = matrices.entries(mask)
+    mask = np.ma.filled(mask, 0) if np.ma.is_masked(mask) else mask
+    mask = matrices.align(mask, index, what, complete=True, kinds=layer.kinds)
+    values = mask.data if sparse.issparse(mask) else mask
     observed = values == 1
     if not (observed | (values == 0)).all():
         raise ValueError(f"{what} must hold only True (observed) and False, or 1 and 0.")
     few_observed = sparse.issparse(mask) or observed.mean() < 0.5
-    cells = matrices.cells_where(mask, observed == few_observed)
+    cells = np.flatnonzero(observed == few_observed)
+    if sparse.issparse(mask):
+        cells = np.sort(mask.row[cells].astype(np.int64) * len(index) + mask.col[cells])
     if not layer.directed[0] and not np.array_equal(cells, transpose(len(index), cells)):
         raise ValueError(
             f"{what} is not symmetric, but the layer is undirected. Pass `mask & mask.T` to "
@@ -60,23 +58,14 @@ def mask_layer(layer: Dyads, mask: Any, index: Index, name: Any) -> Dyads:
     return subsets.keep(layer, cells) if few_observed else subsets.hide(layer, cells)
 
 
-def warn_if_inverted(n_edges: int, n_kept: int) -> None:
-    """Warn if a mask has left under half of the edges."""
-    if 2 * n_kept < n_edges:
-        warn(
-            f"The mask hides {n_edges - n_kept:,} of the {n_edges:,} edges. In a mask True means "
-            "observed; if yours marks what is missing, pass `~mask`.",
-            InvertedMaskWarning,
-        )
-
-
 def apply_mask(dyads: Dyads, mask: Any, index: Index, layers: Labels) -> Dyads:
     """Hide the dyads that a mask, in any accepted form, does not call observed."""
-    masked = subsets.stack(
-        [
-            mask_layer(subsets.take_layers(dyads, np.array([k])), matrix, index, layers[k])
-            for k, matrix in enumerate(split_mask(mask, layers))
-        ]
-    )
-    warn_if_inverted(len(dyads.edges), len(masked.edges))
+    parts = enumerate(zip(_split_mask(mask, layers), layers, strict=True))
+    masked = subsets.stack([_mask_layer(dyads, k, x, index, name) for k, (x, name) in parts])
+    if 2 * len(masked.edges) < (n_edges := len(dyads.edges)):
+        warn(
+            f"The mask hides {n_edges - len(masked.edges):,} of the {n_edges:,} edges. In a mask "
+            "True means observed; if yours marks what is missing, pass `~mask`.",
+            InvertedMaskWarning,
+        )
     return masked

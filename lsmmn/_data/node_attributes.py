@@ -8,7 +8,7 @@ import numpy as np
 
 from lsmmn._data.ingest.columns import NODE_NAMES, simplify
 from lsmmn._data.ingest.frames import is_frame, is_numbered, is_table, to_pandas
-from lsmmn._data.labels import Index, NodeAttributes, match_labels, plain, preview
+from lsmmn._data.labels import Index, NodeAttributes, index_labels, match_labels, plain, preview
 from lsmmn._data.spelling import find_lookalikes, is_missing
 from lsmmn._utils.warn import warn
 
@@ -49,10 +49,7 @@ def read_node_attributes(attributes: Any, index: Index) -> dict[Hashable, dict[H
         )
     if not owners:
         return {name: _read_one(name, values, index) for name, values in attributes.items()}
-    return {
-        name: dict(zip(owners, map(plain, values), strict=True))
-        for name, values in attributes.items()
-    }
+    return {name: dict(zip(owners, map(plain, x), strict=True)) for name, x in attributes.items()}
 
 
 def is_by_position(attributes: Any, index: Index) -> bool:
@@ -116,12 +113,8 @@ def _counts_rows(axis: Any) -> bool:
 
 def _id_columns(table: Any) -> list[Hashable]:
     """Return the columns called like ids. A numeric label is a class, and boss_id someone else."""
-    ids = [
-        name
-        for name, cells in table.items()
-        if simplify(name) in NODE_NAMES
-        and (simplify(name) != "label" or all(isinstance(cell, str) for cell in cells))
-    ]
+    ids = [name for name in table if simplify(name) in NODE_NAMES]
+    ids = [x for x in ids if simplify(x) != "label" or all(isinstance(y, str) for y in table[x])]
     return ids or [name for name in list(table)[:1] if _ID_ENDING.search(str(name))]
 
 
@@ -154,7 +147,10 @@ def _read_one(name: Hashable, values: Any, index: Index) -> dict[Hashable, Any]:
         may_count_rows = hasattr(values, "iloc") and _counts_rows(values.index)
         values = by_node(values, what)
         if index.keys().isdisjoint(values) and not may_count_rows:
-            values = _matched_by_text(values, index) or values
+            # A file's ids are text, and pandas' numbers. Every node must be found so, or none is.
+            places = match_labels(list(index), index_labels(values, what))
+            cells = map(list(values.values()).__getitem__, places)
+            values = values if -1 in places else dict(zip(index, cells, strict=True))
         # Row numbers from 0 beside ids from 1 would shift every value by one node.
         is_shifted = has_row_numbers and len(values) == len(index) and index.keys() != values.keys()
         if is_shifted or (values and index.keys().isdisjoint(values)):
@@ -168,13 +164,6 @@ def _read_one(name: Hashable, values: Any, index: Index) -> dict[Hashable, Any]:
         raise ValueError(f"{what} must be a mapping by node, or a list of {len(index)} values.")
     rows: Any = values.copy() if isinstance(values, np.ndarray) else values
     return dict(zip(index, map(plain, rows), strict=True))
-
-
-def _matched_by_text(values: Mapping[Hashable, Any], index: Index) -> dict[Hashable, Any]:
-    """Find every node by its text, or else none. A file's ids are text, and pandas' numbers."""
-    cells = list(values.values())
-    places = match_labels(list(index), dict(zip(values, range(len(values)), strict=True)))
-    return {} if -1 in places else {node: cells[at] for node, at in zip(index, places, strict=True)}
 
 
 def _warn_of_misspelt_nodes(values: Mapping[Hashable, Any], index: Index, what: str) -> None:

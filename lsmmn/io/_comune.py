@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Hashable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
@@ -12,21 +13,22 @@ import numpy as np
 import pandas as pd
 
 from lsmmn._data import Multiplex
-from lsmmn._data.ingest.columns import COLUMN_NAMES, simplify
+from lsmmn._data.ingest.columns import role_of, simplify
 from lsmmn._data.ingest.records import Column
 from lsmmn._data.ingest.tables import table_record
 from lsmmn._utils.warn import warn
 from lsmmn.io._text.decode import decode
-from lsmmn.io._text.formats import COMUNE, EDGE_TABLE
+from lsmmn.io._text.formats import BY_POSITION, COMUNE, EDGE_TABLE
 from lsmmn.io._text.grid import Grid, grid_of_text
 from lsmmn.io._text.numbered import WHOLE_NUMBER, parse_count, repeated_label
 from lsmmn.io._text.numbers import Notation, parse_attribute
-from lsmmn.io._text.opening import PACKED, Dialect, naming, open_text
+from lsmmn.io._text.opening import PACKED, open_text, within
 from lsmmn.io._text.rows import COMMENT_SIGNS, HEAD_ROWS, Row, likely_delimiters, split_rows
 from lsmmn.io._text.unpack import Source, read_content
 
 _COLUMNS = "layerID nodeID nodeID weight"
 _MARKED_LINE = re.compile(r'^[ \t"]*[#%](?!N/A|\w+!).*', re.MULTILINE)  # no spreadsheet's error
+_NODE = re.compile(r"node|actor|vertex|[ijuv]$")
 _KINDS = {"layer": {"layer", "source_layer", "target_layer"}, "node": {"source", "target"}}
 _BARE_COLUMNS = {
     3: ["layer", "source", "target"],
@@ -84,9 +86,6 @@ def read_comune(
     ValueError
         If a line is malformed or has an unlisted id. The message names the line.
     """
-    if absent not in ("isolated", "missing"):
-        raise ValueError(f"absent must be 'isolated' or 'missing', not {absent!r}.")
-    Dialect(decimal=decimal).check()
     text = open_text(path_to_edges, encoding, COMUNE, EDGE_TABLE)
     listings = {kind: _read_listing(path_to_edges, kind, encoding, decimal) for kind in _KINDS}
     delimiter = _find_delimiter(text)
@@ -96,9 +95,8 @@ def read_comune(
     labels = {"layer": [0]}
     for kind, roles in _KINDS.items():
         if own := [name for name in names if name in roles]:
-            places, labels[kind] = _locate_ids(
-                grid, list(map(names.index, own)), kind, listings[kind]
-            )
+            at = list(map(names.index, own))
+            places, labels[kind] = _locate_ids(grid, at, kind, listings[kind])
             columns |= zip(own, places.T, strict=True)
     if "weight" in names:
         columns["weight"] = grid.values(names.index("weight"), Notation(signed, decimal, delimiter))
@@ -147,57 +145,49 @@ def _read_rows(text: str, delimiter: str, is_confirmed: bool) -> tuple[Grid, lis
     grid = grid_of_text(text, delimiter, first.line, width, comments=False)
     grid.refuse(grid.codes[:, -1] == 0, f"other rows have {width} columns; complete this one.")
     if names is None and not is_confirmed:
-        _warn_of_other_columns(grid)
+        _warn_of_other_columns(grid.codes)
     return grid, names or _BARE_COLUMNS[width]
 
 
 def _follow_header(header: Row, width: int) -> list[str] | None:
     """Return what a header says of the columns, or None if it is a title or leaves that open."""
-    kinds = []
-    for name in filter(None, map(simplify, header.cells)):
-        if "layer" in name or name in COLUMN_NAMES["layer"]:
-            kinds.append("layer")
-        elif role := next((role for role in COLUMN_NAMES if name in COLUMN_NAMES[role]), None):
-            kinds.append(role)
-        else:
-            kinds.append("node" if re.match(r"node|actor|vertex|[ijuv]$", name) else "weight")
+    names = [name for name in map(simplify, header.cells) if name]
+    kinds = [
+        "layer" if "layer" in x else role_of(x) or ("node" if _NODE.match(x) else "weight")
+        for x in names
+    ]
+    has_two_layers = kinds.count("layer") == 2
     for end in ("source", "target"):
         if end not in kinds and "node" in kinds:
             kinds[kinds.index("node")] = end
-    if kinds.count("layer") == 2:
-        for end in ("source", "target"):
+        if has_two_layers:
             kinds[kinds.index("layer")] = f"{end}_layer"
     is_clear = len(kinds) == len(set(kinds)) == width and "node" not in kinds
     if not (is_clear and {"source", "target"} <= set(kinds)):
         return None
-    if "weight" in kinds and not _KINDS["layer"] & set(kinds):
-        name = list(filter(simplify, header.cells))[kinds.index("weight")]
-        if simplify(name) not in COLUMN_NAMES["weight"]:
-            raise header.error(f"{name!r} could be the layer or the weight. Call it one of these.")
+    name = names[kinds.index("weight")] if "weight" in kinds else "weight"
+    if role_of(name) is None and not _KINDS["layer"] & set(kinds):
+        raise header.error(f"{name!r} could be the layer or the weight. Call it one of these.")
     return kinds
 
 
-def _warn_of_other_columns(grid: Grid) -> None:
-    codes = grid.codes
+def _warn_of_other_columns(codes: np.ndarray) -> None:
+    """Warn of columns without a header that may hold something else."""
     if codes.shape[1] == 3:
         warn(
             "The three columns were read as layer, node and node. To confirm this, add the header "
             "'layer source target'. If they are node, node and weight, add the header 'source "
             "target weight', or use read_edgelist with source=0, target=1, weight=2."
         )
-    elif codes.shape[1] == 4 and len(codes) > 3 and (codes[:, 1] == codes[:, 3]).all():
-        warn(
-            f"The columns were read as '{_COLUMNS}', though the second equals the fourth. If they "
-            "are 'node layer node layer', add that as a header."
-        )
-    elif codes.shape[1] == 4 and len(codes) > 20:
+    elif codes.shape[1] == 4 and len(codes) > 3:
         first, second, third = (set(np.unique(column).tolist()) for column in codes.T[:3])
-        if len(first & second) > max(len(third), len(first | second) / 2) + 2:
+        lead = f"The columns were read as '{_COLUMNS}', which as a header would confirm it, though"
+        if (codes[:, 1] == codes[:, 3]).all():
             warn(
-                f"The columns were read as '{_COLUMNS}', though the first two share most ids. If "
-                "they are sender, receiver, value and wave, use read_edgelist with source=0, "
-                f"target=1, weight=2, layer=3. To confirm, add the header '{_COLUMNS}'."
+                f"{lead} the second equals the fourth. Else add the header 'node layer node layer'."
             )
+        elif len(codes) > 20 and len(first & second) > 2 + max(len(third), len(first | second) / 2):
+            warn(f"{lead} the first two share most ids.{BY_POSITION}")
 
 
 def _locate_ids(
@@ -222,11 +212,9 @@ def _find_delimiter(text: str) -> str:
     delimiters = likely_delimiters(text)
     for delimiter in delimiters:
         head = islice(split_rows(text, delimiter), HEAD_ROWS)
-        try:
+        with suppress(ValueError):
             if any(WHOLE_NUMBER.fullmatch(row.cells[0]) and len(row.cells) > 1 for row in head):
                 return delimiter
-        except ValueError:
-            continue
     return delimiters[0]
 
 
@@ -244,14 +232,12 @@ def _read_listing(edges: Source, kind: str, encoding: str | None, decimal: Any) 
     stem = re.sub(rf"(?i)(_?multiplex)?(\.edges)?(\.txt|\.csv|\.tsv)?{PACKED}", "", edges.name)
     pattern = rf"(?i){re.escape(stem + '_' if stem else '')}{kind}s\.(txt|csv|tsv){PACKED}"
     found = [path for path in edges.parent.iterdir() if re.match(pattern, path.name)]
-    if not found:
-        return None
-    path = min(found, key=lambda path: (len(path.name), path.suffix != ".txt", path.name))
-    with naming(path.name):
-        return _parse_listing(decode(read_content(path), encoding), path.name, decimal)
+    path = min(found, key=lambda x: (len(x.name), x.suffix != ".txt", x.name), default=None)
+    return path and within(path.name, _parse_listing, path, encoding, decimal)
 
 
-def _parse_listing(text: str, file_name: str, decimal: str | None) -> _Listing:
+def _parse_listing(path: Path, encoding: str | None, decimal: str | None) -> _Listing:
+    text = decode(read_content(path), encoding)
     notation = Notation(True, decimal, delimiter := _find_delimiter(text))
     split = split_rows(text, delimiter)
     rows = (row for row in split if not row.cells[0].startswith(COMMENT_SIGNS))
@@ -264,8 +250,7 @@ def _parse_listing(text: str, file_name: str, decimal: str | None) -> _Listing:
         raise ValueError("No row starts with an id. Correct the file, or move it away.")
     if not header or not header[0].lower().endswith("id"):
         header = ["id", "label"][: len(first.filled())]
-    is_label = [re.fullmatch(r"(?i)(node|layer)?[ _]?(label|name)", name) for name in header]
-    label = next((name for name, match in zip(header, is_label, strict=True) if match), None)
+    label = next(filter(re.compile(r"(?i)(node|layer)?[ _]?(label|name)").fullmatch, header), None)
 
     records: dict[int, Row] = {}
     for row in chain([first], rows):
@@ -281,7 +266,7 @@ def _parse_listing(text: str, file_name: str, decimal: str | None) -> _Listing:
     ids = sorted(records)
     columns = {name: [records[i].cells[at] for i in ids] for at, name in enumerate(header) if at}
     labels: list[Any] = ids
-    if label and not repeated_label(columns[label], file_name):
+    if label and not repeated_label(columns[label], path.name):
         labels = columns.pop(label)
     for name in columns.keys() - {label}:
         columns[name] = parse_attribute(columns[name], lambda at: records[ids[at]], notation)

@@ -1,7 +1,8 @@
 """Tables with one row per edge, as text or xlsx."""
 
 import re
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from lsmmn.io._lost_rows import warn_of_lost_rows
 from lsmmn.io._table import Choices, Table, is_position, open_table
 from lsmmn.io._text.grid import Grid
 from lsmmn.io._text.numbers import Notation
-from lsmmn.io._text.opening import Dialect, Sources, files_by_layer, naming
+from lsmmn.io._text.opening import Dialect, Sources, is_one_file, read_each
 from lsmmn.io._text.rows import COMMENT_SIGNS
 from lsmmn.io._text.workbook import refuse_errors
 
@@ -107,44 +108,30 @@ def read_edgelist(
     ('NA', '007', 'b')
     """
     choices = _check_choices({"layer": layer, "source": source, "target": target, "weight": weight})
-    dialect = Dialect(header, delimiter, decimal, sheet, encoding).check()
+    dialect = Dialect(header, delimiter, sheet, encoding)
     if where is not None and not isinstance(where, Mapping):
         raise TypeError("where must be a dict from columns to values, as in {'round': 'final'}.")
 
-    def read(file: Any, directed: Any, may_be_empty: bool) -> Record:
+    is_alone = is_one_file(path)
+
+    def read(file: Any, key: Hashable = None) -> Record:
         table = open_table(file, choices, dialect)
-        if table.preamble:
-            table.preamble.check_count(len(table.grid.lines))
         warn_of_lost_rows(table)
-        grid = _select_rows(table, where or {}, may_be_empty)
+        grid = _select_rows(table, where or {}, may_be_empty=not is_alone)
         notation = Notation(signed, decimal, table.delimiter, in_sheet=table.delimiter is None)
         record = table_record(
             _as_frame(table._replace(grid=grid), where or {}, notation),
             **table.choices,
-            directed=directed,
+            directed=directed if is_alone or directed is None else True,
             unlisted=unlisted,
             bipartite=bipartite,
             name_row=grid.name_row,
         )
         return table.preamble.apply(record, nodes is None) if table.preamble else record
 
-    files = files_by_layer(path)
-    if files is None:
-        return Multiplex._from_record(read(path, directed, False), nodes=nodes, signed=signed)
-    records = {}
-    for key, file in files.items():
-        with naming(f"the file of {key!r}"):
-            records[key] = read(file, None if directed is None else True, True)
-    record = join_records(records, isinstance(path, Mapping) or _need_names(records), directed)
+    by_key = isinstance(path, Mapping)
+    record = read(path) if is_alone else join_records(read_each(path, read), by_key, directed)
     return Multiplex._from_record(record, nodes=nodes, signed=signed)
-
-
-def _need_names(records: dict[Hashable, Record]) -> bool:
-    """Tell whether a list of files needs their names, as it does unless each names its layers."""
-    if list(records) == list(range(len(records))):
-        return False
-    layers = [record.layer.labels for record in records.values() if record.layer]
-    return len(layers) < len(records) or len(set().union(*layers)) < sum(map(len, layers))
 
 
 def _check_choices(choices: dict[str, Any]) -> Choices:
@@ -175,35 +162,32 @@ def _select_rows(table: Table, where: Mapping[Any, Any], may_be_empty: bool) -> 
     for column, rule in where.items():
         at = table.heading.position(column)
         refuse_errors(kept, [at], allowed=SPREADSHEET_ERRORS if callable(rule) else ())
-        meets = kept.test(at, _as_test(rule))
-        if not callable(rule):
-            _warn_of_near_misses(kept, at, meets)
-        kept = kept.take(meets)
+        kept = kept.take(kept.test(at, rule) if callable(rule) else _meets(kept, at, rule))
     if len(grid.lines) and not len(kept.lines):
         seen = "; ".join(preview(grid.distinct(table.heading.position(at))[1]) for at in where)
         raise ValueError(f"No row meets where={where!r}. Those columns start with: {seen}.")
     return kept
 
 
-def _warn_of_near_misses(grid: Grid, at: int, meets: np.ndarray) -> None:
-    wanted = {cell.casefold(): cell for cell in grid.take(meets).distinct(at)[1]}
-    for cell in grid.take(~meets).distinct(at)[1]:
-        if cell.casefold() in wanted:
-            warn(
-                f"where kept the rows with {wanted[cell.casefold()]!r} and left out those with "
-                f"{cell!r}. To keep both, list both. To confirm, give a function of the cell."
-            )
-            return
-
-
-def _as_test(rule: Any) -> Callable[[str], bool]:
-    if callable(rule):
-        return rule
-    if isinstance(rule, range):
-        return lambda cell: (x := parse_number(cell)) is not None and x % 1 == 0 and int(x) in rule
-    values = set(rule if isinstance(rule, Iterable) and not isinstance(rule, str) else [rule])
-    texts = {str(value) for value in values}
-    return lambda cell: cell in texts or parse_value(cell) in values - {None}
+def _meets(grid: Grid, at: int, rule: Any) -> np.ndarray:
+    """Tell which cells of a column are a value, or among some, and warn of a near miss."""
+    places, cells = grid.distinct(at)
+    if isinstance(rule, range):  # which may be too long to list
+        meets = [
+            (x := parse_number(cell)) is not None and x % 1 == 0 and int(x) in rule
+            for cell in cells
+        ]
+    else:
+        values = set(rule if isinstance(rule, Iterable) and not isinstance(rule, str) else [rule])
+        texts, values = set(map(str, values)), values - {None}
+        meets = [cell in texts or parse_value(cell) in values for cell in cells]
+    kept = {cell.casefold(): cell for cell in compress(cells, meets)}
+    if near := [x for x, met in zip(cells, meets, strict=True) if not met and x.casefold() in kept]:
+        warn(
+            f"where kept the rows with {kept[near[0].casefold()]!r} and left out those with "
+            f"{near[0]!r}. To keep both, list both. To confirm, give a function of the cell."
+        )
+    return np.array(meets, dtype=bool)[places]
 
 
 def _as_frame(table: Table, where: Mapping[Any, Any], notation: Notation) -> Any:

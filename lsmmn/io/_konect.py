@@ -1,7 +1,5 @@
 """What the two lines above a KONECT edge list say: its kind, and its counts."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
@@ -13,7 +11,7 @@ from lsmmn._data.ingest.values import parse_number
 from lsmmn._data.spelling import as_text
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
-from lsmmn.io._text.numbered import parse_count
+from lsmmn.io._text.numbered import parse_count, warn_if_cut_short
 from lsmmn.io._text.rows import Row, lines_of
 
 COLUMNS = ["source", "target", "weight", "time"]
@@ -26,27 +24,6 @@ class Preamble(NamedTuple):
     kind: str
     counts: list[int]
     lists_edges: bool = False  # whether each row is one, even with a rating of 0
-
-    @classmethod
-    def read(cls, text: str, weight: object) -> Preamble:
-        lines = enumerate(lines_of(text), start=1)
-        filled = (Row(number, re.findall(r'%|[^\s%",;]+', line)) for number, line in lines)
-        first, *second = islice((row for row in filled if row.cells), 2)
-        if first.cell(2).lower() == "dynamic":
-            raise first.error(
-                "a dynamic KONECT network, whose edges come and go, is not read. Load it with "
-                "pandas, keep the edges of the times wanted, and use Multiplex.from_edgelist."
-            )
-        counts = _read_counts(second[0]) if second else []
-        check_size(max([1, *counts[1:]]), 1)
-        return cls(first.cell(1).lower(), counts, lists_edges=weight is None)
-
-    def check_count(self, n_rows: int) -> None:
-        if self.counts and self.counts[0] > n_rows:
-            warn(
-                f"The file's second line counts {self.counts[0]:,} edges, but it has {n_rows:,} "
-                "rows. If it was cut short, get a fresh copy."
-            )
 
     def apply(self, record: Record, list_nodes: bool) -> Record:
         """Set the direction and the kinds, and add the nodes that are counted but have no edge."""
@@ -68,19 +45,27 @@ class Preamble(NamedTuple):
         return replace(record, source=source, target=target, nodes=first + second, bipartite=second)
 
 
-def _read_counts(row: Row) -> list[int]:
-    """Return the counts on the second line, which may also be an edge or a comment."""
-    numbers = [parse_number(cell) for cell in row.cells[1:4]]
+def read_preamble(text: str, n_rows: int, lists_edges: bool) -> Preamble:
+    lines = enumerate(lines_of(text), start=1)
+    filled = (Row(number, re.findall(r'%|[^\s%",;]+', line)) for number, line in lines)
+    first, second, *_ = 2 * list(islice((row for row in filled if row.cells), 2))
+    if first.cell(2).lower() == "dynamic":
+        raise first.error(
+            "a dynamic KONECT network, whose edges come and go, is not read. Load it with pandas, "
+            "keep the edges of the times wanted, and use Multiplex.from_edgelist."
+        )
+    # The second line may also be an edge or a comment.
+    numbers = [parse_number(cell) for cell in second.cells[1:4] if second.cells[0] == "%"]
     is_count = [number is not None and number >= 0 and number % 1 == 0 for number in numbers]
-    if row.cells[0] != "%" or not any(is_count[:1]):
-        return []
-    if not all(is_count):
+    counts = [parse_count(second, f"{number:.0f}") for number in numbers if all(is_count)]
+    if any(is_count[:1]) and not counts:
         warn(
-            f"Line {row.line} does not hold the counts of edges, sources and targets, so nodes "
+            f"Line {second.line} does not hold the counts of edges, sources and targets, so nodes "
             "without an edge were left out. Correct it, or list all nodes in nodes=."
         )
-        return []
-    return [parse_count(row, f"{number:.0f}") for number in numbers]
+    check_size(max([1, *counts[1:]]), 1)
+    warn_if_cut_short(n_rows, sum(counts[:1]), f"Line {second.line}", "edges")
+    return Preamble(first.cell(1).lower(), counts, lists_edges)
 
 
 def _kind(role: str, end: Column, count: int) -> tuple[Column, list[Hashable]]:

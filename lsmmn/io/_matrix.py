@@ -7,23 +7,15 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any
 
-import pandas as pd
-
 from lsmmn._data import Multiplex
 from lsmmn._data.ingest.arrays import arrays_record
 from lsmmn._utils.warn import warn
-from lsmmn.io._matrix_table import Hints, Matrix, find_matrix
-from lsmmn.io._text.formats import COMUNE, MATRIX, identify
+from lsmmn.io._matrix_table import Hints, find_matrix
+from lsmmn.io._text import opening
+from lsmmn.io._text.formats import identify
 from lsmmn.io._text.grid import MAX_CELLS
 from lsmmn.io._text.numbers import Notation
-from lsmmn.io._text.opening import (
-    Dialect,
-    Sources,
-    files_by_layer,
-    naming,
-    refuse_other_shape,
-    text_or_sheets,
-)
+from lsmmn.io._text.opening import Dialect, Sources
 from lsmmn.io._text.rows import Row, likely_delimiters
 from lsmmn.io._text.unpack import Source, is_workbook, read_content
 
@@ -60,8 +52,6 @@ def read_matrix(
         With "auto", a layer is undirected if it is symmetric.
     empty : {"missing", "non_edge"}, optional
         What an empty cell is. By default it is unobserved, with a warning.
-    signed : bool, default=False
-        Whether values may be negative.
     bipartite : bool, default=False
         Whether the rows and the columns are two kinds of node.
     nodes : list, optional
@@ -69,14 +59,10 @@ def read_matrix(
         the rows of a matrix without names, which are otherwise numbered from 0.
     header, row_names : bool, optional
         Whether the first row, and the first column, hold names. By default it is detected.
-    delimiter : str, optional
-        One character; a space stands for any run of spaces and tabs. By default it is detected.
-    decimal : {".", ","}, optional
-        The decimal mark. It is needed only where nothing else tells how to read ``1,234``.
     sheet : str or int, optional
         The name or position of a workbook's sheet. By default, all that hold a matrix.
-    encoding : str, optional
-        The text encoding. By default it is detected, with a warning if that takes a guess.
+    signed, delimiter, decimal, encoding : optional
+        As in :func:`read_edgelist`.
 
     Returns
     -------
@@ -94,22 +80,27 @@ def read_matrix(
     >>> data.nodes, data.n_edges, data.n_dyads
     (('a', 'b', 'c'), 3, 5)
     """
-    dialect = Dialect(header, delimiter, decimal, sheet, encoding).check()
-    if row_names is not None and not isinstance(row_names, bool):
+    dialect = Dialect(header, delimiter, sheet, encoding)
+    if not isinstance(row_names, bool | None):
         raise TypeError(f"row_names must be True, False or None, not {row_names!r}.")
     if empty not in (None, "missing", "non_edge"):
         raise ValueError(f"empty must be 'missing' or 'non_edge', not {empty!r}.")
     hints = Hints(header, row_names, bool(bipartite), empty, may_mirror=directed is not True)
-    files = files_by_layer(path)
-    layers: dict[Hashable, Matrix] = {}
-    if files is None:
-        sheets = _read_file(path, dialect, hints, signed)
-        layers = sheets if len(sheets) > 1 else dict(enumerate(sheets.values()))
-    for key, file in (files or {}).items():
-        with naming(f"the file of {key!r}"):
-            sheets = _read_file(file, dialect, hints, signed)
-        layers |= {(key, name) if len(sheets) > 1 else key: one for name, one in sheets.items()}
-    frames = {name: _as_frame(matrix) for name, matrix in layers.items()}
+
+    def read(file: Source, key: Hashable = None) -> dict[Hashable, Any]:
+        text = opening.text_or_sheets(_read_few_cells(file), dialect)
+        if isinstance(text, str):
+            identify(text)
+            notation = Notation(signed, decimal, delimiter or likely_delimiters(text)[0])
+            return {0: find_matrix(text, hints, notation)}
+        return _read_sheets(text, hints, Notation(signed, decimal, in_sheet=True))
+
+    if opening.is_one_file(path):
+        sheets = read(path)
+        frames = sheets if len(sheets) > 1 else dict(enumerate(sheets.values()))
+    else:
+        files = opening.read_each(path, read).items()
+        frames = {(key, x) if len(own) > 1 else key: own[x] for key, own in files for x in own}
     is_numbered = list(frames) == list(range(len(frames))) and not isinstance(path, Mapping)
     nodes = list(nodes) if isinstance(nodes, Iterator) else nodes
     record = arrays_record(
@@ -122,26 +113,12 @@ def read_matrix(
     return Multiplex._from_record(record, nodes=nodes, signed=signed)
 
 
-def _read_file(path: Any, dialect: Dialect, hints: Hints, signed: bool) -> dict[Hashable, Matrix]:
-    """Return the matrix of a text file, or those of a workbook by the names of their sheets."""
-    text = text_or_sheets(_read_few_cells(path), dialect)
-    if isinstance(text, str):
-        identify(text)
-        delimiter = dialect.delimiter or likely_delimiters(text)[0]
-        return {0: _read_table(text, hints, Notation(signed, dialect.decimal, delimiter))}
-    matrices: dict[Hashable, Matrix] = {}
-    errors = []
-    notation = Notation(signed, dialect.decimal, in_sheet=True)
-    for name, rows in text.items():
-        if len(text) == 1 or sum(len(row.cells) > 1 for row in rows) > 1:  # else only notes
-            try:
-                matrices[name] = _read_table(rows, hints, notation)
-            except ValueError as error:
-                errors.append(f"In sheet {name!r}: {error}")
-    if not matrices:
-        raise ValueError("\n".join(errors[:5]) or "No sheet of the workbook holds a matrix.")
+def _read_sheets(sheets: dict[str, list[Row]], hints: Hints, notation: Notation) -> Any:
+    if len(sheets) > 1:  # a sheet without two rows of several cells holds only notes
+        sheets = {x: rows for x, rows in sheets.items() if sum(len(r.cells) > 1 for r in rows) > 1}
+    matrices, errors = opening.try_sheets(sheets, lambda rows: find_matrix(rows, hints, notation))
     if errors:
-        warn("\n".join(["Some sheets hold no matrix, and were left out.", *errors[:5]]))
+        warn("\n".join(["Some sheets hold no matrix, and were left out.", *errors]))
     return matrices
 
 
@@ -169,15 +146,3 @@ def _refuse_many_cells(file: IO[bytes]) -> None:
             f"The matrix has about {n_cells:,} cells, above the limit of {MAX_CELLS:,}. Save a "
             "list of its edges for read_edgelist, or give a sparse matrix to Multiplex.from_arrays."
         )
-
-
-def _read_table(table: str | list[Row], hints: Hints, notation: Notation) -> Matrix:
-    refuse_other_shape(table, MATRIX, COMUNE)  # four columns of numbers may be a matrix too
-    return find_matrix(table, hints, notation)
-
-
-def _as_frame(matrix: Matrix) -> Any:
-    if matrix.rows is None and matrix.columns is None:
-        return matrix.values
-    rows, columns = (names and pd.Index(names, tupleize_cols=False) for names in matrix[1:])
-    return pd.DataFrame(matrix.values, index=rows, columns=columns)

@@ -1,10 +1,11 @@
 """Find an adjacency matrix among a file's rows: its names, if it has any, and its values."""
 
 import re
-from itertools import islice
-from typing import NamedTuple
+from itertools import chain, islice
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from lsmmn._data.ingest.columns import NODE_NAMES, simplify
 from lsmmn._data.ingest.matrices import describe_oblong
@@ -12,19 +13,13 @@ from lsmmn._data.ingest.values import parse_value
 from lsmmn._data.labels import preview
 from lsmmn._data.spelling import respell_numbers
 from lsmmn._utils.warn import warn
+from lsmmn.io._text.formats import COMUNE, MATRIX
 from lsmmn.io._text.grid import Grid, grid_of_rows, grid_of_text
 from lsmmn.io._text.numbered import WHOLE_NUMBER
 from lsmmn.io._text.numbers import Notation
+from lsmmn.io._text.opening import refuse_other_shape
 from lsmmn.io._text.rows import HEAD_ROWS, WHITESPACE, Row, split_rows
 from lsmmn.io._text.workbook import refuse_errors
-
-
-class Matrix(NamedTuple):
-    """Values, in which NaN is unobserved, and the names on each side."""
-
-    values: np.ndarray
-    rows: list[str] | None
-    columns: list[str] | None
 
 
 class Hints(NamedTuple):
@@ -37,12 +32,17 @@ class Hints(NamedTuple):
     may_mirror: bool
 
 
-def find_matrix(table: str | list[Row], hints: Hints, notation: Notation) -> Matrix:
-    """Read text, split at the notation's delimiter, or the rows of a sheet."""
+def find_matrix(table: str | list[Row], hints: Hints, notation: Notation) -> Any:
+    """Read text, or the rows of a sheet, as a frame or, if there are no names, as an array."""
+    refuse_other_shape(table, MATRIX, COMUNE)  # four columns of numbers may be a matrix too
     grid = _grid_below_titles(table, notation.delimiter)
     refuse_errors(grid, slice(None), allowed=["#N/A"])
     grid = _without_footnotes(grid)
-    header, row_names = _find_names(grid, hints)
+    margins = _Margins(grid, hints.bipartite)
+    header = margins.has_header() if hints.header is None else hints.header
+    row_names = margins.has_row_names(header) if hints.row_names is None else hints.row_names
+    if hints.header is None and hints.row_names is None:
+        margins.warn_if_unclear(header)
     columns = grid.row(0).filled() if header else None
     grid = grid.take(slice(int(header), None))
     rows = grid.texts[grid.codes[:, 0]].tolist() if row_names else None
@@ -52,20 +52,27 @@ def find_matrix(table: str | list[Row], hints: Hints, notation: Notation) -> Mat
         columns = columns[1:] if len(columns) > n_columns or not columns[0] else columns
     if not len(grid.lines) or not n_columns:
         raise ValueError("The file has names but no values. Check the delimiter.")
-    for side, names in (("row", rows), ("column", columns)):
-        _check_names(side, names, n_columns if side == "column" else len(grid.lines), grid)
+    if rows:
+        grid.refuse(grid.codes[:, 0] == 0, "the row has no name. Fill it in, or remove the row.")
+    if columns is not None and (len(columns) != n_columns or not all(columns)):
+        raise ValueError(
+            f"The header names {sum(map(bool, columns))} columns, {preview(columns)}, but the rows "
+            f"have {n_columns} values. Name each column, and put quotes around a name with spaces."
+        )
 
     cells = grid.codes[:, int(row_names) :]
     diagonal = np.zeros(cells.shape, dtype=bool)
     if not hints.bipartite:
         rows, columns = _match_sides(rows, columns, cells.shape)
-        diagonal = _find_diagonal(rows, columns, len(grid.lines))
+        places = {name: at for at, name in enumerate(columns or ())}
+        own = [places.get(name, -1) for name in rows] if rows else range(len(cells))
+        diagonal = np.equal.outer(own, np.arange(n_columns))
         # People strike out the diagonal in many ways, and none of them is a value.
         marks = grid.texts[np.unique(cells[diagonal])]
         if len(marks) == 1 and parse_value(marks[0]) is None:
             cells[diagonal] = 0
     values = _read_values(grid, int(row_names), diagonal, hints, notation)
-    return Matrix(values, rows, columns)
+    return pd.DataFrame(values, rows, columns) if rows or columns else values
 
 
 def _is_text(cell: str) -> bool:
@@ -73,50 +80,47 @@ def _is_text(cell: str) -> bool:
     return parse_value(cell) is None and cell.strip("-\u2013\u2014.*\\/") != ""
 
 
-def _is_mostly_text(row: Row) -> bool:
-    cells = [cell for cell in row.cells[1:] if cell]
-    return 2 * sum(map(_is_text, cells)) > len(cells)
+def _is_title(row: Row, below: list[Row], delimiter: str | None) -> bool:
+    """Tell a row of text, which may also be the header, from the first row of values."""
+    cells = [cell for cell in row.cells if cell]
+    # Split at its spaces, a title has several cells, but not as many as the next row.
+    is_uneven = any(len(other.filled()) - len(cells) not in (0, 1) for other in below)
+    is_sentence = delimiter == WHITESPACE and is_uneven and any(map(_is_text, cells[1:]))
+    are_text = ([_is_text(cell) for cell in one.cells[1:] if cell] for one in (row, *below))
+    is_wordy = any(2 * sum(flags) > len(flags) for flags in are_text)
+    return any(map(_is_text, cells)) and (len(cells) == 1 or is_sentence or is_wordy)
+
+
+def _find_start(head: list[Row], delimiter: str | None) -> int:
+    """Return the place of the header among the top rows, or else that of the first values."""
+    rest = (
+        at for at, row in enumerate(head) if not _is_title(row, head[at + 1 : at + 2], delimiter)
+    )
+    if (start := next(rest, None)) is None:
+        raise ValueError(
+            "The file has no rows of numbers. Check the delimiter; write 1 for a tick."
+        )
+    # The last of the rows of text is the header, unless it has too few or too many words.
+    n_values, width = len(head[start].filled()), max(len(row.cells) for row in head[start:])
+    for at in reversed(range(start)):
+        if (n_names := sum(map(bool, head[at].cells))) > 1:
+            fits = delimiter != WHITESPACE or n_names in (n_values, n_values - 1, width - 1)
+            return at if fits else start
+    return start
 
 
 def _grid_below_titles(table: str | list[Row], delimiter: str | None) -> Grid:
     rows = split_rows(table, delimiter or WHITESPACE) if isinstance(table, str) else table
     head = [row for row in islice(rows, HEAD_ROWS) if not row.is_comment()]
-
-    def is_title(at: int) -> bool:
-        cells, below = [cell for cell in head[at].cells if cell], head[at + 1 : at + 2]
-        if not any(map(_is_text, cells)):
-            return False
-        # Split at its spaces, a title has several cells, but not as many as the next row.
-        is_sentence = (
-            delimiter == WHITESPACE
-            and any(map(_is_text, cells[1:]))
-            and any(len(row.filled()) - len(cells) not in (0, 1) for row in below)
-        )
-        return len(cells) == 1 or is_sentence or any(map(_is_mostly_text, [head[at], *below]))
-
-    start = next((at for at in range(len(head)) if not is_title(at)), None)
-    if start is None:
-        raise ValueError(
-            "The file has no rows of numbers. Check the delimiter, and write 1 for a tick."
-        )
-    width = max(len(row.cells) for row in head[start:])
-    # The last of the rows of text is the header, unless it has too few or too many words.
-    for at in reversed(range(start)):
-        n_names = sum(map(bool, head[at].cells))
-        if n_names > 1:
-            if (
-                delimiter != WHITESPACE
-                or n_names - len(head[start].filled()) in (0, -1)
-                or n_names == width - 1
-            ):
-                start, width = at, max(width, len(head[at].cells))
-            break
+    head = head[_find_start(head, delimiter) :]
     if isinstance(table, str):
-        if len(head[-1].cells) != len(head[-2:][0].cells):  # a triangle may widen further down
-            width = max([width, *(len(row.cells) for row in rows if not row.is_comment())])
-        grid = grid_of_text(table, delimiter or WHITESPACE, head[start].line, width, True)
+        is_widening = len(head[-1].cells) != len(head[-2:][0].cells)  # as a triangle is
+        width = max(
+            len(x.cells) for x in chain(head, rows if is_widening else ()) if not x.is_comment()
+        )
+        grid = grid_of_text(table, delimiter or WHITESPACE, head[0].line, width, True)
     else:
-        body = [row for row in table if row.line >= head[start].line and not row.is_comment()]
+        body = [row for row in table if row.line >= head[0].line and not row.is_comment()]
         grid = grid_of_rows(body, max(len(row.cells) for row in body))
         grid.widths[:] = grid.codes.shape[1]  # a sheet stores no empty cells at a row's end
     used = np.flatnonzero(grid.codes.any(axis=0))
@@ -135,16 +139,6 @@ def _without_footnotes(grid: Grid) -> Grid:
     if end < len(grid.lines):
         warn(f"From line {grid.lines[end]} on there are no values, so it was taken for a note.")
     return grid.take(slice(end))
-
-
-def _find_names(grid: Grid, hints: Hints) -> tuple[bool, bool]:
-    """Tell whether the first row holds names, and whether the first column does."""
-    margins = _Margins(grid, hints.bipartite)
-    header = margins.has_header() if hints.header is None else hints.header
-    row_names = margins.has_row_names(header) if hints.row_names is None else hints.row_names
-    if hints.header is None and hints.row_names is None:
-        margins.warn_if_unclear(header)
-    return header, row_names
 
 
 def _are_ids(cells: list[str]) -> bool:
@@ -201,22 +195,15 @@ class _Margins:
         return True
 
     def warn_if_unclear(self, header: bool) -> None:
-        ids = self.top[1:]
-        if self.top_is_text or self.side_is_text:
-            return
+        ids, reading = self.top[1:], ""
         if header and not self.top[0] and not self.grid.codes.diagonal().any():
             reading = "names, though they could be values beside an empty diagonal"
         elif not header and len(ids) > 2 and _are_ids(ids) and ids == self.side[1:]:
             numbers = [int(cell) for cell in ids if cell.isdecimal()]
-            is_likely = numbers == sorted(numbers) or self._is_binary_inside()
-            reading = "values, though they could be ids" * is_likely
-        else:
-            return
-        if reading:
-            warn(
-                f"The first row and column were read as {reading}. Pass header and row_names to "
-                "confirm or change this."
-            )
+            if numbers == sorted(numbers) or self._is_binary_inside():
+                reading = "values, though they could be ids"
+        if reading and not (self.top_is_text or self.side_is_text):
+            warn(f"The first row and column were read as {reading}. Pass header and row_names.")
 
     def _has_corner(self) -> bool:
         """Tell whether the first cell is a blank or a word, with names beside and below it."""
@@ -238,18 +225,6 @@ class _Margins:
     def _is_binary_inside(self) -> bool:
         cells = self.grid.take(slice(1, None)).distinct(slice(1, None))[1]
         return not any((parse_value(cell) or 0) > 1 for cell in cells)
-
-
-def _check_names(side: str, names: list[str] | None, count: int, grid: Grid) -> None:
-    if names is None:
-        return
-    if side == "row":
-        grid.refuse(grid.codes[:, 0] == 0, "the row has no name. Fill it in, or remove the row.")
-    if len(names) != count or not all(names):
-        raise ValueError(
-            f"The header names {sum(map(bool, names))} columns, {preview(names)}, but the rows "
-            f"have {count} values. Name each column, and put quotes around a name with spaces."
-        )
 
 
 def _match_sides(
@@ -292,14 +267,6 @@ def _is_counted(names: list[str], prefix: str = "") -> bool:
     """Tell the numbers that R and pandas write for want of names."""
     numbers = [name.removeprefix(prefix) for name in names]
     return any(numbers == [str(start + at) for at in range(len(names))] for start in (0, 1))
-
-
-def _find_diagonal(rows: list[str] | None, columns: list[str] | None, size: int) -> np.ndarray:
-    """Mark the cells of a node with itself, wherever the order of the names puts them."""
-    if rows is None or columns is None:
-        return np.eye(size, dtype=bool)
-    places = {name: at for at, name in enumerate(columns)}
-    return np.equal.outer([places.get(name, -1) for name in rows], np.arange(len(columns)))
 
 
 def _read_values(

@@ -19,9 +19,9 @@ from lsmmn._data.labels import preview
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
 from lsmmn.io._text.formats import MPX
-from lsmmn.io._text.numbered import warn_of_no_ties
+from lsmmn.io._text.numbered import warn_if_cut_short
 from lsmmn.io._text.numbers import Notation, parse_values, without_thousands
-from lsmmn.io._text.opening import Dialect, names_both_ends, open_text
+from lsmmn.io._text.opening import names_both_ends, open_text
 from lsmmn.io._text.rows import Row, split_rows
 from lsmmn.io._text.unpack import Source
 
@@ -80,7 +80,6 @@ def read_mpx(
     """
     if absent not in ("auto", "missing", "isolated"):
         raise ValueError(f"absent must be 'auto', 'missing' or 'isolated', not {absent!r}.")
-    Dialect(decimal=decimal).check()
     sections, delimiter = _split_sections(open_text(path, encoding, MPX))
     notation = Notation(signed, decimal, delimiter)
     multilayer = _is_multilayer(sections)
@@ -96,8 +95,7 @@ def read_mpx(
     layers = {layer: k for k, layer in enumerate(dict.fromkeys([*declared, *own]))}
     if not layers:
         raise ValueError("The file has no layers. Edges are written actor,actor,layer.")
-    if not rows:
-        warn_of_no_ties("before its first edge")
+    warn_if_cut_short(len(rows))
     if declared and (undeclared := [layer for layer in layers if layer not in declared]):
         warn(
             f"The layers {undeclared[:10]} are not listed under #LAYERS and were read as "
@@ -110,17 +108,14 @@ def read_mpx(
     for actor, layer in vertices:
         members[layers[layer], nodes[actor]] = True
 
-    if weight is not False:
-        cells = _value_cells(rows, sections["EDGE ATTRIBUTES"], multilayer, weight, signed)
-        if cells is not None:
-            edges = _keep_last(edges.assign(weight=parse_values(cells, rows.__getitem__, notation)))
+    if weight is not False and (cells := _value_cells(rows, sections, multilayer, weight, signed)):
+        edges = _keep_last(edges.assign(weight=parse_values(cells, rows.__getitem__, notation)))
     record = table_record(edges, bipartite=bipartite, name_row=lambda at: f"line {edges.index[at]}")
     assert record.layer is not None
+    codes = record.layer.translate([layers[layer] for layer in record.layer.labels])
     record = replace(
         record,
-        layer=Column(
-            record.layer.translate([layers[x] for x in record.layer.labels]), list(layers)
-        ),
+        layer=Column(codes, list(layers)),
         directed=[declared.get(layer, False) for layer in layers],
         nodes=list(nodes),
         members=members if vertices else None,
@@ -153,11 +148,11 @@ def _keep_last(edges: Any) -> Any:
 
 
 def _value_cells(
-    rows: list[Row], declarations: list[Row], multilayer: bool, weight: Any, signed: bool
+    rows: list[Row], sections: Any, multilayer: bool, weight: Any, signed: bool
 ) -> list[str] | None:
     """Return each edge's value as text, which is 1 in a layer without values, or else None."""
     own: defaultdict[str | None, list[tuple[str, bool]]] = defaultdict(list)
-    for row in declarations:
+    for row in sections["EDGE ATTRIBUTES"]:
         *layer, name, kind = ["", *row.filled()][-max(2, len(row.filled())) :]
         if len(set(layer)) < 2:  # else it belongs to edges between two layers
             own[layer[0] if layer else None].append((name, _is_numeric(row, kind)))

@@ -11,9 +11,9 @@ from lsmmn._data.labels import preview
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
 from lsmmn.io._text.formats import PAJEK
-from lsmmn.io._text.numbered import Ties, name_nodes, parse_count, parse_position, warn_of_no_ties
+from lsmmn.io._text.numbered import Ties, parse_count, parse_position, warn_if_cut_short
 from lsmmn.io._text.numbers import Notation, parse_attribute
-from lsmmn.io._text.opening import Dialect, Sources, open_text, read_each
+from lsmmn.io._text.opening import Sources, open_text, read_layers
 from lsmmn.io._text.rows import Row, split_words
 from lsmmn.io._text.unpack import Source
 
@@ -26,6 +26,7 @@ _DRAWING |= {"h1", "h2", "a1", "a2", "k1", "k2"}  # curves of lines
 _DRAWING |= {"s_size", "x_fact", "y_fact", "phi", "r", "q", "ic", "bc", "bw", "url"}  # vertices
 _MISSING = {10**digits - less for digits in (7, 9) for less in (1, 2, 3)}  # such as 9999998
 _TIME = re.compile(r"\[[\d*,-]+\]?")
+_NO_TIME = "a temporal network, with {}, is not read. In Pajek, save each time as a relation."
 _COMMENT = re.compile(r"^[ \t]*(%.*|/\*.*\*/[ \t]*)$", re.MULTILINE)
 _QUOTED_LABEL = re.compile(r'\s*\S+\s+["\u201c\u201e]')
 # Pajek writes :1 "likes", and SocNetV 1: "likes".
@@ -87,36 +88,23 @@ def read_pajek(
     >>> data.layers, data.directed.tolist()
     (('likes', 'meets'), [True, False])
     """
-    notation = Notation(signed, Dialect(decimal=decimal).check().decimal)
+    notation = Notation(signed, decimal)
 
     def read(file: Source, directed: Any) -> Multiplex:
-        return _parse(open_text(file, encoding, PAJEK), network, directed, notation)
+        text = open_text(file, encoding, PAJEK)
+        networks, vectors = _split_objects(_split_sections(_COMMENT.sub("", text)))
+        vertices, *links = _choose_network(networks, network)
+        sizes = _read_counts(vertices.heading)
+        labels = _read_labels(vertices.rows, sizes[0], text)
+        relations = _Relations(*sizes, Ties(directed, notation))
+        for section in links:
+            relations.read(section)
+        relations.warn_of_unread()
+        layers, attributes = relations.layers(), _read_attributes(vectors, sizes[0], notation)
+        warn_if_cut_short(sum(len(section.rows) for section in links))
+        return relations.ties.build(labels, sizes, layers, attributes)
 
-    return read_each(path, read, directed)
-
-
-def _parse(text: str, network: str | int | None, directed: Any, notation: Notation) -> Multiplex:
-    networks, vectors = _split_objects(_split_sections(_COMMENT.sub("", text)))
-    vertices, *links = _choose_network(networks, network)
-    n_nodes, n_first = _read_counts(vertices.heading)
-    relations = _Relations(n_nodes, n_first)
-    for section in links:
-        relations.read(section)
-    relations.warn_of_unread()
-    layers = relations.layers()
-    check_size(n_nodes, len(layers))
-    nodes, attributes = name_nodes(_read_labels(vertices.rows, n_nodes, text), n_nodes)
-    if not any(section.rows for section in links):
-        warn_of_no_ties("before its first tie")
-    return relations.ties.build(
-        nodes,
-        layers,
-        named_layers=list(layers) != [0],
-        n_first=n_first,
-        directed=directed,
-        notation=notation,
-        attributes=attributes | _read_attributes(vectors, nodes, notation),
-    )
+    return read_layers(path, read, directed)
 
 
 def _split_sections(text: str) -> list[_Section]:
@@ -145,7 +133,7 @@ def _split_objects(sections: list[_Section]) -> tuple[list[list[_Section]], list
         elif re.match(r"vertices[,;]", section.keyword):
             raise section.heading.error("the cells must be separated by spaces or tabs.")
         elif section.keyword == "events":
-            raise section.heading.error(_refusal_of_time("*Events"))
+            raise section.heading.error(_NO_TIME.format("*Events"))
         else:
             raise section.heading.error(
                 f"the section *{section.keyword} is not read. Write the ties under *Arcs, *Edges, "
@@ -159,13 +147,6 @@ def _split_objects(sections: list[_Section]) -> tuple[list[list[_Section]], list
     return (
         [parts for parts in objects if parts[0].keyword == "network"],
         [parts for parts in objects if parts[0].keyword in _ATTRIBUTES],
-    )
-
-
-def _refusal_of_time(what: str) -> str:
-    return (
-        f"a temporal network, with {what}, is not read. In Pajek, generate a network for each "
-        "time point, and save these as relations."
     )
 
 
@@ -213,26 +194,14 @@ def _read_labels(rows: list[Row], n_nodes: int, text: str) -> dict[int, str]:
 
 def _refuse_time(row: Row, cells: list[str]) -> None:
     if any(map(_TIME.fullmatch, cells)):
-        raise row.error(_refusal_of_time("intervals in brackets"))
-
-
-def _check_count(section: _Section) -> None:
-    """Compare the number of lines with the one that some programs write after the keyword."""
-    if section.title.isdecimal() and not section.keyword.endswith("list"):
-        count = parse_count(section.heading, section.title)
-        if count > len(section.rows):
-            warn(
-                f"The heading on line {section.heading.line} counts {count:,} ties, but "
-                f"{len(section.rows):,} follow. If the file was cut short, get a fresh copy."
-            )
+        raise row.error(_NO_TIME.format("intervals in brackets"))
 
 
 class _Relations:
     """The ties of a network by relation. Those outside any relation get the number 0."""
 
-    def __init__(self, n_nodes: int, n_first: int | None) -> None:
-        self.n_nodes, self.n_first = n_nodes, n_first
-        self.ties = Ties()
+    def __init__(self, n_nodes: int, n_first: int | None, ties: Ties) -> None:
+        self.n_nodes, self.n_first, self.ties = n_nodes, n_first, ties
         self.names: dict[int, str] = {}
         self.unread: set[str] = set()
         self.line_labels: set[str] = set()
@@ -240,7 +209,7 @@ class _Relations:
     def warn_of_unread(self) -> None:
         """Warn of what lines carry beside their value, unless it only says how to draw them."""
         found = [f"the attributes {preview(sorted(self.unread))}"] if self.unread else []
-        if len(self.line_labels) > 1 and len(self.ties.layers_used()) == 1:
+        if len(self.line_labels) > 1 and len(self.ties.kinds) == 1:
             found.append(f"the labels {preview(sorted(self.line_labels))}")
         if found:
             warn(
@@ -249,7 +218,7 @@ class _Relations:
             )
 
     def layers(self) -> dict[int, Hashable]:
-        numbers = sorted({*self.names, *self.ties.layers_used()}) or [0]
+        numbers = sorted({*self.names, *self.ties.kinds}) or [0]
         layers: dict[int, Hashable] = {k: self.names.get(k) or k for k in numbers}
         if len(set(layers.values())) < len(layers):
             raise ValueError(f"Two of the relations {preview(layers.values())} share a name.")
@@ -264,8 +233,12 @@ class _Relations:
             self._read_matrix(section, relation)
             return
         directed = section.keyword.startswith("arcs")
-        self.ties.declare(relation, directed)
-        _check_count(section)
+        self.ties.declared.setdefault(relation, directed)
+        if section.title.isdecimal() and not section.keyword.endswith("list"):
+            count = parse_count(section.heading, section.title)
+            warn_if_cut_short(
+                len(section.rows), count, f"The heading on line {section.heading.line}"
+            )
         for row in section.rows:
             k, cells = relation, row.cells
             number, colon, first = cells[0].partition(":")
@@ -328,22 +301,19 @@ class _Relations:
                 self.ties.add(row, relation, at // n_columns, offset + at % n_columns, cell, None)
 
 
-def _read_attributes(
-    vectors: list[list[_Section]], nodes: list[Hashable], notation: Notation
-) -> dict[str, dict[Hashable, Any]]:
-    attributes: dict[str, dict[Hashable, Any]] = {}
+def _read_attributes(vectors: list[list[_Section]], n_nodes: int, notation: Notation) -> Any:
+    """Return the values of each partition and vector, by the positions of the nodes."""
+    attributes = {}
     for title, *parts in vectors:
         name = title.title or title.keyword
-        rows = [
-            Row(row.line, [x]) for part in [title, *parts] for row in part.rows for x in row.cells
-        ]
-        if len(rows) != len(nodes) or name in attributes:
+        rows = [row for part in [title, *parts] for row in part.rows for _ in row.cells]
+        cells = [cell for part in [title, *parts] for row in part.rows for cell in row.cells]
+        if len(rows) != n_nodes or name in attributes:
             warn(
                 f"The *{title.keyword} {name!r} on line {title.heading.line} was not read: it "
-                f"needs a name of its own, and a value for each of the {len(nodes)} vertices."
+                f"needs a name of its own, and a value for each of the {n_nodes} vertices."
             )
         else:
-            values = parse_attribute([row.cells[0] for row in rows], rows.__getitem__, notation)
-            pairs = zip(nodes, values, strict=True)
-            attributes[name] = {node: value for node, value in pairs if value not in _MISSING}
+            values = parse_attribute(cells, rows.__getitem__, notation)
+            attributes[name] = {at: x for at, x in enumerate(values) if x not in _MISSING}
     return attributes

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from itertools import dropwhile, islice
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -13,7 +13,13 @@ from lsmmn._data.ingest.values import parse_number
 from lsmmn.io import _konect, _networkx
 from lsmmn.io._text.formats import COMUNE, EDGE_TABLE, KONECT, MPX, NETWORKX, identify
 from lsmmn.io._text.grid import Grid, grid_of_rows, grid_of_text
-from lsmmn.io._text.opening import Dialect, names_both_ends, refuse_other_shape, text_or_sheets
+from lsmmn.io._text.opening import (
+    Dialect,
+    names_both_ends,
+    refuse_other_shape,
+    text_or_sheets,
+    try_sheets,
+)
 from lsmmn.io._text.rows import COMMENT_SIGNS, HEAD_ROWS, Row, likely_delimiters, split_rows
 from lsmmn.io._text.unpack import Source, read_content
 
@@ -102,7 +108,10 @@ def open_table(path: Source, choices: Choices, dialect: Dialect) -> Table:
     """Return the table under the likeliest delimiter, or on the one sheet, that has the columns."""
     text = text_or_sheets(read_content(path), dialect)
     if not isinstance(text, str):
-        return _table_of_workbook(text, choices, dialect.header)
+        tables, _ = try_sheets(text, lambda rows: _table_of_sheet(rows, choices, dialect.header))
+        if len(tables) > 1:
+            raise ValueError(f"The sheets {list(tables)} each hold edges. Choose one with sheet=.")
+        return tables.popitem()[1]
     found = identify(text, KONECT, NETWORKX)
     if found is NETWORKX:
         header, *rows = _networkx.split_edges(text)
@@ -111,63 +120,42 @@ def open_table(path: Source, choices: Choices, dialect: Dialect) -> Table:
         return Table(heading, heading.name_choices(choices), grid, " ")
 
     delimiters = [dialect.delimiter] if dialect.delimiter else likely_delimiters(text)
-    if found is KONECT and dialect.delimiter is None and delimiters[0] == "\t":
-        delimiters = [" "]
-    if _by_position(choices) or found is KONECT:
-        del delimiters[1:]  # any split has a column 0 and 1, so a second try would hide an error
+    if found is KONECT:
+        return _konect_table(text, dialect.delimiter or delimiters[0].replace("\t", " "), choices)
     errors = []
-    for delimiter in delimiters:
+    # Any split has a column 0 and 1, so a second try would hide an error.
+    for delimiter in delimiters[: 1 if _by_position(choices) else None]:
         try:
             head = list(islice(split_rows(text, delimiter), HEAD_ROWS))
-            if found is KONECT:
-                heading = _konect_heading(head)
-                named = heading.name_choices(choices)
-            else:
-                heading, named = _find_heading(head, choices, dialect.header)
+            heading, named = _find_heading(head, choices, dialect.header)
         except ValueError as error:
             errors.append(error)
             continue
-        grid = grid_of_text(
-            text,
-            delimiter,
-            heading.first_line,
-            heading.width,
-            comments=not (heading.header and heading.header[0] in COMMENT_SIGNS),
-        )
-        preamble = _konect.Preamble.read(text, choices["weight"]) if found is KONECT else None
-        if _SNAP_UNDIRECTED.match(text):
-            preamble = _konect.Preamble("sym", [])
+        comments = not (heading.header and heading.header[0] in COMMENT_SIGNS)
+        grid = grid_of_text(text, delimiter, heading.first_line, heading.width, comments)
+        preamble = _konect.Preamble("sym", []) if _SNAP_UNDIRECTED.match(text) else None
         return Table(heading, named, grid, delimiter, preamble)
     raise errors[0]
 
 
-def _konect_heading(head: list[Row]) -> Heading:
-    body = [row for row in head if not row.cells[0].startswith(COMMENT_SIGNS)]
-    if not body:
+def _konect_table(text: str, delimiter: str, choices: Choices) -> Table:
+    head = islice(split_rows(text, delimiter), HEAD_ROWS)
+    if not (body := [row for row in head if not row.cells[0].startswith(COMMENT_SIGNS)]):
         raise ValueError("The file has a header but no rows.")
     names = _konect.COLUMNS[: max(2, *(len(row.filled()) for row in body))]
-    return Heading(names, len(names), body[0].line)
+    heading = Heading(names, len(names), body[0].line)
+    grid = grid_of_text(text, delimiter, heading.first_line, heading.width, comments=True)
+    preamble = _konect.read_preamble(text, len(grid.lines), choices["weight"] is None)
+    return Table(heading, heading.name_choices(choices), grid, delimiter, preamble)
 
 
-def _table_of_workbook(
-    sheets: dict[str, list[Row]], choices: Choices, header: bool | None
-) -> Table:
-    tables, errors = {}, []
-    for name, rows in sheets.items():
-        # A sheet does not store the empty cells at the end of a row.
-        width = max((len(row.cells) for row in rows), default=0)
-        head = [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows[:HEAD_ROWS]]
-        try:
-            tables[name] = _find_heading(head, choices, header)
-        except ValueError as error:
-            errors.append(f"In sheet {name!r}: {error}")
-    if len(tables) > 1:
-        raise ValueError(f"The sheets {list(tables)} each hold edges. Choose one with sheet=.")
-    if not tables:
-        raise ValueError("\n".join(errors[:5]))
-    name, (heading, named) = tables.popitem()
+def _table_of_sheet(rows: list[Row], choices: Choices, header: bool | None) -> Table:
+    # A sheet does not store the empty cells at the end of a row.
+    width = max((len(row.cells) for row in rows), default=0)
+    head = [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows[:HEAD_ROWS]]
+    heading, named = _find_heading(head, choices, header)
     is_numbered = bool(heading.header) and heading.names[0] in COMMENT_SIGNS
-    body: Iterable[Row] = (row for row in sheets[name] if row.line >= heading.first_line)
+    body = (row for row in rows if row.line >= heading.first_line)
     grid = grid_of_rows((row for row in body if is_numbered or not row.is_comment()), heading.width)
     grid.widths[:] = heading.width
     return Table(heading, named, grid)
@@ -194,18 +182,13 @@ def _find_heading(
     if top is None and (header or (header is None and _starts_with_header(body, choices))):
         top = body[0]
 
-    if top is None:
-        widths = [len(row.cells) for row in body]
-        is_ragged = isinstance(choices["target"], list)
-        heading = Heading(None, max(widths) if is_ragged else widths[0], body[0].line)
-    else:
-        below = [row for row in head if row.line > top.line]
-        names = _column_names(top, below)
-        after = top.line + 1 + "".join(top.cells).count("\n")
-        titles = [row for row in body if row.line < top.line]
-        below = below[1:] if below and _RULE.fullmatch("".join(below[0].cells)) else below
-        heading = Heading(names, len(names), below[0].line if below else after, titles)
+    heading = _bare_heading(body, choices) if top is None else _heading_at(top, head, body)
     return heading, heading.name_choices(choices)
+
+
+def _bare_heading(body: list[Row], choices: Choices) -> Heading:
+    rows = body if isinstance(choices["target"], list) else body[:1]  # nominations may be ragged
+    return Heading(None, max(len(row.cells) for row in rows), body[0].line)
 
 
 def _has_numbers(row: Row, places: list[int]) -> bool:
@@ -294,11 +277,14 @@ def _starts_with_header(body: list[Row], choices: Choices) -> bool:
     raise first.error("this could be the header or an edge. Give header=True or header=False.")
 
 
-def _column_names(top: Row, below: list[Row]) -> list[str]:
+def _heading_at(top: Row, head: list[Row], body: list[Row]) -> Heading:
+    names, below = top.cells, [row for row in head if row.line > top.line]
     widths = {len(row.cells) for row in below if not row.is_comment()}
-    if top.cells[0] in COMMENT_SIGNS and max(widths, default=0) < len(top.filled()):
-        return top.cells[1:]  # "# source target"
     counts_rows = all(row.cells[0] == str(number) for number, row in enumerate(below, start=1))
-    if widths == {len(top.cells) + 1} and counts_rows and below[0].cells[-1]:
-        return ["", *top.cells]  # R's write.table gives the column of row numbers no name
-    return top.cells
+    if names[0] in COMMENT_SIGNS and max(widths, default=0) < len(top.filled()):
+        names = names[1:]  # "# source target"
+    elif widths == {len(names) + 1} and counts_rows and below[0].cells[-1]:
+        names = ["", *names]  # R's write.table gives the column of row numbers no name
+    below = below[1:] if below and _RULE.fullmatch("".join(below[0].cells)) else below
+    first_line = below[0].line if below else top.line + 1 + "".join(top.cells).count("\n")
+    return Heading(names, len(names), first_line, [row for row in body if row.line < top.line])

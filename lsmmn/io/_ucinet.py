@@ -1,19 +1,16 @@
 """UCINET's DL format."""
 
-from __future__ import annotations
-
-from collections.abc import Container, Hashable, Iterator, Mapping
+from collections.abc import Callable, Container, Hashable, Iterator, Mapping
 from typing import Any
 
 from lsmmn._data import Multiplex
 from lsmmn._data.ingest.values import parse_value
-from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
 from lsmmn.io._dl_header import Header, split_file
 from lsmmn.io._text.formats import UCINET
-from lsmmn.io._text.numbered import Ties, name_nodes, parse_position, warn_of_no_ties
+from lsmmn.io._text.numbered import Ties, parse_position, warn_if_cut_short
 from lsmmn.io._text.numbers import Notation
-from lsmmn.io._text.opening import Sources, open_text, read_each
+from lsmmn.io._text.opening import Sources, open_text, read_layers
 from lsmmn.io._text.rows import Row
 from lsmmn.io._text.unpack import Source
 
@@ -66,54 +63,41 @@ def read_ucinet(
     """
 
     def read(file: Source, directed: Any) -> Multiplex:
-        return _parse(open_text(file, encoding, UCINET), directed, bipartite, signed)
+        return _parse(
+            open_text(file, encoding, UCINET), Ties(directed, Notation(signed)), bipartite
+        )
 
-    return read_each(path, read, directed)
+    return read_layers(path, read, directed)
 
 
-def _parse(text: str, directed: Any, bipartite: bool | None, signed: bool) -> Multiplex:
+def _parse(text: str, ties: Ties, bipartite: bool | None) -> Multiplex:
     header, body = split_file(text)
     rows, columns = _Axis(header, "row"), _Axis(header, "column")
     is_list = "list" in header.format
-    if is_list and not (_declares_two_modes(header) if bipartite is None else bipartite):
+    has_two_modes = header.format.endswith("2") or {"nr", "nc"} <= header.counts.keys()
+    if is_list and not (has_two_modes if bipartite is None else bipartite):
         columns = rows = rows if rows.labels else columns
         rows.is_embedded = bool(header.embedded & {"row", "column"})
     if "matrix" in header.embedded and is_list:
         raise ValueError("MATRIX LABELS EMBEDDED is not read in lists. Use MATRIX LABELS:.")
     matrices = _Axis(header, "matrix")
     cells = list((_list_cells if is_list else _matrix_cells)(header, body, rows, columns, matrices))
-    if not body:
-        warn_of_no_ties("at DATA:")
+    warn_if_cut_short(len(body))
 
     if bipartite is None:
         is_one_mode = rows.has_labels_of(columns) and not header.format.endswith("2")
-        bipartite = _declares_two_modes(header) and not is_one_mode
+        bipartite = has_two_modes and not is_one_mode
     for axis in dict.fromkeys([rows, columns] if is_list else []):
         axis.drop_unnamed()
     labels, places = _join_axes(rows, columns, bipartite)
-    n_nodes = rows.size + columns.size * bipartite
-    check_size(n_nodes, matrices.size)
-
-    ties, stated = Ties(), False if "half" in header.format else None
+    sizes = (rows.size + columns.size, rows.size) if bipartite else (rows.size, None)
+    stated = False if "half" in header.format else None
     for row, k, i, j, cell in cells:
         ties.add(row, k, i, places[j], "NA" if _is_missing(cell) else cell, stated)
     layers = matrices.labels or range(matrices.size)
     if len(set(layers)) < matrices.size:
         raise ValueError("Two matrices share a label. Give each its own.")
-    nodes, attributes = name_nodes(labels, n_nodes)
-    return ties.build(
-        nodes,
-        dict(enumerate(layers)),
-        named_layers=bool(matrices.labels),
-        n_first=rows.size if bipartite else None,
-        directed=directed,
-        notation=Notation(signed),
-        attributes=attributes,
-    )
-
-
-def _declares_two_modes(header: Header) -> bool:
-    return header.format.endswith("2") or {"nr", "nc"} <= header.counts.keys()
+    return ties.build(labels, sizes, dict(enumerate(layers)), {})
 
 
 def _is_missing(cell: str) -> bool:
@@ -147,10 +131,19 @@ class _Axis:
         self.capitals.setdefault(cell.upper(), len(self.labels) - 1)
         return self.places.setdefault(cell, len(self.labels) - 1)
 
+    def walk(self, take: Callable[[], tuple[Row, str]]) -> Iterator[int]:
+        """Yield each place once, in the order of the embedded labels if there are any."""
+        seen: set[int] = set()
+        for at in range(self.size):
+            if self.is_embedded and (at := self.locate(*(word := take()), seen)) in seen:
+                raise word[0].error(f"the label {word[1]!r} appears twice. Check the counts.")
+            seen.add(at)
+            yield at
+
     def find(self, label: str) -> Any:
         return self.places.get(label, self.capitals.get(label.upper()))
 
-    def has_labels_of(self, other: _Axis) -> bool:
+    def has_labels_of(self, other: "_Axis") -> bool:
         own, others = (sorted(map(str.upper, axis.labels)) for axis in (self, other))
         return bool(own) and own == others
 
@@ -217,42 +210,20 @@ def _matrix_cells(
     if rows.size != columns.size and (header.format != "fullmatrix" or not header.has_diagonal):
         raise ValueError("Only a square matrix can lack its diagonal or a half. Check NR and NC.")
     words = ((row, cell) for row in body for cell in row.cells if cell not in _NEXT_MATRIX)
+    whole = f"the header's {matrices.size} matrices of {rows.size:,} by {columns.size:,}"
+    remedy = "Check the counts, FORMAT, DIAGONAL and LABELS."
 
     def take() -> tuple[Row, str]:
         if (word := next(words, None)) is None:
-            raise ValueError(
-                f"The data end before the header's {matrices.size} matrices of {rows.size:,} by "
-                f"{columns.size:,} are complete. Check the counts, FORMAT, DIAGONAL and LABELS."
-            )
+            raise ValueError(f"The data end before {whole} are complete. {remedy}")
         return word
 
-    def labelled(axis: _Axis, at: int, seen: set[int]) -> int:
-        if not axis.is_embedded:
-            return at
-        row, cell = take()
-        if (place := axis.locate(row, cell, seen)) in seen:
-            raise row.error(f"the label {cell!r} appears twice. Check the counts and the labels.")
-        seen.add(place)
-        return place
-
-    seen_matrices: set[int] = set()
-    for number in range(matrices.size):
-        k = labelled(matrices, number, seen_matrices)
-        seen: set[int] = set()
-        order: list[int] | range = range(columns.size)
-        if columns.is_embedded:
-            order = [labelled(columns, at, seen) for at in order]
-        seen = set()
-        for at in range(rows.size):
-            i = labelled(rows, at, seen)
+    for k in matrices.walk(take):
+        order = list(columns.walk(take)) if columns.is_embedded else range(columns.size)
+        for at, i in enumerate(rows.walk(take)):
             first = at if header.format == "upperhalf" else 0
             for place in range(first, at + 1 if header.format == "lowerhalf" else columns.size):
-                if place != at or header.has_diagonal:
-                    row, cell = take()
-                    if cell != "0":
-                        yield row, k, i, order[place], cell
+                if (place != at or header.has_diagonal) and (word := take())[1] != "0":
+                    yield word[0], k, i, order[place], word[1]
     if extra := next(words, None):
-        raise extra[0].error(
-            f"the data go on past the header's {matrices.size} matrices of {rows.size:,} by "
-            f"{columns.size:,}. Check the counts, FORMAT, DIAGONAL and LABELS."
-        )
+        raise extra[0].error(f"the data go on past {whole}. {remedy}")

@@ -1,6 +1,6 @@
 """Warnings of matrices whose rows and columns may not all be nodes, or not the nodes meant."""
 
-from difflib import SequenceMatcher
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
@@ -39,21 +39,18 @@ def _describe_misspelling(frame: Any) -> str:
     rows, columns = (list(a[~a.isin(b)]) for a, b in (frame.axes, frame.axes[::-1]))
     if len(rows) != len(columns) or not 0 < 2 * len(rows) <= len(frame):
         return ""
-    row, column = rows[0], max(columns, key=lambda column: _likeness(rows[0], column))
+    # Numbered names differ by little anyway.
+    names = {simplify(x): x for x in columns if not any(map(str.isdigit, str(x)))}
+    alike = get_close_matches(simplify(rows[0]), names, cutoff=0.7)
+    row, column = rows[0], names[alike[0]] if alike else columns[0]
     in_order = (frame.index.isin(frame.columns) == frame.columns.isin(frame.index)).all()
-    if _likeness(row, column) < 0.7 and not (in_order and frame.columns.name is None):
+    if not alike and not (in_order and frame.columns.name is None):
         return ""
     return (
         f"has a row {row!r} but no such column, and a column {column!r} but no such row. They were "
         f"read as two nodes. If they are one, spell them alike, as with "
         f"`frame.rename(index={ {row: column}!r})`. Otherwise give each its row and its column."
     )
-
-
-def _likeness(first: Any, second: Any) -> float:
-    """Tell how alike two names are, from 0 to 1. Numbered ones differ by little anyway."""
-    names = simplify(first), simplify(second)
-    return SequenceMatcher(None, *names).ratio() * ("".join(names).isalpha() or len({*names}) == 1)
 
 
 def _describe_lacking_cells(frame: Any, what: str) -> str:
@@ -117,9 +114,8 @@ def warn_of_edge_tuples(adjacency: Any) -> None:
     """Warn of a few tuples of ids that are square by chance, and so were read as a matrix."""
     for rows in (adjacency, *frames.members(adjacency)):
         # An edge has two ends, and at most a weight and a layer.
-        if not (isinstance(rows, list | tuple) and 2 <= len(rows) <= 4):
-            continue
-        if not (all(isinstance(row, tuple) for row in rows) and matrices.is_single(rows)):
+        are_few = isinstance(rows, list | tuple) and 2 <= len(rows) <= 4
+        if not (are_few and all(isinstance(x, tuple) for x in rows) and matrices.is_single(rows)):
             continue
         cells = matrices.as_numbers(rows, "X")
         ends = cells[:, :2]

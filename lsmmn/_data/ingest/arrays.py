@@ -93,9 +93,7 @@ def _split_layers(
     if frames.is_data_array(adjacency):
         labels = list(chain(*adjacency.indexes.values()))
         renamed = given is not None and max(match_labels(labels, given), default=-1) < 0
-        adjacency = frames.to_pandas(
-            adjacency.drop_vars(adjacency.coords) if renamed else adjacency
-        )
+        adjacency = frames.to_pandas(adjacency.drop_vars(adjacency.coords if renamed else []))
         if layers is not None and frames.is_by_name(adjacency):
             layers = list(index_labels(layers, "layers"))
             order = layers if set(layers) == set(adjacency) else adjacency
@@ -129,9 +127,8 @@ def _tidy(matrix: Any, what: str, given: Index | None, bipartite: bool) -> Any:
             )
         frames.refuse_stacked_layers(matrix, what)
         matrix = frames.with_ids_as_index(matrix) if bipartite else frames.label_axes(matrix, what)
-        if matrices.is_labelled(matrix, given) and not (
-            bipartite and all(map(frames.is_numbered, matrix.axes))
-        ):
+        is_bare = bipartite and all(map(frames.is_numbered, matrix.axes))
+        if matrices.is_labelled(matrix, given) and not is_bare:
             for axis, side in zip(matrix.axes, ("rows", "columns"), strict=True):
                 index_labels(axis, f"the {side} of {what}")
             apart = not bipartite and set(matrix.index).isdisjoint(matrix.columns)

@@ -3,11 +3,11 @@
 Adapters only say what their input holds. What it means is decided here, so the same rows give the
 same multiplex and the same messages wherever they came from. The rules, and their homes:
 
-1. Nothing goes unused in silence: ``unused``, and ``_combine_rows`` below.
-2. A label is a name: ``numbering``, ``spelling`` and ``odd_labels``.
-3. A value means the same from every source: ``_observe`` below, and ``checks/observations.py``.
+1. Nothing goes unused in silence: ``checks/unused.py``, and ``_combine_rows`` below.
+2. A label is a name: ``spelling.py``, which ``numbering.py`` and ``checks/odd_labels.py`` apply.
+3. A value means the same from every source: ``values.py``, and ``checks/observations.py``.
 4. Labels beat positions: ``labels.warn_if_matched_by_position``.
-5. A foreign shape is named: ``frames.holds_edge_tables`` and ``frames.refuse_edge_index``.
+5. A foreign shape is named: ``frames.py``, and for files ``io/_text/formats.py``.
 """
 
 from collections.abc import Hashable, Iterable
@@ -20,14 +20,7 @@ from lsmmn._data.checks import observations
 from lsmmn._data.checks.unused import warn_of_unused_columns
 from lsmmn._data.ingest.numbering import NumberedNodes, number_layers, number_nodes
 from lsmmn._data.ingest.records import Record
-from lsmmn._data.labels import (
-    Labels,
-    NodeAttributes,
-    has_order,
-    index_labels,
-    layer_directions,
-    name_dyad,
-)
+from lsmmn._data.labels import Labels, NodeAttributes, has_order, layer_directions, name_dyad
 from lsmmn._data.spelling import are_whole_numbers, describe_lookalikes
 from lsmmn._dyads import subsets
 from lsmmn._dyads.direction import is_symmetric, merge_directions, orient
@@ -81,7 +74,7 @@ def build(
     record, labels, layers = rows.record, rows.nodes, rows.layers
     dyads = _observe(rows, blank, signed)
     if mask is not None:
-        dyads = masks.apply_mask(dyads, mask, index_labels(labels, "nodes"), layers)
+        dyads = masks.apply_mask(dyads, mask, {node: i for i, node in enumerate(labels)}, layers)
     if not signed:
         _refuse_negative(rows, dyads)
     if record.from_matrices and blank.kinds is None:
@@ -123,13 +116,11 @@ def _number_rows(
     if record.unused:
         warn_of_unused_columns(record, blank.encode(k, i, j))
 
-    names = (
-        dict(zip(record.nodes, numbered.declared, strict=True)) if record.node_attributes else {}
-    )
-    attributes = {
-        name: {labels[names[node]] if node in names else node: x for node, x in values.items()}
-        for name, values in (record.node_attributes or {}).items()
-    }
+    attributes: dict[Hashable, Any] = {}
+    if record.node_attributes:  # nodes= may spell the nodes otherwise
+        spelt = {x: labels[at] for x, at in zip(record.nodes, numbered.declared, strict=True)}
+        for name, values in record.node_attributes.items():
+            attributes[name] = {spelt.get(node, node): value for node, value in values.items()}
     return rows, blank, attributes
 
 
@@ -150,9 +141,8 @@ def _blank(
     if record.members is not None or record.absent == "missing":
         for end in (numbered.sources, numbered.targets):
             members[k[end >= 0], end[end >= 0]] = True
-    warn_if_unmatched(
-        None if record.members is None else members, numbered.labels, layers, numbered.given
-    )
+    listed = members if record.members is not None else members[:0]
+    warn_if_unmatched(listed, numbered.labels, layers, numbered.given)
     present = members | (record.absent == "isolated")
     sends, receives = (present & spread(role, True) for role in (record.sends, record.receives))
     sends[~directed] = receives[~directed] = (sends & receives)[~directed]
@@ -162,17 +152,14 @@ def _blank(
 def warn_if_unmatched(members: Any, nodes: Labels, layers: Labels, given: bool = False) -> None:
     """Warn of labels that look alike, and of a layer that shares no node with the others."""
     cause = describe_lookalikes(nodes)
-    if members is not None:
-        used = members.any(axis=1)
-        alone = used & ~members[:, members.sum(axis=0) > 1].any(axis=1)
-        if used.sum() > 1 and alone.any():
-            cause = cause or "Check that they have the same type and spelling in every layer."
-            warn(
-                f"Layer {layers[alone.argmax()]!r} shares no node with the other layers. "
-                f"Nodes are matched by label: {cause}"
-            )
-            return
-    if cause and not given:
+    used = members.any(axis=1)
+    alone = used & ~members[:, members.sum(axis=0) > 1].any(axis=1)
+    if used.sum() > 1 and alone.any():
+        warn(
+            f"Layer {layers[alone.argmax()]!r} shares no node with the other layers. Nodes are "
+            f"matched by label: {cause or 'Check their type and spelling in every layer.'}"
+        )
+    elif cause and not given:
         warn(f"Nodes are matched by label: {cause} If they differ, list all nodes in nodes=.")
 
 
@@ -288,16 +275,14 @@ def _fold_matrices(rows: _Rows, dyads: Dyads, directed: np.ndarray | None, signe
     """Make undirected the layers that are declared so or, if none is declared, symmetric."""
     if directed is not None and directed.all():
         return dyads
-    parts, n = [], dyads.n_nodes
+    parts, n, folded = [], dyads.n_nodes, np.zeros(1, dtype=bool)
     for k, name in enumerate(rows.layers):
         layer = subsets.take_layers(dyads, np.array([k]))
         if directed is not None and directed[k]:
             parts.append(layer)
         elif is_symmetric(layer):
             keys, values = layer.nonzero()
-            differing = keys[:0]
-            if values is not None:
-                differing = merge_directions(n, np.zeros(1, dtype=bool), keys, values)[2]
+            differing = keys[:0] if values is None else merge_directions(n, folded, keys, values)[2]
             # Symmetric edges are no sign of an undirected layer if every dyad is one.
             if directed is None and len(differing) and (signed or len(keys) == layer.counts[0]):
                 parts.append(layer)
@@ -307,24 +292,18 @@ def _fold_matrices(rows: _Rows, dyads: Dyads, directed: np.ndarray | None, signe
         elif directed is None:
             parts.append(layer)
         else:
-            raise _not_symmetric(name)
+            raise ValueError(
+                f"Layer {name!r} is declared undirected, but it or its mask is not symmetric. "
+                "Fill both halves, for example with `np.maximum(a, a.T)`, or declare it directed."
+            )
     return subsets.stack(parts)
 
 
-def _not_symmetric(layer: Hashable) -> ValueError:
-    return ValueError(
-        f"Layer {layer!r} is declared undirected, but it or its mask is not symmetric. "
-        "Fill both halves, for example with `np.maximum(a, a.T)`, or declare it directed."
-    )
-
-
 def _check_observations(record: Record, dyads: Dyads, layers: Labels) -> None:
-    if record.directed is None and dyads.kinds is None:
-        (
-            observations.warn_if_triangular
-            if record.from_matrices
-            else observations.warn_if_mirrored
-        )(dyads, layers)
+    if record.directed is None and dyads.kinds is None and record.from_matrices:
+        observations.warn_if_triangular(dyads, layers)
+    elif record.directed is None and dyads.kinds is None:
+        observations.warn_if_mirrored(dyads, layers)
     if record.bipartite is None:
         observations.warn_if_two_kinds(dyads)
     # A survey records its zeros too; a list of edges alone holds counts.

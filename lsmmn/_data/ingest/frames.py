@@ -35,13 +35,10 @@ def is_by_name(value: Any) -> bool:
 
 
 def is_table(value: Any) -> bool:
-    """Tell whether a value is a data frame of any library."""
-    return hasattr(type(value), "columns") or hasattr(value, "columns") or _is_by_dyad(value)
-
-
-def _is_by_dyad(value: Any) -> bool:
-    """Tell whether a value is a Series indexed by source and target, as groupby makes them."""
-    return isinstance(value, pd.Series) and has_both_ends(value.index.names)
+    """Tell whether a value is a data frame of any library, or a Series by source and target."""
+    if isinstance(value, pd.Series):
+        return has_both_ends(value.index.names)
+    return hasattr(type(value), "columns") or hasattr(value, "columns")
 
 
 def is_numbered(axis: Any) -> bool:
@@ -55,7 +52,7 @@ def to_pandas(value: Any) -> Any:
         return _from_data_array(value)
     if is_frame(value) or not is_table(value):
         return value
-    if _is_by_dyad(value):
+    if isinstance(value, pd.Series):
         return value.to_frame("weight")
     if isinstance(nw.from_native(value, pass_through=True), nw.LazyFrame):
         raise TypeError("The table is lazy. Compute it first, as with .collect().")
@@ -98,10 +95,8 @@ def _from_data_array(array: Any) -> Any:
 def _layer_dimension(array: Any) -> Hashable:
     """Find the layers by name, else beside the two dimensions with the same labels or length."""
     dimensions, indexes = array.dims, array.indexes
-    for dimension in dimensions:
-        if role_of(dimension) == "layer":
-            return dimension
     for is_pair in (
+        lambda a, b: "layer" in map(role_of, {*dimensions} - {a, b}),
         lambda a, b: {role_of(a), role_of(b)} == {"source", "target"},
         lambda a, b: a in indexes and b in indexes and set(indexes[a]) == set(indexes[b]),
         lambda a, b: array.sizes[a] == array.sizes[b],
@@ -135,23 +130,15 @@ def members(value: Any) -> Iterable[Any]:
 
 def holds_edge_tables(value: Any) -> bool:
     """Tell a table of edges, or a list or dict of them, from labelled matrices."""
-    if is_dict_of_columns(value):
-        return True
-    return any(
-        _is_edge_table(to_pandas(part))
-        if is_table(part)
-        else is_by_name(part) and has_both_ends(part)
-        for part in members(value)
+    return is_dict_of_columns(value) or any(
+        _is_edge_table(to_pandas(x)) if is_table(x) else is_by_name(x) and has_both_ends(x)
+        for x in members(value)
     )
 
 
 def is_dict_of_columns(value: Any) -> bool:
     """Tell whether a value is a dict with a column of sources and one of targets."""
-    return (
-        is_by_name(value)
-        and has_both_ends(value)
-        and all(np.ndim(column) == 1 for column in value.values())
-    )
+    return is_by_name(value) and has_both_ends(value) and {*map(np.ndim, value.values())} == {1}
 
 
 def _is_edge_table(frame: Any) -> bool:
@@ -243,9 +230,8 @@ def label_axes(frame: Any, what: str, nodes: Container[Hashable] = ()) -> Any:
             f"{what} has a row without a label, which pandas may have made of {min(lost)!r}. Pass "
             f"`frame.set_axis(frame.index.fillna({min(lost)!r}))`, or use lsmmn.io.read_matrix."
         )
-    if len(rows) != len(columns) or set(rows) == set(columns):
-        return frame
-    if all(label in nodes for axis in frame.axes for label in axis):
+    are_nodes = all(label in nodes for axis in frame.axes for label in axis)
+    if len(rows) != len(columns) or set(rows) == set(columns) or are_nodes:
         return frame
     if _spelt_alike(frame):
         raise ValueError(

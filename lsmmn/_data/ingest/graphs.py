@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Hashable, Iterable, Mapping
 from contextlib import suppress
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,6 @@ from lsmmn._data.checks.unused import names_rows
 from lsmmn._data.ingest import columns
 from lsmmn._data.ingest.columns import columns_of, role_of, simplify
 from lsmmn._data.ingest.frames import is_table
-from lsmmn._data.ingest.matrices import as_numbers
 from lsmmn._data.ingest.records import Column, Record
 from lsmmn._data.ingest.values import as_values
 from lsmmn._data.labels import Index, Labels, NodeAttributes, index_labels, locate, preview
@@ -25,6 +25,7 @@ _ROLES = ("sends", "receives")
 _KIND = "bipartite"  # networkx's attribute: 0 for the first kind of node and 1 for the second
 _KEY = "key"  # what layer= calls the keys of a multigraph
 _NAME_ATTRIBUTES = ("name", "nxname", "label")
+_TELLING = columns.SPLITTING_NAMES | columns.SORT_NAMES | columns.VALUE_NAMES
 
 
 class _Edges(NamedTuple):
@@ -44,8 +45,7 @@ class _Edges(NamedTuple):
 
 def is_graph(value: Any) -> bool:
     """Tell whether a value is a networkx graph, without importing networkx."""
-    networkx = sys.modules.get("networkx")
-    return networkx is not None and isinstance(value, networkx.Graph)
+    return isinstance(value, getattr(sys.modules.get("networkx"), "Graph", ()))
 
 
 def graphs_record(
@@ -100,23 +100,15 @@ def graphs_record(
 
 
 def _name_graphs(graphs: Any) -> dict[Hashable, Any]:
-    if is_graph(graphs):
-        return {0: graphs}
-    if is_table(graphs) or getattr(graphs, "ndim", None) == 2:
-        raise TypeError(
-            f"graphs is a {type(graphs).__name__}, not a networkx graph. Read a table of edges "
-            "with Multiplex.from_edgelist, and a matrix with Multiplex.from_arrays."
-        )
-    if isinstance(graphs, str) or not isinstance(graphs, Iterable):
-        raise TypeError(
-            f"graphs must be a networkx graph, or a list or dict of them, not {graphs!r}."
-        )
+    is_other = isinstance(graphs, str) or is_table(graphs) or getattr(graphs, "ndim", None) == 2
+    if is_graph(graphs) or is_other or not isinstance(graphs, Iterable):
+        graphs = [graphs]
     by_name = dict(graphs) if isinstance(graphs, Mapping) else dict(enumerate(graphs))
     for layer, graph in by_name.items():
         if not is_graph(graph):
             raise TypeError(
-                f"Layer {layer!r} is of type {type(graph).__name__}, not a networkx graph. "
-                "Give all layers as graphs, or all as matrices to Multiplex.from_arrays."
+                f"Layer {layer!r} is of type {type(graph).__name__}, not a networkx graph. Give "
+                "only graphs here, matrices to Multiplex.from_arrays, and tables to from_edgelist."
             )
     return by_name
 
@@ -124,16 +116,11 @@ def _name_graphs(graphs: Any) -> dict[Hashable, Any]:
 def _list_edges(graphs: list[Any]) -> _Edges:
     sources, targets, attributes, ends = [], [], [], [0]
     for graph in graphs:
-        if graph.is_multigraph():
-            listed = (
-                (u, v, {_KEY: key} | data) for u, v, key, data in graph.edges(keys=True, data=True)
-            )
-        else:
-            listed = graph.edges(data=True)
-        for source, target, data in listed:
+        keyed = {"keys": True} if graph.is_multigraph() else {}
+        for source, target, *key, data in graph.edges(data=True, **keyed):
             sources.append(source)
             targets.append(target)
-            attributes.append(data)
+            attributes.append({_KEY: key[0]} | data if key else data)
         ends.append(len(sources))
     return _Edges(sources, targets, attributes, np.repeat(np.arange(len(graphs)), np.diff(ends)))
 
@@ -177,21 +164,15 @@ def _telling_attributes(edges: _Edges, names: list[Hashable]) -> dict[Hashable, 
     telling = {}
     for name in names:
         cells = edges.cells(name)
-        if simplify(name) in columns.VALUE_NAMES:
-            with suppress(TypeError):  # only the sign matters, and NaN is no edge either
-                filled = [1 if cell is None else cell for cell in cells]
-                numbers = as_numbers(np.array(filled, dtype=object), "")
-                if numbers.ndim == 1 and not (numbers > 0).all():
-                    signs = np.sign(np.nan_to_num(numbers.astype(float))).astype(int)
-                    telling[name] = Column(signs + 1, [-0.5, 0.0, 0.5])
-                continue
+        if simplify(name) in columns.VALUE_NAMES:  # one that is not set is 1, and NaN is no edge
+            cells = [1 if cell is None else 0 if is_missing(cell) else cell for cell in cells]
         column = _as_column(cells)
         is_text = any(isinstance(label, str) for label in column.labels)
         # The keys that networkx chooses itself start at 0.
         is_code = 0 not in column.labels if name == _KEY else set(column.labels) <= {-1, 0, 1}
-        if is_text or is_code or simplify(name) in columns.SPLITTING_NAMES | columns.SORT_NAMES:
+        if (is_text or is_code or simplify(name) in _TELLING) and not names_rows(name, column):
             telling[name] = column
-    return {name: column for name, column in telling.items() if not names_rows(name, column)}
+    return telling
 
 
 def _values(edges: _Edges, weight: Hashable, layers: Column) -> np.ndarray:
@@ -253,31 +234,22 @@ def _warn_of_unused_kinds(attributes: NodeAttributes, edges: _Edges) -> None:
 def _node_attributes(graphs: list[Any]) -> dict[Hashable, dict[Hashable, Any]]:
     """Collect node attributes; where layers disagree, the first one counts."""
     collected: dict[Hashable, dict[Hashable, Any]] = {}
-    renamed = None
-    for graph in graphs:
-        for node, attributes in graph.nodes(data=True):
-            for name, value in attributes.items():
-                if name in _ROLES:
-                    continue
-                first = collected.setdefault(name, {}).setdefault(node, value)
-                if first is not value and _are_two_names(name, first, value):
-                    renamed = renamed or (name, node, first, value)
-    if renamed:
-        name, node, first, value = renamed
-        warn(
-            f"The layers disagree on the attribute {name!r}: node {node!r} is {first!r} in one and "
-            f"{value!r} in another, but they were merged, since nodes are matched by label. To "
-            f"match by {name!r}, use nx.relabel_nodes(graph, dict(graph.nodes(data={name!r})))."
-        )
-    return collected
-
-
-def _are_two_names(attribute: Hashable, first: Any, second: Any) -> bool:
-    """Tell whether two values name different nodes. A numeric id may be just a row number."""
-    is_name = (simple := simplify(attribute)) in _NAME_ATTRIBUTES or (
-        simple in columns.NODE_NAMES and not are_whole_numbers([first, second])
-    )
-    return is_name and not is_missing(first) and str(first) != str(second)
+    clashes = []
+    for node, attributes in chain.from_iterable(graph.nodes(data=True) for graph in graphs):
+        for name, value in attributes.items():
+            if (first := collected.setdefault(name, {}).setdefault(node, value)) is not value:
+                clashes.append((name, node, first, value))
+    for name, node, first, value in clashes:
+        is_id = simplify(name) in columns.NODE_NAMES and not are_whole_numbers([first, value])
+        is_name = is_id or simplify(name) in _NAME_ATTRIBUTES  # a numeric id may be a row number
+        if is_name and not is_missing(first) and str(first) != str(value):
+            warn(
+                f"The layers disagree on the attribute {name!r}: node {node!r} is {first!r} in one "
+                f"and {value!r} in another, but nodes are matched by label. To match by {name!r}, "
+                f"use `nx.relabel_nodes(graph, dict(graph.nodes(data={name!r})))`."
+            )
+            break
+    return {name: values for name, values in collected.items() if name not in _ROLES}
 
 
 def write_graphs(

@@ -13,16 +13,17 @@ from lsmmn._data.labels import layer_directions
 from lsmmn._data.spelling import as_text
 
 
-def join_records(parts: Mapping[Hashable, Record], named: bool, stated: Any) -> Record:
+def join_records(parts: Mapping[Hashable, Record], by_key: bool, stated: Any) -> Record:
     """Make one record from those of several tables, such as a file for each layer.
 
-    Each key names its table's layer. If a table has layers of its own, they are called
-    ``(key, layer)``, or keep their names if the keys only repeat them, or are only positions and
-    so not ``named``.
-    Options that a caller gives for all tables, such as ``listed``, are taken from the first.
-    ``stated`` is the caller's ``directed``, which may go by the joined layers.
+    Each key names its table's layer. A table's own layers are called ``(key, layer)``, unless the
+    keys only repeat them, or were not chosen ``by_key`` and are positions or are not needed.
+    ``stated`` is the caller's ``directed``. Other options are taken from the first table.
     """
     keys, records = list(parts), list(parts.values())
+    names = [label for record in records if record.layer for label in record.layer.labels]
+    are_distinct = all(record.layer for record in records) and len(set(names)) == len(names)
+    named = by_key or not (are_distinct or keys == list(range(len(keys))))
     starts = np.cumsum([0, *map(len, records)])
     layers: list[Column] = []
     directed: dict[Hashable, bool] = {}

@@ -16,9 +16,7 @@ from lsmmn._utils.limits import require_dense
 def is_single(value: Any) -> bool:
     """Tell one matrix, perhaps written as a list of rows, from a stack of matrices."""
     if isinstance(value, Sequence) and not isinstance(value, str):
-        if len(value) == 0:
-            return False
-        row = value[0]
+        row = next(iter(value), None)
         if isinstance(row, list | tuple):
             return len(row) == 0 or np.ndim(row[0]) == 0
         return np.isscalar(row) or getattr(row, "ndim", None) == 1
@@ -165,15 +163,13 @@ def _align_across(matrix: Any, index: Index, kinds: np.ndarray, what: str) -> An
     first, second = np.flatnonzero(~kinds), np.flatnonzero(kinds)
     if is_frame(matrix):
         nodes = list(index)
-        rows, columns = ([nodes[i] for i in side] for side in (first, second))
+        rows, columns = (tuple(nodes[i] for i in side) for side in (first, second))
         if {*matrix.index} >= {*columns} and {*matrix.columns} >= {*rows}:
             matrix = matrix.T
         if {*matrix.index} >= {*rows} and {*matrix.index}.isdisjoint(columns):
             if not {*matrix.columns} >= {*columns}:
                 return None
-            matrix = matrix.reindex(
-                label_index(tuple(rows), ""), columns=label_index(tuple(columns), "")
-            )
+            matrix = matrix.reindex(label_index(rows, ""), columns=label_index(columns, ""))
         elif not all(map(is_numbered, matrix.axes)):
             return None
     if np.shape(matrix) != (len(first), len(second)):
@@ -187,15 +183,3 @@ def _align_across(matrix: Any, index: Index, kinds: np.ndarray, what: str) -> An
     square = np.zeros((len(kinds),) * 2, dtype=matrix.dtype)
     square[np.ix_(first, second)], square[np.ix_(second, first)] = matrix, matrix.T
     return square
-
-
-def entries(matrix: Any) -> np.ndarray:
-    """Return the stored values of a dense or tidy sparse matrix."""
-    return matrix.data if sparse.issparse(matrix) else matrix
-
-
-def cells_where(matrix: Any, chosen: np.ndarray) -> np.ndarray:
-    """Return the sorted flat positions of those ``entries`` of a matrix that are chosen."""
-    if sparse.issparse(matrix):
-        return np.sort(matrix.row[chosen].astype(np.int64) * matrix.shape[1] + matrix.col[chosen])
-    return np.flatnonzero(chosen)

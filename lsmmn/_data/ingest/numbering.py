@@ -1,17 +1,18 @@
 """The builder's first step: from the labels of a record to numbered nodes and layers."""
 
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import compress, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from lsmmn._data import spelling
 from lsmmn._data.checks.odd_labels import warn_of_odd_labels, warn_of_odd_layers
 from lsmmn._data.ingest.frames import is_numbered
 from lsmmn._data.ingest.records import Column, Record
-from lsmmn._data.labels import Labels, index_labels, match_labels, plain, preview
+from lsmmn._data.labels import Index, Labels, index_labels, match_labels, preview
 from lsmmn._utils.warn import warn
 
 
@@ -52,8 +53,7 @@ def number_nodes(record: Record, nodes: Iterable[Any] | None) -> NumberedNodes:
         record = _separate_kinds(record)
 
     found = _in_order_of_appearance(record)
-    marks = _marks_for_no_node(record, found, given or ())
-    for mark in marks:
+    for mark in _marks_for_no_node(record, found, given or ()):
         del found[mark]
     names = spelling.respell_numbers(spelt := list(found))
     places: Sequence[int]
@@ -85,38 +85,35 @@ def number_nodes(record: Record, nodes: Iterable[Any] | None) -> NumberedNodes:
     if record.bipartite is True:
         kinds = _kinds_by_role(labels, i, j)
     elif record.bipartite is not None and record.bipartite is not False:
-        second = _second_kind(record.bipartite)
-        if ((at := locate(second)) < 0).any():
-            at = np.maximum(at, match_labels(second, index))
-        if (at < 0).any():
-            raise ValueError(f"bipartite lists {second[at.argmin()]!r}, which is not a node.")
-        kinds = np.bincount(at, minlength=len(labels)) > 0
+        kinds = _listed_kinds(record.bipartite, index, locate)
     return NumberedNodes(labels, i, j, declared, kinds, given is not None)
 
 
-def _second_kind(bipartite: Any) -> list[Hashable]:
-    """Return the labels in a list, or those that a dict or Series of flags by node marks."""
-    if hasattr(bipartite, "items"):
-        flags = dict(bipartite.items())
-        is_list = hasattr(bipartite, "iloc") and is_numbered(bipartite.index) and len(flags) < 3
-        if flags and not is_list and all(np.isscalar(x) and x in (0, 1) for x in flags.values()):
-            return [plain(node) for node, flag in flags.items() if flag]
-    return list(index_labels(bipartite, "bipartite"))
+def _listed_kinds(bipartite: Any, index: Index, locate: Callable[[Any], np.ndarray]) -> np.ndarray:
+    """Mark the nodes in a list, or those that a dict or Series of flags by node marks."""
+    flags = dict(bipartite.items()) if hasattr(bipartite, "items") else {}
+    is_list = hasattr(bipartite, "iloc") and is_numbered(bipartite.index) and len(flags) < 3
+    if flags and not is_list and all(np.isscalar(x) and x in (0, 1) for x in flags.values()):
+        bipartite = [node for node, flag in flags.items() if flag]
+    second = list(index_labels(bipartite, "bipartite"))
+    if ((at := locate(second)) < 0).any():
+        at = np.maximum(at, match_labels(second, index))
+    if (at < 0).any():
+        raise ValueError(f"bipartite lists {second[at.argmin()]!r}, which is not a node.")
+    return np.bincount(at, minlength=len(index)) > 0
 
 
 def _refuse_non_names(record: Record, column: Column, role: str, allow_blank: bool = False) -> None:
     """Refuse a row whose label is blank or a spreadsheet's error."""
-    if not allow_blank:
-        blank = column.codes < 0
-        if blanks := spelling.blanks_among(column.labels):
-            blank |= column.holds(blanks)
-        if blank.any():
-            row = int(blank.argmax())
-            hint = " If pandas took the label 'NA' for missing, use lsmmn.io.read_edgelist."
-            raise ValueError(
-                f"The {role} is empty in {record.name_row(row)}. Fill it in or drop that row."
-                + hint * bool(column.codes[row] < 0)
-            )
+    blank = column.codes < 0
+    if blanks := spelling.blanks_among(column.labels):
+        blank |= column.holds(blanks)
+    if blank.any() and not allow_blank:
+        hint = " If pandas took the label 'NA' for missing, use lsmmn.io.read_edgelist."
+        raise ValueError(
+            f"The {role} is empty in {record.name_row(int(blank.argmax()))}. Fill it in or drop "
+            f"that row.{hint * bool(column.codes[blank.argmax()] < 0)}"
+        )
     errors = spelling.SPREADSHEET_ERRORS.intersection(column.labels)
     if errors and (rows := column.holds(errors)).any():
         row = int(rows.argmax())
@@ -130,14 +127,11 @@ def _in_order_of_appearance(record: Record) -> dict[Hashable, None]:
     found = dict.fromkeys(record.nodes)
     if record.source.labels is record.target.labels is record.nodes:
         return found
-    never, firsts = 2 * len(record), []
-    for offset, column in enumerate((record.source, record.target)):
-        first = np.full(len(column.labels) + 1, never)  # the last entry takes the blank cells
-        np.minimum.at(first, column.codes, np.arange(offset, never, 2))
-        firsts.append(first[:-1])
-    first, ends = np.concatenate(firsts), [*record.source.labels, *record.target.labels]
-    order = np.argsort(first)[: np.count_nonzero(first < never)]
-    return found | dict.fromkeys(map(ends.__getitem__, order.tolist()))
+    (sources, first), (targets, second) = record.source, record.target
+    codes = np.column_stack(
+        [sources, np.where(targets < 0, -1, targets + np.intp(len(first)))]
+    ).ravel()
+    return found | dict.fromkeys(map([*first, *second].__getitem__, pd.unique(codes[codes >= 0])))
 
 
 def _marks_for_no_node(record: Record, found: Any, given: Any) -> list[Hashable]:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from itertools import chain
 from os import PathLike
 from typing import Any
 
@@ -48,10 +49,8 @@ def _lists_layers(parts: dict[Hashable, Any], source: Any) -> bool:
     """Tell a dict with a list of pairs for each layer from a dict of columns."""
     if has_both_ends(parts) or simplify(source) in map(simplify, parts):
         return False
-    if not all(
-        isinstance(rows, list) and all(isinstance(row, tuple | list) for row in rows)
-        for rows in parts.values()
-    ):
+    are_lists = all(isinstance(rows, list) for rows in parts.values())
+    if not (are_lists and all(isinstance(row, tuple | list) for row in chain(*parts.values()))):
         return False
     if len(parts) == 2 and len(set(map(len, parts.values()))) == 1:
         warn(
@@ -65,25 +64,16 @@ def _lists_layers(parts: dict[Hashable, Any], source: Any) -> bool:
 def table_record(
     table: Any,
     *,
-    layer: Any = None,
-    source: Any = None,
-    target: Any = None,
-    weight: Any = None,
     directed: Any = None,
     unlisted: str = "non_edge",
     bipartite: Any = None,
     name_row: Callable[[int], str] | None = None,
+    **choices: Any,
 ) -> Record:
-    """Find the columns of one table, and return its rows.
-
-    The arguments are those of ``Multiplex.from_edgelist``, and ``name_row`` is that of ``Record``.
-    Pass every column, since the builder warns of unused ones. Categorical columns are read
-    without hashing their labels again. A blank label is NaN, None or "". Weights must be numbers,
-    with NaN for a blank; unused columns may stay text.
-    """
+    """Return the rows of one table. The arguments are those of ``Multiplex.from_edgelist``."""
     if unlisted not in ("non_edge", "missing"):
         raise ValueError(f"unlisted must be 'non_edge' or 'missing', not {unlisted!r}.")
-    choices = {"layer": layer, "source": source, "target": target, "weight": weight}
+    choices = dict.fromkeys(columns.COLUMN_NAMES) | choices
     frame = _as_frame(table, sum(choice is not None for choice in choices.values()))
     row_labels, frame = frame.index, frames.with_index_as_columns(frame)
     name_row = name_row or (lambda row: f"row {row_labels[row]}")
@@ -116,7 +106,7 @@ def table_record(
         layer_names=layers,
         name_row=name_row,
     )
-    if source is None and target is None:
+    if choices["source"] is None and choices["target"] is None:
         _warn_of_edge_as_header(record)
     if directed is None and (bipartite is None or bipartite is False):
         warn_of_turned_rows(record)
@@ -151,10 +141,9 @@ def _as_frame(table: Any, n_named: int) -> Any:
         return frames.to_pandas(table)
     if isinstance(table, str | bytes | PathLike):
         raise TypeError("table must be a DataFrame. To read a file, use lsmmn.io.read_edgelist.")
-    if is_graph(table):
-        raise TypeError("This is a networkx graph. Read it with Multiplex.from_networkx.")
-    if sparse.issparse(table):
-        raise TypeError("This is a sparse matrix. Read it with Multiplex.from_arrays.")
+    if is_graph(table) or sparse.issparse(table):
+        reader = "from_networkx" if is_graph(table) else "from_arrays"
+        raise TypeError(f"table is a {type(table).__name__}. Read it with Multiplex.{reader}.")
     if isinstance(table, list) and not table:
         return pd.DataFrame(columns=[0, 1])
     try:

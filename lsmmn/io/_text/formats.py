@@ -25,6 +25,10 @@ COMUNE = Format("in the CoMuNe format", "lsmmn.io.read_comune")
 MPX = Format("in multinet's mpx format", "lsmmn.io.read_mpx")
 PAJEK = Format("in Pajek's format", "lsmmn.io.read_pajek")
 UCINET = Format("in UCINET's DL format", "lsmmn.io.read_ucinet")
+BY_POSITION = (
+    " If the columns are sender, receiver, value and wave, use read_edgelist with source=0, "
+    "target=1, weight=2, layer=3."
+)
 
 
 def _by_networkx(name: str, function: str) -> Format:

@@ -10,7 +10,8 @@ import numpy as np
 
 from lsmmn._data import Multiplex
 from lsmmn._data.ingest.records import Column, Record
-from lsmmn._data.labels import NodeAttributes, layer_directions
+from lsmmn._data.labels import layer_directions
+from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
 from lsmmn.io._text.numbers import Notation, parse_values
 from lsmmn.io._text.rows import Row
@@ -50,76 +51,49 @@ def repeated_label(labels: Any, where: str) -> bool:
     return bool(repeated)
 
 
-def warn_of_no_ties(place: str) -> None:
-    warn(f"The file ends {place}, so it has no edges. If it was cut short, get a fresh copy.")
-
-
-def name_nodes(
-    labels: Mapping[int, str], n_nodes: int
-) -> tuple[list[Hashable], dict[str, dict[Hashable, Any]]]:
-    """Return the nodes' names, and the labels as an attribute if they cannot be the names."""
-    if labels:
-        names: list[Hashable] = [labels.get(at) or str(at + 1) for at in range(n_nodes)]
-        # Of the bare numbers, only those that a label spells can be repeated.
-        spelt = [int(x) - 1 for x in labels.values() if x.isdecimal() and len(x) < 10]
-        suspects = sorted({*labels, *(at for at in spelt if 0 <= at < n_nodes)})
-        if not repeated_label([names[at] for at in suspects], "The file"):
-            return names, {}
-    attributes: Any = {"label": {at + 1: label for at, label in labels.items()}} if labels else {}
-    return list(range(1, n_nodes + 1)), attributes
-
-
-def _is_symmetric(entries: np.ndarray) -> bool:
-    cells = set(map(tuple, entries[:, 2:5].tolist()))
-    return all((j, i, value) in cells for i, j, value in cells)
+def warn_if_cut_short(n_rows: int, count: int = 0, counter: str = "", what: str = "ties") -> None:
+    """Warn of fewer rows than a heading counts or, if there is no count, of none at all."""
+    if count > n_rows or not (n_rows or counter):
+        claim = f"{counter} counts {count:,} {what}, but {n_rows:,} follow" if counter else ""
+        warn(f"{claim or 'The file has no edges'}. If it was cut short, get a fresh copy.")
 
 
 class Ties:
     """Ties between positions. Each is an arc, an edge, or a matrix's cell, which may be either."""
 
-    def __init__(self) -> None:
+    def __init__(self, directed: Any, notation: Notation) -> None:
+        self._directed, self._notation = directed, notation
         self._entries = array("q")  # line, layer, source, target, value's number, whether an edge
         self._values: dict[str, int] = {}
         self._first_rows: list[Row] = []
-        self._kinds: dict[int, set[bool | None]] = {}
-        self._declared: dict[int, bool] = {}
-
-    def declare(self, layer: int, directed: bool) -> None:
-        """Give a layer the direction that it has if it stays empty."""
-        self._declared.setdefault(layer, directed)
+        self.kinds: dict[int, set[bool | None]] = {}
+        self.declared: dict[int, bool] = {}  # the direction that a layer has if it stays empty
 
     def add(self, row: Row, layer: int, i: int, j: int, value: str, directed: bool | None) -> None:
         if value not in self._values:
             self._values[value] = len(self._values)
             self._first_rows.append(row)
         self._entries.extend((row.line, layer, i, j, self._values[value], directed is False))
-        self._kinds.setdefault(layer, set()).add(directed)
-
-    def layers_used(self) -> list[int]:
-        return list(self._kinds)
+        self.kinds.setdefault(layer, set()).add(directed)
 
     def build(
         self,
-        nodes: list[Hashable],
+        labels: Mapping[int, str],
+        sizes: tuple[int, int | None],
         layers: dict[int, Hashable],
-        *,
-        named_layers: bool,
-        n_first: int | None,
-        directed: Any,
-        notation: Notation,
-        attributes: NodeAttributes,
+        attributes: Mapping[str, Mapping[int, Any]],
     ) -> Multiplex:
-        """``layers`` is in order of their numbers. The first kind has ``n_first`` nodes."""
+        """``sizes`` counts all nodes and those of the first kind. ``layers`` is in order."""
+        (n_nodes, n_first), directed = sizes, self._directed
+        check_size(n_nodes, len(layers))
         entries = np.array(self._entries).reshape(-1, 6)
         entries[:, 1] = np.searchsorted(list(layers), entries[:, 1])
-        kinds = [self._kinds.get(k) or {self._declared.get(k)} for k in layers]
-        only_cells = all(own == {None} for own in kinds)
-        if directed is None and not only_cells:
+        kinds = [self.kinds.get(k) or {self.declared.get(k)} for k in layers]
+        are_matrices = all(own == {None} for own in kinds)
+        if directed is None and not are_matrices:
             directed = [
-                not _is_symmetric(entries[entries[:, 1] == k]) if own == {None} else own != {False}
-                for k, own in enumerate(kinds)
+                _is_directed(own, entries[entries[:, 1] == k]) for k, own in enumerate(kinds)
             ]
-        are_matrices = only_cells
         if n_first is None and directed is not None:
             is_directed = layer_directions(directed, tuple(layers.values()))
             # An undirected layer may be listed in one direction, which a matrix may not.
@@ -127,18 +101,29 @@ class Ties:
             both_ways = is_directed[entries[:, 1]] & (entries[:, 5] == 1)
             entries = np.concatenate([entries, entries[both_ways][:, [0, 1, 3, 2, 4, 5]]])
         lines, k, i, j, codes, _ = entries.T
-        values = parse_values(list(self._values), self._first_rows.__getitem__, notation)
+        nodes: list[Any] = [labels.get(at) or str(at + 1) for at in range(n_nodes if labels else 0)]
+        if not labels or repeated_label(nodes, "The file"):
+            nodes = list(range(1, n_nodes + 1))
+            attributes = {"label": labels, **attributes} if labels else attributes
         record = Record(
             Column(i, nodes),
             Column(j, nodes),
             Column(k, list(layers.values())),
-            values[codes],
+            parse_values(list(self._values), self._first_rows.__getitem__, self._notation)[codes],
             directed=directed,
             nodes=nodes,
             bipartite=False if n_first is None else nodes[n_first:],
-            node_attributes=attributes,
-            named_layers=named_layers,
+            node_attributes={
+                x: {nodes[at]: own[at] for at in own} for x, own in attributes.items()
+            },
+            named_layers=list(layers.values()) != list(range(len(layers))),
             from_matrices=are_matrices,
             name_row=lambda row: f"line {lines[row]}",
         )
-        return Multiplex._from_record(record, signed=notation.signed)
+        return Multiplex._from_record(record, signed=self._notation.signed)
+
+
+def _is_directed(kinds: set[bool | None], entries: np.ndarray) -> bool:
+    """A layer is directed if it has an arc, or is a matrix that is not symmetric."""
+    cells = set(map(tuple, entries[:, 2:5].tolist() if kinds == {None} else ()))
+    return kinds not in ({None}, {False}) or any((j, i, x) not in cells for i, j, x in cells)

@@ -2,7 +2,8 @@
 
 import re
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,13 +15,18 @@ _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _OTHER_MARK = {".": ",", ",": "."}
 
 
-class Notation(NamedTuple):
+@dataclass(frozen=True)
+class Notation:
     """What the caller and the file say about its numbers."""
 
     signed: bool = False
     decimal: str | None = None
     delimiter: str | None = None
     in_sheet: bool = False  # where true numbers were turned into text, with points
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"decimal must be '.', ',' or None, not {self.decimal!r}.")
 
 
 def parse_values(cells: list[str], row_of: Callable[[int], Row], notation: Notation) -> np.ndarray:
@@ -109,9 +115,7 @@ def without_thousands(
 def _decimal_mark(cell: str) -> str:
     """Return the decimal mark that a cell shows, or nothing."""
     marks = re.findall(r"[.,]", cell)
-    if not marks:
-        return ""
-    return _OTHER_MARK[marks[0]] if len(marks) > 1 else marks[0]
+    return _OTHER_MARK[marks[0]] if len(marks) > 1 else "".join(marks)
 
 
 def parse_attribute(

@@ -1,14 +1,12 @@
 """What all readers do first: check the arguments, open the files, and turn away other formats."""
 
-from __future__ import annotations
-
 import os
 import re
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, TypeVar
 
 from lsmmn._data import Multiplex
 from lsmmn._data.ingest.columns import has_both_ends, simplify
@@ -22,30 +20,26 @@ from lsmmn.io._text.unpack import Source, is_workbook, read_content
 from lsmmn.io._text.workbook import read_sheets
 
 Sources = Source | Iterable[Source] | Mapping[Any, Source]
+T = TypeVar("T")
 
 PACKED = r"(\.(gz|bz2|xz|zip))?$"
 
 
-class Dialect(NamedTuple):
+@dataclass(frozen=True)
+class Dialect:
     """What the caller says of how a table is written. None is for the reader to find out."""
 
     header: bool | None = None
     delimiter: str | None = None
-    decimal: str | None = None
     sheet: str | int | None = None
     encoding: str | None = None
 
-    def check(self) -> Dialect:
-        header, delimiter, decimal = self[:3]
-        if header is not None and not isinstance(header, bool):
-            raise TypeError(f"header must be True, False or None, not {header!r}.")
-        if delimiter is not None and (
-            not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n'
-        ):
-            raise ValueError(f"delimiter must be one character, such as ';', not {delimiter!r}.")
-        if decimal not in (None, ".", ","):
-            raise ValueError(f"decimal must be '.', ',' or None, not {decimal!r}.")
-        return self
+    def __post_init__(self) -> None:
+        if not isinstance(self.header, bool | None):
+            raise TypeError(f"header must be True, False or None, not {self.header!r}.")
+        mark = " " if self.delimiter is None else self.delimiter
+        if not isinstance(mark, str) or len(mark) != 1 or mark in '"\r\n':
+            raise ValueError(f"delimiter must be one character, such as ';', not {mark!r}.")
 
 
 def open_text(path: Source, encoding: str | None, *own: Format) -> str:
@@ -84,11 +78,7 @@ def refuse_other_shape(table: str | list[Row], *own: Format) -> None:
     else:
         return
     if found not in own:
-        other = (
-            " If its columns are others, such as sender, receiver, value and wave, give "
-            "read_edgelist their positions, as in source=0, target=1, weight=2, layer=3."
-        )
-        formats.refuse(found, other * (found is formats.COMUNE))
+        formats.refuse(found, formats.BY_POSITION * (found is formats.COMUNE))
 
 
 def names_both_ends(row: Row) -> bool:
@@ -98,45 +88,52 @@ def names_both_ends(row: Row) -> bool:
     return not is_sentence and has_both_ends(names)
 
 
-def files_by_layer(paths: Any) -> dict[Hashable, Source] | None:
-    """Return a list or dict of files by layer, or None for one file.
+def is_one_file(paths: Any) -> bool:
+    is_path = isinstance(paths, str | bytes | os.PathLike) or not isinstance(paths, Iterable)
+    return is_path or hasattr(paths, "read") or hasattr(paths, "columns")
 
-    In a list, each layer is named after its file, or numbered if those names are not distinct.
-    """
-    is_one = isinstance(paths, str | bytes | os.PathLike) or not isinstance(paths, Iterable)
-    if is_one or hasattr(paths, "read") or hasattr(paths, "columns"):
-        return None
-    if isinstance(paths, Mapping):
-        files = dict(paths)
-    else:
+
+def read_each(paths: Any, read: Callable[[Source, Hashable], T]) -> dict[Hashable, T]:
+    """Read a dict of files by key. In a list the keys are their names, or else their positions."""
+    if not isinstance(paths, Mapping):
         paths = list(paths)
-        names = [
-            Path(re.sub(PACKED, "", Path(path).name)).stem
-            for path in paths
-            if isinstance(path, str | os.PathLike)
-        ]
-        named = len(set(names)) == len(paths)
-        files = dict(zip(names if named else range(len(paths)), paths, strict=True))
-    check_size(1, len(files))
-    return files
+        on_disk = [Path(path).name for path in paths if isinstance(path, str | os.PathLike)]
+        names = dict.fromkeys(Path(re.sub(PACKED, "", name)).stem for name in on_disk)
+        paths = dict(
+            zip(names, paths, strict=True) if len(names) == len(paths) else enumerate(paths)
+        )
+    check_size(1, len(paths))
+    return {key: within(f"the file of {key!r}", read, file, key) for key, file in paths.items()}
 
 
-def read_each(paths: Sources, read: Callable[[Any, Any], Multiplex], directed: Any) -> Multiplex:
+def read_layers(paths: Any, read: Callable[[Source, Any], Multiplex], directed: Any) -> Multiplex:
     """Read one file, or join the layers of several. ``directed`` may go by their keys."""
-    if (files := files_by_layer(paths)) is None:
+    if is_one_file(paths):
         return read(paths, directed)
-    parts = {}
-    for key, file in files.items():
-        with naming(f"the file of {key!r}"):
-            own = directed.get(key, directed) if isinstance(directed, Mapping) else directed
-            parts[key] = read(file, own)
+    by_key = directed if isinstance(directed, Mapping) else {}
+    parts = read_each(paths, lambda file, key: read(file, by_key.get(key, directed)))
     return join_layers(parts, by_key=isinstance(paths, Mapping))
 
 
-@contextmanager
-def naming(place: str) -> Iterator[None]:
-    """Start an error's message with the file or sheet that it is about."""
+def try_sheets(
+    sheets: Mapping[str, list[Row]], read: Callable[[list[Row]], T]
+) -> tuple[dict[Hashable, T], list[str]]:
+    """Return what the sheets hold, of which one at least must be readable, and the first errors."""
+    found: dict[Hashable, T] = {}
+    errors = []
+    for name, rows in sheets.items():
+        try:
+            found[name] = read(rows)
+        except ValueError as error:
+            errors.append(f"In sheet {name!r}: {error}")
+    if not found:
+        raise ValueError("\n".join(errors[:5]) or "No sheet of the workbook holds a table.")
+    return found, errors[:5]
+
+
+def within(place: str, read: Callable[..., T], *arguments: Any) -> T:
+    """Start an error's message with the file that it is about."""
     try:
-        yield
+        return read(*arguments)
     except ValueError as error:
         raise ValueError(f"In {place}: {error}") from error
