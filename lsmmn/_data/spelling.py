@@ -79,7 +79,7 @@ def negative_codes(labels: Collection[Hashable]) -> list[Hashable]:
 def marks_among_names(labels: Collection[Hashable]) -> list[Hashable]:
     """Return the names of layers or categories that may stand for a missing value."""
     names = {"none", "NA" * are_codes(labels), "-" * ("+" in labels)} - {""}
-    marks = [label for label in labels if label == "" or label in MISSING_MARKS - names]
+    marks: list[Hashable] = [x for x in labels if x == "" or x in MISSING_MARKS - names]
     # A scale may reach a little below 0.
     codes = [code for code in negative_codes(labels) if not -7 < float(str(code)) < -1]
     return marks or marks_among_numbers(labels) or codes

@@ -233,7 +233,7 @@ def _read_listing(edges: Source, kind: str, encoding: str | None, decimal: Any) 
     pattern = rf"(?i){re.escape(stem + '_' if stem else '')}{kind}s\.(txt|csv|tsv){PACKED}"
     found = [path for path in edges.parent.iterdir() if re.match(pattern, path.name)]
     path = min(found, key=lambda x: (len(x.name), x.suffix != ".txt", x.name), default=None)
-    return path and within(path.name, _parse_listing, path, encoding, decimal)
+    return within(path.name, _parse_listing, path, encoding, decimal) if path else None
 
 
 def _parse_listing(path: Path, encoding: str | None, decimal: str | None) -> _Listing:

@@ -87,7 +87,7 @@ def read_matrix(
         raise ValueError(f"empty must be 'missing' or 'non_edge', not {empty!r}.")
     hints = Hints(header, row_names, bool(bipartite), empty, may_mirror=directed is not True)
 
-    def read(file: Source, key: Hashable = None) -> dict[Hashable, Any]:
+    def read(file: Any, key: Hashable = None) -> dict[Hashable, Any]:
         text = opening.text_or_sheets(_read_few_cells(file), dialect)
         if isinstance(text, str):
             identify(text)

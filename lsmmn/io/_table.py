@@ -28,6 +28,7 @@ from lsmmn.io._text.unpack import Source, read_content
 Choices = Mapping[str, Any]
 _ENDS = ["source", "target"]
 _COUNT_COMMENT = re.compile(r"(?i)[#%]+ ?(nodes|vertices|edges|links|arcs)\W+\d")
+_NOT_A_NUMBER = re.compile(r"(?m)^[-+.\deE \t]*+[^%\n]")
 _RULE = re.compile(r"[:+]?[-=]{3}[-=:+]*")  # what databases and Markdown draw below a header
 _SNAP_UNDIRECTED = re.compile(r'(?i)\s*"?#[ \t",;]*undirected[ \t",;]+graph\b')
 
@@ -121,7 +122,8 @@ def open_table(path: Source, choices: Choices, dialect: Dialect) -> Table:
 
     delimiters = [dialect.delimiter] if dialect.delimiter else likely_delimiters(text)
     if found is KONECT:
-        return _konect_table(text, dialect.delimiter or delimiters[0].replace("\t", " "), choices)
+        is_plain = not (dialect.delimiter or _NOT_A_NUMBER.search(text[:100_000]))
+        return _konect_table(text, " " if is_plain else delimiters[0], choices)
     errors = []
     # Any split has a column 0 and 1, so a second try would hide an error.
     for delimiter in delimiters[: 1 if _by_position(choices) else None]:

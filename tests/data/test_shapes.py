@@ -233,9 +233,19 @@ def test_totals_are_found_by_arithmetic(name, read):
     assert data.equals(expected)
 
 
+def test_a_stale_sum_and_a_second_row_of_sums_hide_no_totals():
+    frame = with_margins(TIES, "Summe")
+    stale = frame.copy()
+    stale.loc["a", "b"] += 1
+    assert warned("'Summe' sums", from_arrays, stale, directed=True).nodes == tuple(TIES)
+    with warns("'(Summe|Gesamt)' sums"):
+        assert from_arrays(with_margins(frame, "Gesamt")) == from_arrays(TIES)
+
+
 def test_totals_of_bare_matrices_of_two_kinds_and_of_several_layers():
     frame = with_margins(TIES, "Summe")
-    assert warned("8 sums the others", from_arrays, frame.to_numpy()) == from_arrays(SYMMETRIC)
+    bare = warned("8 sums the others, but was read as a node", from_arrays, frame.to_numpy())
+    assert bare == from_arrays(frame.to_numpy(), nodes=range(9))
     assert warned("'Summe'", from_arrays, [frame, TIES, frame]) == from_arrays([TIES] * 3)
     visits = TIES.iloc[:5].add_prefix("at ")
     for read in (from_arrays, from_file):

@@ -114,6 +114,7 @@ def test_any_run_of_white_space_splits_numbers(rows):
 
 
 def test_spaces_inside_cells_between_tabs_are_kept():
+    assert read_edgelist(file("% asym positive / 1\t2\t1\xa0200")).values().max() == 1200
     assert read_edgelist(file("from\tto / Room 1\tRoom 2")).nodes == ("Room 1", "Room 2")
     assert read_edgelist(file("1\t2\t1 200"), source=0, target=1, weight=2).values().max() == 1200
 

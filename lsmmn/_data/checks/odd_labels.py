@@ -71,11 +71,10 @@ def _warn_of_sums(record: Record) -> None:
     """Warn of a last row whose source is in no other, and whose name or value tells of a sum."""
     if len(record) < 3 or record.nodes:
         return
-    label, values = record.source.labels[record.source.codes[-1]], record.values
-    adds_up = (
-        values is not None and len(values) > 4 and np.isclose(values[-1], np.nansum(values[:-1]))
-    )
-    is_sum = simplify(label) in TOTAL_NAMES or (adds_up and np.count_nonzero(values) > 4)
+    label = record.source.labels[record.source.codes[-1]]
+    values = np.zeros(1) if record.values is None else np.nan_to_num(record.values, posinf=0)
+    adds_up = np.count_nonzero(values) > 4 and np.isclose(values[-1], values[:-1].sum())
+    is_sum = adds_up or simplify(label) in TOTAL_NAMES
     if is_sum and not any(end.holds([label])[:-1].any() for end in (record.source, record.target)):
         warn(
             f"In {record.name_row(len(record) - 1)}, {label!r} was read as a node. If that row "

@@ -132,7 +132,7 @@ def _is_several(name: Any, columns: list[Hashable]) -> bool:
     return not isinstance(name, Hashable) and hasattr(name, "__len__")
 
 
-def suggest_ends(cells: Mapping[Hashable, Iterable[Any]]) -> str:
+def suggest_ends(cells: Mapping[Any, Iterable[Any]]) -> str:
     """Point to the two columns that share most labels, as sources and targets do, if any."""
     labels = {name: set(map(str, column)) - {""} for name, column in cells.items()}
     shared = {(a, b): len(labels[a] & labels[b]) for a, b in combinations(list(labels)[:50], 2)}

@@ -19,7 +19,7 @@ def join_layers(parts: Mapping[Hashable, Multiplex], by_key: bool) -> Multiplex:
     A layer is called by its part's key, or ``(key, layer)`` if the part has several. Unless that is
     asked for ``by_key``, layers with distinct names keep them.
     """
-    members, singles = list(parts.values()), [one for part in parts.values() for one in part]
+    members, singles = list(parts.values()), [x[k] for x in parts.values() for k in range(len(x))]
     layers = [layer for part in members for layer in part.layers]
     is_named = all(part._named_layers for part in members) and len(set(layers)) == len(layers)
     if by_key or not is_named:

@@ -21,7 +21,7 @@ _LINES_CHECKED = 200
 def without_totals(
     stack: list[Any], whats: list[str], given: Index | None, bipartite: bool
 ) -> list[Any]:
-    """Leave out, with a warning, the labels that are totals in every layer that has them."""
+    """Warn of labels that are totals in every layer that has them, and leave them out."""
     nodes: set[Hashable] = set(given or ())
     evidence: Counter[Hashable] = Counter()
     for matrix, what in zip(stack, whats, strict=True):
@@ -33,17 +33,17 @@ def without_totals(
             nodes.update(label for label in chain(*axes) if label not in found)
             evidence.update(found)
     totals = [x for x, count in evidence.items() if count >= _TELLING_SUMS and x not in nodes]
+    is_labelled = all(map(is_frame, stack))
+    outcome = "so it was left out" if is_labelled else "but was read as a node. Delete it"
     for label in totals:
         warn(
-            f"The row or column {label!r} sums the others, so it was left out. If {label!r} holds "
-            "the sums only by chance, list all nodes in nodes=."
+            f"The row or column {label!r} sums the others, {outcome}. If {label!r} holds the sums "
+            "only by chance, list all nodes in nodes=."
         )
-
-    def trim(matrix: Any) -> Any:
-        kept = [[label not in totals for label in axis] for axis in _axes(matrix, bipartite)]
-        return matrix.iloc[kept[0], kept[1]] if is_frame(matrix) else matrix[np.ix_(*kept)]
-
-    return [x if not totals or sparse.issparse(x) else trim(x) for x in stack]
+    if not (totals and is_labelled):  # without labels, a mask or a covariate would no longer fit
+        return stack
+    stack = [x.loc[~x.index.isin(totals), ~x.columns.isin(totals)] for x in stack]
+    return without_totals(stack, whats, given, bipartite)  # there may be totals of totals
 
 
 def _axes(matrix: Any, bipartite: bool) -> list[Any]:
@@ -72,7 +72,8 @@ def _fit(lines: np.ndarray, at: int) -> float:
     best = -np.inf
     for expected in (sums, (others > 0).sum(axis=1), sums / (others == others).sum(axis=1)):
         wrong = ~(np.isclose(total, expected, rtol=1e-3) | np.isnan(total))
-        # One cell may be the corner, which people fill in many ways.
-        if wrong.sum() < 2:
-            best = max(best, is_new[~wrong].sum() - _TELLING_SUMS * wrong.sum())
+        # Some sums may be out of date. A wrong 0 is rather the diagonal of a real node.
+        if wrong.sum() <= max(1, len(total) // 5):
+            doubts = np.where(total[wrong] == 0, _TELLING_SUMS, 1).sum()
+            best = max(best, is_new[~wrong].sum() - doubts)
     return best
