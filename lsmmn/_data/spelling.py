@@ -71,9 +71,11 @@ def marks_among_numbers(labels: Collection[Hashable]) -> list[Hashable]:
 def negative_codes(labels: Collection[Hashable]) -> list[Hashable]:
     """Return the few negative numbers among labels, such as -9, unless they mirror the others."""
     codes = [label for label in labels if str(label).startswith("-")]
-    is_sign = len(labels) == 3 and set(map(as_text, labels)) == {"-1", "0", "1"}
-    are_few = len(codes) <= min(5, len(labels) // 3) and not is_sign
-    return [code for code in codes if are_few and re.fullmatch(r"-\d{1,6}(\.0+)?", str(code))]
+    if not 0 < len(codes) <= min(5, len(labels) // 2):
+        return []
+    mirrored = {"0", *(as_text(code)[1:] for code in codes), *map(as_text, codes)}
+    is_scale = mirrored.issuperset(map(as_text, labels))
+    return [x for x in codes if not is_scale and re.fullmatch(r"-\d{1,6}", as_text(x))]
 
 
 def marks_among_names(labels: Collection[Hashable]) -> list[Hashable]:

@@ -1,4 +1,8 @@
-"""Read multiplex networks from files."""
+"""Read multiplex networks from files.
+
+A file that is malformed, ambiguous, too large or of another format raises ValueError. The message
+names the line, or the reader that fits.
+"""
 
 from lsmmn.io._comune import read_comune
 from lsmmn.io._edgelist import read_edgelist

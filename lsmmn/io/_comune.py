@@ -80,11 +80,6 @@ def read_comune(
         Nodes and layers in the order of their ids. They are named by their label column where
         there is one, else by their integer id. Other columns of the nodes file become node
         attributes.
-
-    Raises
-    ------
-    ValueError
-        If a line is malformed or has an unlisted id. The message names the line.
     """
     text = open_text(path_to_edges, encoding, COMUNE, EDGE_TABLE)
     listings = {kind: _read_listing(path_to_edges, kind, encoding, decimal) for kind in _KINDS}

@@ -96,11 +96,6 @@ def read_edgelist(
     -------
     Multiplex
 
-    Raises
-    ------
-    ValueError
-        If the file is ambiguous, malformed or too large. The message names the line.
-
     Examples
     --------
     >>> from io import StringIO

@@ -68,11 +68,6 @@ def read_matrix(
     -------
     Multiplex
 
-    Raises
-    ------
-    ValueError
-        If the file is ambiguous, malformed or too large. The message names the line.
-
     Examples
     --------
     >>> from io import StringIO

@@ -72,11 +72,6 @@ def read_mpx(
         Layers are undirected unless ``#LAYERS`` says otherwise. Actor attributes become node
         attributes, in which ``NA`` is missing. Those of vertices and layers are not read. Edges
         between layers are left out, with a warning.
-
-    Raises
-    ------
-    ValueError
-        If a line is malformed. The message names the line.
     """
     if absent not in ("auto", "missing", "isolated"):
         raise ValueError(f"absent must be 'auto', 'missing' or 'isolated', not {absent!r}.")
@@ -170,10 +165,11 @@ def _value_cells(
                 fitting = [numeric["weight"]] if "weight" in numeric else list(numeric.values())
                 unread |= dict.fromkeys(numeric if len(fitting) > 1 else ())
             places[layer_name] = start + fitting[0] if len(fitting) == 1 else None
-        if not own[layer_name] + own[None] and any(row.cells[start:]):
+        is_within = not multilayer or row.cells[3] == layer_name  # the others are left out
+        if is_within and not own[layer_name] + own[None] and any(row.cells[start:]):
             unread[f"undeclared on line {row.line}"] = None
         at = places[layer_name]
-        cells.append("1" if at is None else row.cell(at))
+        cells.append(row.cell(at) if at and is_within else "1")
     has_values = any(at is not None for at in places.values())
     if weight is not None and not has_values:
         raise ValueError(f"weight={weight!r} is not among the layers' #EDGE ATTRIBUTES.")

@@ -75,11 +75,6 @@ def read_pajek(
         Nodes and layers in the order of their numbers, which also name those without a label.
         Partitions and vectors become node attributes. Coordinates and colours are not read.
 
-    Raises
-    ------
-    ValueError
-        If a line is malformed, or the network changes over time. The message names the line.
-
     Examples
     --------
     >>> from io import StringIO

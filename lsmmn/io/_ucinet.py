@@ -50,11 +50,6 @@ def read_ucinet(
         Nodes without labels are numbered from 1, and in a bipartite network the columns go on
         from the rows. ``NA``, ``.`` and UCINET's ``1E38`` are unobserved.
 
-    Raises
-    ------
-    ValueError
-        If the file is malformed or has another format, which the message names.
-
     Examples
     --------
     >>> from io import StringIO

@@ -142,6 +142,11 @@ def test_a_code_among_ids_is_pointed_out_until_it_is_listed(code):
     assert from_table(pairs, nodes=data.nodes).n_edges == 6
 
 
+def test_several_codes_for_nobody_among_few_ids():
+    answers = {"id": [1, 2, 3], "f1": [2, 3, -8], "f2": [3, -9, -9]}
+    warned("-9 looks like a mark", from_table, answers, target=["f1", "f2"])
+
+
 def test_ids_on_both_sides_of_zero_are_no_codes():
     assert from_table([(i, i + 1) for i in range(-4, 4)]).n_edges == 8
     assert from_table(chain(layer=[-1, 0, 1])).layers == (-1, 0, 1)

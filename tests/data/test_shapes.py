@@ -233,6 +233,14 @@ def test_totals_are_found_by_arithmetic(name, read):
     assert data.equals(expected)
 
 
+def test_the_degrees_of_a_small_graph_are_totals_whatever_the_corner():
+    path = nx.to_pandas_adjacency(nx.path_graph("abcd"))
+    for corner in (0, np.nan, 6):
+        frame = with_margins(path, "degree")
+        frame.iloc[-1, -1] = corner
+        assert warned("'degree' sums", from_arrays, frame) == from_arrays(path)
+
+
 def test_a_stale_sum_and_a_second_row_of_sums_hide_no_totals():
     frame = with_margins(TIES, "Summe")
     stale = frame.copy()

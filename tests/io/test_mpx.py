@@ -44,6 +44,9 @@ def test_attributes_of_edges_between_layers_shift_no_column():
         "l2,l2,cost,NUMERIC / #EDGES / a,l1,b,l1,1999 / a,l2,b,l2,4"
     )
     assert read_mpx(file(text)).values()[:, 0, 1].tolist() == [1, 4]
+    with advice("2 of the 4 rows join two layers"):
+        data = read_mpx(file(text + " / a,l1,b,l2,7 / a,l2,b,l1"))
+    assert data.values()[:, 0, 1].tolist() == [1, 4]
 
 
 def test_a_repeated_edge_is_the_same_edge():

@@ -83,7 +83,8 @@ def _could_be_layers(record: Record, name: Hashable) -> bool:
     """Tell whether a column holds a few names or codes, rather than measurements or instants."""
     column = record.unused[name]
     n_distinct = _n_distinct(column)
-    if not 1 < n_distinct <= max(_FEW_ROWS, len(record) // 2):
+    is_declined = simplify(name) in VALUE_NAMES and "weight" in record.settled
+    if is_declined or not 1 < n_distinct <= max(_FEW_ROWS, len(record) // 2):
         return False
     if simplify(name) in SPLITTING_NAMES | SORT_NAMES:
         return True

@@ -63,7 +63,8 @@ def as_matrix(matrix: Any, what: str, *, square: bool = True) -> Any:
         matrix = as_numbers(matrix, what)
     if matrix.ndim != 2 or (square and matrix.shape[0] != matrix.shape[1]):
         hint = describe_oblong(matrix.shape, " For a list of edges use Multiplex.from_edgelist.")
-        frames.refuse_edge_index(matrix, f"{what} is not a square matrix. ")
+        unfold = describe_oblong(matrix.shape[1:], "")  # of one row
+        frames.refuse_edge_index(matrix, f"{what} is not a square matrix.{unfold} ")
         raise ValueError(
             f"{what} must be a {'square ' * square}matrix, but has shape {matrix.shape}.{hint}"
         )

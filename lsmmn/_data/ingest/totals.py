@@ -68,12 +68,13 @@ def _find_totals(values: np.ndarray, axes: list[Any]) -> Iterator[tuple[Hashable
 def _fit(lines: np.ndarray, at: int) -> float:
     """Count the lines whose cell is a sum, count or mean of the others, and is none of them."""
     total, others = lines[:, at].astype(float), np.delete(lines, at, axis=1).astype(float)
-    sums, is_new = np.nansum(others, axis=1), (total > 0) & (others != total[:, None]).all(axis=1)
+    sums, counts = np.nansum(others, axis=1), (others > 0).sum(axis=1)
+    is_new = (counts > 1) & (total > 0) & (others != total[:, None]).all(axis=1)
     best = -np.inf
-    for expected in (sums, (others > 0).sum(axis=1), sums / (others == others).sum(axis=1)):
+    for expected in (sums, counts, sums / (others == others).sum(axis=1)):
         wrong = ~(np.isclose(total, expected, rtol=1e-3) | np.isnan(total))
-        # Some sums may be out of date. A wrong 0 is rather the diagonal of a real node.
+        # Some sums may be out of date. Among counts, a wrong 0 is rather a real node's diagonal.
         if wrong.sum() <= max(1, len(total) // 5):
-            doubts = np.where(total[wrong] == 0, _TELLING_SUMS, 1).sum()
-            best = max(best, is_new[~wrong].sum() - doubts)
+            is_diagonal = (total[wrong] == 0) & (others[~wrong] > 1).any()
+            best = max(best, is_new[~wrong].sum() - np.where(is_diagonal, _TELLING_SUMS, 1).sum())
     return best
