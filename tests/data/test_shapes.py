@@ -267,6 +267,9 @@ def test_a_node_that_sums_the_others_by_chance_is_kept():
     frame = with_margins(TIES, "hub")
     assert len(from_arrays(frame, nodes=frame.index).nodes) == 9
     assert len(from_arrays([frame, pd.DataFrame(np.eye(9)[::-1], *frame.axes)]).nodes) == 9
+    noise = np.random.default_rng(0).random((9, 6, 6))
+    for alike in (np.ones_like(noise), 1e-12 * noise, 1e4 + noise):
+        assert len(from_arrays(alike, directed=True).nodes) == 6
     for graph in (nx.star_graph(6), nx.wheel_graph(6), nx.complete_graph(6)):
         assert len(from_arrays(nx.to_numpy_array(graph)[::-1, ::-1]).nodes) == len(graph)
 

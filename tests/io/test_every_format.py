@@ -13,7 +13,14 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from lsmmn import Multiplex
-from lsmmn.io import read_comune, read_edgelist, read_matrix, read_mpx, read_pajek, read_ucinet
+from lsmmn.io import (
+    read_comune,
+    read_edgelist,
+    read_matrix,
+    read_mpx,
+    read_pajek,
+    read_ucinet,
+)
 from lsmmn.io._text import bulk, grid
 from lsmmn.io._text.rows import split_rows
 

@@ -73,7 +73,7 @@ def _warn_of_sums(record: Record) -> None:
         return
     label = record.source.labels[record.source.codes[-1]]
     values = np.zeros(1) if record.values is None else np.nan_to_num(record.values, posinf=0)
-    adds_up = np.count_nonzero(values) > 4 and np.isclose(values[-1], values[:-1].sum())
+    adds_up = np.count_nonzero(values) > 4 and np.isclose(values[-1], values[:-1].sum(), atol=0)
     is_sum = adds_up or simplify(label) in TOTAL_NAMES
     if is_sum and not any(end.holds([label])[:-1].any() for end in (record.source, record.target)):
         warn(

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Hashable, Iterator
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -16,6 +17,7 @@ from lsmmn._utils.warn import warn
 
 _TELLING_SUMS = 3  # fewer may come out right by chance
 _LINES_CHECKED = 200
+_is_near = partial(np.isclose, rtol=1e-3, atol=0)  # the cells may have been rounded
 
 
 def without_totals(
@@ -62,17 +64,18 @@ def _find_totals(values: np.ndarray, axes: list[Any]) -> Iterator[tuple[Hashable
             fits = [_fit(lines, axis.index(label)) for axis, lines in sides if label in axis]
             if min(fits) > -np.inf:
                 is_named = simplify(label) in TOTAL_NAMES and min(fits) >= 0 and label in heaviest
-                yield label, int(sum(fits)) + len(fits) - 1 + _TELLING_SUMS * is_named
+                is_double = len(fits) == 2 and min(fits) > 0
+                yield label, int(sum(fits) + is_double + _TELLING_SUMS * is_named)
 
 
 def _fit(lines: np.ndarray, at: int) -> float:
     """Count the lines whose cell is a sum, count or mean of the others, and is none of them."""
     total, others = lines[:, at].astype(float), np.delete(lines, at, axis=1).astype(float)
     sums, counts = np.nansum(others, axis=1), (others > 0).sum(axis=1)
-    is_new = (counts > 1) & (total > 0) & (others != total[:, None]).all(axis=1)
+    is_new = (counts > 1) & (total > 0) & ~np.any(_is_near(others, total[:, None]), axis=1)
     best = -np.inf
     for expected in (sums, counts, sums / (others == others).sum(axis=1)):
-        wrong = ~(np.isclose(total, expected, rtol=1e-3) | np.isnan(total))
+        wrong = ~(_is_near(total, expected) | np.isnan(total))
         # Some sums may be out of date. Among counts, a wrong 0 is rather a real node's diagonal.
         if wrong.sum() <= max(1, len(total) // 5):
             is_diagonal = (total[wrong] == 0) & (others[~wrong] > 1).any()
