@@ -14,17 +14,9 @@ SPREADSHEET_ERRORS = frozenset(
 WRITTEN_FOR_MISSING = frozenset(
     ["nan", "NaN", "<NA>", "NaT", "None", "NULL", "null", "N/A", "n/a", "\\N"]
 )
-BLANK_VALUES = WRITTEN_FOR_MISSING | {"NA", ""}  # where a number is due, these are no names
 MISSING_MARKS = WRITTEN_FOR_MISSING | {"NA", "na", "none", ".", "-", "?", " "}
-# What questionnaires write for "nobody" where an id is asked for.
-NOBODY_CODES = frozenset([-1, -9, -99, -999, "-1", "-9", "-99", "-999"])
-# These mean the same, but are common ids too.
+# What questionnaires write for "nobody", though they are common ids too.
 NOBODY_IDS = frozenset(form(code) for code in (0, 99, 999, 9999, 99999) for form in (int, str))
-_SCALES = (
-    dict.fromkeys(["true", "t", "yes", "y"], 1.0) | dict.fromkeys(["false", "f", "no", "n"], 0.0),
-    dict.fromkeys(["x", "\u2713", "\u2714"], 1.0),
-    {"+": 1.0, "-": -1.0, "positive": 1.0, "negative": -1.0, "neutral": 0.0},
-)
 _CODE = re.compile("[A-Z]{2,3}")
 EXACT_IN_FLOAT = 2**53  # whole numbers above this are rounded
 _WHOLE = re.compile(r"(-?(?:0|[1-9][0-9]{0,30}))(?:\.0+)?")
@@ -69,18 +61,30 @@ def are_codes(labels: Iterable[Hashable]) -> bool:
     return all(_CODE.fullmatch(str(label)) for label in labels)
 
 
-def read_answers(labels: Iterable[Hashable]) -> list[float] | None:
-    """Return numbers for yes and no, for ticks, or for signs; None if there is anything else."""
-    words = []
-    for label in labels:
-        word = "" if label in BLANK_VALUES else str(label).strip().lower()
-        if word and not any(word in scale for scale in _SCALES):
-            return None
-        words.append(word)
-    used = {*words} - {""}
-    # Scales do not mix, as an x beside a y is a name. A dash alone may be a blank.
-    scale = next((scale for scale in _SCALES if used <= scale.keys() and used != {"-"}), None)
-    return None if scale is None else [scale.get(word, np.nan) for word in words]
+def marks_among_numbers(labels: Collection[Hashable]) -> list[Hashable]:
+    """Return the marks for "missing" if all other labels, two at least, are whole numbers."""
+    marks: list[Hashable] = [mark for mark in sorted(MISSING_MARKS) if mark in labels]
+    others = (label for label in labels if label not in MISSING_MARKS)
+    return marks if marks and len(labels) - len(marks) > 1 and are_whole_numbers(others) else []
+
+
+def negative_codes(labels: Collection[Hashable]) -> list[Hashable]:
+    """Return the few negative numbers among labels, such as -9, unless they mirror the others."""
+    codes = [label for label in labels if str(label).startswith("-")]
+    if not 0 < len(codes) <= min(5, len(labels) // 2):
+        return []
+    mirrored = {"0", *(as_text(code)[1:] for code in codes), *map(as_text, codes)}
+    is_scale = mirrored.issuperset(map(as_text, labels))
+    return [x for x in codes if not is_scale and re.fullmatch(r"-\d{1,6}", as_text(x))]
+
+
+def marks_among_names(labels: Collection[Hashable]) -> list[Hashable]:
+    """Return the names of layers or categories that may stand for a missing value."""
+    names = {"none", "NA" * are_codes(labels), "-" * ("+" in labels)} - {""}
+    marks: list[Hashable] = [x for x in labels if x == "" or x in MISSING_MARKS - names]
+    # A scale may reach a little below 0.
+    codes = [code for code in negative_codes(labels) if not -7 < float(str(code)) < -1]
+    return marks or marks_among_numbers(labels) or codes
 
 
 def respell_numbers(labels: Sequence[Hashable]) -> list[Hashable]:

@@ -1,28 +1,28 @@
 """Tables with one row per edge, as text or xlsx."""
 
 import re
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import replace
-from itertools import chain
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from lsmmn._data import Multiplex
-from lsmmn._data.ingest.columns import find_columns, simplify
+from lsmmn._data.ingest.columns import simplify
 from lsmmn._data.ingest.joining import join_records
 from lsmmn._data.ingest.records import Record
 from lsmmn._data.ingest.tables import table_record
+from lsmmn._data.ingest.values import parse_number, parse_value
 from lsmmn._data.labels import preview
 from lsmmn._data.spelling import SPREADSHEET_ERRORS
 from lsmmn._utils.warn import warn
 from lsmmn.io._lost_rows import warn_of_lost_rows
-from lsmmn.io._table import Choices, Table, columns_of, is_position, open_table
+from lsmmn.io._table import Choices, Table, is_position, open_table
 from lsmmn.io._text.grid import Grid
-from lsmmn.io._text.numbers import Notation, parse_number, parse_value
-from lsmmn.io._text.opening import Dialect, Sources, files_by_layer, naming
-from lsmmn.io._text.rows import COMMENT_SIGNS, HEAD_ROWS, TOTALS
+from lsmmn.io._text.numbers import Notation
+from lsmmn.io._text.opening import Dialect, Sources, is_one_file, read_each
+from lsmmn.io._text.rows import COMMENT_SIGNS
 from lsmmn.io._text.workbook import refuse_errors
 
 _Columns = str | int | Sequence[str | int] | None
@@ -96,11 +96,6 @@ def read_edgelist(
     -------
     Multiplex
 
-    Raises
-    ------
-    ValueError
-        If the file is ambiguous, malformed or too large. The message names the line.
-
     Examples
     --------
     >>> from io import StringIO
@@ -108,49 +103,30 @@ def read_edgelist(
     ('NA', '007', 'b')
     """
     choices = _check_choices({"layer": layer, "source": source, "target": target, "weight": weight})
-    dialect = Dialect(header, delimiter, decimal, sheet, encoding).check()
+    dialect = Dialect(header, delimiter, sheet, encoding)
     if where is not None and not isinstance(where, Mapping):
         raise TypeError("where must be a dict from columns to values, as in {'round': 'final'}.")
 
-    def read(file: Any, directed: Any, may_be_empty: bool) -> Record:
+    is_alone = is_one_file(path)
+
+    def read(file: Any, key: Hashable = None) -> Record:
         table = open_table(file, choices, dialect)
-        if table.preamble:
-            table.preamble.check_count(len(table.grid.lines))
         warn_of_lost_rows(table)
-        grid = _select_rows(table, where or {}, may_be_empty)
+        grid = _select_rows(table, where or {}, may_be_empty=not is_alone)
         notation = Notation(signed, decimal, table.delimiter, in_sheet=table.delimiter is None)
         record = table_record(
             _as_frame(table._replace(grid=grid), where or {}, notation),
             **table.choices,
-            directed=directed,
+            directed=directed if is_alone or directed is None else True,
             unlisted=unlisted,
             bipartite=bipartite,
             name_row=grid.name_row,
         )
         return table.preamble.apply(record, nodes is None) if table.preamble else record
 
-    files = files_by_layer(path)
-    if files is None:
-        return Multiplex._from_record(read(path, directed, False), nodes=nodes, signed=signed)
-    records = {}
-    for key, file in files.items():
-        with naming(f"the file of {key!r}"):
-            records[key] = read(file, None if directed is None else True, True)
-    record = join_records(records, named=isinstance(path, Mapping) or _need_names(records))
-    if directed is not None:
-        record = replace(record, directed=directed)
-    if isinstance(record.bipartite, list):  # each of KONECT's files lists only its own nodes
-        kinds = [one.bipartite for one in records.values() if isinstance(one.bipartite, list)]
-        record = replace(record, bipartite=list(dict.fromkeys(chain(*kinds))))
+    by_key = isinstance(path, Mapping)
+    record = read(path) if is_alone else join_records(read_each(path, read), by_key, directed)
     return Multiplex._from_record(record, nodes=nodes, signed=signed)
-
-
-def _need_names(records: dict[Hashable, Record]) -> bool:
-    """Tell whether a list of files needs their names, as it does unless each names its layers."""
-    if list(records) == list(range(len(records))):
-        return False
-    layers = [record.layer.labels for record in records.values() if record.layer]
-    return len(layers) < len(records) or len(set().union(*layers)) < sum(map(len, layers))
 
 
 def _check_choices(choices: dict[str, Any]) -> Choices:
@@ -181,52 +157,45 @@ def _select_rows(table: Table, where: Mapping[Any, Any], may_be_empty: bool) -> 
     for column, rule in where.items():
         at = table.heading.position(column)
         refuse_errors(kept, [at], allowed=SPREADSHEET_ERRORS if callable(rule) else ())
-        meets = kept.test(at, _as_test(rule))
-        if not callable(rule):
-            _warn_of_near_misses(kept, at, meets)
-        kept = kept.take(meets)
+        kept = kept.take(kept.test(at, rule) if callable(rule) else _meets(kept, at, rule))
     if len(grid.lines) and not len(kept.lines):
         seen = "; ".join(preview(grid.distinct(table.heading.position(at))[1]) for at in where)
         raise ValueError(f"No row meets where={where!r}. Those columns start with: {seen}.")
     return kept
 
 
-def _warn_of_near_misses(grid: Grid, at: int, meets: np.ndarray) -> None:
-    wanted = {cell.casefold(): cell for cell in grid.take(meets).distinct(at)[1]}
-    for cell in grid.take(~meets).distinct(at)[1]:
-        if cell.casefold() in wanted:
-            warn(
-                f"where kept the rows with {wanted[cell.casefold()]!r} and left out those with "
-                f"{cell!r}. To keep both, list both. To confirm, give a function of the cell."
-            )
-            return
-
-
-def _as_test(rule: Any) -> Callable[[str], bool]:
-    if callable(rule):
-        return rule
-    if isinstance(rule, range):
-        return lambda cell: (x := parse_number(cell)) is not None and x % 1 == 0 and int(x) in rule
-    values = set(rule if isinstance(rule, Iterable) and not isinstance(rule, str) else [rule])
-    texts = {str(value) for value in values}
-    return lambda cell: cell in texts or parse_value(cell) in values - {None}
+def _meets(grid: Grid, at: int, rule: Any) -> np.ndarray:
+    """Tell which cells of a column are a value, or among some, and warn of a near miss."""
+    places, cells = grid.distinct(at)
+    if isinstance(rule, range):  # which may be too long to list
+        meets = [
+            (x := parse_number(cell)) is not None and x % 1 == 0 and int(x) in rule
+            for cell in cells
+        ]
+    else:
+        values = set(rule if isinstance(rule, Iterable) and not isinstance(rule, str) else [rule])
+        texts, values = set(map(str, values)), values - {None}
+        meets = [cell in texts or parse_value(cell) in values for cell in cells]
+    kept = {cell.casefold(): cell for cell in compress(cells, meets)}
+    if near := [x for x, met in zip(cells, meets, strict=True) if not met and x.casefold() in kept]:
+        warn(
+            f"where kept the rows with {kept[near[0].casefold()]!r} and left out those with "
+            f"{near[0]!r}. To keep both, list both. To confirm, give a function of the cell."
+        )
+    return np.array(meets, dtype=bool)[places]
 
 
 def _as_frame(table: Table, where: Mapping[Any, Any], notation: Notation) -> Any:
     """Return every column that could matter, with numbers as weights and text as labels."""
-    import pandas as pd
-
     grid, names = table.grid, table.heading.names
-    found = find_columns(names, **table.choices)
-    roles = {name: role for role, choice in found.items() for name in columns_of(choice)}
+    roles = {at: role for role, places in table.positions().items() for at in places}
     settled = {table.heading.position(column) for column in where}
-    used = [at for at, name in enumerate(names) if name in roles]
-    refuse_errors(grid, used, allowed=SPREADSHEET_ERRORS)
+    refuse_errors(grid, list(roles), allowed=SPREADSHEET_ERRORS)
     columns: dict[Hashable, Any] = {}
     for at, name in enumerate(names):
-        role = roles.get(name)
+        role = roles.get(at)
         if role == "weight":
-            if not isinstance(found["target"], list):
+            if not isinstance(table.choices["target"], list):
                 grid.refuse(grid.widths <= at, "the weight is missing. Fill it in, or write NA.")
             refuse_errors(grid, [at], allowed=["#N/A"])
             columns[name] = grid.values(at, notation)
@@ -234,7 +203,7 @@ def _as_frame(table: Table, where: Mapping[Any, Any], notation: Notation) -> Any
             columns[name] = grid.categories(at)
             _check_labels(grid, at, role, columns[name].categories.tolist())
         elif grid.codes[:, at].any() and (at not in settled or simplify(name) == "type"):
-            columns[name] = _as_measurements(grid.categories(at))
+            columns[name] = grid.categories(at)
     return pd.DataFrame(columns, copy=False)
 
 
@@ -250,13 +219,6 @@ def _check_labels(grid: Grid, at: int, role: str, labels: list[str]) -> None:
             "id in scientific notation, as spreadsheets and R write long ones. That can merge or "
             "split nodes; save the ids as text."
         )
-    if role == "source" and len(labels) > 2 and simplify(labels[-1]) in TOTALS:
-        (*above, last) = np.flatnonzero(grid.test(at, labels[-1].__eq__))
-        if not above and last == len(grid.lines) - 1:
-            warn(
-                f"On line {grid.lines[last]}, {labels[-1]!r} was read as a node. If that row holds "
-                "the sums of the table, delete it."
-            )
     if at == 0 and any(sign in joined for sign in COMMENT_SIGNS):
         marked = {label for label in labels if label.startswith(COMMENT_SIGNS)}
         others = set(labels) - marked
@@ -266,13 +228,3 @@ def _check_labels(grid: Grid, at: int, role: str, labels: list[str]) -> None:
                 f"On line {row.line}, {row.cells[0]!r} was read as a label among numbers. If the "
                 "line is a comment, put a space after its sign."
             )
-
-
-def _as_measurements(column: Any) -> Any:
-    """Give a column with decimals its numbers, so that it is not mistaken for layers."""
-    texts = column.categories
-    if any("." in text or "," in text for text in texts[:HEAD_ROWS]):
-        with suppress(ValueError):
-            numbers = [float(text.replace(",", ".") or "nan") for text in texts.tolist()]
-            return np.array(numbers)[column.codes]
-    return column

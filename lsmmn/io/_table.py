@@ -2,17 +2,24 @@
 
 import re
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from itertools import dropwhile, islice
 from numbers import Integral
 from typing import Any, NamedTuple
 
-from lsmmn._data.ingest.columns import COLUMN_NAMES, NODE_NAMES, find_columns, simplify
+from lsmmn._data.ingest import columns
+from lsmmn._data.ingest.columns import COLUMN_NAMES, NODE_NAMES, columns_of, role_of, simplify
+from lsmmn._data.ingest.values import parse_number
 from lsmmn.io import _konect, _networkx
 from lsmmn.io._text.formats import COMUNE, EDGE_TABLE, KONECT, MPX, NETWORKX, identify
 from lsmmn.io._text.grid import Grid, grid_of_rows, grid_of_text
-from lsmmn.io._text.numbers import parse_number
-from lsmmn.io._text.opening import Dialect, names_both_ends, refuse_other_shape, text_or_sheets
+from lsmmn.io._text.opening import (
+    Dialect,
+    names_both_ends,
+    refuse_other_shape,
+    text_or_sheets,
+    try_sheets,
+)
 from lsmmn.io._text.rows import COMMENT_SIGNS, HEAD_ROWS, Row, likely_delimiters, split_rows
 from lsmmn.io._text.unpack import Source, read_content
 
@@ -21,6 +28,7 @@ from lsmmn.io._text.unpack import Source, read_content
 Choices = Mapping[str, Any]
 _ENDS = ["source", "target"]
 _COUNT_COMMENT = re.compile(r"(?i)[#%]+ ?(nodes|vertices|edges|links|arcs)\W+\d")
+_NOT_A_NUMBER = re.compile(r"(?m)^[-+.\deE \t]*+[^%\n]")
 _RULE = re.compile(r"[:+]?[-=]{3}[-=:+]*")  # what databases and Markdown draw below a header
 _SNAP_UNDIRECTED = re.compile(r'(?i)\s*"?#[ \t",;]*undirected[ \t",;]+graph\b')
 
@@ -49,32 +57,30 @@ class Heading(NamedTuple):
                 )
             return int(column)
         names = self.header or []
-        matches = [at for at, name in enumerate(names) if name == column] or [
-            at for at, name in enumerate(names) if simplify(name) == simplify(column)
-        ]
+        matches = columns.columns_called(names, column)
         if len(matches) != 1:
             raise ValueError(
                 f"{column!r} names {len(matches)} of the columns {names[:20]}. "
                 "Give the name of exactly one, or its position from 0."
             )
-        return matches[0]
+        return names.index(matches[0])
 
     def name_choices(self, choices: Choices) -> dict[str, Any]:
         """Return the choices in terms of ``names``."""
         names, named = self.names, dict(choices)
         for role, choice in choices.items():
-            if columns := [names[self.position(column)] for column in columns_of(choice)]:
-                named[role] = columns if isinstance(choice, list) else columns[0]
+            if own := [names[self.position(column)] for column in columns_of(choice)]:
+                named[role] = own if isinstance(choice, list) else own[0]
         given = [column for choice in named.values() for column in columns_of(choice)]
         if len(set(given)) < len(given):
             raise ValueError(f"One column is given two roles: {named}. Give each role its own.")
         for role in (role for role, choice in choices.items() if choice is None):
             for name, at in zip(self.header or [], names, strict=False):
-                if at != name and at not in given and simplify(name) in COLUMN_NAMES[role]:
+                if at != name and at not in given and simplify(name) in columns.USUAL_NAMES[role]:
                     self.position(name)  # refuses a name that two columns have
-        found = find_columns(names, **named)
+        found = columns.find_columns(names, **named)
         # A table in memory may have any two columns, but a file's first row could be an edge.
-        if named["target"] is None and simplify(found["target"]) not in COLUMN_NAMES["target"]:
+        if named["target"] is None and role_of(found["target"]) != "target":
             raise ValueError(f"Found no target among the columns {names}. Name it with target=.")
         return named
 
@@ -88,23 +94,25 @@ class Table(NamedTuple):
     delimiter: str | None = None  # None in a workbook
     preamble: _konect.Preamble | None = None
 
+    def positions(self) -> dict[str, list[int]]:
+        """Return the columns of each role, whether it was given or found."""
+        names = self.heading.names
+        found = columns.find_columns(names, **self.choices)
+        return {role: list(map(names.index, columns_of(own))) for role, own in found.items()}
+
 
 def is_position(column: Any) -> bool:
     return isinstance(column, Integral) and not isinstance(column, bool)
-
-
-def columns_of(choice: Any) -> list[Any]:
-    """Return the columns that a choice gives, which may be none."""
-    if choice is None or choice is False:
-        return []
-    return choice if isinstance(choice, list) else [choice]
 
 
 def open_table(path: Source, choices: Choices, dialect: Dialect) -> Table:
     """Return the table under the likeliest delimiter, or on the one sheet, that has the columns."""
     text = text_or_sheets(read_content(path), dialect)
     if not isinstance(text, str):
-        return _table_of_workbook(text, choices, dialect.header)
+        tables, _ = try_sheets(text, lambda rows: _table_of_sheet(rows, choices, dialect.header))
+        if len(tables) > 1:
+            raise ValueError(f"The sheets {list(tables)} each hold edges. Choose one with sheet=.")
+        return tables.popitem()[1]
     found = identify(text, KONECT, NETWORKX)
     if found is NETWORKX:
         header, *rows = _networkx.split_edges(text)
@@ -113,61 +121,43 @@ def open_table(path: Source, choices: Choices, dialect: Dialect) -> Table:
         return Table(heading, heading.name_choices(choices), grid, " ")
 
     delimiters = [dialect.delimiter] if dialect.delimiter else likely_delimiters(text)
-    if _by_position(choices) or found is KONECT:
-        del delimiters[1:]  # any split has a column 0 and 1, so a second try would hide an error
+    if found is KONECT:
+        is_plain = not (dialect.delimiter or _NOT_A_NUMBER.search(text[:100_000]))
+        return _konect_table(text, " " if is_plain else delimiters[0], choices)
     errors = []
-    for delimiter in delimiters:
+    # Any split has a column 0 and 1, so a second try would hide an error.
+    for delimiter in delimiters[: 1 if _by_position(choices) else None]:
         try:
             head = list(islice(split_rows(text, delimiter), HEAD_ROWS))
-            if found is KONECT:
-                heading = _konect_heading(head)
-                named = heading.name_choices(choices)
-            else:
-                heading, named = _find_heading(head, choices, dialect.header)
+            heading, named = _find_heading(head, choices, dialect.header)
         except ValueError as error:
             errors.append(error)
             continue
-        grid = grid_of_text(
-            text,
-            delimiter,
-            heading.first_line,
-            heading.width,
-            comments=not (heading.header and heading.header[0] in COMMENT_SIGNS),
-        )
-        preamble = _konect.Preamble.read(text) if found is KONECT else None
-        if _SNAP_UNDIRECTED.match(text):
-            preamble = _konect.Preamble("sym", [])
+        comments = not (heading.header and heading.header[0] in COMMENT_SIGNS)
+        grid = grid_of_text(text, delimiter, heading.first_line, heading.width, comments)
+        preamble = _konect.Preamble("sym", []) if _SNAP_UNDIRECTED.match(text) else None
         return Table(heading, named, grid, delimiter, preamble)
     raise errors[0]
 
 
-def _konect_heading(head: list[Row]) -> Heading:
-    body = [row for row in head if not row.cells[0].startswith(COMMENT_SIGNS)]
-    if not body:
+def _konect_table(text: str, delimiter: str, choices: Choices) -> Table:
+    head = islice(split_rows(text, delimiter), HEAD_ROWS)
+    if not (body := [row for row in head if not row.cells[0].startswith(COMMENT_SIGNS)]):
         raise ValueError("The file has a header but no rows.")
     names = _konect.COLUMNS[: max(2, *(len(row.filled()) for row in body))]
-    return Heading(names, len(names), body[0].line)
+    heading = Heading(names, len(names), body[0].line)
+    grid = grid_of_text(text, delimiter, heading.first_line, heading.width, comments=True)
+    preamble = _konect.read_preamble(text, len(grid.lines), choices["weight"] is None)
+    return Table(heading, heading.name_choices(choices), grid, delimiter, preamble)
 
 
-def _table_of_workbook(
-    sheets: dict[str, list[Row]], choices: Choices, header: bool | None
-) -> Table:
-    tables, errors = {}, []
-    for name, rows in sheets.items():
-        # A sheet does not store the empty cells at the end of a row.
-        width = max((len(row.cells) for row in rows), default=0)
-        head = [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows[:HEAD_ROWS]]
-        try:
-            tables[name] = _find_heading(head, choices, header)
-        except ValueError as error:
-            errors.append(f"In sheet {name!r}: {error}")
-    if len(tables) > 1:
-        raise ValueError(f"The sheets {list(tables)} each hold edges. Choose one with sheet=.")
-    if not tables:
-        raise ValueError("\n".join(errors[:5]))
-    name, (heading, named) = tables.popitem()
+def _table_of_sheet(rows: list[Row], choices: Choices, header: bool | None) -> Table:
+    # A sheet does not store the empty cells at the end of a row.
+    width = max((len(row.cells) for row in rows), default=0)
+    head = [Row(line, cells + [""] * (width - len(cells))) for line, cells in rows[:HEAD_ROWS]]
+    heading, named = _find_heading(head, choices, header)
     is_numbered = bool(heading.header) and heading.names[0] in COMMENT_SIGNS
-    body: Iterable[Row] = (row for row in sheets[name] if row.line >= heading.first_line)
+    body = (row for row in rows if row.line >= heading.first_line)
     grid = grid_of_rows((row for row in body if is_numbered or not row.is_comment()), heading.width)
     grid.widths[:] = heading.width
     return Table(heading, named, grid)
@@ -190,26 +180,21 @@ def _find_heading(
     if header is False and not _by_position(choices):
         raise ValueError("With header=False, give source and target as positions from 0.")
     if top is None and not _by_position(choices):
-        raise _explain_missing_header(body[0], choices)
+        raise _explain_missing_ends(body, choices)
     if top is None and (header or (header is None and _starts_with_header(body, choices))):
         top = body[0]
 
-    if top is None:
-        widths = [len(row.cells) for row in body]
-        is_ragged = isinstance(choices["target"], list)
-        heading = Heading(None, max(widths) if is_ragged else widths[0], body[0].line)
-    else:
-        below = [row for row in head if row.line > top.line]
-        names = _column_names(top, below)
-        after = top.line + 1 + "".join(top.cells).count("\n")
-        titles = [row for row in body if row.line < top.line]
-        below = below[1:] if below and _RULE.fullmatch("".join(below[0].cells)) else below
-        heading = Heading(names, len(names), below[0].line if below else after, titles)
+    heading = _bare_heading(body, choices) if top is None else _heading_at(top, head, body)
     return heading, heading.name_choices(choices)
 
 
-def _has_numbers(row: Row, columns: list[int]) -> bool:
-    return all(re.fullmatch(r"-?\d+(\.0+)?", row.cell(at)) for at in columns)
+def _bare_heading(body: list[Row], choices: Choices) -> Heading:
+    rows = body if isinstance(choices["target"], list) else body[:1]  # nominations may be ragged
+    return Heading(None, max(len(row.cells) for row in rows), body[0].line)
+
+
+def _has_numbers(row: Row, places: list[int]) -> bool:
+    return all(re.fullmatch(r"-?\d+(\.0+)?", row.cell(at)) for at in places)
 
 
 def _below_titles(head: list[Row]) -> list[Row]:
@@ -228,7 +213,7 @@ def _below_titles(head: list[Row]) -> list[Row]:
 
 def _by_position(choices: Choices) -> bool:
     ends = [columns_of(choices[role]) for role in _ENDS]
-    return all(columns and all(map(is_position, columns)) for columns in ends)
+    return all(own and all(map(is_position, own)) for own in ends)
 
 
 def _find_header(head: list[Row], choices: Choices) -> Row | None:
@@ -257,15 +242,21 @@ def _find_header(head: list[Row], choices: Choices) -> Row | None:
     return [matches[0], *(row for row in matches if row.line <= first_full.line)][-1]
 
 
-def _explain_missing_header(row: Row, choices: Choices) -> ValueError:
-    cause = ""
+def _explain_missing_ends(body: list[Row], choices: Choices) -> ValueError:
+    """A first row of words that no other row repeats is a header, if the rest looks like edges."""
+    (first, *others), cause = body, ""
     try:
-        Heading(row.cells, len(row.cells), row.line).name_choices(choices)
+        Heading(first.cells, len(first.cells), first.line).name_choices(choices)
     except ValueError as error:
         cause = f" {error}"
-    return row.error(
-        f"found no header here or below.{cause} If there is none, give positions, such as "
-        "source=0, target=1, and layer=2 or weight=2."
+    below = {name: {row.cell(at) for row in others} for at, name in enumerate(first.cells) if name}
+    cells, ends = set().union(*below.values()), columns.suggest_ends(below)
+    are_words = cells.isdisjoint(below) and all(parse_number(name) is None for name in below)
+    is_header = are_words and (ends or any(map(parse_number, cells - {""})))
+    problem = "this header lacks a known name." if is_header else "found no header here or below."
+    return first.error(
+        f"{problem}{cause}{ends * are_words} If the file starts with an edge, give positions, such "
+        "as source=0, target=1, and layer=2 or weight=2."
     )
 
 
@@ -275,9 +266,9 @@ def _starts_with_header(body: list[Row], choices: Choices) -> bool:
     if any(isinstance(one, str) for choice in choices.values() for one in columns_of(choice)):
         return True
     for roles in (_ENDS, ["layer"]):
-        columns = [at for role in roles for at in columns_of(choices[role])]
-        below = {row.cell(at) for row in others if row.cells != first.cells for at in columns}
-        if any(first.cell(at) in below for at in columns):
+        places = [at for role in roles for at in columns_of(choices[role])]
+        below = {row.cell(at) for row in others if row.cells != first.cells for at in places}
+        if any(first.cell(at) in below for at in places):
             return False
     for at in columns_of(choices["weight"]):
         if [parse_number(row.cell(at)) is not None for row in body[:2]] == [False, True]:
@@ -288,11 +279,14 @@ def _starts_with_header(body: list[Row], choices: Choices) -> bool:
     raise first.error("this could be the header or an edge. Give header=True or header=False.")
 
 
-def _column_names(top: Row, below: list[Row]) -> list[str]:
+def _heading_at(top: Row, head: list[Row], body: list[Row]) -> Heading:
+    names, below = top.cells, [row for row in head if row.line > top.line]
     widths = {len(row.cells) for row in below if not row.is_comment()}
-    if top.cells[0] in COMMENT_SIGNS and max(widths, default=0) < len(top.filled()):
-        return top.cells[1:]  # "# source target"
     counts_rows = all(row.cells[0] == str(number) for number, row in enumerate(below, start=1))
-    if widths == {len(top.cells) + 1} and counts_rows and below[0].cells[-1]:
-        return ["", *top.cells]  # R's write.table gives the column of row numbers no name
-    return top.cells
+    if names[0] in COMMENT_SIGNS and max(widths, default=0) < len(top.filled()):
+        names = names[1:]  # "# source target"
+    elif widths == {len(names) + 1} and counts_rows and below[0].cells[-1]:
+        names = ["", *names]  # R's write.table gives the column of row numbers no name
+    below = below[1:] if below and _RULE.fullmatch("".join(below[0].cells)) else below
+    first_line = below[0].line if below else top.line + 1 + "".join(top.cells).count("\n")
+    return Heading(names, len(names), first_line, [row for row in body if row.line < top.line])

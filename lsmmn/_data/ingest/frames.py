@@ -6,30 +6,27 @@ from collections.abc import Container, Hashable, Iterable, Mapping, Sequence
 from itertools import combinations
 from typing import Any
 
+import narwhals.stable.v1 as nw
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
-from lsmmn._data.ingest.columns import COLUMN_NAMES, NODE_NAMES, simplify
+from lsmmn._data.ingest.columns import NODE_NAMES, has_both_ends, role_of, simplify
 from lsmmn._data.labels import label_index, preview
-from lsmmn._data.spelling import EXACT_IN_FLOAT, as_text
+from lsmmn._data.spelling import EXACT_IN_FLOAT, MISSING_MARKS, are_whole_numbers, as_text
 from lsmmn._utils.warn import warn
 
 _R_PREFIX = re.compile(r"^[xv](?=\d)")
 
 
-def _is_instance(value: Any, module: str, name: str) -> bool:
-    """Test for a library's class, without importing the library."""
-    return isinstance(value, getattr(sys.modules.get(module), name, ()))
-
-
 def is_frame(value: Any) -> bool:
     """Tell whether a value is a pandas DataFrame."""
-    return _is_instance(value, "pandas", "DataFrame")
+    return isinstance(value, pd.DataFrame)
 
 
 def is_data_array(value: Any) -> bool:
-    """Tell whether a value is an xarray DataArray."""
-    return _is_instance(value, "xarray", "DataArray")
+    """Tell whether a value is an xarray DataArray, without importing xarray."""
+    return isinstance(value, getattr(sys.modules.get("xarray"), "DataArray", ()))
 
 
 def is_by_name(value: Any) -> bool:
@@ -38,18 +35,10 @@ def is_by_name(value: Any) -> bool:
 
 
 def is_table(value: Any) -> bool:
-    """Tell whether a value is a data frame of any library."""
-    return hasattr(type(value), "columns") or hasattr(value, "columns") or _is_by_dyad(value)
-
-
-def _is_by_dyad(value: Any) -> bool:
-    """Tell whether a value is a Series indexed by source and target, as groupby makes them."""
-    return _is_instance(value, "pandas", "Series") and has_both_ends(value.index.names)
-
-
-def has_both_ends(names: Iterable[Hashable]) -> bool:
-    """Tell whether some names are common ones for a source and a target."""
-    return {"source", "target"} <= set(map(_role, names))
+    """Tell whether a value is a data frame of any library, or a Series by source and target."""
+    if isinstance(value, pd.Series):
+        return has_both_ends(value.index.names)
+    return hasattr(type(value), "columns") or hasattr(value, "columns")
 
 
 def is_numbered(axis: Any) -> bool:
@@ -63,11 +52,8 @@ def to_pandas(value: Any) -> Any:
         return _from_data_array(value)
     if is_frame(value) or not is_table(value):
         return value
-    if _is_by_dyad(value):
+    if isinstance(value, pd.Series):
         return value.to_frame("weight")
-    import narwhals.stable.v1 as nw
-    import pandas as pd
-
     if isinstance(nw.from_native(value, pass_through=True), nw.LazyFrame):
         raise TypeError("The table is lazy. Compute it first, as with .collect().")
     table = nw.from_native(value, pass_through=True, eager_only=True)
@@ -78,7 +64,9 @@ def to_pandas(value: Any) -> Any:
 
 
 def _cells(column: Any) -> Any:
-    if not column.dtype.is_numeric():
+    if column.dtype == nw.Enum or getattr(getattr(column.to_native(), "type", 0), "ordered", False):
+        return pd.Categorical(column.to_list(), column.cat.get_categories().to_list(), True)
+    if not column.dtype.is_numeric() or "128" in str(column.dtype):  # too wide for NumPy
         return column.to_list()
     numbers = column.to_numpy()
     if column.null_count() and (np.abs(numbers.astype(float)) >= EXACT_IN_FLOAT).any():
@@ -88,8 +76,6 @@ def _cells(column: Any) -> Any:
 
 def _from_data_array(array: Any) -> Any:
     """Return a matrix as a frame, or a stack as a dict or list of them."""
-    import pandas as pd
-
     if array.ndim == 3:
         across = _layer_dimension(array)
         layers = [_from_data_array(array.isel({across: k})) for k in range(array.sizes[across])]
@@ -100,24 +86,18 @@ def _from_data_array(array: Any) -> Any:
         return dict(zip(array.indexes[across].tolist(), layers, strict=True))
     if array.ndim != 2 or not array.indexes:
         return array.to_pandas() if array.ndim == 1 and array.indexes else array.to_numpy()
-    if _role(array.dims[0]) == "target" and _role(array.dims[1]) == "source":
+    if role_of(array.dims[0]) == "target" and role_of(array.dims[1]) == "source":
         array = array.T
     rows, columns = (array.indexes.get(dimension) for dimension in array.dims)
     return pd.DataFrame(array.to_numpy(), rows, columns).rename_axis(index=None, columns=None)
 
 
-def _role(name: Hashable) -> str | None:
-    return next((role for role, names in COLUMN_NAMES.items() if simplify(name) in names), None)
-
-
 def _layer_dimension(array: Any) -> Hashable:
     """Find the layers by name, else beside the two dimensions with the same labels or length."""
     dimensions, indexes = array.dims, array.indexes
-    for dimension in dimensions:
-        if _role(dimension) == "layer":
-            return dimension
     for is_pair in (
-        lambda a, b: {_role(a), _role(b)} == {"source", "target"},
+        lambda a, b: "layer" in map(role_of, {*dimensions} - {a, b}),
+        lambda a, b: {role_of(a), role_of(b)} == {"source", "target"},
         lambda a, b: a in indexes and b in indexes and set(indexes[a]) == set(indexes[b]),
         lambda a, b: array.sizes[a] == array.sizes[b],
     ):
@@ -150,23 +130,15 @@ def members(value: Any) -> Iterable[Any]:
 
 def holds_edge_tables(value: Any) -> bool:
     """Tell a table of edges, or a list or dict of them, from labelled matrices."""
-    if is_dict_of_columns(value):
-        return True
-    return any(
-        _is_edge_table(to_pandas(part))
-        if is_table(part)
-        else is_by_name(part) and has_both_ends(part)
-        for part in members(value)
+    return is_dict_of_columns(value) or any(
+        _is_edge_table(to_pandas(x)) if is_table(x) else is_by_name(x) and has_both_ends(x)
+        for x in members(value)
     )
 
 
 def is_dict_of_columns(value: Any) -> bool:
     """Tell whether a value is a dict with a column of sources and one of targets."""
-    return (
-        is_by_name(value)
-        and has_both_ends(value)
-        and all(np.ndim(column) == 1 for column in value.values())
-    )
+    return is_by_name(value) and has_both_ends(value) and {*map(np.ndim, value.values())} == {1}
 
 
 def _is_edge_table(frame: Any) -> bool:
@@ -183,7 +155,7 @@ def _is_edge_table(frame: Any) -> bool:
         return False
     # A few rows of ids are square by chance, but hardly have zeros on their diagonal.
     names = list(map(simplify, frame.columns))
-    is_headed = names[:2] in (["i", "j"], ["u", "v"]) or "id" in names or any(map(_role, names))
+    is_headed = names[:2] in (["i", "j"], ["u", "v"]) or "id" in names or any(map(role_of, names))
     return (len(frame) == 2 or is_headed) and bool(np.diagonal(cells.fillna(0)).any())
 
 
@@ -206,11 +178,14 @@ def refuse_edge_index(array: Any, lead: str = "") -> None:
 
 
 def _with_row_labels(frame: Any) -> Any:
-    """Move a first column that repeats the names of the others into the index."""
+    """Move a first column that repeats the names of the others, or most words, into the index."""
     if frame.shape[1] == len(frame) + 1 and is_numbered(frame.index):
         rows, names = frame.iloc[:, 0].tolist(), {as_text(x): x for x in frame.columns[1:]}
-        if set(map(as_text, rows)) == set(names):
-            labels = label_index(tuple(names[as_text(row)] for row in rows), "")
+        known = names.keys() & map(as_text, rows)
+        if len(known) == len(names) or (
+            2 * len(known) > len(names) and not are_whole_numbers(known)
+        ):
+            labels = label_index(tuple(names.get(as_text(row), row) for row in rows), "")
             return frame.iloc[:, 1:].set_axis(labels.rename(None))
     return frame
 
@@ -239,25 +214,24 @@ def refuse_stacked_layers(frame: Any, what: str) -> None:
                 )
 
 
-def _warn_if_turned(frame: Any, what: str) -> None:
-    """Warn of a frame whose axes are named for targets in the rows and sources in the columns."""
-    rows, columns = frame.index.name, frame.columns.name
-    if (_role(rows), _role(columns)) == ("target", "source") and not frame.equals(frame.T):
-        warn(
-            f"{what} was read with rows that send, though its rows are called {rows!r} and its "
-            f"columns {columns!r}. To turn it, pass frame.T. To confirm, pass "
-            "frame.rename_axis(index=None, columns=None)."
-        )
-
-
 def label_axes(frame: Any, what: str, nodes: Container[Hashable] = ()) -> Any:
     """Give both axes of a square frame the nodes' labels, if only one of them has any."""
-    _warn_if_turned(frame, what)
+    names = frame.index.name, frame.columns.name
+    if tuple(map(role_of, names)) == ("target", "source") and not frame.equals(frame.T):
+        warn(
+            f"{what} was read with rows that send, though its rows are called {names[0]!r} and its "
+            f"columns {names[1]!r}. To turn it, pass frame.T. To confirm, pass "
+            "frame.rename_axis(index=None, columns=None)."
+        )
     frame = _with_row_labels(frame)
     rows, columns = frame.axes
-    if len(rows) != len(columns) or set(rows) == set(columns):
-        return frame
-    if all(label in nodes for axis in frame.axes for label in axis):
+    if rows.nlevels == 1 and rows.hasnans and (lost := MISSING_MARKS & {*columns} - {*rows}):
+        raise ValueError(
+            f"{what} has a row without a label, which pandas may have made of {min(lost)!r}. Pass "
+            f"`frame.set_axis(frame.index.fillna({min(lost)!r}))`, or use lsmmn.io.read_matrix."
+        )
+    are_nodes = all(label in nodes for axis in frame.axes for label in axis)
+    if len(rows) != len(columns) or set(rows) == set(columns) or are_nodes:
         return frame
     if _spelt_alike(frame):
         raise ValueError(

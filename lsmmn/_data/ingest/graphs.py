@@ -3,21 +3,17 @@
 import sys
 from collections.abc import Hashable, Iterable, Mapping
 from contextlib import suppress
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsmmn._data.ingest.columns import (
-    COLUMN_NAMES,
-    NODE_NAMES,
-    OCCASION_NAMES,
-    SORT_NAMES,
-    VALUE_NAMES,
-    simplify,
-)
+from lsmmn._data.checks.unused import names_rows
+from lsmmn._data.ingest import columns
+from lsmmn._data.ingest.columns import columns_of, role_of, simplify
 from lsmmn._data.ingest.frames import is_table
-from lsmmn._data.ingest.matrices import as_numbers, as_values
 from lsmmn._data.ingest.records import Column, Record
+from lsmmn._data.ingest.values import as_values
 from lsmmn._data.labels import Index, Labels, NodeAttributes, index_labels, locate, preview
 from lsmmn._data.spelling import are_whole_numbers, is_missing
 from lsmmn._dyads.dyads import Dyads
@@ -29,7 +25,7 @@ _ROLES = ("sends", "receives")
 _KIND = "bipartite"  # networkx's attribute: 0 for the first kind of node and 1 for the second
 _KEY = "key"  # what layer= calls the keys of a multigraph
 _NAME_ATTRIBUTES = ("name", "nxname", "label")
-_SPLITTING_NAMES = COLUMN_NAMES["layer"] | OCCASION_NAMES | SORT_NAMES
+_TELLING = columns.SPLITTING_NAMES | columns.SORT_NAMES | columns.VALUE_NAMES
 
 
 class _Edges(NamedTuple):
@@ -49,8 +45,7 @@ class _Edges(NamedTuple):
 
 def is_graph(value: Any) -> bool:
     """Tell whether a value is a networkx graph, without importing networkx."""
-    networkx = sys.modules.get("networkx")
-    return networkx is not None and isinstance(value, networkx.Graph)
+    return isinstance(value, getattr(sys.modules.get("networkx"), "Graph", ()))
 
 
 def graphs_record(
@@ -70,7 +65,8 @@ def graphs_record(
     names = list(dict.fromkeys(name for attributes in edges.attributes for name in attributes))
     if layer is None and is_graph(graphs):
         layer = _layer_attribute(edges, names)
-    layers, graph_of = _split_layers(edges, list(by_name), layer)
+    splitting = columns_of(layer)
+    layers, graph_of = _split_layers(edges, list(by_name), splitting)
     check_size(len(index), len(graph_of))
 
     present, sends, receives = (flags[graph_of] for flags in _roles(members, index))
@@ -79,7 +75,7 @@ def graphs_record(
         _warn_of_unused_kinds(attributes, edges)
     elif isinstance(bipartite, bool | np.bool_):
         bipartite = _second_kind(attributes.pop(_KIND, {}), index) if bipartite else False
-    nodes, is_split = list(index), layer is not None and layer is not False
+    nodes, is_split = list(index), bool(splitting)
     return Record(
         Column(locate(edges.sources, index, "nodes"), nodes),
         Column(locate(edges.targets, index, "nodes"), nodes),
@@ -96,30 +92,23 @@ def graphs_record(
         node_attributes=attributes,
         named_layers=is_split or isinstance(graphs, Mapping),
         repeats_add=False,
-        unused=_telling_attributes(edges, [name for name in names if name not in (layer, weight)]),
+        unused=_telling_attributes(edges, [x for x in names if x not in (*splitting, weight)]),
         settled=frozenset(["layer"] * (layer is False) + ["weight"] * (weight is False)),
+        layer_names=splitting,
         name_row=edges.name,
     )
 
 
 def _name_graphs(graphs: Any) -> dict[Hashable, Any]:
-    if is_graph(graphs):
-        return {0: graphs}
-    if is_table(graphs) or getattr(graphs, "ndim", None) == 2:
-        raise TypeError(
-            f"graphs is a {type(graphs).__name__}, not a networkx graph. Read a table of edges "
-            "with Multiplex.from_edgelist, and a matrix with Multiplex.from_arrays."
-        )
-    if isinstance(graphs, str) or not isinstance(graphs, Iterable):
-        raise TypeError(
-            f"graphs must be a networkx graph, or a list or dict of them, not {graphs!r}."
-        )
+    is_other = isinstance(graphs, str) or is_table(graphs) or getattr(graphs, "ndim", None) == 2
+    if is_graph(graphs) or is_other or not isinstance(graphs, Iterable):
+        graphs = [graphs]
     by_name = dict(graphs) if isinstance(graphs, Mapping) else dict(enumerate(graphs))
     for layer, graph in by_name.items():
         if not is_graph(graph):
             raise TypeError(
-                f"Layer {layer!r} is of type {type(graph).__name__}, not a networkx graph. "
-                "Give all layers as graphs, or all as matrices to Multiplex.from_arrays."
+                f"Layer {layer!r} is of type {type(graph).__name__}, not a networkx graph. Give "
+                "only graphs here, matrices to Multiplex.from_arrays, and tables to from_edgelist."
             )
     return by_name
 
@@ -127,16 +116,11 @@ def _name_graphs(graphs: Any) -> dict[Hashable, Any]:
 def _list_edges(graphs: list[Any]) -> _Edges:
     sources, targets, attributes, ends = [], [], [], [0]
     for graph in graphs:
-        if graph.is_multigraph():
-            listed = (
-                (u, v, {_KEY: key} | data) for u, v, key, data in graph.edges(keys=True, data=True)
-            )
-        else:
-            listed = graph.edges(data=True)
-        for source, target, data in listed:
+        keyed = {"keys": True} if graph.is_multigraph() else {}
+        for source, target, *key, data in graph.edges(data=True, **keyed):
             sources.append(source)
             targets.append(target)
-            attributes.append(data)
+            attributes.append({_KEY: key[0]} | data if key else data)
         ends.append(len(sources))
     return _Edges(sources, targets, attributes, np.repeat(np.arange(len(graphs)), np.diff(ends)))
 
@@ -145,29 +129,25 @@ def _layer_attribute(edges: _Edges, names: list[Hashable]) -> Hashable:
     """Return the attribute of a single graph's edges that clearly holds their layer, if any."""
     if any(cell is not None for cell in edges.cells("layer")):
         return "layer"
-    common = [name for name in names if simplify(name) in COLUMN_NAMES["layer"]]
+    common = [name for name in names if role_of(name) == "layer"]
     if len(common) == 1 and len(_as_column(edges.cells(common[0])).labels) > 1:
         return common[0]
     return None
 
 
-def _split_layers(
-    edges: _Edges, names: list[Hashable], layer: Hashable
-) -> tuple[Column, np.ndarray]:
+def _split_layers(edges: _Edges, graphs: list[Hashable], by: list[Any]) -> tuple[Column, Any]:
     """Return each edge's layer, and each layer's graph."""
-    if layer is None or layer is False:
-        return Column(edges.graph, names), np.arange(len(names))
-    several = layer if isinstance(layer, list) else [layer]
-    columns = [Column.of(edges.cells(name), f"the attribute {name!r}") for name in several]
-    for name, column in zip(several, columns, strict=True):
+    if not by:
+        return Column(edges.graph, graphs), np.arange(len(graphs))
+    parts = [Column(edges.graph, graphs)] if len(graphs) > 1 else []
+    for name in by:
+        parts.append(column := Column.of(edges.cells(name), f"the attribute {name!r}"))
         if (column.codes < 0).any():
             raise ValueError(
                 f"There is no {name!r} attribute on {edges.name(int(column.codes.argmin()))}, so "
                 "it has no layer. Give every edge one, or pass layer=False."
             )
-    if len(names) > 1:
-        columns.insert(0, Column(edges.graph, names))
-    layers = Column.pair(columns) if len(columns) > 1 else columns[0]
+    layers = Column.pair(parts) if len(parts) > 1 else parts[0]
     graph_of = np.zeros(len(layers.labels), dtype=int)
     graph_of[layers.codes] = edges.graph
     return layers, graph_of
@@ -184,19 +164,13 @@ def _telling_attributes(edges: _Edges, names: list[Hashable]) -> dict[Hashable, 
     telling = {}
     for name in names:
         cells = edges.cells(name)
-        if simplify(name) in VALUE_NAMES:
-            with suppress(TypeError):  # only the sign matters, and NaN is no edge either
-                filled = [1 if cell is None else cell for cell in cells]
-                numbers = as_numbers(np.array(filled, dtype=object), "")
-                if numbers.ndim == 1 and not (numbers > 0).all():
-                    signs = np.sign(np.nan_to_num(numbers.astype(float))).astype(int)
-                    telling[name] = Column(signs + 1, [-0.5, 0.0, 0.5])
-                continue
+        if simplify(name) in columns.VALUE_NAMES:  # one that is not set is 1, and NaN is no edge
+            cells = [1 if cell is None else 0 if is_missing(cell) else cell for cell in cells]
         column = _as_column(cells)
         is_text = any(isinstance(label, str) for label in column.labels)
         # The keys that networkx chooses itself start at 0.
         is_code = 0 not in column.labels if name == _KEY else set(column.labels) <= {-1, 0, 1}
-        if is_text or is_code or simplify(name) in _SPLITTING_NAMES:
+        if (is_text or is_code or simplify(name) in _TELLING) and not names_rows(name, column):
             telling[name] = column
     return telling
 
@@ -260,31 +234,22 @@ def _warn_of_unused_kinds(attributes: NodeAttributes, edges: _Edges) -> None:
 def _node_attributes(graphs: list[Any]) -> dict[Hashable, dict[Hashable, Any]]:
     """Collect node attributes; where layers disagree, the first one counts."""
     collected: dict[Hashable, dict[Hashable, Any]] = {}
-    renamed = None
-    for graph in graphs:
-        for node, attributes in graph.nodes(data=True):
-            for name, value in attributes.items():
-                if name in _ROLES:
-                    continue
-                first = collected.setdefault(name, {}).setdefault(node, value)
-                if first is not value and _are_two_names(name, first, value):
-                    renamed = renamed or (name, node, first, value)
-    if renamed:
-        name, node, first, value = renamed
-        warn(
-            f"The layers disagree on the attribute {name!r}: node {node!r} is {first!r} in one and "
-            f"{value!r} in another, but they were merged, since nodes are matched by label. To "
-            f"match by {name!r}, use nx.relabel_nodes(graph, dict(graph.nodes(data={name!r})))."
-        )
-    return collected
-
-
-def _are_two_names(attribute: Hashable, first: Any, second: Any) -> bool:
-    """Tell whether two values name different nodes. A numeric id may be just a row number."""
-    is_name = (simple := simplify(attribute)) in _NAME_ATTRIBUTES or (
-        simple in NODE_NAMES and not are_whole_numbers([first, second])
-    )
-    return is_name and not is_missing(first) and str(first) != str(second)
+    clashes = []
+    for node, attributes in chain.from_iterable(graph.nodes(data=True) for graph in graphs):
+        for name, value in attributes.items():
+            if (first := collected.setdefault(name, {}).setdefault(node, value)) is not value:
+                clashes.append((name, node, first, value))
+    for name, node, first, value in clashes:
+        is_id = simplify(name) in columns.NODE_NAMES and not are_whole_numbers([first, value])
+        is_name = is_id or simplify(name) in _NAME_ATTRIBUTES  # a numeric id may be a row number
+        if is_name and not is_missing(first) and str(first) != str(value):
+            warn(
+                f"The layers disagree on the attribute {name!r}: node {node!r} is {first!r} in one "
+                f"and {value!r} in another, but nodes are matched by label. To match by {name!r}, "
+                f"use `nx.relabel_nodes(graph, dict(graph.nodes(data={name!r})))`."
+            )
+            break
+    return {name: values for name, values in collected.items() if name not in _ROLES}
 
 
 def write_graphs(

@@ -1,32 +1,22 @@
 """Matrices as users bring them: dense, masked, sparse or labelled, alone or stacked."""
 
 from collections.abc import Iterator, Sequence
+from math import isqrt
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from lsmmn._data.ingest.frames import (
-    is_by_name,
-    is_frame,
-    is_numbered,
-    label_axes,
-    names_both_ends,
-    refuse_edge_index,
-    to_pandas,
-)
-from lsmmn._data.ingest.records import Column
+from lsmmn._data.ingest import frames
+from lsmmn._data.ingest.frames import is_by_name, is_frame, is_numbered, to_pandas
 from lsmmn._data.labels import Index, index_labels, label_index, match_labels, preview
-from lsmmn._data.spelling import BLANK_VALUES, read_answers
 from lsmmn._utils.limits import require_dense
 
 
 def is_single(value: Any) -> bool:
     """Tell one matrix, perhaps written as a list of rows, from a stack of matrices."""
     if isinstance(value, Sequence) and not isinstance(value, str):
-        if len(value) == 0:
-            return False
-        row = value[0]
+        row = next(iter(value), None)
         if isinstance(row, list | tuple):
             return len(row) == 0 or np.ndim(row[0]) == 0
         return np.isscalar(row) or getattr(row, "ndim", None) == 1
@@ -67,33 +57,16 @@ def as_numbers(values: Any, what: str) -> np.ndarray:
     return array
 
 
-def as_values(cells: Any, what: str) -> np.ndarray:
-    """Return a list or Series of edge values as floats. Text holds numbers, or yes and no."""
-    try:
-        return as_numbers(cells, what).astype(float)
-    except TypeError:
-        if not any(isinstance(cell, str) for cell in cells):
-            raise
-    column = Column.of(cells, what)
-    if (numbers := read_answers(column.labels)) is None:
-        filled = [np.nan if label in BLANK_VALUES else label for label in column.labels]
-        numbers = as_numbers(np.array(filled, dtype=object), what).tolist()
-    return np.append(numbers, np.nan)[column.codes]
-
-
 def as_matrix(matrix: Any, what: str, *, square: bool = True) -> Any:
     """Return an unlabelled matrix as a NumPy array or as a tidy sparse copy."""
     if not sparse.issparse(matrix):
         matrix = as_numbers(matrix, what)
     if matrix.ndim != 2 or (square and matrix.shape[0] != matrix.shape[1]):
-        refuse_edge_index(matrix, f"{what} is not a square matrix. ")
-        hint = (
-            " For a list of edges use Multiplex.from_edgelist. For two kinds of node pass "
-            "bipartite=True to Multiplex.from_arrays."
-        )
+        hint = describe_oblong(matrix.shape, " For a list of edges use Multiplex.from_edgelist.")
+        unfold = describe_oblong(matrix.shape[1:], "")  # of one row
+        frames.refuse_edge_index(matrix, f"{what} is not a square matrix.{unfold} ")
         raise ValueError(
-            f"{what} must be a {'square ' * square}matrix, but has shape {matrix.shape}."
-            + hint * (matrix.ndim == 2)
+            f"{what} must be a {'square ' * square}matrix, but has shape {matrix.shape}.{hint}"
         )
     if sparse.issparse(matrix):
         matrix = sparse.coo_array(matrix, copy=True)
@@ -102,6 +75,20 @@ def as_matrix(matrix: Any, what: str, *, square: bool = True) -> Any:
         matrix.sum_duplicates()
         matrix.data = as_numbers(matrix.data, what)
     return matrix
+
+
+def describe_oblong(shape: tuple[int, ...], otherwise: str) -> str:
+    """Say what an array that is not square may be: flattened matrices, or two kinds of node."""
+    length, unfold = shape[-1] if len(shape) in (1, 2) else 0, ""
+    n, side = (1 + isqrt(1 + 8 * length)) // 2, isqrt(length)
+    if n > 3 and n * (n - 1) == 2 * length:
+        unfold = f"triangles of {n} nodes, pass SciPy's `[squareform(x) for x in np.atleast_2d(X)]`"
+    elif side > 2 and side**2 == length:
+        unfold = f"matrices of {side} nodes, pass `np.reshape(X, (-1, {side}, {side}))`"
+    # A few rows, each as long as a large triangle, are hardly one kind of node by another.
+    is_open = len(shape) == 2 and not (unfold and length > 9 * shape[0])
+    kinds = " If rows and columns are two kinds of node, read the matrix with bipartite=True."
+    return f" If the rows are flattened {unfold}." * bool(unfold) + (otherwise + kinds) * is_open
 
 
 def has_bare_matrix(value: Any, index: Index) -> bool:
@@ -134,12 +121,12 @@ def align(
     if kinds is not None and (across := _align_across(matrix, index, kinds, what)) is not None:
         return across
     if is_frame(matrix):
-        if names_both_ends(matrix):
+        if frames.names_both_ends(matrix):
             raise ValueError(
                 f"{what} has a row for each pair, but must be a matrix. Make one with "
                 "table.pivot(index=source, columns=target, values=value)."
             )
-        matrix = label_axes(matrix, what, index)
+        matrix = frames.label_axes(matrix, what, index)
     if not is_labelled(matrix, index):
         matrix = as_matrix(matrix, what)
         if matrix.shape != (n, n):
@@ -177,15 +164,13 @@ def _align_across(matrix: Any, index: Index, kinds: np.ndarray, what: str) -> An
     first, second = np.flatnonzero(~kinds), np.flatnonzero(kinds)
     if is_frame(matrix):
         nodes = list(index)
-        rows, columns = ([nodes[i] for i in side] for side in (first, second))
+        rows, columns = (tuple(nodes[i] for i in side) for side in (first, second))
         if {*matrix.index} >= {*columns} and {*matrix.columns} >= {*rows}:
             matrix = matrix.T
         if {*matrix.index} >= {*rows} and {*matrix.index}.isdisjoint(columns):
             if not {*matrix.columns} >= {*columns}:
                 return None
-            matrix = matrix.reindex(
-                label_index(tuple(rows), ""), columns=label_index(tuple(columns), "")
-            )
+            matrix = matrix.reindex(label_index(rows, ""), columns=label_index(columns, ""))
         elif not all(map(is_numbered, matrix.axes)):
             return None
     if np.shape(matrix) != (len(first), len(second)):
@@ -199,15 +184,3 @@ def _align_across(matrix: Any, index: Index, kinds: np.ndarray, what: str) -> An
     square = np.zeros((len(kinds),) * 2, dtype=matrix.dtype)
     square[np.ix_(first, second)], square[np.ix_(second, first)] = matrix, matrix.T
     return square
-
-
-def entries(matrix: Any) -> np.ndarray:
-    """Return the stored values of a dense or tidy sparse matrix."""
-    return matrix.data if sparse.issparse(matrix) else matrix
-
-
-def cells_where(matrix: Any, chosen: np.ndarray) -> np.ndarray:
-    """Return the sorted flat positions of those ``entries`` of a matrix that are chosen."""
-    if sparse.issparse(matrix):
-        return np.sort(matrix.row[chosen].astype(np.int64) * matrix.shape[1] + matrix.col[chosen])
-    return np.flatnonzero(chosen)

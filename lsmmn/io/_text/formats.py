@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple, NoReturn
 
-from lsmmn.io._text.numbers import parse_value
+from lsmmn._data.ingest.values import parse_value
 from lsmmn.io._text.rows import Row
 
 # A signature stands near the top, at most below a title or a licence.
@@ -25,6 +25,10 @@ COMUNE = Format("in the CoMuNe format", "lsmmn.io.read_comune")
 MPX = Format("in multinet's mpx format", "lsmmn.io.read_mpx")
 PAJEK = Format("in Pajek's format", "lsmmn.io.read_pajek")
 UCINET = Format("in UCINET's DL format", "lsmmn.io.read_ucinet")
+BY_POSITION = (
+    " If the columns are sender, receiver, value and wave, use read_edgelist with source=0, "
+    "target=1, weight=2, layer=3."
+)
 
 
 def _by_networkx(name: str, function: str) -> Format:
@@ -89,8 +93,8 @@ _MAGIC = {
 }
 
 
-def refuse(found: Format) -> NoReturn:
-    raise ValueError(f"The file is {found.name}. Use {found.reader}.")
+def refuse(found: Format, otherwise: str = "") -> NoReturn:
+    raise ValueError(f"The file is {found.name}. Use {found.reader}.{otherwise}")
 
 
 def refuse_foreign_bytes(content: bytes) -> None:

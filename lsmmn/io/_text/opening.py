@@ -1,63 +1,53 @@
 """What all readers do first: check the arguments, open the files, and turn away other formats."""
 
-from __future__ import annotations
-
 import os
 import re
-from collections.abc import Hashable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, TypeVar
 
-from lsmmn._data.ingest.columns import COLUMN_NAMES, simplify
+from lsmmn._data import Multiplex
+from lsmmn._data.ingest.columns import has_both_ends, simplify
+from lsmmn._data.ingest.multiplexes import join_layers
 from lsmmn._utils.limits import check_size
+from lsmmn.io._text import formats
 from lsmmn.io._text.decode import decode
-from lsmmn.io._text.formats import (
-    COMUNE,
-    EDGE_TABLE,
-    MATRIX,
-    MPX,
-    Format,
-    identify,
-    is_matrix,
-    refuse,
-)
+from lsmmn.io._text.formats import Format
 from lsmmn.io._text.rows import HEAD_ROWS, Row, likely_delimiters, split_rows
 from lsmmn.io._text.unpack import Source, is_workbook, read_content
 from lsmmn.io._text.workbook import read_sheets
 
 Sources = Source | Iterable[Source] | Mapping[Any, Source]
+T = TypeVar("T")
 
 PACKED = r"(\.(gz|bz2|xz|zip))?$"
 
 
-class Dialect(NamedTuple):
+@dataclass(frozen=True)
+class Dialect:
     """What the caller says of how a table is written. None is for the reader to find out."""
 
     header: bool | None = None
     delimiter: str | None = None
-    decimal: str | None = None
     sheet: str | int | None = None
     encoding: str | None = None
 
-    def check(self) -> Dialect:
-        header, delimiter, decimal = self[:3]
-        if header is not None and not isinstance(header, bool):
-            raise TypeError(f"header must be True, False or None, not {header!r}.")
-        if delimiter is not None and (
-            not isinstance(delimiter, str) or len(delimiter) != 1 or delimiter in '"\r\n'
-        ):
-            raise ValueError(f"delimiter must be one character, such as ';', not {delimiter!r}.")
-        if decimal not in (None, ".", ","):
-            raise ValueError(f"decimal must be '.', ',' or None, not {decimal!r}.")
-        return self
+    def __post_init__(self) -> None:
+        if not isinstance(self.header, bool | None):
+            raise TypeError(f"header must be True, False or None, not {self.header!r}.")
+        mark = " " if self.delimiter is None else self.delimiter
+        if not isinstance(mark, str) or len(mark) != 1 or mark in '"\r\n':
+            raise ValueError(f"delimiter must be one character, such as ';', not {mark!r}.")
 
 
-def open_text(path: Source, encoding: str | None, *own: Format) -> tuple[str, Format | None]:
-    """Return a file's text, and its format if it bears the signature of one of ``own``."""
+def open_text(path: Source, encoding: str | None, *own: Format) -> str:
+    """Return a file's text, unless its signature, or else its shape, is another format's."""
     text = decode(read_content(path), encoding)
-    return text, identify(text, *own)
+    if formats.identify(text, *own) is None:
+        refuse_other_shape(text, *own)
+    return text
 
 
 def text_or_sheets(content: bytes | str, dialect: Dialect) -> str | dict[str, list[Row]]:
@@ -77,54 +67,73 @@ def refuse_other_shape(table: str | list[Row], *own: Format) -> None:
         return  # the reader itself says what is wrong
     body = [row for row in head if len(row.filled()) > 1 and not row.is_comment()]
     n_titles = sum(not row.cells[0].isdecimal() for row in body[:2])
-    if any(is_matrix(body[top:], len(head) < HEAD_ROWS) for top in range(n_titles + 1)):
-        found = MATRIX
+    if any(formats.is_matrix(body[top:], len(head) < HEAD_ROWS) for top in range(n_titles + 1)):
+        found = formats.MATRIX
     elif any(row.filled() == ["#EDGES"] for row in head):
-        found = MPX
+        found = formats.MPX
     elif any(map(names_both_ends, body[:10])):
-        found = EDGE_TABLE
+        found = formats.EDGE_TABLE
     elif body and all(re.fullmatch(r"(\d+ ){3}[\d.]+", " ".join(row.filled())) for row in body):
-        found = COMUNE
+        found = formats.COMUNE
     else:
         return
     if found not in own:
-        refuse(found)
+        formats.refuse(found, formats.BY_POSITION * (found is formats.COMUNE))
 
 
 def names_both_ends(row: Row) -> bool:
     """Tell whether a row holds common names of the source and of the target."""
     names = set(map(simplify, row.cells))
     is_sentence = {"from", "to"} <= names and any(name.isdecimal() for name in names)
-    return not is_sentence and all(names & COLUMN_NAMES[role] for role in ("source", "target"))
+    return not is_sentence and has_both_ends(names)
 
 
-def files_by_layer(paths: Any) -> dict[Hashable, Source] | None:
-    """Return a list or dict of files by layer, or None for one file.
+def is_one_file(paths: Any) -> bool:
+    is_path = isinstance(paths, str | bytes | os.PathLike) or not isinstance(paths, Iterable)
+    return is_path or hasattr(paths, "read") or hasattr(paths, "columns")
 
-    In a list, each layer is named after its file, or numbered if those names are not distinct.
-    """
-    is_one = isinstance(paths, str | bytes | os.PathLike) or not isinstance(paths, Iterable)
-    if is_one or hasattr(paths, "read") or hasattr(paths, "columns"):
-        return None
-    if isinstance(paths, Mapping):
-        files = dict(paths)
-    else:
+
+def read_each(paths: Any, read: Callable[[Source, Hashable], T]) -> dict[Hashable, T]:
+    """Read a dict of files by key. In a list the keys are their names, or else their positions."""
+    if not isinstance(paths, Mapping):
         paths = list(paths)
-        names = [
-            Path(re.sub(PACKED, "", Path(path).name)).stem
-            for path in paths
-            if isinstance(path, str | os.PathLike)
-        ]
-        named = len(set(names)) == len(paths)
-        files = dict(zip(names if named else range(len(paths)), paths, strict=True))
-    check_size(1, len(files))
-    return files
+        on_disk = [Path(path).name for path in paths if isinstance(path, str | os.PathLike)]
+        names = dict.fromkeys(Path(re.sub(PACKED, "", name)).stem for name in on_disk)
+        paths = dict(
+            zip(names, paths, strict=True) if len(names) == len(paths) else enumerate(paths)
+        )
+    check_size(1, len(paths))
+    return {key: within(f"the file of {key!r}", read, file, key) for key, file in paths.items()}
 
 
-@contextmanager
-def naming(place: str) -> Iterator[None]:
-    """Start an error's message with the file or sheet that it is about."""
+def read_layers(paths: Any, read: Callable[[Source, Any], Multiplex], directed: Any) -> Multiplex:
+    """Read one file, or join the layers of several. ``directed`` may go by their keys."""
+    if is_one_file(paths):
+        return read(paths, directed)
+    by_key = directed if isinstance(directed, Mapping) else {}
+    parts = read_each(paths, lambda file, key: read(file, by_key.get(key, directed)))
+    return join_layers(parts, by_key=isinstance(paths, Mapping))
+
+
+def try_sheets(
+    sheets: Mapping[str, list[Row]], read: Callable[[list[Row]], T]
+) -> tuple[dict[Hashable, T], list[str]]:
+    """Return what the sheets hold, of which one at least must be readable, and the first errors."""
+    found: dict[Hashable, T] = {}
+    errors = []
+    for name, rows in sheets.items():
+        try:
+            found[name] = read(rows)
+        except ValueError as error:
+            errors.append(f"In sheet {name!r}: {error}")
+    if not found:
+        raise ValueError("\n".join(errors[:5]) or "No sheet of the workbook holds a table.")
+    return found, errors[:5]
+
+
+def within(place: str, read: Callable[..., T], *arguments: Any) -> T:
+    """Start an error's message with the file that it is about."""
     try:
-        yield
+        return read(*arguments)
     except ValueError as error:
         raise ValueError(f"In {place}: {error}") from error
