@@ -142,7 +142,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         The labels, in the order of every array.
     embedding_, embedding_std_ : ndarray of shape (n_nodes, n_components)
         The posterior mean and standard deviation of the aligned positions. With "auto" they have
-        ``n_components_`` columns.
+        ``n_components_`` columns. A node without edges has no place, and stands at the origin.
     n_components_ : int
         The number of axes that ``embedding_`` keeps.
     explained_variance_ratio_ : ndarray

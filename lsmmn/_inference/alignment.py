@@ -53,14 +53,12 @@ def most_different(z: np.ndarray, count: int) -> list[int]:
 
 
 def principal_axes(shape: np.ndarray, degree: np.ndarray) -> np.ndarray:
-    """Return the rotation of a centred shape onto the principal axes of its nodes with edges.
+    """Return the rotation of a centred shape onto its principal axes.
 
     Each axis points to the side with more edges. Monte Carlo error upsets that far less often
     than it does the skewness, which only breaks ties.
     """
-    linked = shape[degree > 0] if degree.any() else shape
-    linked = linked - linked.mean(axis=0)
-    axes = np.linalg.eigh(linked.T @ linked)[1][:, ::-1]
+    axes = np.linalg.eigh(shape.T @ shape)[1][:, ::-1]
     turned = shape @ axes
     side = (degree - degree.mean()) @ turned + 1e-6 * np.sum(turned**3, axis=0)
     return axes * np.where(side < 0, -1.0, 1.0)

@@ -29,9 +29,14 @@ def infer(model: Model, method: str, options: Options, rng: np.random.Generator)
 
 
 def choose_method(model: Model) -> str:
-    """HMC is too slow at any size for spare axes, and its moves between modes need one map."""
+    """HMC is slow at any size with spare axes or offsets, and its mode jumps need one map."""
     quick = count_slots(model) <= AUTO_SLOTS and exact_bytes(model, "hmc") <= MAX_EXACT_BYTES
-    if quick and not model.settings.axis_scales and model.dyads.groups is None:
+    settings = model.settings
+    if (
+        quick
+        and not (settings.axis_scales or settings.layer_positions)
+        and model.dyads.groups is None
+    ):
         return "hmc"
     return "langevin" if usual_work(model) <= MAX_WORK else "vi"
 

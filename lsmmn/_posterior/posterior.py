@@ -49,18 +49,19 @@ class Posterior:
         sample_stats: dict[str, np.ndarray] | None = None,
     ) -> Posterior:
         """Return the posterior of aligned draws. With scales for the axes, it chooses how many."""
-        # The mean of a node without edges is mostly noise around the origin. Exactly there, it
-        # tells a clusterer that the node has no place.
-        unplaced = np.sum(model.dyads.degrees(), axis=(0, 1)) == 0
-        unplaced &= np.sum(positions**2 - positions_std**2, axis=1) < 0
-        kept, judged = positions.shape[1], ~unplaced | unplaced.all()
+        # A node without edges lies anywhere on a wide ring. Its mean is noise around the origin, or
+        # in a variational fit one point of the ring. Exactly 0 tells a clusterer of that.
+        linked = (np.sum(model.dyads.degrees(), axis=(0, 1)) > 0) | (len(model.dyads.negatives) > 0)
+        is_noise = np.sum(positions**2 - positions_std**2, axis=1) < 0
+        unplaced = (~linked & (is_noise | (method == "vi")))[:, None]
+        kept, judged = positions.shape[1], linked | ~linked.any()
         if model.settings.axis_scales:
             kept = count_determined(positions[judged], positions_std[judged])
         return cls(
             model,
             _with_undirected_receivers(draws, model),
-            np.where(unplaced[:, None], 0.0, positions),
-            positions_std,
+            np.where(unplaced, 0.0, positions),
+            np.hypot(positions_std, unplaced * positions),
             kept,
             method,
             bool(converged),

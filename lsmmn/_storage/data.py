@@ -83,10 +83,8 @@ def decode_data(header: dict[str, Any], archive: Archive) -> Multiplex:
         for name in (*_REQUIRED_ARRAYS, *header.get("optional_dyad_arrays", ()))
     }
     dyads = Dyads.build(len(nodes), **arrays, listed=bool(header["listed"]))
-    groups, calendar = (
-        decode(header[name]) if header["format_version"] >= 3 else None
-        for name in ("groups", "calendar")
-    )
+    # Formats 1 and 2 have neither.
+    groups, calendar = (decode(header.get(name, encode(None))) for name in ("groups", "calendar"))
     return Multiplex(
         dyads,
         nodes,

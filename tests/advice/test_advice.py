@@ -170,7 +170,7 @@ def test_fao_trade_is_not_sent_from_one_reference_to_the_next(shared):
     data = data.select_layers(data.layers[::20])
     model, (message,) = advised(data, "vi")
     assert np.median(model.distance_coef_) > 2
-    assert model.embedding_[:, 0].std() > 0.8
+    assert model.draws_["z"][..., 0].std() > 0.8
     assert "degrees" in message
     assert not [
         each

@@ -1,5 +1,7 @@
 """Networks with isolated nodes, empty layers or no structure."""
 
+from contextlib import nullcontext
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -32,7 +34,9 @@ def test_isolated_nodes_and_disjoint_triangles(method):
 @any_draws
 def test_empty_complete_and_hidden_layers(adjacency, method, value):
     layers = dict(zip("abc", adjacency, strict=True)) | {"odd": np.full((30, 30), value)}
-    chance = converged(layers, method=method).predict_proba()[3][~np.eye(30, dtype=bool)]
+    model = converged(layers, method=method)
+    with pytest.warns(UserWarning, match="with_waves") if np.isnan(value) else nullcontext():
+        chance = model.predict_proba()[3][~np.eye(30, dtype=bool)]
     assert np.isnan(value) or abs(chance.mean() - value) < 0.02
     with pytest.raises(ValueError) if np.isnan(value) else pytest.warns(UserWarning) as caught:
         fit(layers, reference="odd", method=method)

@@ -19,7 +19,9 @@ SHORT = {"n_draws": 50, "n_warmup": 30, "n_chains": 2, "random_state": 0}
 @pytest.fixture(scope="module")
 def study():
     settings = {"intercepts": 2.0, "covariates": 1, "covariate_coef": 0.5, "random_state": 0}
-    return make_multiplex(sum(SIZES), 4, group_sizes=SIZES, **settings)
+    # No outliers, which have few edges and can lie anywhere on a circle.
+    z = np.random.default_rng(0).uniform(-1.4, 1.4, (sum(SIZES), 2))
+    return make_multiplex(len(z), 4, positions=z, distance_coef=1.0, group_sizes=SIZES, **settings)
 
 
 @pytest.fixture(scope="module", params=["auto", "hmc", "vi"])

@@ -49,6 +49,8 @@ def assert_agrees(model, exact):
     assert np.abs(np.log(ratios)).max() < 0.3
 
 
+# With positions by layer, HMC loses about one trajectory in 200, which is where it warns.
+@pytest.mark.filterwarnings("ignore:.*trajectories diverged")
 @pytest.mark.parametrize("terms", CASES.values(), ids=CASES)
 def test_agrees_with_hmc_for_every_term_and_family(terms):
     strong = {"intercepts": 2.0, "distance_coef": 0.7, "covariates": 1, "covariate_coef": 0.5}
@@ -58,6 +60,7 @@ def test_agrees_with_hmc_for_every_term_and_family(terms):
         for method in ("langevin", "hmc")
     )
     assert model.draws_.keys() == exact.draws_.keys()
+    assert exact.converged_ and model.diagnostics_["divergences"] == 0
     assert_agrees(model, exact)
 
 

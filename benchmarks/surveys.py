@@ -1,0 +1,98 @@
+"""Pooled effects in simulated surveys of many groups. About half an hour on two cores.
+
+python benchmarks/surveys.py [pooled growth many]
+"""
+
+import sys
+import warnings
+
+import numpy as np
+from common import run_parts, write_table
+from intervals import in_parallel
+from scipy import sparse
+from timing import timed
+from waves import cost_of_an_iteration
+
+from lsmmn import LatentSpaceMultiplex, Multiplex
+from lsmmn.covariates import same_value
+from lsmmn.datasets import make_multiplex
+
+EFFECT, DEGREE = 0.8, 4.0
+TERMS = {"sender": "hierarchical", "receiver": "hierarchical", "effect_scale": 0.5}
+TERMS |= {"reciprocity": 1.5, "pair_effects": 0.7, "covariate_coef": -EFFECT, "intercepts": 0.0}
+
+
+def survey(sizes, n_layers, rng):
+    """A pupil names about four others in each layer, in a room of any size. A fifth are silent."""
+    rooms, distance_coef = {}, np.linspace(1.0, 0.6, n_layers)
+    for room, n in enumerate(sizes):
+        sex = same_value(dict(enumerate(rng.integers(2, size=n))))
+        data = make_multiplex(
+            n,
+            n_layers,
+            n_edges=DEGREE * n * n_layers,
+            distance_coef=distance_coef,
+            covariates={"same sex": sex},
+            random_state=rng,
+            **TERMS,
+        )[0]
+        rooms[room] = data.to_arrays()[0], np.asarray(data.covariates["same sex"])[0]
+    return join(rooms, rng)
+
+
+def join(rooms, rng):
+    edges = [x for x, _ in rooms.values()]
+    layers = [sparse.block_diag([x[k] for x in edges], "csr", float) for k in range(len(edges[0]))]
+    room = np.repeat(list(rooms), [len(x[0]) for x in edges])
+    sex = np.concatenate([np.append(1, like_first[1:]) for _, like_first in rooms.values()])
+    data = Multiplex.from_arrays(layers, directed=True)
+    data = data.with_node_attributes({"room": room, "sex": sex}).within("room")
+    with warnings.catch_warnings(action="ignore"):  # that the silent pupils' ties are lost
+        data = data.with_respondents(np.flatnonzero(rng.random(len(room)) < 0.8))
+    return data.with_covariates({"same sex": same_value("sex")})
+
+
+def fit(data, **settings):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        model, seconds = timed(LatentSpaceMultiplex.adaptive(**settings).fit, data)
+    effect = model.effects().loc["same sex"]
+    messages = [str(each.message) for each in caught]
+    print(
+        f"{seconds:.0f} s", effect.round(2).tolist(), model.diagnostics_["n_iterations"], messages
+    )
+    return model, effect, seconds, messages
+
+
+def _pooled(seed):
+    rng = np.random.default_rng(seed)
+    _, effect, seconds, messages = fit(survey(rng.integers(10, 51, 40), 2, rng), random_state=rng)
+    return effect["2.5%"] < EFFECT < effect["97.5%"], not messages, effect.effect, seconds
+
+
+def pooled():
+    covered, quiet, effects, seconds = np.transpose(in_parallel(_pooled, zip(range(20))))
+    row = {
+        "Interval holds the truth": f"{covered.sum():.0f} of {len(covered)}",
+        "No warning": f"{quiet.sum():.0f} of {len(quiet)}",
+        f"Mean effect, for {EFFECT}": f"{effects.mean():.2f}",
+        "Seconds of one core": f"{seconds.mean():.0f}",
+    }
+    write_table("surveys_pooled", [row])
+
+
+def growth():
+    rng = np.random.default_rng(0)
+    rows = [{"Groups": x} | cost_of_an_iteration(survey([25] * x, 3, rng)) for x in (20, 200)]
+    write_table("surveys_growth", rows)
+
+
+def many():
+    data = survey([25] * 200, 3, np.random.default_rng(0))
+    model, _, seconds, _ = fit(data, n_jobs=2, random_state=0)
+    converged = "yes" if model.converged_ else "no"
+    write_table("surveys_many", [{"Converged": converged, "Seconds": f"{seconds:.0f}"}])
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    run_parts(sys.argv[1:], pooled, growth, many)
