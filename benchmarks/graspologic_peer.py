@@ -17,6 +17,4 @@ for path in sys.argv[1:]:
             right = left if fit.latent_right_ is None else fit.latent_right_
             middle = mase.scores_ if fit is mase else np.eye(size)
             results[f"{name} {size} scores"] = left @ middle @ right.swapaxes(-1, -2)
-            z = np.concatenate([left, right], axis=-1)
-            results[f"{name} {size} positions"] = z if fit is mase else z.mean(axis=0)
     np.savez(path, **results)

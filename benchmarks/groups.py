@@ -160,7 +160,7 @@ def planted():
     rows = []
     for n_groups in (1, 2, 4, 12, 34):
         runs = []
-        for seed in range(100, 100 + N_SIMULATIONS):  # not those that the gaps were set on
+        for seed in range(100, 100 + N_SIMULATIONS):
             model, groups = planted_fit(n_groups, seed)
             found = consensus_clusters(model, "auto", random_state=seed)
             share = found.n_clusters_shares.get(n_groups, 0.0)

@@ -1,4 +1,4 @@
-"""Prediction and clustering beside four rivals. About ten minutes.
+"""Prediction beside four rivals. About ten minutes.
 
 graspologic pins its own versions of NumPy and others, so it gets its own environment:
 
@@ -15,17 +15,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import rivals
-from common import SHARED, hold_out, reference_split, run_parts, write_table
-from sklearn.cluster import KMeans
+from common import hold_out, reference_split, run_parts, write_table
 from sklearn.linear_model import LogisticRegression
-from sklearn.metrics import adjusted_rand_score, log_loss, roc_auc_score
+from sklearn.metrics import log_loss, roc_auc_score
 
 from lsmmn import LatentSpaceMultiplex
 from lsmmn._data import as_multiplex
-from lsmmn.datasets import fetch_aucs
 
 # isort: split
-import public_data
 
 TITLES = ["Eurovision", "AUCS", "Krackhardt", "Vickers", "Kapferer", "Monastery", "Celegans"]
 TITLES += ["Florentine"]
@@ -117,33 +114,6 @@ def prediction():
     write_table("quality_log_loss", losses)
 
 
-def clustering():
-    aucs, krackhardt = fetch_aucs(), public_data.load("krackhardt", SHARED)
-    groups, departments = (
-        np.array([data.node_attributes[name][node] for node in data.nodes])
-        for data, name in ((aucs, "group"), (krackhardt, "nodeDepartment"))
-    )
-    single = np.array([isinstance(g, str) and len(g) == 2 and g != "NA" for g in groups])
-    cases = {
-        "AUCS research groups": (aucs, groups[single].astype(str), single),
-        "Krackhardt departments": (krackhardt, departments[departments > 0], departments > 0),
-    }
-    rows, results = [], graspologic([aucs, krackhardt])
-    for (title, (data, truth, known)), spectral in zip(cases.items(), results, strict=True):
-        positions = {(name, 0): fit(name, data).embedding_ for name in OURS}
-        for name, sizes in SIZES.items():
-            for size in sizes:
-                found = spectral.get(f"{name} {size} positions")
-                positions[name, size] = multitensor(data, size)[1] if found is None else found
-        kmeans = KMeans(len(set(truth)), n_init=20, random_state=0)
-        every = {key: kmeans.fit_predict(z)[known] for key, z in positions.items()}
-        only = {key: kmeans.fit_predict(z[known]) for key, z in positions.items()}
-        for nodes, labels in (("all", every), ("with a known group", only)):
-            scores = pd.Series({key: adjusted_rand_score(truth, x) for key, x in labels.items()})
-            rows.append({"Data": title, "Nodes clustered": nodes} | best_sizes(title, scores))
-    write_table("quality_clusters", rows)
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run_parts(sys.argv[2:], clustering, prediction)
+    run_parts(sys.argv[2:], prediction)

@@ -1,6 +1,6 @@
-"""Pooled effects in simulated surveys of many groups. About half an hour on two cores.
+"""Pooled effects in simulated surveys of many groups. On two cores, "pooled" takes an hour.
 
-python benchmarks/surveys.py [pooled growth many]
+python benchmarks/surveys.py [short pooled growth many]
 """
 
 import sys
@@ -63,21 +63,29 @@ def fit(data, **settings):
     return model, effect, seconds, messages
 
 
-def _pooled(seed):
+def _pooled(seed, lengths):
     rng = np.random.default_rng(seed)
-    _, effect, seconds, messages = fit(survey(rng.integers(10, 51, 40), 2, rng), random_state=rng)
+    _, effect, seconds, messages = fit(
+        survey(rng.integers(10, 51, 40), 2, rng), random_state=rng, **lengths
+    )
     return effect["2.5%"] < EFFECT < effect["97.5%"], not messages, effect.effect, seconds
 
 
-def pooled():
-    covered, quiet, effects, seconds = np.transpose(in_parallel(_pooled, zip(range(20))))
+def pooled(name="surveys_pooled", **lengths):
+    covered, quiet, effects, seconds = np.transpose(
+        in_parallel(_pooled, ((seed, lengths) for seed in range(20)))
+    )
     row = {
         "Interval holds the truth": f"{covered.sum():.0f} of {len(covered)}",
         "No warning": f"{quiet.sum():.0f} of {len(quiet)}",
         f"Mean effect, for {EFFECT}": f"{effects.mean():.2f}",
         "Seconds of one core": f"{seconds.mean():.0f}",
     }
-    write_table("surveys_pooled", [row])
+    write_table(name, [{title: x for title, x in row.items() if not (lengths and "No " in title)}])
+
+
+def short():
+    pooled("surveys_short", n_chains=2, n_warmup=50, n_draws=60)
 
 
 def growth():
@@ -95,4 +103,4 @@ def many():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run_parts(sys.argv[1:], pooled, growth, many)
+    run_parts(sys.argv[1:], short, pooled, growth, many)

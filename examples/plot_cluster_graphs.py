@@ -7,9 +7,11 @@ Four directed graphs share 60 nodes in three groups. A pipeline embeds them and 
 
 from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score
+from sklearn.mixture import GaussianMixture
 from sklearn.pipeline import make_pipeline
 
 from lsmmn import LatentSpaceMultiplex
+from lsmmn.cluster import Communities
 from lsmmn.datasets import make_multiplex
 from lsmmn.plotting import plot_latent_map
 
@@ -18,13 +20,23 @@ data, truth = make_multiplex(
 )
 graphs = data.to_networkx()  # {layer: DiGraph}
 
-pipeline = make_pipeline(LatentSpaceMultiplex(random_state=0), KMeans(3, n_init=10, random_state=0))
+pipeline = make_pipeline(LatentSpaceMultiplex(random_state=0), Communities(3, random_state=0))
 clusters = pipeline.fit_predict(graphs)
 model = pipeline[0]
 
 print(model.summary().round(2))
 print("Converged:", model.converged_)
 print(f"Agreement with the true groups (ARI): {adjusted_rand_score(truth.labels, clusters):.2f}")
+
+# %%
+# Any other clusterer can take the positions too. These settings matter more than the choice.
+
+for clusterer in (
+    KMeans(3, n_init=10, random_state=0),
+    GaussianMixture(3, covariance_type="tied", n_init=10, random_state=0),
+):
+    agreement = adjusted_rand_score(truth.labels, clusterer.fit_predict(model.embedding_))
+    print(f"{type(clusterer).__name__}: {agreement:.2f}")
 
 # %%
 # Each ellipse holds half of a node's posterior.

@@ -15,7 +15,7 @@ from lsmmn.cluster._modularity import merged
 # A gap is the distance between two centres, in sds along that line within the two. The halves of
 # a normal cloud have one of 2.65, and those of an even band one of 3.46.
 NO_GAP, WIDE_GAP = 3.2, 6.0
-CHANCE_GAP = 10.0  # over the two clusters' nodes: about what chance adds to a gap among so few
+CHANCE_GAP = 2.5  # over each cluster's size: about what chance adds to a gap among so few nodes
 LEAST_NODES = 4  # fewer say nothing of a spread, and are not split off
 BLUR = 0.5  # the share of a draw's error that counts. Not all, since a tight group wanders as one
 
@@ -68,7 +68,7 @@ def _join(z: np.ndarray, labels: np.ndarray, least: float, blur: float = 0.0) ->
         squared = np.sum(lines**2, axis=2)
         along = np.sum(lines @ scatter * lines, axis=2) / (squared + 1e-300)
         within = (along + along.T) / np.maximum(sizes[:, None] + sizes - 2, 1) + blur
-        gaps = np.sqrt(squared / (within + 1e-100)) - CHANCE_GAP / (sizes[:, None] + sizes)
+        gaps = np.sqrt(squared / (within + 1e-100)) - CHANCE_GAP * (1 / sizes[:, None] + 1 / sizes)
         np.fill_diagonal(gaps, np.inf)
         if gaps.min() >= least:
             break

@@ -136,7 +136,7 @@ def plot_trajectories(
         A model that was fitted to waves, with ``layer_positions=True``.
     nodes : list, optional
         The nodes to follow. By default, those that moved furthest among the nodes whose move is
-        clear at the 5% level. There may be none, and the title says how many there are.
+        clear at the 5% level. The title counts those. If there are none, the paths are dotted.
     n_nodes : int, default=7
         How many nodes the default takes, at most.
     components, ax, groups
@@ -154,14 +154,15 @@ def plot_trajectories(
             "layer_positions=True."
         )
     check_scalar(n_nodes, "n_nodes", Integral, min_val=1, max_val=MAX_LABELS)
-    z, title = trajectory_draws(posterior), ""
+    z, title, dashes = trajectory_draws(posterior), "", "-"
     paths, present = z.mean(axis=0), np.zeros(z.shape[1:3], dtype=bool)
     np.logical_or.at(present, waves.wave, data._dyads.sends | data._dyads.receives)
     if nodes is None:
         warn_of_rough_intervals(fit_with_map(model))
         clear = np.flatnonzero(chance_of_no_move(z[..., : posterior.n_components], present) < 0.05)
-        reach = np.array([pdist(paths[present[:, node], node]).max() for node in clear])
-        nodes = [data.nodes[node] for node in clear[np.argsort(-reach)[:n_nodes]]]
+        rows, dashes = (clear, "-") if len(clear) else (np.flatnonzero(present.any(axis=0)), ":")
+        reach = np.array([pdist(paths[present[:, x], x]).max(initial=0) for x in rows])
+        nodes = [data.nodes[node] for node in rows[np.argsort(-reach)[:n_nodes]]]
         title = f"Nodes that clearly moved: {len(clear):,} of {len(data.nodes):,}"
     view = MapView(model, NodeStyle(data, None, None, None), nodes, components)
     names, colours = data.waves or (), cycle(COLOURS)
@@ -175,7 +176,9 @@ def plot_trajectories(
                 path = np.column_stack([paths[seen, node, 0], seen])
             else:
                 path = paths[seen, node][:, list(components)]
-            (lines[data.nodes[node]],) = panel.plot(*path.T, ".-", color=colour, ms=5, zorder=3.4)
+            (lines[data.nodes[node]],) = panel.plot(
+                *path.T, f".{dashes}", color=colour, ms=5, zorder=3.4
+            )
             panel.plot(*path[0], "o", mfc="white", mec=colour, zorder=3.5)
             arrow = {"arrowstyle": "-|>", "color": colour, "shrinkB": 0, "mutation_scale": 14}
             panel.annotate("", tuple(path[-1]), tuple(path[-2:][0]), arrowprops=arrow, zorder=3.6)
