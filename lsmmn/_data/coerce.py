@@ -9,7 +9,6 @@ from scipy import sparse
 from lsmmn._data.checks.matrices import warn_of_edge_tuples
 from lsmmn._data.ingest.frames import holds_edge_tables, is_table, members, to_pandas
 from lsmmn._data.ingest.graphs import is_graph
-from lsmmn._data.ingest.multiplexes import join_layers
 from lsmmn._data.ingest.tables import tables_record
 from lsmmn._data.multiplex import Multiplex
 from lsmmn._data.views import DyadView, NodeView, WaveView
@@ -42,8 +41,7 @@ def as_multiplex(X: Any, *, mask: Any = None, covariates: Any = None) -> Multipl
     if is_table(X):
         X = to_pandas(X)
     if _holds_multiplexes(X):
-        parts = X if isinstance(X, Mapping) else dict(enumerate(X))
-        return as_multiplex(join_layers(parts, parts is X), mask=mask, covariates=covariates)
+        return as_multiplex(Multiplex.join(X), mask=mask, covariates=covariates)
     if _holds_graphs(X):
         return Multiplex.from_networkx(X, mask=mask, covariates=covariates)
     if holds_edge_tables(X):

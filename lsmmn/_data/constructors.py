@@ -1,11 +1,12 @@
 """The public ways to make a multiplex: each hands its input to an adapter, and the builder."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any, Self
 
 from lsmmn._data.ingest.arrays import arrays_record
 from lsmmn._data.ingest.graphs import graphs_record
+from lsmmn._data.ingest.parts import join_parts
 from lsmmn._data.ingest.records import Record
 from lsmmn._data.ingest.tables import tables_record
 
@@ -126,6 +127,9 @@ class Constructors(ABC):
         source: Hashable = None,
         target: Any = None,
         weight: Any = None,
+        wave: Hashable = None,
+        group: Any = None,
+        absent: str | None = None,
         directed: Any = None,
         unlisted: str = "non_edge",
         signed: bool = False,
@@ -151,11 +155,24 @@ class Constructors(ABC):
         weight : str, list of str or False, optional
             The column of values: positive or "yes" for an edge, 0 or "no" for none, and NaN for
             unobserved. A list makes a layer of each column. False gives every row the value 1.
+        wave : str, optional
+            The column of waves: numbers, dates, texts such as "wave 2", or an ordered
+            ``Categorical``. The layers are then ``(relation, wave)`` in order of time, or the waves
+            if there is no column of layers, and ``directed`` goes by relation. A relation or a
+            group is unobserved in a wave in which it has no row.
+        group : str or list of str, optional
+            The column of groups that were surveyed apart, such as classrooms. Nodes are then
+            ``(group, id)``, in ``nodes`` too, and no dyad between two groups is observed. The
+            node attribute of the column's name holds the group.
+        absent : {"isolated", "missing"}, optional
+            Whether the dyads of a node that no row of a layer names are non-edges, as by default,
+            or unobserved. In waves, a row in any relation makes it present. With a list of targets,
+            "missing" takes those without a row of their own not to have answered.
         directed : bool, or dict or list of bool, optional
             For all layers, or by layer. By default True, unless Gephi's column "Type", or a column
             "directed", says otherwise.
         unlisted : {"non_edge", "missing"}, default="non_edge"
-            What a dyad without a row is. With "non_edge", all nodes are in all layers.
+            What a dyad without a row is.
         signed : bool, default=False
             Whether negative values are values, rather than an error.
         bipartite : bool or list, optional
@@ -172,7 +189,32 @@ class Constructors(ABC):
         Multiplex
         """
         columns = {"layer": layer, "source": source, "target": target, "weight": weight}
+        design = {"wave": wave, "group": group, "absent": absent}
         record = tables_record(
-            table, directed=directed, unlisted=unlisted, bipartite=bipartite, **columns
+            table, directed=directed, unlisted=unlisted, bipartite=bipartite, **columns, **design
         )
         return cls._from_record(record, nodes=nodes, signed=signed, covariates=covariates)
+
+    @classmethod
+    def join(cls, parts: Any, *, keys: str | None = None) -> Self:
+        """Make one multiplex from several, with their covariates, node attributes and waves.
+
+        Parameters
+        ----------
+        parts : dict or list of Multiplex
+            The keys of a list are its positions.
+        keys : {"groups", "layers", "waves"}, optional
+            What the keys name. With "groups", nodes become ``(key, node)`` and layers are matched
+            by name. Otherwise nodes are matched by label, and layers become ``(key, layer)`` or the
+            key alone, or with "waves" ``(layer, key)``. By default the keys of a dict are groups if
+            its parts have a layer's name in common, with a warning if they share nodes too.
+
+        Returns
+        -------
+        Multiplex
+        """
+        by_key = isinstance(parts, Mapping)
+        members = dict(parts if by_key else enumerate(parts))
+        if not members or not all(isinstance(part, cls) for part in members.values()):
+            raise TypeError("parts must be a dict or a list of one or more Multiplex objects.")
+        return join_parts(members, by_key, keys)

@@ -112,7 +112,8 @@ def warn_if_matched_by_position(nodes: Labels, what: str, *, unseen: bool = Fals
 
     Numbers always suggest one. Names do if the caller cannot yet have seen the nodes' order.
     """
-    if (unseen or are_whole_numbers(nodes)) and not _are_sorted(nodes):
+    ids = (node[-1] if type(node) is tuple and node else node for node in nodes)
+    if (unseen or are_whole_numbers(ids)) and not _are_sorted(nodes):
         warn(
             f"{what} has no labels, so it was matched to the nodes by position, and they stand in "
             f"order of first appearance: {preview(nodes)}. Give it labels, or state its order, "

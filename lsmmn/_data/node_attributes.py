@@ -2,12 +2,19 @@
 
 import re
 from collections.abc import Hashable, Mapping, Sequence, Sized
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lsmmn._data.ingest.columns import NODE_NAMES, simplify
-from lsmmn._data.ingest.frames import is_frame, is_numbered, is_table, to_pandas
+from lsmmn._data.ingest.frames import (
+    is_frame,
+    is_numbered,
+    is_table,
+    to_pandas,
+    with_index_as_columns,
+)
 from lsmmn._data.labels import Index, NodeAttributes, index_labels, match_labels, plain, preview
 from lsmmn._data.spelling import find_lookalikes, is_missing
 from lsmmn._utils.warn import warn
@@ -63,12 +70,13 @@ def _find_key(table: Any, index: Index) -> _Key:
     """Find the column that holds the nodes' labels, unless the table's index does."""
     if (rows := _row_labels(table, index)) is None:
         return _Key()
-    found = {name: owners for name, cells in table.items() if (owners := _as_nodes(cells, index))}
+    found = _naming_columns(with_index_as_columns(table) if is_frame(table) else table, index)
     n_found = {name: len(index.keys() & owners) for name, owners in found.items()}
     ids = [name for name in _id_columns(table) if name in found]
     distinct = [name for name, owners in found.items() if len(set(owners)) == len(owners)]
     # Ranks hold the labels 0, 1, ... too, so row numbers that are just the nodes are a rival.
     has_rival = not {*ids} & {*distinct} and _are_the_nodes(rows, index)
+    has_rival = has_rival and all(name in table for name in found)
     if not distinct:
         keys = ids or [name for name in found if n_found[name] == len(index) and not has_rival]
         if keys and is_frame(table):
@@ -87,6 +95,22 @@ def _find_key(table: Any, index: Index) -> _Key:
             f"The columns {preview(equal)} could each name the nodes. Choose one with set_index."
         )
     return _Key(best, found[best])
+
+
+def _naming_columns(table: Any, index: Index) -> dict[Hashable, list[Hashable]]:
+    """Return the columns that name most nodes, with each row's node.
+
+    For nodes such as ``(group, id)``, a tuple of columns may do so, with one for each part.
+    """
+    found = {name: owners for name, cells in table.items() if (owners := _as_nodes(cells, index))}
+    if found or set(map(type, index)) != {tuple} or len(set(map(len, index))) > 1:  # type: ignore[arg-type]
+        return found
+    parts = (index_labels(dict.fromkeys(part), "nodes") for part in zip(*index, strict=True))
+    for chosen in product(*(_naming_columns(table, part).items() for part in parts)):
+        names, cells = zip(*chosen, strict=True)
+        if len(set(names)) == len(names) and (owners := _as_nodes(zip(*cells, strict=True), index)):
+            found[names] = owners
+    return found
 
 
 def _row_labels(table: Any, index: Index) -> list[Hashable] | None:
@@ -135,7 +159,10 @@ def _read_one(name: Hashable, values: Any, index: Index) -> dict[Hashable, Any]:
     if is_frame(values):
         columns = read_node_attributes(values, index)
         if (key := _find_key(values, index)).owners:
-            del columns[key.name]
+            used = (
+                key.name if isinstance(key.name, tuple) and key.name not in columns else [key.name]
+            )
+            columns = {own: cells for own, cells in columns.items() if own not in used}
         if len(columns) != 1:
             raise ValueError(
                 f"{what} is a table with the columns {preview(values.columns)}. Give one of them, "

@@ -46,8 +46,8 @@ def blanks_among(labels: Collection[Hashable]) -> list[Hashable]:
 
 
 def as_text(label: Hashable) -> str:
-    """Spell a label so that 2, 2.0, "2" and "2.0" agree."""
-    text = str(label)
+    """Spell a label so that 2, 2.0, "2" and "2.0" agree, in a tuple too."""
+    text = str(tuple(map(as_text, label)) if type(label) is tuple else label)
     return whole[1] if text.endswith("0") and (whole := _WHOLE.fullmatch(text)) else text
 
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lsmmn._data import Multiplex
-from lsmmn._data.ingest.columns import simplify
+from lsmmn._data.ingest.columns import simplify, with_all_roles
 from lsmmn._data.ingest.joining import join_records
 from lsmmn._data.ingest.records import Record
 from lsmmn._data.ingest.tables import table_record
@@ -36,6 +36,9 @@ def read_edgelist(
     source: str | int | None = None,
     target: _Columns = None,
     weight: _Columns = None,
+    wave: str | int | None = None,
+    group: _Columns = None,
+    absent: str | None = None,
     where: Mapping[Any, Any] | None = None,
     directed: bool | Mapping[Any, bool] | None = None,
     unlisted: str = "non_edge",
@@ -57,7 +60,7 @@ def read_edgelist(
     ----------
     path : path or open file, or a list or dict of them
         The file, which may be compressed with gzip, bzip2, xz, zip or tar. Several files give a
-        layer each, named by its key or by the file's name.
+        layer each, named by its key or by the file's name, unless each holds one wave or group.
     layer, source, target, weight : str, int or list, optional
         Each column's name, whatever its case and spacing, or its position from 0. Common names
         such as "from" and "to" are found without being given. ``layer=False`` makes one layer,
@@ -65,6 +68,19 @@ def read_edgelist(
         "no" is none, and an empty cell or NA is unobserved. A list of columns gives layers named by
         tuples (``layer``), an edge for each filled cell (``target``), or a layer for each
         (``weight``).
+    wave : str or int, optional
+        The column of waves: numbers, dates such as 2024-05-31, or texts such as
+        "wave 2". The layers are then ``(relation, wave)`` in order of time, or the waves
+        if there is no column of layers, and ``directed`` goes by relation. A relation or a
+        group is unobserved in a wave in which it has no row.
+    group : str, int or list, optional
+        The column of groups that were surveyed apart, such as classrooms. Nodes are then
+        ``(group, id)``, in ``nodes`` too, and no dyad between two groups is observed. The
+        node attribute of the column's name holds the group.
+    absent : {"isolated", "missing"}, optional
+        Whether the dyads of a node that no row of a layer names are non-edges, as by default,
+        or unobserved. In waves, a row in any relation makes it present. With a list of targets,
+        "missing" takes those without a row of their own not to have answered.
     where : dict, optional
         Keep only the rows that meet a condition on each of these columns: a value, a collection
         of values, or a function of the cell's text. For example
@@ -102,7 +118,8 @@ def read_edgelist(
     >>> read_edgelist(StringIO("From;To;Layer\\nNA;007;work\\n007;b;lunch")).nodes
     ('NA', '007', 'b')
     """
-    choices = _check_choices({"layer": layer, "source": source, "target": target, "weight": weight})
+    roles = {"layer": layer, "source": source, "target": target, "weight": weight}
+    choices = _check_choices(with_all_roles(roles | {"wave": wave, "group": group}))
     dialect = Dialect(header, delimiter, sheet, encoding)
     if where is not None and not isinstance(where, Mapping):
         raise TypeError("where must be a dict from columns to values, as in {'round': 'final'}.")
@@ -119,6 +136,7 @@ def read_edgelist(
             **table.choices,
             directed=directed if is_alone or directed is None else True,
             unlisted=unlisted,
+            absent=absent,
             bipartite=bipartite,
             name_row=grid.name_row,
         )
@@ -131,11 +149,12 @@ def read_edgelist(
 
 def _check_choices(choices: dict[str, Any]) -> Choices:
     for role, choice in choices.items():
-        if choice is None or (choice is False and role in ("layer", "weight")):
+        if choice is None or (choice is False and role not in ("source", "target")):
             continue
-        if role != "source" and isinstance(choice, Iterable) and not isinstance(choice, str):
+        takes_list = role not in ("source", "wave")
+        if takes_list and isinstance(choice, Iterable) and not isinstance(choice, str):
             choice = choices[role] = list(choice)
-        columns = choice if role != "source" and isinstance(choice, list) else [choice]
+        columns = choice if takes_list and isinstance(choice, list) else [choice]
         if not columns or not all(isinstance(one, str) or is_position(one) for one in columns):
             raise TypeError(f"{role} must be a column's name or position, not {choice!r}.")
     return choices

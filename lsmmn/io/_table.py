@@ -265,7 +265,7 @@ def _starts_with_header(body: list[Row], choices: Choices) -> bool:
     first, *others = body
     if any(isinstance(one, str) for choice in choices.values() for one in columns_of(choice)):
         return True
-    for roles in (_ENDS, ["layer"]):
+    for roles in (_ENDS, ["layer"], ["wave"], ["group"]):
         places = [at for role in roles for at in columns_of(choices[role])]
         below = {row.cell(at) for row in others if row.cells != first.cells for at in places}
         if any(first.cell(at) in below for at in places):

@@ -54,13 +54,15 @@ def test_nodes_are_matched_by_their_text():
 
 def test_nominations_give_an_edge_for_each_filled_cell():
     rows = pd.DataFrame({"id": [1, 2, 4], "friend1": [2, 1, None], "friend2": [3, None, None]})
-    data = from_table(rows, target=["friend1", "friend2"])
+    data = warned("nodes 3 are named", from_table, rows, target=["friend1", "friend2"])
     assert list(map(repr, data.nodes)) == list("1234")
     assert edges(data) == {0: [(1, 2), (1, 3), (2, 1)]}
     rows = rows.assign(close1=[5, 4, None], close2=[2, None, None])
-    valued = from_table(rows, target=["friend1", "friend2"], weight=["close1", "close2"])
+    valued = from_table(
+        rows, target=["friend1", "friend2"], weight=["close1", "close2"], absent="isolated"
+    )
     assert valued.values()[0, :2].tolist() == [[0, 5, 2, 0], [4, 0, 0, 0]]
-    named = from_table(table("name,f1,f2 / a,b,NA / c,,"), target=["f1", "f2"])
+    named = from_table(table("name,f1,f2 / a,b,NA / c,,"), target=["f1", "f2"], absent="isolated")
     assert (named.nodes, named.n_edges) == (tuple("abc"), 1)
 
 

@@ -87,6 +87,12 @@ def _warn_of_layers_in_nodes(record: Record, nodes: Collection[Any]) -> None:
     is_one_layer = record.layer is None or len(record.layer.labels) == 1
     if not (is_one_layer and nodes and all(type(x) is tuple and len(x) == 2 for x in nodes)):
         return
+    if any(  # as in the graphs of a multiplex with groups
+        simplify(name) not in COLUMN_NAMES["layer"]
+        and all(str(x[0]) == str(own.get(x)) for x in nodes)
+        for name, own in (record.node_attributes or {}).items()
+    ):
+        return
     filled = record.take(np.flatnonzero(record.target.holds(nodes)))
     ends = ([end.labels[at] for at in end.codes] for end in (filled.source, filled.target))
     edges = list(zip(*ends, strict=True))
@@ -102,24 +108,27 @@ def _warn_of_layers_in_nodes(record: Record, nodes: Collection[Any]) -> None:
             f"The nodes are pairs such as {edges[0][0]!r}, and were read as one layer. If "
             f"{preview(parts[at])} are layers, use `Multiplex.from_edgelist([(*u, *v) for u, v in "
             f"graph.edges() if u[{at}] == v[{at}]], source={1 - at}, target={3 - at}, layer={at}, "
-            f"directed=graph.is_directed())`. {_CONFIRM}"
+            f"directed=graph.is_directed())`. If they are groups, pass group= in place of layer=. "
+            f"{_CONFIRM}"
         )
 
 
-def warn_of_odd_layers(layers: Collection[Hashable]) -> None:
-    """Warn of layers that look alike, like a mark for a missing value, or like a list of others."""
-    if cause := describe_lookalikes(layers, "layers"):
+def warn_of_odd_layers(layers: Collection[Hashable], role: str) -> None:
+    """Warn of layers, waves or groups that look alike, like a missing value, or like a list."""
+    if cause := describe_lookalikes(layers, f"{role}s"):
         warn(cause)
     parts = [layer if isinstance(layer, tuple) else (layer,) for layer in layers]
     for column in zip(*parts, strict=False):
         if marks := marks_among_names(dict.fromkeys(column)):
             warn(
-                f"The layer {list(layers)[column.index(marks[0])]!r} looks like a mark for a "
-                "missing value. Give its rows their layer, or drop them. Spell out a real name."
+                f"The {role} {list(layers)[column.index(marks[0])]!r} looks like a mark for a "
+                f"missing value. Give its rows their {role}, or drop them. Spell out a real "
+                "name."
             )
             break
     if several := _find_list(layers):
         warn(
-            f"{several!r} was read as one layer, though each of its parts is a layer too. If it is "
-            "a list, give each name a row, as with pandas' str.split and explode. Else rename it."
+            f"{several!r} was read as one {role}, though each of its parts is a {role} too. If it "
+            "is a list, give each name a row, as with pandas' str.split and explode. Else "
+            "rename it."
         )

@@ -5,7 +5,14 @@ from collections.abc import Collection, Hashable
 
 import numpy as np
 
-from lsmmn._data.ingest.columns import SORT_NAMES, SPLITTING_NAMES, VALUE_NAMES, simplify
+from lsmmn._data.design.calendar import are_dates
+from lsmmn._data.ingest.columns import (
+    SORT_NAMES,
+    SPLITTING_NAMES,
+    VALUE_NAMES,
+    WAVE_NAMES,
+    simplify,
+)
 from lsmmn._data.ingest.records import Column, Record
 from lsmmn._data.ingest.values import read_numbers
 from lsmmn._data.labels import preview
@@ -51,7 +58,18 @@ def warn_of_unused_columns(record: Record, keys: np.ndarray) -> None:
     else:
         return warn_of_unused_values(record)
     warn_of_unused_values(record, named_elsewhere=varying)
+    times = [
+        x for x in merged or varying if simplify(x) in WAVE_NAMES or are_dates(others[x].labels)
+    ]
+    if times and record.takes_design and record.wave is None:
+        message += f" For waves in time, pass wave={times[0]!r}."
     warn(message)
+
+
+def follows_from(owner: Column | None, name: Hashable, column: Column) -> bool:
+    """Tell whether a column only describes each row's wave or group, as its date or school does."""
+    is_value = simplify(name) in VALUE_NAMES
+    return owner is not None and not is_value and not _differs_within(owner.codes, column)
 
 
 def _differs_within(groups: np.ndarray, column: Column) -> bool:

@@ -21,6 +21,10 @@ ROUNDING = 0.12
 _NUMBER = re.compile(r"(\d+)")
 _ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ][\d:.]+)?)?")
 
+# Other ways to write a date that leave no doubt. With slashes, the day or the month may come first.
+_DATE_FORMS = ("%Y/%m/%d", "%Y/%m", "%d.%m.%Y", "%d %b %Y", "%d %B %Y", "%b %Y", "%B %Y")
+_PACKED_DATE = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?")
+
 
 class Calendar(NamedTuple):
     """All known waves, from the earliest on. A part of the layers keeps the whole calendar."""
@@ -76,7 +80,7 @@ class Calendar(NamedTuple):
             return None
         since = (scale[1] - scale[0]) / self.unit
         whole = round(since)
-        drift = ROUNDING + 0.02 * abs(since) * isinstance(wave, datetime.date | str | np.datetime64)
+        drift = ROUNDING + 0.02 * abs(since) * (isinstance(wave, str) or are_dates([wave]))
         return float(self.times[0] + (whole if abs(since - whole) < min(drift, 0.5) else since))
 
     def label_at(self, time: float, last: Hashable) -> Hashable:
@@ -84,7 +88,7 @@ class Calendar(NamedTuple):
         if time in self.times:
             return self.waves[self.times.index(time)]
         steps = time - self.times[self.waves.index(last)]
-        if self.unit and isinstance(last, int | float):
+        if self.unit and isinstance(last, int | float) and not are_dates([last]):
             later = last + steps * self.unit
             return int(later) if isinstance(last, int) and later.is_integer() else later
         return f"{last} + {steps:g}"
@@ -120,26 +124,46 @@ def _spaced(waves: Labels) -> tuple[Labels, tuple[float, ...], float]:
     return waves, (0.0, *np.cumsum(steps).tolist()), unit
 
 
+def are_in_time(waves: Sequence[Hashable]) -> bool:
+    """Tell whether waves stand in the order that their own labels give."""
+    scale = _on_a_scale(waves)
+    return scale is not None and bool((np.diff(scale) > 0).all())
+
+
+def are_dates(labels: Iterable[Hashable]) -> bool:
+    """Tell whether all labels are dates, perhaps as text or as numbers such as 202112."""
+    return all(_as_date(label) is not None for label in labels)
+
+
+def _as_date(label: Hashable) -> Any:
+    """Return what pandas reads as a label's date, or None if it is none."""
+    if isinstance(label, datetime.date | np.datetime64) or _ISO_DATE.fullmatch(str(label)):
+        return label
+    if packed := _PACKED_DATE.fullmatch(str(label)):
+        return "-".join(packed.groups("01"))
+    for form in _DATE_FORMS:
+        with suppress(ValueError):
+            return datetime.datetime.strptime(str(label), form)
+    return None
+
+
 def _natural(label: Hashable) -> list[Any]:
     parts = _NUMBER.split(str(label))
     return [int(part) if at % 2 else part.casefold() for at, part in enumerate(parts)]
 
 
 def _on_a_scale(waves: Sequence[Any]) -> np.ndarray | None:
-    """Read labels as numbers, as dates, or as one text in which one number changes."""
+    """Read labels as dates, as numbers, or as one text in which one number changes."""
+    if are_dates(waves) and not all(hasattr(wave, "ordinal") for wave in waves):
+        import pandas as pd
+
+        with suppress(ValueError):
+            return np.array([pd.Timestamp(_as_date(wave)).timestamp() for wave in waves])
     if all(isinstance(wave, Real | str) for wave in waves):
         with suppress(ValueError):
             return np.array([float(wave) for wave in waves])
     if all(hasattr(wave, "ordinal") for wave in waves):  # periods of pandas
         return np.array([wave.ordinal for wave in waves], dtype=float)
-    if all(
-        isinstance(wave, datetime.date | np.datetime64) or _ISO_DATE.fullmatch(str(wave))
-        for wave in waves
-    ):
-        import pandas as pd
-
-        with suppress(ValueError):
-            return np.array([pd.Timestamp(wave).timestamp() for wave in waves])
     parts = [_natural(wave) for wave in waves if isinstance(wave, str)]
     if len(parts) == len(waves) and len(set(map(len, parts))) == 1:
         changing = [column for column in zip(*parts, strict=True) if len(set(column)) > 1]

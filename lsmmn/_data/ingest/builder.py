@@ -10,15 +10,20 @@ same multiplex and the same messages wherever they came from. The rules, and the
 5. A foreign shape is named: ``frames.py``, and for files ``io/_text/formats.py``.
 """
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lsmmn._data import masks
 from lsmmn._data.checks import observations
+from lsmmn._data.checks.surveys import warn_of_silent_nodes
 from lsmmn._data.checks.unused import warn_of_unused_columns
-from lsmmn._data.ingest.numbering import NumberedNodes, number_layers, number_nodes
+from lsmmn._data.design.calendar import Calendar
+from lsmmn._data.design.groups import number_groups
+from lsmmn._data.ingest import design
+from lsmmn._data.ingest.design import NumberedLayers
+from lsmmn._data.ingest.numbering import NumberedNodes
 from lsmmn._data.ingest.records import Record
 from lsmmn._data.labels import Labels, NodeAttributes, has_order, layer_directions, name_dyad
 from lsmmn._data.spelling import are_whole_numbers, describe_lookalikes
@@ -39,6 +44,8 @@ class Built(NamedTuple):
     named_layers: bool
     node_attributes: NodeAttributes
     chosen_order: bool
+    calendar: Calendar | None
+    groups: Labels | None
 
 
 class _Rows(NamedTuple):
@@ -70,9 +77,12 @@ def build(
         raise ValueError(f"absent must be 'missing' or 'isolated', not {record.absent!r}.")
     if not isinstance(signed, bool | np.bool_):
         raise TypeError(f"signed must be True or False, not {signed!r}.")
-    rows, blank, attributes = _number_rows(record, nodes)
+    by_layer, numbered = design.number_layers(record), design.number_in_groups(record, nodes)
+    rows, blank = _number_rows(record, by_layer, numbered)
     record, labels, layers = rows.record, rows.nodes, rows.layers
     dyads = _observe(rows, blank, signed)
+    if record.takes_design and dyads.kinds is None:
+        dyads = _mind_silent_nodes(record, dyads, by_layer, numbered)
     if mask is not None:
         dyads = masks.apply_mask(dyads, mask, {node: i for i, node in enumerate(labels)}, layers)
     if not signed:
@@ -82,7 +92,16 @@ def build(
         dyads = _fold_matrices(rows, dyads, stated, signed)
     _check_observations(record, dyads, layers)
     named = record.named_layers and record.layer is not None
-    return Built(dyads, labels, layers, named, attributes, _is_order_chosen(record, nodes, labels))
+    return Built(
+        dyads,
+        labels,
+        layers,
+        named or record.wave is not None,
+        _attributes(record, numbered),
+        _is_order_chosen(record, nodes, labels),
+        by_layer.calendar,
+        numbered.groups,
+    )
 
 
 def _is_order_chosen(record: Record, nodes: Any, labels: Labels) -> bool:
@@ -95,17 +114,13 @@ def _is_order_chosen(record: Record, nodes: Any, labels: Labels) -> bool:
 
 
 def _number_rows(
-    record: Record, nodes: Iterable[Any] | None
-) -> tuple[_Rows, Dyads, NodeAttributes]:
-    """Return the rows that join two nodes, the dyads without edges, and the nodes' attributes."""
-    layers, k = number_layers(record)
-    numbered = number_nodes(record, nodes)
+    record: Record, by_layer: NumberedLayers, numbered: NumberedNodes
+) -> tuple[_Rows, Dyads]:
+    """Return the rows that join two nodes, and the dyads without edges."""
+    layers, k = by_layer.labels, by_layer.rows
     labels, i, j = numbered.labels, numbered.sources, numbered.targets
     check_size(len(labels), len(layers))
-    stated = layer_directions(True if record.directed is None else record.directed, layers)
-    # The two halves of a square matrix are compared once its mask is known.
-    has_halves = record.from_matrices and numbered.kinds is None
-    blank = _blank(record, numbered, k, stated | has_halves, layers)
+    blank = _blank(record, by_layer, numbered)
 
     joins_two = (i != j) & (i >= 0) & (j >= 0)
     if not joins_two.all():
@@ -115,20 +130,24 @@ def _number_rows(
     _refuse_impossible_edges(rows, blank, k, i, j)
     if record.unused:
         warn_of_unused_columns(record, blank.encode(k, i, j))
+    return rows, blank
 
-    attributes: dict[Hashable, Any] = {}
+
+def _attributes(record: Record, numbered: NumberedNodes) -> NodeAttributes:
+    labels, attributes = numbered.labels, design.group_attributes(record, numbered)
     if record.node_attributes:  # nodes= may spell the nodes otherwise
         spelt = {x: labels[at] for x, at in zip(record.nodes, numbered.declared, strict=True)}
         for name, values in record.node_attributes.items():
             attributes[name] = {spelt.get(node, node): value for node, value in values.items()}
-    return rows, blank, attributes
+    return attributes
 
 
-def _blank(
-    record: Record, numbered: NumberedNodes, k: np.ndarray, directed: np.ndarray, layers: Labels
-) -> Dyads:
+def _blank(record: Record, by_layer: NumberedLayers, numbered: NumberedNodes) -> Dyads:
     """Return the dyads that presence allows, without edges."""
-    shape = len(layers), len(numbered.labels)
+    layers, shape = by_layer.labels, (len(by_layer.labels), len(numbered.labels))
+    # The two halves of a square matrix are compared once its mask is known.
+    directed = by_layer.directed | (record.from_matrices and numbered.kinds is None)
+    groups = None if numbered.groups is None else number_groups(numbered.groups)
 
     def spread(flags: np.ndarray | None, default: bool) -> np.ndarray:
         full = np.full(shape, default)
@@ -139,14 +158,44 @@ def _blank(
 
     members = spread(record.members, False)
     if record.members is not None or record.absent == "missing":
-        for end in (numbered.sources, numbered.targets):
-            members[k[end >= 0], end[end >= 0]] = True
+        members |= _in_rows(by_layer, shape[1], numbered.sources, numbered.targets)
     listed = members if record.members is not None else members[:0]
     warn_if_unmatched(listed, numbered.labels, layers, numbered.given)
-    present = members | (record.absent == "isolated")
+    if record.wave is not None:
+        members = design.in_any_layer(members, by_layer.waves)
+    # Anyone could have been named in a survey, even without taking part.
+    present = members | (record.absent == "isolated" or (record.blank_targets and not record.wave))
+    if record.wave is not None and groups is not None:
+        of_rows = np.where(numbered.sources < 0, -1, groups[numbered.sources])
+        surveyed = _in_rows(by_layer, groups.max() + 1, of_rows)
+        present &= design.in_any_layer(surveyed, by_layer.waves)[:, groups]
     sends, receives = (present & spread(role, True) for role in (record.sends, record.receives))
     sends[~directed] = receives[~directed] = (sends & receives)[~directed]
-    return Dyads.build(shape[1], directed, sends, receives, kinds=numbered.kinds)
+    return Dyads.build(shape[1], directed, sends, receives, kinds=numbered.kinds, groups=groups)
+
+
+def _in_rows(by_layer: NumberedLayers, n: int, *ends: np.ndarray) -> np.ndarray:
+    """Tell, for each layer, which of n nodes stand at some ends of its rows."""
+    found = np.zeros((len(by_layer.labels), n + 1), dtype=bool)
+    for end in ends:
+        found[by_layer.rows, end] = True
+    return found[:, :n]
+
+
+def _mind_silent_nodes(
+    record: Record, dyads: Dyads, by_layer: NumberedLayers, numbered: NumberedNodes
+) -> Dyads:
+    """Hide the answers of the nodes that have no row of nominations, or warn of them."""
+    answered = _in_rows(by_layer, dyads.n_nodes, numbered.sources)
+    if record.blank_targets and record.absent == "missing":
+        return subsets.without_senders(dyads, ~answered)
+    if "absent" not in record.settled and not numbered.has_suspects:
+        named = _in_rows(by_layer, dyads.n_nodes, numbered.targets)
+        silent = named & ~design.in_any_layer(answered, by_layer.waves)
+        calendar = by_layer.calendar
+        waves = list(map(calendar.wave_of, by_layer.labels)) if calendar else []
+        warn_of_silent_nodes(record, dyads, silent, numbered.labels, waves)
+    return dyads
 
 
 def warn_if_unmatched(members: Any, nodes: Labels, layers: Labels, given: bool = False) -> None:
@@ -155,10 +204,15 @@ def warn_if_unmatched(members: Any, nodes: Labels, layers: Labels, given: bool =
     used = members.any(axis=1)
     alone = used & ~members[:, members.sum(axis=0) > 1].any(axis=1)
     if used.sum() > 1 and alone.any():
-        warn(
-            f"Layer {layers[alone.argmax()]!r} shares no node with the other layers. Nodes are "
-            f"matched by label: {cause or 'Check their type and spelling in every layer.'}"
+        if not cause and len(set(map(type, nodes))) > 1:
+            cause = "Check their type and spelling in every layer."
+        remedy = (
+            f"Nodes are matched by label: {cause}"
+            if cause
+            else "If the layers are groups that were surveyed apart, make a Multiplex of each and "
+            "use Multiplex.join, or read one table with group=."
         )
+        warn(f"Layer {layers[alone.argmax()]!r} shares no node with the other layers. {remedy}")
     elif cause and not given:
         warn(f"Nodes are matched by label: {cause} If they differ, list all nodes in nodes=.")
 

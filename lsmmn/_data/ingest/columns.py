@@ -23,9 +23,12 @@ COLUMN_NAMES = USUAL_NAMES | {
     "target": USUAL_NAMES["target"] | _words("recipient dest destination callee nominee tgt"),
 }
 # Columns that tell in which layer, or when, a tie was seen.
-SPLITTING_NAMES = COLUMN_NAMES["layer"] | _words(
-    "wave year season round period month week semester"
-)
+WAVE_NAMES = _words("wave year season round period month week semester")
+SPLITTING_NAMES = COLUMN_NAMES["layer"] | WAVE_NAMES
+# Where ids restart in groups of one size, or everyone gives as many names as they like, only a
+# column's name may show a survey.
+GROUP_NAMES = _words("group room class classroom school village", "id name nr number")
+RESPONDENT_NAMES = _words("ego nominator respondent")
 # Columns that tell what sort of tie a row is, and those that tell how much of one.
 SORT_NAMES = {"type", "kind", "edgetype", "tietype", "relationtype", "relationship"}
 VALUE_NAMES = COLUMN_NAMES["weight"] | _words(
@@ -79,6 +82,12 @@ def columns_of(choice: Any) -> list[Any]:
     )
 
 
+def with_all_roles(choices: Mapping[str, Any]) -> dict[str, Any]:
+    """Fill in the roles that were not given. A wave or a group is never found by its name."""
+    design = {role: False for role in ("wave", "group") if choices.get(role) is None}
+    return {**dict.fromkeys(COLUMN_NAMES), **choices, **design}
+
+
 def find_columns(columns: Iterable[Hashable], **choices: Any) -> dict[str, Any]:
     """Map "layer", "source", "target" and "weight" to their columns, or None where there is none.
 
@@ -111,7 +120,7 @@ def find_columns(columns: Iterable[Hashable], **choices: Any) -> dict[str, Any]:
             common = ([column for column in free if simplify(column) in names] for names in tiers)
             found[role] = claim(next(filter(None, common), []), role)
         elif _is_several(name, columns):
-            if role == "source" or len(name) == 0:
+            if role in ("source", "wave") or len(name) == 0:
                 raise ValueError(f"{role} must name {'one' if len(name) else 'a'} column.")
             found[role] = [claim_named(one, role) for one in name]
         else:

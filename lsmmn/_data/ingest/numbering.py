@@ -24,17 +24,18 @@ class NumberedNodes(NamedTuple):
     targets: np.ndarray
     declared: np.ndarray  # of the record's own list of nodes
     kinds: np.ndarray | None
-    given: bool  # whether the caller listed the nodes
+    given: bool  # whether the labels need no check, as when the caller listed them
+    has_suspects: bool  # whether a node was reported as a possible mark for a missing value
+    groups: Labels | None = None
 
 
-def number_layers(record: Record) -> tuple[Labels, np.ndarray]:
-    """Return the layers, and the position of each row's."""
-    layer = record.layer or Column.constant(0, len(record))
-    _refuse_non_names(record, layer, "layer")
-    spelt = spelling.respell_numbers(layer.labels)
-    index = index_labels(dict.fromkeys(spelt), "layers")
-    warn_of_odd_layers(index)
-    return tuple(index), layer.translate([index[label] for label in spelt])
+def number_column(record: Record, column: Column, role: str) -> tuple[Labels, np.ndarray]:
+    """Return the layers, the waves or the groups, and the position of each row's."""
+    _refuse_non_names(record, column, role)
+    spelt = spelling.respell_numbers(column.labels)
+    index = index_labels(dict.fromkeys(spelt), f"{role}s")
+    warn_of_odd_layers(index, role)
+    return tuple(index), column.translate([index[label] for label in spelt])
 
 
 def number_nodes(record: Record, nodes: Iterable[Any] | None) -> NumberedNodes:
@@ -53,7 +54,8 @@ def number_nodes(record: Record, nodes: Iterable[Any] | None) -> NumberedNodes:
         record = _separate_kinds(record)
 
     found = _in_order_of_appearance(record)
-    for mark in _marks_for_no_node(record, found, given or ()):
+    marks, has_suspects = _marks_for_no_node(record, found, given or ())
+    for mark in marks:
         del found[mark]
     names = spelling.respell_numbers(spelt := list(found))
     places: Sequence[int]
@@ -85,18 +87,20 @@ def number_nodes(record: Record, nodes: Iterable[Any] | None) -> NumberedNodes:
     if record.bipartite is True:
         kinds = _kinds_by_role(labels, i, j)
     elif record.bipartite is not None and record.bipartite is not False:
-        kinds = _listed_kinds(record.bipartite, index, locate)
-    return NumberedNodes(labels, i, j, declared, kinds, given is not None)
+        kinds = listed_kinds(record.bipartite, index, locate)
+    return NumberedNodes(labels, i, j, declared, kinds, given is not None, has_suspects)
 
 
-def _listed_kinds(bipartite: Any, index: Index, locate: Callable[[Any], np.ndarray]) -> np.ndarray:
+def listed_kinds(
+    bipartite: Any, index: Index, locate: Callable[[Any], np.ndarray] | None = None
+) -> np.ndarray:
     """Mark the nodes in a list, or those that a dict or Series of flags by node marks."""
     flags = dict(bipartite.items()) if hasattr(bipartite, "items") else {}
     is_list = hasattr(bipartite, "iloc") and is_numbered(bipartite.index) and len(flags) < 3
     if flags and not is_list and all(np.isscalar(x) and x in (0, 1) for x in flags.values()):
         bipartite = [node for node, flag in flags.items() if flag]
     second = list(index_labels(bipartite, "bipartite"))
-    if ((at := locate(second)) < 0).any():
+    if ((at := locate(second) if locate else np.full(len(second), -1)) < 0).any():
         at = np.maximum(at, match_labels(second, index))
     if (at < 0).any():
         raise ValueError(f"bipartite lists {second[at.argmin()]!r}, which is not a node.")
@@ -134,8 +138,8 @@ def _in_order_of_appearance(record: Record) -> dict[Hashable, None]:
     return found | dict.fromkeys(map([*first, *second].__getitem__, pd.unique(codes[codes >= 0])))
 
 
-def _marks_for_no_node(record: Record, found: Any, given: Any) -> list[Hashable]:
-    """Return the labels that clearly name no node, and warn of those that may not."""
+def _marks_for_no_node(record: Record, found: Any, given: Any) -> tuple[list[Hashable], bool]:
+    """Return the labels that clearly name no node, and whether there was a warning of others."""
     clear: list[Hashable] = []
     if record.blank_targets:
         marks = {*spelling.MISSING_MARKS.intersection(found), *spelling.blanks_among(found)}
@@ -146,7 +150,7 @@ def _marks_for_no_node(record: Record, found: Any, given: Any) -> list[Hashable]
         x for x in _suspects(record, found) if x not in given and x not in clear
     ]
     if not ambiguous:
-        return clear
+        return clear, False
     rows = record.source.holds(ambiguous) | record.target.holds(ambiguous)
     if ambiguous[0] in among_numbers and {*record.nodes}.isdisjoint(ambiguous):
         warn(
@@ -154,12 +158,12 @@ def _marks_for_no_node(record: Record, found: Any, given: Any) -> list[Hashable]
             f"{rows.sum():,} rows, from {record.name_row(int(rows.argmax()))}, list a node but no "
             "edge. If it is a node's name, list it in nodes=."
         )
-        return clear + ambiguous
+        return clear + ambiguous, False
     warn(
         f"The node {ambiguous[0]!r} looks like a mark for a missing value. If it is, drop it and "
         f"its {rows.sum():,} edges. If it is a name, list all nodes in nodes=."
     )
-    return clear
+    return clear, True
 
 
 def _suspects(record: Record, found: Any) -> Iterator[Hashable]:

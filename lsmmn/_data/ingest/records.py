@@ -91,6 +91,10 @@ class Record:
     # Its labels are the layers, in order, even those without rows. None is one layer, 0.
     layer: Column | None = None
     values: np.ndarray | None = None  # 0 is no edge and NaN is unobserved; None makes each row a 1
+    wave: Column | None = None  # with it, the labels of ``layer`` are the relations
+    wave_order: Sequence[Hashable] = ()  # if the origin states one
+    group: Column | None = None  # with it, a label names a node only within its row's group
+    group_names: Sequence[Hashable] = ()  # the columns that gave the groups
     # For all layers or by layer. If nobody stated it, only symmetric matrices are undirected.
     directed: Any = None
     nodes: Sequence[Hashable] = ()  # as the origin lists them; those that only rows name follow
@@ -110,7 +114,8 @@ class Record:
     repeats_add: bool = True  # without values: whether a repeated row counts, or is the same edge
     blank_targets: bool = False  # whether a row may just list its source, as in nominations
     unused: Mapping[Hashable, Column] = field(default_factory=dict)  # the other columns
-    settled: frozenset[str] = frozenset()  # "layer" or "weight", if the caller wants none
+    settled: frozenset[str] = frozenset()  # "layer" or "weight" if declined, "absent" if stated
+    takes_design: bool = False  # whether the caller can pass wave=, group= and absent=
     end_names: tuple[Hashable, Hashable] = ("source", "target")  # as the origin calls them
     layer_names: Sequence[Hashable] = ()  # the columns that gave the layers
     name_row: Callable[[int], str] = "row {}".format  # for messages, such as "line 7"
@@ -124,7 +129,9 @@ class Record:
             self,
             source=self.source.take(rows),
             target=self.target.take(rows),
-            layer=None if self.layer is None else self.layer.take(rows),
+            layer=self.layer and self.layer.take(rows),
+            wave=self.wave and self.wave.take(rows),
+            group=self.group and self.group.take(rows),
             values=None if self.values is None else self.values[rows],
             unused={name: column.take(rows) for name, column in self.unused.items()},
             name_row=lambda row: self.name_row(int(rows[row])),

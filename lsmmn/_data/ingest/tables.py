@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from lsmmn._data.checks.unused import names_rows, warn_of_turned_rows
+from lsmmn._data.checks.surveys import warn_of_undeclared_groups
+from lsmmn._data.checks.unused import follows_from, names_rows, warn_of_turned_rows
 from lsmmn._data.ingest import columns, frames, matrices
 from lsmmn._data.ingest.columns import columns_of, has_both_ends, simplify
 from lsmmn._data.ingest.graphs import is_graph
@@ -28,6 +29,7 @@ _FEW_TYPES = 20
 
 def tables_record(tables: Any, *, directed: Any = None, **options: Any) -> Record:
     """Read what ``Multiplex.from_edgelist`` accepts: one table, or one for each layer."""
+    options = {"wave": None, "group": None} | options
     named = frames.is_by_name(tables)
     listed = enumerate(tables) if isinstance(tables, list | tuple) else ()
     parts = dict(tables if named else listed)
@@ -66,6 +68,7 @@ def table_record(
     *,
     directed: Any = None,
     unlisted: str = "non_edge",
+    absent: str | None = None,
     bipartite: Any = None,
     name_row: Callable[[int], str] | None = None,
     **choices: Any,
@@ -73,8 +76,9 @@ def table_record(
     """Return the rows of one table. The arguments are those of ``Multiplex.from_edgelist``."""
     if unlisted not in ("non_edge", "missing"):
         raise ValueError(f"unlisted must be 'non_edge' or 'missing', not {unlisted!r}.")
-    choices = dict.fromkeys(columns.COLUMN_NAMES) | choices
+    takes_design = "wave" in choices
     frame = _as_frame(table, sum(choice is not None for choice in choices.values()))
+    choices = columns.with_all_roles(choices)
     row_labels, frame = frame.index, frames.with_index_as_columns(frame)
     name_row = name_row or (lambda row: f"row {row_labels[row]}")
     found, end_layers = _find_columns(frame, choices)
@@ -89,19 +93,36 @@ def table_record(
     def read(name: Hashable) -> Column:
         return Column.of(frame[name], f"column {name!r}")
 
-    layers, targets, weights = (columns_of(found[role]) for role in ("layer", "target", "weight"))
-    unused = _other_columns(frame, [found["source"], *layers, *targets, *weights, *end_layers])
-    types = _pop_types(unused)
+    def read_together(names: list[Hashable]) -> Column | None:
+        return (
+            Column.pair(list(map(read, names))) if len(names) > 1 else next(map(read, names), None)
+        )
+
+    roles = ("layer", "target", "weight", "wave", "group")
+    layers, targets, weights, waves, groups = (columns_of(found[role]) for role in roles)
+    unused = _other_columns(frame, [*chain(*map(columns_of, found.values())), *end_layers])
+    types, wave, group = _pop_types(unused), read_together(waves), read_together(groups)
+    for owner in (wave, group):
+        unused = {name: x for name, x in unused.items() if not follows_from(owner, name, x)}
+    settled = {role for role, choice in choices.items() if choice is False}
     record = Record(
         read(found["source"]),
         read(targets[0]),
-        Column.pair(list(map(read, layers))) if len(layers) > 1 else next(map(read, layers), None),
+        read_together(layers),
+        wave=wave,
+        wave_order=_stated_order(frame[waves[0]]) if waves else (),
+        group=group,
+        group_names=[
+            name if isinstance(name, str) or len(groups) > 1 else "group" for name in groups
+        ],
         directed=directed,
+        absent="isolated" if absent is None else absent,
+        takes_design=takes_design,
         listed=unlisted == "missing",
         bipartite=bool(bipartite) if isinstance(bipartite, np.bool_) else bipartite,
         blank_targets=isinstance(found["target"], list),
         unused=unused,
-        settled=frozenset(role for role, choice in choices.items() if choice is False),
+        settled=frozenset(settled if absent is None else {*settled, "absent"}),
         end_names=(found["source"], "target" if len(targets) > 1 else targets[0]),
         layer_names=layers,
         name_row=name_row,
@@ -117,9 +138,24 @@ def table_record(
         record = _melt_weights(record, dict(zip(weights, values, strict=True)))
     elif values:
         record = replace(record, values=values[0])
+    if takes_design and len(frame):
+        record = _check_for_groups(record, {name: read(name) for name in layers}, len(frame))
     if types is not None and directed is None and len(frame):
         record = _follow_types(record, np.repeat(types, len(record) // len(frame)))
     return record
+
+
+def _stated_order(cells: Any) -> list[Hashable]:
+    return cells.cat.categories.tolist() if getattr(cells.dtype, "ordered", False) else []
+
+
+def _check_for_groups(record: Record, layers: dict[Hashable, Column], n_rows: int) -> Record:
+    """Warn of a column of groups, and keep it from the later advice to make it the layer."""
+    rows = np.repeat(np.arange(n_rows), len(record) // n_rows)
+    candidates = {name: column.take(rows) for name, column in layers.items()} | {**record.unused}
+    few = {name: x for name, x in candidates.items() if 1 < len(x.labels) <= len(record) // 4}
+    name = warn_of_undeclared_groups(record, few)
+    return replace(record, unused={key: x for key, x in record.unused.items() if key != name})
 
 
 def _warn_of_edge_as_header(record: Record) -> None:

@@ -27,7 +27,7 @@ PAJEK = Format("in Pajek's format", "lsmmn.io.read_pajek")
 UCINET = Format("in UCINET's DL format", "lsmmn.io.read_ucinet")
 BY_POSITION = (
     " If the columns are sender, receiver, value and wave, use read_edgelist with source=0, "
-    "target=1, weight=2, layer=3."
+    "target=1, weight=2, layer=3, or wave=3 to keep their order in time."
 )
 
 
