@@ -1,12 +1,16 @@
-"""How each step grows with ten times the data. It needs one idle core and three minutes."""
+"""How each step grows with ten times the data. It needs one idle core and some minutes.
 
+python benchmarks/scaling.py [analysis] [awkward]
+"""
+
+import sys
 import tempfile
 import warnings
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import write_table
+from common import run_parts, write_table
 from timing import timed
 
 from lsmmn import LatentSpaceMultiplex, Multiplex, load
@@ -40,8 +44,7 @@ def steps(n, n_layers):
     return pd.Series(seconds)
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")
+def analysis():
     small = steps(N_NODES, N_LAYERS)
     columns = {
         "Step": small.index,
@@ -50,3 +53,61 @@ if __name__ == "__main__":
         "Ten times the layers": np.round(steps(N_NODES, 10 * N_LAYERS) / small, 1),
     }
     write_table("speed_scaling", columns)
+
+
+def quick_fit(data, make=LatentSpaceMultiplex, **settings):
+    return make(method="vi", random_state=0, **settings).fit(data)
+
+
+def placing_in_many_layers(n_layers):
+    data = make_multiplex(21, n_layers, intercepts=0.5, random_state=0)[0]
+    model = quick_fit(data.by_node()[:20], sender="hierarchical", receiver="hierarchical")
+    return model.transform, data.by_node()[20:]
+
+
+def scoring_a_new_layer(n_covariates):
+    values = np.random.default_rng(0).random((n_covariates, 3, 40, 40))
+    data = make_multiplex(40, 3, random_state=0)[0]
+    data = data.with_covariates({f"x{f}": list(each) for f, each in enumerate(values)})
+    return quick_fit(data[:2], covariate_effects="per_layer").score, data[2]
+
+
+def sampling_with_a_hub(n):
+    rows = np.random.default_rng(0).integers(1, n, size=(EDGES_PER_NODE * n // 2, 2))
+    rows = np.vstack([rows, np.column_stack([np.zeros(n, dtype=int), np.arange(n)])])
+    data = Multiplex.from_edgelist(rows, directed=False)
+    return quick_fit(data, sender="shared").sample, 1
+
+
+def predicting_all_dyads(n_pairs):
+    n = round((2 * n_pairs) ** 0.5)
+    data = make_multiplex(n, N_LAYERS, n_edges=EDGES_PER_NODE * n * N_LAYERS, random_state=0)[0]
+    return quick_fit(data, LatentSpaceMultiplex.adaptive).predict_proba, None
+
+
+def scoring_rows(n_rows):
+    n = round((10 * n_rows) ** 0.5)
+    data = make_multiplex(n, 1, n_edges=EDGES_PER_NODE * n, random_state=0)[0]
+    return quick_fit(data).score, data.by_dyad()[::10]
+
+
+def awkward():
+    """Uses in which a simpler method would grow faster than the work."""
+    uses = [
+        ("Placing a node with hierarchical effects", placing_in_many_layers, 50, "layers"),
+        ("Scoring a new layer with its own coefficients", scoring_a_new_layer, 2, "covariates"),
+        ("Sampling with a hub joined to all", sampling_with_a_hub, 3_000, "nodes"),
+        ("Predicting all dyads after adaptive()", predicting_all_dyads, 20_000, "pairs"),
+        ("Scoring a tenth of the dyads", scoring_rows, 4_000_000, "rows"),
+    ]
+    rows = []
+    for name, prepare, size, unit in uses:
+        small, large = (least_seconds(*prepare(each))[1] for each in (size, 10 * size))
+        row = {"Use": name, "Size": f"{size:,} {unit}", "Seconds": f"{small:.2g}"}
+        rows.append(row | {"Ten times the size": round(large / small, 1)})
+    write_table("speed_awkward", rows)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore")
+    run_parts(sys.argv[1:], analysis, awkward)

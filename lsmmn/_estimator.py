@@ -36,13 +36,14 @@ from lsmmn._utils.limits import MAX_COMPONENTS
 from lsmmn._utils.random import make_generator
 from lsmmn._utils.sklearn import own_output, wants_pandas
 from lsmmn._validation.constraints import Interval, StrOptions, check_parameters
-from lsmmn._validation.folds import FitArguments, read_training_data
+from lsmmn._validation.folds import FitArguments, read_training_data, warn_if_contradicted
 from lsmmn._validation.parameters import bind_model, bind_options
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _SAVED_OUTPUT = "set_output"  # saved among the parameters, if it was called
+_SAVED_CLASSIFIER = "classifies"  # likewise, after a fit to dyads and their outcomes
 _ADAPTIVE: dict[str, Any] = {
     "n_components": "auto",
     "sender": "hierarchical",
@@ -430,8 +431,8 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             are observed. Any other layer is new. Of a view by node, the dyads count that join its
             nodes to each other or to fitted nodes. After a fit of waves, a new layer must lie in a
             later wave, and is scored as it would be forecast.
-        y : ignored
-            Present for pipelines.
+        y : array-like, optional
+            Not used. There is a warning if it contradicts the outcomes in a view by dyad.
         mask : array-like, optional
             True where a dyad is to be scored.
         covariates : array-like or dict, optional
@@ -444,6 +445,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         fit = fit_of(self)
         nodes = match_nodes(fit.data, X, mask, covariates)
         warn_if_slice(fit.data, X, nodes)
+        warn_if_contradicted(X, y)
         fit = with_input(fit, nodes.data)
         match = match_dyads(fit, nodes, self.family)
         self._fit_arguments.check_rows(X, mask)
@@ -722,7 +724,8 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             An earlier file there is replaced only when the new one is whole.
         """
         output = {_SAVED_OUTPUT: chosen} if (chosen := own_output(self)) else {}
-        write_model(path, self.get_params(deep=False) | output, fit_of(self))
+        role = {_SAVED_CLASSIFIER: True} if self._classifies else {}
+        write_model(path, self.get_params(deep=False) | output | role, fit_of(self))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(vars(LatentSpaceMultiplex()))  # any newer parameters
@@ -762,10 +765,11 @@ def load(path: str | PathLike[str]) -> LatentSpaceMultiplex:
     ValueError
         If the file is truncated, damaged, of another kind, too large or from a newer lsmmn.
     """
-    names = {*LatentSpaceMultiplex._parameter_constraints, _SAVED_OUTPUT}
+    names = {*LatentSpaceMultiplex._parameter_constraints, _SAVED_OUTPUT, _SAVED_CLASSIFIER}
     parameters, fit = read_model(path, names)
     output = parameters.pop(_SAVED_OUTPUT, None)
-    return LatentSpaceMultiplex(**parameters).set_output(transform=output)._adopt(fit)
+    classifies = parameters.pop(_SAVED_CLASSIFIER, False) is True
+    return LatentSpaceMultiplex(**parameters).set_output(transform=output)._adopt(fit, classifies)
 
 
 def fit_of(model: Any) -> Fit:

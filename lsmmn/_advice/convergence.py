@@ -5,6 +5,7 @@ import math
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from lsmmn._advice.covariates import separating_covariates
 from lsmmn._data.labels import preview
 from lsmmn._inference.langevin import usual_work
 from lsmmn._inference.mcmc.convergence import MAX_RHAT, MIN_ESS, Verdict, diverges_often
@@ -21,19 +22,29 @@ def warn_if_unconverged(fit: Fit) -> None:
     diagnostics, n_chains = fit.posterior.diagnostics, len(fit.posterior.draws["mode"])
     divergences = diagnostics.get("divergences", 0)
     if not fit.posterior.converged:
-        warn(_why_unconverged(fit), ConvergenceWarning)
+        _warn(fit, _why_unconverged(fit))
     elif is_too_coarse(fit.posterior.model, diagnostics.get("energy_error", 0.0)):
-        warn(
+        _warn(
+            fit,
             "The steps were too long for parts of the posterior, so the draws may be biased. "
             "Raise n_warmup, or pass method='hmc', which is exact.",
-            ConvergenceWarning,
         )
     elif diverges_often(divergences, n_chains * diagnostics["n_iterations"]):
-        warn(
+        _warn(
+            fit,
             f"{divergences} trajectories diverged, so the tails of the posterior may be thin. "
             f"Raise n_warmup{_other_cure_for_divergences(fit.posterior.model)}.",
-            ConvergenceWarning,
         )
+
+
+def _warn(fit: Fit, message: str) -> None:
+    """A longer run is no remedy where a coefficient has no limit."""
+    if names := separating_covariates(fit):
+        message = (
+            f"{message.partition('Raise ')[0]}The likely cause is the covariate {preview(names)}, "
+            "which has all edges at one end of its range. Leave it out, or hide the other dyads."
+        )
+    warn(message, ConvergenceWarning)
 
 
 def unsettled_map(fit: Fit) -> str | None:

@@ -1,11 +1,13 @@
 """Covariates whose coefficients the data cannot identify, or the priors hold back."""
 
 from collections.abc import Iterator
+from itertools import compress
 
 import numpy as np
 
 from lsmmn._advice.residuals import Residuals, near_bound
 from lsmmn._data.labels import preview
+from lsmmn._model.terms import Query, covariate_values
 from lsmmn._posterior import Fit
 
 # The push against the bound, in standard errors. It is low, because the map absorbs much of an
@@ -17,6 +19,8 @@ BOUND_PUSH = 1.5
 PRIOR_PUSH, PRIOR_SHARE = 2.0, 0.05
 # Over a smaller range, a clear effect needs a larger coefficient than the prior expects.
 SMALL_RANGE = 0.5
+# If fewer edges than this would be expected elsewhere, it may be chance that there are none.
+TELLING_EDGES = 5
 ROUNDING = 1e-6  # as a share of a covariate's size; matrices may hold single precision
 
 
@@ -26,6 +30,8 @@ def covariate_messages(fit: Fit) -> Iterator[str]:
     residuals, names = Residuals(fit), np.array(list(fit.data.covariates), dtype=object)
     constant, redundant = _unidentified(fit, residuals)
     pressed, held = _held_back(fit, residuals) & ~(constant | redundant)
+    separating = _separating(fit, residuals) & ~(constant | redundant | pressed)
+    held &= ~separating
     causes = {
         "is constant on each layer's observed dyads, so it cannot be told from the intercepts. "
         "Leave it out.": constant,
@@ -34,6 +40,9 @@ def covariate_messages(fit: Fit) -> Iterator[str]:
         "raises the chance of an edge, if it does anything, but the model only lets covariates "
         "lower it. A coefficient that is pressed against 0 is no finding. Pass "
         "signed_covariates=True.": pressed,
+        "has all edges at one end of its range, so the data put no limit on its coefficient, and "
+        "its size comes from the prior. If no edge is possible elsewhere, hide those dyads with a "
+        "mask, or declare groups with Multiplex.within, and leave it out.": separating,
         "lies far from 0 or varies very little, so the priors hold its coefficient back. "
         "Standardise it: subtract its mean, and divide by its standard deviation.": held,
     }
@@ -41,6 +50,29 @@ def covariate_messages(fit: Fit) -> Iterator[str]:
         if chosen.any():
             subject = "The covariate" if chosen.sum() == 1 else "Each of the covariates"
             yield f"{subject} {preview(names[chosen].tolist())} {cause}"
+
+
+def separating_covariates(fit: Fit) -> list[str]:
+    """Return those whose coefficients the data let grow without limit, which hinders any method."""
+    names = list(fit.data.covariates)
+    return list(compress(names, _separating(fit, Residuals(fit)))) if names else []
+
+
+def _separating(fit: Fit, residuals: Residuals) -> np.ndarray:
+    """Tell which covariates have one value on all edges, which is their least or their greatest."""
+    model, query = fit.posterior.model, residuals.query
+    found = np.zeros(len(query.covariates), dtype=bool)
+    if not (len(model.dyads.edges) and all(family.sparse for family in model.families)):
+        return found
+    density = model.dyads.edge_counts / np.maximum(model.dyads.counts, 1)
+    expected = residuals.weight[:, 0] * density[query.k]
+    edges = Query(model, *model.dyads.decode(model.dyads.edges))
+    may_rise = model.table["lambda"].lower < 0
+    for f, x in enumerate(query.covariates):
+        own = covariate_values(model.covariates[f], edges.k, edges.i, edges.j, edges.directed)
+        is_at_end = own[0] <= x.min() or (may_rise and own[0] >= x.max())
+        found[f] = is_at_end and np.ptp(own) == 0 and expected @ (x != own[0]) >= TELLING_EDGES
+    return found
 
 
 def _unidentified(fit: Fit, residuals: Residuals) -> np.ndarray:
@@ -79,7 +111,7 @@ def _held_back(fit: Fit, residuals: Residuals) -> np.ndarray:
             np.sum(variance * suspect[:, f])
         )
         # Far from 0, any slope needs intercepts that their own prior or bound refuses.
-        awkward = (is_free and abs(x.mean()) > x.std()) or np.ptp(x) < SMALL_RANGE
+        awkward = (is_free and abs(x.mean()) > max(x.std(), 1.0)) or np.ptp(x) < SMALL_RANGE
         least = max(PRIOR_PUSH * np.sqrt(variance.sum()), PRIOR_SHARE * sizes[f] * variance.sum())
         held[f] = awkward and not pressed[f] and abs(score.sum()) > least
     return found

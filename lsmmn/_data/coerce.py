@@ -24,6 +24,7 @@ def as_multiplex(X: Any, *, mask: Any = None, covariates: Any = None) -> Multipl
     if isinstance(X, Multiplex):
         return X._with_mask(mask).with_covariates(covariates)
     if isinstance(X, NodeView):
+        _refuse_cut_matrices(X, mask, covariates)
         return as_multiplex(X.data, mask=mask, covariates=covariates).select_nodes(X.nodes)
     if isinstance(X, WaveView):
         whole, waves = as_multiplex(X.data, mask=mask, covariates=covariates), set(X.waves)
@@ -32,8 +33,7 @@ def as_multiplex(X: Any, *, mask: Any = None, covariates: Any = None) -> Multipl
         whole = as_multiplex(X.data, mask=mask, covariates=covariates)
         if isinstance(X._rows, range) and len(X) == X.data.n_dyads:
             return whole
-        keys = X.data._dyads.encode(*X._outcomes()[:3])
-        return whole._replace(dyads=subsets.keep(whole._dyads, keys))
+        return whole._replace(dyads=subsets.keep(whole._dyads, X._keys()))
     if isinstance(X, str | bytes | PathLike):
         raise TypeError(f"X is the text or path {X!r}. To read a file, use lsmmn.io.")
     if isinstance(X, Iterator | ValuesView):
@@ -54,6 +54,19 @@ def as_multiplex(X: Any, *, mask: Any = None, covariates: Any = None) -> Multipl
         "X must be a Multiplex, networkx graphs, adjacency matrices or a DataFrame of edges, "
         f"not {type(X).__name__}."
     )
+
+
+def _refuse_cut_matrices(X: NodeView, mask: Any, covariates: Any) -> None:
+    """scikit-learn cuts the rows of any argument that is as long as X."""
+    for value, what, remedy in (
+        (covariates, "A covariate", "data.with_covariates"),
+        (mask, "The mask", "Multiplex.from_arrays(mask=...)"),
+    ):
+        if len(X) < (n := len(X.data.nodes)) and getattr(value, "shape", None) == (len(X), n):
+            raise ValueError(
+                f"{what} has {len(X):,} rows for {n:,} nodes, as if scikit-learn had cut it with "
+                f"the fold. Put it into the data first, with {remedy}, and split by_node() of that."
+            )
 
 
 def check_targets(X: Any, y: Any, data: Multiplex) -> None:

@@ -32,6 +32,7 @@ class _Labelled(Protocol):
 Data = TypeVar("Data", bound=_Labelled)
 
 MAX_SPLIT_ROWS = 50_000_000  # a splitter holds several int64 arrays of this length
+_BLOCK = 1 << 18
 
 
 def select_rows(key: Any, length: int) -> slice | np.ndarray:
@@ -166,6 +167,20 @@ class DyadView(_View[Data]):
 
     def _outcomes(self) -> Outcomes:
         return self.data._dyads.at(scramble(self.indices, self.data.n_dyads))
+
+    def _keys(self) -> np.ndarray:
+        """Return the keys of the rows' dyads, with little memory beside them."""
+        if len(self) > MAX_SPLIT_ROWS:
+            raise ValueError(
+                f"The view has {len(self):,} of the dyads, above the limit of {MAX_SPLIT_ROWS:,} "
+                "that can be listed. Pass the whole multiplex, or fewer rows: they are in random "
+                "order, so view[:1_000_000] is a fair sample. Or use lsmmn.hold_out."
+            )
+        keys = np.empty(len(self), dtype=np.int64)
+        for rows in (slice(start, start + _BLOCK) for start in range(0, len(self), _BLOCK)):
+            keys[rows] = self.data._dyads.encode(*self[rows]._outcomes()[:3])
+        keys.sort()
+        return keys
 
     @property
     def y(self) -> np.ndarray:

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from lsmmn._dyads.dyads import Dyads
-from lsmmn._dyads.keys import NO_KEYS, key_set
+from lsmmn._dyads.keys import NO_KEYS, Triple, key_set
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.families import MAX_EXPONENT, Bernoulli
 from lsmmn._model.likelihood import Law, by_family, linear_predictor, summed_out
@@ -20,6 +20,8 @@ from lsmmn._model.model import Model
 _BATCH = 1 << 18  # dyads at a time, which bounds the memory
 # Visiting this many dyads takes about half a minute.
 MAX_VISITS = 300_000_000
+# Below this many hits, it does not pay to look for hubs.
+FEW_HITS = 1_000_000
 Drawn = tuple[np.ndarray, np.ndarray]  # keys, and their values
 
 
@@ -46,6 +48,22 @@ class _Rates(NamedTuple):
             j = rng.permutation(np.repeat(nodes, rng.multinomial(size, softmax(self.receiver))))
             wanted = i < j if self.twice else i != j
             yield i[wanted], j[wanted]
+
+    def hubs(self) -> np.ndarray:
+        """Mark the nodes that are hit so often that it is quicker to visit all their dyads."""
+        n, log_total = len(self.sender), self.log_total
+        hubs = np.zeros(n, dtype=bool)
+        if np.log(FEW_HITS) < log_total < np.inf:
+            shares = np.maximum(softmax(self.sender), softmax(self.receiver))
+            order = np.argsort(shares, kind="stable")
+            rest = sum(np.logaddexp.accumulate(x[order]) for x in (self.sender, self.receiver))
+            costs = np.exp(np.minimum(rest, MAX_EXPONENT)) + 2.0 * n * np.arange(n)[::-1]
+            hubs[order[costs.argmin() + 1 :]] = 2 * costs.min() < costs[-1]
+        return hubs
+
+    def without(self, nodes: np.ndarray) -> "_Rates":
+        sender, receiver = (np.where(nodes, -np.inf, x) for x in (self.sender, self.receiver))
+        return _Rates(sender, receiver, self.twice)
 
     def of_pair(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
         rate = np.exp(self.sender[low] + self.receiver[high])
@@ -86,11 +104,27 @@ def _rates(model: Model, parameters: Parameters, k: int, lift: float = 0.0) -> _
 def _draw_layers(model: Model, parameters: Parameters, rng: np.random.Generator) -> Iterator[Drawn]:
     counts = model.dyads.counts
     layers = np.flatnonzero(counts).tolist()
-    log_hits = np.array([_rates(model, parameters, k).log_total for k in layers])
+    log_hits = np.array([_log_visits([_rates(model, parameters, k)])[0] for k in layers])
     require_quick(np.exp(np.minimum(log_hits, np.log(counts[layers]))).sum())
     for k, log_total in zip(layers, log_hits, strict=True):
         draw = _thin_hits if log_total < np.log(counts[k]) else _visit_all
         yield from draw(model, parameters, k, rng)
+
+
+def _log_visits(rates: list[_Rates], n_points: int = 1) -> tuple[float, np.ndarray]:
+    """Return the log of the work if hubs' dyads are visited and the others hit, and the hubs."""
+    hubs = np.any([each.hubs() for each in rates], axis=0)
+    log_hits = logsumexp([each.without(hubs).log_total for each in rates]) + np.log(n_points)
+    return float(logsumexp([log_hits, 0.0], b=[1, 2 * len(hubs) * hubs.sum()])), hubs
+
+
+def _pairs_of(hubs: np.ndarray, size: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield the lower and higher nodes of the pairs that have a hub, ``size`` at a time."""
+    n, nodes = len(hubs), np.flatnonzero(hubs)
+    for start in range(0, n * len(nodes), size):
+        own, other = np.divmod(np.arange(start, min(start + size, n * len(nodes))), n)
+        once = ~hubs[other] | (nodes[own] < other)
+        yield np.minimum(nodes[own], other)[once], np.maximum(nodes[own], other)[once]
 
 
 def _visit_all(
@@ -100,10 +134,13 @@ def _visit_all(
     stop = int(dyads.counts[: layer + 1].sum())
     for start in range(stop - dyads.counts[layer], stop, _BATCH):
         k, i, j, _ = dyads.at(np.arange(start, min(start + _BATCH, stop)))
-        eta = linear_predictor(model, parameters, k, i, j)
-        values = by_family("quantile", model, parameters, k, eta, rng.random(eta.shape))[:, 0]
-        kept = values != 0
-        yield dyads.encode(k[kept], i[kept], j[kept]), values[kept]
+        yield _visit(model, parameters, (k, i, j), rng)
+
+
+def _visit(model: Model, parameters: Parameters, dyads: Triple, rng: np.random.Generator) -> Drawn:
+    eta = linear_predictor(model, parameters, *dyads)
+    values = by_family("quantile", model, parameters, dyads[0], eta, rng.random(eta.shape))[:, 0]
+    return model.dyads.encode(*(x[values != 0] for x in dyads)), values[values != 0]
 
 
 def _thin_hits(
@@ -116,7 +153,11 @@ def _thin_hits(
         eta = linear_predictor(model, parameters, k, i, j)
         return eta, by_family("chance", model, parameters, k, eta)
 
-    for i, j in rates.hits(rng):
+    for low, high in _pairs_of(hubs := rates.hubs(), _BATCH):
+        for i, j in [(low, high), (high, low)][: 1 + dyads.directed[layer]]:
+            seen = dyads.is_observed(layer, i, j)
+            yield _visit(model, parameters, (np.full(seen.sum(), layer), i[seen], j[seen]), rng)
+    for i, j in rates.without(hubs).hits(rng):
         wanted = dyads.is_observed(layer, i, j)
         i, j = i[wanted], j[wanted]
         needed = _hazard(predict(np.full(len(i), layer), i, j)[1][:, 0])
@@ -147,13 +188,17 @@ def _draw_pairs(model: Model, parameters: Parameters, rng: np.random.Generator) 
     rates = [_rates(model, parameters, k, lift) for k, lift in enumerate(lifts)]
     n_pairs, size = int(model.dyads.presence.of_pairs().counts()[0]), max(_BATCH // n_layers, 1)
     # A pair that is hit costs a visit at each point.
-    log_hits = logsumexp([each.log_total for each in rates]) + np.log(len(law.points))
+    log_hits, hubs = _log_visits(rates, len(law.points))
     require_quick(n_layers * np.exp(min(log_hits, np.log(n_pairs))))
-    if log_hits >= np.log(n_pairs):
-        for low, high in model.dyads.presence.pairs(size):
+    visits_all = log_hits >= np.log(n_pairs)
+    for ends in model.dyads.presence.pairs(size) if visits_all else _pairs_of(hubs, size):
+        low, high = np.array(ends)[:, model.dyads.can_link(*ends)]
+        if len(low):
             u = rng.choice(law.points, len(low), p=law.weights)
             yield from _draw_given(law, rates, low, high, u, False, rng)
+    if visits_all:
         return
+    rates = [each.without(hubs) for each in rates]
     hit = [np.minimum(i, j) * n + np.maximum(i, j) for each in rates for i, j in each.hits(rng)]
     pairs = key_set(np.concatenate([NO_KEYS, *hit]))
     pairs = pairs[model.dyads.can_link(*np.divmod(pairs, n))]

@@ -250,8 +250,11 @@ class Covariates(Term):
         return (query.k, f) if self.per_layer else (f,)
 
     def eta(self, parameters: Parameters, query: Query) -> np.ndarray | float:
+        coefficients = parameters["lambda"]
+        if len(query.covariates) > 1 and (not self.per_layer or len(coefficients) == 1):
+            return -np.transpose(query.covariates) @ coefficients.reshape(len(query.covariates), -1)
         return sum(
-            -x[:, None] * parameters["lambda"][self._where(query, f)]
+            -x[:, None] * coefficients[self._where(query, f)]
             for f, x in enumerate(query.covariates)
         )
 

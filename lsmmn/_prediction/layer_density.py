@@ -61,13 +61,13 @@ class Unknowns:
         guess[self.bounded] = np.log(np.maximum(guess - self.lower, 0.01)[self.bounded])
         return np.append(guess, np.zeros(len(self.of_nodes)))
 
-    def _coefficients(self, u: np.ndarray) -> np.ndarray:
+    def values(self, u: np.ndarray) -> np.ndarray:
         u = u[..., : self.n_coefficients]
         return np.where(self.bounded, self.lower + np.exp(np.clip(u, -MAX_LOG, MAX_LOG)), u)
 
     def write(self, u: np.ndarray, states: np.ndarray) -> np.ndarray:
         """Set the layer in some states. Return the prior sds of its nodes' entries."""
-        states[:, self.coefficients] = self._coefficients(u)
+        states[:, self.coefficients] = self.values(u)
         mean, variance = self.table.prior_moments(states, self.of_nodes)
         sd = np.sqrt(variance)
         states[:, self.of_nodes] = mean + sd * u[..., self.n_coefficients :]
@@ -75,7 +75,7 @@ class Unknowns:
 
     def log_prior(self, u: np.ndarray) -> float:
         """Return that of the coefficients, over the fitted hierarchy, less the normal's 2 pi."""
-        gaps = (self._coefficients(u) - self.prior_mean) / self.prior_sd
+        gaps = (self.values(u) - self.prior_mean) / self.prior_sd
         densities = -np.sum(gaps**2, axis=1) / 2 - self.log_constant
         logs = u[: self.n_coefficients][self.bounded]
         return float(log_mean_exp(densities) + np.minimum(logs, MAX_LOG).sum())
@@ -95,7 +95,7 @@ class LayerDensity:
     ) -> None:
         """``dyads`` holds the one layer, and ``pairs`` its lower and higher nodes and weights."""
         whole, self.unknowns = extension.model, unknowns
-        covariates = tuple(covariate.take_layers([k]) for covariate in whole.covariates)
+        covariates = tuple(covariate.for_layer(k) for covariate in whole.covariates)
         self.model = replace(
             whole, dyads=dyads, covariates=covariates, families=(whole.families[k],)
         )
@@ -105,6 +105,9 @@ class LayerDensity:
         ends = np.array([[self.low, self.high], [self.high, self.low]])[:, : self.n_directions]
         i, j = ends.reshape(2, -1)
         self.query = Query(self.model, np.zeros(len(i), dtype=np.int64), i, j)
+        # The values of each covariate that has its own coefficient here, by that one's place.
+        places = unknowns.places["lambda"].ravel().tolist() if "lambda" in unknowns.places else []
+        self.covariate_at = dict(zip(places, self.query.covariates if places else (), strict=True))
         self.fixed = whole.table.parameters(self.states)
         law = Law(self.model, self.fixed)
         self.batches = list(law.batches(self.low, self.high, whole_pairs=True))
@@ -185,14 +188,19 @@ class LayerDensity:
         for draw in range(len(sd) if first < len(u) else 0):
             slopes = self._jacobian({name: x[..., draw, None] for name, x in parameters.items()})
             gradient[first:] += sd[draw] * (slopes.T @ by_eta[..., draw].ravel())
-        prior = self.unknowns.log_prior(u)
-        for index in range(first):
+        prior, by_dyad = self.unknowns.log_prior(u), by_eta.sum(axis=-1).ravel()
+        for index, place in enumerate(self.unknowns.coefficients.tolist()):
             moved = u.copy()
             moved[index] += SMALL_STEP
+            gradient[index] = (self.unknowns.log_prior(moved) - prior) / SMALL_STEP
+            if place in self.covariate_at:  # eta is linear in it, with one slope in all draws
+                rise = (self.unknowns.values(moved) - self.unknowns.values(u))[index] / SMALL_STEP
+                gradient[index] -= rise * (by_dyad @ self.covariate_at[place])
+                continue
             changed = self._parameters(moved)[0]
             change = self._eta(changed) - eta
             # A coefficient acts through eta, or else in the law of a pair given eta.
-            gradient[index] = (self.unknowns.log_prior(moved) - prior) / SMALL_STEP + (
+            gradient[index] += (
                 np.vdot(by_eta, change) / SMALL_STEP
                 if change.any()
                 else np.vdot(share, self._by_draw(changed, eta) - by_draw)

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from lsmmn._cython.kernels.likelihood import line_places
 from lsmmn._cython.kernels.placement import StarLikelihood, nodeless_part
@@ -65,20 +66,21 @@ class NodePlacer:
         places = np.unique(places[places >= 0])
         number = np.full(table.size + 1, -1)
         number[places] = rows = np.arange(len(places))
-        entries, covariance = table.entries[places], np.zeros((len(places), len(places)))
+        entries, roots, size = table.entries[places], [], len(places)
+        cells = (
+            np.tile(rows, 2),
+            number[np.append(entries["location"], entries["previous"])] % (size + 1),
+        )
         states = extension.thinned(COVARIANCE_DRAWS)
         for state in states:
             # Each entry is a multiple of its parents plus noise. The last column is for no parent.
-            weights, carried = (
-                np.zeros((len(places), len(places) + 1)),
-                table.carried(state, places),
-            )
+            carried = table.carried(state, places) * np.ones(size)
             factor = np.where(entries["factor"] < 0, 1.0, state[entries["factor"]])
-            weights[rows, number[entries["location"]]] += (1 - carried) * factor
-            weights[rows, number[entries["previous"]]] += carried
-            sd = np.sqrt(table.prior_moments(state, places)[1])
-            root = np.linalg.solve(np.eye(len(places)) - weights[:, :-1], np.diag(sd))
-            covariance += root @ root.T / len(states)
+            amounts = np.append((1 - carried) * factor, carried)
+            weights = sparse.csc_array((amounts, cells), (size, size + 1))[:, :-1]
+            roots.append(_passed_down(weights, np.sqrt(table.prior_moments(state, places)[1])))
+        root = sparse.hstack(roots, format="csr")
+        covariance = (root @ root.T).toarray() / len(states)
         # The positions' draws were turned, and centred on the fitted nodes.
         z, axes = extension.posterior.pooled("z", len(extension.states)), slice(table["z"].shape[1])
         covariance[axes, axes] = extension.model.position_prior.covariance(z)
@@ -123,6 +125,14 @@ class NodePlacer:
         parts = (replace(model, dyads=among(model.dyads, nodes)) for nodes in (known, ~known))
         whole, *within = (nodeless_part(m, pack_layers(m), state) for m in (model, *parts))
         return float(whole - sum(within))
+
+
+def _passed_down(weights: sparse.csc_array, sd: np.ndarray) -> sparse.csc_array:
+    """Return (I - weights)^-1 diag(sd). No entry is its own ancestor, so the series ends."""
+    root = sparse.diags_array(sd, format="csc")
+    while weights.count_nonzero():
+        root, weights = root + weights @ root, weights @ weights
+    return root
 
 
 class Newcomers:

@@ -24,6 +24,8 @@ SETTLING_SWEEPS = 2  # at the power 1, for copies of one particle to part
 KEPT_SWEEPS = 4
 MAX_SPREAD = 1.4  # times the sd from the curvature; a skewed mode stays below it
 PROBED_PARTICLES = 8  # the most whose curvature is averaged
+# With more unknowns, as with effects in many layers, only the stiffest directions are followed.
+MAX_PROBED_AXES, STIFF_AXES, OTHER_PROBES = 64, 16, 4
 AVERAGED_DRAWS = 4  # of each partner in the bridge; each one lowers the noise that they add
 
 
@@ -62,7 +64,10 @@ class Particles:
     def sample(self) -> Sample:
         for rise in range(MAX_RISES):
             self._raise_power(finish=rise == MAX_RISES - 1)
-            self._measure_widths()
+            if len(self.widths) > MAX_PROBED_AXES:
+                self._measure_stiffest()
+            else:
+                self._measure_widths()
             self._sweep()
             if self.power == 1:
                 break
@@ -102,20 +107,36 @@ class Particles:
             - x
         )
 
-    def _measure_widths(self) -> None:
-        """Take the mean curvature at a few particles, by differences of the gradient."""
+    def _bend(self, directions: np.ndarray, widths: np.ndarray) -> np.ndarray:
+        """Multiply columns by the mean curvature at a few particles, by differences of forces."""
         n_particles, size = self.x.shape
         n_probed = min(max(n_particles // (size + 1), 2), PROBED_PARTICLES)
         probed = np.arange(n_probed) * n_particles // n_probed
-        lengths = 0.1 * self.widths
-        shifted = self.x[probed, None] + np.vstack([np.zeros(size), (self.axes * lengths).T])
-        forces = self._force(np.vstack(shifted), self.chosen[probed].repeat(size + 1, axis=0))
-        forces = forces.reshape(shifted.shape).mean(axis=0)
-        curvature = np.nan_to_num(
-            (self.axes / lengths) @ (forces[0] - forces[1:]), posinf=0, neginf=0
+        lengths = 0.1 * widths
+        shifted = self.x[probed, None] + np.vstack([np.zeros(size), (directions * lengths).T])
+        forces = self._force(
+            np.vstack(shifted), self.chosen[probed].repeat(len(widths) + 1, axis=0)
         )
-        values, self.axes = np.linalg.eigh((curvature + curvature.T) / 2)
-        self.widths = np.maximum(np.abs(values), 1.0) ** -0.5
+        forces = forces.reshape(shifted.shape).mean(axis=0)
+        return np.nan_to_num((forces[0] - forces[1:]).T / lengths, posinf=0, neginf=0)
+
+    def _measure_widths(self) -> None:
+        values, self.axes = _principal(self.axes @ self._bend(self.axes, self.widths).T)
+        self.widths = values**-0.5
+
+    def _measure_stiffest(self) -> None:
+        """Take a step of subspace iteration, and give all other axes one width."""
+        size, count = len(self.widths), STIFF_AXES
+        stiff, widths = self.axes[:, :count], self.widths[:count]
+        axes = np.linalg.qr(self._bend(stiff, widths), mode="complete")[0]
+        stiff, others = axes[:, :count], axes[:, count:]
+        signs = self.rng.choice([-1.0, 1.0], (size - count, OTHER_PROBES))
+        probes = np.hstack([stiff, others @ signs / np.sqrt(size - count)])
+        bent = self._bend(probes, np.full(probes.shape[1], widths.min()))
+        values, turn = _principal(stiff.T @ bent[:, :count])
+        usual = max(np.linalg.norm(bent[:, count:]) / np.sqrt(OTHER_PROBES), 1.0)
+        self.axes = np.hstack([stiff @ turn, others])
+        self.widths = np.append(values, np.full(size - count, usual)) ** -0.5
 
     def _sweep(self) -> None:
         self._redraw_partners()
@@ -155,6 +176,8 @@ class Particles:
     def log_evidence(self, sample: Sample) -> float:
         """Bridge each half of the particles to a normal law that is fitted to the other half."""
         middle, size = sample.x.shape[1] // 2, sample.x.shape[2]
+        if size > MAX_PROBED_AXES:
+            self._measure_widths()
         basis, estimates = self.axes * self.widths, []
         for own, other in (np.s_[:middle, middle:], np.s_[middle:, :middle]):
             x, chosen, fitted = (
@@ -185,6 +208,12 @@ class Particles:
         listed, sampled = self.likelihood.values(points, draws[0] if chosen is None else chosen)
         each = np.array([listed, *(self.likelihood.pair_values(points, d) for d in draws[1:])])
         return log_mean_exp(each, 0).sum(axis=1) + sampled - np.sum(x**2, axis=1) / 2
+
+
+def _principal(curvature: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Return the curvature along its principal axes, no less than the prior's, and those axes."""
+    values, axes = np.linalg.eigh((curvature + curvature.T) / 2)
+    return np.maximum(np.abs(values), 1.0), axes
 
 
 def _bridge(at_posterior: np.ndarray, at_normal: np.ndarray) -> float:

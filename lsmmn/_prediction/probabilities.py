@@ -4,8 +4,9 @@ import numpy as np
 
 from lsmmn._data.labels import preview
 from lsmmn._model.likelihood import Law, log_mean_exp
-from lsmmn._model.waves.history import ComingLaw
+from lsmmn._model.waves.history import ComingLaw, coming_chains
 from lsmmn._posterior import Fit, Posterior
+from lsmmn._prediction.pair_chances import pair_chances
 from lsmmn._utils.limits import require_dense
 from lsmmn._utils.warn import warn
 
@@ -25,9 +26,14 @@ def expectation(law: Law, of: str, k: np.ndarray, i: np.ndarray, j: np.ndarray) 
     """
     result = np.zeros(len(k))
     possible = np.flatnonzero(law.model.dyads.can_link(i, j))
-    for batch in law.batches(i[possible], j[possible]):
-        rows = possible[batch]
-        result[rows] = law.expect(of, k[rows], i[rows], j[rows]).mean(axis=1)
+    # A coming wave's memory of other coming waves is no part of the plain predictor.
+    remembers = "memory" in law.parameters and any(len(x) > 1 for x in coming_chains(law))
+    if law.model.is_binary and "gamma" in law.parameters and not remembers:
+        result[possible] = pair_chances(law, k[possible], i[possible], j[possible])
+    else:
+        for batch in law.batches(i[possible], j[possible]):
+            rows = possible[batch]
+            result[rows] = law.expect(of, k[rows], i[rows], j[rows]).mean(axis=1)
     for covariate in law.model.covariates:
         result[possible[np.isnan(covariate.at(i[possible], j[possible], k[possible]))]] = np.nan
     return result

@@ -37,9 +37,19 @@ def write_archive(path: str | PathLike[str], header: Any, arrays: Mapping[str, n
         raise FileNotFoundError(f"The folder {str(path.parent)!r} does not exist. Create it first.")
     if path.is_dir():
         raise IsADirectoryError(f"{str(path)!r} is a folder. Give the name of a file.")
+    # Replacing a file asks only its folder's permission, and the superuser passes any check.
+    if path.exists() and not (os.access(path, os.W_OK) and path.stat().st_mode & 0o222):
+        raise PermissionError(
+            f"{str(given)!r} is read-only. Make it writable, or use another name."
+        )
     draft = path.with_name(f".lsmmn-{uuid.uuid4().hex}.tmp")
     try:
-        with draft.open("xb") as file:
+        file = draft.open("xb")
+    except OSError as error:
+        cause = f"{error.strerror}. Saving needs a folder in which a file can be created"
+        raise OSError(error.errno, cause, str(given)) from None
+    try:
+        with file:
             with zipfile.ZipFile(file, "w") as archive:
                 archive.writestr(zipfile.ZipInfo(HEADER), json.dumps(header, allow_nan=False))
                 for name, values in arrays.items():

@@ -56,6 +56,18 @@ def _check_order(rows: NodeView, index: Any) -> None:
         raise ValueError(message)
 
 
+def warn_if_contradicted(X: Any, y: Any) -> None:
+    """A score takes the outcomes from the view, so a shuffled y would change nothing."""
+    if not isinstance(X, DyadView) or y is None:
+        return
+    given = np.ravel(y)
+    if given.dtype.kind in "biuf" and len(given) == len(X) and ((given > 0) != X.y).any():
+        warn(
+            "y differs from the outcomes in X, and score uses those in X. To score against y, as "
+            "permutation_test_score means to, pass scoring='neg_log_loss'."
+        )
+
+
 class FitArguments(NamedTuple):
     """What scikit-learn may have done to a fit's arguments. Only the test fold can confirm it."""
 

@@ -119,15 +119,19 @@ def side_legend(ax: Axes, handles: Iterable[Any], names: Iterable[Any], title: s
         return legend
     if not lays_itself_out(ax):
         inches = (share + LEGEND_GAP) * room.width / ax.figure.dpi
-        locator: Any = partial(_narrowed, inches)
+        # A grid may place the axes. The room of an earlier legend is given back.
+        earlier = getattr(ax.get_axes_locator(), "earlier", ax.get_axes_locator())
+        locator: Any = partial(_narrowed, inches, earlier)
+        locator.earlier = earlier
         locator.get_subplotspec = ax.get_subplotspec  # or tight_layout passes the axes over
         ax.set_axes_locator(locator)
     return legend
 
 
-def _narrowed(inches: float, ax: Axes, renderer: Any) -> Bbox:
+def _narrowed(inches: float, earlier: Any, ax: Axes, renderer: Any) -> Bbox:
     """Place axes at drawing time, so that the legend keeps its room after ``tight_layout``."""
-    left, bottom, width, height = ax.get_position(original=True).bounds
+    room = earlier(ax, renderer) if earlier else ax.get_position(original=True)
+    left, bottom, width, height = room.bounds
     taken = inches * ax.figure.dpi / ax.figure.bbox.width
     return Bbox.from_bounds(left, bottom, max(width - taken, width / 4), height)
 

@@ -18,6 +18,7 @@ from sklearn.metrics import roc_auc_score
 
 from lsmmn import AdviceWarning, LatentSpaceMultiplex, Multiplex, hold_out, plotting
 from lsmmn._advice.convergence import warn_if_unconverged
+from lsmmn._advice.residuals import Residuals
 from lsmmn._posterior.summary import may_be_zero
 from lsmmn.covariates import different_value, distance, same_value, sender
 from lsmmn.datasets import make_multiplex
@@ -392,3 +393,28 @@ def test_the_intervals_of_a_variational_fit_come_with_a_warning():
     with warnings.catch_warnings(action="error"):
         assert model.summary()["ess"].min() > 100
     pyplot.close("all")
+
+
+def halves(n=24):
+    data = make_multiplex(n, 2, intercepts=1.0, random_state=0)[0]
+    return data.with_covariates({"apart": different_value({i: i % 2 for i in range(n)})})
+
+
+def test_a_covariate_whose_value_1_has_no_edge_is_named():
+    data = halves()
+    apart = np.asarray(data.covariates["apart"])
+    data = Multiplex.from_arrays(data.values() * (1 - apart), covariates={"apart": apart})
+    model, messages = advised(data, n_warmup=30, n_draws=20)
+    assert about("'apart' has all edges at one end", messages)
+    with pytest.warns(ConvergenceWarning, match="cause is the covariate 'apart'") as caught:
+        warn_if_unconverged(model._fit)
+    assert "Raise" not in str(caught[0].message)
+    rooms = data.select_covariates([]).with_node_attributes({"half": np.arange(24) % 2})
+    assert not about("apart|parts", advised(rooms.within("half"), n_warmup=30, n_draws=20)[1])
+
+
+def test_a_covariate_of_0_and_1_never_lies_far_from_0(monkeypatch):
+    """However hard its coefficient seems to be pushed, as it is in some fits by chance."""
+    monkeypatch.setattr(Residuals, "score", lambda *_: (np.full(2, 99.0), np.ones(2)))
+    messages = advised(halves(), n_warmup=30, n_draws=20, signed_covariates=True)[1]
+    assert not about("'apart'", messages)

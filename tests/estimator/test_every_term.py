@@ -294,3 +294,11 @@ def test_a_dyads_prediction_does_not_depend_on_its_own_value():
         assert after[row] == pytest.approx(before[row], rel=1e-9)
         others_moved.append(np.abs(after - before).max() > 1e-4)
     assert np.mean(others_moved) > 0.9
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_counts_of_a_billion_beside_small_ones_are_fitted(seed):
+    rng = np.random.default_rng(seed)
+    counts = np.where(rng.random((2, 9, 9)) < 0.1, 1e9, rng.poisson(1.0, (2, 9, 9)))
+    model = LatentSpaceMultiplex(family="poisson", **TINY).fit(counts)
+    assert all(np.isfinite(values).all() for values in model.draws_.values())

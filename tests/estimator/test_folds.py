@@ -1,6 +1,7 @@
 """What scikit-learn's splitters, scorers and routing do with the estimator."""
 
 import pickle
+import re
 import threading
 
 import joblib
@@ -19,6 +20,7 @@ from sklearn.model_selection import (
     LeaveOneGroupOut,
     cross_val_score,
     cross_validate,
+    permutation_test_score,
     train_test_split,
 )
 from sklearn.pipeline import make_pipeline
@@ -26,6 +28,7 @@ from sklearn.utils import get_tags
 
 import lsmmn
 from lsmmn import LatentSpaceMultiplex, ModelSearch, Multiplex
+from lsmmn._data import views
 from lsmmn._selection.compare import assess
 from lsmmn._utils import sklearn as sklearn_internals
 from lsmmn.datasets import make_multiplex
@@ -271,3 +274,31 @@ def test_the_private_names_of_scikit_learn_may_go(data, model, monkeypatch):
     with sklearn.config_context(transform_output="pandas"):
         assert model.transform(data).index.name == "node"
     assert np.all(cross_val_score(TINY, data, **STRICT) < 0)
+
+
+def test_a_y_that_contradicts_the_view_is_reported(data):
+    rows, folds = data.by_dyad(), {"cv": 2, "n_permutations": 2, "random_state": 0}
+    with pytest.warns(UserWarning, match="y differs from the outcomes") as caught:
+        permutation_test_score(TINY, rows, rows.y, **folds)
+    scoring = re.findall("scoring='(.*?)'", str(caught[-1].message))[0]
+    score, shuffled, _ = permutation_test_score(TINY, rows, rows.y, scoring=scoring, **folds)
+    assert np.all(shuffled < score)
+
+
+def test_a_matrix_that_was_cut_with_the_nodes_is_named(data):
+    gaps = np.abs(np.subtract.outer(range(18), range(18))) / 18
+    with pytest.raises(ValueError, match=r"12 rows for 18 nodes.*data\.with_covariates"):
+        cross_val_score(TINY, data.by_node(), params={"covariates": gaps}, **STRICT)
+    with pytest.raises(ValueError, match="The mask has 12 rows for 18 nodes"):
+        cross_val_score(TINY, data.by_node(), params={"mask": gaps > 0}, **STRICT)
+    assert np.all(cross_val_score(TINY, data.with_covariates(gaps).by_node(), **STRICT) < 0)
+
+
+def test_many_rows_are_listed_in_blocks_and_too_many_are_refused(data, model, monkeypatch):
+    rows = data.by_dyad()[::10]
+    expected = np.log(model.predict_proba(rows)[range(len(rows)), rows.y]).mean()
+    monkeypatch.setattr(views, "_BLOCK", 7)
+    assert model.score(rows) == pytest.approx(expected)
+    monkeypatch.setattr(views, "MAX_SPLIT_ROWS", len(rows) - 1)
+    with pytest.raises(ValueError, match="fewer rows"):
+        model.score(rows)

@@ -15,6 +15,7 @@ from lsmmn._model.build import build_model
 from lsmmn._model.likelihood import Law, by_family, linear_predictor
 from lsmmn._model.terms import Query
 from lsmmn._posterior.pointwise import observed_pairs
+from lsmmn._prediction import pair_chances
 
 pytestmark = pytest.mark.filterwarnings("ignore:Covariate .* is not symmetric")
 
@@ -145,3 +146,37 @@ def test_sparse_counts_are_simulated_exactly(monkeypatch):
     for count in range(1, 5):
         chance = stats.nbinom.pmf(count, 0.25, 0.25 / (0.25 + np.exp(-2)))
         assert stats.binomtest(np.sum(drawn.values == count), 600 * 599, chance).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("directed", [True, False])
+@pytest.mark.parametrize("pair_effects", [False, True])
+def test_hubs_are_simulated_exactly_and_within_a_limit(monkeypatch, directed, pair_effects):
+    n = 1_000
+    monkeypatch.setattr(simulate, "FEW_HITS", 1)
+    monkeypatch.setattr(simulate, "MAX_VISITS", 100 * n)
+    terms = {"n_components": 0, "sender": "shared", "pair_effects": pair_effects}
+    model = build_model(Dyads.build(n, [directed]), **terms)
+    state = model.table.column("start")
+    state[model.table.first("alpha")] = -6
+    state[model.table.index("sender")[[3, 700]]] = 20, 7
+    law = Law(model, model.table.parameters(state))
+    drawn = simulate.draw_dyads(model, law.parameters, np.random.default_rng(0))
+    degrees = drawn.degrees()[0][0]
+    chances = law.chance_alone(*np.array([(0, 700, 5), (0, 5, 6)]).T)[:, 0]
+    assert degrees[3] >= n - 2
+    assert stats.binomtest(degrees[700], n - 1, chances[0]).pvalue > 1e-4
+    others = np.isin(drawn.decode(drawn.edges)[1:], [3, 700], invert=True).all(axis=0).sum()
+    assert stats.binomtest(others, (n - 2) * (n - 3) // (2 - directed), chances[1]).pvalue > 1e-4
+
+
+@pytest.mark.parametrize("reciprocity", [False, True])
+@pytest.mark.parametrize("scale", [1, 6])
+def test_the_quick_chances_with_pair_effects_are_the_laws(monkeypatch, reciprocity, scale):
+    monkeypatch.setattr(pair_chances, "_CELLS", 50)
+    data = naive.random_problem(0, 9, (True, False, True), hidden=0.3)[0]
+    model = build_model(data._dyads, sender="shared", reciprocity=reciprocity, pair_effects=True)
+    states = scale * 0.5 * np.random.default_rng(0).standard_normal((4, model.table.size))
+    law = Law(model, model.table.parameters(states))
+    dyads = np.nonzero(np.tile(~np.eye(9, dtype=bool), (3, 1, 1)))
+    expected = law.expect("chance", *dyads).mean(axis=1)
+    assert_allclose(pair_chances.pair_chances(law, *dyads), expected, rtol=1e-9, atol=1e-12)

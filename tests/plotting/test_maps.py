@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from marks import any_advice, any_draws
 from matplotlib import colormaps, pyplot
+from mpl_toolkits.axes_grid1 import ImageGrid
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.cluster import KMeans
 
@@ -157,3 +158,31 @@ def test_too_few_values_are_refused_under_their_own_name(argument):
     model = LatentSpaceMultiplex(**TINY).fit(make_multiplex(12, 2, random_state=0)[0])
     with pytest.raises(ValueError, match=f"'{argument}' must be .* 12 values"):
         plotting.plot_latent_map(model, **{argument: [1, 2]})
+
+
+def test_eleven_groups_have_eleven_colours(plain):
+    points = plotting.plot_latent_map(plain, clusters=[f"g{i % 11}" for i in range(24)]).artists_
+    colours = np.array([each.get_facecolors()[0, :3] for each in points["points"]])
+    assert len(colours) == 11
+    assert min(np.linalg.norm(a - b) for a, b in combinations(colours, 2)) > 0.1
+
+
+def test_maps_in_an_image_grid_stand_side_by_side(plain):
+    grid = ImageGrid(figure := pyplot.figure(figsize=(9, 4)), 111, (1, 2))
+    for ax in grid:
+        plotting.plot_latent_map(plain, clusters=[*"ab"] * 12, ax=ax)
+    figure.canvas.draw()
+    for drawn in (grid[0], *grid[0].get_legend().get_texts()):
+        assert drawn.get_window_extent().x1 < grid[1].bbox.x0
+
+
+@pytest.mark.parametrize("n_maps", [1, 2])
+def test_tight_layout_acts_after_a_map_with_a_legend(plain, n_maps):
+    figure, axes = pyplot.subplots(1, n_maps, figsize=(9, 4), squeeze=False)
+    for ax in axes.flat:
+        plotting.plot_latent_map(plain, clusters=[*"ab"] * 12, ax=ax)
+    before = figure.subplotpars.top
+    figure.tight_layout()
+    figure.canvas.draw()
+    assert figure.subplotpars.top > before
+    assert axes[0, -1].get_legend().get_window_extent().x1 <= figure.bbox.x1

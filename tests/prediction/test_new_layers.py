@@ -116,3 +116,17 @@ def test_a_large_new_layer_is_refused_only_beside_pair_terms(monkeypatch):
     assert model.fit(data[:2]).score(data[2:]) < 0
     with pytest.raises(ValueError, match="hold_out"):
         model.set_params(reciprocity=True).fit(data[:2]).score(data[2:])
+
+
+def test_a_layers_own_coefficients_of_covariates_need_no_further_predictor(monkeypatch):
+    values = np.random.default_rng(0).random((8, 2, 10, 10))
+    data = naive.random_problem(0, 10, (True, True))[0]._replace(named_layers=True, covariates={})
+    data = data.with_covariates({f"x{f}": list(each) for f, each in enumerate(values)})
+    model = certain_fit(data[:1], ["bernoulli"] * 2, covariate_effects="per_layer")[0]
+    match = match_dyads(model._fit, match_nodes(model._fit.data, data[1], None, None), "bernoulli")
+    layer = NewLayer(Extension(model._fit.posterior, match), 1)
+    density, u, calls = layer.density(2), layer.mode + 0.2, []
+    expected = approx_fprime(u, density.value, 1e-6)
+    monkeypatch.setattr(density, "_eta", lambda x, eta=density._eta: calls.append(1) or eta(x))
+    assert density.value_and_gradient(u)[1] == pytest.approx(expected, abs=1e-3)
+    assert len(calls) == 3  # at u, and with alpha and beta moved

@@ -14,7 +14,7 @@ from scipy.stats import multivariate_normal, norm
 
 from lsmmn import LatentSpaceMultiplex, Multiplex
 from lsmmn._kernels import stars
-from lsmmn._prediction import new_nodes
+from lsmmn._prediction import new_nodes, particles
 from lsmmn._prediction.particles import Particles
 from lsmmn.datasets import make_multiplex
 
@@ -213,3 +213,23 @@ def test_a_node_with_no_observed_dyads_is_at_the_origin(plain):
     ordered = Multiplex.from_networkx(graphs, nodes=[*data.nodes, "new"])
     assert_allclose(plain.transform(ordered)[-1], 0, atol=1e-9)
     assert plain.score(ordered) == pytest.approx(plain.score(data))
+
+
+def test_in_many_layers_the_stiffest_directions_stand_for_all(monkeypatch):
+    terms = {"sender": "hierarchical", "receiver": "hierarchical"}
+    data = make_multiplex(13, 40, intercepts=0.5, random_state=0)[0]._replace(named_layers=True)
+    model = certain_fit(data.select_nodes(range(12)), ["bernoulli"] * 40, **terms)[0]
+    model.set_params(family="bernoulli")
+    rng, probes, bend = np.random.default_rng(0), [], Particles._bend
+    monkeypatch.setattr(new_nodes, "Particles", lambda *given: Particles(*given[:-1], rng))
+    monkeypatch.setattr(Particles, "_bend", lambda *x: probes.append(len(x[2])) or bend(*x))
+
+    def places():
+        return np.array([model.transform(data)[-1] for _ in range(6)])
+
+    quick = places()
+    assert max(probes) < 40
+    monkeypatch.setattr(particles, "MAX_PROBED_AXES", 1_000)
+    exact = places()
+    assert max(probes) > 80
+    assert_allclose(quick.mean(axis=0), exact.mean(axis=0), atol=0.1)

@@ -1,5 +1,6 @@
 import copy
 import datetime
+import errno
 import io
 import json
 import os
@@ -14,6 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from marks import any_advice, any_draws
 from numpy.testing import assert_allclose, assert_array_equal
+from sklearn.base import is_classifier
 
 import lsmmn
 from lsmmn import LatentSpaceMultiplex, Prior
@@ -195,3 +197,28 @@ def test_a_pipe_is_not_replaced(plain, tmp_path):
     with pytest.raises(OSError, match="regular file"):
         plain.save(tmp_path / "pipe")
     assert (tmp_path / "pipe").is_fifo()
+
+
+@pytest.mark.parametrize("with_y", [False, True])
+def test_a_classifier_stays_one(plain, tmp_path, with_y):
+    rows = plain._fit.data.by_dyad()
+    LatentSpaceMultiplex(**TINY).fit(rows, rows.y if with_y else None).save(tmp_path / "model")
+    assert is_classifier(lsmmn.load(tmp_path / "model")) == with_y
+
+
+def test_a_read_only_file_is_not_replaced(plain, tmp_path):
+    (path := tmp_path / "kept").write_text("earlier")
+    path.chmod(0o444)
+    with pytest.raises(PermissionError, match="kept' is read-only"):
+        plain.save(path)
+    assert (path.read_text(), list(tmp_path.iterdir())) == ("earlier", [path])
+
+
+def test_a_read_only_folder_is_reported_by_the_given_path(plain, tmp_path, monkeypatch):
+    def refuse(path, mode):  # no folder's mode stops the superuser
+        raise PermissionError(errno.EACCES, "Permission denied", str(path))
+
+    monkeypatch.setattr(Path, "open", refuse)
+    with pytest.raises(PermissionError, match="needs a folder") as raised:
+        plain.save(tmp_path / "model")
+    assert raised.value.filename == str(tmp_path / "model")
