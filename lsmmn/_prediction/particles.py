@@ -115,7 +115,7 @@ class Particles:
         lengths = 0.1 * widths
         shifted = self.x[probed, None] + np.vstack([np.zeros(size), (directions * lengths).T])
         forces = self._force(
-            np.vstack(shifted), self.chosen[probed].repeat(len(widths) + 1, axis=0)
+            shifted.reshape(-1, size), self.chosen[probed].repeat(len(widths) + 1, axis=0)
         )
         forces = forces.reshape(shifted.shape).mean(axis=0)
         return np.nan_to_num((forces[0] - forces[1:]).T / lengths, posinf=0, neginf=0)

@@ -86,6 +86,6 @@ def predict_all(fit: Fit, of: str = "chance", layers: np.ndarray | None = None) 
         pair, own, direction = np.nonzero(np.broadcast_to(directions, (len(ends), len(layers), 2)))
         i, j = ends[pair, direction], ends[pair, 1 - direction]
         result[own, i, j] = expectation(law, of, layers[own], i, j)
-    for own in np.flatnonzero(~data.directed[layers]):
-        result[own] += result[own].T
+    for k in np.flatnonzero(~data.directed[layers]):
+        result[k] += result[k].T
     return result

@@ -79,7 +79,14 @@ def number_in_groups(record: Record, nodes: Iterable[Any] | None) -> NumberedNod
         kinds = ids.kinds[match_labels([x for _, x in labels], index_labels(ids.labels, "nodes"))]
     own_groups = tuple(group for group, _ in labels)
     return NumberedNodes(
-        tuple(labels), *ends.T, ids.declared, kinds, True, ids.has_suspects, own_groups
+        tuple(labels),
+        ends[:, 0],
+        ends[:, 1],
+        ids.declared,
+        kinds,
+        True,
+        ids.has_suspects,
+        own_groups,
     )
 
 

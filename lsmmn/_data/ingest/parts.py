@@ -99,7 +99,9 @@ def _side_by_side(parts: list[Part], layers: Labels, groups: np.ndarray) -> Dyad
     place, start = {layer: k for k, layer in enumerate(layers)}, 0
     listed = all(part._dyads.listed for part in parts)
     sends, receives = np.zeros((2, len(layers), n), dtype=bool)
-    edges, values, exceptions = [], [], []
+    edges: list[np.ndarray] = []
+    exceptions: list[np.ndarray] = []
+    values = []
     for part in parts:
         own, rows = part._dyads, np.array([place[layer] for layer in part.layers])
         nodes = slice(start, start + own.n_nodes)
