@@ -8,14 +8,15 @@ that shows none between them.
 import numpy as np
 
 from lsmmn._posterior import Posterior
-from lsmmn.cluster._communities import SCALE_IF_NOT, Communities, voters
+from lsmmn.cluster._communities import SCALE_IF_NOT, Communities, sample_rows
 from lsmmn.cluster._mixture import Mixture
 from lsmmn.cluster._modularity import merged
 
 # A gap is the distance between two centres, in sds along that line within the two. The halves of
 # a normal cloud have one of 2.65, and those of an even band one of 3.46.
 NO_GAP, WIDE_GAP = 3.2, 6.0
-CHANCE_GAP = 2.5  # over each cluster's size: about what chance adds to a gap among so few nodes
+CHANCE_GAP = 10.0  # over the two clusters' nodes: about what chance adds to a gap among so few
+STRAY_NODES = 2
 LEAST_NODES = 4  # fewer say nothing of a spread, and are not split off
 BLUR = 0.5  # the share of a draw's error that counts. Not all, since a tight group wanders as one
 
@@ -24,7 +25,7 @@ def auto_partitions(
     posterior: Posterior, nodes: np.ndarray, n_draws: int, rng: np.random.Generator
 ) -> np.ndarray:
     """Return clusters shaped (draw, node)."""
-    rows = voters(posterior.embedding[nodes], 1, rng)
+    rows = sample_rows(posterior.embedding[nodes], 1, rng)
     mean, variance = posterior.embedding[nodes[rows]], posterior.embedding_std[nodes[rows]] ** 2
     pieces = _split(mean, Communities(random_state=rng).fit_predict(mean), variance, rng)
     shown = np.flatnonzero(posterior.pooled("mode") == 0)
@@ -33,7 +34,7 @@ def auto_partitions(
     for index in shown[np.arange(n_draws) * len(shown) // n_draws]:
         z = posterior.pooled("z")[index, nodes, : mean.shape[1]]
         labels = _join(mean + BLUR * (z[rows] - mean), pieces, NO_GAP)
-        partitions.append(Mixture.around(z[rows], labels, 2).draw(z, rng))
+        partitions.append(Mixture.around(z[rows], labels, soft=True).draw(z, rng))
     return np.array(partitions, dtype=np.int32)
 
 
@@ -68,7 +69,9 @@ def _join(z: np.ndarray, labels: np.ndarray, least: float, blur: float = 0.0) ->
         squared = np.sum(lines**2, axis=2)
         along = np.sum(lines @ scatter * lines, axis=2) / (squared + 1e-300)
         within = (along + along.T) / np.maximum(sizes[:, None] + sizes - 2, 1) + blur
-        gaps = np.sqrt(squared / (within + 1e-100)) - CHANCE_GAP * (1 / sizes[:, None] + 1 / sizes)
+        gaps = np.sqrt(squared / (within + 1e-100)) - CHANCE_GAP / (sizes[:, None] + sizes)
+        # A stray node or two are a tail of some cluster, unless they lie far from it.
+        gaps -= (WIDE_GAP - NO_GAP) * (np.minimum(sizes[:, None], sizes) <= STRAY_NODES)
         np.fill_diagonal(gaps, np.inf)
         if gaps.min() >= least:
             break

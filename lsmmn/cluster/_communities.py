@@ -104,7 +104,7 @@ class Communities(ClusterMixin, BaseEstimator):
         if np.abs(z).max() > 1e100:
             raise ValueError("X is too large to be positions. Rescale it.")
         rng = make_generator(self.random_state)
-        rows = voters(z, count or 1, rng)
+        rows = sample_rows(z, count or 1, rng)
         scale = SCALE_IF_GIVEN if count else SCALE_IF_NOT
         scale = scale if isinstance(self.scale, str) else self.scale
         graph = affinities(z[rows], scale, self.n_neighbors, rng)
@@ -136,7 +136,7 @@ class Communities(ClusterMixin, BaseEstimator):
         return self._mixture.predict(validate_data(self, X, dtype=np.float64, reset=False))
 
 
-def voters(z: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+def sample_rows(z: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
     """Return the rows that have a say in at least ``count`` communities."""
     rows = np.flatnonzero(z.any(axis=1))
     rows = rows if len(rows) >= count else np.arange(len(z))

@@ -19,7 +19,8 @@ from lsmmn._posterior import Posterior
 from lsmmn._utils.limits import require_dense
 from lsmmn._utils.random import make_generator
 from lsmmn.cluster._auto import auto_partitions
-from lsmmn.cluster._communities import Communities
+from lsmmn.cluster._communities import Communities, sample_rows
+from lsmmn.cluster._mixture import Mixture
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -186,7 +187,9 @@ def _partitioner(
         seeds = dict.fromkeys(unseeded, int(rng.integers(2**31)))
         own = clone(clusterer).set_params(**seeds) if is_estimator else copy.deepcopy(clusterer)
         if isinstance(own, Communities):  # where groups overlap, a position leaves the group open
-            return own.fit(z * placed[:, None])._mixture.draw(z, rng).astype(np.int32)
+            rows = sample_rows(z * placed[:, None], own.n_clusters or 1, rng)
+            mixture = Mixture.around(z[rows], own.fit_predict(z[rows]), soft=True)
+            return mixture.draw(z, rng).astype(np.int32)
         if hasattr(own, "predict") and 0.5 < placed.mean() < 1:
             own.fit_predict(z[placed])
             labels = np.asarray(own.predict(z.copy()))

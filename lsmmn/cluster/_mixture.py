@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy.special import softmax
 
-N_STEPS = 10  # of EM; enough to settle the borders, and too few to undo the communities
+N_STEPS = 5  # of EM; enough to settle the borders, and too few to undo the communities
 ROUNDNESS = 0.5  # the shape is shrunk by this share to a sphere, as few nodes tell it badly
 CELLS = 1 << 20  # nodes times clouds at a time
 
@@ -18,11 +18,15 @@ class Mixture(NamedTuple):
     intercepts: np.ndarray
 
     @classmethod
-    def around(cls, z: np.ndarray, labels: np.ndarray, n_steps: int = N_STEPS) -> Self:
-        """Start from a partition, and stop before any cloud would lose all its nodes."""
-        mixture = cls._of(z, np.eye(labels.max() + 1)[labels])
-        for _ in range(n_steps):
-            further = cls._of(z, mixture.chances(z))
+    def around(cls, z: np.ndarray, labels: np.ndarray, soft: bool = False) -> Self:
+        """Start from a partition, and stop before any cloud would lose all its nodes.
+
+        Hard steps keep to the communities. Only ``soft`` ones see how far they overlap.
+        """
+        members = np.eye(labels.max() + 1)
+        mixture = cls._of(z, members[labels])
+        for _ in range(N_STEPS):
+            further = cls._of(z, mixture.chances(z) if soft else members[mixture.predict(z)])
             if len(np.unique(further.predict(z))) <= labels.max():
                 break
             mixture = further
