@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.cluster import KMeans
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from lsmmn._utils.random import make_generator
@@ -15,7 +16,8 @@ from lsmmn.cluster._modularity import affinities, exactly, leiden
 # Where the resolution is searched, a wide kernel sees whole groups. Where it is not, that would
 # join small ones.
 SCALE_IF_GIVEN, SCALE_IF_NOT = 0.5, 0.7
-SAMPLED_NODES, NODES_PER_CLUSTER = 5_000, 20
+LEAST_DECAY = 0.6  # of the log-affinity, over the typical squared distance within a cluster
+SAMPLED_NODES, NODES_PER_CLUSTER = 2_500, 20
 
 
 class Communities(ClusterMixin, BaseEstimator):
@@ -26,7 +28,7 @@ class Communities(ClusterMixin, BaseEstimator):
     Normal clouds of one shape then settle the borders, and assign any new nodes.
 
     A fit puts a node without edges exactly at the origin. Such nodes have no say in the
-    communities, and are assigned like new ones. So are the nodes beyond a random 5,000, or 20 for
+    communities, and are assigned like new ones. So are the nodes beyond a random 2,500, or 20 for
     each of ``n_clusters`` if that is more.
 
     Parameters
@@ -37,8 +39,8 @@ class Communities(ClusterMixin, BaseEstimator):
     resolution : float, default=1.0
         Higher gives more communities. It is not used with ``n_clusters``.
     scale : float or "auto", default="auto"
-        "auto" is 0.5 with ``n_clusters`` and 0.7 without. It suits the positions as the model gives
-        them, so put no scaler before this step.
+        "auto" is 0.7 without ``n_clusters``. With it, it is 0.5, or more if so many clusters are
+        tight. It suits the positions as the model gives them, so put no scaler before this step.
     n_neighbors : int, default=100
         Each node is joined to so many neighbours. As many random nodes stand for all the others.
     random_state : int, Generator or RandomState, default=None
@@ -105,8 +107,7 @@ class Communities(ClusterMixin, BaseEstimator):
             raise ValueError("X is too large to be positions. Rescale it.")
         rng = make_generator(self.random_state)
         rows = sample_rows(z, count or 1, rng)
-        scale = SCALE_IF_GIVEN if count else SCALE_IF_NOT
-        scale = scale if isinstance(self.scale, str) else self.scale
+        scale = _auto_scale(z[rows], count, rng) if isinstance(self.scale, str) else self.scale
         graph = affinities(z[rows], scale, self.n_neighbors, rng)
         found = exactly(graph, count, rng) if count else leiden(graph, self.resolution, rng)
         mixture = Mixture.around(z[rows], found)
@@ -134,6 +135,16 @@ class Communities(ClusterMixin, BaseEstimator):
         """
         check_is_fitted(self)
         return self._mixture.predict(validate_data(self, X, dtype=np.float64, reset=False))
+
+
+def _auto_scale(z: np.ndarray, count: int | None, rng: np.random.Generator) -> float:
+    """Under a kernel much wider than the groups, a high resolution shatters them all at once."""
+    if count is None:
+        return SCALE_IF_NOT
+    if count >= len(np.unique(z, axis=0)):
+        return SCALE_IF_GIVEN
+    inertia = KMeans(count, random_state=int(rng.integers(2**31))).fit(z).inertia_
+    return max(SCALE_IF_GIVEN, LEAST_DECAY * len(z) / (2 * inertia + 1e-100))
 
 
 def sample_rows(z: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

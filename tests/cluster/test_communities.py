@@ -99,3 +99,9 @@ def test_certainty_allows_for_overlap():
     right = max(np.mean(found.labels == groups), np.mean(found.labels != groups))
     assert found.certainty.mean() == pytest.approx(right, abs=0.07)
     assert found.certainty.mean() < 0.96
+
+
+def test_many_tight_groups_that_lie_close_are_parted():
+    groups, rng = np.arange(800) % 16, np.random.default_rng(0)
+    z = 0.8 * np.column_stack(np.divmod(groups, 4)) + 0.1 * rng.standard_normal((800, 2))
+    assert adjusted_rand_score(groups, Communities(16, random_state=0).fit_predict(z)) > 0.95
