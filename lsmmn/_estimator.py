@@ -168,7 +168,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     memory_coef_ : ndarray of shape (n_layers, 3)
         The posterior means of the coefficients of ``memory``, or None.
     group_shifts_ : ndarray of shape (n_groups,)
-        What each group adds to all intercepts, or None if there are not several groups.
+        What each of ``groups_`` adds to all intercepts, or None if there are not several.
     reference_ : label
         The reference layer.
     families_ : dict
@@ -496,7 +496,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         if not isinstance(X, DyadView):
             raise TypeError(
                 f"X must be rows of data.by_dyad(), not {type(X).__name__}. Leave it out for all "
-                "dyads, or give pairs of nodes to predict_edges."
+                "dyads, give pairs of nodes to predict_edges, or for a coming wave use forecast."
             )
         self._fit_arguments.check_rows(X, None)
         fit = with_rows(fit, X)

@@ -14,7 +14,14 @@ from lsmmn._data.constructors import Constructors
 from lsmmn._data.covariate_input import check_covariate, read_covariates, warn_if_one_sided
 from lsmmn._data.describe import describe_layers
 from lsmmn._data.design.calendar import Calendar
-from lsmmn._data.design.groups import ROLES, read_groups, with_roles, within_groups, without_silent
+from lsmmn._data.design.groups import (
+    ROLES,
+    list_respondents,
+    read_groups,
+    with_roles,
+    within_groups,
+    without_silent,
+)
 from lsmmn._data.ingest.builder import build
 from lsmmn._data.ingest.graphs import write_graphs
 from lsmmn._data.ingest.matrices import has_bare_matrix
@@ -150,7 +157,7 @@ class Multiplex(Constructors):
 
     @property
     def groups(self) -> Labels | None:
-        """The group of each node, as scikit-learn's splitters take it, or None without groups."""
+        """The group of each node, or None. For splitters, ``by_node().groups`` numbers them."""
         return self._groups
 
     @property
@@ -267,7 +274,8 @@ class Multiplex(Constructors):
         """Return the layers as graphs, with the node attributes.
 
         Absent nodes are left out, and passive ones get ``sends=False`` or ``receives=False``.
-        Pass ``nodes=data.nodes`` to :meth:`from_networkx` to get their order back too.
+        Pass ``nodes=data.nodes`` to :meth:`from_networkx` to get their order back too. Graphs hold
+        no waves or groups, so declare those again.
 
         Parameters
         ----------
@@ -371,7 +379,8 @@ class Multiplex(Constructors):
         Parameters
         ----------
         nodes : list, or dict of lists
-            The respondents, or those of each layer that a dict names.
+            The respondents, or those of each layer that a dict names. A Series of flags by node
+            will do, or a table with a column of groups and one of ids.
         layer : label, optional
             The layer that they answered. By default all. In waves, a wave or a relation stands
             for all its layers.
@@ -385,7 +394,7 @@ class Multiplex(Constructors):
         silent = np.zeros(self._dyads.sends.shape, dtype=bool)
         for name, answered in (nodes if isinstance(nodes, Mapping) else {layer: nodes}).items():
             others = np.ones(len(self._nodes), dtype=bool)
-            others[locate(answered, self._node_index, "nodes")] = False
+            others[locate(list_respondents(answered), self._node_index, "nodes")] = False
             silent[self._layers_called(name)] |= others
         return self._replace(dyads=without_silent(self._dyads, silent))
 

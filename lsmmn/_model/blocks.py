@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 Parameters = Mapping[str, np.ndarray]
 
 ROLES = ("location", "factor", "spread", "persistence")  # of the parents in other blocks
+APART_SD = 3.0
 # The prior of one entry of the state. ``_cython/posterior/entries.pxd`` has the same fields.
 ENTRY = np.dtype(
     [(name, np.int32) for name in (*ROLES, "previous", "conjugate")]
@@ -49,6 +50,7 @@ class Series(Normal):
     previous: np.ndarray  # (K,), or -1
     time: np.ndarray  # (K,)
     persistence: str | None = None
+    apart: np.ndarray | None = None  # (K,); layers outside the series, with the sd APART_SD
 
 
 @dataclass(frozen=True)
@@ -224,6 +226,9 @@ class Table:
                 own["conjugate"] = isinstance(self[prior.spread].prior, Conjugate)
             else:
                 own["variance"] = block.flatten(np.square(prior.spread))
+            if isinstance(prior, Series) and prior.apart is not None:
+                apart = block.flatten(block.by_layer(prior.apart))
+                own["spread"][apart], own["variance"][apart] = -1, APART_SD**2
         return entries
 
     def _parent_index(self, child: Block, parent: str) -> np.ndarray:

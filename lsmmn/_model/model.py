@@ -19,7 +19,7 @@ from lsmmn._model.pair_terms import PairEffects, Reciprocity
 from lsmmn._model.positions import PositionPrior
 from lsmmn._model.settings import Settings
 from lsmmn._model.terms import Distance, NodeEffect, Symmetry, Term
-from lsmmn._model.waves.memory import remember
+from lsmmn._model.waves.memory import remember, without_past
 from lsmmn._model.waves.priors import in_waves
 
 
@@ -75,7 +75,11 @@ class Model:
     def table(self) -> Table:
         owners: list[Term | type[Family]] = [*self.terms, *self.family_types]
         blocks = (block for owner in owners for block in owner.blocks(self))
-        return Table(blocks if self.waves is None else in_waves(blocks, self.waves))
+        if self.waves is None:
+            return Table(blocks)
+        # A wave that remembers nothing needs a higher intercept, and that is no change in time.
+        apart = without_past(self.dyads, self.waves) if self.settings.memory else None
+        return Table(in_waves(blocks, self.waves, apart))
 
     @cached_property
     def memories(self) -> tuple[Covariate, ...]:

@@ -98,6 +98,11 @@ def with_layers(fit: Fit, layers: Iterable[Hashable], other: Calendar | None = N
                 f"The fit cannot tell when the wave {wave!r} is. List it after the fitted waves, "
                 "in with_waves(order=[...])."
             )
+        if wave not in calendar.waves and time in calendar.times:
+            raise ValueError(
+                f"The wave {wave!r} is at the time of {calendar.label_at(time, last)!r}. Spell "
+                "the waves as in the fit, with labels of the same type."
+            )
         if time < now:
             raise ValueError(
                 f"The fit has seen the wave {last!r}, which comes after {wave!r}, so the future "

@@ -34,7 +34,10 @@ def top_missing_links(fit: Fit, k: int, n_links: int, include_absent: bool) -> p
     data, dyads, model = fit.data, fit.data._dyads, fit.posterior.model
     law = Law(model, fit.posterior.mean_parameters())
     senders, receivers, _ = dyads.sides(k)
-    if include_absent or (model.waves and not dyads.counts[k]):
+    if model.waves and not dyads.counts[k]:  # a coming wave has the nodes of the last one
+        earlier = [x for x in model.waves.earlier(k) if dyads.counts[x]]
+        senders, receivers, _ = dyads.sides(earlier[-1] if earlier else k)
+    if include_absent:
         everyone = np.ones(dyads.n_nodes, dtype=bool)
         senders, receivers = (everyone,) * 2 if dyads.kinds is None else (~dyads.kinds, dyads.kinds)
     keys, chances = np.empty(0, np.int64), np.empty(0)

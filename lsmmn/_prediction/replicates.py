@@ -40,7 +40,7 @@ def replicate_wave(
     source = [seen[r][0] if len(seen[r]) else k for k, r in enumerate(waves.relation)]
     roles = {role: getattr(dyads, role)[source] for role in ("sends", "receives")}
     blank = subsets.rebuild(dyads, **roles, edges=NO_KEYS, exceptions=NO_KEYS, listed=False)
-    order = np.resize(rng.permutation(posterior.n_draws), n_samples)
+    order = np.resize(rng.permutation(posterior.n_draws), n_samples).tolist()
     drawn = (draw_coming(Law(posterior.model, posterior.one_draw(x)), blank, rng) for x in order)
     wave = data[layers]
     return [wave._replace(dyads=subsets.take_layers(each, layers)) for each in drawn]

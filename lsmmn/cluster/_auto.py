@@ -6,17 +6,17 @@ that shows none between them.
 """
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
 from lsmmn._posterior import Posterior
 from lsmmn.cluster._communities import SCALE_IF_NOT, Communities, sample_rows
 from lsmmn.cluster._mixture import Mixture
-from lsmmn.cluster._modularity import merged
 
 # A gap is the distance between two centres, in sds along that line within the two. The halves of
 # a normal cloud have one of 2.65, and those of an even band one of 3.46.
 NO_GAP, WIDE_GAP = 3.2, 6.0
 CHANCE_GAP = 10.0  # over the two clusters' nodes: about what chance adds to a gap among so few
-STRAY_NODES = 2
+STRAY_NODES, FEW_CLUSTERS = 2, 3
 LEAST_NODES = 4  # fewer say nothing of a spread, and are not split off
 BLUR = 0.5  # the share of a draw's error that counts. Not all, since a tight group wanders as one
 
@@ -56,24 +56,32 @@ def _split(
 
 
 def _join(z: np.ndarray, labels: np.ndarray, least: float, blur: float = 0.0) -> np.ndarray:
-    """Join the two clusters with the narrowest gap, until no gap is below the least."""
+    """Join all clusters whose gap is below the least.
+
+    Joined clusters are wider, so measuring again would swallow clear ones in turn. It is done only
+    for the last few, which may be the sectors of one cloud.
+    """
     while labels.max() > 0:
-        members = np.eye(labels.max() + 1)[labels]
-        sizes = members.sum(axis=0)
-        means = members.T @ z / sizes[:, None]
-        rest = z - means[labels]
-        scatter = (members.T @ (rest[:, :, None] * rest[:, None]).reshape(len(z), -1)).reshape(
-            -1, z.shape[1], z.shape[1]
-        )
-        lines = means[:, None] - means
-        squared = np.sum(lines**2, axis=2)
-        along = np.sum(lines @ scatter * lines, axis=2) / (squared + 1e-300)
-        within = (along + along.T) / np.maximum(sizes[:, None] + sizes - 2, 1) + blur
-        gaps = np.sqrt(squared / (within + 1e-100)) - CHANCE_GAP / (sizes[:, None] + sizes)
-        # A stray node or two are a tail of some cluster, unless they lie far from it.
-        gaps -= (WIDE_GAP - NO_GAP) * (np.minimum(sizes[:, None], sizes) <= STRAY_NODES)
-        np.fill_diagonal(gaps, np.inf)
-        if gaps.min() >= least:
+        gaps, is_stray = _gaps(z, labels, blur), np.bincount(labels) <= STRAY_NODES
+        joined = (gaps < least) & ~(is_stray[:, None] | is_stray)
+        # A stray node or two are a tail of the nearest cluster, unless they lie far from it.
+        joined[is_stray, gaps[is_stray].argmin(axis=1)] = gaps[is_stray].min(axis=1) < WIDE_GAP
+        count, numbers = connected_components(joined, directed=False)
+        labels = numbers[labels]
+        if count > FEW_CLUSTERS or not joined.any():
             break
-        labels = merged(labels, *np.unravel_index(gaps.argmin(), gaps.shape))
     return labels
+
+
+def _gaps(z: np.ndarray, labels: np.ndarray, blur: float) -> np.ndarray:
+    members = np.eye(labels.max() + 1)[labels]
+    sizes = members.sum(axis=0)
+    means = members.T @ z / sizes[:, None]
+    rest, lines = z - means[labels], means[:, None] - means
+    scatter = np.tensordot(members.T, rest[:, :, None] * rest[:, None], 1)
+    squared, both = np.sum(lines**2, axis=2), sizes[:, None] + sizes
+    along = np.sum(lines @ scatter * lines, axis=2) / (squared + 1e-300)
+    within = np.maximum(along + along.T, 0) / np.maximum(both - 2, 1) + blur
+    gaps = np.sqrt(squared / (within + 1e-100)) - CHANCE_GAP / both
+    np.fill_diagonal(gaps, np.inf)
+    return gaps

@@ -4,6 +4,7 @@ from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
+from scipy.spatial import KDTree
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.cluster import KMeans
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -17,6 +18,7 @@ from lsmmn.cluster._modularity import affinities, exactly, leiden
 # join small ones.
 SCALE_IF_GIVEN, SCALE_IF_NOT = 0.5, 0.7
 LEAST_DECAY = 0.6  # of the log-affinity, over the typical squared distance within a cluster
+MOST_DECAY = 5.0  # of it, over the typical squared distance to the nearest node
 SAMPLED_NODES, NODES_PER_CLUSTER = 2_500, 20
 
 
@@ -49,7 +51,8 @@ class Communities(ClusterMixin, BaseEstimator):
     Attributes
     ----------
     labels_ : ndarray of shape (n_nodes,)
-        Each node's community, numbered from the largest.
+        Each node's community, numbered from the largest. ``predict`` gives the same, unless
+        ``n_clusters`` asks for more communities than the clouds can part.
     n_clusters_ : int
         The number of communities.
 
@@ -64,8 +67,8 @@ class Communities(ClusterMixin, BaseEstimator):
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         "n_clusters": [Interval(Integral, 1, None, closed="left"), None],
-        "resolution": [Interval(Real, 0, 1e12, closed="right")],
-        "scale": [StrOptions({"auto"}), Interval(Real, 0, 1e100, closed="right")],
+        "resolution": [Interval(Real, 1e-12, 1e12, closed="both")],
+        "scale": [StrOptions({"auto"}), Interval(Real, 1e-100, 1e100, closed="both")],
         "n_neighbors": [Interval(Integral, 1, None, closed="left")],
         "random_state": ["random_state", np.random.Generator],
     }
@@ -133,18 +136,20 @@ class Communities(ClusterMixin, BaseEstimator):
         -------
         ndarray of shape (n_nodes,)
         """
-        check_is_fitted(self)
+        check_is_fitted(self, "labels_")
         return self._mixture.predict(validate_data(self, X, dtype=np.float64, reset=False))
 
 
 def _auto_scale(z: np.ndarray, count: int | None, rng: np.random.Generator) -> float:
     """Under a kernel much wider than the groups, a high resolution shatters them all at once."""
-    if count is None:
-        return SCALE_IF_NOT
-    if count >= len(np.unique(z, axis=0)):
-        return SCALE_IF_GIVEN
+    scale = SCALE_IF_GIVEN if count else SCALE_IF_NOT
+    nearest = np.median(KDTree(z).query(z, 2)[0][:, 1]) if len(z) > 1 else 0.0
+    if scale * nearest**2 > MOST_DECAY:  # no map is so wide; even neighbours would be strangers
+        return float(MOST_DECAY / nearest**2 / 100)
+    if count is None or count >= len(np.unique(z, axis=0)):
+        return scale
     inertia = KMeans(count, random_state=int(rng.integers(2**31))).fit(z).inertia_
-    return max(SCALE_IF_GIVEN, LEAST_DECAY * len(z) / (2 * inertia + 1e-100))
+    return max(scale, LEAST_DECAY * len(z) / (2 * inertia + 1e-100))
 
 
 def sample_rows(z: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:

@@ -40,9 +40,9 @@ class Consensus:
     certainty : Series
         The share of draws that put each node in that cluster. With "auto" and
         :class:`Communities`, each draw assigns a node by its chances, so that this also allows for
-        groups that overlap.
+        groups that overlap. With "auto", only the draws with the commonest number count.
     partitions : ndarray of shape (n_draws, n_nodes)
-        The clusterer's own labels in each draw.
+        The clusters of each draw.
     """
 
     labels: pd.Series
@@ -123,7 +123,12 @@ def consensus_clusters(
     labels, certainty, by_group = np.empty(len(data.nodes), int), np.empty(len(data.nodes)), []
     first = 0
     for nodes in (members := data._dyads.members):
-        own, certainty[nodes], drawn = _agree(posterior, nodes, clusterer, n_draws, rng)
+        try:
+            own, certainty[nodes], drawn = _agree(posterior, nodes, clusterer, n_draws, rng)
+        except ValueError as error:
+            if data.groups:
+                error.add_note(f"That is in the group {data.groups[nodes[0]]!r}, clustered alone.")
+            raise
         labels[nodes] = np.where(own == NOISE, NOISE, first + own)
         by_group.append(np.where(drawn < 0, drawn, first + drawn))
         first += max(own.max(), drawn.max()) + 1
@@ -143,7 +148,7 @@ def _agree(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the consensus among the nodes of one map, its certainty, and the draws' partitions."""
     mean = posterior.embedding[nodes]
-    if isinstance(clusterer, str) and clusterer == "auto":
+    if len(nodes) == 1 or (isinstance(clusterer, str) and clusterer == "auto"):
         partitions = auto_partitions(posterior, nodes, n_draws, rng)
         counts = np.array([_count(each) for each in partitions])
         voters, starts = partitions[counts == np.bincount(counts).argmax()], []
@@ -155,8 +160,6 @@ def _agree(
     # One run of a clusterer may be a poor one, so several start the vote.
     starts += list(voters[:: -(-len(voters) // 4)])
     labels, certainty = max((_vote(voters, s) for s in starts), key=lambda v: v[1].sum())
-    if len(voters) < len(partitions):
-        certainty = np.mean([_match(each, labels) == labels for each in partitions], axis=0)
     return labels, certainty, partitions
 
 

@@ -8,6 +8,7 @@ from scipy.special import softmax
 
 N_STEPS = 5  # of EM; enough to settle the borders, and too few to undo the communities
 ROUNDNESS = 0.5  # the shape is shrunk by this share to a sphere, as few nodes tell it badly
+OUTLYING = 8.0  # typical distances from the centre; a node so far out would distort every cloud
 CELLS = 1 << 20  # nodes times clouds at a time
 
 
@@ -23,7 +24,12 @@ class Mixture(NamedTuple):
 
         Hard steps keep to the communities. Only ``soft`` ones see how far they overlap.
         """
-        members = np.eye(labels.max() + 1)
+        members, squares, core = np.eye(labels.max() + 1), np.empty(len(z)), np.zeros(len(z), bool)
+        for rows in map(np.flatnonzero, members[labels].T):
+            squares[rows] = np.sum((z[rows] - np.median(z[rows], axis=0)) ** 2, axis=1)
+            core[rows[squares[rows].argmin()]] = True
+        core |= squares <= OUTLYING**2 * np.median(squares)
+        z, labels = z[core], labels[core]
         mixture = cls._of(z, members[labels])
         for _ in range(N_STEPS):
             further = cls._of(z, mixture.chances(z) if soft else members[mixture.predict(z)])

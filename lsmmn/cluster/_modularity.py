@@ -69,9 +69,6 @@ def exactly(graph: sparse.csr_array, count: int, rng: np.random.Generator) -> np
         degree = between.sum(axis=1)
         gains = between - resolution * np.outer(degree, degree) / degree.sum()
         np.fill_diagonal(gains, -np.inf)
-        labels = merged(labels, *np.unravel_index(gains.argmax(), gains.shape))
+        one, other = np.unravel_index(gains.argmax(), gains.shape)
+        labels = np.unique(np.where(labels == one, other, labels), return_inverse=True)[1]
     return labels * (count > 1)
-
-
-def merged(labels: np.ndarray, one: int, other: int) -> np.ndarray:
-    return np.unique(np.where(labels == one, other, labels), return_inverse=True)[1]

@@ -227,6 +227,7 @@ def make_multiplex(
         receiver=receiver,
         covariate_effects=covariate_effects,
         families=names,
+        waves=None,
         **dict.fromkeys(strengths, True),
     )
     further = _further_terms(model, strengths, z, rng) | _own_parameters(names, family_params or {})

@@ -55,7 +55,7 @@ def layer_association(X: Any, measure: str = "agreement") -> pd.DataFrame:
         for other, second in enumerate(cells[:k]):
             shared[k, other] = shared[other, k] = contains(first, second).sum()
     if measure == "agreement":
-        scores = 1 - (sizes[:, None] + sizes - 2 * shared) / len(data.nodes) ** 2
+        scores = 1 - (sizes[:, None] + sizes - 2 * shared) / data._dyads.n_cells
     else:
         seen = _edges_observed_elsewhere(data._dyads, cells)
         with np.errstate(invalid="ignore"):

@@ -47,7 +47,8 @@ def neighbor_overlap(
     -------
     DataFrame
         A row for each node and a column for each number r of neighbours. Its ``mean()`` is the
-        average overlap of D'Angelo, Murphy and Alfò. Unrelated maps give ``r / (n_nodes - 1)``.
+        average overlap of D'Angelo, Murphy and Alfò. Unrelated maps give ``r / (n_nodes - 1)``,
+        or in groups r times ``attrs["chance"]``, since neighbours are then of one group.
 
     See Also
     --------
@@ -57,14 +58,19 @@ def neighbor_overlap(
 
     data, posterior = fit_with_map(model)
     n = len(data.nodes)
-    sizes = _read_sizes(n_neighbors, min(map(len, data._dyads.members)))
+    group_sizes = np.bincount(data._dyads.group_of)
+    if group_sizes.min() < 2:
+        raise ValueError("A node that is alone in its group has no neighbours. Fit without it.")
+    sizes = _read_sizes(n_neighbors, int(group_sizes.min()))
     require_dense(4 * n * max(sizes), "The lists of neighbours", "Lower n_neighbors.")
     other = _nearest_by(distances, data, max(sizes))
     latent = _nearest(_tree(posterior.embedding, data), np.arange(n), max(sizes))
     shares = np.column_stack([_count_shared(latent[:, :r], other[:, :r]) / r for r in sizes])
-    return pd.DataFrame(
+    table = pd.DataFrame(
         shares, index=label_index(data.nodes, "node"), columns=pd.Index(sizes, name="n_neighbors")
     )
+    table.attrs["chance"] = float(np.sum(group_sizes / (group_sizes - 1)) / n)
+    return table
 
 
 def border_overlap(model: Any, borders: Any) -> pd.Series:

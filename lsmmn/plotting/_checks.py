@@ -45,11 +45,12 @@ def plot_neighbor_overlap(overlap: Any, *, ax: Axes | None = None) -> Display:
     overlap = overlap.sort_index(axis=1)
     sizes, shares = np.asarray(overlap.columns), overlap.to_numpy()
     ax = one_axes(ax, (6, 4))
+    chance = overlap.attrs.get("chance") or 1 / (len(shares) - 1)
     low, high = np.quantile(shares, [0.25, 0.75], axis=0)
     artists = {
         "mean": ax.plot(sizes, shares.mean(axis=0), "o-", color=COLOURS[0])[0],
         "quartiles": ax.vlines(sizes, low, high, colors=COLOURS[0], alpha=0.25, linewidths=7),
-        "chance": ax.plot(sizes, sizes / (len(shares) - 1), "--", color=GREY)[0],
+        "chance": ax.plot(sizes, sizes * chance, "--", color=GREY)[0],
     }
     names = ["Mean", "Middle half of nodes", "Chance"]
     add_legend(ax, artists.values(), names, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))

@@ -62,6 +62,7 @@ def plot_coefficients(
     """Draw coefficients by layer, with credible intervals. A fixed one is hollow.
 
     In waves, the intercepts are drawn against time, with a line and a band for each relation.
+    With ``memory``, the first wave is left out.
 
     Parameters
     ----------
@@ -115,14 +116,17 @@ def plot_coefficients(
 def _draw_series(ax: Axes, fit: Fit, draws: np.ndarray, level: float) -> dict[str, Any]:
     data, waves = fit.data, fit.posterior.model.waves
     assert waves is not None
+    apart = getattr(fit.posterior.model.table["alpha"].prior, "apart", None)
     (low, high), lines, bands = interval(draws, level), [], []
     for layers, colour in zip(waves.chains, layer_colours(waves.n_relations), strict=True):
+        if apart is not None and not apart[layers].all():  # its intercept is on another scale
+            layers = layers[~apart[layers]]
         time = waves.time[layers]
         lines += ax.plot(time, draws[:, layers].mean(axis=0), "o-", color=colour, ms=3.5)
         bands.append(ax.fill_between(time, low[layers], high[layers], fc=colour, alpha=0.2))
     step = -(-len(data.waves or ()) // MAX_WAVE_TICKS)
     names = [literal(x).removesuffix(" 00:00:00") for x in (data.waves or ())[::step]]
-    slanted = {"rotation": 45, "ha": "right"} if len("".join(names)) > 25 else {}
+    slanted: Any = {"rotation": 45, "ha": "right"} if len("".join(names)) > 25 else {}
     ax.set_xticks(np.unique(waves.time)[::step], names, fontsize=9, **slanted)
     ax.set_xlabel("Wave")
     if 1 < waves.n_relations <= MAX_LAYER_KEYS:

@@ -237,8 +237,7 @@ class MapView:
         if self.on_a_line:
             part.points[:, 1] = np.argsort(np.argsort(part.points[:, 0])) + 1
         named = np.isin(nodes, list(self.names))
-        if isinstance(self.labels, str):
-            named[:] = len(nodes) <= AUTO_LABELS / 2
+        named |= isinstance(self.labels, str) and len(nodes) <= AUTO_LABELS / 2
         # A node called (group, id) needs only its id under that title.
         part.names = {
             row: x[1] if isinstance(x := labels[row], tuple) and x[:-1] == (group,) else x

@@ -91,7 +91,8 @@ def plot_layer_positions(
         along_lines = (
             part.points[followed] + share * step[followed] for step in own for share in (0.5, 1)
         )
-        artists = part.draw_nodes(panel, avoid=along_lines) | {"moves": [], "ends": []}
+        artists = part.draw_nodes(panel, avoid=along_lines)
+        artists.update(moves=[], ends=[])
         for index, colour in enumerate(layer_colours(len(chosen))):
             rows = followed[present[index, part.nodes[followed]]]
             marker, starts = MARKERS[index % len(MARKERS)], part.points[rows]
@@ -197,6 +198,6 @@ def plot_trajectories(
     view.points = view.points.copy()
     display = view.by_group(groups, ax, draw)
     span = f"From {literal(names[0])} (ring) to {literal(names[-1])} (arrow)"
-    heading = ". ".join(filter(None, [span, title]))
+    heading = "\n".join(filter(None, [span, title]))
     (display.ax_.set_title if data.groups is None else display.figure_.suptitle)(heading)
     return display

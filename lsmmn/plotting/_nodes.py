@@ -28,8 +28,10 @@ from lsmmn.plotting._canvas import (
 N_STYLES = len(COLOURS) * len(MARKERS)  # groups that look different
 MAX_KEYS = 20  # groups that a legend lists
 # Paul Tol's muted and light colours, for more groups than the first palette has colours.
-MORE_COLOURS = ("#332288", "#DDCC77", "#882255", "#999933", "#44BB99", "#FFAABB", "#663333")
-MORE_COLOURS += ("#AA4499", "#BBCC33", "#99DDFF", "#225522", "#EE3377", "#9988DD")
+MORE_COLOURS = (
+    *("#332288", "#DDCC77", "#882255", "#999933", "#44BB99", "#FFAABB", "#663333"),
+    *("#AA4499", "#BBCC33", "#99DDFF", "#225522", "#EE3377", "#9988DD"),
+)
 CROWD = 5_000  # from here on points lose their outlines, and are rasterised
 AREA = 26.0  # of a marker in square points, unless the map is crowded
 SIZE_AREAS = (6.0, 150.0)  # for the least and the greatest `size`

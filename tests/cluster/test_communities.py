@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from marks import any_advice
+from marks import any_advice, any_draws
 from sklearn.cluster import KMeans
 from sklearn.metrics import adjusted_rand_score
 from sklearn.pipeline import make_pipeline
@@ -105,3 +105,20 @@ def test_many_tight_groups_that_lie_close_are_parted():
     groups, rng = np.arange(800) % 16, np.random.default_rng(0)
     z = 0.8 * np.column_stack(np.divmod(groups, 4)) + 0.1 * rng.standard_normal((800, 2))
     assert adjusted_rand_score(groups, Communities(16, random_state=0).fit_predict(z)) > 0.95
+
+
+@pytest.mark.parametrize("count", [None, 3])
+def test_neither_a_far_point_nor_wide_units_spoil_the_communities(count):
+    z, groups = clouds([20, 12, 8], [0.3] * 3)
+    for X in (np.vstack([z, [50, 50, 50]]), 100 * z):
+        labels = Communities(count, random_state=0).fit_predict(X)
+        assert adjusted_rand_score(groups, labels[:40]) > 0.9
+
+
+@any_draws
+@any_advice
+def test_one_narrow_gap_does_not_swallow_clear_communities():
+    graph = nx.Graph(nx.les_miserables_graph().edges())
+    model = LatentSpaceMultiplex.adaptive(n_draws=100, n_chains=2, random_state=0).fit([graph])
+    found = consensus_clusters(model, "auto", n_draws=30, random_state=0)
+    assert found.co_clustering().loc["Myriel", "Enjolras"] < 0.15

@@ -8,6 +8,7 @@ from sklearn.model_selection import GroupKFold, cross_val_score
 
 import lsmmn
 from lsmmn import AdviceWarning, LatentSpaceMultiplex, Multiplex, plotting
+from lsmmn._advice.design import uneven_groups
 from lsmmn.cluster import consensus_clusters
 from lsmmn.datasets import make_multiplex
 from lsmmn.metrics import neighbor_overlap, procrustes_correlation
@@ -54,7 +55,9 @@ def test_results_stay_inside_a_group(study, model):
     for clusterer in ("auto", KMeans(2, n_init=3)):
         together = consensus_clusters(model, clusterer, n_draws=8, random_state=0).co_clustering()
         assert not together.to_numpy()[apart].any()
-    assert neighbor_overlap(model, "x0", min(SIZES) - 1).iloc[: SIZES[0]].eq(1).all(axis=None)
+    noise = neighbor_overlap(model, np.random.default_rng(0).random((78, 78)), 10)
+    chance = plotting.plot_neighbor_overlap(noise).artists_["chance"].get_ydata()
+    assert noise.mean(axis=None) == pytest.approx(chance[0], abs=0.06)
 
 
 def test_maps_have_a_panel_for_each_group(study, model):
@@ -153,3 +156,16 @@ def test_effects_have_the_usual_signs(study, by):
     assert ("x0[3]" in effects.index) == (by == "per_layer")
     points = plotting.plot_effects(model, ratio=True).artists_["points"]
     np.testing.assert_allclose(points.get_offsets()[:, 0], effects.effect)
+
+
+@any_draws
+@any_advice
+def test_a_group_that_lacks_a_question_is_noticed(study):
+    edges = study[0].to_arrays()[0]
+    edges[1, : SIZES[0]] = False
+    data = (
+        Multiplex.from_arrays(edges).with_node_attributes(study[0].node_attributes).within("group")
+    )
+    model = LatentSpaceMultiplex(**SHORT)
+    assert "group 0 has about 0 edges in the layer 1" in uneven_groups(model.fit(data)._fit)
+    assert not uneven_groups(model.fit(data.with_respondents(range(SIZES[0], 78), layer=1))._fit)

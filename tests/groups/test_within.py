@@ -3,6 +3,7 @@
 import naive
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -110,7 +111,7 @@ def test_those_who_did_not_answer_named_nobody_that_we_know_of(answers):
     expected[1] = ~np.eye(4, dtype=bool)
     for data in (
         answers.with_respondents([0, 1], "likes"),
-        answers.with_respondents({"likes": [0, 1]}),
+        answers.with_respondents({"likes": pd.Series([True, True, False, False])}),
     ):
         np.testing.assert_array_equal(data.to_arrays()[1], expected)
     with pytest.warns(UserWarning, match="1 of the 4 edges come from nodes that are not among"):

@@ -23,12 +23,6 @@ TINY = {"n_chains": 1, "n_init": 1, "n_warmup": 20, "n_draws": 20, "random_state
 AGES = 20 + 2 * np.arange(24)
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
-
-
 def drawn_groups(display, model):
     """Return the numbers of the nodes in each collection of points."""
     row = {tuple(z): i for i, z in enumerate(model.embedding_)}

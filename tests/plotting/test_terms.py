@@ -17,12 +17,6 @@ SHORT = {"n_chains": 2, "n_warmup": 80, "n_draws": 60, "n_init": 1, "random_stat
 FAMILY = {1: "negative_binomial", 2: "ordinal", 3: "lognormal", 4: "normal"}
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
-
-
 @pytest.fixture(scope="module")
 def valued():
     data, _ = make_multiplex(25, 5, intercepts=1.5, family=FAMILY, random_state=0)

@@ -7,6 +7,7 @@ from sklearn.model_selection import KFold, TimeSeriesSplit, cross_val_score
 
 import lsmmn
 from lsmmn import LatentSpaceMultiplex, Multiplex
+from lsmmn._advice.design import short_memory
 from lsmmn._data import as_multiplex
 from lsmmn._prediction.coming import after_steps
 from lsmmn.datasets import make_multiplex
@@ -58,6 +59,26 @@ def test_every_family_is_one_for_all_waves(method, family):
     assert model.sample(steps=2, random_state=0)[0].layers == ((0, 4), (1, 4))
 
 
+def test_the_first_wave_fakes_no_drift_and_an_unobserved_one_is_skipped():
+    rng = np.random.default_rng(0)
+    edges = rng.random((6, 25, 25)) < 0.25
+    for wave in range(1, 6):
+        edges[wave] = np.where(rng.random((25, 25)) < 0.8, edges[wave - 1], edges[wave])
+    edges = np.where(np.arange(6)[:, None, None] == 3, np.nan, edges * ~np.eye(25, dtype=bool))
+    data = Multiplex.from_arrays(edges, directed=True).with_waves()
+    model, without = (
+        LatentSpaceMultiplex(0, memory=True, random_state=0).fit(x)
+        for x in (data, data[[0, 1, 2, 4, 5]])
+    )
+    assert model.intercepts_[0] > model.intercepts_[1] + 1
+    assert np.median(model.draws_["drift_alpha"]) < 0.45
+    np.testing.assert_allclose(model.memory_coef_[0], without.memory_coef_[0], atol=0.2)
+
+
+def test_two_waves_cannot_show_memory(data):
+    assert "fewer than three waves" in short_memory(fit(data.by_wave()[:2])._fit)
+
+
 def test_two_steps_sum_over_the_wave_between(data):
     """In an undirected relation without pair effects, that is a sum over two outcomes."""
     model = LatentSpaceMultiplex(memory=True, **SHORT | {"n_draws": 250})
@@ -95,7 +116,7 @@ def test_all_ways_to_a_coming_wave_agree(data, model, steps):
     )
     y, p = wave.to_arrays()[0][naive.counted(wave)], chance[naive.counted(wave)]
     assert model.score(wave) == pytest.approx(np.mean(np.log(np.where(y, p, 1 - p))))
-    best = model.top_missing_links(0, 1, steps=steps)
+    best = model.top_missing_links(0, 1, steps=steps, include_absent=True)
     assert best.probability[0] == pytest.approx(chance[0].max())
     named = model.predict_edges(pairs, (0, 2 + steps))
     np.testing.assert_allclose(named, chosen[0], atol=0.1)  # from other draws of the future

@@ -25,6 +25,7 @@ def named(layers, **options):
         (["2020-03", "2020-01", "2020-02", "2020-06"], [2, 0, 1, 5]),
         ([datetime.date(year, 1, 1) for year in (2001, 2000, 2003, 2004)], [1, 0, 3, 4]),
         (list(pd.date_range("2020-01-31", periods=4, freq="ME")), [0, 1, 2, 3]),
+        ([pd.Timedelta(days=x) for x in (0, 7, 14, 70)], [0, 1, 2, 10]),
         (list(pd.PeriodIndex(["2021Q1", "2020Q4", "2021Q3"], freq="Q")), [1, 0, 3]),
     ],
 )
@@ -33,6 +34,14 @@ def test_labels_give_order_and_spacing(layers, times):
     assert data._waves.time.tolist() == times
     assert data.layers == tuple(layers)
     assert data.waves == tuple(layers[at] for at in np.argsort(times))
+
+
+def test_a_coming_month_is_one_step_after_many():
+    months = list(pd.date_range("2015-01-01", periods=100, freq="MS"))
+    calendar = named(months[:97]).with_waves()._calendar
+    assert [calendar.time_of(month) for month in months[96:]] == [96, 97, 98, 99]
+    assert named(months[:1]).with_waves()._calendar.time_of(months[1]) == 1
+    assert named(["2021Q1", "2021Q2"]).with_waves()._calendar.time_of("2022Q1") is None
 
 
 def test_words_need_an_order():

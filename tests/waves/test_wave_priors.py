@@ -43,8 +43,13 @@ def series_log_prior(values):
         return np.sum(stats.multivariate_normal(cov=covariance).logpdf(deviations.T))
 
     for k in relations:
-        covariance = values["drift_alpha"] ** 2 * (1 + np.minimum.outer(time[k], time[k]))
-        total += add((values["alpha"] - values["lasting_alpha"])[k], covariance)
+        deviations, k = values["alpha"] - values["lasting_alpha"], sorted(k, key=time.__getitem__)
+        if "memory" in values:  # the first wave stands apart
+            total, k = total + stats.norm.logpdf(deviations[k[0]], 0, 3), k[1:]
+        since = time[k] - time[k[0]]
+        total += add(
+            deviations[k], values["drift_alpha"] ** 2 * (1 + np.minimum.outer(since, since))
+        )
     for name in {"sender", "receiver", "layer_offset"} & values.keys():
         level = values.get(f"lasting_{name}", np.zeros(1))
         sd = values[f"drift_{name}"] if level.size > 1 else values["delta"][0]

@@ -51,9 +51,11 @@ class Calendar(NamedTuple):
             calendar = cls(*_spaced(waves), is_paired)
         ways = set(zip(map(calendar.relation_of, layers), directed.tolist(), strict=True))
         if mixed := [name for name, is_directed in ways if is_directed and (name, False) in ways]:
+            relation = f"The relation {preview(mixed)}" if is_paired else "The network"
             raise ValueError(
-                f"The relation {preview(mixed)} is directed in some waves and not in others. Read "
-                "the data with directed=True, or with one direction for each relation."
+                f"{relation} is directed in some waves and not in others, as when a wave is empty "
+                "or happens to be symmetric. Read the data with directed=True, or with one "
+                "direction for each relation."
             )
         return calendar
 
@@ -76,12 +78,16 @@ class Calendar(NamedTuple):
         """Return the time of any wave, if its label tells it."""
         if wave in self.waves:
             return self.times[self.waves.index(wave)]
-        if not self.unit or (scale := _on_a_scale([self.waves[0], wave])) is None:
+        if not self.unit or (scale := _on_a_scale([*self.waves, wave])) is None:
             return None
-        since = (scale[1] - scale[0]) / self.unit
+        # The mean gap, since months differ in length.
+        span = self.times[-1] - self.times[0]
+        unit = (scale[-2] - scale[0]) / span if span else self.unit
+        since = (scale[-1] - scale[-2]) / unit
+        if not span and not isinstance(wave, Real):  # one date tells of no gap
+            since = np.sign(since)
         whole = round(since)
-        drift = ROUNDING + 0.02 * abs(since) * (isinstance(wave, str) or are_dates([wave]))
-        return float(self.times[0] + (whole if abs(since - whole) < min(drift, 0.5) else since))
+        return float(self.times[-1] + (whole if abs(since - whole) < ROUNDING else since))
 
     def label_at(self, time: float, last: Hashable) -> Hashable:
         """Name the wave at some time after the ``last`` one."""
@@ -162,6 +168,8 @@ def _on_a_scale(waves: Sequence[Any]) -> np.ndarray | None:
     if all(isinstance(wave, Real | str) for wave in waves):
         with suppress(ValueError):
             return np.array([float(wave) for wave in waves])
+    if all(isinstance(wave, datetime.timedelta) for wave in waves):
+        return np.array([wave.total_seconds() for wave in waves])
     if all(hasattr(wave, "ordinal") for wave in waves):  # periods of pandas
         return np.array([wave.ordinal for wave in waves], dtype=float)
     parts = [_natural(wave) for wave in waves if isinstance(wave, str)]

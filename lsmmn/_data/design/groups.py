@@ -1,6 +1,7 @@
 """Groups of nodes that were surveyed apart, and the nodes that did not answer."""
 
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -43,6 +44,14 @@ def within_groups(dyads: Dyads, groups: Labels) -> Dyads:
     kept = subsets.rebuild(dyads, groups=number_groups(groups))
     _warn_of_lost_edges(dyads, kept, "join two groups")
     return kept
+
+
+def list_respondents(answered: Any) -> Any:
+    if hasattr(answered, "itertuples") and answered.shape[1] == 2:
+        return list(answered.itertuples(index=False, name=None))
+    if hasattr(answered, "iloc") and answered.ndim == 1 and answered.dtype.kind == "b":
+        return answered.index[answered]
+    return answered
 
 
 def without_silent(dyads: Dyads, silent: np.ndarray) -> Dyads:

@@ -52,8 +52,8 @@ def inherited_information(model: Model, state: np.ndarray, information: np.ndarr
             ("spread", of_spread),
             ("persistence", known / (1 + np.abs(padded[entries["persistence"]])) ** 4),
         ):
-            if len(entries) and entries[role][0] >= 0:
-                information += np.bincount(entries[role], passed_on, table.size)
+            if entries[role].max(initial=-1) >= 0:
+                information += np.bincount(entries[role] + 1, passed_on, table.size + 1)[1:]
     return information[: model.layout.conjugate]
 
 

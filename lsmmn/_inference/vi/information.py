@@ -65,7 +65,7 @@ class Information:
             matrices[:, own][:, :, ~own] @ self.takes,
         )
         self.corner = np.tensordot(
-            self.takes, matrices[:, ~own][:, :, ~own] @ self.takes, [(0, 1)] * 2
+            self.takes, matrices[:, ~own][:, :, ~own] @ self.takes, ((0, 1), (0, 1))
         )
 
         # How much a unit of each coefficient adds to a typical eta.

@@ -1,9 +1,10 @@
 """Waves that follow unobserved waves. With memory, the ties between must be drawn too."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import NO_KEYS
@@ -12,13 +13,14 @@ from lsmmn._model.simulate import require_quick
 from lsmmn._model.terms import Query
 from lsmmn._model.waves.memory import DECAY, Memory, faded_sums
 
-PAIRS = 1 << 14  # at a time, which bounds the memory
+CELLS = 1 << 17  # pairs times layers at a time, which bounds the memory
+PAIR_BLOCKS = ("gamma", "rho")
 Tails = Callable[[int], np.ndarray]  # uniform numbers for both directions in a layer
 
 
 def run_forward(
     law: Law,
-    chain: Sequence[int],
+    chain: np.ndarray,
     ends: np.ndarray,
     u: np.ndarray,
     tails: Tails,
@@ -32,33 +34,30 @@ def run_forward(
     """
     model, parameters, waves = law.model, law.parameters, law.model.waves
     assert waves is not None
-    directions, before = (ends, ends[::-1]), waves.earlier(chain[0])[-1:]
+    # Both directions of all pairs, as one list of dyads.
+    i, j, before = ends.ravel(), ends[::-1].ravel(), waves.earlier(chain[0])[-1:]
 
-    def by_direction(function: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> np.ndarray:
-        values = np.array([function(*each) for each in directions], dtype=float)
-        return values.reshape(2, 1, ends.shape[1], -1)
+    def by_direction(values: ArrayLike) -> np.ndarray:
+        return np.asarray(values, dtype=float).reshape(2, 1, ends.shape[1], -1)
 
-    last = by_direction(lambda i, j: model.dyads.is_edge(before[:, None], i, j).any(axis=0))
-    ties, seen = faded_sums(model.dyads, waves, chain[0], ends, ends[::-1])[:, :, None, :, None]
+    last = by_direction(model.dyads.is_edge(before[:, None], i, j).any(axis=0))
+    ties, seen = map(by_direction, faded_sums(model.dyads, waves, chain[0], i, j))
     time = waves.time[before[0] if len(before) else chain[0]]
     for layer in chain:
-        k = np.full(ends.shape[1], layer)
-        eta = by_direction(lambda i, j, k=k: np.nan_to_num(law.predictor(k, i, j)))  # type: ignore[misc]
-        eta = eta + u * (parameters["gamma"][layer] if "gamma" in parameters else 0.0)
+        both, k = np.full(len(i), layer), np.full(ends.shape[1], layer)
+        gamma, rho = (parameters[x][layer] if x in parameters else np.zeros(1) for x in PAIR_BLOCKS)
+        eta = by_direction(np.nan_to_num(law.predictor(both, i, j))) + u * gamma
         if "memory" in parameters:
-            eta -= by_direction(lambda i, j, k=k: Memory().eta(parameters, Query(model, k, i, j)))  # type: ignore[misc]
+            eta -= by_direction(Memory().eta(parameters, Query(model, both, i, j)))
             memories = last, last[::-1], ties / np.where(seen, seen, 1.0)
             eta = eta + sum(map(np.multiply, parameters["memory"][layer], memories))
-        rho, tail = parameters["rho"][layer] if "rho" in parameters else 0.0, tails(layer)
-        values = np.empty(eta.shape)
+        tail, values = tails(layer), np.empty(eta.shape)
         for direction in range(1 + model.dyads.directed[layer]):
             given = eta[direction] + (rho * values[0] if direction else summed_out(eta[1], rho))
             level = np.broadcast_to(tail[direction], given.shape)
             values[direction:] = by_family("quantile", model, parameters, k, given, level)
         yield eta, values
-        counts = 1.0
-        if recorded is not None:
-            counts = by_direction(lambda i, j, k=k: recorded.is_observed(k, i, j))  # type: ignore[misc]
+        counts = 1.0 if recorded is None else by_direction(recorded.is_observed(both, i, j))
         fade, time = DECAY ** (waves.time[layer] - time), waves.time[layer]
         last = (values > 0) * counts
         ties, seen = fade * ties + last, fade * seen + counts
@@ -105,7 +104,7 @@ def draw_coming(law: Law, blank: Dyads, rng: np.random.Generator, hidden: bool =
     """
     chains, keys, found = coming_chains(law), [NO_KEYS], [np.empty(0)]
     require_quick(blank.n_cells * blank.n_layers * len(law.points) / 2)
-    for ends in map(np.array, blank.presence.pairs(max(8 * PAIRS // blank.n_layers, 1))):
+    for ends in map(np.array, blank.presence.pairs(max(CELLS // blank.n_layers, 1))):
         u = np.zeros((1, ends.shape[1], 1))
         if "gamma" in law.parameters:
             joint = law.joint(*ends)

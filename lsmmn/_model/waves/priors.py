@@ -20,11 +20,14 @@ def lasting(name: str, waves: Waves | None) -> str:
     return name if waves is None else f"lasting_{name}"
 
 
-def in_waves(blocks: Iterable[Block], waves: Waves) -> Iterator[Block]:
-    """Let intercepts, node effects and offsets move. All else by layer is by relation."""
+def in_waves(blocks: Iterable[Block], waves: Waves, apart: np.ndarray | None) -> Iterator[Block]:
+    """Let intercepts, node effects and offsets move. All else by layer is by relation.
+
+    The intercepts of layers that are ``apart`` take no part in their relation's walk.
+    """
     for block in blocks:
         if block.name in MOVING:
-            yield from _moving(block, waves)
+            yield from _moving(block, waves, apart if block.name == "alpha" else None)
         elif block.name == "layer_offset":
             yield _series(replace(block, tied=waves.wave), waves, 0.0, "delta", "persistence_z")
             yield _persistence("z")
@@ -45,13 +48,13 @@ def _by_relation(block: Block, waves: Waves) -> Block:
     return replace(block, tied=waves.relation, information=information)
 
 
-def _moving(block: Block, waves: Waves) -> Iterator[Block]:
+def _moving(block: Block, waves: Waves, apart: np.ndarray | None) -> Iterator[Block]:
     name, level, drift = block.name, lasting(block.name, waves), f"drift_{block.name}"
     own = _by_relation(replace(block, name=level, listed=False, free=True), waves)
     if "layer" not in block.axes:  # an effect that all relations share
         block = replace(block, axes={"layer": len(waves.time), **block.axes}, tied=waves.wave)
     persistence = None if name == "alpha" else _persistence(name)
-    yield _series(block, waves, level, drift, persistence and persistence.name)
+    yield _series(block, waves, level, drift, persistence.name if persistence else None, apart)
     yield own
     yield scale_block(drift, spread=DRIFT, start=DRIFT / 2, listed=True)
     if persistence:
@@ -59,10 +62,19 @@ def _moving(block: Block, waves: Waves) -> Iterator[Block]:
 
 
 def _series(
-    block: Block, waves: Waves, location: str | float, spread: str, persistence: str | None
+    block: Block,
+    waves: Waves,
+    location: str | float,
+    spread: str,
+    persistence: str | None,
+    apart: np.ndarray | None = None,
 ) -> Block:
     previous = waves.previous(waves.relation if block.tied is None else np.zeros_like(waves.wave))
-    prior = Series(location, spread, previous=previous, time=waves.time, persistence=persistence)
+    if apart is not None:
+        previous[apart | apart[previous]] = -1
+    prior = Series(
+        location, spread, previous=previous, time=waves.time, persistence=persistence, apart=apart
+    )
     return replace(block, prior=prior)
 
 
