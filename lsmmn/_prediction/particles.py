@@ -114,9 +114,8 @@ class Particles:
         probed = np.arange(n_probed) * n_particles // n_probed
         lengths = 0.1 * widths
         shifted = self.x[probed, None] + np.vstack([np.zeros(size), (directions * lengths).T])
-        forces = self._force(
-            shifted.reshape(-1, size), self.chosen[probed].repeat(len(widths) + 1, axis=0)
-        )
+        chosen = self.chosen[probed].repeat(len(widths) + 1, axis=0)
+        forces = self._force(np.concatenate(shifted), chosen)
         forces = forces.reshape(shifted.shape).mean(axis=0)
         return np.nan_to_num((forces[0] - forces[1:]).T / lengths, posinf=0, neginf=0)
 

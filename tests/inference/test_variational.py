@@ -4,7 +4,7 @@ from marks import any_advice
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
-from significance import recovery
+from significance import recovery, significant
 from sklearn.cluster import KMeans
 from sklearn.exceptions import ConvergenceWarning
 
@@ -110,12 +110,17 @@ def test_recovers_each_term_and_family(sampled, terms, names):
 def test_returned_ties_are_told_from_close_pairs_in_sparse_layers(rho, gamma):
     """Both make returned ties, so the bound has a long ridge."""
     terms = {"intercepts": 0.0, "distance_coef": 1.0, "reciprocity": rho, "pair_effects": gamma}
-    data, truth = make_multiplex(1500, 3, n_edges=120_000, random_state=0, **terms)
-    model = LatentSpaceMultiplex(method="vi", reciprocity=True, pair_effects=True, random_state=0)
-    draws = model.fit(data).draws_
-    for name in ("rho", "gamma"):
-        errors = np.abs(draws[name][0].mean(axis=0) - truth[name])
-        assert np.all(errors < np.minimum(4 * draws[name][0].std(axis=0), 0.35))
+
+    def scores(seed):
+        data, truth = make_multiplex(1500, 3, n_edges=120_000, random_state=seed, **terms)
+        model = LatentSpaceMultiplex(method="vi", reciprocity=True, pair_effects=True)
+        model.set_params(random_state=seed).fit(data)
+        draws = np.hstack([model.draws_[name][0] for name in ("rho", "gamma")])
+        errors = draws.mean(axis=0) - np.append(truth.rho, truth.gamma)
+        assert np.abs(errors).max() < 0.35
+        return errors / draws.std(axis=0)
+
+    assert not significant(scores)
 
 
 def test_no_layer_takes_the_shared_map_for_its_own():

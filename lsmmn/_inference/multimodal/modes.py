@@ -56,7 +56,8 @@ def _lesser_cluster(z: np.ndarray, max_hop_rate: float) -> np.ndarray:
     # Means over segments keep what changes slowly. They lose clusters that mode jumps join well.
     segments = np.array([part.mean(axis=0) for part in np.array_split(x, min(32, len(x)))])
     for rows in (segments, x[:: 1 + len(x) // 256]):
-        upper = _cut(x @ np.linalg.svd(rows, full_matrices=False)[2][0])
+        # Not by SVD, which can fail on the equal rows of a chain that is stuck.
+        upper = _cut(x @ (np.linalg.eigh(rows @ rows.T)[1][:, -1] @ rows))
         if not upper.any():
             continue
         # The line between the clusters' means parts them better. Each draw is left out of it.

@@ -7,9 +7,11 @@ from lsmmn._inference.mcmc.reparameterisation import posterior_precision
 from lsmmn._model.likelihood import fisher_information
 from lsmmn._model.model import Model
 
-CLEAR_GAP = 2.5  # in standard errors, and at least in log units
+# In standard errors, and at least in log units. The best of four equal modes leads by this much
+# about once in a hundred times.
+CLEAR_GAP = 3.5
 WEIGHED_DRAWS = (10, 160)
-MEASURED_DRAWS = 4  # give the information
+N_BATCHES = 5  # each has the information at one of its draws, and their spread gives the error
 
 
 def leave_poor_modes(
@@ -22,21 +24,30 @@ def leave_poor_modes(
     """
     if states.shape[1] < WEIGHED_DRAWS[0] or len(states) == 1:
         return False
-    step, own = -(-states.shape[1] // WEIGHED_DRAWS[1]), slice(model.layout.conjugate)
-    scores = log_likelihood[:, ::step].copy()
-    for score, draws in zip(scores, states[:, ::step], strict=True):
-        some = draws[:: -(-len(draws) // MEASURED_DRAWS)]
-        information = np.mean([fisher_information(model, x, from_edges=True) for x in some], axis=0)
-        for index, state in enumerate(draws):
-            mean, variance = model.table.prior_moments(state, own)
-            narrowing = variance * posterior_precision(model, state, information)
-            score[index] -= np.sum((state[own] - mean) ** 2 / variance + np.log(narrowing)) / 2
-    # Of the difference between two chains. Successive draws are alike, so every fifth counts.
-    error = np.sqrt(10 * np.median(scores.var(axis=1)) / scores.shape[1])
+    step = -(-states.shape[1] // WEIGHED_DRAWS[1])
+    batches = np.array_split(np.arange(0, states.shape[1], step), N_BATCHES)
+    scores = np.array(
+        [
+            [values[batch].mean() + _log_prior_mass(model, draws[batch]) for batch in batches]
+            for draws, values in zip(states, log_likelihood, strict=True)
+        ]
+    )
+    error = np.sqrt(2 * np.median(scores.var(axis=1, ddof=1)) / N_BATCHES)  # of a difference
     means = scores.mean(axis=1)
     poor = means.max() - means > CLEAR_GAP * max(error, 1)
     move_to(chains, int(np.argmax(means)), poor)
     return bool(poor.any())
+
+
+def _log_prior_mass(model: Model, draws: np.ndarray) -> float:
+    """Return the log of the prior's mass in a mode, as a mean over draws and up to a constant."""
+    information = fisher_information(model, draws[len(draws) // 2], from_edges=True)
+    own, total = slice(model.layout.conjugate), 0.0
+    for state in draws:
+        mean, variance = model.table.prior_moments(state, own)
+        narrowing = variance * posterior_precision(model, state, information)
+        total -= np.sum((state[own] - mean) ** 2 / variance + np.log(narrowing)) / 2
+    return total / len(draws)
 
 
 def move_to(chains: Chains, leader: int, moved: np.ndarray) -> None:
