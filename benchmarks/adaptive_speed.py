@@ -1,4 +1,4 @@
-"""Time default adaptive fits of the held-out splits on one core, and score them. Ten minutes.
+"""Time default adaptive fits of the held-out splits on one core each, and score them.
 
 python benchmarks/adaptive_speed.py [the Python of another installation, to compare with]
 """
@@ -9,6 +9,7 @@ import sys
 import time
 import warnings
 
+import joblib
 import numpy as np
 from common import reference_split, write_table
 from sklearn.metrics import log_loss, roc_auc_score
@@ -42,12 +43,17 @@ def row(name, runs):
     }
 
 
+def compare(name, other):
+    ours = measure(name, N_SEEDS)
+    return ours, other and json.loads(subprocess.check_output([other, __file__, "--measure", name]))
+
+
 def main(other=None):
     rows, ratios = [], []
-    for name in SPLITS:
-        rows.append(row(name, ours := measure(name, N_SEEDS)))
+    runs = joblib.Parallel(2)(joblib.delayed(compare)(name, other) for name in SPLITS)
+    for name, (ours, theirs) in zip(SPLITS, runs, strict=True):
+        rows.append(row(name, ours))
         if other:
-            theirs = json.loads(subprocess.check_output([other, __file__, "--measure", name]))
             ratios.append(np.mean(theirs, axis=0)[1] / np.mean(ours, axis=0)[1])
             print("The other:", row(name, theirs), f"takes {ratios[-1]:.1f} times as long")
     write_table("adaptive_speed", rows)

@@ -14,7 +14,7 @@ from sklearn.utils import ClassifierTags, check_scalar
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from lsmmn._advice import advise, warn_of_rough_intervals
+from lsmmn._advice import advise, warn_of_rough_intervals, warn_of_stacked_maps
 from lsmmn._data import DyadView, Multiplex
 from lsmmn._data.labels import Labels, label_index
 from lsmmn._fitted import fitted_attributes
@@ -373,7 +373,8 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         ndarray of shape (n_nodes, n_components)
             A copy of ``embedding_``.
         """
-        return self.fit(X, y, mask=mask, covariates=covariates)._own_positions(wants_pandas(self))
+        warn_of_stacked_maps(self.fit(X, y, mask=mask, covariates=covariates)._fit)
+        return self._own_positions(wants_pandas(self))
 
     def transform(self, X: Any, *, mask: Any = None, covariates: Any = None) -> Any:
         """Return the position of each node of X, without changing the fit.

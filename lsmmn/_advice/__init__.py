@@ -41,6 +41,18 @@ def warn_of_rough_intervals(fit: Fit) -> None:
         warn(message, AdviceWarning)
 
 
+def warn_of_stacked_maps(fit: Fit) -> None:
+    """For coordinates that go on to a step which knows nothing of the groups."""
+    model = fit.posterior.model
+    if model.dyads.groups is not None and model.layout.n_components:
+        warn(
+            "Each group has its own map, so a clusterer of these coordinates would join nodes of "
+            "different groups. consensus_clusters(model, 'auto') keeps clusters inside a group. "
+            "For the coordinates alone, call fit and read embedding_.",
+            AdviceWarning,
+        )
+
+
 def _messages(fit: Fit) -> Iterator[str | None]:
     yield unsettled_map(fit)
     yield from covariate_messages(fit)

@@ -98,6 +98,10 @@ def _why_unconverged(fit: Fit) -> str:
         and Verdict(diagnostics["coefficient_rhat"], diagnostics["coefficient_ess"]).converged
     ):
         message += "The coefficients have converged, so that concerns the positions alone. "
+    elif slow := diagnostics.get("unconverged"):
+        message += (
+            f"Any coefficient in summary() that is not among {', '.join(slow)} has converged. "
+        )
     if diagnostics["n_modes"] > 1:
         message += (
             f"The draws lie in {diagnostics['n_modes']} different modes. embedding_ shows mode 0, "

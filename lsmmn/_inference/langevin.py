@@ -103,8 +103,20 @@ def _starts(model: Model, options: Options, rng: np.random.Generator) -> np.ndar
 def _window(chains: Chains, transition: LangevinTransition, length: float) -> Segment | None:
     if (n_iterations := round(length)) == 0:
         return None
+    if transition.model.position_prior.axis_scales:
+        _sort_axes(chains, transition.model)
     n_draws = min(n_iterations, SEEN_DRAWS, Trace.room(transition.model, len(chains.chains)) // 2)
     return chains.advance(Plan(transition), n_draws, round(n_iterations / n_draws))
+
+
+def _sort_axes(chains: Chains, model: Model) -> None:
+    """Put each chain's longest axes first, so that one mass matrix suits all chains."""
+    places = [model.table.index(x.name) for x in model.table if "component" in x.axes]
+    for chain in chains.chains:
+        order = np.argsort(-model.layout.positions(chain.state).var(axis=0))
+        for values in (chain.state, *(x for x in chain.memory.values() if len(x) > 1)):
+            for index in places:
+                values[index] = values[index[..., order]]
 
 
 def _tune(chains: Chains, transition: LangevinTransition, n_warmup: int) -> LangevinTransition:

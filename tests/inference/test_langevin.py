@@ -13,10 +13,12 @@ from sklearn.exceptions import ConvergenceWarning
 import lsmmn
 from lsmmn import AdviceWarning, LatentSpaceMultiplex
 from lsmmn._advice.convergence import warn_if_unconverged
-from lsmmn._inference.langevin import MAX_WORK, usual_work
+from lsmmn._inference.chains import Chain, Chains
+from lsmmn._inference.langevin import MAX_WORK, _sort_axes, usual_work
 from lsmmn._inference.mcmc import langevin, trace
 from lsmmn._inference.methods import choose_method
 from lsmmn._kernels import cost, pair_sample
+from lsmmn._kernels.choice import pack
 from lsmmn._model.build import build_model
 from lsmmn.covariates import sender
 from lsmmn.datasets import make_multiplex
@@ -172,3 +174,29 @@ def test_auto_follows_the_work():
     assert choose_method(model(1_500, 10_000)) == "langevin"
     assert choose_method(large := model(20_000, 100_000)) == "vi"
     assert MAX_WORK < usual_work(large) < 3 * usual_work(model(10_000, 50_000))
+
+
+def test_the_coefficients_that_have_not_converged_are_named():
+    data, _ = make_multiplex(30, 3, intercepts=2.0, covariates=1, random_state=0)
+    model = LatentSpaceMultiplex(method="langevin", n_draws=20, random_state=0)
+    with pytest.warns(ConvergenceWarning, match="not among alpha, beta, lambda has converged"):
+        model.fit(data)
+    assert model.set_params(n_draws="auto").fit(data).diagnostics_["unconverged"] == []
+
+
+def test_sorting_the_axes_keeps_the_likelihood_and_each_axis_with_its_scale():
+    data, _ = make_multiplex(12, 2, random_state=0)
+    model = build_model(data._dyads, n_components=4, axis_scales=True, layer_positions=True)
+    rng = np.random.default_rng(0)
+    state = rng.random(model.layout.size)
+    chain = Chain(state.copy(), rng, {"momentum": state.copy(), "spare": np.zeros(1)})
+    _sort_axes(Chains([chain], None, None), model)
+    assert np.all(np.diff(model.layout.positions(chain.state).var(axis=0)) < 0)
+    assert_array_equal(chain.memory["momentum"], chain.state)
+    likelihood = pack(model).likelihood()
+    assert likelihood.value(chain.state) == pytest.approx(likelihood.value(state))
+    before, after = (
+        model.layout.positions(x) / model.table.values("axis_scale", x)
+        for x in (state, chain.state)
+    )
+    assert np.sum(after**2) == pytest.approx(np.sum(before**2))

@@ -30,6 +30,8 @@ FRICTION = 0.1  # about the frequency of the slowest directions
 # A thermostat also cools the directions that the noise does not heat. So each coordinate's own
 # friction is at least this many times what its thermostat must add.
 FRICTION_OVER_DRAG = 8.0
+# A spare axis has less information than the typical one, so it is kept nearer to non-centred.
+SPARE_INFORMATION = 0.2
 RESPONSE = 5e-3  # of the thermostats: the variance of the friction that they add
 
 
@@ -46,6 +48,7 @@ class LangevinTransition:
     probe_every: int = 8  # iterations
     n_steps: int = N_STEPS
     noise: np.ndarray | float = 0.0  # the variance of each coordinate's force, over its curvature
+    spare: np.ndarray | float = 0.0  # for each axis, the prior's share of its nodes' precision
 
     @classmethod
     def first(
@@ -54,6 +57,7 @@ class LangevinTransition:
         """Guess the coordinates and the mass matrix from some states."""
         information = np.mean([fisher_information(model, x, from_edges=True) for x in states], 0)
         reparam = reparameterise(model, states[0], information, radial=True)
+        reparam = replace(reparam, axis_information=SPARE_INFORMATION * reparam.axis_information)
         local, dense = np.split(reparam.sd, [model.layout.alpha])
         return cls(model, tiles, reparam, local, np.diag(dense))
 
@@ -64,7 +68,12 @@ class LangevinTransition:
     @property
     def frictions(self) -> np.ndarray:
         drag = self.step_size * np.broadcast_to(self.noise, self.reparam.sd.shape) / 2
-        return np.maximum(self.friction, FRICTION_OVER_DRAG * drag)
+        frictions = np.maximum(self.friction, FRICTION_OVER_DRAG * drag)
+        # A spare axis's scale waits for its nodes to forget their amplitudes. They do so soonest
+        # when the friction equals their frequency, which is 1.
+        z = self.model.layout.positions(frictions)
+        np.maximum(z, self.spare, out=z)
+        return frictions
 
     def moves(self, target: Target, generator: np.random.Generator, adapt: bool) -> list[Any]:
         return [Langevin(target, generator, self)]
@@ -82,13 +91,23 @@ class LangevinTransition:
             z[:] = z.mean(axis=1, keepdims=True)
         return values
 
+    def _spare_shares(self, states: np.ndarray) -> np.ndarray:
+        """A node's information along an axis grows with that axis's variance."""
+        variance = self.model.layout.positions(states).var(axis=1).mean(axis=0) + 1e-300
+        information = self.reparam.axis_information / SPARE_INFORMATION * variance / variance.mean()
+        return 1 / (1 + information * variance)
+
     def adapted(self, segment: Segment, last: bool) -> LangevinTransition:
         measured = segment.measurements
         tuned = self.with_step_for(measured)
         if last:
             return tuned
         count, free = measured["n_forces"], self.reparam.free
-        stiffness = self._by_node(measured["node_forces"] / count)
+        stiffness = measured["node_forces"] / count
+        if self.model.position_prior.axis_scales:
+            tuned = replace(tuned, spare=self._spare_shares(segment.states[:, -1]))
+        else:
+            self._by_node(stiffness)
         crossed = measured["dense_forces"][np.ix_(free, free)] / count
         if not (np.isfinite(stiffness.sum() + crossed.sum()) and np.diag(crossed).all()):
             return tuned

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from lsmmn._cython.diagnostics.mixing import rhat_and_ess
-from lsmmn._inference.mcmc.convergence import Verdict, judge, mixing_of
+from lsmmn._inference.mcmc.convergence import Verdict, mixing_of
 from lsmmn._inference.mcmc.transition import Segment
 from lsmmn._inference.options import Options
 from lsmmn._inference.workers import Workers
@@ -36,6 +36,9 @@ class Trace:
         for ring in map(rng.permutation, model.dyads.members if model.layout.n_components else ()):
             self.partner[ring] = np.roll(ring, 1)
         self.ring = rng.permutation(np.flatnonzero(self.partner != np.arange(n)))
+        names = [x.name for x in model.table]
+        numbers = np.repeat(np.arange(len(names)), [x.size for x in model.table])
+        self.block_of = np.array(names)[numbers[model.layout.coefficients]]  # each coefficient's
         self.watched: list[np.ndarray] = []
         self.kept: list[tuple[np.ndarray, ...]] = []
         self.tallies: dict[str, np.ndarray] = {}
@@ -43,6 +46,7 @@ class Trace:
         self.n_iterations = 0
         self.verdict = self.coefficients = self.positions = Verdict(np.inf, 0.0)
         self.maps_differ = self.coefficients_differ = False
+        self.unconverged: list[str] = []  # the blocks of coefficients that fail the thresholds
 
     @staticmethod
     def room(model: Model, n_chains: int) -> int:
@@ -81,7 +85,13 @@ class Trace:
         drawn = np.moveaxis(model.table.with_signs_aligned(np.moveaxis(drawn, 0, -1)), -1, 0)
         varies = bool(len(distances)) or model.identified.any()
         values = np.concatenate([drawn[model.identified], log_likelihood[: int(varies)]])
-        self.coefficients = self.positions = judge(values, workers)
+        self.coefficients = self.positions = Verdict(1.0, float(np.prod(values.shape[1:])))
+        if len(values):
+            rhat, ess = mixing_of(values, workers)
+            self.coefficients = self.positions = Verdict(float(rhat.max()), float(ess.min()))
+            blocks = self.block_of[model.identified]
+            passed = [Verdict(*each).converged for each in zip(rhat, ess, strict=True)]
+            self.unconverged = list(dict.fromkeys(blocks[~np.array(passed[:-1], bool)].tolist()))
         if len(distances):
             rhat, ess = mixing_of(distances, workers)
             self.positions = Verdict(
@@ -122,5 +132,6 @@ class Trace:
             "thin": self.thin,
             "coefficient_rhat": self.coefficients.max_rhat,
             "coefficient_ess": self.coefficients.min_ess,
+            "unconverged": self.unconverged,
             "unmixed_nodes": sorted(self.partner[slow & slow[self.partner]].tolist()),
         }
