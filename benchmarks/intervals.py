@@ -1,8 +1,8 @@
 """Are the intervals of the default adaptive fit right, and how quickly do they come?
 
-python benchmarks/intervals.py [false_alarms against_hmc coverage coverage_large arxiv]
+python benchmarks/intervals.py [false_alarms against_hmc coverage[_spare|_large] arxiv]
 
-The first three take ten minutes each on two cores, and the others an hour.
+Each takes five to twenty minutes on two cores.
 """
 
 import resource
@@ -117,7 +117,7 @@ def against_hmc():
     write_table("intervals_against_hmc", rows)
 
 
-def _covered(n, seed, lengths):
+def _covered(n, seed, settings):
     """Tell which intervals of each kind hold the truth, in a sparse and clustered simulation."""
     ages = dict(enumerate(np.random.default_rng([seed, n]).normal(size=n)))
     data, truth = make_multiplex(
@@ -134,36 +134,49 @@ def _covered(n, seed, lengths):
         random_state=seed,
         **TERMS,
     )
-    model, seconds = timed_fit(data, method="langevin", reference=0, random_state=seed, **lengths)
+    model, seconds = timed_fit(data, method="langevin", reference=0, random_state=seed, **settings)
     true = {name: truth[name] for name in ("alpha", "beta", "rho", "gamma")}
-    covered = {}
+    covered, errors = {}, {}
     for name, value in (true | {"lambda": truth.covariate_coef}).items():
         low, high = np.quantile(model.draws_[name], [0.025, 0.975], axis=(0, 1))
         covered[name] = ((low <= value) & (value <= high))[low < high]
-    print(n, seed, model.diagnostics_, f"{seconds:.0f} s", covered, flush=True)
-    return covered, model.converged_, model.diagnostics_["force"]
+        errors[name] = (4 * ((low + high) / 2 - value) / (high - low + 1e-300)).round(1).tolist()
+    print(
+        n, seed, f"{seconds:.0f} s, R-hat {model.diagnostics_['max_rhat']:.2f}", errors, flush=True
+    )
+    return covered, model.diagnostics_["max_rhat"], model.diagnostics_["force"]
 
 
-def _coverage(name, n, n_runs, **lengths):
-    runs = in_parallel(_covered, ((n, seed, lengths) for seed in range(n_runs)))
+def _coverage(name, n, n_runs, n_axes, **lengths):
+    settings = {"max_components": n_axes, "n_chains": 2, **lengths}
+    runs = in_parallel(_covered, ((n, seed, settings) for seed in range(n_runs)))
     pooled = defaultdict(list)
-    covered, converged, forces = zip(*runs, strict=True)
+    covered, rhats, forces = zip(*runs, strict=True)
     for each in covered:
         for kind, flags in each.items():
             pooled[kind] += list(flags)
     pooled["All"] = np.concatenate(list(pooled.values()))
-    row = {"Nodes": n, "Force": forces[0], "Converged": f"{sum(converged)} of {n_runs}"}
+    row = {
+        "Nodes": n,
+        "Axes": n_axes,
+        "Force": forces[0],
+        "Runs": n_runs,
+        "Median R-hat": f"{np.median(rhats):.2f}",
+    }
     row |= {kind: f"{np.mean(flags):.0%}" for kind, flags in pooled.items()}
     write_table(name, [row])
 
 
 def coverage():
-    _coverage("intervals_coverage", 300, 20)
+    _coverage("intervals_coverage", 300, 20, 2, n_draws=200)
+
+
+def coverage_spare():
+    _coverage("intervals_coverage_spare", 300, 20, 6, n_draws=300)
 
 
 def coverage_large():
-    """Chains of the default length would take five hours."""
-    _coverage("intervals_coverage_large", 3_000, 10, n_chains=2, n_draws=150)
+    _coverage("intervals_coverage_large", 3_000, 10, 2, n_warmup=60, n_draws=70)
 
 
 def arxiv():
@@ -182,4 +195,6 @@ def arxiv():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run_parts(sys.argv[1:], false_alarms, against_hmc, coverage, coverage_large, arxiv)
+    run_parts(
+        sys.argv[1:], false_alarms, against_hmc, coverage, coverage_spare, coverage_large, arxiv
+    )
