@@ -714,7 +714,8 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         log_likelihood : bool, default=False
             Include each dyad's log-likelihood in each draw, which can be large.
         """
-        return export.to_arviz(fit_of(self), log_likelihood)
+        warn_of_rough_intervals(fit := fit_of(self))
+        return export.to_arviz(fit, log_likelihood)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the parameters, the data and the draws to a file that :func:`load` reads.

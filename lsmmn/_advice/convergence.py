@@ -21,14 +21,14 @@ WORK_PER_MINUTE = 1.2e10
 def warn_if_unconverged(fit: Fit) -> None:
     diagnostics, n_chains = fit.posterior.diagnostics, len(fit.posterior.draws["mode"])
     divergences = diagnostics.get("divergences", 0)
+    coarse = (
+        "The steps were too long for parts of the posterior, so the draws may be biased. "
+        "Raise n_warmup, or pass method='hmc', which is exact."
+    ) * is_too_coarse(fit.posterior.model, diagnostics.get("energy_error", 0.0))
     if not fit.posterior.converged:
-        _warn(fit, _why_unconverged(fit))
-    elif is_too_coarse(fit.posterior.model, diagnostics.get("energy_error", 0.0)):
-        _warn(
-            fit,
-            "The steps were too long for parts of the posterior, so the draws may be biased. "
-            "Raise n_warmup, or pass method='hmc', which is exact.",
-        )
+        _warn(fit, f"{_why_unconverged(fit)} {coarse}".strip())
+    elif coarse:
+        _warn(fit, coarse)
     elif diverges_often(divergences, n_chains * diagnostics["n_iterations"]):
         _warn(
             fit,
@@ -98,10 +98,10 @@ def _why_unconverged(fit: Fit) -> str:
         and Verdict(diagnostics["coefficient_rhat"], diagnostics["coefficient_ess"]).converged
     ):
         message += "The coefficients have converged, so that concerns the positions alone. "
-    elif slow := diagnostics.get("unconverged"):
-        message += (
-            f"Any coefficient in summary() that is not among {', '.join(slow)} has converged. "
-        )
+    elif "unconverged" in diagnostics:
+        blocks = dict.fromkeys(fit.posterior.model.identified_blocks)
+        if settled := [name for name in blocks if name not in diagnostics["unconverged"]]:
+            message += f"The rows of {', '.join(settled)} in summary() have converged. "
     if diagnostics["n_modes"] > 1:
         message += (
             f"The draws lie in {diagnostics['n_modes']} different modes. embedding_ shows mode 0, "

@@ -56,12 +56,17 @@ def too_sparse(fit: Fit) -> str | None:
 def too_few_axes(fit: Fit) -> str | None:
     posterior, (n_nodes, n_axes) = fit.posterior, fit.posterior.positions.shape
     more = min(2 * n_axes, MAX_COMPONENTS, n_nodes - 1)
-    may_grow = posterior.model.settings.axis_scales and n_axes < more
+    # Short chains understate the sds, and so make every axis look determined.
+    may_grow = (
+        posterior.model.settings.axis_scales
+        and n_axes < more
+        and posterior.draws["mode"].size >= 20
+    )
     if not (may_grow and is_determined(posterior.positions, posterior.positions_std).all()):
         return None
     return (
-        f"The data determine all {n_axes} axes that the fit may use, so more may predict better, "
-        f"and leave less for the other terms to explain. Try max_components={more}."
+        f"The data determine all axes that the fit may use ({n_axes}), so more may predict "
+        f"better, and leave less for the other terms to explain. Try max_components={more}."
     )
 
 

@@ -105,8 +105,9 @@ def _window(chains: Chains, transition: LangevinTransition, length: float) -> Se
         return None
     if transition.model.position_prior.axis_scales:
         _sort_axes(chains, transition.model)
-    n_draws = min(n_iterations, SEEN_DRAWS, Trace.room(transition.model, len(chains.chains)) // 2)
-    return chains.advance(Plan(transition), n_draws, round(n_iterations / n_draws))
+    n_seen = min(SEEN_DRAWS, Trace.room(transition.model, len(chains.chains)) // 2)
+    thin = -(-n_iterations // n_seen)
+    return chains.advance(Plan(transition), round(n_iterations / thin), thin)
 
 
 def _sort_axes(chains: Chains, model: Model) -> None:

@@ -110,6 +110,13 @@ class Model:
         return self.free & self.table.column("listed")[self.layout.coefficients].astype(bool)
 
     @cached_property
+    def identified_blocks(self) -> list[str]:
+        """The name of the block of each of those coefficients."""
+        names = list(self.table.blocks)
+        numbers = np.repeat(np.arange(len(names)), [block.size for block in self.table])
+        return [names[x] for x in numbers[self.layout.coefficients][self.identified]]
+
+    @cached_property
     def effect_rows(self) -> np.ndarray:
         """The row of effects that the source and the target take in each layer, or -1; (2, K)."""
         rows = np.full((2, self.dyads.n_layers), -1, dtype=np.int32)

@@ -377,7 +377,7 @@ def test_numbers_as_text_are_not_taken_for_categories_in_silence():
 
 def test_a_fit_that_uses_all_its_axes_says_so():
     data, _ = make_multiplex(60, 3, n_components=3, intercepts=2.0, random_state=0)
-    before, after = follow(data, "all . axes", "vi", n_components="auto", max_components=2)
+    before, after = follow(data, "all axes", "vi", n_components="auto", max_components=2)
     assert (before.n_components_, after.n_components_) == (2, 3)
 
 
@@ -386,7 +386,7 @@ def test_the_intervals_of_a_variational_fit_come_with_a_warning():
     data, _ = make_multiplex(30, 3, intercepts=2.0, random_state=0, **effects)
     model = advised(data, "vi", **effects)[0]
     shown = (plotting.plot_coefficients, plotting.plot_node_effects, plotting.plot_edge_probability)
-    for show in (LatentSpaceMultiplex.summary, *shown):
+    for show in (LatentSpaceMultiplex.summary, LatentSpaceMultiplex.to_arviz, *shown):
         with pytest.warns(AdviceWarning, match="variational") as caught:
             show(model)
     model = advised(data, **effects, **remedy(str(caught[0].message)))[0]

@@ -16,7 +16,8 @@ from lsmmn.datasets import make_multiplex
 
 
 @parametrize_with_checks([Communities(), Communities(2)])
-def test_scikit_learn_checks(estimator, check):
+def test_scikit_learn_checks(estimator, check, monkeypatch):
+    monkeypatch.setenv("SCIPY_ARRAY_API", "1")  # or one check skips itself
     check(estimator)
 
 

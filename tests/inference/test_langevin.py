@@ -20,6 +20,7 @@ from lsmmn._inference.methods import choose_method
 from lsmmn._kernels import cost, pair_sample
 from lsmmn._kernels.choice import pack
 from lsmmn._model.build import build_model
+from lsmmn._posterior import Fit
 from lsmmn.covariates import sender
 from lsmmn.datasets import make_multiplex
 
@@ -176,12 +177,24 @@ def test_auto_follows_the_work():
     assert MAX_WORK < usual_work(large) < 3 * usual_work(model(10_000, 50_000))
 
 
-def test_the_coefficients_that_have_not_converged_are_named():
+def test_the_warning_tells_what_has_converged_and_what_may_be_biased():
     data, _ = make_multiplex(30, 3, intercepts=2.0, covariates=1, random_state=0)
-    model = LatentSpaceMultiplex(method="langevin", n_draws=20, random_state=0)
-    with pytest.warns(ConvergenceWarning, match="not among alpha, beta, lambda has converged"):
+    fit = LatentSpaceMultiplex(method="langevin", random_state=0).fit(data)._fit
+    assert fit.posterior.diagnostics["unconverged"] == []
+    worse = {"unconverged": ["alpha"], "coefficient_ess": 50.0, "energy_error": 0.5}
+    posterior = replace(
+        fit.posterior, converged=False, diagnostics=fit.posterior.diagnostics | worse
+    )
+    with pytest.warns(ConvergenceWarning, match="rows of beta, lambda in .* Raise n_warmup"):
+        warn_if_unconverged(Fit(fit.data, posterior))
+
+
+def test_draws_that_are_thinned_away_do_not_count():
+    data, _ = make_multiplex(14, 2, intercepts=1.5, random_state=0)
+    model = LatentSpaceMultiplex(method="langevin", n_draws=2, thin=500, random_state=0)
+    with pytest.warns(ConvergenceWarning, match=r"sample size is 8 \(wanted 400 or more\). Raise"):
         model.fit(data)
-    assert model.set_params(n_draws="auto").fit(data).diagnostics_["unconverged"] == []
+    assert model.diagnostics_["unconverged"] == ["alpha", "beta"]
 
 
 def test_sorting_the_axes_keeps_the_likelihood_and_each_axis_with_its_scale():

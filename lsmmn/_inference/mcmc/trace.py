@@ -36,9 +36,8 @@ class Trace:
         for ring in map(rng.permutation, model.dyads.members if model.layout.n_components else ()):
             self.partner[ring] = np.roll(ring, 1)
         self.ring = rng.permutation(np.flatnonzero(self.partner != np.arange(n)))
-        names = [x.name for x in model.table]
-        numbers = np.repeat(np.arange(len(names)), [x.size for x in model.table])
-        self.block_of = np.array(names)[numbers[model.layout.coefficients]]  # each coefficient's
+        # Draws that the user thins away tell nothing to whoever reads the rest.
+        self.most_ess = (options.n_draws or np.inf) * options.n_chains
         self.watched: list[np.ndarray] = []
         self.kept: list[tuple[np.ndarray, ...]] = []
         self.tallies: dict[str, np.ndarray] = {}
@@ -88,10 +87,10 @@ class Trace:
         self.coefficients = self.positions = Verdict(1.0, float(np.prod(values.shape[1:])))
         if len(values):
             rhat, ess = mixing_of(values, workers)
+            ess = np.minimum(ess, self.most_ess)
             self.coefficients = self.positions = Verdict(float(rhat.max()), float(ess.min()))
-            blocks = self.block_of[model.identified]
-            passed = [Verdict(*each).converged for each in zip(rhat, ess, strict=True)]
-            self.unconverged = list(dict.fromkeys(blocks[~np.array(passed[:-1], bool)].tolist()))
+            each = zip(model.identified_blocks, map(Verdict, rhat, ess), strict=False)
+            self.unconverged = list(dict.fromkeys(name for name, x in each if not x.converged))
         if len(distances):
             rhat, ess = mixing_of(distances, workers)
             self.positions = Verdict(
