@@ -1,6 +1,6 @@
-"""Pooled effects in simulated surveys of many groups. On two cores, "pooled" takes an hour.
+"""Pooled effects in simulated surveys of many groups. On two cores, "pooled" takes 30 minutes.
 
-python benchmarks/surveys.py [short pooled growth many]
+python benchmarks/surveys.py [pooled growth many]
 """
 
 import sys
@@ -58,34 +58,30 @@ def fit(data, **settings):
     effect = model.effects().loc["same sex"]
     messages = [str(each.message) for each in caught]
     print(
-        f"{seconds:.0f} s", effect.round(2).tolist(), model.diagnostics_["n_iterations"], messages
+        f"{seconds:.0f} s",
+        effect.round(2).tolist(),
+        model.diagnostics_["n_iterations"],
+        messages,
+        flush=True,
     )
     return model, effect, seconds, messages
 
 
-def _pooled(seed, lengths):
+def _pooled(seed):
     rng = np.random.default_rng(seed)
-    _, effect, seconds, messages = fit(
-        survey(rng.integers(10, 51, 40), 2, rng), random_state=rng, **lengths
-    )
+    _, effect, seconds, messages = fit(survey(rng.integers(10, 51, 40), 2, rng), random_state=rng)
     return effect["2.5%"] < EFFECT < effect["97.5%"], not messages, effect.effect, seconds
 
 
-def pooled(name="surveys_pooled", **lengths):
-    covered, quiet, effects, seconds = np.transpose(
-        in_parallel(_pooled, ((seed, lengths) for seed in range(20)))
-    )
+def pooled():
+    covered, quiet, effects, seconds = np.transpose(in_parallel(_pooled, zip(range(20))))
     row = {
         "Interval holds the truth": f"{covered.sum():.0f} of {len(covered)}",
         "No warning": f"{quiet.sum():.0f} of {len(quiet)}",
         f"Mean effect, for {EFFECT}": f"{effects.mean():.2f}",
         "Seconds of one core": f"{seconds.mean():.0f}",
     }
-    write_table(name, [{title: x for title, x in row.items() if not (lengths and "No " in title)}])
-
-
-def short():
-    pooled("surveys_short", n_chains=2, n_warmup=50, n_draws=60)
+    write_table("surveys_pooled", [row])
 
 
 def growth():
@@ -95,12 +91,23 @@ def growth():
 
 
 def many():
-    data = survey([25] * 200, 3, np.random.default_rng(0))
-    model, _, seconds, _ = fit(data, n_jobs=2, random_state=0)
-    converged = "yes" if model.converged_ else "no"
-    write_table("surveys_many", [{"Converged": converged, "Seconds": f"{seconds:.0f}"}])
+    """With six axes the default runs on for the intercepts, so that fit has a fixed length."""
+    data, rows = survey([25] * 200, 3, np.random.default_rng(0)), []
+    for n_axes, n_draws in ((2, "auto"), (6, 400)):
+        settings = {"max_components": n_axes, "n_draws": n_draws, "n_jobs": 2, "random_state": 0}
+        model, effect, seconds, _ = fit(data, **settings)
+        rows.append(
+            {
+                "Axes": n_axes,
+                "Iterations": model.diagnostics_["n_iterations"],
+                "Seconds": f"{seconds:.0f}",
+                "Not converged": ", ".join(model.diagnostics_["unconverged"]) or "none",
+                f"Effect, for {EFFECT}": f"{effect.effect:.2f} ± {effect.sd:.2f}",
+            }
+        )
+    write_table("surveys_many", rows)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run_parts(sys.argv[1:], short, pooled, growth, many)
+    run_parts(sys.argv[1:], pooled, growth, many)

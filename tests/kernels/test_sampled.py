@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from itertools import pairwise
+from unittest import mock
 
 import naive
 import numpy as np
@@ -118,7 +119,8 @@ def test_kinds_absent_nodes_and_node_covariates(
     covariates = node_covariates(n, n_layers, rng)
     model = build_model(dyads, covariates, 2, families=[family] * n_layers, **EFFECTS, **terms)
     state = random_state(model, rng)
-    assert_allclose(estimates(model, state)[0], exact(model, state), rtol=1e-3, atol=2e-2)
+    with mock.patch.object(pair_sample, "LEAST_PAIRS", 4 * n * n):  # so that every pair is drawn
+        assert_allclose(estimates(model, state)[0], exact(model, state), rtol=1e-3, atol=2e-2)
 
 
 @pytest.mark.parametrize("dyads_per_node", [8, 150])

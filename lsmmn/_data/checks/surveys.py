@@ -129,7 +129,9 @@ def _is_survey(record: Record, dyads: Dyads, silent: np.ndarray) -> bool:
         return False
     cap = sent.max(axis=1, keepdims=True)
     # In a dense network, many reach the top degree because there is nobody left to name.
-    is_capped = 2 * ((sent == cap) & (cap > 1) & (2 * cap < dyads.n_nodes)).sum() > np.count_nonzero(sent)
+    is_capped = 2 * (
+        (sent == cap) & (cap > 1) & (2 * cap < dyads.n_nodes)
+    ).sum() > np.count_nonzero(sent)
     n_known = (is_silent & (totals == 0) & (received.sum(axis=0) > 1)).sum()
     # In a spread of degrees, there would be as many nodes with one or two ties as with none.
     stand_apart = n_known > 2 + 2 * ((totals == 1) | (totals == 2)).sum()
