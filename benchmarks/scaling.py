@@ -59,6 +59,11 @@ def quick_fit(data, make=LatentSpaceMultiplex, **settings):
     return make(method="vi", random_state=0, **settings).fit(data)
 
 
+def fitting_many_layers(n_layers):
+    model = LatentSpaceMultiplex(n_warmup=100, n_draws=100, n_chains=1, random_state=0)
+    return model.fit, make_multiplex(20, n_layers, random_state=0)[0]
+
+
 def placing_in_many_layers(n_layers):
     data = make_multiplex(21, n_layers, intercepts=0.5, random_state=0)[0]
     model = quick_fit(data.by_node()[:20], sender="hierarchical", receiver="hierarchical")
@@ -94,6 +99,7 @@ def scoring_rows(n_rows):
 def awkward():
     """Uses in which a simpler method would grow faster than the work."""
     uses = [
+        ("200 iterations of HMC on 20 nodes", fitting_many_layers, 200, "layers"),
         ("Placing a node with hierarchical effects", placing_in_many_layers, 50, "layers"),
         ("Scoring a new layer with its own coefficients", scoring_a_new_layer, 2, "covariates"),
         ("Sampling with a hub joined to all", sampling_with_a_hub, 3_000, "nodes"),

@@ -1,6 +1,8 @@
 import pytest
 from calibration import CASES, assert_calibrated
 
+from lsmmn._inference.mcmc import reparameterisation
+
 N_SETS = 800  # in both tests, so that the second shows the power of the first
 
 
@@ -11,6 +13,11 @@ N_SETS = 800  # in both tests, so that the second shows the power of the first
 def test_samplers_keep_the_joint_law(method, case):
     memory = assert_calibrated(method, N_SETS, case)
     assert memory.max() < 0.8, "a chain that stands still would pass too"
+
+
+def test_coefficients_past_the_dense_mass_matrix_keep_the_joint_law(monkeypatch):
+    monkeypatch.setattr(reparameterisation, "MAX_DENSE", 2)
+    assert assert_calibrated("hmc", N_SETS, between=("bridge",)).max() < 0.8
 
 
 @pytest.mark.parametrize(

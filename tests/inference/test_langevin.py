@@ -1,5 +1,6 @@
 """Langevin dynamics, held to HMC and to closed forms."""
 
+import tracemalloc
 from dataclasses import replace
 
 import joblib
@@ -15,7 +16,7 @@ from lsmmn import AdviceWarning, LatentSpaceMultiplex
 from lsmmn._advice.convergence import warn_if_unconverged
 from lsmmn._inference.chains import Chain, Chains
 from lsmmn._inference.langevin import MAX_WORK, _sort_axes, usual_work
-from lsmmn._inference.mcmc import langevin, trace
+from lsmmn._inference.mcmc import langevin, reparameterisation, trace
 from lsmmn._inference.methods import choose_method
 from lsmmn._kernels import cost, pair_sample
 from lsmmn._kernels.choice import pack
@@ -65,6 +66,27 @@ def test_agrees_with_hmc_for_every_term_and_family(terms):
     assert model.draws_.keys() == exact.draws_.keys()
     assert exact.converged_ and model.diagnostics_["divergences"] == 0
     assert_agrees(model, exact)
+
+
+@pytest.mark.parametrize("method", ["hmc", "langevin"])
+def test_coefficients_past_the_dense_mass_matrix_have_the_same_posterior(method, monkeypatch):
+    data, _ = make_multiplex(28, 4, intercepts=2.0, distance_coef=0.7, random_state=0)
+    exact = LatentSpaceMultiplex(random_state=0).fit(data)
+    monkeypatch.setattr(reparameterisation, "MAX_DENSE", 3)
+    assert_agrees(LatentSpaceMultiplex(method=method, random_state=1).fit(data), exact)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("method", ["hmc", "langevin"])
+def test_many_layers_need_no_matrix_of_layers_by_layers(method):
+    n_layers = 1_500
+    data, _ = make_multiplex(6, n_layers, intercepts=1.0, random_state=0)
+    short = {"n_warmup": 30, "n_draws": 10, "n_chains": 1, "n_init": 1, "random_state": 0}
+    tracemalloc.start()
+    LatentSpaceMultiplex(method=method, **short).fit(data)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 8 * (2 * n_layers) ** 2
 
 
 @pytest.fixture

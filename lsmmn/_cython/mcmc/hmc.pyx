@@ -46,7 +46,7 @@ cdef inline void _add_product(
 
 
 cdef class Hamiltonian(Move):
-    """HMC with a diagonal mass matrix for the nodes' coordinates and a dense one for the rest.
+    """HMC with a mass matrix that is diagonal, but for a dense block at its end.
 
     With ``adapt``, the step size moves after each trajectory; read it from ``step_size``.
     """
@@ -57,6 +57,7 @@ cdef class Hamiltonian(Move):
         const double[:, ::1] dense_inverse_mass, dense_sqrt
         double[::1] point, gradient, proposal, velocity, noise, impulse
         double duration, max_steps, last_energy, last_step, last_n_steps, last_chance
+        Py_ssize_t n_diagonal
         bint adapt, diverged
         LowRankMomentum low_rank
 
@@ -67,8 +68,9 @@ cdef class Hamiltonian(Move):
         self.step_size, self.duration = tuning.step_size, tuning.duration
         self.max_steps = tuning.max_steps
         self.adapt, self.low_rank = adapt, LowRankMomentum(tuning.model.layout, tuning.low_rank)
-        cdef Py_ssize_t n_dense = self.target.size - self.layout.alpha
-        require_size(self.node_inverse_mass.shape[0], self.layout.alpha)
+        self.n_diagonal = self.node_inverse_mass.shape[0]
+        cdef Py_ssize_t n_dense = self.target.size - self.n_diagonal
+        require_size(self.dense_sqrt.shape[0], n_dense)
         require_size(self.dense_inverse_mass.size, n_dense * n_dense)
         require_size(self.dense_sqrt.size, n_dense * n_dense)
         self.point, self.gradient, self.velocity = np.zeros((3, self.target.size))
@@ -79,17 +81,17 @@ cdef class Hamiltonian(Move):
         """Draw a velocity, and return its kinetic energy."""
         cdef Py_ssize_t index, n_dense = self.noise.shape[0]
         cdef double x, energy = 0
-        for index in range(self.layout.alpha):
+        for index in range(self.n_diagonal):
             x = normal(self.source)
             self.velocity[index] = x * sqrt(self.node_inverse_mass[index])
             energy += 0.5 * x * x
         for index in range(n_dense):
             self.noise[index] = normal(self.source)
             energy += 0.5 * self.noise[index] ** 2
-        memset(&self.velocity[self.layout.alpha], 0, n_dense * sizeof(double))
+        memset(&self.velocity[self.n_diagonal], 0, n_dense * sizeof(double))
         memset(&self.impulse[0], 0, n_dense * sizeof(double))
         _add_product(
-            &self.dense_sqrt[0, 0], &self.noise[0], 1, n_dense, &self.velocity[self.layout.alpha]
+            &self.dense_sqrt[0, 0], &self.noise[0], 1, n_dense, &self.velocity[self.n_diagonal]
         )
         return energy + self.low_rank.launch(self.source, &self.point[0])
 
@@ -104,20 +106,20 @@ cdef class Hamiltonian(Move):
         cdef double *force = &self.gradient[0]
         self.target.derivatives(FORCE, &self.point[0], &self.proposal[0], force)
         self.low_rank.kick(&self.point[0], force, time)
-        for index in range(self.layout.alpha):
+        for index in range(self.n_diagonal):
             self.velocity[index] += time * self.node_inverse_mass[index] * force[index]
-        force += self.layout.alpha
+        force += self.n_diagonal
         for index in range(n_dense):
             self.impulse[index] += time * force[index]
         _add_product(
-            &self.dense_inverse_mass[0, 0], force, time, n_dense, &self.velocity[self.layout.alpha]
+            &self.dense_inverse_mass[0, 0], force, time, n_dense, &self.velocity[self.n_diagonal]
         )
         return 0
 
     cdef double _kinetic_energy(self) noexcept nogil:
         cdef Py_ssize_t index, row, n_dense = self.noise.shape[0]
         cdef double x, energy = 0
-        for index in range(self.layout.alpha):
+        for index in range(self.n_diagonal):
             energy += 0.5 * self.velocity[index] ** 2 / self.node_inverse_mass[index]
         for row in range(n_dense):
             x = self.noise[row]

@@ -27,7 +27,7 @@ cdef enum:
 
 
 cdef class Langevin(Move):
-    """Some steps, with a diagonal mass matrix for the nodes' coordinates and a dense one after.
+    """Some steps, with a mass matrix that is diagonal, but for a dense block at its end.
 
     Each momentum is in units of its sd. ``drag`` is the friction that its thermostat adds.
     """
@@ -39,7 +39,7 @@ cdef class Langevin(Move):
         double[::1] momentum, drag, spare, point, force, proposal, dense, squares, crossed
         double[::1] probed_point, probed_momentum, other_momentum, noise
         double response, squared_errors
-        Py_ssize_t n_steps, n_forces, n_probes, n_iterations, probe_every
+        Py_ssize_t n_diagonal, n_steps, n_forces, n_probes, n_iterations, probe_every
         bint diverged
 
     def __init__(self, target, generator, tuning):
@@ -49,14 +49,15 @@ cdef class Langevin(Move):
         self.response, self.probe_every = tuning.response, tuning.probe_every
         kept = np.exp(-tuning.step_size * tuning.frictions)
         self.kept, self.fresh = kept, np.sqrt(1 - kept**2)
-        cdef Py_ssize_t size = self.target.size, n_dense = size - self.layout.alpha
-        require_size(self.node_sd.shape[0], self.layout.alpha)
+        self.n_diagonal = self.node_sd.shape[0]
+        cdef Py_ssize_t size = self.target.size, n_dense = size - self.n_diagonal
+        require_size(self.dense_sqrt.shape[0], n_dense)
         require_size(self.dense_sqrt.size, n_dense * n_dense)
         require_size(len(kept), size)
         self.point, self.force, self.noise = np.zeros((3, size))
         self.probed_point, self.probed_momentum, self.other_momentum = np.zeros((3, size))
         self.proposal, self.dense = np.zeros(self.layout.size), np.zeros(n_dense)
-        self.squares, self.crossed = np.zeros(self.layout.alpha + 1), np.zeros(n_dense * n_dense)
+        self.squares, self.crossed = np.zeros(self.n_diagonal + 1), np.zeros(n_dense * n_dense)
         self.resume({})
 
     def resume(self, memory):
@@ -68,14 +69,14 @@ cdef class Langevin(Move):
     def measurements(self):
         return {
             "n_forces": np.array(self.n_forces),
-            "node_forces": np.asarray(self.squares)[:self.layout.alpha],
+            "node_forces": np.asarray(self.squares)[:self.n_diagonal],
             "dense_forces": np.reshape(self.crossed, (len(self.dense), -1)),
             "force_noise": np.asarray(self.noise),
             "energy_errors": np.array([self.squared_errors, self.n_probes]),
         }
 
     cdef int _kick(self, int kind, double *point, double *momentum, double time) except -1 nogil:
-        cdef Py_ssize_t index, first = self.layout.alpha, n_dense = self.dense.shape[0]
+        cdef Py_ssize_t index, first = self.n_diagonal, n_dense = self.dense.shape[0]
         cdef double *force = &self.force[0]
         self.target.derivatives(kind, point, &self.proposal[0], force)
         for index in range(first):
@@ -86,7 +87,7 @@ cdef class Langevin(Move):
         return 0
 
     cdef void _drift(self, double *point, const double *momentum, double time) noexcept nogil:
-        cdef Py_ssize_t index, first = self.layout.alpha, n_dense = self.dense.shape[0]
+        cdef Py_ssize_t index, first = self.n_diagonal, n_dense = self.dense.shape[0]
         for index in range(first):
             point[index] += time * self.node_sd[index] * momentum[index]
         multiply(momentum + first, &self.dense_sqrt[0, 0], 1, n_dense, n_dense, &self.dense[0])
@@ -107,9 +108,9 @@ cdef class Langevin(Move):
     cdef void _measure(self) noexcept nogil:
         """Sum the force's squares, whose mean is the posterior's mean curvature."""
         cdef Py_ssize_t row, column, n_dense = self.dense.shape[0]
-        cdef const double *force = &self.force[self.layout.alpha]
+        cdef const double *force = &self.force[self.n_diagonal]
         self.n_forces += 1
-        for row in range(self.layout.alpha):
+        for row in range(self.n_diagonal):
             self.squares[row] += self.force[row] ** 2
         for row in range(n_dense):
             for column in range(n_dense):

@@ -31,7 +31,7 @@ class HamiltonianTransition:
     model: Model
     tiles: Tiles
     reparam: Reparameterisation
-    node_inverse_mass: np.ndarray  # diagonal, for the nodes' coordinates
+    node_inverse_mass: np.ndarray  # diagonal, for the nodes and coefficients past MAX_DENSE
     dense_inverse_mass: np.ndarray  # for the rest
     dense_sqrt: np.ndarray  # dense_sqrt.T @ dense_sqrt gives it
     step_size: float = 0.2
@@ -44,8 +44,8 @@ class HamiltonianTransition:
     def first(
         cls, model: Model, tiles: Tiles, reparam: Reparameterisation, starts: np.ndarray
     ) -> HamiltonianTransition:
-        local, dense = np.split(reparam.sd, [model.layout.alpha])
-        return cls(model, tiles, reparam, local**2, np.diag(dense**2), np.diag(dense))
+        local, dense = reparam.split_sd()
+        return cls(model, tiles, reparam, local**2, dense**2, dense)
 
     @property
     def cost(self) -> float:
@@ -68,11 +68,11 @@ class HamiltonianTransition:
             return tuned._reparameterised(segment.states[:, -1])
         if last:
             return replace(tuned, duration=tuned._better_duration(segment))
-        layout = self.model.layout
+        layout, first = self.model.layout, len(self.node_inverse_mass)
         settled = segment.points.shape[1] // 5
         points, gradients = segment.points[:, settled:], segment.gradients[:, settled:]
-        node_inverse_mass = self._node_inverse_mass(points, gradients)
-        dense_sqrt = self._dense_sqrt(points[..., layout.alpha :], gradients[..., layout.alpha :])
+        node_inverse_mass = self._node_inverse_mass(points[..., :first], gradients[..., :first])
+        dense_sqrt = self._dense_sqrt(points[..., first:], gradients[..., first:])
         reparam = self.reparam
         if reparam.node_weight is not None:
             # Make the spare radial direction as wide as the mass matrix takes it to be.
@@ -81,7 +81,7 @@ class HamiltonianTransition:
             radius_sd = np.sum(squares / layout.positions(node_inverse_mass)) ** -0.5
             reparam = replace(reparam, radius_sd=min(float(radius_sd), 0.3))
         low_rank = estimate_low_rank(
-            self.tiles, node_inverse_mass, dense_sqrt, reparam.free, points, gradients
+            self.tiles, node_inverse_mass, dense_sqrt, reparam.dense, points, gradients
         )
         return replace(
             tuned,
@@ -118,8 +118,8 @@ class HamiltonianTransition:
     def _node_inverse_mass(self, points: np.ndarray, gradients: np.ndarray) -> np.ndarray:
         """Return sd(draws) / sd(gradients), alike for a node's axes so that the map may turn."""
         layout = self.model.layout
-        spread = points[..., : layout.alpha].var(axis=1).mean(axis=0)
-        stiffness = np.mean(gradients[..., : layout.alpha] ** 2, axis=(0, 1))
+        spread = points.var(axis=1).mean(axis=0)
+        stiffness = np.mean(gradients**2, axis=(0, 1))
         if layout.n_components:
             aligned = [rotate_onto(w, w[-1]).var(axis=0) for w in layout.positions(points)]
             layout.positions(spread)[:] = np.mean(aligned, axis=(0, 2))[:, None]
@@ -135,7 +135,7 @@ class HamiltonianTransition:
         For a normal posterior that is the covariance exactly, however noisy the two are
         (Seyboldt, Carlson and Carpenter, 2026).
         """
-        free = self.reparam.free
+        free = self.reparam.dense
         dense_sqrt = np.zeros_like(self.dense_sqrt)
         if not free.any():
             return dense_sqrt

@@ -40,7 +40,7 @@ class LangevinTransition:
     model: Model
     tiles: Tiles | PairSample
     reparam: Reparameterisation
-    node_sd: np.ndarray  # the root of the inverse mass, for the nodes' coordinates
+    node_sd: np.ndarray  # the root of the inverse mass matrix, where that is diagonal
     dense_sqrt: np.ndarray  # likewise for the rest, and symmetric up to their scales
     step_size: float = FIRST_STEP
     friction: float = FRICTION
@@ -58,8 +58,7 @@ class LangevinTransition:
         information = np.mean([fisher_information(model, x, from_edges=True) for x in states], 0)
         reparam = reparameterise(model, states[0], information, radial=True)
         reparam = replace(reparam, axis_information=SPARE_INFORMATION * reparam.axis_information)
-        local, dense = np.split(reparam.sd, [model.layout.alpha])
-        return cls(model, tiles, reparam, local, np.diag(dense))
+        return cls(model, tiles, reparam, *reparam.split_sd())
 
     @property
     def cost(self) -> float:
@@ -102,7 +101,7 @@ class LangevinTransition:
         tuned = self.with_step_for(measured)
         if last:
             return tuned
-        count, free = measured["n_forces"], self.reparam.free
+        count, free = measured["n_forces"], self.reparam.dense
         stiffness = measured["node_forces"] / count
         if self.model.position_prior.axis_scales:
             tuned = replace(tuned, spare=self._spare_shares(segment.states[:, -1]))

@@ -10,6 +10,9 @@ import numpy as np
 from lsmmn._model.blocks import Series
 from lsmmn._model.model import Model
 
+# The coordinates that may share a dense mass matrix. Tuning it costs their cube.
+MAX_DENSE = 400
+
 
 @dataclass(frozen=True)
 class Reparameterisation:
@@ -25,6 +28,17 @@ class Reparameterisation:
     node_weight: np.ndarray | None  # None leaves the map's radius as it is
     radius_sd: float
     sd: np.ndarray  # a first guess at the posterior sd of each coordinate of a point
+
+    @property
+    def dense(self) -> np.ndarray:
+        """Tell which of the last coordinates are free. Only those have a dense mass matrix."""
+        return self.free[-MAX_DENSE:]
+
+    def split_sd(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return a first root of the inverse mass matrix: its diagonal part and its dense part."""
+        diagonal, dense = np.split(self.sd, [-len(self.dense)])
+        # Nothing reads the coordinate of a fixed entry, so any mass will do.
+        return np.where(diagonal > 0, diagonal, 1.0), np.diag(dense)
 
 
 def inherited_information(model: Model, state: np.ndarray, information: np.ndarray) -> np.ndarray:
