@@ -16,7 +16,8 @@ from lsmmn._data.describe import describe_layers
 from lsmmn._data.design.calendar import Calendar
 from lsmmn._data.design.groups import (
     ROLES,
-    list_respondents,
+    find_respondents,
+    group_names,
     read_groups,
     with_roles,
     within_groups,
@@ -332,8 +333,9 @@ class Multiplex(Constructors):
         -------
         Multiplex
         """
-        new = read_node_attributes(attributes, self._node_index)
-        if not self._chosen_order and is_by_position(attributes, self._node_index):
+        groups = group_names(self._node_attributes, self._groups)
+        new = read_node_attributes(attributes, self._node_index, groups)
+        if not self._chosen_order and is_by_position(attributes, self._node_index, groups):
             warn_if_matched_by_position(self._nodes, "A node attribute")
         dyads = with_roles(self._dyads, new, self._nodes) if new.keys() & ROLES else self._dyads
         return self._replace(dyads=dyads, node_attributes=self._node_attributes | new)
@@ -394,7 +396,7 @@ class Multiplex(Constructors):
         silent = np.zeros(self._dyads.sends.shape, dtype=bool)
         for name, answered in (nodes if isinstance(nodes, Mapping) else {layer: nodes}).items():
             others = np.ones(len(self._nodes), dtype=bool)
-            others[locate(list_respondents(answered), self._node_index, "nodes")] = False
+            others[find_respondents(answered, self._node_index)] = False
             silent[self._layers_called(name)] |= others
         return self._replace(dyads=without_silent(self._dyads, silent))
 

@@ -1,7 +1,7 @@
 """Values attached to nodes."""
 
 import re
-from collections.abc import Hashable, Mapping, Sequence, Sized
+from collections.abc import Container, Hashable, Mapping, Sequence, Sized
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -31,6 +31,10 @@ class _Key(NamedTuple):
     doubt: Hashable = None  # a column that names the nodes no better than the rows' order does
 
 
+class _ByRowNumber(dict[Hashable, Any]):
+    """Values from a Series with the default index, which may not be meant as labels."""
+
+
 def by_node(values: Any, what: str) -> dict[Hashable, Any]:
     """Copy a mapping or pandas Series of values by node."""
     if not hasattr(values, "items") or getattr(values, "ndim", 1) != 1:
@@ -38,15 +42,27 @@ def by_node(values: Any, what: str) -> dict[Hashable, Any]:
     copy = dict(values.items())
     if len(copy) != len(values):
         raise ValueError(f"{what} lists a node twice; keep one value for each node.")
-    return copy
+    return _ByRowNumber(copy) if hasattr(values, "iloc") and is_numbered(values.index) else copy
 
 
-def read_node_attributes(attributes: Any, index: Index) -> dict[Hashable, dict[Hashable, Any]]:
-    """Read what ``Multiplex.with_node_attributes`` accepts."""
+def warn_if_shifted(values: Mapping[Hashable, Any], index: Index, what: str) -> None:
+    """Warn of row numbers, which count from 0, as the labels of ids that may count from 1."""
+    if isinstance(values, _ByRowNumber) and 0 not in index and index.keys() <= values.keys():
+        warn(
+            f"{what} has only row numbers, so node {min(index)} got row {min(index)}, "  # type: ignore[type-var]
+            "and row 0 went unused. Index it by node, as with table.set_index('id'). If the row "
+            "numbers are the nodes, name them with rename_axis('node')."
+        )
+
+
+def read_node_attributes(
+    attributes: Any, index: Index, groups: Container[Hashable] = ()
+) -> dict[Hashable, dict[Hashable, Any]]:
+    """Read what ``Multiplex.with_node_attributes`` accepts. ``groups`` names columns of groups."""
     attributes = to_pandas(attributes)
     if not isinstance(attributes, Mapping) and not is_frame(attributes):
         raise TypeError("attributes must be a dict from names to values, or a DataFrame.")
-    _, owners, doubt = _find_key(attributes, index)
+    _, owners, doubt = _find_key(attributes, index, groups)
     if doubt is not None:
         warn(
             f"Both the column {doubt!r} and the rows' own order or index could name the nodes, and "
@@ -55,24 +71,25 @@ def read_node_attributes(attributes: Any, index: Index) -> dict[Hashable, dict[H
             "name that index, as in `table.rename_axis('node')`."
         )
     if not owners:
-        return {name: _read_one(name, values, index) for name, values in attributes.items()}
+        return {name: _read_one(name, x, index, groups) for name, x in attributes.items()}
     return {name: dict(zip(owners, map(plain, x), strict=True)) for name, x in attributes.items()}
 
 
-def is_by_position(attributes: Any, index: Index) -> bool:
+def is_by_position(attributes: Any, index: Index, groups: Container[Hashable]) -> bool:
     """Tell whether some attribute is a list that nothing ties to the nodes but its order."""
-    if not isinstance(attributes, Mapping) or _find_key(attributes, index).owners:
+    if not isinstance(attributes, Mapping) or _find_key(attributes, index, groups).owners:
         return False
     return not all(hasattr(values, "items") or is_table(values) for values in attributes.values())
 
 
-def _find_key(table: Any, index: Index) -> _Key:
+def _find_key(table: Any, index: Index, groups: Container[Hashable] = ()) -> _Key:
     """Find the column that holds the nodes' labels, unless the table's index does."""
     if (rows := _row_labels(table, index)) is None:
         return _Key()
     found = _naming_columns(with_index_as_columns(table) if is_frame(table) else table, index)
     n_found = {name: len(index.keys() & owners) for name, owners in found.items()}
     ids = [name for name in _id_columns(table) if name in found]
+    ids += [name for name in found if isinstance(name, tuple) and name[0] in groups]
     distinct = [name for name, owners in found.items() if len(set(owners)) == len(owners)]
     # Ranks hold the labels 0, 1, ... too, so row numbers that are just the nodes are a rival.
     has_rival = not {*ids} & {*distinct} and _are_the_nodes(rows, index)
@@ -153,12 +170,14 @@ def _as_nodes(cells: Any, index: Index) -> list[Hashable] | None:
     return [nodes[at] if at >= 0 else object() for at in places]
 
 
-def _read_one(name: Hashable, values: Any, index: Index) -> dict[Hashable, Any]:
+def _read_one(
+    name: Hashable, values: Any, index: Index, groups: Container[Hashable]
+) -> dict[Hashable, Any]:
     what = f"Node attribute {name!r}"
     values = to_pandas(values)
     if is_frame(values):
-        columns = read_node_attributes(values, index)
-        if (key := _find_key(values, index)).owners:
+        columns = read_node_attributes(values, index, groups)
+        if (key := _find_key(values, index, groups)).owners:
             used = (
                 key.name if isinstance(key.name, tuple) and key.name not in columns else [key.name]
             )
@@ -170,7 +189,8 @@ def _read_one(name: Hashable, values: Any, index: Index) -> dict[Hashable, Any]:
             )
         return columns.popitem()[1]
     if hasattr(values, "items"):
-        has_row_numbers = hasattr(values, "iloc") and is_numbered(values.index)
+        if hasattr(values, "iloc") and values.index.nlevels == 2:
+            values = values.swaplevel() if values.index.names[1] in groups else values
         may_count_rows = hasattr(values, "iloc") and _counts_rows(values.index)
         values = by_node(values, what)
         if index.keys().isdisjoint(values) and not may_count_rows:
@@ -179,12 +199,15 @@ def _read_one(name: Hashable, values: Any, index: Index) -> dict[Hashable, Any]:
             cells = map(list(values.values()).__getitem__, places)
             values = values if -1 in places else dict(zip(index, cells, strict=True))
         # Row numbers from 0 beside ids from 1 would shift every value by one node.
-        is_shifted = has_row_numbers and len(values) == len(index) and index.keys() != values.keys()
-        if is_shifted or (values and index.keys().isdisjoint(values)):
+        is_shifted = isinstance(values, _ByRowNumber) and len(values) == len(index)
+        if (is_shifted and index.keys() != values.keys()) or (
+            values and index.keys().isdisjoint(values)
+        ):
             raise ValueError(
                 f"{what} is given for {preview(values)}, but the nodes are {preview(index)}. "
                 "Index it by node label."
             )
+        warn_if_shifted(values, index, what)
         _warn_of_misspelt_nodes(values, index, what)
         return values
     if isinstance(values, str | set) or not isinstance(values, Sized) or len(values) != len(index):

@@ -13,7 +13,13 @@ import numpy as np
 from lsmmn._data.ingest.matrices import as_numbers
 from lsmmn._data.ingest.values import parse_number
 from lsmmn._data.labels import Index, NodeAttributes, preview
-from lsmmn._data.spelling import describe_lookalikes, is_missing, marks_among_names
+from lsmmn._data.node_attributes import warn_if_shifted
+from lsmmn._data.spelling import (
+    codes_among_amounts,
+    describe_lookalikes,
+    is_missing,
+    marks_among_names,
+)
 from lsmmn._dyads.covariates import ROLE_WEIGHTS, Kind, NodeCovariate
 from lsmmn._utils.warn import warn
 
@@ -98,6 +104,12 @@ class CovariateRecipe:
         if numbers.ndim > (1 if self.scalar else 2) or not np.isfinite(numbers).all():
             needed = "number (use distance for vectors)" if self.scalar else "number or vector"
             raise ValueError(f"{what} needs, for each node, one finite {needed}.")
+        if numbers.ndim == 1 and (marks := codes_among_amounts(numbers)):
+            warn(
+                f"{what} took {marks[0]} for a number like any other, though it stands apart as a "
+                "code for a missing value does. Give those nodes their values, or drop them with "
+                "select_nodes. If it is a value, change the attribute's unit."
+            )
         return numbers
 
 
@@ -120,4 +132,5 @@ def _look_up(source: Any, index: Index, attributes: NodeAttributes, what: str) -
                 f"{preview(attributes) or 'none'}. Add it with with_node_attributes."
             )
         source = attributes[source]
+    warn_if_shifted(source, index, what)
     return [source.get(node) for node in index]

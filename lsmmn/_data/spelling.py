@@ -10,6 +10,9 @@ import numpy as np
 SPREADSHEET_ERRORS = frozenset(
     ["#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"]
 )
+# Errors in other languages and programs, such as #NV and #WERT!, which could be hashtags too.
+_OTHER_ERROR = re.compile(r"#(N[/.]?[VD]|\xa1?[A-Z/0]+[!?]|#+)|Err:\d{3}")
+_NUMBER_CODE = re.compile(r"-[1789]|-?(77|88|9+[789])")
 # What programs write for a missing value. "NA" is also Namibia, so it needs more evidence.
 WRITTEN_FOR_MISSING = frozenset(
     ["nan", "NaN", "<NA>", "NaT", "None", "NULL", "null", "N/A", "n/a", "\\N"]
@@ -20,7 +23,7 @@ NOBODY_IDS = frozenset(form(code) for code in (0, 99, 999, 9999, 99999) for form
 _CODE = re.compile("[A-Z]{2,3}")
 EXACT_IN_FLOAT = 2**53  # whole numbers above this are rounded
 _WHOLE = re.compile(r"(-?(?:0|[1-9][0-9]{0,30}))(?:\.0+)?")
-_DECIMAL_ZEROS = re.compile(r"\.0+(?=\0)")
+_DECIMAL_ZEROS = re.compile(r"[.,](0+(?=\0)|(?=\d{3}\0))")  # or a mark of thousands
 _LEADING_ZEROS = re.compile(r"\x000+(?=[0-9]+\0)")
 _SPACES = re.compile(r"\s+")
 _ACCENTS = re.compile("[\u0300-\u036f]")
@@ -78,13 +81,32 @@ def negative_codes(labels: Collection[Hashable]) -> list[Hashable]:
     return [x for x in codes if not is_scale and re.fullmatch(r"-\d{1,6}", as_text(x))]
 
 
+def codes_among_amounts(values: np.ndarray) -> list[str]:
+    """Return such numbers as -9 or 999, if they lie further from the others than those spread."""
+    levels = np.unique(values).astype(float)
+    ends = {*levels[:3].tolist(), *levels[-3:].tolist()}
+    codes = [x for x in sorted(ends) if _NUMBER_CODE.fullmatch(as_text(x))]
+    if len(others := np.setdiff1d(levels, codes)) < 2:
+        return []
+    low, high = others[0], others[-1]
+    below, above = [x for x in codes if x < low][-1:], [x for x in codes if x > high][:1]
+    apart = (x for x in below + above if max(low - x, x - high) > high - low or x < 0 < low - 1)
+    return list(map(as_text, apart))
+
+
+def other_errors(labels: Collection[Hashable]) -> list[Hashable]:
+    """Return the labels that may be a spreadsheet's errors, unless they stand among hashtags."""
+    marked = [x for x in labels if type(x) is str and x.startswith(("#", "Err:"))]
+    return [*marked] if all(map(_OTHER_ERROR.fullmatch, marked)) else []
+
+
 def marks_among_names(labels: Collection[Hashable]) -> list[Hashable]:
     """Return the names of layers or categories that may stand for a missing value."""
     names = {"none", "NA" * are_codes(labels), "-" * ("+" in labels)} - {""}
     marks: list[Hashable] = [x for x in labels if x == "" or x in MISSING_MARKS - names]
     # A scale may reach a little below 0.
     codes = [code for code in negative_codes(labels) if not -7 < float(str(code)) < -1]
-    return marks or marks_among_numbers(labels) or codes
+    return marks or marks_among_numbers(labels) or codes or other_errors(labels)
 
 
 def respell_numbers(labels: Sequence[Hashable]) -> list[Hashable]:

@@ -104,7 +104,8 @@ def _find_start(head: list[Row], delimiter: str | None) -> int:
     n_values, width = len(head[start].filled()), max(len(row.cells) for row in head[start:])
     for at in reversed(range(start)):
         if (n_names := sum(map(bool, head[at].cells))) > 1:
-            fits = delimiter != WHITESPACE or n_names in (n_values, n_values - 1, width - 1)
+            fits = n_names in (n_values, n_values - 1, width - 1)
+            fits = fits or (delimiter != WHITESPACE and head[start].cells[0] != "")  # no corner
             return at if fits else start
     return start
 
@@ -120,8 +121,8 @@ def _grid_below_titles(table: str | list[Row], delimiter: str | None) -> Grid:
         )
         grid = grid_of_text(table, delimiter or WHITESPACE, head[0].line, width, True)
     else:
-        body = [row for row in table if row.line >= head[0].line and not row.is_comment()]
-        grid = grid_of_rows(body, max(len(row.cells) for row in body))
+        body = [row for row in table if row.line >= head[0].line]
+        grid = grid_of_rows(body, max(len(x.cells) for x in body if not x.is_comment()), True)
         grid.widths[:] = grid.codes.shape[1]  # a sheet stores no empty cells at a row's end
     used = np.flatnonzero(grid.codes.any(axis=0))
     left, right = used[0], used[-1] + 1

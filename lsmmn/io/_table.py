@@ -158,7 +158,7 @@ def _table_of_sheet(rows: list[Row], choices: Choices, header: bool | None) -> T
     heading, named = _find_heading(head, choices, header)
     is_numbered = bool(heading.header) and heading.names[0] in COMMENT_SIGNS
     body = (row for row in rows if row.line >= heading.first_line)
-    grid = grid_of_rows((row for row in body if is_numbered or not row.is_comment()), heading.width)
+    grid = grid_of_rows(body, heading.width, comments=not is_numbered)
     grid.widths[:] = heading.width
     return Table(heading, named, grid)
 

@@ -24,7 +24,7 @@ _CONFIRM = "To confirm the labels, list all nodes in nodes=."
 def warn_of_odd_labels(record: Record, nodes: Collection[Hashable]) -> None:
     """Warn of a header or sums among the rows, of several names in one, and of rounded ids."""
     _warn_of_headers(record, nodes)
-    _warn_of_sums(record)
+    _warn_of_footer(record)
     _warn_of_layers_in_nodes(record, nodes)
     if label := _find_list(nodes):
         warn(
@@ -67,19 +67,29 @@ def _find_list(labels: Collection[Any]) -> str | None:
     return None
 
 
-def _warn_of_sums(record: Record) -> None:
-    """Warn of a last row whose source is in no other, and whose name or value tells of a sum."""
+def _warn_of_footer(record: Record) -> None:
+    """Warn of a last row whose source is in no other, and which looks like sums or a note."""
     if len(record) < 3 or record.nodes:
         return
     label = record.source.labels[record.source.codes[-1]]
     values = np.zeros(1) if record.values is None else np.nan_to_num(record.values, posinf=0)
     adds_up = np.count_nonzero(values) > 4 and np.isclose(values[-1], values[:-1].sum(), atol=0)
     is_sum = adds_up or simplify(label) in TOTAL_NAMES
-    if is_sum and not any(end.holds([label])[:-1].any() for end in (record.source, record.target)):
+    others = (len(str(x).split()) for x in record.source.labels if x != label)
+    is_note = record.blank_targets and len(str(label).split()) > 1 + max(others, default=9)
+    if (is_sum or is_note) and not _is_named_before(record, label):
         warn(
             f"In {record.name_row(len(record) - 1)}, {label!r} was read as a node. If that row "
-            f"holds the sums of the table, delete it. {_CONFIRM}"
+            f"holds the sums of the table or a note, delete it. {_CONFIRM}"
         )
+
+
+def _is_named_before(record: Record, label: Hashable) -> bool:
+    """A row of nominations stands in the record once for each of its targets."""
+    own = record.source.holds([label])
+    if record.blank_targets:
+        own &= ~record.target.holds({""}) & (record.target.codes >= 0)
+    return bool((own | record.target.holds([label]))[:-1].any())
 
 
 def _warn_of_layers_in_nodes(record: Record, nodes: Collection[Any]) -> None:

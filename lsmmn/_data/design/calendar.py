@@ -23,6 +23,9 @@ _ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ][\d:.]+)?)?")
 
 # Other ways to write a date that leave no doubt. With slashes, the day or the month may come first.
 _DATE_FORMS = ("%Y/%m/%d", "%Y/%m", "%d.%m.%Y", "%d %b %Y", "%d %B %Y", "%b %Y", "%B %Y")
+_MONTH_AND_YEAR = re.compile(r"(?P<month>0?[1-9]|1[0-2])[./-](?P<year>(19|20)\d\d)")
+_YEAR_AND_MONTH = re.compile(r"(?P<year>(19|20)\d\d)\.(?P<month>0?[1-9]|1[0-2])")
+_YEAR_LAST = re.compile(r"[0-3]?\d([0-3]\d)?(19|20)\d\d")  # as numbers, these sort wrongly
 _PACKED_DATE = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?")
 
 
@@ -120,7 +123,7 @@ def _spaced(waves: Labels) -> tuple[Labels, tuple[float, ...], float]:
     if not np.isfinite(scale).all() or not gaps.all():
         raise ValueError(
             f"Among the waves {preview(waves)}, one is missing or two are at the same time. Give "
-            "each wave one label, or state their order with with_waves(order=[...])."
+            "each wave one label of its own."
         )
     unit = float(np.sort(gaps)[(len(gaps) - 1) // 2]) if len(gaps) else 1.0
     steps = gaps / unit
@@ -147,6 +150,8 @@ def _as_date(label: Hashable) -> Any:
         return label
     if packed := _PACKED_DATE.fullmatch(str(label)):
         return "-".join(packed.groups("01"))
+    if parts := _MONTH_AND_YEAR.fullmatch(str(label)) or _YEAR_AND_MONTH.fullmatch(str(label)):
+        return datetime.date(int(parts["year"]), int(parts["month"]), 1)
     for form in _DATE_FORMS:
         with suppress(ValueError):
             return datetime.datetime.strptime(str(label), form)
@@ -165,6 +170,8 @@ def _on_a_scale(waves: Sequence[Any]) -> np.ndarray | None:
 
         with suppress(ValueError):
             return np.array([pd.Timestamp(_as_date(wave)).timestamp() for wave in waves])
+    if waves and all(_YEAR_LAST.fullmatch(str(wave)) for wave in waves):
+        return None
     if all(isinstance(wave, Real | str) for wave in waves):
         with suppress(ValueError):
             return np.array([float(wave) for wave in waves])

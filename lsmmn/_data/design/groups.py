@@ -5,7 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from lsmmn._data.labels import Labels, NodeAttributes, plain, preview
+from lsmmn._data.labels import (
+    Index,
+    Labels,
+    NodeAttributes,
+    locate,
+    match_labels,
+    plain,
+    preview,
+    require_collection,
+)
 from lsmmn._data.spelling import is_missing
 from lsmmn._dyads import subsets
 from lsmmn._dyads.dyads import Dyads
@@ -46,12 +55,29 @@ def within_groups(dyads: Dyads, groups: Labels) -> Dyads:
     return kept
 
 
-def list_respondents(answered: Any) -> Any:
+def group_names(attributes: NodeAttributes, groups: Labels | None) -> list[Hashable]:
+    """Return the attributes that hold each node's group."""
+    return [
+        name
+        for name, values in attributes.items()
+        if groups and list(map(str, values.values())) == list(map(str, groups))
+    ]
+
+
+def find_respondents(answered: Any, index: Index) -> list[int]:
+    """Return the positions of the nodes in a list or a table, or of those that a Series flags."""
     if hasattr(answered, "itertuples") and answered.shape[1] == 2:
-        return list(answered.itertuples(index=False, name=None))
-    if hasattr(answered, "iloc") and answered.ndim == 1 and answered.dtype.kind == "b":
-        return answered.index[answered]
-    return answered
+        answered = answered.itertuples(index=False, name=None)
+    elif hasattr(answered, "iloc") and answered.ndim == 1 and answered.isin([0, 1]).all():
+        are_flags = len(answered) > 2 or answered.dtype.kind == "b"
+        answered = answered.index[answered.astype(bool)] if are_flags else answered
+    require_collection(answered, "nodes")
+    labels = list(map(plain, answered))
+    if bool in map(type, labels):
+        raise TypeError("Flags need their nodes. Pass pd.Series(flags, index=data.nodes).")
+    places = match_labels(labels, index)
+    locate((label for label, at in zip(labels, places, strict=True) if at < 0), index, "nodes")
+    return places
 
 
 def without_silent(dyads: Dyads, silent: np.ndarray) -> Dyads:

@@ -78,8 +78,9 @@ def arrays_record(
         nodes=labels,
         members=members,
         absent="missing",
-        sends=sends | receives & two_kinds,
-        receives=receives | sends & two_kinds,
+        # A layer has no say on a label that it lacks, which may be its own node spelt otherwise.
+        sends=sends | receives & two_kinds | ~members,
+        receives=receives | sends & two_kinds | ~members,
         bipartite=[labels[at] for at in second] if bipartite else False,
         named_layers=names is not None,
         from_matrices=True,

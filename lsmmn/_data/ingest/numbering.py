@@ -169,6 +169,7 @@ def _marks_for_no_node(record: Record, found: Any, given: Any) -> tuple[list[Has
 def _suspects(record: Record, found: Any) -> Iterator[Hashable]:
     """Yield the labels that programs write for a blank, or that only fill a target's place."""
     yield from (mark for mark in sorted(spelling.WRITTEN_FOR_MISSING) if mark in found)
+    yield from spelling.other_errors(found)
     for code in spelling.negative_codes(found):
         if spelling.are_whole_numbers(found) or not record.source.holds([code]).any():
             yield code

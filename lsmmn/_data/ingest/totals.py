@@ -17,7 +17,8 @@ from lsmmn._utils.warn import warn
 
 _TELLING_SUMS = 3  # fewer may come out right by chance
 _LINES_CHECKED = 200
-_is_near = partial(np.isclose, rtol=1e-3, atol=0)  # the cells may have been rounded
+_MOST_ROUNDED = 0.08
+_is_near = partial(np.isclose, rtol=1e-3, atol=0)
 
 
 def without_totals(
@@ -68,14 +69,25 @@ def _find_totals(values: np.ndarray, axes: list[Any]) -> Iterator[tuple[Hashable
                 yield label, int(sum(fits) + is_double + _TELLING_SUMS * is_named)
 
 
+def _rounding(cells: np.ndarray) -> float:
+    """Return how far cells may have been rounded, to judge by their decimals. Counts are exact."""
+    cells = cells[np.isfinite(cells)]
+    places = next((at for at in range(5) if np.allclose(cells.round(at), cells, 0, 1e-9)), 0)
+    return 0.6 * 10.0**-places if places else 0.0
+
+
 def _fit(lines: np.ndarray, at: int) -> float:
     """Count the lines whose cell is a sum, count or mean of the others, and is none of them."""
     total, others = lines[:, at].astype(float), np.delete(lines, at, axis=1).astype(float)
     sums, counts = np.nansum(others, axis=1), (others > 0).sum(axis=1)
     is_new = (counts > 1) & (total > 0) & ~np.any(_is_near(others, total[:, None]), axis=1)
     best = -np.inf
-    for expected in (sums, counts, sums / (others == others).sum(axis=1)):
-        wrong = ~(_is_near(total, expected) | np.isnan(total))
+    rounding, n_known = _rounding(others), (others == others).sum(axis=1)
+    errors = (rounding * np.sqrt(counts), 0, 0)
+    for expected, error in zip((sums, counts, sums / n_known), errors, strict=True):
+        # Rounding excuses only what is small beside the total.
+        slack = np.minimum(error + _rounding(total), _MOST_ROUNDED * np.abs(total))
+        wrong = ~(_is_near(total, expected, atol=slack) | np.isnan(total))
         # Some sums may be out of date. Among counts, a wrong 0 is rather a real node's diagonal.
         if wrong.sum() <= max(1, len(total) // 5):
             is_diagonal = (total[wrong] == 0) & (others[~wrong] > 1).any()

@@ -13,6 +13,7 @@ import pandas as pd
 from lsmmn._data.ingest.matrices import as_numbers
 from lsmmn._data.ingest.records import Column
 from lsmmn._data.spelling import MISSING_MARKS, WRITTEN_FOR_MISSING
+from lsmmn._utils.warn import warn
 
 _BLANKS = {"", "na", "#n/a", *map(str.lower, WRITTEN_FOR_MISSING)}
 _TRUTH = {"true": 1.0, "false": 0.0}
@@ -90,6 +91,11 @@ def as_values(cells: Any, what: str) -> np.ndarray:
     if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered:
         levels = dtype.categories.tolist()
         if read_numbers(levels) is None:
+            if _NO_TIE.match(str(levels[-1])) and not _NO_TIE.match(str(levels[0])):
+                warn(
+                    f"{what} ends in the level {levels[-1]!r}, which was read as the strongest "
+                    "edge. Order the levels from the weakest up, with cat.reorder_categories."
+                )
             # Every level is an edge, unless the lowest is a word such as "never".
             return np.where(
                 cells.isna(), np.nan, cells.cat.codes + float(not _NO_TIE.match(str(levels[0])))

@@ -129,7 +129,7 @@ def is_matrix(rows: list[Row], is_whole: bool) -> bool:
         and len(set(names)) == len(names)
         and set(names) <= set(header[1:])
         and (len(header) == len(names) + 1 or not is_whole)
-        and parse_value(rows[1].cell(2)) is not None
+        and None not in (parse_value(rows[1].cell(2)), parse_value(rows[2].cell(1)))
     ):
         return True
     for top, left in ((0, 0), (1, 0), (0, 1), (1, 1)):

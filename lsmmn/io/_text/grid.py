@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from lsmmn._utils.warn import warn
 from lsmmn.io._text.bulk import parse_in_bulk
 from lsmmn.io._text.numbers import Notation, parse_values
 from lsmmn.io._text.rows import COMMENT_SIGNS, Row, is_comment, split_rows
@@ -79,13 +80,15 @@ class Grid(NamedTuple):
             raise self.row(faulty.argmax()).error(problem)
 
 
-def grid_of_rows(rows: Iterable[Row], width: int) -> Grid:
+def grid_of_rows(rows: Iterable[Row], width: int, comments: bool = False) -> Grid:
     """Collect rows, of which none may have a filled cell past ``width``."""
     index = {"": 0}
     lines, widths, codes = array("q"), array("q"), array("i")
     n_given = 0
     for row in rows:
         if any(row.cells[width:]):
+            if comments and row.is_comment():
+                continue
             raise row.error(
                 f"there are more than the table's {width} columns. Put quotes around a "
                 "label or a decimal comma that holds the delimiter."
@@ -102,7 +105,8 @@ def grid_of_rows(rows: Iterable[Row], width: int) -> Grid:
         codes.extend([index.setdefault(cell, len(index)) for cell in cells])
         codes.frombytes(bytes(codes.itemsize * (width - len(cells))))
     texts = np.array(list(index), dtype=object)
-    return Grid(np.array(lines), np.array(widths), np.array(codes).reshape(-1, width), texts)
+    grid = Grid(np.array(lines), np.array(widths), np.array(codes).reshape(-1, width), texts)
+    return _without_comments(grid) if comments else grid
 
 
 def grid_of_text(text: str, delimiter: str, first_line: int, width: int, comments: bool) -> Grid:
@@ -113,10 +117,24 @@ def grid_of_text(text: str, delimiter: str, first_line: int, width: int, comment
     parsed = parse_in_bulk(text, delimiter, first_line, width)
     if parsed is None:
         rows = (row for row in split_rows(text, delimiter) if row.line >= first_line)
-        return grid_of_rows((row for row in rows if not (comments and row.is_comment())), width)
+        return grid_of_rows(rows, width, comments)
     widths, codes, texts = parsed
     lines = np.arange(first_line, first_line + len(codes))
     grid = Grid(lines, widths, codes, texts).take(np.asarray(codes.any(axis=1)))
-    if comments and any(sign in text for sign in COMMENT_SIGNS):
-        return grid.take(~grid.test(0, is_comment))
-    return grid
+    has_signs = comments and any(sign in text for sign in COMMENT_SIGNS)
+    return _without_comments(grid) if has_signs else grid
+
+
+def _without_comments(grid: Grid) -> Grid:
+    """Warn of a comment that could be a row: a label, and then a cell as other rows have."""
+    kept = grid.take(~(is_marked := grid.test(0, is_comment)))
+    if kept is not grid and grid.codes.shape[1] > 1:
+        second = grid.codes[:, 1]
+        is_row = is_marked & (second > 0) & np.isin(second, kept.codes)
+        if (is_row := is_row & grid.test(0, lambda cell: cell not in COMMENT_SIGNS)).any():
+            row = grid.row(is_row.argmax())
+            warn(
+                f"Line {row.line} was left out as a comment, though it has the cells of a row. If "
+                f"{row.cells[0]!r} is a label, remove the space after its sign. Else delete it."
+            )
+    return kept
