@@ -191,7 +191,9 @@ def test_nothing_is_n_by_n(tmp_path):
     rows = data.by_node()
     model = LatentSpaceMultiplex(n_draws=20, random_state=0).fit(rows[:-50])
     assert procrustes_correlation(model.embedding_, truth.z[:-50]) > 0.95
-    assert procrustes_correlation(model.transform(rows[-50:]), truth.z[-50:]) > 0.93
+    linked = np.sum(data._dyads.degrees(), axis=(0, 1))[-50:] > 0  # the others could be anywhere
+    assert linked.sum() > 45
+    assert procrustes_correlation(model.transform(rows[-50:])[linked], truth.z[-50:][linked]) > 0.93
     assert model.covariate_coef_ == pytest.approx(truth.covariate_coef, rel=0.05)
     assert model.score(rows[-50:]) == pytest.approx(model.score(rows[:-50]), rel=0.3)
     links = model.top_missing_links(0)

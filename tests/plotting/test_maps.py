@@ -119,7 +119,10 @@ def test_two_kinds_of_node(directed):
     data = data._replace(dyads=subsets.rebuild(data._dyads, kinds=np.arange(20) >= 12))
     model = LatentSpaceMultiplex(sender="shared", **TINY).fit(data)
     display = plotting.plot_layer(model, 0)
-    assert drawn_groups(display, model) == [list(range(12)), list(range(12, 20))]
+    # Nodes without edges share the origin, so a point does not tell its node.
+    first, second = (each.get_offsets() for each in display.artists_["points"])
+    assert_array_equal(first, model.embedding_[:12])
+    assert_array_equal(second, model.embedding_[12:])
     assert legend_texts(display) == ["First kind", "Second kind"]
     heat = plotting.plot_distances(model)
     rows, columns = (
