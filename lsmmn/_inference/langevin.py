@@ -38,6 +38,7 @@ FIRST_ROUND = 120  # iterations
 MAX_RESTARTS = 3
 WAIT_FOR_MAP = 3.0  # once the coefficients have converged, chains grow by this factor at most
 MAX_WORK = 8e10  # in Transition.cost; about three minutes of two cores
+SHORT_WAIT = MAX_WORK / 20  # a map that needs less than this is always waited for
 ITERATION_CAP = (1_000, 12_000)
 USUAL_FORCES = 45_000  # of a fit that converges
 
@@ -162,7 +163,8 @@ def _sample(
             return False
         aim = trace.verdict if trace.positions.shortfall <= WAIT_FOR_MAP else trace.coefficients
         hopeless = aim.shortfall * trace.n_iterations > 4 * cap and trace.n_iterations > cap / 6
-        if aim.converged or hopeless:
+        is_cheap = trace.positions.shortfall * trace.n_iterations * 4 * plan.cost < SHORT_WAIT
+        if (aim.converged and not is_cheap) or hopeless:
             break
         extend_to(min(int(np.clip(1.05 * aim.shortfall, 1.15, 1.5) * trace.n_iterations), cap))
     return True
