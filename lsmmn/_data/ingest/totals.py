@@ -82,11 +82,11 @@ def _fit(lines: np.ndarray, at: int) -> float:
     sums, counts = np.nansum(others, axis=1), (others > 0).sum(axis=1)
     is_new = (counts > 1) & (total > 0) & ~np.any(_is_near(others, total[:, None]), axis=1)
     best = -np.inf
-    rounding, n_known = _rounding(others), (others == others).sum(axis=1)
-    errors = (rounding * np.sqrt(counts), 0, 0)
-    for expected, error in zip((sums, counts, sums / n_known), errors, strict=True):
+    means, own = sums / (others == others).sum(axis=1), _rounding(total)
+    summed = own + _rounding(others) * np.sqrt(counts)
+    for expected, error in ((sums, summed), (counts, own), (means, own)):
         # Rounding excuses only what is small beside the total.
-        slack = np.minimum(error + _rounding(total), _MOST_ROUNDED * np.abs(total))
+        slack = np.minimum(error, _MOST_ROUNDED * np.abs(total))
         wrong = ~(_is_near(total, expected, atol=slack) | np.isnan(total))
         # Some sums may be out of date. Among counts, a wrong 0 is rather a real node's diagonal.
         if wrong.sum() <= max(1, len(total) // 5):

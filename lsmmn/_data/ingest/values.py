@@ -91,15 +91,14 @@ def as_values(cells: Any, what: str) -> np.ndarray:
     if isinstance(dtype, pd.CategoricalDtype) and dtype.ordered:
         levels = dtype.categories.tolist()
         if read_numbers(levels) is None:
-            if _NO_TIE.match(str(levels[-1])) and not _NO_TIE.match(str(levels[0])):
+            # Every level is an edge, unless the lowest is a word such as "never".
+            lowest = float(not _NO_TIE.match(str(levels[0])))
+            if lowest and _NO_TIE.match(str(levels[-1])):
                 warn(
                     f"{what} ends in the level {levels[-1]!r}, which was read as the strongest "
                     "edge. Order the levels from the weakest up, with cat.reorder_categories."
                 )
-            # Every level is an edge, unless the lowest is a word such as "never".
-            return np.where(
-                cells.isna(), np.nan, cells.cat.codes + float(not _NO_TIE.match(str(levels[0])))
-            )
+            return np.where(cells.isna(), np.nan, cells.cat.codes + lowest)
     try:
         return as_numbers(cells, what).astype(float)
     except TypeError:
