@@ -1,6 +1,7 @@
 """Reading covariates in every accepted form, and checking them against the observations."""
 
 from collections.abc import Container, Hashable, Mapping
+from functools import partial
 from itertools import count
 from typing import Any
 
@@ -32,6 +33,7 @@ def read_covariates(
         free_names = (name for number in count() if (name := f"x{number}") not in taken)
         covariates = dict(zip(free_names, matrices.split(covariates), strict=False))
     read: dict[str, Covariate] = {}
+    read_plain = partial(_read_plain, index, attributes, kinds)
     for name, value in covariates.items():
         if not isinstance(name, str):
             raise TypeError(f"A covariate's name must be a string, not {name!r}.")
@@ -40,16 +42,12 @@ def read_covariates(
             read[name] = value
         elif isinstance(value, CovariateRecipe):
             for full_name, recipe in value.expand(name, attributes).items():
-                read[full_name] = recipe.resolve(index, attributes, what, kinds)
+                read[full_name] = read_plain(recipe, what)
         elif (parts := _split_by_layer(to_pandas(value), layers, what)) is None:
-            read[name] = _read_plain(value, index, attributes, what, kinds)
+            read[name] = read_plain(value, what)
         else:
-            read[name] = LayeredCovariate(
-                tuple(
-                    _read_plain(part, index, attributes, f"{what} in layer {layer!r}", kinds)
-                    for layer, part in parts.items()
-                )
-            )
+            own = (read_plain(part, f"{what} in layer {layer!r}") for layer, part in parts.items())
+            read[name] = LayeredCovariate(tuple(own))
     return read
 
 
@@ -77,7 +75,7 @@ def _split_by_layer(value: Any, layers: Labels, what: str) -> Mapping[Hashable, 
 
 
 def _read_plain(
-    value: Any, index: Index, attributes: NodeAttributes, what: str, kinds: np.ndarray | None
+    index: Index, attributes: NodeAttributes, kinds: np.ndarray | None, value: Any, what: str
 ) -> PlainCovariate:
     if isinstance(value, PlainCovariate):
         return value

@@ -1,23 +1,17 @@
 """A first look at each layer."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from lsmmn._data.labels import Labels, label_index
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import layer_bounds
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 
 def describe_layers(dyads: Dyads, layers: Labels) -> pd.DataFrame:
     """Return the table of ``Multiplex.describe``."""
-    import pandas as pd
-
     present = dyads.sends | dyads.receives
     k, i, j = dyads.decode(dyads.edges)
     returned, returnable = (
@@ -28,7 +22,7 @@ def describe_layers(dyads: Dyads, layers: Labels) -> pd.DataFrame:
     bounds = layer_bounds(dyads.n_nodes, len(layers), keys)[1:-1]
     parts = np.split(np.ones(len(keys)) if values is None else values, bounds)
     with np.errstate(invalid="ignore"):  # 0 / 0 is NaN
-        columns = {
+        columns: dict[str, Any] = {
             "directed": dyads.directed,
             "nodes": present.sum(axis=1),
             "dyads": dyads.counts,
@@ -38,7 +32,5 @@ def describe_layers(dyads: Dyads, layers: Labels) -> pd.DataFrame:
             "isolates": (present & (np.add(*dyads.degrees()) == 0)).sum(axis=1),
         }
     for name in ("min", "mean", "max"):
-        columns[f"{name}_value"] = np.array(
-            [getattr(x, name)() if len(x) else np.nan for x in parts]
-        )
+        columns[f"{name}_value"] = [getattr(x, name)() if len(x) else np.nan for x in parts]
     return pd.DataFrame(columns, index=label_index(layers, "layer"))

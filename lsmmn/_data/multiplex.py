@@ -6,9 +6,10 @@ from collections.abc import Hashable, Iterable, Mapping
 from itertools import compress
 from numbers import Real
 from types import MappingProxyType
-from typing import TYPE_CHECKING, Any, NoReturn, Self
+from typing import Any, NoReturn, Self
 
 import numpy as np
+import pandas as pd
 
 from lsmmn._data.constructors import Constructors
 from lsmmn._data.covariate_input import check_covariate, read_covariates, warn_if_one_sided
@@ -44,9 +45,6 @@ from lsmmn._dyads.covariates import Covariate
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.waves import Waves
 from lsmmn._utils.limits import check_size, require_dense
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class Multiplex(Constructors):
@@ -111,7 +109,7 @@ class Multiplex(Constructors):
     @classmethod
     def _from_record(cls, record: Record, *, covariates: Any = None, **options: Any) -> Self:
         """The way in for every adapter and file reader. The options are those of ``build``."""
-        data = cls(**build(record, **options)._asdict())
+        data = cls(**build(record, **options))
         data._warn_if_bare(options.get("mask"), "The mask", unseen=True)
         return data._with_covariates(covariates, unseen=True)
 
@@ -560,9 +558,7 @@ class Multiplex(Constructors):
         kinds = {"directed" if flag else "undirected" for flag in self.directed}
         layers = f"{len(self):,} {kinds.pop() if len(kinds) == 1 else 'mixed'} layer"
         covariates = f", covariates [{preview(self._covariates)}]" if self._covariates else ""
-        groups = (
-            f" in {len(self._dyads.members):,} groups" if self._dyads.groups is not None else ""
-        )
+        groups = "" if self._dyads.groups is None else f" in {len(self._dyads.members):,} groups"
         waves = f" in {len(self.waves):,} wave{'s' * (len(self.waves) > 1)}" if self.waves else ""
         return (
             f"Multiplex({len(self._nodes):,} nodes{groups}, {layers}{'s' * (len(self) > 1)} "

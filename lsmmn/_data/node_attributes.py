@@ -178,9 +178,8 @@ def _read_one(
     if is_frame(values):
         columns = read_node_attributes(values, index, groups)
         if (key := _find_key(values, index, groups)).owners:
-            used = (
-                key.name if isinstance(key.name, tuple) and key.name not in columns else [key.name]
-            )
+            is_several = isinstance(key.name, tuple) and key.name not in columns
+            used: Any = key.name if is_several else [key.name]
             columns = {own: cells for own, cells in columns.items() if own not in used}
         if len(columns) != 1:
             raise ValueError(
@@ -200,9 +199,8 @@ def _read_one(
             values = values if -1 in places else dict(zip(index, cells, strict=True))
         # Row numbers from 0 beside ids from 1 would shift every value by one node.
         is_shifted = isinstance(values, _ByRowNumber) and len(values) == len(index)
-        if (is_shifted and index.keys() != values.keys()) or (
-            values and index.keys().isdisjoint(values)
-        ):
+        is_foreign = values and index.keys().isdisjoint(values)
+        if is_foreign or (is_shifted and index.keys() != values.keys()):
             raise ValueError(
                 f"{what} is given for {preview(values)}, but the nodes are {preview(index)}. "
                 "Index it by node label."

@@ -10,16 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from lsmmn._data import spelling
 from lsmmn._data.ingest.matrices import as_numbers
 from lsmmn._data.ingest.values import parse_number
 from lsmmn._data.labels import Index, NodeAttributes, preview
 from lsmmn._data.node_attributes import warn_if_shifted
-from lsmmn._data.spelling import (
-    codes_among_amounts,
-    describe_lookalikes,
-    is_missing,
-    marks_among_names,
-)
+from lsmmn._data.spelling import is_missing
 from lsmmn._dyads.covariates import ROLE_WEIGHTS, Kind, NodeCovariate
 from lsmmn._utils.warn import warn
 
@@ -91,20 +87,17 @@ class CovariateRecipe:
                 )
             return members
         if self.kind in ("same", "different"):
-            codes: dict[Hashable, int] = {}
             try:
-                numbered = [codes.setdefault(value, len(codes)) for value in values]
+                codes = {value: at for at, value in enumerate(dict.fromkeys(values))}
             except TypeError as error:
-                raise TypeError(
-                    f"{what} needs hashable values, such as tuples ({error})."
-                ) from None
+                raise TypeError(f"{what} needs hashable values, as tuples are ({error}).") from None
             _warn_of_odd_categories(codes, what)
-            return np.array(numbered)
+            return np.array([codes[value] for value in values])
         numbers = as_numbers(values, what)
         if numbers.ndim > (1 if self.scalar else 2) or not np.isfinite(numbers).all():
             needed = "number (use distance for vectors)" if self.scalar else "number or vector"
             raise ValueError(f"{what} needs, for each node, one finite {needed}.")
-        if numbers.ndim == 1 and (marks := codes_among_amounts(numbers)):
+        if numbers.ndim == 1 and (marks := spelling.codes_among_amounts(numbers)):
             warn(
                 f"{what} took {marks[0]} for a number like any other, though it stands apart as a "
                 "code for a missing value does. Give those nodes their values, or drop them with "
@@ -114,13 +107,13 @@ class CovariateRecipe:
 
 
 def _warn_of_odd_categories(categories: Collection[Hashable], what: str) -> None:
-    if marks := marks_among_names(categories):
+    if marks := spelling.marks_among_names(categories):
         warn(
             f"{what} took {marks[0]!r} for a category like any other, though it looks like a mark "
             "for a missing value. Give those nodes their values, or drop them with select_nodes. "
             "If it is a name, spell it out."
         )
-    if cause := describe_lookalikes(categories, "categories"):
+    if cause := spelling.describe_lookalikes(categories, "categories"):
         warn(f"{what}: {cause}")
 
 

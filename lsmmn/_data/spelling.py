@@ -27,9 +27,7 @@ _DECIMAL_ZEROS = re.compile(r"[.,](0+(?=\0)|(?=\d{3}\0))")  # or a mark of thous
 _LEADING_ZEROS = re.compile(r"\x000+(?=[0-9]+\0)")
 _SPACES = re.compile(r"\s+")
 _ACCENTS = re.compile("[\u0300-\u036f]")
-_STROKES = str.maketrans(
-    "\xf8\u0142\u0111\u0131", "oldi"
-)  # letters that Unicode does not take apart
+_STROKES = str.maketrans("\xf8\u0142\u0111\u0131", "oldi")  # Unicode does not take these apart
 _MISDECODED = re.compile("[\xc2-\xf4][\x80-\xbf\u0152-\u2122]")
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, ClassVar, Literal, Self, get_args
 
@@ -21,7 +21,12 @@ class _SameInAllLayers:
     """What lets a plain covariate stand wherever one that differs by layer can."""
 
     by_layer: ClassVar[bool] = False
+    __dataclass_fields__: ClassVar[dict[str, Any]]
     values: np.ndarray
+
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
+        # Through the constructor, so that copies are read-only and carry no caches.
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))
 
     @property
     def n_nodes(self) -> int:
@@ -49,9 +54,6 @@ class MatrixCovariate(_SameInAllLayers):
         values[np.isinf(values)] = np.nan
         np.fill_diagonal(values, 0.0)
         object.__setattr__(self, "values", read_only(values, np.float64))
-
-    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        return type(self), (self.values,)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, MatrixCovariate) and np.array_equal(
@@ -102,15 +104,10 @@ class NodeCovariate(_SameInAllLayers):
             raise ValueError(f"A covariate of kind {self.kind!r} needs one number for each node.")
         object.__setattr__(self, "values", read_only(values, np.float64))
 
-    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
-        return type(self), (self.kind, self.values)
-
     def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, NodeCovariate)
-            and self.kind == other.kind
-            and np.array_equal(self.values, other.values)
-        )
+        if not isinstance(other, NodeCovariate):
+            return False
+        return self.kind == other.kind and np.array_equal(self.values, other.values)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         if copy is False:

@@ -59,15 +59,6 @@ def add_by_key(keys: ArrayLike, values: ArrayLike) -> tuple[np.ndarray, np.ndarr
     return keys[starts], np.add.reduceat(values[order], starts)
 
 
-def count_by_key(keys: np.ndarray) -> tuple[np.ndarray, np.ndarray | None]:
-    """Return the key set of some keys, and how often each occurs, or None if none repeats."""
-    keys = np.sort(keys)
-    if is_key_set(keys):
-        return keys, None
-    starts = _run_starts(keys)
-    return keys[starts], np.diff(starts, append=len(keys)).astype(np.float64)
-
-
 def _run_starts(keys: np.ndarray) -> np.ndarray:
     return np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1]]))
 
@@ -104,8 +95,7 @@ def layer_cells(n: int, k: int, keys: np.ndarray) -> np.ndarray:
 
 def transpose(n: int, cells: np.ndarray) -> np.ndarray:
     """Return the mirror images of flat positions, sorted."""
-    i, j = np.divmod(cells, n)
-    return np.sort(j * n + i)
+    return np.sort(reverse(n, cells))
 
 
 def reverse(n: int, keys: np.ndarray) -> np.ndarray:

@@ -9,19 +9,15 @@ from lsmmn.io._text.rows import Row, split_words
 
 _SEPARATORS = ",;="
 _FORMATS = {
-    "fullmatrix": "fm",
+    "fullmatrix": "fm full",
     "lowerhalf": "lh",
     "upperhalf": "uh",
-    "edgelist1": "el1",
+    "edgelist1": "el1 edgelist",
     "edgelist2": "el2",
-    "nodelist1": "nl1",
+    "nodelist1": "nl1 nodelist",
     "nodelist2": "nl2",
 }
-_SPELLINGS = {spelling: name for name, short in _FORMATS.items() for spelling in (name, short)} | {
-    "full": "fullmatrix",
-    "edgelist": "edgelist1",
-    "nodelist": "nodelist1",
-}
+_SPELLINGS = {word: name for name, short in _FORMATS.items() for word in (name, *short.split())}
 _OWNERS = {"row": "row", "col": "column", "column": "column", "matrix": "matrix", "level": "matrix"}
 _COUNTS = ("n", "nr", "nc", "nm")
 _START = re.compile(r'^[ \t"]*dl\b', re.IGNORECASE | re.MULTILINE)

@@ -60,9 +60,7 @@ def _warn_of_counts(table: Table, ends: list[int]) -> None:
     if first[-1] != str(len(grid.lines) - 1) or len(set(first[:-1])) != 1:
         return
     ids = [first[0], *grid.take(slice(1, None)).distinct(ends)[1]]
-    if all(cell.isdecimal() and len(cell) < 19 for cell in ids) and max(map(int, ids)) == int(
-        first[0]
-    ):
+    if all(x.isdecimal() and len(x) < 19 for x in ids) and max(map(int, ids)) == int(first[0]):
         warn(
             f"Line {grid.lines[0]} was read as an edge, though it could count the nodes and the "
             "edges. If it does, delete it. If it is an edge, put a header above it."

@@ -93,10 +93,10 @@ def _is_title(row: Row, below: list[Row], delimiter: str | None) -> bool:
 
 def _find_start(head: list[Row], delimiter: str | None) -> int:
     """Return the place of the header among the top rows, or else that of the first values."""
-    rest = (
-        at for at, row in enumerate(head) if not _is_title(row, head[at + 1 : at + 2], delimiter)
-    )
-    if (start := next(rest, None)) is None:
+    for start, row in enumerate(head):
+        if not _is_title(row, head[start + 1 : start + 2], delimiter):
+            break
+    else:
         raise ValueError(
             "The file has no rows of numbers. Check the delimiter; write 1 for a tick."
         )
@@ -116,9 +116,8 @@ def _grid_below_titles(table: str | list[Row], delimiter: str | None) -> Grid:
     head = head[_find_start(head, delimiter) :]
     if isinstance(table, str):
         is_widening = len(head[-1].cells) != len(head[-2:][0].cells)  # as a triangle is
-        width = max(
-            len(x.cells) for x in chain(head, rows if is_widening else ()) if not x.is_comment()
-        )
+        measured = chain(head, rows if is_widening else ())
+        width = max(len(x.cells) for x in measured if not x.is_comment())
         grid = grid_of_text(table, delimiter or WHITESPACE, head[0].line, width, True)
     else:
         body = [row for row in table if row.line >= head[0].line]
@@ -153,30 +152,21 @@ class _Margins:
     def __init__(self, grid: Grid, bipartite: bool) -> None:
         self.grid, self.bipartite = grid, bipartite
         n_rows, n_columns = grid.codes.shape
-        self.top, self.side = top, side = (
-            grid.row(0).filled(),
-            grid.texts[grid.codes[:, 0]].tolist(),
-        )
+        self.top = top = grid.row(0).filled()
+        self.side = side = grid.texts[grid.codes[:, 0]].tolist()
         self.is_square = not bipartite and n_rows == n_columns
         # One word in a square of numbers is a mistyped value, which its own error will say.
         is_typo = self.is_square and n_rows > 2 and top[0] and not _is_text(top[0])
         is_typo = is_typo and sum(map(_is_text, top + side)) == 1
         self.top_is_text = not is_typo and any(map(_is_text, top[1:]))
         self.side_is_text = not is_typo and any(map(_is_text, side[1:]))
-        self.lacks_corner = (
-            len(top) == n_columns - 1 and _are_ids(top) and sorted(top) == sorted(side[1:])
-        )
 
     def has_header(self) -> bool:
-        if (
-            self.top_is_text
-            or self.lacks_corner
-            or (_are_ids(self.top) and self._leaves_square(1, 0))
-        ):
+        top, side, width = self.top, self.side, self.grid.codes.shape[1]
+        lacks_corner = len(top) == width - 1 and sorted(top) == sorted(side[1:])
+        if self.top_is_text or (_are_ids(top) and (lacks_corner or self._leaves_square(1, 0))):
             return True
-        is_first_row = (
-            self.side_is_text and self.top[0] and len(self.side) < self.grid.codes.shape[1]
-        )
+        is_first_row = self.side_is_text and top[0] and len(side) < width
         return not is_first_row and self._has_corner()
 
     def has_row_names(self, header: bool) -> bool:

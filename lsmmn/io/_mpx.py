@@ -294,9 +294,7 @@ def _read_actors(
         filled = [row for row in rows if row.cell(at) not in ("", "NA")]
         values: list[Any] = [row.cells[at] for row in filled]
         if numeric:
-            values = list(
-                map(parse_number, without_thousands(values, filled.__getitem__, notation))
-            )
+            values = [*map(parse_number, without_thousands(values, filled.__getitem__, notation))]
         if None in values:
             row = filled[values.index(None)]
             raise row.error(f"{name} is declared as a number, but {row.cells[at]!r} is not one.")

@@ -231,9 +231,8 @@ class _Relations:
         self.ties.declared.setdefault(relation, directed)
         if section.title.isdecimal() and not section.keyword.endswith("list"):
             count = parse_count(section.heading, section.title)
-            warn_if_cut_short(
-                len(section.rows), count, f"The heading on line {section.heading.line}"
-            )
+            counter = f"The heading on line {section.heading.line}"
+            warn_if_cut_short(len(section.rows), count, counter)
         for row in section.rows:
             k, cells = relation, row.cells
             number, colon, first = cells[0].partition(":")

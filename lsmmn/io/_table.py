@@ -11,15 +11,10 @@ from lsmmn._data.ingest import columns
 from lsmmn._data.ingest.columns import COLUMN_NAMES, NODE_NAMES, columns_of, role_of, simplify
 from lsmmn._data.ingest.values import parse_number
 from lsmmn.io import _konect, _networkx
+from lsmmn.io._text import opening
 from lsmmn.io._text.formats import COMUNE, EDGE_TABLE, KONECT, MPX, NETWORKX, identify
 from lsmmn.io._text.grid import Grid, grid_of_rows, grid_of_text
-from lsmmn.io._text.opening import (
-    Dialect,
-    names_both_ends,
-    refuse_other_shape,
-    text_or_sheets,
-    try_sheets,
-)
+from lsmmn.io._text.opening import Dialect, names_both_ends, refuse_other_shape, try_sheets
 from lsmmn.io._text.rows import COMMENT_SIGNS, HEAD_ROWS, Row, likely_delimiters, split_rows
 from lsmmn.io._text.unpack import Source, read_content
 
@@ -107,7 +102,7 @@ def is_position(column: Any) -> bool:
 
 def open_table(path: Source, choices: Choices, dialect: Dialect) -> Table:
     """Return the table under the likeliest delimiter, or on the one sheet, that has the columns."""
-    text = text_or_sheets(read_content(path), dialect)
+    text = opening.text_or_sheets(read_content(path), dialect)
     if not isinstance(text, str):
         tables, _ = try_sheets(text, lambda rows: _table_of_sheet(rows, choices, dialect.header))
         if len(tables) > 1:
@@ -184,13 +179,10 @@ def _find_heading(
     if top is None and (header or (header is None and _starts_with_header(body, choices))):
         top = body[0]
 
-    heading = _bare_heading(body, choices) if top is None else _heading_at(top, head, body)
-    return heading, heading.name_choices(choices)
-
-
-def _bare_heading(body: list[Row], choices: Choices) -> Heading:
     rows = body if isinstance(choices["target"], list) else body[:1]  # nominations may be ragged
-    return Heading(None, max(len(row.cells) for row in rows), body[0].line)
+    bare = Heading(None, max(len(row.cells) for row in rows), body[0].line)
+    heading = bare if top is None else _heading_at(top, head, body)
+    return heading, heading.name_choices(choices)
 
 
 def _has_numbers(row: Row, places: list[int]) -> bool:
@@ -228,9 +220,8 @@ def _find_header(head: list[Row], choices: Choices) -> Row | None:
         (choice, *_) = columns_of(choices[role]) or [None]
         if is_position(choice):
             return not _by_position(choices) or simplify(row.cell(choice)) in common
-        return not (common if choice is None else {simplify(choice)}).isdisjoint(
-            map(simplify, row.cells)
-        )
+        names = common if choice is None else {simplify(choice)}
+        return not names.isdisjoint(map(simplify, row.cells))
 
     matches = [row for row in head if all(names_role(row, role) for role in _ENDS)]
     if not matches:

@@ -58,9 +58,8 @@ def read_ucinet(
     """
 
     def read(file: Source, directed: Any) -> Multiplex:
-        return _parse(
-            open_text(file, encoding, UCINET), Ties(directed, Notation(signed)), bipartite
-        )
+        text = open_text(file, encoding, UCINET)
+        return _parse(text, Ties(directed, Notation(signed)), bipartite)
 
     return read_layers(path, read, directed)
 

@@ -64,14 +64,12 @@ def _describe_lacking_cells(frame: Any, what: str) -> str:
     is_named = None not in (frame.index.name, frame.columns.name) and rows != columns
     is_pivot = is_named and (values > 0).any(axis=0).all() and (values > 0).any(axis=1).all()
     is_doubtful = is_pivot or (rows - columns and columns - rows) or not (values == 0).any()
-    lone = f" {preview(sorted(rows ^ columns, key=str))} stand on one side only." * (
-        rows != columns
-    )
+    lone = f" {preview(sorted(rows ^ columns, key=str))} stand on one side only."
     return bool(n_lacking and is_doubtful) * (
         f"lacks {n_lacking:,} of the {n * (n - 1):,} cells among its {n:,} nodes, and they were "
-        f"taken as unobserved.{lone} If the cells are non-edges, as after crosstab or pivot, use "
-        "`frame.reindex(index=nodes, columns=nodes).fillna(0)`, or give the table of edges to "
-        "Multiplex.from_edgelist."
+        f"taken as unobserved.{lone * (rows != columns)} If the cells are non-edges, as after "
+        "crosstab or pivot, use `frame.reindex(index=nodes, columns=nodes).fillna(0)`, or give the "
+        "table of edges to Multiplex.from_edgelist."
     )
 
 

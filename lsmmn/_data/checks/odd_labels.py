@@ -132,13 +132,11 @@ def warn_of_odd_layers(layers: Collection[Hashable], role: str) -> None:
         if marks := marks_among_names(dict.fromkeys(column)):
             warn(
                 f"The {role} {list(layers)[column.index(marks[0])]!r} looks like a mark for a "
-                f"missing value. Give its rows their {role}, or drop them. Spell out a real "
-                "name."
+                f"missing value. Give its rows their {role}, or drop them. Spell out a real name."
             )
             break
     if several := _find_list(layers):
         warn(
             f"{several!r} was read as one {role}, though each of its parts is a {role} too. If it "
-            "is a list, give each name a row, as with pandas' str.split and explode. Else "
-            "rename it."
+            "is a list, give each name a row, as with pandas' str.split and explode. Or rename it."
         )

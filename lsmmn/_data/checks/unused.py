@@ -6,13 +6,8 @@ from collections.abc import Collection, Hashable
 import numpy as np
 
 from lsmmn._data.design.calendar import are_dates
-from lsmmn._data.ingest.columns import (
-    SORT_NAMES,
-    SPLITTING_NAMES,
-    VALUE_NAMES,
-    WAVE_NAMES,
-    simplify,
-)
+from lsmmn._data.ingest import columns
+from lsmmn._data.ingest.columns import SPLITTING_NAMES, VALUE_NAMES, WAVE_NAMES, simplify
 from lsmmn._data.ingest.records import Column, Record
 from lsmmn._data.ingest.values import read_numbers
 from lsmmn._data.labels import preview
@@ -104,7 +99,7 @@ def _could_be_layers(record: Record, name: Hashable) -> bool:
     is_declined = simplify(name) in VALUE_NAMES and "weight" in record.settled
     if is_declined or not 1 < n_distinct <= max(_FEW_ROWS, len(record) // 2):
         return False
-    if simplify(name) in SPLITTING_NAMES | SORT_NAMES:
+    if simplify(name) in SPLITTING_NAMES | columns.SORT_NAMES:
         return True
     is_reused = len(record) >= 4 * n_distinct
     if simplify(name) == "timestamp":
@@ -137,11 +132,7 @@ def warn_of_unused_values(record: Record, named_elsewhere: Collection[Hashable] 
             "need signed=True too. Otherwise pass weight=False."
         )
         return
-    names = [
-        x
-        for x, cells in numeric.items()
-        if x not in named_elsewhere and _is_amount(record, x, cells)
-    ]
+    names = [x for x in numeric if x not in named_elsewhere and _is_amount(record, x, numeric[x])]
     # Several columns of numbers, with no telling name, are rather properties of the nodes.
     names = [name for name in names if simplify(name) in VALUE_NAMES or len(names) == 1]
     if names and record.repeats_add:  # a graph's weights count only on request
@@ -166,9 +157,7 @@ def _is_amount(record: Record, name: Hashable, cells: np.ndarray) -> bool:
     if simplify(name) in VALUE_NAMES or (known == 1).all():
         return bool((known != 1).any())
     for owner in filter(None, (record.source, record.target, record.layer)):
-        if _n_distinct(owner) < len(record) and not _differs_within(
-            owner.codes, record.unused[name]
-        ):
+        if _n_distinct(owner) < len(record) and follows_from(owner, name, record.unused[name]):
             return False
     low, high = known.min(), known.max()
     is_time = simplify(name) in {*SPLITTING_NAMES, "time", "timestamp"} or low > 1e7

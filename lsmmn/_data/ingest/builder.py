@@ -19,7 +19,6 @@ from lsmmn._data import masks
 from lsmmn._data.checks import observations
 from lsmmn._data.checks.surveys import warn_of_silent_nodes
 from lsmmn._data.checks.unused import warn_of_unused_columns
-from lsmmn._data.design.calendar import Calendar
 from lsmmn._data.design.groups import number_groups
 from lsmmn._data.ingest import design
 from lsmmn._data.ingest.design import NumberedLayers
@@ -30,22 +29,9 @@ from lsmmn._data.spelling import are_whole_numbers, describe_lookalikes
 from lsmmn._dyads import subsets
 from lsmmn._dyads.direction import is_symmetric, merge_directions, orient
 from lsmmn._dyads.dyads import Dyads
-from lsmmn._dyads.keys import add_by_key, contains, count_by_key, key_set
+from lsmmn._dyads.keys import add_by_key, contains, is_key_set, key_set
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
-
-
-class Built(NamedTuple):
-    """The arguments of ``Multiplex``."""
-
-    dyads: Dyads
-    nodes: Labels
-    layers: Labels
-    named_layers: bool
-    node_attributes: NodeAttributes
-    chosen_order: bool
-    calendar: Calendar | None
-    groups: Labels | None
 
 
 class _Rows(NamedTuple):
@@ -67,8 +53,8 @@ class _Rows(NamedTuple):
 
 def build(
     record: Record, *, nodes: Iterable[Any] | None = None, mask: Any = None, signed: bool = False
-) -> Built:
-    """Check a record, warn of what may be misread, and return its observations.
+) -> dict[str, Any]:
+    """Check a record, warn of what may be misread, and return the arguments of ``Multiplex``.
 
     ``nodes`` gives all nodes in order; a label that is not among them is matched by its text.
     ``mask`` hides dyads, and ``signed`` allows negative values.
@@ -91,17 +77,16 @@ def build(
         stated = None if record.directed is None else layer_directions(record.directed, layers)
         dyads = _fold_matrices(rows, dyads, stated, signed)
     _check_observations(record, dyads, layers)
-    named = record.named_layers and record.layer is not None
-    return Built(
-        dyads,
-        labels,
-        layers,
-        named or record.wave is not None,
-        _attributes(record, numbered),
-        _is_order_chosen(record, nodes, labels),
-        by_layer.calendar,
-        numbered.groups,
-    )
+    return {
+        "dyads": dyads,
+        "nodes": labels,
+        "layers": layers,
+        "named_layers": bool((record.named_layers and record.layer) or record.wave),
+        "node_attributes": _attributes(record, numbered),
+        "chosen_order": _is_order_chosen(record, nodes, labels),
+        "calendar": by_layer.calendar,
+        "groups": numbered.groups,
+    }
 
 
 def _is_order_chosen(record: Record, nodes: Any, labels: Labels) -> bool:
@@ -245,12 +230,10 @@ def _observe(rows: _Rows, blank: Dyads, signed: bool) -> Dyads:
     record, values = rows.record, rows.record.values
     pairs = rows.keys if blank.directed.all() else blank.encode(*blank.decode(rows.keys))
     if values is None:
-        known, unknown = pairs, pairs[:0]
-        edges, sums = count_by_key(rows.keys) if record.repeats_add else (pairs, None)
-        if sums is not None:
-            edges, sums, _ = merge_directions(blank.n_nodes, blank.directed, edges, sums)
-        else:
-            edges = pairs
+        known, unknown, edges, sums = pairs, pairs[:0], pairs, None
+        if record.repeats_add and not is_key_set(keys := np.sort(rows.keys)):
+            counts = add_by_key(keys, np.ones(len(keys)))
+            edges, sums, _ = merge_directions(blank.n_nodes, blank.directed, *counts)
     else:
         is_known = ~np.isnan(values)
         known, unknown = pairs[is_known], pairs[~is_known]
@@ -332,24 +315,21 @@ def _fold_matrices(rows: _Rows, dyads: Dyads, directed: np.ndarray | None, signe
     parts, n, folded = [], dyads.n_nodes, np.zeros(1, dtype=bool)
     for k, name in enumerate(rows.layers):
         layer = subsets.take_layers(dyads, np.array([k]))
-        if directed is not None and directed[k]:
-            parts.append(layer)
-        elif is_symmetric(layer):
+        is_stated = directed is not None and not directed[k]
+        if (is_stated or directed is None) and is_symmetric(layer):
             keys, values = layer.nonzero()
             differing = keys[:0] if values is None else merge_directions(n, folded, keys, values)[2]
             # Symmetric edges are no sign of an undirected layer if every dyad is one.
-            if directed is None and len(differing) and (signed or len(keys) == layer.counts[0]):
-                parts.append(layer)
-            else:
+            is_full = signed or len(keys) == layer.counts[0]
+            if is_stated or not (is_full and len(differing)):
                 _warn_if_directions_differ(rows, differing + k * n * n)
-                parts.append(orient(layer, False) or layer)
-        elif directed is None:
-            parts.append(layer)
-        else:
+                layer = orient(layer, False) or layer
+        elif is_stated:
             raise ValueError(
                 f"Layer {name!r} is declared undirected, but it or its mask is not symmetric. "
                 "Fill both halves, for example with `np.maximum(a, a.T)`, or declare it directed."
             )
+        parts.append(layer)
     return subsets.stack(parts)
 
 

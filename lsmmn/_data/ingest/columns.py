@@ -31,9 +31,7 @@ GROUP_NAMES = _words("group room class classroom school village", "id name nr nu
 RESPONDENT_NAMES = _words("ego nominator respondent")
 # Columns that tell what sort of tie a row is, and those that tell how much of one.
 SORT_NAMES = {"type", "kind", "edgetype", "tietype", "relationtype", "relationship"}
-VALUE_NAMES = COLUMN_NAMES["weight"] | _words(
-    "value sign strength rating score count duration", "s"
-)
+VALUE_NAMES = _words("weight value sign strength rating score count duration", "s") | {"edgeweight"}
 # Columns that describe each node, where the others are nodes.
 ATTRIBUTE_NAMES = {"age", "sex", "gender", "female", "male", "group", "class", "team", "department"}
 # What a table with one row per node calls the column of their labels.
@@ -73,13 +71,9 @@ def columns_called(columns: Collection[Any], name: Hashable) -> list[Any]:
 
 def columns_of(choice: Any) -> list[Any]:
     """Return the columns that a role has, which may be none."""
-    return (
-        choice
-        if isinstance(choice, list)
-        else []
-        if choice is None or choice is False
-        else [choice]
-    )
+    if choice is None or choice is False:
+        return []
+    return choice if isinstance(choice, list) else [choice]
 
 
 def with_all_roles(choices: Mapping[str, Any]) -> dict[str, Any]:

@@ -182,9 +182,8 @@ def _with_row_labels(frame: Any) -> Any:
     if frame.shape[1] == len(frame) + 1 and is_numbered(frame.index):
         rows, names = frame.iloc[:, 0].tolist(), {as_text(x): x for x in frame.columns[1:]}
         known = names.keys() & map(as_text, rows)
-        if len(known) == len(names) or (
-            2 * len(known) > len(names) and not are_whole_numbers(known)
-        ):
+        are_most_words = 2 * len(known) > len(names) and not are_whole_numbers(known)
+        if len(known) == len(names) or are_most_words:
             labels = label_index(tuple(names.get(as_text(row), row) for row in rows), "")
             return frame.iloc[:, 1:].set_axis(labels.rename(None))
     return frame

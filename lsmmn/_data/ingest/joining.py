@@ -43,9 +43,8 @@ def join_records(parts: Mapping[Hashable, Record], by_key: bool, stated: Any) ->
         layers.append(layer)
         if record.directed is not None:
             own = tuple(record.layer.labels) if record.layer else (key,)
-            for label, flag in zip(
-                layer.labels, layer_directions(record.directed, own), strict=True
-            ):
+            flags = layer_directions(record.directed, own)
+            for label, flag in zip(layer.labels, flags, strict=True):
                 if directed.setdefault(label, flag) != flag:
                     raise ValueError(
                         f"Layer {label!r} is directed in some tables and not in others. Choose "
@@ -61,9 +60,7 @@ def join_records(parts: Mapping[Hashable, Record], by_key: bool, stated: Any) ->
     if any(record.values is not None for record in records):
         for record in records:  # the builder will no longer see which of them had none
             warn_of_unused_values(record)
-        values = np.concatenate(
-            [np.ones(len(r)) if r.values is None else r.values for r in records]
-        )
+        values = np.hstack([np.ones(len(r)) if r.values is None else r.values for r in records])
     unused = {
         name: Column.join([r.unused.get(name, Column(np.full(len(r), -1), [])) for r in records])
         for name in dict.fromkeys(name for record in records for name in record.unused)

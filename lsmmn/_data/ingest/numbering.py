@@ -43,10 +43,8 @@ def number_nodes(record: Record, nodes: Iterable[Any] | None) -> NumberedNodes:
     given = None if nodes is None else index_labels(nodes, "nodes")
     _refuse_non_names(record, record.source, "source")
     _refuse_non_names(record, record.target, "target", allow_blank=record.blank_targets)
-    if bad := [
-        *spelling.blanks_among(record.nodes),
-        *spelling.SPREADSHEET_ERRORS.intersection(record.nodes),
-    ]:
+    errors = spelling.SPREADSHEET_ERRORS.intersection(record.nodes)
+    if bad := [*spelling.blanks_among(record.nodes), *errors]:
         raise ValueError(
             f"A node is called {bad[0]!r}, which marks an empty or failed cell. Name it or drop it."
         )
@@ -132,9 +130,7 @@ def _in_order_of_appearance(record: Record) -> dict[Hashable, None]:
     if record.source.labels is record.target.labels is record.nodes:
         return found
     (sources, first), (targets, second) = record.source, record.target
-    codes = np.column_stack(
-        [sources, np.where(targets < 0, -1, targets + np.intp(len(first)))]
-    ).ravel()
+    codes = np.column_stack([sources, np.where(targets < 0, -1, targets + np.intp(len(first)))])
     return found | dict.fromkeys(map([*first, *second].__getitem__, pd.unique(codes[codes >= 0])))
 
 
@@ -145,11 +141,10 @@ def _marks_for_no_node(record: Record, found: Any, given: Any) -> tuple[list[Has
         marks = {*spelling.MISSING_MARKS.intersection(found), *spelling.blanks_among(found)}
         clear = [mark for mark in marks - {*record.source.labels} if mark not in given]
     among_numbers = spelling.marks_among_numbers(found)
-    ambiguous = [x for x in among_numbers if x not in given and x not in clear]
-    ambiguous = ambiguous or [
-        x for x in _suspects(record, found) if x not in given and x not in clear
-    ]
-    if not ambiguous:
+    for marked in (among_numbers, _suspects(record, found)):
+        if ambiguous := [x for x in marked if x not in given and x not in clear]:
+            break
+    else:
         return clear, False
     rows = record.source.holds(ambiguous) | record.target.holds(ambiguous)
     if ambiguous[0] in among_numbers and {*record.nodes}.isdisjoint(ambiguous):
@@ -174,9 +169,7 @@ def _suspects(record: Record, found: Any) -> Iterator[Hashable]:
         if spelling.are_whole_numbers(found) or not record.source.holds([code]).any():
             yield code
     fillers = sorted(spelling.MISSING_MARKS | spelling.NOBODY_IDS, key=repr)
-    yield from (
-        mark for mark in fillers if mark in found and _stands_for_nobody(record, mark, found)
-    )
+    yield from (x for x in fillers if x in found and _stands_for_nobody(record, x, found))
 
 
 def _stands_for_nobody(record: Record, label: Any, found: Any) -> bool:
@@ -188,13 +181,8 @@ def _stands_for_nobody(record: Record, label: Any, found: Any) -> bool:
     if label in spelling.NOBODY_IDS:
         if record.blank_targets and len(senders) < rows.sum():  # nobody names one person twice
             return True
-        is_far = (3 * float(x) < int(label) for x in found if x != label)
-        return (
-            len(senders) > 1
-            and int(label) > 0
-            and spelling.are_whole_numbers(found)
-            and all(is_far)
-        )
+        is_code = len(senders) > 1 and int(label) > 0 and spelling.are_whole_numbers(found)
+        return is_code and all(3 * float(x) < int(label) for x in found if x != label)
     if label == "NA" and len(senders) > 1 and not spelling.are_codes(record.target.labels):
         return True
     lists_isolates = len(senders) > 1 and not np.isin(record.source.codes[~rows], senders).any()

@@ -94,9 +94,8 @@ def table_record(
         return Column.of(frame[name], f"column {name!r}")
 
     def read_together(names: list[Hashable]) -> Column | None:
-        return (
-            Column.pair(list(map(read, names))) if len(names) > 1 else next(map(read, names), None)
-        )
+        parts = list(map(read, names))
+        return Column.pair(parts) if len(parts) > 1 else next(iter(parts), None)
 
     roles = ("layer", "target", "weight", "wave", "group")
     layers, targets, weights, waves, groups = (columns_of(found[role]) for role in roles)

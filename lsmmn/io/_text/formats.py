@@ -137,9 +137,7 @@ def is_matrix(rows: list[Row], is_whole: bool) -> bool:
         size = len(square[0])
         if size < 3 or size < len(square) or (is_whole and size > len(square)):
             continue
-        if any(
-            len(cells) != size or parse_value(cells[at]) != 0 for at, cells in enumerate(square)
-        ):
+        if any(len(x) != size or parse_value(x[at]) != 0 for at, x in enumerate(square)):
             continue
         values = {parse_value(cell) for cells in square for cell in cells}
         # Up to four columns of small ids may be edges, with a layer and a weight.

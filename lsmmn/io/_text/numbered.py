@@ -91,9 +91,7 @@ class Ties:
         kinds = [self.kinds.get(k) or {self.declared.get(k)} for k in layers]
         are_matrices = all(own == {None} for own in kinds)
         if directed is None and not are_matrices:
-            directed = [
-                _is_directed(own, entries[entries[:, 1] == k]) for k, own in enumerate(kinds)
-            ]
+            directed = [_is_directed(x, entries[entries[:, 1] == k]) for k, x in enumerate(kinds)]
         if n_first is None and directed is not None:
             is_directed = layer_directions(directed, tuple(layers.values()))
             # An undirected layer may be listed in one direction, which a matrix may not.

@@ -58,10 +58,8 @@ def parse_values(cells: list[str], row_of: Callable[[int], Row], notation: Notat
 
 def _parse_plain(cells: list[str], notation: Notation) -> np.ndarray | None:
     """Read in bulk where a point can only be the decimal mark, and there is no other mark."""
-    points_are_decimal = notation.decimal == "." or not (
-        notation.decimal or notation.delimiter == ";"
-    )
-    plain = b"0123456789+-" + b".eE" * points_are_decimal
+    decimal = notation.decimal or ("," if notation.delimiter == ";" else ".")
+    plain = b"0123456789+-" + b".eE" * (decimal == ".")
     if "".join(cells).encode(errors="replace").translate(None, plain):
         return None
     try:
@@ -74,9 +72,7 @@ def without_thousands(
     cells: list[str], row_of: Callable[[int], Row], notation: Notation
 ) -> list[str]:
     """Settle whether ``1,234`` and ``1.234`` are thousands, by the other cells if they tell."""
-    ambiguous = {
-        at: match[1] for at, cell in enumerate(cells) if (match := _EITHER_WAY.fullmatch(cell))
-    }
+    ambiguous = {at: x[1] for at, x in enumerate(map(_EITHER_WAY.fullmatch, cells)) if x}
     if not ambiguous:
         return cells
     decimal = notation.decimal
@@ -107,9 +103,7 @@ def without_thousands(
                 "or decimal=','."
             )
     thousands = _OTHER_MARK[decimal]
-    return [
-        cell.replace(thousands, "") if at in ambiguous else cell for at, cell in enumerate(cells)
-    ]
+    return [x.replace(thousands, "") if at in ambiguous else x for at, x in enumerate(cells)]
 
 
 def _decimal_mark(cell: str) -> str:
@@ -122,9 +116,8 @@ def parse_attribute(
     cells: list[str], row_of: Callable[[int], Row], notation: Notation
 ) -> list[Any]:
     """Return a column as numbers if every cell is one, else as typed. ``007`` is not a number."""
-    if all(map(is_blank, cells)) or any(
-        re.match(r"0\d", x) or parse_number(x) is None for x in cells
-    ):
+    has_text = any(re.match(r"0\d", cell) or parse_number(cell) is None for cell in cells)
+    if has_text or all(map(is_blank, cells)):
         return list(cells)
     cells = without_thousands(cells, row_of, notation)
     are_whole = all(re.fullmatch(r"[+-]?\d{1,18}", cell) for cell in cells)

@@ -99,9 +99,8 @@ def read_each(paths: Any, read: Callable[[Source, Hashable], T]) -> dict[Hashabl
         paths = list(paths)
         on_disk = [Path(path).name for path in paths if isinstance(path, str | os.PathLike)]
         names = dict.fromkeys(Path(re.sub(PACKED, "", name)).stem for name in on_disk)
-        paths = dict(
-            zip(names, paths, strict=True) if len(names) == len(paths) else enumerate(paths)
-        )
+        keys = names if len(names) == len(paths) else range(len(paths))
+        paths = dict(zip(keys, paths, strict=True))
     check_size(1, len(paths))
     return {key: within(f"the file of {key!r}", read, file, key) for key, file in paths.items()}
 
