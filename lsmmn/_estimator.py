@@ -661,6 +661,9 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     def summary(self, node_effects: bool = False) -> pd.DataFrame:
         """Tabulate the posterior of the coefficients. It warns if the fit is variational.
 
+        Spare axes raise the intercepts ``alpha``. To report those of an adaptive model, fit again
+        with ``max_components`` set to ``n_components_``.
+
         Parameters
         ----------
         node_effects : bool, default=False

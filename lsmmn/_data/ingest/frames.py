@@ -64,7 +64,9 @@ def to_pandas(value: Any) -> Any:
 
 
 def _cells(column: Any) -> Any:
-    if column.dtype == nw.Enum or getattr(getattr(column.to_native(), "type", 0), "ordered", False):
+    if column.dtype == nw.Enum:  # older versions of narwhals cannot ask polars 2 for the levels
+        return pd.Categorical(column.to_list(), list(column.to_native().dtype.categories), True)
+    if getattr(getattr(column.to_native(), "type", 0), "ordered", False):
         return pd.Categorical(column.to_list(), column.cat.get_categories().to_list(), True)
     if not column.dtype.is_numeric() or "128" in str(column.dtype):  # too wide for NumPy
         return column.to_list()
