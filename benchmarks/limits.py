@@ -59,6 +59,7 @@ model.top_missing_links(0)
 model.top_missing_links(1)
 model.sample()
 model.summary(node_effects=True)
+model.effects()
 model.dic()
 model.to_arviz()
 compare([model], by="dic")
@@ -83,11 +84,17 @@ data.with_covariates({"x": distance(["age", "height"])})
 data.with_covariates({"x": same_value("team"), "y": different_value("team")})
 data.with_covariates({"x": sender("age"), "y": receiver("age"), "z": node_sum("age")})
 data.by_dyad()[:100_000].dyads
+data.with_respondents(data.nodes[100:])
+data.within("team")
+Multiplex.join({"a": data, "b": data}, keys="groups")
+waves.with_waves().by_wave()[:2].waves
+walking.forecast(pairs=pairs)
 read_comune(folder / "large.edges")
 read_edgelist(folder / "large.csv", weight="weight")
 read_mpx(folder / "large.mpx")
 read_pajek(folder / "large.net")
 read_ucinet(folder / "large.dl")
+Communities().fit(model.embedding_)
 consensus_clusters(model, "auto")
 consensus_clusters(model, KMeans(5)).co_clustering(data.nodes[:1000])
 border_overlap(model, graphs[2])
@@ -100,12 +107,14 @@ plot_coefficients(model)
 plot_distances(model, nodes=data.nodes[:200])
 plot_edge_probability(model)
 plot_edge_probability(model, values=True)
+plot_effects(model)
 plot_explained_variance(model)
 plot_latent_map(model, clusters="team")
 plot_layer(model, 1)
 plot_layers(model)
 plot_node_effects(model, layer=0)
 plot_traces(model)
+plot_trajectories(walking)
 """.strip().splitlines()
 # Each with the remedy that its message must name.
 REFUSED = {
@@ -114,6 +123,7 @@ REFUSED = {
     "model.predict_values()": "by_dyad",
     "model.predict_proba(data.by_dyad())": "sample",
     "model.predict_edges(data.by_dyad())": "sample",
+    "walking.forecast()": "pairs",
     "model.waic()": "dic",
     'model.loo(by="pair")': "dic",
     "model.to_arviz(log_likelihood=True)": "dic",
@@ -176,6 +186,13 @@ class Inputs(dict):
 
     def make_short(self):
         return LatentSpaceMultiplex.adaptive(family=FAMILY, n_warmup=40, random_state=0)
+
+    def make_waves(self):
+        return make_multiplex(N_NODES, 3, n_edges=N_EDGES, random_state=0)[0]
+
+    def make_walking(self):
+        terms = {"memory": True, "layer_positions": True, "n_warmup": 40, "random_state": 0}
+        return LatentSpaceMultiplex(**terms).fit(self["waves"].with_waves())
 
     def make_new_nodes(self):
         return self["whole"].by_node()[N_NODES:]

@@ -527,7 +527,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         check_scalar(steps, "steps", Integral, min_val=1)
         fit, layers = after_steps(fit_of(self), steps, covariates)
         if pairs is None:
-            return predict_all(fit, layers=layers)
+            return predict_all(fit, layers=layers, remedy="Choose some with pairs=.")
         _, i, j = locate_dyads(fit.data, pairs, fit.data.layers[layers[0]])
         return predict_dyads(fit, layers[:, None], i, j)
 

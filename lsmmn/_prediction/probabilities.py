@@ -10,6 +10,10 @@ from lsmmn._prediction.pair_chances import pair_chances
 from lsmmn._utils.limits import require_dense
 from lsmmn._utils.warn import warn
 
+_FEWER_DYADS = (
+    "Pass rows of data.by_dyad(), use predict_edges for chosen pairs, or use top_missing_links for "
+    "the likeliest."
+)
 # About the effective size of a converged fit: more draws would cost time and add little.
 N_DRAWS = 500
 _DYADS = 1 << 18  # at a time, which bounds the memory of their indices
@@ -69,16 +73,13 @@ def predict_dyads(
     return expectation(law, of, k.ravel(), i.ravel(), j.ravel()).reshape(k.shape)
 
 
-def predict_all(fit: Fit, of: str = "chance", layers: np.ndarray | None = None) -> np.ndarray:
+def predict_all(
+    fit: Fit, of: str = "chance", layers: np.ndarray | None = None, remedy: str = _FEWER_DYADS
+) -> np.ndarray:
     """Return the expectation of every dyad of some layers or of all, (layers, n, n)."""
     data, n = fit.data, len(fit.data.nodes)
     layers = np.arange(len(data)) if layers is None else layers
-    require_dense(
-        len(layers) * n * n,
-        "A prediction for every dyad",
-        "Pass rows of data.by_dyad(), use predict_edges for chosen pairs, or use "
-        "top_missing_links for the likeliest.",
-    )
+    require_dense(len(layers) * n * n, "A prediction for every dyad", remedy)
     warn_of_empty_layers(fit, layers)
     law, result = predictive_law(fit.posterior), np.zeros((len(layers), n, n))
     directions = np.column_stack([np.ones(len(layers), dtype=bool), data.directed[layers]])

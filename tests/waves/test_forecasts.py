@@ -34,6 +34,14 @@ def model(data):
     return fit(data.by_wave()[:3], layer_positions=True)
 
 
+def test_a_forecast_of_too_many_dyads_names_the_argument_that_works(model, monkeypatch):
+    whole = model.forecast()
+    monkeypatch.setattr("lsmmn._utils.limits.MAX_DENSE_CELLS", 100)
+    with pytest.raises(ValueError, match="pairs="):
+        model.forecast()
+    np.testing.assert_allclose(model.forecast(pairs=[(0, 1)])[:, 0], whole[:, 0, 1], rtol=1e-5)
+
+
 @pytest.mark.parametrize("method", ["hmc", "langevin", "vi"])
 def test_every_method_recovers_memory_and_drifting_intercepts(method):
     data, truth = make_multiplex(
