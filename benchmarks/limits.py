@@ -4,7 +4,7 @@ python benchmarks/limits.py [text ...]
 
 Each call must work under the caps, or be refused at once and name a remedy that is called here too.
 With arguments, only the calls that hold one of them run, and no table is written. The fit is kept
-in the system's temporary folder for such runs. About ten minutes.
+in the system's temporary folder for such runs. About a quarter of an hour.
 """
 
 import importlib
@@ -191,8 +191,7 @@ class Inputs(dict):
         return make_multiplex(N_NODES, 3, n_edges=N_EDGES, random_state=0)[0]
 
     def make_walking(self):
-        terms = {"memory": True, "layer_positions": True, "n_warmup": 40, "random_state": 0}
-        return LatentSpaceMultiplex(**terms).fit(self["waves"].with_waves())
+        return lsmmn.load(FOLDER / "walking")
 
     def make_new_nodes(self):
         return self["whole"].by_node()[N_NODES:]
@@ -224,6 +223,8 @@ class Inputs(dict):
 
 
 def write_files(inputs):
+    walking = LatentSpaceMultiplex(memory=True, layer_positions=True, n_warmup=2, n_draws=10)
+    walking.set_params(random_state=0).fit(inputs["waves"].with_waves()).save(FOLDER / "walking")
     table = inputs["table"].copy()
     table[["layer", "source", "target"]] += 1
     ties = table[table.layer == 2].drop(columns="layer").to_csv(sep=" ", header=False, index=False)
