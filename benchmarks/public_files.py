@@ -1,4 +1,4 @@
-"""Read every public file and fit it with default settings. About two minutes."""
+"""Read every public file and fit it with default settings. About ten minutes."""
 
 import warnings
 
