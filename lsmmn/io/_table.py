@@ -179,10 +179,13 @@ def _find_heading(
     if top is None and (header or (header is None and _starts_with_header(body, choices))):
         top = body[0]
 
-    rows = body if isinstance(choices["target"], list) else body[:1]  # nominations may be ragged
-    bare = Heading(None, max(len(row.cells) for row in rows), body[0].line)
-    heading = bare if top is None else _heading_at(top, head, body)
+    heading = _bare_heading(body, choices) if top is None else _heading_at(top, head, body)
     return heading, heading.name_choices(choices)
+
+
+def _bare_heading(body: list[Row], choices: Choices) -> Heading:
+    rows = body if isinstance(choices["target"], list) else body[:1]  # nominations may be ragged
+    return Heading(None, max(len(row.cells) for row in rows), body[0].line)
 
 
 def _has_numbers(row: Row, places: list[int]) -> bool:

@@ -315,16 +315,16 @@ def _fold_matrices(rows: _Rows, dyads: Dyads, directed: np.ndarray | None, signe
     parts, n, folded = [], dyads.n_nodes, np.zeros(1, dtype=bool)
     for k, name in enumerate(rows.layers):
         layer = subsets.take_layers(dyads, np.array([k]))
-        is_stated = directed is not None and not directed[k]
-        if (is_stated or directed is None) and is_symmetric(layer):
+        must_fold = directed is not None and not directed[k]
+        if (must_fold or directed is None) and is_symmetric(layer):
             keys, values = layer.nonzero()
             differing = keys[:0] if values is None else merge_directions(n, folded, keys, values)[2]
             # Symmetric edges are no sign of an undirected layer if every dyad is one.
             is_full = signed or len(keys) == layer.counts[0]
-            if is_stated or not (is_full and len(differing)):
+            if must_fold or not (is_full and len(differing)):
                 _warn_if_directions_differ(rows, differing + k * n * n)
                 layer = orient(layer, False) or layer
-        elif is_stated:
+        elif must_fold:
             raise ValueError(
                 f"Layer {name!r} is declared undirected, but it or its mask is not symmetric. "
                 "Fill both halves, for example with `np.maximum(a, a.T)`, or declare it directed."

@@ -31,7 +31,7 @@ GROUP_NAMES = _words("group room class classroom school village", "id name nr nu
 RESPONDENT_NAMES = _words("ego nominator respondent")
 # Columns that tell what sort of tie a row is, and those that tell how much of one.
 SORT_NAMES = {"type", "kind", "edgetype", "tietype", "relationtype", "relationship"}
-VALUE_NAMES = _words("weight value sign strength rating score count duration", "s") | {"edgeweight"}
+VALUE_NAMES = USUAL_NAMES["weight"] | _words("value sign strength rating score count duration", "s")
 # Columns that describe each node, where the others are nodes.
 ATTRIBUTE_NAMES = {"age", "sex", "gender", "female", "male", "group", "class", "team", "department"}
 # What a table with one row per node calls the column of their labels.

@@ -28,6 +28,11 @@ class Notation:
         if self.decimal not in (None, ".", ","):
             raise ValueError(f"decimal must be '.', ',' or None, not {self.decimal!r}.")
 
+    @property
+    def usual_mark(self) -> str:
+        """The decimal mark that goes with the delimiter."""
+        return "," if self.delimiter == ";" else "."
+
 
 def parse_values(cells: list[str], row_of: Callable[[int], Row], notation: Notation) -> np.ndarray:
     """Return the edge values of cells. ``row_of`` gives the row in which each of them stands."""
@@ -58,7 +63,7 @@ def parse_values(cells: list[str], row_of: Callable[[int], Row], notation: Notat
 
 def _parse_plain(cells: list[str], notation: Notation) -> np.ndarray | None:
     """Read in bulk where a point can only be the decimal mark, and there is no other mark."""
-    decimal = notation.decimal or ("," if notation.delimiter == ";" else ".")
+    decimal = notation.decimal or notation.usual_mark
     plain = b"0123456789+-" + b".eE" * (decimal == ".")
     if "".join(cells).encode(errors="replace").translate(None, plain):
         return None
@@ -90,7 +95,7 @@ def without_thousands(
         decimal = "."
     elif decimal is None:
         shown = {_decimal_mark(cell) for at, cell in enumerate(cells) if at not in ambiguous} - {""}
-        usual = "," if notation.delimiter == ";" else "."
+        usual = notation.usual_mark
         decimal = min(shown) if len(shown) == 1 else usual
         if len(shown) != 1 and (usual == "," or "," in ambiguous.values()):
             if set(ambiguous.values()) == {"."}:
