@@ -159,7 +159,6 @@ class NodeCovariate(_SameInAllLayers):
 class SparseCovariate(_SameInAllLayers):
     """Values at some cells ``i * n + j``, and 0 elsewhere. A model derives these from its dyads."""
 
-    kind: ClassVar[str] = "sparse"
     symmetric: ClassVar[bool] = False
     size: int
     cells: np.ndarray  # sorted
@@ -168,10 +167,6 @@ class SparseCovariate(_SameInAllLayers):
     @property
     def n_nodes(self) -> int:
         return self.size
-
-    @cached_property
-    def row_starts(self) -> np.ndarray:
-        return np.searchsorted(self.cells, np.arange(self.size + 1) * self.size).astype(np.int64)
 
     def at(self, i: ArrayLike, j: ArrayLike, k: ArrayLike | None = None) -> np.ndarray:
         """Return the values from nodes i to nodes j. The arguments broadcast."""

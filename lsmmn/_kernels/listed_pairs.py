@@ -1,21 +1,23 @@
 """The pairs that a sampled likelihood visits every time, packed for the pairwise kernel.
 
 A *layer group* is a run of layers that visit the same pairs. There a pair is *listed* if any of its
-dyads has a value or is an exception to who is present. With pair effects, each of several groups
-integrates over the pair's effect by itself. That is a composite likelihood (Varin, Reid and Firth,
-2011): it keeps the law of every dyad, and drops the dependence between the groups.
+dyads has a value, remembers a tie, or is an exception to who is present. With pair effects, each of
+several groups integrates over the pair's effect by itself. That is a composite likelihood (Varin,
+Reid and Firth, 2011): it keeps the law of every dyad, and drops the dependence between the groups.
 """
 
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from lsmmn._cython.kernels.likelihood import TILE_WIDTH
 from lsmmn._cython.kernels.pairwise import UNOBSERVED
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import key_set, layer_slice
 from lsmmn._model.model import Model
+from lsmmn._model.waves.memory import remembered
 
 BLOCK = 1 << 20  # dyads handled at once, which bounds the memory and the wait for Ctrl-C
 
@@ -63,17 +65,19 @@ class Lister:
             for k in range(n_layers)
         ]
         budget = layers_per_dyad * (len(self.keys) + len(dyads.exceptions))
-        if self.model.memories and (waves := self.model.waves):  # a tie that ends says much
-            before = enumerate(waves.previous(waves.relation))
-            by_layer = [np.append(by_layer[k], by_layer[k if x < 0 else x]) for k, x in before]
+        if self.model.memories and (waves := self.model.waves):
+            by_layer = [
+                np.concatenate([own, *(by_layer[x] for x in remembered(dyads, waves, k))])
+                for k, own in enumerate(by_layer)
+            ]
             budget *= 2
-        n_layer_groups = fewest
+        n_layer_groups, most = fewest, -(-n_layers // layers_per_dyad)
         while True:
             starts = np.arange(n_layer_groups + 1, dtype=np.int64) * n_layers // n_layer_groups
             listed = [key_set(np.concatenate(by_layer[a:b])) for a, b in pairwise(starts)]
-            if np.diff(starts) @ list(map(len, listed)) <= budget:
+            if n_layer_groups >= most or np.diff(starts) @ list(map(len, listed)) <= budget:
                 return starts, listed
-            n_layer_groups = min(2 * n_layer_groups, -(-n_layers // layers_per_dyad))
+            n_layer_groups = min(2 * n_layer_groups, most)
 
     def _orient(self, keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the pair of each dyad, and whether the dyad goes to its owner."""
@@ -123,6 +127,20 @@ class Lister:
             (first + np.nonzero(seen)[1]).astype(np.int32),
             outcomes.reshape(-1, 2, TILE_WIDTH) if seen.all() else outcomes[seen],
         )
+
+
+def pack_memories(model: Model, tiles: ListedTiles) -> sparse.csr_array:
+    """Return what each entry remembers, as a row of (memories, 2, width)."""
+    width, n_entries = len(model.memories) * 2 * TILE_WIDTH, len(tiles.layer)
+    if not width * n_entries:
+        return sparse.csr_array((n_entries, width), dtype=np.float32)
+    tile, rows = np.repeat(np.arange(len(tiles.owner)), np.diff(tiles.entry_start)), []
+    for first in range(0, n_entries, step := BLOCK // width):
+        k, own = tiles.layer[first : first + step, None], tile[first : first + step]
+        ends = tiles.owner[own, None], tiles.partners[own]
+        values = [x.at(i, j, k) for x in model.memories for i, j in (ends, ends[::-1])]
+        rows.append(sparse.csr_array(np.hstack(values), dtype=np.float32))
+    return sparse.vstack(rows, format="csr")
 
 
 def _blocks(dyads: Dyads, keys: np.ndarray, k: int) -> list[slice]:

@@ -14,7 +14,7 @@ from lsmmn._cython.kernels.likelihood import TILE_WIDTH
 from lsmmn._cython.kernels.sampled import SampledLikelihood
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._kernels.choice import choose_kernel
-from lsmmn._kernels.listed_pairs import ListedTiles, Lister
+from lsmmn._kernels.listed_pairs import ListedTiles, Lister, pack_memories
 from lsmmn._kernels.pair_tiles import PairLayers, entry_cost, pack_layers
 from lsmmn._model.model import Model
 
@@ -34,6 +34,7 @@ class PairSample:
     layer_start: np.ndarray  # (layer groups + 1)
     zero: np.ndarray  # (K): the packed outcome of a dyad that is 0
     listed: ListedTiles
+    memories: sparse.csr_array  # of the listed entries; a pair that is drawn remembers no tie
     # Where each node's partners start, (layer groups, n + 1), and the partners.
     listed_partners: tuple[np.ndarray, np.ndarray]
     budget: np.ndarray  # (layer groups): the pairs to draw
@@ -77,8 +78,9 @@ def sample_pairs(model: Model) -> PairSample:
     partners, tiles = _both_ways(listed, dyads.n_nodes), lister.pack(layer_start, listed)
     budget, width = pairs_to_draw(dyads, layer_start), np.diff(layer_start).mean()
     cost = sampled_slots(model, tiles.partners.size, budget.sum(), width) / TILE_WIDTH
+    memories = pack_memories(model, tiles)
     return PairSample(
-        model, pack_layers(model), layer_start, lister.zero, tiles, partners, budget, cost
+        model, pack_layers(model), layer_start, lister.zero, tiles, memories, partners, budget, cost
     )
 
 

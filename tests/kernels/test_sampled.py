@@ -174,6 +174,20 @@ def test_without_pair_effects_layer_groups_change_nothing():
         assert_allclose(by_near_pairs(model, state)[0], exact(model, state), rtol=1e-3, atol=2e-2)
 
 
+@pytest.mark.parametrize("n_relations", [1, 3])
+def test_a_layer_group_remembers_the_ties_of_earlier_ones(n_relations):
+    layers = [
+        (relation, wave) for wave in range(90 // n_relations) for relation in range(n_relations)
+    ]
+    problem = {"n": 40, "directed": [True] * 90, "density": 0.005, "covariates": (True,)}
+    data = naive.random_problem(0, hidden=0.001, **problem)[0]._replace(layers=layers).with_waves()
+    model = build_model(data._dyads, [*data.covariates.values()], waves=data._waves, memory=True)
+    state = np.random.default_rng(0).uniform(0.2, 1, model.layout.size)
+    state[model.table.index("alpha")] = -2
+    assert len(pair_sample.sample_pairs(model).budget) > 1
+    assert_allclose(by_near_pairs(model, state)[0], exact(model, state), rtol=1e-3, atol=2e-2)
+
+
 def test_the_force_is_quiet_where_a_network_is_dense_locally():
     """In 60 tight groups, a uniform sample of the same size would miss most pairs that matter."""
     rng = np.random.default_rng(0)

@@ -1,6 +1,5 @@
 # A covariate's value for one dyad, worked out on demand. lsmmn._dyads.covariates has the twins.
 from libc.math cimport sqrt
-from libc.stdint cimport int64_t
 
 from lsmmn._cython.layout cimport require_size
 
@@ -9,7 +8,6 @@ cdef enum:
     SAME
     DIFFERENT
     DISTANCE
-    SPARSE
     WEIGHTED_SUM
 
 ctypedef struct Covariate:
@@ -18,41 +16,24 @@ ctypedef struct Covariate:
     const double *values
     Py_ssize_t width
     double of_sender, of_receiver
-    const int64_t *cells
-    const int64_t *row_starts
 
 
 cdef inline Covariate read_covariate(covariate, Py_ssize_t n_nodes) except *:
     """The caller keeps the covariate alive."""
     require_size(covariate.n_nodes, n_nodes)
-    if getattr(covariate, "kind", None) == "sparse":
-        return Covariate(
-            SPARSE, False, <const double *> <size_t> covariate.values.ctypes.data, n_nodes, 0, 0,
-            <const int64_t *> <size_t> covariate.cells.ctypes.data,
-            <const int64_t *> <size_t> covariate.row_starts.ctypes.data,
-        )
     cdef const double[:, ::1] values = covariate.values
     roles = getattr(covariate, "role_weights", None)
     kinds = ("matrix", "same", "different", "distance")
     kind = WEIGHTED_SUM if roles else kinds.index(getattr(covariate, "kind", "matrix"))
     of_sender, of_receiver = roles or (0, 0)
     return Covariate(
-        kind, covariate.symmetric, &values[0, 0], values.shape[1], of_sender, of_receiver,
-        NULL, NULL,
+        kind, covariate.symmetric, &values[0, 0], values.shape[1], of_sender, of_receiver
     )
 
 
 cdef inline double covariate_at(const Covariate *x, Py_ssize_t i, Py_ssize_t j) noexcept nogil:
-    cdef Py_ssize_t column, low, high
+    cdef Py_ssize_t column
     cdef double total = 0
-    if x.kind == SPARSE:
-        low, high = x.row_starts[i], x.row_starts[i + 1]
-        while low < high:
-            column = (low + high) // 2
-            if x.cells[column] == i * x.width + j:
-                return x.values[column]
-            low, high = (column + 1, high) if x.cells[column] < i * x.width + j else (low, column)
-        return 0
     if x.kind == MATRIX:  # only a dyad that is not observed can lack a value
         total = x.values[i * x.width + j]
         total = total if total == total else x.values[j * x.width + i]

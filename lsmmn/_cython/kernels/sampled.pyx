@@ -33,17 +33,18 @@ cdef class SampledLikelihood(Likelihood):
         lsm_pairs *pairs
         Covariate *covariates
         Py_ssize_t n_tiles, n_rows, layer_group
+        Py_ssize_t n_covariates  # the kernel's further ones are the memories
         int kind
         bint is_stale
         uint64_t seed
         double sum
         double *out
-        const int64_t[::1] layer_start, entry_start
+        const int64_t[::1] layer_start, entry_start, memory_start
         const int64_t[:, ::1] tile_start, partner_start
-        const int32_t[::1] owner, layer, listed_partners
+        const int32_t[::1] owner, layer, listed_partners, memory_place
         const int32_t[:, ::1] partners, group_lines
         const float[:, :, ::1] outcomes
-        const float[::1] zero
+        const float[::1] zero, memory
         const uint8_t[::1] directed, is_whole
         const uint8_t[::1] kinds  # two nodes can link unless they share a bit
         const uint8_t[:, ::1] sends, receives
@@ -67,15 +68,18 @@ cdef class SampledLikelihood(Likelihood):
         self.sends, self.receives = dyads.sends.view(np.uint8), dyads.receives.view(np.uint8)
         self.is_whole = (dyads.sends & dyads.receives).all(axis=1).view(np.uint8)
         self.kinds = np.zeros(n, np.uint8) if dyads.kinds is None else np.uint8(1) + dyads.kinds
+        self.memory_start = sample.memories.indptr.astype(np.int64)
+        self.memory_place = sample.memories.indices.astype(np.int32, copy=False)
+        self.memory = sample.memories.data
 
-        cdef Py_ssize_t k, f, n_covariates = self.layout.n_covariates
-        covariates = model.kernel_covariates
-        self.buffers.append(covariates)
+        cdef Py_ssize_t k, f, n_covariates = len(model.covariates)
+        self.n_covariates = n_covariates
+        self.buffers.append(model.covariates)
         self.covariates = <Covariate *> allocate(
             self.buffers, self.layout.n_layers * n_covariates * sizeof(Covariate)
         )
         for k in range(self.layout.n_layers):
-            for f, covariate in enumerate(covariates):
+            for f, covariate in enumerate(model.covariates):
                 self.covariates[k * n_covariates + f] = read_covariate(covariate.for_layer(k), n)
 
         cdef Py_ssize_t n_entries = PANEL_TILES * np.diff(sample.layer_start).max()
@@ -90,8 +94,10 @@ cdef class SampledLikelihood(Likelihood):
 
         cdef lsm_pairs *pairs = &self.layers.pairs
         self.pairs = pairs
-        pairs.covariates_by_entry = any([covariate.by_layer for covariate in covariates])
-        pairs.covariates = allocate(self.buffers, n_entries * n_covariates * 2 * TILE * self.width)
+        pairs.covariates_by_entry = any([x.by_layer for x in model.kernel_covariates])
+        pairs.covariates = allocate(
+            self.buffers, n_entries * self.layout.n_covariates * 2 * TILE * self.width
+        )
         pairs.row, pairs.column = &self.row[0], &self.column[0]
         pairs.entry_start, pairs.layer = &self.panel_entry_start[0], &self.panel_layer[0]
         pairs.outcomes, pairs.pair_weights = &self.panel_outcomes[0, 0, 0], &self.weights[0]
@@ -140,7 +146,8 @@ cdef class SampledLikelihood(Likelihood):
         return 0
 
     cdef int _visit_listed(self) except -1 nogil:
-        cdef Py_ssize_t entry, lane, tile, listed
+        cdef Py_ssize_t entry, index, lane, tile, listed
+        cdef float *memories
         cdef const int64_t *tile_start = &self.tile_start[self.layer_group, 0]
         for listed in range(tile_start[0], tile_start[self.layout.n_nodes]):
             tile = self._add_tile(self.owner[listed])
@@ -152,6 +159,9 @@ cdef class SampledLikelihood(Likelihood):
                     self._add_entry(self.layer[entry]), &self.outcomes[entry, 0, 0],
                     2 * TILE * sizeof(float),
                 )
+                memories = self._covariate(self.panel_entry_start[tile + 1] - 1, self.n_covariates)
+                for index in range(self.memory_start[entry], self.memory_start[entry + 1]):
+                    memories[self.memory_place[index]] = self.memory[index]
         return 0
 
     cdef int _visit_drawn(self) except -1 nogil:
@@ -217,16 +227,21 @@ cdef class SampledLikelihood(Likelihood):
         return self.n_tiles - 1
 
     cdef inline float *_add_entry(self, Py_ssize_t k) noexcept nogil:
-        """Give the last tile a layer, and return the room for its outcomes."""
-        cdef Py_ssize_t entry = self.panel_entry_start[self.n_tiles]
+        """Give the last tile a layer with no memories, and return the room for its outcomes."""
+        cdef Py_ssize_t f, entry = self.panel_entry_start[self.n_tiles]
         self.panel_layer[entry], self.panel_entry_start[self.n_tiles] = k, entry + 1
+        for f in range(self.n_covariates, self.layout.n_covariates):
+            memset(self._covariate(entry, f), 0, 2 * TILE * sizeof(float))
         return &self.panel_outcomes[entry, 0, 0]
+
+    cdef inline float *_covariate(self, Py_ssize_t place, Py_ssize_t f) noexcept nogil:
+        return <float *> self.pairs.covariates + (place * self.layout.n_covariates + f) * 2 * TILE
 
     cdef int _empty_panel(self) except -1 nogil:
         cdef Py_ssize_t k, tile, entry, n_entries = self.panel_entry_start[self.n_tiles]
         cdef const int64_t *layer_start = &self.layer_start[self.layer_group]
         self._gather()
-        for tile in range(self.n_tiles if self.layout.n_covariates else 0):
+        for tile in range(self.n_tiles if self.n_covariates else 0):
             if not self.pairs.covariates_by_entry:
                 self._fill_covariates(0, tile, tile)
                 continue
@@ -279,10 +294,9 @@ cdef class SampledLikelihood(Likelihood):
     ) noexcept nogil:
         cdef Py_ssize_t f, lane, node = self.member[self.row[tile]]
         cdef const int32_t *others = &self.member[tile * TILE]
-        cdef const Covariate *x = self.covariates + k * self.layout.n_covariates
-        cdef float *out = <float *> self.pairs.covariates
-        out += place * self.layout.n_covariates * 2 * TILE
-        for f in range(self.layout.n_covariates):
+        cdef const Covariate *x = self.covariates + k * self.n_covariates
+        cdef float *out = self._covariate(place, 0)
+        for f in range(self.n_covariates):
             for lane in range(TILE):
                 out[lane] = covariate_at(x + f, node, others[lane])
             for lane in range(TILE):

@@ -46,19 +46,19 @@ def without_past(dyads: Dyads, waves: Waves) -> np.ndarray:
     return np.array([not dyads.counts[waves.earlier(k)].any() for k in range(dyads.n_layers)])
 
 
-def _weights(dyads: Dyads, waves: Waves, k: int) -> Iterator[tuple[int, float]]:
-    """Yield the layers that a layer remembers, with weights of which the last is 1."""
+def remembered(dyads: Dyads, waves: Waves, k: int) -> dict[int, float]:
+    """Return the layers that a layer remembers, with weights of which the last is 1."""
     earlier = waves.earlier(k)
     earlier = earlier[dyads.counts[earlier] > 0]
     weights = DECAY ** (waves.time[earlier[-1:]] - waves.time[earlier])
     kept = weights >= LEAST_WEIGHT
-    return zip(earlier[kept].tolist(), weights[kept].tolist(), strict=True)
+    return dict(zip(earlier[kept].tolist(), weights[kept].tolist(), strict=True))
 
 
 def faded_sums(dyads: Dyads, waves: Waves, k: int, i: np.ndarray, j: np.ndarray) -> np.ndarray:
     """Return the weighted counts of some dyads' earlier ties, and of their observations."""
     sums = np.zeros((2, *np.broadcast_shapes(i.shape, j.shape)))
-    for layer, weight in _weights(dyads, waves, k):
+    for layer, weight in remembered(dyads, waves, k).items():
         sums[0] += weight * dyads.is_edge(layer, i, j)
         sums[1] += weight * dyads.is_observed(layer, i, j)
     return sums
@@ -74,7 +74,7 @@ def remember(dyads: Dyads, waves: Waves) -> tuple[LayeredCovariate, ...]:
 
     by_layer, cells_of = [], list(map(ties, range(dyads.n_layers)))
     for k in range(dyads.n_layers):
-        earlier = [NO_KEYS, *(cells_of[layer] for layer, _ in _weights(dyads, waves, k))]
+        earlier = [NO_KEYS, *(cells_of[layer] for layer in remembered(dyads, waves, k))]
         last, ever = earlier[-1], key_set(np.concatenate(earlier))
         share = np.divide(*faded_sums(dyads, waves, k, *np.divmod(ever, n)))
         minus_one = np.full(len(last), -1.0)
