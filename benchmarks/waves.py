@@ -1,6 +1,6 @@
 """Forecasts of real networks, and what simulations of waves recover. About half an hour.
 
-python benchmarks/waves.py [forecasts recovery growth]
+python benchmarks/waves.py [forecasts recovery growth large]
 """
 
 import sys
@@ -13,6 +13,7 @@ import pandas as pd
 from common import SHARED, run_parts, write_table
 from intervals import in_parallel, timed_fit
 from sklearn.metrics import log_loss, roc_auc_score
+from timing import timed
 
 from lsmmn import LatentSpaceMultiplex, Multiplex
 from lsmmn._posterior.trajectories import chance_of_no_move, trajectory_draws
@@ -142,6 +143,24 @@ def growth():
     write_table("waves_growth", rows)
 
 
+def large():
+    """The same edges as three layers, and as three waves."""
+    (data, truth), rows = make_multiplex(20_000, 3, n_edges=400_000, random_state=0), []
+    for title, X in {"Three layers": data, "Three waves, with memory": data.with_waves()}.items():
+        model = LatentSpaceMultiplex(memory=X is not data, n_jobs=2, random_state=0)
+        seconds = timed(model.fit, X)[1]
+        rows.append(
+            {
+                "Data": title,
+                "Method": model.method_,
+                "Seconds": f"{seconds:.0f}",
+                "Procrustes with the truth": f"{procrustes_correlation(model, truth.z):.3f}",
+                "Converged": "yes" if model.converged_ else "no",
+            }
+        )
+    write_table("waves_large", rows)
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run_parts(sys.argv[1:], forecasts, recovery, growth)
+    run_parts(sys.argv[1:], forecasts, recovery, growth, large)
