@@ -4,7 +4,6 @@ python benchmarks/waves.py [forecasts recovery growth large]
 """
 
 import sys
-import time
 import tracemalloc
 import warnings
 
@@ -123,11 +122,10 @@ def recovery():
 def cost_of_an_iteration(data, **settings):
     """Return the seconds that one more iteration takes, and the peak megabytes of a short fit."""
     settings |= {"method": "langevin", "n_chains": 1, "n_warmup": 10, "random_state": 0}
-    seconds = []
-    for n_draws in (10, 40):
-        start = time.process_time()
-        LatentSpaceMultiplex.adaptive(n_draws=n_draws, **settings).fit(data)
-        seconds.append(time.process_time() - start)
+    seconds = [  # the least of three, since a difference doubles the machine's noise
+        min(timed_fit(data, n_draws=n_draws, **settings)[1] for _ in range(3))
+        for n_draws in (10, 40)
+    ]
     tracemalloc.start()
     LatentSpaceMultiplex.adaptive(n_draws=10, **settings).fit(data)
     peak = tracemalloc.get_traced_memory()[1] / 1e6
