@@ -126,8 +126,12 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         The iterations of each chain that tune the sampler and are dropped. For "vi", the most
         steps to take.
     n_draws : "auto" or int, default="auto"
-        The draws to keep from each chain. "auto" samples until R-hat is at most 1.01 and the
-        bulk effective sample size is at least 400, or else stops at a cap and warns.
+        The draws to keep from each chain. "auto" samples until ``target_ess`` is met, or else stops
+        at a cap and warns.
+    target_ess : "auto" or int, default="auto"
+        The bulk effective sample size at which a fit has converged. R-hat must also be at most
+        ``1 + 4 / target_ess``, or 1.01 if that is more. "auto" is 100 for "langevin", whose bias
+        exceeds the error that is then left, and 400 for the exact samplers.
     thin : int, default=1
         The iterations from one kept draw to the next.
     n_jobs : int, default=None
@@ -230,6 +234,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         "n_chains": [Interval(Integral, 1, None, closed="left")],
         "n_warmup": _auto_or_count(0),
         "n_draws": _auto_or_count(1),
+        "target_ess": _auto_or_count(10),
         "thin": [Interval(Integral, 1, None, closed="left")],
         "n_jobs": [Integral, None],
         "random_state": ["random_state", np.random.Generator],
@@ -274,6 +279,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         covariate_effects: str = "shared",
         family: str | Mapping[Hashable, str] = "bernoulli",
         memory: bool = False,
+        target_ess: str | int = "auto",
     ) -> None:
         self.n_components = n_components
         self.sender = sender
@@ -300,6 +306,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         self.covariate_effects = covariate_effects
         self.family = family
         self.memory = memory
+        self.target_ess = target_ess
 
     @classmethod
     def adaptive(cls, **params: Any) -> Self:

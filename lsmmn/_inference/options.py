@@ -15,5 +15,6 @@ class Options:
     n_warmup: int | None = None
     n_draws: int | None = None
     thin: int = 1
+    target_ess: float | None = None
     n_jobs: int | None = None
     verbose: bool = False

@@ -9,10 +9,12 @@ import numpy as np
 
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.model import Model
-from lsmmn._posterior.dimension import count_determined
+from lsmmn._posterior.convergence import EXACT_ESS, Rule
+from lsmmn._posterior.dimension import count_determined, kept_intercepts, principal_variances
 
 # What each draw records beside the blocks. "mode" is 0 for the draws that the embedding shows.
 RECORDS = ("log_likelihood", "mode")
+KEPT_ALPHA = "kept_alpha"  # the intercepts of the embedding's axes, where those are chosen
 
 
 @dataclass(frozen=True)
@@ -57,6 +59,8 @@ class Posterior:
         kept, judged = positions.shape[1], linked | ~linked.any()
         if model.settings.axis_scales:
             kept = count_determined(positions[judged], positions_std[judged])
+            dropped = principal_variances(draws["z"], model.dyads.members)[..., kept:]
+            draws = draws | {KEPT_ALPHA: kept_intercepts(draws["alpha"], draws["beta"], dropped)}
         return cls(
             model,
             _with_undirected_receivers(draws, model),
@@ -82,14 +86,25 @@ class Posterior:
         """The number of draws in all chains together."""
         return self.draws["log_likelihood"].size
 
+    @property
+    def rule(self) -> Rule:
+        return Rule(self.diagnostics.get("target_ess", EXACT_ESS))
+
+    def reported(self, name: str) -> np.ndarray:
+        """Return a block's draws as tables and plots show them."""
+        return self.draws.get(KEPT_ALPHA if name == "alpha" else name, self.draws[name])
+
     def axes(self, name: str) -> tuple[str, ...]:
         """Name the axes of one draw."""
+        name = "alpha" if name == KEPT_ALPHA else name
         return () if name in RECORDS else tuple(self.model.table[name].axes)
 
     def check(self) -> None:
         """Refuse arrays that do not fit together, as a damaged file's might."""
         chains, table = self.draws["log_likelihood"].shape, self.model.table
         shapes = {block.name: block.shape for block in table} | dict.fromkeys(RECORDS, ())
+        if KEPT_ALPHA in self.draws:
+            shapes[KEPT_ALPHA] = shapes["alpha"]
         if not (
             shapes.keys() == self.draws.keys()
             and len(chains) == 2

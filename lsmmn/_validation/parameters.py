@@ -145,6 +145,7 @@ def bind_options(parameters: Mapping[str, Any], data: Multiplex) -> Options:
         n_warmup=count("n_warmup"),
         n_draws=count("n_draws"),
         thin=int(parameters["thin"]),
+        target_ess=count("target_ess"),
         n_jobs=parameters["n_jobs"],
         verbose=bool(parameters["verbose"]),
     )
