@@ -23,6 +23,7 @@ NOT_CONSTRUCTED = ("AdviceWarning", "Multiplex", "NodeView", "DyadView")
 PROTOCOLS = ("__len__", "__getitem__", "__eq__")
 NODES = [0, "a", (1, 2), 3.5, "007", 9, "g"]
 LAYERS = ["work", 1999, "kin"]
+ROOMS = [1, 2, 1, 2, 1, 2, 1]
 MODELS = {
     "plain": {},
     "effects": {"sender": "shared", "receiver": "per_layer", "reference": 1999},
@@ -33,6 +34,15 @@ RICH_MODELS = {
     "adaptive_counts": {"family": {1999: "poisson", "kin": "negative_binomial"}},
     "adaptive_amounts": {"family": {"work": "ordinal", 1999: "lognormal", "kin": "normal"}},
 }
+# A kind's name says what ``make_data`` gives it.
+DESIGNS = {
+    "langevin_effects": {"method": "langevin", **MODELS["effects"]},
+    "langevin_waves": {"method": "langevin", "layer_positions": True, "sender": "shared"},
+    "langevin_groups_covariates": {"method": "langevin", "reciprocity": True},
+    "hmc_waves_memory": {"method": "hmc", "memory": True},
+    "vi_waves_groups_memory": {"method": "vi", "memory": True, "pair_effects": True},
+}
+WAVES = [(relation, year) for relation in ("work", "kin") for year in (2001, 2002, 2004)]
 FITTED = (
     "embedding_",
     "embedding_std_",
@@ -44,6 +54,10 @@ FITTED = (
     "reciprocity_",
     "pair_coef_",
     "layer_embeddings_",
+    "trajectories_",
+    "trajectories_std_",
+    "memory_coef_",
+    "group_shifts_",
 )
 
 
@@ -83,13 +97,21 @@ def signatures():
 def make_data(kind):
     """Return mixed layers with an absent node and a hidden dyad. No later release changes them."""
     rng = np.random.RandomState(0)
-    adjacency = (rng.rand(3, 7, 7) < 0.4).astype(float)
+    layers = WAVES if "waves" in kind else LAYERS
+    adjacency = (rng.rand(len(layers), 7, 7) < 0.4).astype(float)
     if "adaptive" in kind:
         adjacency *= rng.randint(1, 4, adjacency.shape)
-    adjacency[1] = np.triu(adjacency[1]) + np.triu(adjacency[1], 1).T
+    for k in (3, 4, 5) if "waves" in kind else (1,):
+        adjacency[k] = np.triu(adjacency[k]) + np.triu(adjacency[k], 1).T
     adjacency[2, 4] = adjacency[2, :, 4] = adjacency[0, 1, 2] = np.nan
-    data = lsmmn.Multiplex.from_arrays(adjacency, nodes=NODES, layers=LAYERS)
+    if "groups" in kind:
+        adjacency *= np.equal.outer(ROOMS, ROOMS)
+    data = lsmmn.Multiplex.from_arrays(adjacency, nodes=NODES, layers=layers)
     data = data.with_node_attributes({"age": [3, 1, 4, 1, 5, 9, 2], "team": list("xxyyxzz")})
+    if "waves" in kind:
+        data = data.with_waves()
+    if "groups" in kind:
+        data = data.with_node_attributes({"room": ROOMS}).within("room")
     if "covariates" not in kind:
         return data
     gap = rng.rand(7, 7)
@@ -105,6 +127,8 @@ def make_data(kind):
 def answers(model, data):
     """Return what a user reads from a fit, as arrays by name."""
     found = {name: getattr(model, name) for name in FITTED if getattr(model, name) is not None}
+    if model.waves_:
+        found |= {f"forecast({steps})": model.forecast(steps) for steps in (1, 2)}
     return found | {
         **{f"draws_[{name}]": values[:, -1] for name, values in model.draws_.items()},
         "predict_proba": model.predict_proba(),
@@ -118,6 +142,7 @@ def answers(model, data):
 def facts(model):
     """Return the rest, as text by name."""
     names = ("nodes_", "layers_", "covariate_names_", "method_", "converged_")
+    names += ("waves_", "relations_", "groups_", "n_components_")
     found = {name: getattr(model, name) for name in names} | model.get_params()
     found |= {f"diagnostics_[{name}]": value for name, value in model.diagnostics_.items()}
     return {name: repr(value) for name, value in found.items()}
@@ -137,6 +162,7 @@ def record(folder):
         models |= {f"{method}_{k}": make(method=method, **short, **x) for k, x in MODELS.items()}
     for kind, settings in RICH_MODELS.items():
         models[kind] = make.adaptive(max_components=3, **short, **settings)
+    models |= {kind: make(**short, **settings) for kind, settings in DESIGNS.items()}
     for kind, model in models.items():
         data, path = make_data(kind), folder / f"{kind}.lsmmn"
         model.fit(data).save(path)

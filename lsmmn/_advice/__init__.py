@@ -5,9 +5,10 @@ the data. If the model is right, a draw explains them as the true parameters wou
 chance of a false alarm is known without any simulation.
 """
 
+import math
 from collections.abc import Iterator
 
-from lsmmn._advice.convergence import rough_intervals, unsettled_map, warn_if_unconverged
+from lsmmn._advice.convergence import WORK_PER_MINUTE, unsettled_map, warn_if_unconverged
 from lsmmn._advice.covariates import covariate_messages
 from lsmmn._advice.design import short_memory, uneven_groups
 from lsmmn._advice.shape import (
@@ -20,6 +21,7 @@ from lsmmn._advice.shape import (
 )
 from lsmmn._advice.ties import returned_ties, unexplained_degrees
 from lsmmn._advice.values import overdispersed_counts, sharp_pairs, unused_values, wild_amounts
+from lsmmn._inference.langevin import usual_work
 from lsmmn._posterior import Fit
 from lsmmn._utils.warn import warn
 
@@ -34,6 +36,18 @@ def advise(fit: Fit) -> None:
     warn_if_unconverged(fit)
     for message in filter(None, _messages(fit)):
         warn(message, AdviceWarning)
+
+
+def rough_intervals(fit: Fit) -> str | None:
+    """For wherever a fit's intervals are shown."""
+    if fit.posterior.method != "vi":
+        return None
+    minutes = math.ceil(usual_work(fit.posterior.model) / WORK_PER_MINUTE)
+    return (
+        "These intervals come from a variational fit, which is good for a map and for predictions. "
+        "They can be several times too narrow, and their means far off. For figures to report, "
+        f"pass method='langevin', which takes roughly {minutes:,} min of one core here."
+    )
 
 
 def warn_of_rough_intervals(fit: Fit) -> None:

@@ -1,13 +1,10 @@
 """Warnings that the inference did not meet its stopping rule, and what to do."""
 
-import math
-
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from lsmmn._advice.covariates import separating_covariates
 from lsmmn._data.labels import preview
-from lsmmn._inference.langevin import usual_work
 from lsmmn._inference.mcmc.convergence import MAX_RHAT, MIN_ESS, Verdict, diverges_often
 from lsmmn._inference.mcmc.gibbs import gibbs_lacks
 from lsmmn._inference.mcmc.langevin import is_too_coarse
@@ -61,18 +58,6 @@ def unsettled_map(fit: Fit) -> str | None:
             "lie, so their positions and sds are rough. diagnostics_['unmixed_nodes'] lists them."
         )
     return None
-
-
-def rough_intervals(fit: Fit) -> str | None:
-    """For wherever a fit's intervals are shown."""
-    if fit.posterior.method != "vi":
-        return None
-    minutes = math.ceil(usual_work(fit.posterior.model) / WORK_PER_MINUTE)
-    return (
-        "These intervals come from a variational fit, which is good for a map and for predictions. "
-        "They can be several times too narrow, and their means far off. For figures to report, "
-        f"pass method='langevin', which takes roughly {minutes:,} min of one core here."
-    )
 
 
 def _other_cure_for_divergences(model: Model) -> str:

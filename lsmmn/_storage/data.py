@@ -30,6 +30,7 @@ def encode_data(data: Multiplex) -> tuple[dict[str, Any], dict[str, np.ndarray]]
         labels = {"nodes": encode(list(data.nodes)), "layers": encode(list(data.layers))}
         labels["groups"] = encode(data.groups and tuple(dict.fromkeys(data.groups)))
         labels["calendar"] = encode(data._calendar and tuple(data._calendar))
+        labels["layers_left_out"] = encode(sorted(data._layers_left_out, key=repr))
     except TypeError as error:
         raise TypeError(
             f"The label {error}. Relabel with strings, numbers, dates or tuples of them."
@@ -42,6 +43,7 @@ def encode_data(data: Multiplex) -> tuple[dict[str, Any], dict[str, np.ndarray]]
     header = {
         **labels,
         "named_layers": data._named_layers,
+        "chosen_order": data._chosen_order,
         "listed": data._dyads.listed,
         "optional_dyad_arrays": [name for name in _OPTIONAL_ARRAYS if dyads[name] is not None],
         "node_attributes": _encode_attributes(data),
@@ -90,6 +92,9 @@ def decode_data(header: dict[str, Any], archive: Archive) -> Multiplex:
         nodes,
         layers,
         named_layers=header["named_layers"],
+        # Formats 1 to 3 have neither.
+        chosen_order=header.get("chosen_order", True),
+        layers_left_out=decode(header.get("layers_left_out", [])),
         calendar=calendar and Calendar(*calendar),
         groups=groups and tuple(groups[number] for number in dyads.group_of.tolist()),
         covariates={

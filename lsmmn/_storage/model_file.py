@@ -15,7 +15,7 @@ from lsmmn._storage.posterior import decode_posterior, encode_posterior
 from lsmmn._storage.values import decode, encode
 from lsmmn._version import __version__
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # What reading raises when the bytes are not what we wrote.
 _DAMAGE = (
     ArithmeticError,

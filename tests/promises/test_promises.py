@@ -1,6 +1,7 @@
 """Programs written for a release keep working, and its saved models keep opening."""
 
 import json
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -69,8 +70,9 @@ def test_only_additions_pass(changed, n_faults):
 
 
 def test_the_records_are_there():
-    assert len(SAVED) >= 9
-    assert list(HERE.glob("*/signatures.json"))
+    counts = Counter(path.parent.name for path in SAVED)
+    assert counts.items() >= {"0.1.0": 9, "0.2.0": 12, "0.3.0": 17}.items()
+    assert all((HERE / release / "signatures.json").exists() for release in counts)
 
 
 @pytest.mark.parametrize("path", SAVED, ids=lambda path: f"{path.parent.name}-{path.stem}")

@@ -42,6 +42,16 @@ def test_a_loaded_model_is_the_saved_one(fitted, tmp_path):
     )
 
 
+def test_format_4_holds_the_target_and_the_kept_intercepts(plain, tmp_path):
+    model = LatentSpaceMultiplex("auto", target_ess=50, **TINY).fit(plain._fit.data)
+    model.save(tmp_path / "model")
+    with zipfile.ZipFile(tmp_path / "model") as archive:
+        assert json.loads(archive.read("lsmmn.json"))["format_version"] == 4
+    loaded = lsmmn.load(tmp_path / "model")
+    assert loaded.target_ess == 50
+    assert_array_equal(loaded.draws_["kept_alpha"], model.draws_["kept_alpha"])
+
+
 def test_format_1_still_opens():
     model = lsmmn.load(FORMAT_1)
     expected = json.loads(FORMAT_1.with_suffix(".json").read_text())
