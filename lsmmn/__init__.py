@@ -1,6 +1,5 @@
 """Bayesian latent space models for multiplex networks."""
 
-import sys
 from importlib import import_module
 from types import ModuleType
 
@@ -34,18 +33,6 @@ __all__ = [
 ]
 
 _SUBMODULES = ("cluster", "covariates", "datasets", "io", "metrics", "plotting")
-
-# Pickles name a class or function by its module, so those of earlier releases look in the old
-# places.
-_MOVED = {
-    "_compare": "_selection.compare",
-    "_data.covariates": "_dyads.covariates",
-    "_data.dyads": "_dyads.dyads",
-    "_hold_out": "_selection.hold_out",
-    "_layout": "_networkx",
-    "_search": "_selection.search",
-}
-sys.modules.update({f"lsmmn.{old}": import_module(f"lsmmn.{new}") for old, new in _MOVED.items()})
 
 
 def __getattr__(name: str) -> ModuleType:

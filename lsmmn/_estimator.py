@@ -31,7 +31,7 @@ from lsmmn._prediction.mismatch import warn_if_slice, warn_if_unrelated
 from lsmmn._prediction.probabilities import predict_all, predict_dyads
 from lsmmn._prediction.replicates import replicate_data, replicate_wave
 from lsmmn._prediction.score import mean_log_predictive
-from lsmmn._storage import read_model, upgrade_pickled, write_model
+from lsmmn._storage import fit_from_bytes, fit_to_bytes, read_model, write_model
 from lsmmn._utils.limits import MAX_COMPONENTS
 from lsmmn._utils.random import make_generator
 from lsmmn._utils.sklearn import own_output, wants_pandas
@@ -205,6 +205,8 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     >>> model.embedding_.shape, model.converged_
     ((40, 2), True)
     """
+
+    __module__ = "lsmmn"  # where pickles look for it, so that this module may move
 
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         "n_components": [
@@ -739,15 +741,29 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         role = {_SAVED_CLASSIFIER: True} if self._classifies else {}
         write_model(path, self.get_params(deep=False) | output | role, fit_of(self))
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Hold the fit in the saved format, which names no private class, if its labels allow."""
+        state = dict(super().__getstate__())
+        if "_fit" in state and (content := fit_to_bytes(self._fit)):
+            del state["draws_"]  # the fit has them
+            state |= {"_fit": content, "_fit_arguments": self._fit_arguments._asdict()}
+        return state
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(vars(LatentSpaceMultiplex()))  # any newer parameters
-        if "_fit" in state:  # an earlier release's pickle lacks the newer fitted attributes
-            self.__dict__.update(state)
-            state = state | {"_fit": upgrade_pickled(self._fit)}
-            self._adopt(state["_fit"])
-            for values in (*self._fit.posterior.draws.values(), *state["draws_"].values()):
-                values.flags.writeable = False
+        if isinstance(content := state.get("_fit"), bytes):
+            # As in load, whatever a later release adds gets its default or follows from the fit.
+            loaded = LatentSpaceMultiplex()._adopt(fit_from_bytes(content))
+            own = {"_fit": loaded._fit, "_fit_arguments": FitArguments(**state["_fit_arguments"])}
+            state = vars(loaded) | state | own
+        for values in state.get("draws_", {}).values():
+            values.flags.writeable = False
         super().__setstate__(state)
+
+    def __copy__(self) -> Self:
+        """Share the fit, which pickling would write out and read again."""
+        twin = type(self).__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

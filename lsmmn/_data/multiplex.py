@@ -63,11 +63,6 @@ class Multiplex(Constructors):
     Multiplex(3 nodes, 2 directed layers ['work', 'lunch'], 3 edges in 12 observed dyads)
     """
 
-    _chosen_order = True
-    _layers_left_out: frozenset[Hashable] = frozenset()
-    _calendar: Calendar | None = None
-    _groups: Labels | None = None
-
     def __init__(
         self,
         dyads: Dyads,

@@ -32,6 +32,8 @@ class Prior:
         paper lacks, or a layer sparser than log(n) / n.
     """
 
+    __module__ = "lsmmn"  # where pickles look for it
+
     m_alpha: float = 0.0
     m_beta: float = 0.0
     m_lambda: float = 0.0

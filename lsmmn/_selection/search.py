@@ -91,6 +91,8 @@ class ModelSearch(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         :func:`compare`. ``chosen`` marks the choice.
     """
 
+    __module__ = "lsmmn"  # where pickles look for it
+
     _parameter_constraints: ClassVar[dict[str, Any]] = {
         "estimator": [LatentSpaceMultiplex, None],
         "n_components": [Sequence, np.ndarray, Integral],

@@ -1,6 +1,5 @@
 """Saved models: a zip archive of one JSON header and NumPy arrays, with no pickle."""
 
-from lsmmn._storage.model_file import read_model, write_model
-from lsmmn._storage.posterior import upgrade_pickled
+from lsmmn._storage.model_file import fit_from_bytes, fit_to_bytes, read_model, write_model
 
-__all__ = ["read_model", "upgrade_pickled", "write_model"]
+__all__ = ["fit_from_bytes", "fit_to_bytes", "read_model", "write_model"]

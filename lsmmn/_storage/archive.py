@@ -9,7 +9,7 @@ import zipfile
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy
@@ -23,6 +23,15 @@ SMALL_BYTES = 64e6
 
 class ArchiveTooLarge(ValueError):
     pass
+
+
+def write_zip(file: BinaryIO, header: Any, arrays: Mapping[str, np.ndarray]) -> None:
+    """The members carry no dates, so that one model always gives the same bytes."""
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(zipfile.ZipInfo(HEADER), json.dumps(header, allow_nan=False))
+        for name, values in arrays.items():
+            with archive.open(zipfile.ZipInfo(f"{name}.npy"), "w", force_zip64=True) as member:
+                npy.write_array(member, np.ascontiguousarray(values), (1, 0), False)
 
 
 def write_archive(path: str | PathLike[str], header: Any, arrays: Mapping[str, np.ndarray]) -> None:
@@ -50,11 +59,7 @@ def write_archive(path: str | PathLike[str], header: Any, arrays: Mapping[str, n
         raise OSError(error.errno, cause, str(given)) from None
     try:
         with file:
-            with zipfile.ZipFile(file, "w") as archive:
-                archive.writestr(zipfile.ZipInfo(HEADER), json.dumps(header, allow_nan=False))
-                for name, values in arrays.items():
-                    with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
-                        npy.write_array(member, np.ascontiguousarray(values), (1, 0), False)
+            write_zip(file, header, arrays)
             file.flush()
             os.fsync(file.fileno())
         # Windows has only a read-only flag, which would keep a failed draft from being removed.
@@ -68,10 +73,10 @@ def write_archive(path: str | PathLike[str], header: Any, arrays: Mapping[str, n
 class Archive:
     """An open file whose sizes have been checked."""
 
-    def __init__(self, file: io.BufferedReader) -> None:
+    def __init__(self, file: BinaryIO) -> None:
         self._zip = zipfile.ZipFile(file)
         size = sum(member.file_size for member in self._zip.infolist())
-        limit = min(MAX_BYTES, max(SMALL_BYTES, MAX_EXPANSION * os.fstat(file.fileno()).st_size))
+        limit = min(MAX_BYTES, max(SMALL_BYTES, MAX_EXPANSION * file.seek(0, os.SEEK_END)))
         if size > limit:
             raise ArchiveTooLarge(
                 f"it would unpack to {size / 1e6:,.0f} MB, above the limit of {limit / 1e6:,.0f} "

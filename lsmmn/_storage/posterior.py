@@ -8,7 +8,7 @@ import numpy as np
 from lsmmn._data import Multiplex
 from lsmmn._model.build import build_model
 from lsmmn._model.prior import Prior
-from lsmmn._posterior import Fit, Posterior
+from lsmmn._posterior import Posterior
 from lsmmn._storage.archive import Archive
 from lsmmn._storage.values import decode, encode
 
@@ -47,15 +47,6 @@ def decode_posterior(header: Mapping[str, Any], archive: Archive, data: Multiple
     }
     facts = {name: decode(header[name]) for name in _FACTS} | {"sample_stats": statistics}
     return _assemble(data, decode(header["settings"]), draws, positions, facts)
-
-
-def upgrade_pickled(fit: Fit) -> Fit:
-    """Return a fit as it is, unless it was pickled by a release that wrote format 1."""
-    old = vars(fit.posterior)
-    if "model" in old:
-        return fit
-    positions = [old["embedding"], old["embedding_std"]]
-    return Fit(fit.data, _from_format_1(fit.data, old["draws"], positions, old))
 
 
 def _from_format_1(

@@ -1,6 +1,7 @@
 """Python values in JSON. What JSON lacks becomes an object with one key, the type's tag."""
 
 import datetime
+import json
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
@@ -63,6 +64,14 @@ def encode(value: Any) -> Any:
     if isinstance(value, np.random.RandomState):
         return {"random_state": encode(value.get_state(legacy=False))}
     raise TypeError(f"{value!r} is a {type(value).__name__}, which cannot be saved")
+
+
+def comes_back_unchanged(value: Any) -> bool:
+    """Being equal is not enough: a named tuple would come back as a plain one."""
+    try:
+        return repr(decode(json.loads(json.dumps(encode(value))))) == repr(value)
+    except TypeError:
+        return False
 
 
 def _encode_pandas(value: Any) -> Any:
