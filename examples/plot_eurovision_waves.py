@@ -12,7 +12,7 @@ from lsmmn.datasets import fetch_eurovision
 
 data = fetch_eurovision().with_waves()
 model = LatentSpaceMultiplex.adaptive(
-    n_components=2, memory=True, layer_positions=True, n_jobs=2, random_state=0
+    n_components=2, memory=True, layer_positions=True, random_state=0
 )
 model.fit(data.by_wave()[:-1])
 print(model.summary().filter(regex="^(?!alpha)", axis=0).round(2))

@@ -134,12 +134,14 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         exceeds the error that is then left, and 400 for the exact samplers.
     thin : int, default=1
         The iterations from one kept draw to the next.
-    n_jobs : int, default=None
-        The number of joblib workers. Results do not depend on it.
+    n_jobs : int or None, default=-1
+        The number of workers. -1 is all cores, or inside a joblib worker its share of them, and
+        None is one. Both yield to ``joblib.parallel_config``. Results do not depend on it.
     random_state : int, Generator or RandomState, default=None
         The seed.
-    verbose : bool, default=False
-        Show a progress bar.
+    verbose : "auto" or bool, default="auto"
+        Show a progress bar. "auto" shows it on a terminal or in a notebook once a fit has taken
+        three seconds, and never in a log, a pipe or a worker.
 
     Attributes
     ----------
@@ -240,7 +242,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         "thin": [Interval(Integral, 1, None, closed="left")],
         "n_jobs": [Integral, None],
         "random_state": ["random_state", np.random.Generator],
-        "verbose": ["verbose"],
+        "verbose": [StrOptions({"auto"}), "verbose"],
     }
 
     nodes_: tuple[Hashable, ...]
@@ -270,9 +272,9 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         n_warmup: str | int = "auto",
         n_draws: str | int = "auto",
         thin: int = 1,
-        n_jobs: int | None = None,
+        n_jobs: int | None = -1,
         random_state: Any = None,
-        verbose: bool = False,
+        verbose: bool | str = "auto",
         max_components: int = 6,
         signed_distances: bool = False,
         reciprocity: bool = False,
@@ -762,7 +764,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     def __copy__(self) -> Self:
         """Share the fit, which pickling would write out and read again."""
         twin = type(self).__new__(type(self))
-        vars(twin).update(vars(self))
+        twin.__dict__.update(self.__dict__)
         return twin
 
     def __sklearn_tags__(self) -> Any:

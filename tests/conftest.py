@@ -3,6 +3,7 @@ import sys
 import warnings
 from pathlib import Path
 
+import joblib
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
@@ -21,6 +22,9 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 os.environ.setdefault("MPLBACKEND", "Agg")
+# A fit takes all the cores that joblib counts, so each of xdist's workers counts only its share.
+if n_workers := int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 0)):
+    os.environ["LOKY_MAX_CPU_COUNT"] = str(max(joblib.cpu_count() // n_workers, 1))
 SHARED = Path(os.environ.get("LSMMN_SHARED", Path(__file__).parents[2] / "shared"))
 
 

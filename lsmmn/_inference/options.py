@@ -1,6 +1,7 @@
 """How a fit is run."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
@@ -17,4 +18,4 @@ class Options:
     thin: int = 1
     target_ess: float | None = None
     n_jobs: int | None = None
-    verbose: bool = False
+    verbose: bool | Literal["auto"] = False

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import multiprocessing
+import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -16,6 +18,33 @@ from threadpoolctl import ThreadpoolController
 Result = TypeVar("Result")
 # Ctrl-C does not end a wait on Windows, nor anywhere if the signal reaches another thread.
 LONGEST_WAIT = 0.1  # seconds
+
+
+def in_joblib_worker() -> bool:
+    return bool(joblib.parallel.get_active_backend()[0].nesting_level)
+
+
+def count_jobs(n_jobs: int | None) -> int:
+    """Return the workers that ``n_jobs`` stands for here. None and -1 yield to joblib's setting."""
+    configured = joblib.parallel.get_active_backend()[1]
+    if n_jobs in (None, -1) and configured is not None:
+        n_jobs = configured
+    if n_jobs is not None and n_jobs < 0 and in_joblib_worker():
+        n_jobs = max(_share_of_cores() + 1 + n_jobs, 1)
+    # Ask the backend that runs the jobs: the default one allows a daemon process no workers.
+    return joblib.parallel.get_active_backend(prefer="threads")[0].effective_n_jobs(n_jobs)
+
+
+def _share_of_cores() -> int:
+    """loky tells each of its processes its share as a limit on OpenMP's threads.
+
+    The workers of other backends, which are threads or daemons, cannot know how many they are.
+    """
+    is_main = threading.current_thread() is threading.main_thread()
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    if is_main and not multiprocessing.current_process().daemon and limit.isdecimal():
+        return min(int(limit), joblib.cpu_count())
+    return 1
 
 
 class Cancelled:
@@ -46,13 +75,9 @@ class Workers:
     def __enter__(self) -> Workers:
         self._stack.enter_context(_one_blas_thread())
         backend, _ = joblib.parallel.get_active_backend(prefer="threads")
-        # Ask the backend that runs the jobs: the default one allows a daemon process no workers.
-        configured = joblib.parallel.get_active_backend()[1]
-        n_jobs = backend.effective_n_jobs(
-            configured if self._requested is None else self._requested
-        )
+        n_jobs = count_jobs(self._requested)
         if not (self._shared_memory or getattr(backend, "supports_sharedmem", False)):
-            self._parallel = self._stack.enter_context(joblib.Parallel(self._requested))
+            self._parallel = self._stack.enter_context(joblib.Parallel(n_jobs))
         elif n_jobs > 1:
             # joblib polls its threads every 10 ms, which is as long as many of our rounds.
             self._threads = ThreadPoolExecutor(n_jobs - 1)

@@ -18,7 +18,7 @@ from lsmmn._data import Multiplex
 from lsmmn._data.ingest.frames import is_by_name
 from lsmmn._data.ingest.matrices import split
 from lsmmn._estimator import LatentSpaceMultiplex
-from lsmmn._inference.workers import Workers
+from lsmmn._inference.workers import Workers, count_jobs
 from lsmmn._posterior.criteria import require_listable
 from lsmmn._selection.compare import CRITERIA, Assessment, assess, tabulate, warn_if_methods_differ
 from lsmmn._utils.limits import MAX_COMPONENTS
@@ -76,7 +76,8 @@ class ModelSearch(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         As in :func:`compare`. Only "dic" serves large data. With reciprocity or pair effects, the
         other two leave out pairs.
     n_jobs : int, default=None
-        The number of joblib workers. Results do not depend on it.
+        The number of candidates that are fitted at once. They share the cores that ``estimator``
+        may use. Results do not depend on it.
     random_state : int, Generator or RandomState, default=None
         The seed. None takes that of ``estimator``.
 
@@ -174,7 +175,9 @@ class ModelSearch(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         first = (usual[name] if usual[name] in own else own[0] for name, own in options.items())
         choice = _Candidate._make([*first, tuple(data.covariates)])
         tried: dict[_Candidate, Assessment] = {}
-        fits = _Interruptible(partial(_try, template, data, self.criterion))
+        share = max(count_jobs(template.n_jobs) // count_jobs(self.n_jobs), 1)
+        quiet = clone(template).set_params(n_jobs=share, verbose=False)
+        fits = _Interruptible(partial(_try, quiet, data, self.criterion))
         with Workers(self.n_jobs) as workers, fits:
             while new := [c for c in self._around(choice, options, data) if c not in tried]:
                 tried |= dict(zip(new, workers.map(fits.run, new), strict=True))
@@ -324,7 +327,7 @@ class _Interruptible:
 def _try(
     template: LatentSpaceMultiplex, data: Multiplex, criterion: str, candidate: _Candidate
 ) -> Assessment:
-    estimator = clone(template).set_params(**candidate.settings(), n_jobs=1, verbose=False)
+    estimator = clone(template).set_params(**candidate.settings())
     if estimator.n_draws == "auto":
         estimator.set_params(n_draws=N_DRAWS)
     fit = estimator._infer(data.select_covariates(candidate.covariates))

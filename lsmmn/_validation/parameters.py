@@ -147,7 +147,7 @@ def bind_options(parameters: Mapping[str, Any], data: Multiplex) -> Options:
         thin=int(parameters["thin"]),
         target_ess=count("target_ess"),
         n_jobs=parameters["n_jobs"],
-        verbose=bool(parameters["verbose"]),
+        verbose="auto" if parameters["verbose"] == "auto" else bool(parameters["verbose"]),
     )
 
 

@@ -18,6 +18,15 @@ CORRECTED = [
     f"lsmmn.{name}: the default of directed was True, and is None"
     for name in ("Multiplex.from_edgelist", "io.read_edgelist")
 ]
+# Release 0.4.0 changed these on purpose. CHANGELOG.md says how to get the old behaviour.
+NEW_DEFAULTS = [
+    f"lsmmn.LatentSpaceMultiplex: the default of {name} was {old!r}, and is {new!r}"
+    for name, old, new in [
+        ("n_jobs", None, -1),
+        ("verbose", False, "auto"),
+        ("max_components", 6, 16),
+    ]
+]
 
 
 def breaks(old, new):
@@ -49,7 +58,7 @@ def test_released_signatures_are_kept(record):
             faults.append(f"{name} is gone, or another kind of thing")
         elif old is not None:
             faults += [f"{name}: {fault}" for fault in breaks(old, now[name])]
-    assert [fault for fault in faults if fault not in CORRECTED] == []
+    assert [fault for fault in faults if fault not in CORRECTED + NEW_DEFAULTS] == []
 
 
 @pytest.mark.parametrize(
