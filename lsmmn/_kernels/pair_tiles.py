@@ -94,13 +94,14 @@ class PairTiles:
     column: np.ndarray  # (tiles)
     entry_start: np.ndarray  # (tiles + 1)
     layer: np.ndarray  # (entries)
-    outcomes: np.ndarray  # (entries, 2, width)
+    outcomes: np.ndarray  # (entries, 2, width); bytes if the model is binary, as in ``pairwise.h``
     covariates: np.ndarray  # (tiles, F, 2, width), or by entry if any differs by layer
     star_start: np.ndarray  # (n + 1), into tiles and by slot; only for stars
 
     @cached_property
     def in_single_precision(self) -> tuple[np.ndarray, np.ndarray]:
-        return self.outcomes.astype(np.float32), self.covariates.astype(np.float32)
+        outcomes = self.outcomes if self.model.is_binary else self.outcomes.astype(np.float32)
+        return outcomes, self.covariates.astype(np.float32)
 
     @property
     def cost(self) -> float:
@@ -123,13 +124,18 @@ def pack_pairs(model: Model, order: np.ndarray, stars: bool) -> PairTiles:
 
     tiles, outcomes = [], []
     for k, family in enumerate(model.families):
-        seen, y = (
-            np.stack(x, axis=1) for x in zip(grid.layer(k, False), grid.layer(k, True), strict=True)
-        )
-        seen[:, 1] &= dyads.directed[k]
-        used = np.flatnonzero(seen.any(axis=(1, 2)))
+        seen = np.zeros((len(row), 2, width), bool)
+        y = np.zeros(seen.shape, np.uint8 if model.is_binary else float)
+        for back in range(1 + dyads.directed[k]):
+            seen[:, back], y[:, back] = grid.layer(k, bool(back), model.is_binary)
+        used = np.flatnonzero(np.bitwise_or(*seen.view(np.uint64)[:, :, 0].T))
         tiles.append(used)
-        outcomes.append(np.where(seen[used], family.pack(np.nan_to_num(y[used])), UNOBSERVED))
+        seen, y = seen[used], y[used]
+        outcomes.append(
+            seen * (1 + y)
+            if model.is_binary
+            else np.where(seen, family.pack(np.nan_to_num(y)), UNOBSERVED)
+        )
     tile = np.concatenate(tiles)
     entries = np.argsort(tile, kind="stable")
     layer = np.repeat(np.arange(dyads.n_layers), list(map(len, tiles)))[entries]

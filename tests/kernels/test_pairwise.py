@@ -89,6 +89,45 @@ def test_many_layers_do_not_underflow(simd):
     assert_allclose(tiles.likelihood(True).gradient(state)[1], gradient, rtol=1e-3, atol=1e-2)
 
 
+@pytest.mark.parametrize("alpha", [-40.0, -6.0, 0.0, 40.0])
+@pytest.mark.parametrize("gamma", [0.5, 4.0])
+@pytest.mark.parametrize("hidden", [0.0, 0.1])
+def test_force_with_long_rows_many_axes_and_strong_pair_effects(simd, alpha, gamma, hidden):
+    # A row fills more than one batch, and the axes leave a remainder after each size of block.
+    problem = {"n": 140, "p": 7, "directed": (True, False, True, True), "hidden": hidden}
+    data, model, state = naive.random_problem(5, density=0.1, **problem, **naive.ADAPTIVE)
+    state[model.table.slices["alpha"]], state[model.table.slices["gamma"]] = alpha, gamma
+    tiles = pack(model)
+    value, gradient = tiles.likelihood().gradient(state)
+    assert_allclose(value, naive.log_likelihood(data, model, state), rtol=1e-12)
+    directions, slopes = directional_slopes(
+        lambda x: naive.log_likelihood(data, model, x), state, count=1
+    )
+    assert_allclose(directions @ gradient, slopes, rtol=1e-5)
+    force = tiles.likelihood(True).gradient(state, False)[1]
+    assert np.linalg.norm(force - gradient) < 1e-5 * np.linalg.norm(gradient)
+
+
+def test_tiles_with_different_layers_or_covariates_keep_their_own(simd):
+    problem = naive.EVERYTHING | {"n": 40, "hidden": 0.85}
+    data, model, state = naive.random_problem(6, **problem)
+    state[: model.layout.alpha] /= 2  # so that the naive ordinal law does not round to 0
+    tiles = pack(model)
+    value, gradient = tiles.likelihood().gradient(state)
+    assert_allclose(value, naive.log_likelihood(data, model, state), rtol=1e-9)
+    assert_allclose(tiles.likelihood(True).gradient(state)[1], gradient, rtol=1e-3, atol=1e-3)
+
+
+def test_nan_reaches_the_force_and_leaves_no_trace(simd):
+    _, model, state = naive.random_problem(7, n=21, **naive.ADAPTIVE)
+    likelihood, spoilt = pack(model).likelihood(True), state.copy()
+    force = likelihood.gradient(state, False)[1]
+    spoilt[0] = np.nan
+    assert np.isnan(likelihood.gradient(spoilt, False)[1][0])
+    assert np.isnan(likelihood.value(spoilt))
+    assert np.array_equal(likelihood.gradient(state, False)[1], force)
+
+
 def make_target(model, state):
     tiles = pack(model)
     return Target(model, tiles, reparameterise(model, state, tiles.information(state), radial=True))

@@ -100,19 +100,20 @@ LSM_INLINE LSM_TARGET void LSM_NAME(outcome_weights)(const vec *out, const vec *
 
 /* Write those weights for all outcomes, and then for the outcomes that agree with what was seen.
  * The probability is the ratio of the second sum to the first, times the exponential of what this
- * returns. `halves` allows for pairs that are seen in one direction alone. */
+ * returns. `halves` allows for pairs that are seen in one direction alone. Without them one outcome
+ * agrees, so the second sum is g to the number of edges, and its weights are not written. */
 LSM_INLINE LSM_TARGET vec LSM_NAME(bernoulli_pair)(const lsm_pair_layer *layer, const vec *y,
                                                    const vec *eta, vec *all, vec *agreeing,
                                                    const int directed, const int halves)
 {
-    const vec zero = splat(0), one = splat(1), unobserved = splat((real)(LSM_UNOBSERVED / 2));
+    const vec zero = splat(0), one = splat(1), unobserved = splat((real)-0.5);
     const real exp_rho = ((const real *)layer->derived)[LSM_EXP_RHO];
     vec any[2][2] = {{one, zero}, {one, zero}}, seen[2][2] = {{one, zero}, {one, zero}};
     vec value = zero;
     for (int direction = 0; direction <= directed; direction++) {
         vec outcome = y[direction], log_odds = eta[direction];
         if (!halves) { /* a pair that is not seen at all counts as a certain 0 */
-            log_odds = if_above(outcome, unobserved, log_odds, unobserved);
+            log_odds = if_above(outcome, unobserved, log_odds, splat((real)LSM_UNOBSERVED));
             outcome = LSM_MAX(outcome, zero);
         }
         LSM_NAME(odds)(log_odds, any[direction]);
@@ -125,6 +126,8 @@ LSM_INLINE LSM_TARGET vec LSM_NAME(bernoulli_pair)(const lsm_pair_layer *layer, 
         value += halves ? if_above(outcome, unobserved, linear, zero) : linear;
     }
     LSM_NAME(outcome_weights)(any[0], any[1], exp_rho, all);
+    if (!halves)
+        return value + ((const real *)layer->coefficients)[LSM_RHO] * seen[0][1] * seen[1][1];
     LSM_NAME(outcome_weights)(seen[0], seen[1], exp_rho, agreeing);
     return value;
 }

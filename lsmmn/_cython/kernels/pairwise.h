@@ -10,7 +10,9 @@
 
 #define LSM_POINTS 7         /* of the quadrature over a pair's effect */
 #define LSM_OWN 3            /* the most parameters that a family has in a layer, thresholds aside */
-#define LSM_BATCH 8          /* tiles are taken together until they have this many entries */
+#define LSM_BATCH 8          /* the most vectors that are taken together */
+#define LSM_AXES 4           /* the most axes that are taken together */
+#define LSM_SPAN 16          /* the most lanes of a vector */
 #define LSM_UNOBSERVED -1e30 /* in place of an outcome */
 #define LSM_ENDLESS 1e4      /* a threshold that no predictor reaches */
 
@@ -30,8 +32,10 @@ enum {
 enum {
     LSM_EXP_RHO,
     LSM_EXP_OWN,                          /* exp(-own[0]): a precision or a size */
+    LSM_SWING,                            /* bounds |log2| of a Bernoulli layer's factor in a mass */
     LSM_TILT,                             /* (points): exp(gamma u) */
-    LSM_FIRST_THRESHOLD = LSM_TILT + LSM_POINTS /* (levels + 2), between two endless ones */
+    LSM_UNTILT = LSM_TILT + LSM_POINTS,   /* (points): exp(-gamma u) */
+    LSM_FIRST_THRESHOLD = LSM_UNTILT + LSM_POINTS /* (levels + 2), between two endless ones */
 };
 
 typedef struct {
@@ -39,7 +43,7 @@ typedef struct {
     ptrdiff_t sender, receiver; /* the lines of the two ends' effects */
     ptrdiff_t offsets;          /* the first line of the layer's own offsets, or 0 for none */
     const void *coefficients, *derived;
-    void *sums;             /* summed into: (coefficients, TILE) */
+    void *sums;             /* summed into: (coefficients, SPAN) */
     double *threshold_sums; /* summed into: (levels + 2) */
 } lsm_pair_layer;
 
@@ -51,26 +55,34 @@ typedef struct {
     const int64_t *entry_start;  /* (tiles + 1) */
     const int32_t *layer;        /* (entries) */
     const void *outcomes;        /* (entries, 2, TILE) */
+    const uint8_t *codes;        /* unless NULL, in their place: 0 unobserved, 1 no edge, 2 edge */
     const void *covariates;      /* (tiles or entries, covariates, 2, TILE) */
     const lsm_pair_layer *layers;
     const double *points, *weights; /* (n_points): u and its probability */
     const void *lines;              /* (lines, stride), the positions first */
     void *row_sums;                 /* summed into: (lines, stride, TILE) */
     void *column_sums;              /* summed into: (lines, stride) */
-    void *scratch;                  /* (layers + LSM_BATCH, LSM_SCRATCH, TILE) */
+    void *scratch;                  /* (layers, LSM_BATCH, LSM_SCRATCH, SPAN) floats */
     const void *pair_weights;       /* unless NULL, what each pair counts for: (tiles, TILE) */
     void *pair_values;              /* unless NULL, gets each pair's value: (tiles, TILE) */
 } lsm_pairs;
 
-/* The vectors that an entry keeps from its predictor to its gradient. */
-#define LSM_SCRATCH (3 + 2 * LSM_POINTS * (1 + LSM_OWN))
+/* Enough vectors for what one vector of dyads keeps from its predictor to its gradient. */
+#define LSM_SCRATCH (5 + 2 * LSM_POINTS * (1 + LSM_OWN))
 
 typedef struct {
     /* Sum the tiles from first to before last. Return the log-likelihood, or 0 for LSM_FORCE. */
     double (*visit)(const lsm_pairs *, ptrdiff_t first, ptrdiff_t last, int kind);
 } lsm_pair_loops;
 
+/* Tiles that follow each other in one row. */
+typedef struct {
+    ptrdiff_t tile, entry, row, column; /* where it starts */
+    int width, first_vector;            /* its number of pairs, and its place in its batch */
+} lsm_run;
+
 #define LSM_WITH_AVX512
+#define LSM_JOINS_TILES
 #define LSM_BODY "pairwise_loops.h"
 #define LSM_TABLE lsm_pair_loops
 #include "variants.h"

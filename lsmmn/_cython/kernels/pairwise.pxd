@@ -1,4 +1,4 @@
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t
 
 cdef extern from "pairwise.h" nogil:
     enum:
@@ -6,6 +6,7 @@ cdef extern from "pairwise.h" nogil:
         OWN "LSM_OWN"
         SCRATCH "LSM_SCRATCH"
         BATCH "LSM_BATCH"
+        SPAN "LSM_SPAN"
         NEGATIVE_BINOMIAL "LSM_NEGATIVE_BINOMIAL"
         ORDINAL "LSM_ORDINAL"
         RHO "LSM_RHO"
@@ -14,9 +15,11 @@ cdef extern from "pairwise.h" nogil:
         FIRST_LAMBDA "LSM_FIRST_LAMBDA"
         EXP_RHO "LSM_EXP_RHO"
         EXP_OWN "LSM_EXP_OWN"
+        SWING "LSM_SWING"
         TILT "LSM_TILT"
+        UNTILT "LSM_UNTILT"
         FIRST_THRESHOLD "LSM_FIRST_THRESHOLD"
-    const double LSM_UNOBSERVED, LSM_ENDLESS
+    const double LSM_UNOBSERVED, LSM_ENDLESS, LSM_LOG2E
 
     ctypedef struct lsm_pair_layer:
         int family, directed
@@ -34,6 +37,7 @@ cdef extern from "pairwise.h" nogil:
         const int64_t *entry_start
         const int32_t *layer
         const void *outcomes
+        const uint8_t *codes
         const void *covariates
         const lsm_pair_layer *layers
         const double *points

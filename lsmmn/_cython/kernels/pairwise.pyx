@@ -1,19 +1,21 @@
 """The log-likelihood of any model, with its gradient, from the pairwise kernel (see pairwise.h)."""
 
-from libc.math cimport exp, expm1, lgamma, log
+from libc.math cimport exp, expm1, fabs, lgamma, log
 from libc.string cimport memset
 
 from lsmmn._cython.layout cimport require_size
 from lsmmn._cython.kernels.likelihood cimport (
-    TILE, VALUE, Likelihood, allocate, instruction_level, tile_sum,
+    TILE, VALUE, Likelihood, allocate, instruction_level, real, tile_sum,
 )
+
+import numpy as np
 
 N_POINTS = POINTS
 N_OWN = OWN
 UNOBSERVED = LSM_UNOBSERVED
 
 cdef enum:
-    WORK_OF_AN_ENTRY = 16  # in entries of the binomial kernel
+    WORK_OF_AN_ENTRY = 8  # in entries of the binomial kernel
 
 
 cdef inline void _put(LayerSet self, const void *to, Py_ssize_t index, double value) noexcept nogil:
@@ -21,6 +23,10 @@ cdef inline void _put(LayerSet self, const void *to, Py_ssize_t index, double va
         (<float *> to)[index] = <float> value
     else:
         (<double *> to)[index] = value
+
+
+cdef inline double _span_sum(const real *x) noexcept nogil:
+    return tile_sum(x) + tile_sum(x + TILE)
 
 
 cdef double _digamma(double x) noexcept nogil:
@@ -60,7 +66,7 @@ cdef class LayerSet:
 
         cdef Py_ssize_t k, p = layout.n_components, n_bounds = layers.thresholds[:, 1].max() + 2
         cdef Py_ssize_t n_numbers = self.n_coefficients + FIRST_THRESHOLD + n_bounds
-        cdef Py_ssize_t sums_size = self.n_coefficients * TILE * self.width
+        cdef Py_ssize_t sums_size = self.n_coefficients * SPAN * self.width
         cdef char *numbers = allocate(self.buffers, self.n_layers * n_numbers * self.width)
         cdef char *sums = allocate(self.buffers, self.n_layers * sums_size)
         cdef char *bound_sums = allocate(self.buffers, self.n_layers * n_bounds * sizeof(double))
@@ -81,13 +87,13 @@ cdef class LayerSet:
         self.pairs.layers = self.layers
         self.pairs.points, self.pairs.weights = &self.points[0], &self.weights[0]
         self.pairs.scratch = allocate(
-            self.buffers, (self.n_layers + BATCH) * SCRATCH * TILE * self.width
+            self.buffers, self.n_layers * BATCH * SCRATCH * SPAN * sizeof(float)
         )
 
     cdef void load(self, const double *state) noexcept nogil:
         """Read the coefficients, and clear their sums."""
         cdef Py_ssize_t k, index, place, n_levels
-        cdef double value, threshold
+        cdef double value, threshold, tilt, reach, rho = 0
         cdef lsm_pair_layer *layer
         for k in range(self.n_layers):
             layer, n_levels = self.layers + k, self.thresholds[k, 1]
@@ -97,18 +103,26 @@ cdef class LayerSet:
                 _put(self, layer.coefficients, index, value)
                 if index == RHO:
                     _put(self, layer.derived, EXP_RHO, exp(value))
+                    rho = value
                 elif index == FIRST_OWN and place >= 0:
                     _put(self, layer.derived, EXP_OWN, exp(-value))
                 elif index == GAMMA:
+                    reach = 0
                     for place in range(self.pairs.n_points):
-                        _put(self, layer.derived, TILT + place, exp(value * self.points[place]))
+                        tilt = exp(value * self.points[place])
+                        _put(self, layer.derived, TILT + place, tilt)
+                        _put(self, layer.derived, UNTILT + place, 1 / tilt)
+                        reach = max(reach, fabs(value * self.points[place]))
+                    # The untilted weights of a pair's four outcomes are at most 1, but for rho.
+                    reach = (1 + layer.directed) * reach + fabs(rho)
+                    _put(self, layer.derived, SWING, 2 + LSM_LOG2E * reach)
             threshold = 0
             _put(self, layer.derived, FIRST_THRESHOLD, -LSM_ENDLESS)
             for index in range(n_levels):
                 threshold += state[self.thresholds[k, 0] + index]
                 _put(self, layer.derived, FIRST_THRESHOLD + 1 + index, threshold)
             _put(self, layer.derived, FIRST_THRESHOLD + 1 + n_levels, LSM_ENDLESS)
-            memset(layer.sums, 0, self.n_coefficients * TILE * self.width)
+            memset(layer.sums, 0, self.n_coefficients * SPAN * self.width)
             memset(layer.threshold_sums, 0, (n_levels + 2) * sizeof(double))
 
     cdef void collect(self, Py_ssize_t k, double weight, double *out) noexcept nogil:
@@ -119,13 +133,13 @@ cdef class LayerSet:
         for index in range(self.n_coefficients):
             if self.places[k, index] >= 0:
                 out[self.places[k, index]] += weight * (
-                    tile_sum(<float *> layer.sums + index * TILE) if self.single
-                    else tile_sum(<double *> layer.sums + index * TILE)
+                    _span_sum(<float *> layer.sums + index * SPAN) if self.single
+                    else _span_sum(<double *> layer.sums + index * SPAN)
                 )
         for index in range(n_levels - 1, -1, -1):  # a gap lifts every threshold above it
             above += layer.threshold_sums[1 + index]
             out[self.thresholds[k, 0] + index] += weight * above
-        memset(layer.sums, 0, self.n_coefficients * TILE * self.width)
+        memset(layer.sums, 0, self.n_coefficients * SPAN * self.width)
         memset(layer.threshold_sums, 0, (n_levels + 2) * sizeof(double))
 
     cdef double nodeless_part(self, const double *state, double *out) noexcept nogil:
@@ -164,7 +178,9 @@ cdef class PairLikelihood(Likelihood):
         double sum
 
     def __init__(self, tiles, bint single=False, cancelled=None):
-        super().__init__(tiles.model, single, cancelled, tiles.slot)
+        # An odd number of spans to a line aligns the lines, and spreads them over the cache's sets.
+        stride = ((len(tiles.slot) + SPAN - 1) // SPAN | 1) * SPAN
+        super().__init__(tiles.model, single, cancelled, np.resize(tiles.slot, stride))
         self.layers = LayerSet(tiles.model, tiles.layers, single)
         self.n_parts = len(tiles.row)
         outcomes, covariates = (
@@ -181,6 +197,7 @@ cdef class PairLikelihood(Likelihood):
         pairs.entry_start = <int64_t *> _address(tiles.entry_start)
         pairs.layer = <int32_t *> _address(tiles.layer)
         pairs.outcomes = <void *> _address(outcomes)
+        pairs.codes = <uint8_t *> pairs.outcomes if outcomes.dtype == np.uint8 else NULL
         pairs.covariates = <void *> _address(covariates)
         pairs.stride, pairs.lines = self.stride, self.lines
         pairs.row_sums, pairs.column_sums = self.row_sums, self.column_sums

@@ -3,19 +3,13 @@
  *
  * Bernoulli layers multiply into `mass`, which needs no exponential at each point. The other
  * families add to `log_mass`.
+ *
+ * From distance to gradient, a vector of pairs is one long chain of dependent steps. So each stage
+ * is a short loop over a batch, in which the processor overlaps the vectors.
  */
 
 #include "families.h"
 #include "terms.h"
-
-/* What one vector of pairs keeps between the stages. */
-typedef struct {
-    vec distance, by_distance, value;
-    vec mass[LSM_POINTS], log_mass[LSM_POINTS]; /* the masses end as shares, times the weight */
-    vec weight, mean_point;                     /* their sum, and that of mass times point */
-    lsm_site site;
-    int any_valued;
-} LSM_NAME(tile);
 
 /* Take a power of two out of the masses, so that the largest is near 1. Return its exponent. */
 LSM_INLINE LSM_TARGET vec LSM_NAME(rescale)(vec *mass, const int n_points)
@@ -30,265 +24,327 @@ LSM_INLINE LSM_TARGET vec LSM_NAME(rescale)(vec *mass, const int n_points)
     return exponent_of(largest);
 }
 
-/* An entry's outcomes in both directions. */
-LSM_INLINE LSM_TARGET void LSM_NAME(outcomes)(const lsm_pairs *s, ptrdiff_t entry, int lane, vec *y)
+/* Read the outcomes of the batch's k-th layer, and predict them. */
+LSM_INLINE LSM_TARGET void LSM_NAME(read)(const lsm_pairs *s, const LSM_NAME(batch) *b, int k,
+                                          const lsm_pair_layer *layer, const vec *distance,
+                                          LSM_NAME(dyads) *d, const int directed)
 {
-    y[0] = load((const real *)s->outcomes + 2 * entry * LSM_TILE + lane);
-    y[1] = load((const real *)s->outcomes + (2 * entry + 1) * LSM_TILE + lane);
-}
-
-/* Tell whether some pair is observed in one direction alone. */
-LSM_INLINE LSM_TARGET int LSM_NAME(has_halves)(const vec *y)
-{
-    const vec out = LSM_MIN(y[0], splat(0)), in = LSM_MIN(y[1], splat(0));
-    return memcmp(&out, &in, sizeof out) != 0;
-}
-
-/* Call with the layer's direction and the entry's halves as constants. */
-#define LSM_BY_CASE(call) \
-    (!layer->directed ? call(0, 0) : LSM_NAME(has_halves)(y) ? call(1, 1) : call(1, 0))
-
-/* The sum of a pair's weights at one point. An undirected layer has only the first two. */
-LSM_INLINE LSM_TARGET vec LSM_NAME(tilted)(const vec *weights, real tilt, const int directed)
-{
-    return weights[0] + tilt * (directed ? weights[1] + weights[2] + tilt * weights[3] : weights[1]);
-}
-
-/* `kept` holds the four weights of all outcomes and of the agreeing ones. After them it gets the
- * inverses of the two sums at each point. The second is of use only if some pair is half seen. */
-LSM_INLINE LSM_TARGET vec LSM_NAME(weigh_bernoulli)(const lsm_pair_layer *layer, vec *mass,
-                                                    vec *kept, const int directed, const int halves,
-                                                    const int n_points)
-{
-    const real *tilts = (const real *)layer->derived + LSM_TILT;
-    vec weights[8];
-    for (int outcome = 0; outcome < 8; outcome++)
-        weights[outcome] = kept[outcome];
-    for (int q = 0; q < n_points; q++) {
-        const real tilt = tilts[q];
-        const vec inverse = 1 / LSM_NAME(tilted)(weights, tilt, directed);
-        const vec part = LSM_NAME(tilted)(weights + 4, tilt, directed);
-        mass[q] *= part * inverse;
-        kept[8 + q] = tilt * inverse;
-        if (halves)
-            kept[8 + n_points + q] = tilt / part;
+    const ptrdiff_t step = b->n_layers * 2 * LSM_TILE;
+    const real *outcomes = s->outcomes;
+    int halves = 0;
+    LSM_EACH_RUN {
+        LSM_ALONG_RUN {
+            vec y[2];
+            for (int direction = 0; direction <= directed; direction++) {
+                const ptrdiff_t first = (2 * (run->entry + k) + direction) * LSM_TILE;
+                d->y[direction][v] = y[direction] =
+                    s->codes ? LSM_NAME(load_codes)(s->codes + first, step, at, left) - 1
+                             : LSM_NAME(load_tiles)(outcomes + first, step, at, left);
+            }
+            if (directed)
+                halves |= differ(LSM_MIN(y[0], splat(0)), LSM_MIN(y[1], splat(0)));
+        }
+        LSM_NAME(predict)(s, b, run, k, layer, distance, d, directed);
     }
-    return (real)LSM_LN2 * LSM_NAME(rescale)(mass, n_points);
+    d->halves = halves;
+}
+
+/* The sum of some outcomes' weights at one point, over its tilt. An undirected layer has two. */
+LSM_INLINE LSM_TARGET vec LSM_NAME(tilted)(const vec *weights, real tilt, real untilt,
+                                           const int directed)
+{
+    return untilt * weights[0] +
+           (directed ? weights[1] + weights[2] + tilt * weights[3] : weights[1]);
+}
+
+/* Multiply the masses by a layer's probabilities, and keep the inverses of the tilted sums. */
+LSM_INLINE LSM_TARGET void LSM_NAME(weigh_bernoulli)(LSM_NAME(batch) *b, const lsm_pair_layer *layer,
+                                                     LSM_NAME(dyads) *d, const int directed,
+                                                     const int halves, const int n_points)
+{
+    const vec zero = splat(0), one = splat(1);
+    real tilt[LSM_POINTS], untilt[LSM_POINTS];
+    LSM_EACH_V {
+        const vec y[2] = {d->y[0][v], d->y[1][v]}, eta[2] = {d->eta[0][v], d->eta[1][v]};
+        vec all[4];
+        const vec value = LSM_NAME(bernoulli_pair)(layer, y, eta, all,
+                                                   d->outcomes[1].weights[v], directed, halves);
+        for (int outcome = 0; outcome < 2 + 2 * directed; outcome++)
+            d->outcomes[0].weights[v][outcome] = all[outcome];
+        if (b->with_value)
+            b->pairs[v].value += value;
+    }
+    for (int q = 0; q < n_points; q++) {
+        tilt[q] = ((const real *)layer->derived)[LSM_TILT + q];
+        untilt[q] = ((const real *)layer->derived)[LSM_UNTILT + q];
+    }
+    LSM_EACH_V {
+        const vec edges = directed ? d->y[0][v] + d->y[1][v] : d->y[0][v];
+        vec weights[2][4];
+        for (int outcome = 0; outcome < 4; outcome++) {
+            weights[0][outcome] = d->outcomes[0].weights[v][outcome];
+            weights[1][outcome] = d->outcomes[1].weights[v][outcome];
+        }
+        for (int q = 0; q < n_points; q++) {
+            const vec inverse = 1 / LSM_NAME(tilted)(weights[0], tilt[q], untilt[q], directed);
+            vec part = if_above(edges, zero, one, splat(untilt[q]));
+            if (directed)
+                part = if_above(edges, one, splat(tilt[q]), part);
+            if (halves) {
+                part = LSM_NAME(tilted)(weights[1], tilt[q], untilt[q], directed);
+                d->outcomes[1].inverse[v][q] = 1 / part;
+            }
+            b->pairs[v].mass[q] *= part * inverse;
+            d->outcomes[0].inverse[v][q] = inverse;
+        }
+    }
 }
 
 /* Each derivative is the mean of a statistic over the agreeing outcomes, less that over all. Unless
  * some pair is half seen, one outcome agrees. */
-LSM_INLINE LSM_TARGET void LSM_NAME(slope_bernoulli)(const lsm_pair_layer *layer, real *sums,
-                                                     const real *points, const vec *y,
-                                                     const LSM_NAME(tile) *tile, const vec *kept,
-                                                     vec *slope, const int directed,
+LSM_INLINE LSM_TARGET void LSM_NAME(slope_bernoulli)(const LSM_NAME(batch) *b,
+                                                     const lsm_pair_layer *layer,
+                                                     LSM_NAME(dyads) *d, const int directed,
                                                      const int halves, const int n_points)
 {
-    const real *tilt = (const real *)layer->derived + LSM_TILT;
     const vec zero = splat(0);
-    vec out = zero, in = zero;
-    if (!halves)
-        out = LSM_MAX(y[0], zero);
-    if (!halves && directed)
-        in = LSM_MAX(y[1], zero);
-    vec by_rho = zero, by_gamma = (out + in) * tile->mean_point;
-    slope[0] = out * tile->weight;
-    slope[1] = in * tile->weight;
-    const vec returned = slope[0] * in;
-    for (int agreeing = 0; agreeing <= halves; agreeing++) {
-        const vec *weights = kept + 4 * agreeing;
-        const real sign = agreeing ? 1 : -1;
-        vec once = zero, twice = zero, once_u = zero, twice_u = zero;
-        for (int q = 0; q < n_points; q++) {
-            const vec single = tile->mass[q] * kept[8 + agreeing * n_points + q];
-            const vec single_u = single * points[q];
-            once += single;
-            once_u += single_u;
-            twice += single * tilt[q];
-            twice_u += single_u * tilt[q];
+    real tilt[LSM_POINTS], points[LSM_POINTS];
+    vec by_rho = zero, by_gamma = zero;
+    for (int q = 0; q < n_points; q++) {
+        tilt[q] = ((const real *)layer->derived)[LSM_TILT + q];
+        points[q] = b->points[q];
+    }
+    LSM_EACH_V {
+        const LSM_NAME(pairs) *p = b->pairs + v;
+        vec y[2] = {zero, zero};
+        for (int direction = 0; direction <= directed && !halves; direction++)
+            y[direction] = LSM_MAX(d->y[direction][v], zero);
+        vec out = y[0] * p->weight, in = y[1] * p->weight, mutual = out * y[1];
+        vec edges_u = (y[0] + y[1]) * p->mean_point;
+        for (int agreeing = 0; agreeing <= halves; agreeing++) {
+            const vec *weights = d->outcomes[agreeing].weights[v];
+            const real sign = agreeing ? 1 : -1;
+            vec once = -zero, twice = -zero, once_u = -zero, twice_u = -zero; /* x + -0 is free */
+            for (int q = 0; q < n_points; q++) {
+                const vec single = p->mass[q] * d->outcomes[agreeing].inverse[v][q];
+                const vec single_u = single * points[q];
+                once += single;
+                once_u += single_u;
+                twice += single * tilt[q];
+                twice_u += single_u * tilt[q];
+            }
+            out += sign * weights[1] * once;
+            edges_u += sign * weights[1] * once_u;
+            if (directed) {
+                const vec both = sign * weights[3] * twice;
+                out += both;
+                in += sign * weights[2] * once + both;
+                mutual += both;
+                edges_u += sign * (weights[2] * once_u + 2 * weights[3] * twice_u);
+            }
         }
-        slope[0] += sign * weights[1] * once;
-        by_gamma += sign * weights[1] * once_u;
+        d->eta[0][v] = out;
+        by_gamma += edges_u;
         if (directed) {
-            slope[1] += sign * weights[2] * once;
-            by_rho += sign * weights[3] * twice;
-            by_gamma += sign * (weights[2] * once_u + 2 * weights[3] * twice_u);
+            d->eta[1][v] = in;
+            by_rho += mutual;
         }
     }
-    add_to(sums + LSM_GAMMA * LSM_TILE, by_gamma);
-    if (directed) {
-        slope[0] += by_rho;
-        slope[1] += by_rho;
-        add_to(sums + LSM_RHO * LSM_TILE, by_rho + returned);
-    }
+    add_to((real *)layer->sums + LSM_GAMMA * LSM_SPAN, by_gamma);
+    add_to((real *)layer->sums + LSM_RHO * LSM_SPAN, by_rho);
 }
 
-/* `kept` gets the derivatives of each direction at each point. */
-LSM_INLINE LSM_TARGET void LSM_NAME(weigh_valued)(const lsm_pair_layer *layer, const real *points,
-                                                  const vec *y, const vec *eta, int with_value,
-                                                  vec *log_mass, vec *kept, const int n_points)
+/* Add to the log masses, and keep the derivatives of each direction at each point. */
+static LSM_TARGET void LSM_NAME(weigh_valued)(LSM_NAME(batch) *b, const lsm_pair_layer *layer,
+                                              LSM_NAME(dyads) *d, int n_points)
 {
     const real gamma = ((const real *)layer->coefficients)[LSM_GAMMA];
     const vec zero = splat(0), unobserved = splat((real)(LSM_UNOBSERVED / 2));
-    for (int direction = 0; direction <= layer->directed; direction++) {
-        const vec outcome = if_above(y[direction], unobserved, y[direction], zero);
+    for (int q = 0; q < n_points && !b->any_valued; q++)
+        LSM_EACH_V b->pairs[v].log_mass[q] = zero;
+    b->any_valued = 1;
+    LSM_EACH_V for (int direction = 0; direction <= layer->directed; direction++) {
+        const vec y = d->y[direction][v], outcome = if_above(y, unobserved, y, zero);
         vec bounds[2] = {zero, zero};
         if (layer->family == LSM_ORDINAL)
             LSM_NAME(bracket)(layer, outcome, bounds);
-        for (int q = 0; q < n_points; q++, kept += 1 + LSM_OWN) {
-            const vec value = LSM_NAME(valued)(layer, outcome, bounds,
-                                               eta[direction] + gamma * points[q], with_value, kept);
-            log_mass[q] += if_above(y[direction], unobserved, value, zero);
+        for (int q = 0; q < n_points; q++) {
+            const vec value =
+                LSM_NAME(valued)(layer, outcome, bounds, d->eta[direction][v] + gamma * b->points[q],
+                                 b->with_value || n_points > 1, d->slopes[v][direction][q]);
+            b->pairs[v].log_mass[q] += if_above(y, unobserved, value, zero);
         }
     }
 }
 
-LSM_INLINE LSM_TARGET void LSM_NAME(slope_valued)(const lsm_pair_layer *layer, real *sums,
-                                                  const real *points, const vec *y,
-                                                  const vec *share, const vec *kept, vec *slope,
+LSM_INLINE LSM_TARGET void LSM_NAME(slope_valued)(const LSM_NAME(batch) *b,
+                                                  const lsm_pair_layer *layer, LSM_NAME(dyads) *d,
                                                   const int n_points)
 {
+    real *sums = layer->sums;
     const vec zero = splat(0), unobserved = splat((real)(LSM_UNOBSERVED / 2));
-    slope[0] = slope[1] = zero;
-    for (int direction = 0; direction <= layer->directed; direction++) {
+    LSM_EACH_V for (int direction = 0; direction <= layer->directed; direction++) {
         vec means[2 + LSM_OWN] = {zero, zero, zero, zero, zero}; /* the last is by gamma */
-        for (int q = 0; q < n_points; q++, kept += 1 + LSM_OWN) {
+        for (int q = 0; q < n_points; q++) {
+            const vec *slopes = d->slopes[v][direction][q], share = b->pairs[v].mass[q];
             for (int by = 0; by <= LSM_OWN; by++)
-                means[by] += share[q] * kept[by];
-            means[1 + LSM_OWN] += share[q] * kept[0] * points[q];
+                means[by] += share * slopes[by];
+            means[1 + LSM_OWN] += share * slopes[0] * b->points[q];
         }
         for (int by = 0; by < 2 + LSM_OWN; by++)
-            means[by] = if_above(y[direction], unobserved, means[by], zero);
-        slope[direction] = means[0];
-        add_to(sums + LSM_GAMMA * LSM_TILE, means[1 + LSM_OWN]);
+            means[by] = if_above(d->y[direction][v], unobserved, means[by], zero);
+        d->eta[direction][v] = means[0];
+        add_to(sums + LSM_GAMMA * LSM_SPAN, means[1 + LSM_OWN]);
         if (layer->family == LSM_ORDINAL)
-            LSM_NAME(credit_thresholds)(layer, LSM_MAX(y[direction], zero), means + 1);
+            LSM_NAME(credit_thresholds)(layer, LSM_MAX(d->y[direction][v], zero), means + 1);
         else
             for (int own = 0; own < LSM_OWN; own++)
-                add_to(sums + (LSM_FIRST_OWN + own) * LSM_TILE, means[1 + own]);
+                add_to(sums + (LSM_FIRST_OWN + own) * LSM_SPAN, means[1 + own]);
     }
 }
 
 /* Turn the masses into shares, and add the log of their sum to the value. Every derivative is linear
  * in the shares, so they take the pair's weight. */
-LSM_INLINE LSM_TARGET void LSM_NAME(normalise)(LSM_NAME(tile) *tile, const real *points,
-                                               int with_value, const int n_points)
+LSM_INLINE LSM_TARGET void LSM_NAME(normalise)(const LSM_NAME(batch) *b, LSM_NAME(pairs) *p,
+                                               const int n_points)
 {
-    vec *mass = tile->mass, top = splat(0), total = splat(0), by_point = splat(0);
-    if (tile->any_valued) {
-        top = tile->log_mass[0];
+    vec *mass = p->mass, top = splat(0), total = splat(0), by_point = splat(0);
+    if (b->any_valued) {
+        top = p->log_mass[0];
         for (int q = 1; q < n_points; q++)
-            top = LSM_MAX(top, tile->log_mass[q]);
+            top = LSM_MAX(top, p->log_mass[q]);
         for (int q = 0; q < n_points && n_points > 1; q++)
             mass[q] *= power_of_two(
-                LSM_MAX((tile->log_mass[q] - top) * (real)LSM_LOG2E, splat(-LSM_EXPONENT_LIMIT)));
+                LSM_MAX((p->log_mass[q] - top) * (real)LSM_LOG2E, splat(-LSM_EXPONENT_LIMIT)));
     }
     for (int q = 0; q < n_points; q++) {
         total += mass[q];
-        by_point += mass[q] * points[q];
+        by_point += mass[q] * b->points[q];
     }
-    const vec factor = tile->weight / total;
+    const vec factor = p->weight / total;
     for (int q = 0; q < n_points; q++)
         mass[q] *= factor;
-    tile->mean_point = by_point * factor;
-    if (with_value)
-        tile->value = (tile->value + (top + logarithm(total))) * tile->weight;
+    p->mean_point = by_point * factor;
+    if (b->with_value)
+        p->value = (p->value + (top + logarithm(total))) * p->weight;
 }
 
-/* Declare what an entry of the batch's tile t needs. */
-#define LSM_READ_ENTRY                                                                  \
-    const lsm_pair_layer *layer = s->layers + s->layer[entry];                          \
-    vec y[2], *kept = (vec *)s->scratch + (entry - starts[0]) * n_kept;                 \
-    LSM_NAME(outcomes)(s, entry, lane, y)
-#define LSM_COVARIATES                                                                  \
-    ((const real *)s->covariates + lane +                                               \
-     (s->covariates_by_entry ? entry : first + t) * 2 * s->n_covariates * LSM_TILE)
+/* Write a batch's squared distances, with a layer's offsets if it has any. */
+LSM_INLINE LSM_TARGET void LSM_NAME(measure)(const lsm_pairs *s, const LSM_NAME(batch) *b,
+                                             ptrdiff_t offsets, vec *distance, vec *pull)
+{
+    for (int v = 0; v < LSM_BATCH; v++)
+        distance[v] = pull[v] = splat(0);
+    LSM_NAME(cross_map)(s, b, offsets, distance, 0);
+}
 
-/* One vector of each of some tiles. From distance to gradient, a tile is one long chain of
- * dependent steps. Each stage runs over all the tiles, so that the processor overlaps them. */
-LSM_INLINE LSM_TARGET double LSM_NAME(visit_batch)(const lsm_pairs *s, ptrdiff_t first, int n_tiles,
-                                                   int lane, int kind, const real *points,
+/* Declare the batch's k-th layer, and the distances that it sees. */
+#define LSM_READ_LAYER                                                     \
+    const lsm_pair_layer layer = s->layers[s->layer[b->runs->entry + k]];  \
+    const int own = layer.offsets != 0;                                    \
+    LSM_NAME(dyads) *d = (LSM_NAME(dyads) *)s->scratch + k;                \
+    if (own)                                                               \
+        LSM_NAME(measure)(s, b, layer.offsets, distance[1], pull[1])
+
+/* Call with the layer's direction and halves as constants. */
+#define LSM_BY_CASE(stage)                                    \
+    (!layer.directed ? stage(b, &layer, d, 0, 0, n_points)    \
+     : d->halves     ? stage(b, &layer, d, 1, 1, n_points)    \
+                     : stage(b, &layer, d, 1, 0, n_points))
+
+LSM_INLINE LSM_TARGET double LSM_NAME(visit_batch)(const lsm_pairs *s, LSM_NAME(batch) *b, int kind,
                                                    const real *weights, const int n_points)
 {
-    const int with_value = kind != LSM_FORCE;
-    const int n_kept = LSM_SCRATCH - 2 * (LSM_POINTS - n_points) * (1 + LSM_OWN);
-    const int64_t *starts = s->entry_start + first;
-    LSM_NAME(tile) tiles[LSM_BATCH], *tile;
-    double total = 0;
-    int t;
-#define LSM_EACH_TILE for (t = 0, tile = tiles; t < n_tiles; t++, tile++)
-#define LSM_EACH_ENTRY for (ptrdiff_t entry = starts[t]; entry < starts[t + 1]; entry++)
-
-    LSM_EACH_TILE {
-        tile->site = (lsm_site){s->row[first + t], s->column[first + t] + lane, lane};
-        tile->distance = LSM_NAME(squared_distance)(s, tile->site, 0);
-        tile->value = tile->by_distance = splat(0);
-        tile->any_valued = 0;
+    vec distance[2][LSM_BATCH], pull[2][LSM_BATCH]; /* of the shared map, and of a layer's own */
+    const real *pair_weights = s->pair_weights;
+    real swing = 0, ones[LSM_LANES];
+    vec total = splat(0);
+    store(ones, splat(1));
+    b->any_valued = 0;
+    LSM_NAME(measure)(s, b, 0, distance[0], pull[0]);
+    LSM_EACH_V {
+        b->pairs[v].value = splat(0);
+        for (int q = 0; q < n_points; q++)
+            b->pairs[v].mass[q] = splat(weights[q]);
     }
-    LSM_EACH_TILE LSM_EACH_ENTRY {
-        LSM_READ_ENTRY;
-        vec eta[2];
-        kept[0] = layer->offsets ? LSM_NAME(squared_distance)(s, tile->site, layer->offsets)
-                                 : tile->distance;
-        LSM_NAME(predict)(s, tile->site, layer, LSM_COVARIATES, kept[0], eta);
-        if (layer->family == LSM_BERNOULLI) {
-#define LSM_CALL(...) LSM_NAME(bernoulli_pair)(layer, y, eta, kept + 1, kept + 5, __VA_ARGS__)
-            tile->value += LSM_BY_CASE(LSM_CALL);
-#undef LSM_CALL
+    for (int k = 0; k < b->n_layers; k++) {
+        LSM_READ_LAYER;
+        if (layer.directed)
+            LSM_NAME(read)(s, b, k, &layer, distance[own], d, 1);
+        else
+            LSM_NAME(read)(s, b, k, &layer, distance[own], d, 0);
+        if (layer.family != LSM_BERNOULLI) {
+            LSM_NAME(weigh_valued)(b, &layer, d, n_points);
             continue;
         }
-        for (int q = 0; q < n_points && !tile->any_valued; q++)
-            tile->log_mass[q] = splat(0);
-        tile->any_valued = 1;
-        LSM_NAME(weigh_valued)(layer, points, y, eta, with_value || n_points > 1, tile->log_mass,
-                               kept + 1, n_points);
-    }
-    LSM_EACH_TILE {
-        vec mass[LSM_POINTS]; /* stays in registers */
-        for (int q = 0; q < n_points; q++)
-            mass[q] = splat(weights[q]);
-        LSM_EACH_ENTRY {
-            LSM_READ_ENTRY;
-#define LSM_CALL(...) LSM_NAME(weigh_bernoulli)(layer, mass, kept + 1, __VA_ARGS__, n_points)
-            if (layer->family == LSM_BERNOULLI)
-                tile->value += LSM_BY_CASE(LSM_CALL);
-#undef LSM_CALL
+        swing += ((const real *)layer.derived)[LSM_SWING];
+        if (swing > LSM_EXPONENT_LIMIT) { /* this layer might take a mass out of range */
+            LSM_EACH_V
+                b->pairs[v].value += (real)LSM_LN2 * LSM_NAME(rescale)(b->pairs[v].mass, n_points);
+            swing = ((const real *)layer.derived)[LSM_SWING];
         }
-        for (int q = 0; q < n_points; q++)
-            tile->mass[q] = mass[q];
+        LSM_BY_CASE(LSM_NAME(weigh_bernoulli));
     }
-    LSM_EACH_TILE {
-        const ptrdiff_t place = (first + t) * LSM_TILE + lane;
-        tile->weight = s->pair_weights ? load((const real *)s->pair_weights + place) : splat(1);
-        LSM_NAME(normalise)(tile, points, with_value, n_points);
-        if (with_value)
-            total += lane_sum(tile->value);
-        if (with_value && s->pair_values)
-            store((real *)s->pair_values + place, tile->value);
+    LSM_EACH_RUN LSM_ALONG_RUN {
+        LSM_NAME(pairs) *p = b->pairs + v;
+        const ptrdiff_t place = run->tile * LSM_TILE + at;
+        p->weight = LSM_NAME(load_left)(pair_weights ? pair_weights + place : ones, left);
+        LSM_NAME(normalise)(b, p, n_points);
+        if (b->with_value)
+            total += p->value;
+        if (b->with_value && s->pair_values)
+            LSM_NAME(store_left)((real *)s->pair_values + place, left, p->value);
     }
     if (kind == LSM_VALUE)
-        return total;
+        return lane_sum(total);
 
-    LSM_EACH_TILE LSM_EACH_ENTRY {
-        LSM_READ_ENTRY;
-        real *sums = (real *)layer->sums + lane;
-        vec slope[2];
-#define LSM_CALL(...) \
-    LSM_NAME(slope_bernoulli)(layer, sums, points, y, tile, kept + 1, slope, __VA_ARGS__, n_points)
-        if (layer->family == LSM_BERNOULLI)
-            LSM_BY_CASE(LSM_CALL);
+    for (int k = 0; k < b->n_layers; k++) {
+        LSM_READ_LAYER;
+        if (layer.family == LSM_BERNOULLI)
+            LSM_BY_CASE(LSM_NAME(slope_bernoulli));
         else
-            LSM_NAME(slope_valued)(layer, sums, points, y, tile->mass, kept + 1, slope, n_points);
-#undef LSM_CALL
-        const vec pull = LSM_NAME(pass_back)(s, tile->site, layer, LSM_COVARIATES, kept[0], slope);
-        if (layer->offsets)
-            LSM_NAME(pull_positions)(s, tile->site, layer->offsets, pull);
+            LSM_NAME(slope_valued)(b, &layer, d, n_points);
+        if (layer.directed)
+            LSM_EACH_RUN LSM_NAME(pass_back)(s, b, run, k, &layer, distance[own], d, pull[own], 1);
         else
-            tile->by_distance += pull;
+            LSM_EACH_RUN LSM_NAME(pass_back)(s, b, run, k, &layer, distance[own], d, pull[own], 0);
+        if (own)
+            LSM_NAME(cross_map)(s, b, layer.offsets, pull[1], 1);
     }
-    LSM_EACH_TILE
-        LSM_NAME(pull_positions)(s, tile->site, 0, tile->by_distance);
-    return total;
+    LSM_NAME(cross_map)(s, b, 0, pull[0], 1);
+    return lane_sum(total);
+}
+
+/* Fill a batch with tile t and those after it that have its layers. Return the next tile. */
+LSM_INLINE LSM_TARGET ptrdiff_t LSM_NAME(fill)(const lsm_pairs *s, LSM_NAME(batch) *b, ptrdiff_t t,
+                                               ptrdiff_t last)
+{
+    const int64_t *start = s->entry_start, n_layers = start[t + 1] - start[t];
+    const ptrdiff_t most = t + LSM_BATCH * LSM_LANES / LSM_TILE;
+    ptrdiff_t end = t + 1;
+    while (end < last && end < most && start[end + 1] - start[end] == n_layers)
+        end++;
+    const int32_t *layers = s->layer + start[t];
+    if (memcmp(layers, layers + n_layers, (end - t - 1) * n_layers * sizeof *layers)) {
+        for (end = 0; layers[end] == layers[end + n_layers];)
+            end++;
+        end = t + 1 + end / n_layers;
+    }
+    int n_vectors = 0, n_runs = 0;
+    while (t < end && n_vectors < LSM_BATCH) {
+        lsm_run run = {t, start[t], s->row[t], s->column[t], 0, n_vectors};
+        const int room = (LSM_BATCH - n_vectors) * LSM_LANES;
+        do
+            run.width += LSM_TILE;
+        while (++t < end && run.width < room && s->row[t] == run.row &&
+               s->column[t] == run.column + run.width);
+        n_vectors += (run.width + LSM_LANES - 1) / LSM_LANES;
+        b->runs[n_runs++] = run;
+    }
+    b->n_vectors = n_vectors;
+    b->n_runs = n_runs;
+    b->n_layers = (int)n_layers;
+    return t;
 }
 
 /* The last argument is a constant, so that the loops over points are unrolled. */
@@ -296,18 +352,17 @@ LSM_INLINE LSM_TARGET double LSM_NAME(visit_as)(const lsm_pairs *pairs, ptrdiff_
                                                 ptrdiff_t last, int kind, const int n_points)
 {
     const lsm_pairs copy = *pairs, *s = &copy;
-    real points[LSM_POINTS], weights[LSM_POINTS];
+    LSM_NAME(batch) batch;
+    real weights[LSM_POINTS];
     double total = 0;
     for (int q = 0; q < n_points; q++) {
-        points[q] = (real)s->points[q];
+        batch.points[q] = (real)s->points[q];
         weights[q] = (real)s->weights[q];
     }
-    for (int count; first < last; first += count) {
-        for (count = 1; count < LSM_BATCH && first + count < last; count++)
-            if (s->entry_start[first + count] - s->entry_start[first] >= LSM_BATCH)
-                break;
-        LSM_EACH_VECTOR(lane)
-            total += LSM_NAME(visit_batch)(s, first, count, lane, kind, points, weights, n_points);
+    batch.with_value = kind != LSM_FORCE;
+    while (first < last) {
+        first = LSM_NAME(fill)(s, &batch, first, last);
+        total += LSM_NAME(visit_batch)(s, &batch, kind, weights, n_points);
     }
     return total;
 }

@@ -25,6 +25,8 @@
 #define LSM_TILE 8
 #define LSM_LOG2E 1.4426950408889634
 #define LSM_LN2 0.6931471805599453
+#define LSM_PASTE(a, b, c) LSM_PASTE_EXPANDED(a, b, c)
+#define LSM_PASTE_EXPANDED(a, b, c) a##b##c
 #define LSM_EACH_VECTOR(lane) for (int lane = 0; lane < LSM_TILE; lane += LSM_LANES)
 
 /* What a pass sums. The last two are for the paper's sampler, and only binomial.h knows them. */

@@ -12,6 +12,7 @@
 #define splat LSM_NAME(splat)
 #define lane_sum LSM_NAME(lane_sum)
 #define if_above LSM_NAME(if_above)
+#define differ LSM_NAME(differ)
 #define power_of_two LSM_NAME(power_of_two)
 #define inverse_leading_power LSM_NAME(inverse_leading_power)
 #define exponent_of LSM_NAME(exponent_of)
@@ -32,13 +33,14 @@
 #undef splat
 #undef lane_sum
 #undef if_above
+#undef differ
 #undef power_of_two
 #undef inverse_leading_power
 #undef exponent_of
 #undef log_one_plus
 #undef logarithm
-#undef LSM_MAX
-#undef LSM_MIN
+#undef LSM_INTRINSIC
+#undef LSM_SUFFIX
 #undef LSM_MANTISSA
 #undef LSM_BIAS
 #undef LSM_EXPONENT_LIMIT

@@ -28,7 +28,11 @@
 #define LSM_NAME(name) name##_avx512_double
 #include "variant.h"
 #define LSM_SINGLE
-#define LSM_BYTES 32 /* a tile of floats fills only half a register */
+#ifdef LSM_JOINS_TILES /* a tile of floats fills only half a register */
+#define LSM_BYTES 64
+#else
+#define LSM_BYTES 32
+#endif
 #define LSM_NAME(name) name##_avx512_single
 #include "variant.h"
 #undef LSM_TARGET

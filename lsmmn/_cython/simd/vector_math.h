@@ -3,12 +3,14 @@
 #ifdef LSM_SINGLE
 typedef float real;
 typedef uint32_t word;
+#define LSM_SUFFIX _ps
 #define LSM_MANTISSA 23
 #define LSM_BIAS 127
 #define LSM_EXPONENT_LIMIT 60 /* keeps the square of a power of two a normal number */
 #else
 typedef double real;
 typedef uint64_t word;
+#define LSM_SUFFIX _pd
 #define LSM_MANTISSA 52
 #define LSM_BIAS 1023
 #define LSM_EXPONENT_LIMIT 500
@@ -49,41 +51,53 @@ LSM_INLINE LSM_TARGET double lane_sum(vec x)
     return total;
 }
 
+/* The x86 intrinsic for this width and precision. Compilers do not find these by themselves. */
+#if LSM_BYTES == 64
+#define LSM_INTRINSIC(name, end) LSM_PASTE(_mm512_##name, LSM_SUFFIX, end)
+#elif LSM_BYTES == 32
+#define LSM_INTRINSIC(name, end) LSM_PASTE(_mm256_##name, LSM_SUFFIX, end)
+#else
+#define LSM_INTRINSIC(name, end) LSM_PASTE(_mm_##name, LSM_SUFFIX, end)
+#endif
+
 /* Lane by lane, a > b ? yes : no. */
 LSM_INLINE LSM_TARGET vec if_above(vec a, vec b, vec yes, vec no)
 {
 #ifdef LSM_SCALAR
     return a > b ? yes : no;
+#elif LSM_BYTES == 64
+    return LSM_INTRINSIC(mask_blend, )(LSM_INTRINSIC(cmp, _mask)(a, b, _CMP_GT_OQ), no, yes);
 #else
     bits above = (bits)(a > b);
     return (vec)((above & (bits)yes) | (~above & (bits)no));
 #endif
 }
 
-/* Compilers do not find these instructions by themselves. */
+/* Tell whether any lane differs. */
+LSM_INLINE LSM_TARGET int differ(vec a, vec b)
+{
 #if !defined(LSM_X86)
+    return memcmp(&a, &b, sizeof a) != 0;
+#elif LSM_BYTES == 64
+    return LSM_INTRINSIC(cmp, _mask)(a, b, _CMP_NEQ_UQ) != 0;
+#else
+    return LSM_INTRINSIC(movemask, )((vec)(a != b)) != 0;
+#endif
+}
+
+#ifdef LSM_X86
+#define LSM_MAX LSM_INTRINSIC(max, )
+#define LSM_MIN LSM_INTRINSIC(min, )
+#else
 #define LSM_MAX(a, b) if_above(a, b, a, b)
 #define LSM_MIN(a, b) if_above(b, a, a, b)
-#elif LSM_BYTES == 64
-#define LSM_MAX _mm512_max_pd
-#define LSM_MIN _mm512_min_pd
-#elif LSM_BYTES == 32 && defined(LSM_SINGLE)
-#define LSM_MAX _mm256_max_ps
-#define LSM_MIN _mm256_min_ps
-#elif LSM_BYTES == 32
-#define LSM_MAX _mm256_max_pd
-#define LSM_MIN _mm256_min_pd
-#elif defined(LSM_SINGLE)
-#define LSM_MAX _mm_max_ps
-#define LSM_MIN _mm_min_ps
-#else
-#define LSM_MAX _mm_max_pd
-#define LSM_MIN _mm_min_pd
 #endif
 
 LSM_INLINE LSM_TARGET vec load_counts(const uint8_t *from)
 {
-#if defined(LSM_X86) && LSM_BYTES == 64
+#if defined(LSM_X86) && LSM_BYTES == 64 && defined(LSM_SINGLE)
+    return _mm512_cvtepi32_ps(_mm512_cvtepu8_epi32(_mm_loadu_si128((const __m128i *)from)));
+#elif defined(LSM_X86) && LSM_BYTES == 64
     return _mm512_cvtepi32_pd(_mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)from)));
 #elif defined(LSM_X86) && LSM_BYTES == 32 && defined(LSM_SINGLE)
     return _mm256_cvtepi32_ps(_mm256_cvtepu8_epi32(_mm_loadl_epi64((const __m128i *)from)));
