@@ -17,19 +17,19 @@ BINOMIAL_TERMS = {Intercept, Distance, Covariates, NodeEffect, GroupShift}
 PAIRWISE_TERMS = BINOMIAL_TERMS | {Reciprocity, PairEffects, Memory}
 
 
-def choose_kernel(model: Model, sampled: bool = False) -> Literal["binomial", "pairwise"]:
-    """Return the quicker kernel that computes all of a model, on all dyads or on a sample."""
+def choose_kernel(model: Model) -> Literal["binomial", "pairwise"]:
+    """Return the quicker kernel that computes all of a model."""
     terms = set(map(type, model.terms))
     if lacking := (terms - PAIRWISE_TERMS) | (set(model.family_types) - set(COMPILED_FAMILIES)):
         raise NotImplementedError(
             f"{', '.join(sorted(kind.__name__ for kind in lacking))} has no compiled twin, so a "
             "fit would ignore it. Write one, as the manual's map of the code describes."
         )
-    # A binomial tile has one covariate term for all layers. A sample visits a layer at a time.
+    # A binomial tile has one covariate term for all layers.
     by_layer = model.table["lambda"].size > len(model.covariates)
     by_layer |= any(covariate.by_layer for covariate in model.covariates)
     plain = terms <= BINOMIAL_TERMS and model.is_binary and "layer_offset" not in model.table
-    return "binomial" if plain and (sampled or not by_layer) else "pairwise"
+    return "binomial" if plain and not by_layer else "pairwise"
 
 
 def pack(model: Model, stars: bool = False) -> Tiles:

@@ -5,6 +5,7 @@ import numpy as np
 from lsmmn._kernels.binomial_tiles import is_symmetric
 from lsmmn._kernels.choice import Tiles, choose_kernel, pack
 from lsmmn._kernels.pair_sample import (
+    LEAST_PAIRS,
     PairSample,
     pairs_to_draw,
     sample_pairs,
@@ -31,7 +32,7 @@ def force_costs(model: Model) -> tuple[float, float]:
     """Return the slots that a sampler's force takes if it is exact, and about if it is sampled."""
     dyads = model.dyads
     n_listed = len(dyads.edges) + len(dyads.negatives) + len(dyads.exceptions)
-    n_drawn = pairs_to_draw(dyads, np.array([0, dyads.n_layers]))[0]
+    n_drawn = max(pairs_to_draw(dyads), LEAST_PAIRS) * (not dyads.listed)
     exact = count_slots(model) + model.layout.n_covariates * dyads.counts.max() / 2
     if exact_bytes(model, "hmc") > EXACT_FORCE_BYTES:
         exact = np.inf

@@ -174,15 +174,6 @@ def test_the_cap_on_steps_is_not_called_convergence():
         assert not LatentSpaceMultiplex(method="vi", n_warmup=50).fit(data).converged_
 
 
-def test_shards_do_not_depend_on_n_jobs():
-    data, _ = make_multiplex(3000, 2, n_edges=100_000, random_state=0)
-    one, two = (
-        LatentSpaceMultiplex(method="vi", n_jobs=n, random_state=0).fit(data) for n in (1, 2)
-    )
-    assert_array_equal(one.draws_["z"], two.draws_["z"])
-    assert_array_equal(one.draws_["log_likelihood"], two.draws_["log_likelihood"])
-
-
 def test_nothing_is_n_by_n(tmp_path):
     """One byte for each pair of these nodes would pass the limit on dense results."""
     data, truth = make_multiplex(

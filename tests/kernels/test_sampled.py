@@ -1,4 +1,4 @@
-"""The two sampled log-likelihoods, held to the exact kernels."""
+"""The sampled log-likelihood, as a sampler and a variational fit get it, held to the exact one."""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -9,31 +9,33 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.testing import assert_allclose
+from marks import any_advice
+from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import pdist, squareform
 from scipy.special import expit
 from significance import significant
 
-from lsmmn._cython.kernels.near_pairs import spatial_order
+from lsmmn import LatentSpaceMultiplex
+from lsmmn._cython.kernels import near_pairs
 from lsmmn._dyads.covariates import LayeredCovariate, NodeCovariate
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._inference.initial import first_state
-from lsmmn._inference.vi.estimates import SampledEstimate
+from lsmmn._inference.vi import estimates as variational
 from lsmmn._inference.workers import Workers
-from lsmmn._kernels import batches, pair_sample
+from lsmmn._kernels import pair_sample
 from lsmmn._kernels.choice import pack
-from lsmmn._kernels.pair_batches import plan_pair_batches
 from lsmmn._model.build import build_model
+from lsmmn.datasets import make_multiplex
 
 pytestmark = pytest.mark.filterwarnings("ignore:Covariate .* is not symmetric")
 EFFECTS = {"sender": "per_layer", "receiver": "shared"}
 
 
-def by_submatrices(model, state, count=1, seed=0):
+def in_shards(model, state, count=1, seed=0):
     """Return rows of the gradient followed by the value."""
     layout, rows = model.layout, []
-    with Workers(1) as workers:
-        estimate = SampledEstimate(model, workers, np.random.default_rng(seed))
+    with Workers(1) as workers, mock.patch.multiple(variational, EXACT_SLOTS=-1, COST_OF_A_SHARD=1):
+        estimate = variational.make_estimate(model, workers, np.random.default_rng(seed))
         nodes = np.append(state[: layout.alpha], 0).astype(np.float32)
         for _ in range(count):
             estimate.map(estimate.resample)
@@ -43,7 +45,7 @@ def by_submatrices(model, state, count=1, seed=0):
     return np.array(rows)
 
 
-def by_near_pairs(model, state, count=1, seed=0):
+def in_one_piece(model, state, count=1, seed=0):
     likelihood, rows = pair_sample.sample_pairs(model).likelihood(), []
     for each in np.random.default_rng(seed).integers(2**62, size=count):
         value, gradient = likelihood.gradient(state, seed=each)
@@ -52,7 +54,7 @@ def by_near_pairs(model, state, count=1, seed=0):
     return np.array(rows)
 
 
-BOTH = pytest.mark.parametrize("estimates", [by_submatrices, by_near_pairs])
+BOTH = pytest.mark.parametrize("estimates", [in_shards, in_one_piece])
 
 
 def exact(model, state):
@@ -123,16 +125,15 @@ def test_kinds_absent_nodes_and_node_covariates(
         assert_allclose(estimates(model, state)[0], exact(model, state), rtol=1e-3, atol=2e-2)
 
 
-@pytest.mark.parametrize("dyads_per_node", [8, 150])
+@pytest.mark.parametrize(("n_pairs", "cells_per_partner"), [(600, 0.5), (600, 64), (4000, 64)])
 @pytest.mark.parametrize("terms", [EFFECTS, naive.ADAPTIVE])
 @BOTH
-def test_sampled_non_edges_are_unbiased(monkeypatch, estimates, dyads_per_node, terms):
-    monkeypatch.setattr(pair_sample, "PAIRS_PER_NODE", 0)
-    monkeypatch.setattr(pair_sample, "PAIRS_PER_EDGE", dyads_per_node / 20)
-    monkeypatch.setattr(pair_sample, "LEAST_PAIRS", 600)
-    monkeypatch.setattr(batches, "DYADS_PER_NODE", dyads_per_node)
-    monkeypatch.setattr(batches, "MIN_SUBMATRICES", 2)
-    monkeypatch.setattr(batches, "DYADS_PER_SHARD", 1000)
+def test_sampled_non_edges_are_unbiased(monkeypatch, estimates, n_pairs, cells_per_partner, terms):
+    for module in (pair_sample, variational):
+        monkeypatch.setattr(module, "PAIRS_PER_NODE", 1e-3)
+        monkeypatch.setattr(module, "PAIRS_PER_EDGE", 0)
+    monkeypatch.setattr(pair_sample, "LEAST_PAIRS", n_pairs)
+    monkeypatch.setattr(near_pairs, "CELLS_PER_PARTNER", cells_per_partner)
     data, _, _ = naive.random_problem(1, n=170, hidden=0.02, density=0.01)
     rng = np.random.default_rng(0)
     model = build_model(data._dyads, node_covariates(170, 2, rng)[2:4], 2, **terms)
@@ -148,12 +149,36 @@ def test_sampled_non_edges_are_unbiased(monkeypatch, estimates, dyads_per_node, 
     assert not significant(scores, 4.5)
 
 
+@pytest.mark.parametrize("n_turns", [2, 4])
+def test_the_listed_pairs_take_turns(n_turns):
+    _, model, state = naive.random_problem(0, n=60, hidden=0.1, **naive.ADAPTIVE)
+    likelihood = pair_sample.sample_pairs(model, n_turns=n_turns).likelihood()
+    values, gradients = zip(
+        *(likelihood.gradient(state, seed=x) for x in range(n_turns)), strict=True
+    )
+    mean = np.append(np.mean(gradients, axis=0)[: model.layout.conjugate], np.mean(values))
+    assert np.ptp(values) > 1
+    assert_allclose(mean, exact(model, state), rtol=1e-3, atol=2e-2)
+    assert likelihood.value(state) == pytest.approx(mean[-1], 1e-5)
+
+
+@any_advice
+def test_shards_do_not_depend_on_n_jobs(monkeypatch):
+    monkeypatch.setattr(variational, "COST_OF_A_SHARD", 1)
+    data, _ = make_multiplex(3000, 2, n_edges=100_000, random_state=0)
+    one, two = (
+        LatentSpaceMultiplex(method="vi", n_jobs=n, random_state=0).fit(data) for n in (1, 2)
+    )
+    assert_array_equal(one.draws_["z"], two.draws_["z"])
+    assert_array_equal(one.draws_["log_likelihood"], two.draws_["log_likelihood"])
+
+
 def test_many_sparse_layers_are_split_into_layer_groups():
     n, n_layers = 40, 16
     data, model, state = naive.random_problem(
         0, n=n, directed=[True] * n_layers, hidden=0.0, density=0.005, **naive.ADAPTIVE
     )
-    starts = plan_pair_batches(model).layer_start
+    starts = pair_sample.sample_pairs(model, widest=variational.WIDEST_GROUP).listed.layer_start
     assert 1 < len(starts) - 1 <= n_layers / 4
 
     # The sum over layer groups of the exact likelihood, with the other layers unobserved.
@@ -163,7 +188,7 @@ def test_many_sparse_layers_are_split_into_layer_groups():
         roles = dyads.sends & inside, dyads.receives & inside
         part = Dyads.build(n, dyads.directed, *roles, dyads.edges)
         expected += exact(replace(model, dyads=part), state)
-    assert_allclose(by_submatrices(model, state)[0], expected, rtol=1e-3, atol=2e-2)
+    assert_allclose(in_shards(model, state)[0], expected, rtol=1e-3, atol=2e-2)
 
 
 def test_without_pair_effects_layer_groups_change_nothing():
@@ -171,7 +196,7 @@ def test_without_pair_effects_layer_groups_change_nothing():
     for terms, is_split in ((EFFECTS, True), (naive.ADAPTIVE, False)):
         _, model, state = naive.random_problem(0, **problem, **terms)
         assert (len(pair_sample.sample_pairs(model).budget) > 1) == is_split
-        assert_allclose(by_near_pairs(model, state)[0], exact(model, state), rtol=1e-3, atol=2e-2)
+        assert_allclose(in_one_piece(model, state)[0], exact(model, state), rtol=1e-3, atol=2e-2)
 
 
 @pytest.mark.parametrize("n_relations", [1, 3])
@@ -185,7 +210,7 @@ def test_a_layer_group_remembers_the_ties_of_earlier_ones(n_relations):
     state = np.random.default_rng(0).uniform(0.2, 1, model.layout.size)
     state[model.table.index("alpha")] = -2
     assert len(pair_sample.sample_pairs(model).budget) > 1
-    assert_allclose(by_near_pairs(model, state)[0], exact(model, state), rtol=1e-3, atol=2e-2)
+    assert_allclose(in_one_piece(model, state)[0], exact(model, state), rtol=1e-3, atol=2e-2)
 
 
 def test_the_force_is_quiet_where_a_network_is_dense_locally():
@@ -198,16 +223,20 @@ def test_the_force_is_quiet_where_a_network_is_dense_locally():
     state = first_state(model, z)
     state[model.layout.alpha] = -1
     curvature = pack(model).information(state)[: z.size]
-    noise = by_near_pairs(model, state, 50)[:, : z.size].var(axis=0)
+    noise = in_one_piece(model, state, 50)[:, : z.size].var(axis=0)
     assert noise.sum() / curvature.sum() < 1 / pair_sample.PAIRS_PER_EDGE
-    assert by_submatrices(model, state, 50)[:, : z.size].var(axis=0).sum() > 3 * noise.sum()
 
 
-@given(st.integers(0, 1000), st.integers(1, 200), st.integers(0, 4))
-def test_the_spatial_order_has_each_node_once(seed, n, p):
-    z = np.random.default_rng(seed).normal(size=(n, p)).round()
-    order = spatial_order(z)
-    assert sorted(order) == list(range(n))
-    if p == 1:
-        eights = np.split(z[order, 0], range(8, n, 8))
-        assert all(low.max() <= high.min() for low, high in pairwise(eights))
+@given(st.integers(0, 1000), st.integers(1, 200), st.integers(1, 4), st.integers(1, 3))
+def test_the_cells_have_each_node_once_and_keep_pools_apart(seed, n, p, tiles_per_cell):
+    rng = np.random.default_rng(seed)
+    z, pools = rng.normal(size=(n, p)).round(), rng.integers(3, size=n)
+    z[0] = rng.choice([0, np.nan, np.inf, -1e300])
+    node_at, cell_start = near_pairs.sort_into_cells(z, pools, tiles_per_cell)
+    assert sorted(node_at[node_at >= 0]) == list(range(n))
+    assert np.diff(cell_start).max() <= tiles_per_cell
+    cells = [cell[cell >= 0] for cell in np.split(node_at, 8 * cell_start[1:-1])]
+    assert all(np.ptp(pools[cell]) == 0 for cell in cells)
+    for low, high in pairwise(cells):
+        if p == 1 and pools[low[0]] == pools[high[0]]:
+            assert np.nan_to_num(z[low]).max() <= np.nan_to_num(z[high]).min()

@@ -132,7 +132,7 @@ def test_a_fit_refuses_what_has_no_compiled_twin(monkeypatch, name, method):
         "Laplace": {"families": (Laplace(),)},
     }
     monkeypatch.setitem(FAMILIES, "laplace", Laplace)
-    monkeypatch.setattr(estimates, "is_small", lambda _: method == "vi")
+    monkeypatch.setattr(estimates, "EXACT_SLOTS", np.inf if method == "vi" else -1)
     with pytest.raises(NotImplementedError, match=f"{name} has no compiled twin"):
         infer(
             replace(model, **changes[name]), method.split()[-1], Options(), np.random.default_rng(0)

@@ -3,34 +3,54 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint64_t
 
 from lsmmn._cython.layout cimport Layout
 
-cdef enum:
-    MAX_LEVELS = 12
-
-ctypedef struct Drawn:
-    int32_t node
-    float rate
-
 
 @cython.final
 cdef class NearPairs:
     cdef:
         Layout layout
-        const void *loops
-        void *rates
-        Drawn *drawn
-        Py_ssize_t n_updates, n_levels, box_size
-        Py_ssize_t level_start[MAX_LEVELS]
+        Py_ssize_t n_updates, n_cells, tiles_per_cell
         uint64_t seed
+        double n_pairs
+        object pools
         list buffers
-        const int64_t[::1] layer_start, beta
-        const double[::1] budget, layer_share, effect_share, apart
+        void *rates
+        const int64_t[::1] layer_start, beta, cell_start, first_cell, last_cell
+        const int32_t[::1] node_at
+        const double[::1] budget, layer_share, effect_share
         const uint8_t[::1] sparse
-        int32_t[::1] order, before, owner_of_unit, opened
-        float[::1] boxes, activity, position
-        double[::1] scale
+        float[::1] activity
+        float[:, ::1] cells
+        float[:, :, ::1] tiles
+        double[::1] variance
+        double[:, ::1] scale
 
-    cdef int update(self, const double *state, uint64_t seed) except -1 nogil
-    cdef Py_ssize_t draw(self, Py_ssize_t layer_group, Py_ssize_t slot) noexcept nogil
+    cdef int update(self, const double *state, uint64_t seed, Draw trial) except -1 nogil
+    cdef int _sort(self, const double *state) except -1
     cdef void _weigh_nodes(self, const double *state) noexcept nogil
-    cdef void _enclose(self, const double *state) noexcept nogil
+    cdef void _read_cell(self, const double *state, Py_ssize_t cell) noexcept nogil
     cdef void _set_rates(self, const double *state, Py_ssize_t layer_group) noexcept nogil
+    cdef void _rescale(self, Py_ssize_t layer_group, Draw trial) noexcept nogil
+
+
+@cython.final
+cdef class Draw:
+    cdef:
+        const void *loops
+        void *work
+        list buffers
+        Py_ssize_t layer_group, tile, n_opened
+        const int64_t[:, :, ::1] listed_start
+        const int32_t[::1] higher, lower
+        int32_t[::1] partners, listed_with, hits
+        float[::1] weights
+
+    cdef void start_cell(
+        self, NearPairs near, Py_ssize_t layer_group, Py_ssize_t cell
+    ) noexcept nogil
+    cdef void open_tiles(self, NearPairs near, Py_ssize_t cell, Py_ssize_t tile) noexcept nogil
+    cdef Py_ssize_t list_partners(
+        self, Py_ssize_t node, Py_ssize_t turn, Py_ssize_t n_turns
+    ) noexcept nogil
+    cdef Py_ssize_t add_drawn(
+        self, NearPairs near, Py_ssize_t row, Py_ssize_t count
+    ) noexcept nogil

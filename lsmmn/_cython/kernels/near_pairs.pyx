@@ -1,17 +1,19 @@
 """Draw pairs of nodes by their chance of an edge, at a cost that follows the number drawn.
 
-A pair's chance is about ``a_i a_j g(d_ij)``: the activities of its nodes, and a function that falls
-with their distance. At c pairs for each edge, the variance of the force that they estimate is then
-about 1 / c of its curvature, however dense the network is locally. Any rates are unbiased.
+A pair's rate is ``a_i a_j g(d_ij)``: the activities of its nodes, and a function that falls with
+their distance. At c pairs for each edge, the variance of the force that they estimate is then about
+1 / c of its curvature, however dense the network is locally. Any rates are unbiased.
 
-The nodes stand in *slots*, in the order of a k-d tree with eight children to a box. A node draws
-among the slots before its own. It opens the boxes in which the rates differ much, and takes the
-rest at the rate of their nearest point. The draw is systematic (Madow, 1949): the rates are added
-up from a random start, and whichever passes a whole number is drawn.
+The nodes are sorted into *cells* of neighbours, which consist of tiles of eight. The draw has two
+phases. A tile first *opens* some of the tiles up to its own, by the rate between their cells. Their
+pairs' own rates are cheap, since they lie side by side, and by those it *keeps* a few. So a pair is
+drawn with the lesser of the two rates. Both phases are systematic (Madow, 1949): the chances are
+added up from a random start, and whichever passes a whole number is drawn.
 """
 
 cimport cython
 from libc.math cimport INFINITY, M_LOG2E, sqrt
+from libc.string cimport memcpy, memset
 
 from lsmmn._cython.kernels.likelihood cimport TILE, allocate, instruction_level
 from lsmmn._cython.layout cimport read_layout
@@ -21,50 +23,80 @@ import numpy as np
 cdef extern from "math.h" nogil:
     float expf(float)
 
-cdef extern from "boxes.h" nogil:
+cdef extern from "near_pairs.h" nogil:
     ctypedef struct lsm_rates:
         float flat
         float height[2]
         float slope[2]
 
-    ctypedef struct lsm_box_loops:
-        void (*expect)(
-            const void *, const void *, int, const lsm_rates *, float, int, void *
+    ctypedef struct lsm_draw:
+        int n_axes
+        Py_ssize_t stride
+        const void *cells
+        const void *tiles
+        void *cell_chances
+        int32_t *opened
+        float *tile_chances
+        void *pair_chances
+        void *kept
+
+    ctypedef struct lsm_draw_loops:
+        void (*weigh_cells)(
+            const lsm_draw *, const lsm_rates *, Py_ssize_t, Py_ssize_t, Py_ssize_t
+        ) noexcept nogil
+        void (*thin)(
+            const lsm_draw *, const lsm_rates *, Py_ssize_t, Py_ssize_t, float
         ) noexcept nogil
 
-    const lsm_box_loops *lsm_select(int level, int single)
+    const lsm_draw_loops *lsm_select(int level, int single)
 
 cdef enum:
-    UNITS = 4  # activities are whole numbers with about this mean
-    TRIAL_ROWS = 128  # these show how many pairs the rates will draw
+    OPENING  # the phases
+    KEEPING
+
+cdef enum:
+    TRIAL_TILES = 64  # these show how many pairs the rates will draw
     FIRST_TRIALS = 12
-    TRIAL_EVERY = 16  # updates
-    SORTED_EVERY = 64  # updates; in between the boxes only get looser
+    TRIAL_EVERY = 4  # updates
+    SORTED_EVERY = 64  # updates, and more often at first; in between the cells only get looser
 
-GROUPS_APART = 30.0  # along the first axis, so that few pairs of two groups are drawn in vain
+CELLS_PER_PARTNER = 64  # a node could not afford to weigh more cells for each partner that it draws
+cdef double OPENED_PER_KEPT = 8
 cdef double UNIFORM_SHARE = 0.1  # of the draw, for what the rates do not know, such as covariates
-# A box is opened if its nearest point would draw this many partners more than its middle, since
-# opening costs about as much as they do. Or if it would draw more than it has slots.
-cdef float MOST_WASTED = 0.4
-cdef float MOST_FROM_A_BOX = TILE
+cdef double LEAST_ACTIVITY = 0.05  # of the mean
+# g falls more slowly than the chance of an edge: a far pair pulls harder, and a rate that is too
+# low costs far more than one that is too high.
+cdef double TEMPERING = 0.75
+
+# For each byte, how many of its bits are set, and which.
+cdef int32_t[256] N_BITS = [byte.bit_count() for byte in range(int(256))]
+cdef int32_t[256][TILE] BITS = np.argsort(
+    1 - (np.arange(256)[:, None] >> np.arange(TILE) & 1), kind="stable"
+).tolist()
 
 
-def spatial_order(positions):
-    """Order nodes so that each aligned run of 2^k lies in one box of a k-d tree."""
-    n, p = positions.shape
-    size = 1 << (n - 1).bit_length()
-    order = np.arange(size, dtype=np.int32)
-    axes = np.full((p, size), np.nan, np.float32)  # NaN sorts last
-    axes[:, :n] = np.nan_to_num(positions.T)
-    while p and size > TILE:
-        used = order[:-(-n // size) * size].reshape(-1, size)
-        some = axes[:, used[:, ::max(size // 64, 1)]]
-        some = np.nan_to_num(some - axes[:, used.min(axis=1), None])
-        widest = some.var(axis=2).argmax(axis=0)
-        size //= 2
-        keys = np.nan_to_num(axes[widest[:, None], used], nan=np.inf)
-        used[:] = np.take_along_axis(used, np.argpartition(keys, size, axis=1), axis=1)
-    return order[order < n]
+def sort_into_cells(points, pools, tiles_per_cell):
+    """Halve each pool along its widest axis, as a k-d tree does, until the cells are small.
+
+    Return the node in each lane of each tile, or -1, and the tile at which each cell starts.
+    """
+    axes = np.clip(np.nan_to_num(points.T), -1e6, 1e6).astype(np.float32, order="C")
+    order = np.argsort(pools, kind="stable")
+    starts, places = np.unique(pools[order], return_index=True)[1], np.arange(len(order))
+    while True:
+        sizes = np.diff(starts, append=len(order))
+        n_tiles, cell = (sizes + TILE - 1) // TILE, np.repeat(np.arange(len(sizes)), sizes)
+        if n_tiles.max() <= tiles_per_cell:
+            break
+        x = axes.take(order, axis=1)
+        means = np.add.reduceat(x, starts, axis=1) / sizes
+        widest = np.argmax(np.add.reduceat(x * x, starts, axis=1) / sizes - means**2, axis=0)
+        order = order[np.argsort(4e6 * cell + x[widest[cell], places])]
+        starts = np.union1d(starts, (starts + n_tiles // 2 * TILE)[n_tiles > tiles_per_cell])
+    cell_start = np.append(0, np.cumsum(n_tiles))
+    node_at = np.full(cell_start[len(sizes)] * TILE, -1, np.int32)
+    node_at[cell_start[cell] * TILE + places - starts[cell]] = order
+    return node_at, cell_start
 
 
 cdef inline double _uniform(uint64_t key) noexcept nogil:
@@ -77,7 +109,7 @@ cdef inline double _uniform(uint64_t key) noexcept nogil:
 
 @cython.final
 cdef class NearPairs:
-    """The draw stays the same until the next update.
+    """The cells and the rates, which all threads share. They fix the draw until the next update.
 
     Parameters
     ----------
@@ -85,61 +117,59 @@ cdef class NearPairs:
     """
 
     def __init__(self, sample):
-        self.layout = read_layout(sample.model.layout)
-        cdef Py_ssize_t n = self.layout.n_nodes, n_boxes = n, size = 0
-        self.loops, self.buffers = lsm_select(instruction_level(), True), []
-        self.layer_start, self.budget = sample.layer_start, sample.budget
+        dyads, self.layout = sample.model.dyads, read_layout(sample.model.layout)
+        n, p = dyads.n_nodes, self.layout.n_components
+        self.layer_start, self.budget = sample.listed.layer_start, sample.budget
         self.layer_share, self.effect_share, self.sparse = sample.shares
         self.beta = sample.model.table.index("beta")
-        self.apart = GROUPS_APART * sample.model.dyads.group_of
-        self.box_size = (1 + 2 * self.layout.n_components) * TILE
-        while self.n_levels == 0 or n_boxes > 1:
-            self.level_start[self.n_levels] = size
-            n_boxes = (n_boxes + TILE - 1) // TILE
-            size += n_boxes * self.box_size
-            self.n_levels += 1
-        self.boxes = np.zeros(size, np.float32)  # of one level after another, as in boxes.h
-        self.position = np.zeros(n * self.layout.n_components + 1, np.float32)  # by slot
-        self.before = np.zeros(n + 1, np.int32)  # the units of activity before each slot
-        self.owner_of_unit = np.zeros((UNITS + 2) * n, np.int32)  # a slot
-        self.activity, self.scale = np.zeros(n, np.float32), np.ones(len(sample.budget))
-        self.opened = np.zeros(n + TILE * MAX_LEVELS, np.int32)
-        self.drawn = <Drawn *> allocate(self.buffers, (n + 2 * TILE) * sizeof(Drawn))
-        self.rates = allocate(self.buffers, len(sample.budget) * sizeof(lsm_rates))
+        self.n_pairs = max(dyads.presence.of_pairs().counts()[0], 1)
+        self.activity, self.variance = np.ones(n, np.float32), np.zeros(p)
+        self.scale, self.buffers = np.ones((len(sample.budget), 2)), []
+        self.rates = allocate(self.buffers, self.scale.size * sizeof(lsm_rates))
 
-    cdef int update(self, const double *state, uint64_t seed) except -1 nogil:
+        # A pool is a group, or one kind of node in it. The second kind draws among the first.
+        has_kinds = dyads.kinds is not None
+        self.pools = 2 * dyads.group_of + (dyads.kinds if has_kinds else 0)
+        most_cells = CELLS_PER_PARTNER * max(sample.budget.mean() / n, 1)
+        self.tiles_per_cell = 1 + int(2 * self.n_pairs / n / TILE / most_cells)
+        node_at, cell_start = sort_into_cells(np.zeros((n, 1)), self.pools, self.tiles_per_cell)
+        self.cell_start, self.n_cells = cell_start, len(cell_start) - 1
+        pool = self.pools[node_at[cell_start[:self.n_cells] * TILE]]
+        self.first_cell = np.searchsorted(pool, pool - has_kinds)
+        self.last_cell = np.searchsorted(pool, pool) if has_kinds else np.arange(self.n_cells) + 1
+        self.cells = np.zeros((2 + p, self.n_cells + TILE), np.float32)  # as in near_pairs.h
+        self.tiles = np.zeros((len(node_at) // TILE, 1 + p, TILE), np.float32)
+
+    cdef int update(self, const double *state, uint64_t seed, Draw trial) except -1 nogil:
         """Fit the rates to a state, and draw anew."""
-        cdef Py_ssize_t layer_group, slot, _, n = self.layout.n_nodes, age = self.n_updates
-        cdef Py_ssize_t size = n * self.layout.n_components, step = 1 + n // TRIAL_ROWS
-        cdef double count
+        cdef Py_ssize_t layer_group, cell, _, age = self.n_updates
         self.n_updates += 1
-        if age % SORTED_EVERY == 0:
-            with gil:
-                z = np.asarray(<double[:size + 1]> <double *> state)[:size]
-                z = z.reshape(n, self.layout.n_components).copy()
-                z[:, :1] += np.asarray(self.apart)[:, None]
-                self.order = spatial_order(z)
         self._weigh_nodes(state)
-        self._enclose(state)
-        # A trial draw of a few rows holds the cost to the budget. The real one has its own seed.
-        self.seed = ~seed
+        if age % SORTED_EVERY == 0 or age == SORTED_EVERY // 4:
+            with gil:
+                self._sort(state)
+        self.variance[:] = 0
+        for cell in range(self.n_cells):
+            self._read_cell(state, cell)
+        self.seed = ~seed  # the real draw must not depend on the trials'
         for layer_group in range(self.budget.shape[0]):
             self._set_rates(state, layer_group)
             for _ in range(FIRST_TRIALS if age == 0 else age % TRIAL_EVERY == 0):
-                count, slot = 1, n - 1 - (seed >> 32) % step
-                while slot > 0:
-                    count += self.draw(layer_group, slot) * step
-                    slot -= step
-                self.scale[layer_group] = min(
-                    self.scale[layer_group] * min(max(self.budget[layer_group] / count, 0.25), 4),
-                    1e15,
-                )
+                self._rescale(layer_group, trial)
                 self._set_rates(state, layer_group)
         self.seed = seed
         return 0
 
+    cdef int _sort(self, const double *state) except -1:
+        """Activity counts as one more axis, since the nodes of a cell should have like rates."""
+        cdef Py_ssize_t n = self.layout.n_nodes, p = self.layout.n_components
+        z = np.asarray(<double[:n * p + 1]> <double *> state)[:n * p].reshape(n, p)
+        points = np.column_stack([z, np.log(self.activity) / 2])
+        self.node_at = sort_into_cells(points, self.pools, self.tiles_per_cell)[0]
+        return 0
+
     cdef void _weigh_nodes(self, const double *state) noexcept nogil:
-        cdef Py_ssize_t node, row, slot, unit, units = 1, n = self.layout.n_nodes
+        cdef Py_ssize_t node, row, n = self.layout.n_nodes
         cdef const double *effects = state + self.layout.effects
         cdef double value, total = 0
         for node in range(n if self.layout.n_effect_rows else 0):
@@ -148,125 +178,196 @@ cdef class NearPairs:
                 value += self.effect_share[row] * expf(min(<float> effects[row * n + node], 30))
             self.activity[node] = value
             total += value
-        for slot in range(n):
-            if 0 < total < INFINITY:
-                value = UNITS * n / total * self.activity[self.order[slot]]
-                units = max(<Py_ssize_t> (value + 0.5), 1)
-            self.before[slot + 1] = self.before[slot] + units
-            for unit in range(self.before[slot], self.before[slot + 1]):
-                self.owner_of_unit[unit] = slot
+        for node in range(n):
+            value = n * self.activity[node] / total if 0 < total < INFINITY else 1
+            self.activity[node] = LEAST_ACTIVITY + (1 - LEAST_ACTIVITY) * value
 
-    cdef void _enclose(self, const double *state) noexcept nogil:
-        cdef Py_ssize_t n = self.layout.n_nodes, p = self.layout.n_components, count = n
-        cdef Py_ssize_t level, child, axis, lane, n_inner = 0
-        cdef float low, high
-        cdef float *box
-        cdef const float *inner
-        for level in range(self.n_levels):
-            for child in range(count):
-                box = &self.boxes[self.level_start[level] + child // TILE * self.box_size]
-                box += child % TILE
-                box[0] = self.before[min((child + 1) << (3 * level), n)] - self.before[
-                    child << (3 * level)
-                ]
-                for axis in range(p):
-                    if level == 0:
-                        low = state[self.order[child] * p + axis]
-                        low = high = low + (self.apart[self.order[child]] if axis == 0 else 0)
-                        self.position[child * p + axis] = low
-                    else:
-                        inner = &self.boxes[self.level_start[level - 1] + child * self.box_size]
-                        inner += (1 + 2 * axis) * TILE
-                        low = high = inner[0]
-                        for lane in range(min(n_inner - child * TILE, <Py_ssize_t> TILE)):
-                            low = min(low, inner[lane] - inner[TILE + lane])
-                            high = max(high, inner[lane] + inner[TILE + lane])
-                    box[(1 + 2 * axis) * TILE] = (high + low) / 2
-                    box[(2 + 2 * axis) * TILE] = (high - low) / 2
-            n_inner, count = count, (count + TILE - 1) // TILE
+    cdef void _read_cell(self, const double *state, Py_ssize_t cell) noexcept nogil:
+        """Fill a cell's tiles, and work out its moments. Spare lanes stay at 0."""
+        cdef Py_ssize_t line, slot, node, p = self.layout.n_components
+        cdef Py_ssize_t first = self.cell_start[cell] * TILE
+        cdef Py_ssize_t last = self.cell_start[cell + 1] * TILE
+        cdef double value, total, squares, variance = 0
+        while self.node_at[last - 1] < 0:
+            last -= 1
+        for line in range(1 + p):
+            total = squares = 0
+            for slot in range(first, last):
+                node = self.node_at[slot]
+                value = state[node * p + line - 1] if line else self.activity[node]
+                self.tiles[<size_t> slot // TILE, line, <size_t> slot % TILE] = value
+                total += value
+                squares += value * value
+            if line == 0:
+                self.cells[0, cell] = sqrt(squares / (last - first))
+                continue
+            self.cells[1 + line, cell] = total / (last - first)
+            variance += squares - total * total / (last - first)
+            self.variance[line - 1] += squares / self.layout.n_nodes
+        self.cells[1, cell] = max(variance / (last - first), 0)
 
     cdef void _set_rates(self, const double *state, Py_ssize_t layer_group) noexcept nogil:
         """Give one term of g to the flatter layers, and one to the steeper."""
-        cdef Py_ssize_t k, index, term, p = self.layout.n_components
-        cdef Py_ssize_t first = self.layer_start[layer_group]
+        cdef Py_ssize_t k, axis, term, phase, first = self.layer_start[layer_group]
         cdef Py_ssize_t last = self.layer_start[layer_group + 1]
-        cdef lsm_rates *rates = <lsm_rates *> self.rates + layer_group
-        cdef double uniform = 2 * self.budget[layer_group] / self.before[self.layout.n_nodes] ** 2.0
-        cdef double beta, share, slope, variance = 0, total = 0, mean = 0
-        for index in range(self.layout.n_nodes * p):
-            variance += state[index] * state[index]
-        variance /= max(self.layout.n_nodes * p, 1)
+        cdef lsm_rates *rates = <lsm_rates *> self.rates + 2 * layer_group
+        cdef double beta, share, slope, uniform, total = 0, mean = 0
         for k in range(first, last):
             total += self.layer_share[k]
             mean += self.layer_share[k] * _fall(self, state, k)
-        rates.flat = UNIFORM_SHARE * uniform
         for term in range(2):
             share = slope = 0
             for k in range(first, last):
                 beta = _fall(self, state, k)
                 if term == (beta > mean / total):
                     share, slope = share + self.layer_share[k], slope + self.layer_share[k] * beta
-            beta = slope / share if share else 0
+            beta, share = slope / share if share else 0, share / total
             # Over the mean of exp(-beta d^2) in a normal cloud, so that each term gets its share.
-            share *= sqrt(1 + 4 * beta * variance) ** p / total
-            rates.height[term] = (share if share < 1e9 else 1e9) * uniform * self.scale[layer_group]
-            rates.slope[term] = beta * M_LOG2E
-
-    cdef Py_ssize_t draw(self, Py_ssize_t layer_group, Py_ssize_t slot) noexcept nogil:
-        """Write a slot's partners to ``drawn``, and return how many.
-
-        The tree is walked a level at a time, so that few branches depend on the draw.
-        """
-        cdef Py_ssize_t level, index, lane, child, first, last, own, n_next, n_open = 1
-        cdef Py_ssize_t unit, other, count = 0, p = self.layout.n_components
-        cdef const lsm_box_loops *loops = <const lsm_box_loops *> self.loops
-        cdef const lsm_rates *rates = <const lsm_rates *> self.rates + layer_group
-        cdef const int32_t *before = &self.before[0]
-        cdef const float *point = &self.position[slot * p]
-        cdef const float *boxes
-        cdef int32_t *opened = &self.opened[0]
-        cdef Drawn *drawn = self.drawn
-        cdef float expected[2 * TILE]
-        cdef float rate, activity = before[slot + 1] - before[slot]
-        cdef double passed = _uniform(self.seed + layer_group * self.layout.n_nodes + slot)
-        cdef bint opens
-        opened[0] = 0
-        for level in range(self.n_levels - 1, -1, -1):
-            boxes, own, n_next = &self.boxes[self.level_start[level]], slot >> (3 * level), n_open
-            for index in range(n_open):
-                child = opened[index] * TILE
-                loops.expect(
-                    boxes + opened[index] * self.box_size, point, p, rates, activity, level == 0,
-                    expected,
+            for axis in range(self.layout.n_components):
+                share *= sqrt(1 + 4 * beta * self.variance[axis])
+            for phase in range(2):
+                uniform = min(_wanted(self, layer_group, phase) / self.n_pairs, 1)
+                rates[phase].flat = UNIFORM_SHARE * uniform if uniform < 1 else 1e6
+                rates[phase].slope[term] = beta * M_LOG2E
+                rates[phase].height[term] = (
+                    (share if share < 1e12 else 1e12) * uniform * self.scale[layer_group, phase]
                 )
-                for lane in range(own - child, TILE):
-                    expected[lane] = expected[TILE + lane] = 0
-                if level == 0:
-                    for lane in range(TILE):  # each is written over unless it is drawn
-                        drawn[<Py_ssize_t> passed] = Drawn(child + lane, expected[lane])
-                        passed += expected[lane]
-                    continue
-                for lane in range(TILE):
-                    opens = (child + lane == own) | (expected[TILE + lane] > MOST_WASTED)
-                    opens |= not expected[lane] <= MOST_FROM_A_BOX
-                    opened[n_next] = child + lane
-                    n_next += opens
-                    passed += 0 if opens else expected[lane]
-                    while passed >= count + 1:
-                        count += 1
-                        first = before[(child + lane) << (3 * level)]
-                        last = before[(child + lane + 1) << (3 * level)]
-                        rate = expected[lane] / (last - first)
-                        unit = first + <Py_ssize_t> ((passed - count) / rate)
-                        other = self.owner_of_unit[min(unit, last - 1)]
-                        drawn[count - 1] = Drawn(other, rate * (before[other + 1] - before[other]))
-            opened, n_open = opened + n_open, n_next - n_open
-        for index in range(<Py_ssize_t> passed):
-            drawn[index].node = self.order[drawn[index].node]
-        return <Py_ssize_t> passed
+
+    cdef void _rescale(self, Py_ssize_t layer_group, Draw trial) noexcept nogil:
+        """Hold the cost to the budget, by a trial draw for a few tiles."""
+        cdef Py_ssize_t phase, row, cell = 0, step = 1 + self.tiles.shape[0] // TRIAL_TILES
+        cdef Py_ssize_t tile = (self.seed >> 32) % step
+        cdef double[2] counts = [1, 1]
+        cdef double factor
+        while tile < self.tiles.shape[0]:
+            while self.cell_start[cell + 1] <= tile:
+                cell += 1
+            trial.start_cell(self, layer_group, cell)
+            trial.open_tiles(self, cell, tile)
+            counts[<int> OPENING] += step * trial.n_opened * TILE * TILE
+            for row in range(TILE):
+                if self.node_at[tile * TILE + row] >= 0:
+                    trial.list_partners(self.node_at[tile * TILE + row], 0, 1)
+                    counts[<int> KEEPING] += step * trial.add_drawn(self, row, 0)
+            tile += step
+        for phase in range(2):
+            factor = min(max(_wanted(self, layer_group, phase) / counts[phase], 0.25), 4)
+            self.scale[layer_group, phase] = min(
+                max(self.scale[layer_group, phase] * factor, 1e-12), 1e12
+            )
+
+
+cdef inline double _wanted(NearPairs self, Py_ssize_t layer_group, int phase) noexcept nogil:
+    return self.budget[layer_group] * (OPENED_PER_KEPT if phase == OPENING else 1)
 
 
 cdef inline double _fall(NearPairs self, const double *state, Py_ssize_t k) noexcept nogil:
-    """Return how fast the force of a layer's zeros falls with the squared distance."""
+    """Return how fast the rate of a layer's zeros falls with the squared distance."""
     cdef double beta = state[self.beta[k]]
-    return beta if self.sparse[k] and 0 < beta < 1e20 else 0
+    return TEMPERING * beta if self.sparse[k] and 0 < beta < 1e20 else 0
+
+
+@cython.final
+cdef class Draw:
+    """One thread's room to find a node's ``partners``, and the ``weights`` of those pairs.
+
+    It is called for a cell, then for each tile in that, and then for each node in the tile.
+    """
+
+    def __init__(self, NearPairs near, listed):
+        cdef Py_ssize_t n_tiles = near.tiles.shape[0], n_slots = (n_tiles + 1) * TILE
+        self.loops, self.buffers = lsm_select(instruction_level(), True), []
+        self.listed_start, self.higher, self.lower = listed.start, listed.higher, listed.lower
+        self.partners, self.hits, self.listed_with = np.zeros((3, n_slots), np.int32)
+        self.weights = np.zeros(n_slots, np.float32)
+        self.work = allocate(self.buffers, sizeof(lsm_draw))
+        (<lsm_draw *> self.work)[0] = lsm_draw(
+            near.layout.n_components, near.cells.shape[1], &near.cells[0, 0], &near.tiles[0, 0, 0],
+            allocate(self.buffers, near.cells.shape[1] * sizeof(float)),
+            <int32_t *> allocate(self.buffers, n_tiles * sizeof(int32_t)),
+            <float *> allocate(self.buffers, n_tiles * sizeof(float)),
+            allocate(self.buffers, n_slots * TILE * sizeof(float)),
+            allocate(self.buffers, n_slots * sizeof(float)),
+        )
+        self.layer_group = -1
+
+    cdef void start_cell(
+        self, NearPairs near, Py_ssize_t layer_group, Py_ssize_t cell
+    ) noexcept nogil:
+        if layer_group != self.layer_group:
+            memset(&self.listed_with[0], -1, self.listed_with.shape[0] * sizeof(int32_t))
+        self.layer_group = layer_group
+        (<const lsm_draw_loops *> self.loops).weigh_cells(
+            <lsm_draw *> self.work, <lsm_rates *> near.rates + 2 * layer_group + <int> OPENING,
+            cell, near.first_cell[cell], near.last_cell[cell],
+        )
+
+    cdef void open_tiles(self, NearPairs near, Py_ssize_t cell, Py_ssize_t tile) noexcept nogil:
+        cdef lsm_draw *work = <lsm_draw *> self.work
+        cdef const int64_t *cell_start = &near.cell_start[0]
+        cdef const float *chances = <float *> work.cell_chances
+        cdef uint64_t key = near.seed + 2 * (self.layer_group * near.tiles.shape[0] + tile)
+        cdef Py_ssize_t other, size, count = 0
+        cdef double chance, ahead = _uniform(key)  # to the next whole number
+        for other in range(near.first_cell[cell], near.last_cell[cell]):
+            chance, size = chances[other], min(cell_start[other + 1], tile + 1) - cell_start[other]
+            while ahead < chance * size:
+                work.opened[count] = cell_start[other] + min(<int> (ahead / chance), size - 1)
+                work.tile_chances[count] = chance
+                count += 1
+                ahead += 1
+            ahead -= chance * size
+        self.tile, self.n_opened = tile, count
+        (<const lsm_draw_loops *> self.loops).thin(
+            work, <lsm_rates *> near.rates + 2 * self.layer_group + <int> KEEPING, tile, count,
+            _uniform(key + 1),
+        )
+
+    cdef Py_ssize_t list_partners(
+        self, Py_ssize_t node, Py_ssize_t turn, Py_ssize_t n_turns
+    ) noexcept nogil:
+        """Mark a node's listed partners. Write those of its own tiles whose turn it is, and return
+        how many."""
+        cdef const int64_t *start = &self.listed_start[self.layer_group, node, 0]
+        cdef const int64_t *stop = &self.listed_start[self.layer_group, node + 1, 0]
+        cdef Py_ssize_t index, first = start[0] + turn * TILE, count = 0
+        cdef int32_t *listed_with = &self.listed_with[0]
+        for index in range(start[0], stop[0]):
+            listed_with[self.higher[index]] = node
+        for index in range(start[1], stop[1]):
+            listed_with[self.lower[index]] = node
+        while first < stop[0]:
+            for index in range(first, min(first + TILE, stop[0])):
+                self.partners[count], self.weights[count] = self.higher[index], n_turns
+                count += 1
+            first += n_turns * TILE
+        return count
+
+    cdef Py_ssize_t add_drawn(
+        self, NearPairs near, Py_ssize_t row, Py_ssize_t count
+    ) noexcept nogil:
+        """Write the drawn partners of one of the tile's rows after so many. Return the total."""
+        cdef const lsm_draw *work = <lsm_draw *> self.work
+        cdef const float *kept = <float *> work.kept + row
+        cdef const float *pair_chances = <float *> work.pair_chances + row
+        cdef const int32_t *node_at = &near.node_at[0]
+        cdef int32_t *hits = &self.hits[0]
+        cdef int32_t[TILE] columns
+        cdef int lane
+        cdef size_t index, byte, hit, slot, n_hits = 0, own = self.tile * TILE + row
+        # No branch depends on the draw: whatever is not wanted is written over.
+        for index in range(<size_t> self.n_opened):
+            byte = <int> kept[index * TILE]
+            for lane in range(TILE):
+                columns[lane] = BITS[byte][lane] + <int32_t> (index * TILE)
+            memcpy(hits + n_hits, columns, sizeof(columns))
+            n_hits += N_BITS[byte]
+        for index in range(n_hits):
+            hit = hits[index]
+            slot = <size_t> work.opened[hit // TILE] * TILE + hit % TILE
+            self.partners[count] = node_at[slot]
+            self.weights[count] = (
+                <float> 1 / (work.tile_chances[hit // TILE] * pair_chances[hit * TILE])
+            )
+            count += (slot < own) & (self.listed_with[node_at[slot]] != node_at[own])
+        return count

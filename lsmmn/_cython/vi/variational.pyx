@@ -9,13 +9,13 @@ likelihood were normal. Independent laws would shrink the spread between the two
 """
 
 from libc.math cimport log, sqrt, sqrtf
-from libc.stdint cimport int32_t, int64_t
+from libc.stdint cimport int64_t
 
 from lsmmn._cython.posterior.entries cimport (
     Entry, carried, carried_slope, fresh, prior_centre, prior_mean, prior_variance, read_entries,
 )
 from lsmmn._cython.layout cimport require_size
-from lsmmn._cython.variates cimport bit_source, bitgen_t, normal, uniform
+from lsmmn._cython.variates cimport bit_source, bitgen_t, normal
 
 import numpy as np
 
@@ -29,18 +29,6 @@ cdef enum:
     PULL  # the derivative of the expected log-prior
     PRECISION  # its curvature
     SQUARES  # for a spread: the expected squares of its children around their means
-
-
-def shuffle(int32_t[::1] nodes, const int64_t[:, :] spans, generator):
-    """Shuffle, in place, each span given as (first, length)."""
-    cdef bitgen_t *source = bit_source(generator)
-    cdef Py_ssize_t span, first, last, other
-    with nogil:
-        for span in range(spans.shape[0]):
-            first = spans[span, 0]
-            for last in range(first + spans[span, 1] - 1, first, -1):
-                other = first + <Py_ssize_t> (uniform(source) * (last - first + 1))
-                nodes[last], nodes[other] = nodes[other], nodes[last]
 
 
 cdef class MeanField:

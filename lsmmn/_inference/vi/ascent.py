@@ -69,7 +69,7 @@ class Ascent:
 
     def _gradient_at(self, values: np.ndarray) -> np.ndarray:
         """Return the gradient by the coefficients at the present draw, and with its dyads."""
-        return self.estimate.evaluate(self.field.nodes(), values, 0)[1]
+        return self.estimate.evaluate(self.field.nodes(), values)[1]
 
     def _step(self, rate: float) -> float:
         estimate, field = self.estimate, self.field
@@ -82,9 +82,7 @@ class Ascent:
             field.forget()
         age = self.n_steps - WINDOW * settled
         ramp = min((age + 1) / RAMP, 1.0) if settled else 1.0
-        log_likelihood, gradient = estimate.evaluate(
-            field.nodes(), self.scoring.values, self.n_steps
-        )
+        log_likelihood, gradient = estimate.evaluate(field.nodes(), self.scoring.values)
         if not math.isfinite(log_likelihood):
             raise ValueError(
                 "The log-likelihood is not finite. Look for extreme values in the covariates, "
