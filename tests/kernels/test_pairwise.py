@@ -108,6 +108,19 @@ def test_force_with_long_rows_many_axes_and_strong_pair_effects(simd, alpha, gam
     assert np.linalg.norm(force - gradient) < 1e-5 * np.linalg.norm(gradient)
 
 
+@pytest.mark.parametrize("size", [15.0, 300.0])
+def test_layers_that_pull_a_strong_pair_effect_both_ways(simd, size):
+    # The first layers all but rule out the low points, and the last ones bring them back.
+    data, model, state = naive.random_problem(8, n=17, directed=(True,) * 8, **naive.ADAPTIVE)
+    state[model.table.slices["alpha"]] = np.repeat([-size, size], 4)
+    state[model.table.slices["gamma"]] = 4
+    tiles = pack(model)
+    value, gradient = tiles.likelihood().gradient(state)
+    assert_allclose(value, naive.log_likelihood(data, model, state), rtol=1e-12)
+    force = tiles.likelihood(True).gradient(state, False)[1]
+    assert np.linalg.norm(force - gradient) < 1e-5 * np.linalg.norm(gradient)
+
+
 def test_tiles_with_different_layers_or_covariates_keep_their_own(simd):
     problem = naive.EVERYTHING | {"n": 40, "hidden": 0.85}
     data, model, state = naive.random_problem(6, **problem)

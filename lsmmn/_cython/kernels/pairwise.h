@@ -32,7 +32,7 @@ enum {
 enum {
     LSM_EXP_RHO,
     LSM_EXP_OWN,                          /* exp(-own[0]): a precision or a size */
-    LSM_SWING,                            /* bounds |log2| of a Bernoulli layer's factor in a mass */
+    LSM_SWING,                            /* the most bits by which the layer scales a mass */
     LSM_TILT,                             /* (points): exp(gamma u) */
     LSM_UNTILT = LSM_TILT + LSM_POINTS,   /* (points): exp(-gamma u) */
     LSM_FIRST_THRESHOLD = LSM_UNTILT + LSM_POINTS /* (levels + 2), between two endless ones */
@@ -43,7 +43,7 @@ typedef struct {
     ptrdiff_t sender, receiver; /* the lines of the two ends' effects */
     ptrdiff_t offsets;          /* the first line of the layer's own offsets, or 0 for none */
     const void *coefficients, *derived;
-    void *sums;             /* summed into: (coefficients, SPAN) */
+    void *sums;             /* summed into: (coefficients, TILE) */
     double *threshold_sums; /* summed into: (levels + 2) */
 } lsm_pair_layer;
 

@@ -5,7 +5,7 @@ from libc.string cimport memset
 
 from lsmmn._cython.layout cimport require_size
 from lsmmn._cython.kernels.likelihood cimport (
-    TILE, VALUE, Likelihood, allocate, instruction_level, real, tile_sum,
+    TILE, VALUE, Likelihood, allocate, instruction_level, tile_sum,
 )
 
 import numpy as np
@@ -23,10 +23,6 @@ cdef inline void _put(LayerSet self, const void *to, Py_ssize_t index, double va
         (<float *> to)[index] = <float> value
     else:
         (<double *> to)[index] = value
-
-
-cdef inline double _span_sum(const real *x) noexcept nogil:
-    return tile_sum(x) + tile_sum(x + TILE)
 
 
 cdef double _digamma(double x) noexcept nogil:
@@ -66,7 +62,7 @@ cdef class LayerSet:
 
         cdef Py_ssize_t k, p = layout.n_components, n_bounds = layers.thresholds[:, 1].max() + 2
         cdef Py_ssize_t n_numbers = self.n_coefficients + FIRST_THRESHOLD + n_bounds
-        cdef Py_ssize_t sums_size = self.n_coefficients * SPAN * self.width
+        cdef Py_ssize_t sums_size = self.n_coefficients * TILE * self.width
         cdef char *numbers = allocate(self.buffers, self.n_layers * n_numbers * self.width)
         cdef char *sums = allocate(self.buffers, self.n_layers * sums_size)
         cdef char *bound_sums = allocate(self.buffers, self.n_layers * n_bounds * sizeof(double))
@@ -122,7 +118,7 @@ cdef class LayerSet:
                 threshold += state[self.thresholds[k, 0] + index]
                 _put(self, layer.derived, FIRST_THRESHOLD + 1 + index, threshold)
             _put(self, layer.derived, FIRST_THRESHOLD + 1 + n_levels, LSM_ENDLESS)
-            memset(layer.sums, 0, self.n_coefficients * SPAN * self.width)
+            memset(layer.sums, 0, self.n_coefficients * TILE * self.width)
             memset(layer.threshold_sums, 0, (n_levels + 2) * sizeof(double))
 
     cdef void collect(self, Py_ssize_t k, double weight, double *out) noexcept nogil:
@@ -133,13 +129,13 @@ cdef class LayerSet:
         for index in range(self.n_coefficients):
             if self.places[k, index] >= 0:
                 out[self.places[k, index]] += weight * (
-                    _span_sum(<float *> layer.sums + index * SPAN) if self.single
-                    else _span_sum(<double *> layer.sums + index * SPAN)
+                    tile_sum(<float *> layer.sums + index * TILE) if self.single
+                    else tile_sum(<double *> layer.sums + index * TILE)
                 )
         for index in range(n_levels - 1, -1, -1):  # a gap lifts every threshold above it
             above += layer.threshold_sums[1 + index]
             out[self.thresholds[k, 0] + index] += weight * above
-        memset(layer.sums, 0, self.n_coefficients * SPAN * self.width)
+        memset(layer.sums, 0, self.n_coefficients * TILE * self.width)
         memset(layer.threshold_sums, 0, (n_levels + 2) * sizeof(double))
 
     cdef double nodeless_part(self, const double *state, double *out) noexcept nogil:

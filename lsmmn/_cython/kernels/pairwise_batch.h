@@ -23,7 +23,7 @@ typedef struct {
     LSM_NAME(pairs) pairs[LSM_BATCH];
     lsm_run runs[LSM_BATCH];
     real points[LSM_POINTS];
-    int n_vectors, n_runs, n_layers, with_value, any_valued;
+    int n_vectors, n_runs, n_layers, with_value, has_logs;
 } LSM_NAME(batch);
 
 /* v numbers a vector in the batch b. It starts `at` a pair of its run, with some pairs `left`. */
@@ -43,7 +43,7 @@ LSM_INLINE LSM_TARGET vec LSM_NAME(load_left)(const real *from, ptrdiff_t left)
 {
 #ifdef LSM_TWO_TILES
     if (left <= LSM_TILE)
-        return _mm512_zextps256_ps512(_mm256_loadu_ps(from));
+        return _mm512_insertf32x8(splat(0), _mm256_loadu_ps(from), 0);
 #endif
     return load(from);
 }
@@ -76,8 +76,9 @@ LSM_INLINE LSM_TARGET vec LSM_NAME(load_codes)(const uint8_t *from, ptrdiff_t st
 {
     from += at / LSM_TILE * step + at % LSM_TILE;
 #ifdef LSM_TWO_TILES
-    const __m128i both = _mm_unpacklo_epi64(_mm_loadu_si64(from),
-                                            _mm_loadu_si64(left > LSM_TILE ? from + step : from));
+    const __m128i *next = (const __m128i *)(left > LSM_TILE ? from + step : from);
+    const __m128i both = _mm_unpacklo_epi64(_mm_loadl_epi64((const __m128i *)from),
+                                            _mm_loadl_epi64(next));
     from = (const uint8_t *)&both;
 #endif
     return load_counts(from);

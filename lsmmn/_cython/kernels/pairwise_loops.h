@@ -2,7 +2,7 @@
  * P(dyads of layer k | u_q), and the gradient as a mean over u given the pair's outcomes.
  *
  * Bernoulli layers multiply into `mass`, which needs no exponential at each point. The other
- * families add to `log_mass`.
+ * families add to `log_mass`, which is in bits.
  *
  * From distance to gradient, a vector of pairs is one long chain of dependent steps. So each stage
  * is a short loop over a batch, in which the processor overlaps the vectors.
@@ -11,17 +11,15 @@
 #include "families.h"
 #include "terms.h"
 
-/* Take a power of two out of the masses, so that the largest is near 1. Return its exponent. */
-LSM_INLINE LSM_TARGET vec LSM_NAME(rescale)(vec *mass, const int n_points)
+/* Move each mass's exponent to its log mass. Most batches never need their log masses. */
+LSM_INLINE LSM_TARGET void LSM_NAME(rescale)(LSM_NAME(batch) *b, const int n_points)
 {
-    const vec least = power_of_two(splat(-LSM_EXPONENT_LIMIT));
-    vec largest = mass[0];
-    for (int q = 1; q < n_points; q++)
-        largest = LSM_MAX(largest, mass[q]);
-    const vec factor = inverse_leading_power(largest);
-    for (int q = 0; q < n_points; q++)
-        mass[q] = LSM_MAX(least, mass[q] * factor); /* in this order, NaN survives */
-    return exponent_of(largest);
+    LSM_EACH_V for (int q = 0; q < n_points; q++) {
+        LSM_NAME(pairs) *p = b->pairs + v;
+        p->log_mass[q] = exponent_of(p->mass[q]) + (b->has_logs ? p->log_mass[q] : splat(0));
+        p->mass[q] *= inverse_leading_power(p->mass[q]);
+    }
+    b->has_logs = 1;
 }
 
 /* Read the outcomes of the batch's k-th layer, and predict them. */
@@ -124,7 +122,7 @@ LSM_INLINE LSM_TARGET void LSM_NAME(slope_bernoulli)(const LSM_NAME(batch) *b,
         for (int agreeing = 0; agreeing <= halves; agreeing++) {
             const vec *weights = d->outcomes[agreeing].weights[v];
             const real sign = agreeing ? 1 : -1;
-            vec once = -zero, twice = -zero, once_u = -zero, twice_u = -zero; /* x + -0 is free */
+            vec once = -zero, twice = -zero, once_u = -zero, twice_u = -zero; /* -0 + x is just x */
             for (int q = 0; q < n_points; q++) {
                 const vec single = p->mass[q] * d->outcomes[agreeing].inverse[v][q];
                 const vec single_u = single * points[q];
@@ -150,8 +148,8 @@ LSM_INLINE LSM_TARGET void LSM_NAME(slope_bernoulli)(const LSM_NAME(batch) *b,
             by_rho += mutual;
         }
     }
-    add_to((real *)layer->sums + LSM_GAMMA * LSM_SPAN, by_gamma);
-    add_to((real *)layer->sums + LSM_RHO * LSM_SPAN, by_rho);
+    LSM_NAME(add_to_tile)((real *)layer->sums + LSM_GAMMA * LSM_TILE, by_gamma);
+    LSM_NAME(add_to_tile)((real *)layer->sums + LSM_RHO * LSM_TILE, by_rho);
 }
 
 /* Add to the log masses, and keep the derivatives of each direction at each point. */
@@ -160,9 +158,8 @@ static LSM_TARGET void LSM_NAME(weigh_valued)(LSM_NAME(batch) *b, const lsm_pair
 {
     const real gamma = ((const real *)layer->coefficients)[LSM_GAMMA];
     const vec zero = splat(0), unobserved = splat((real)(LSM_UNOBSERVED / 2));
-    for (int q = 0; q < n_points && !b->any_valued; q++)
-        LSM_EACH_V b->pairs[v].log_mass[q] = zero;
-    b->any_valued = 1;
+    if (!b->has_logs)
+        LSM_NAME(rescale)(b, n_points);
     LSM_EACH_V for (int direction = 0; direction <= layer->directed; direction++) {
         const vec y = d->y[direction][v], outcome = if_above(y, unobserved, y, zero);
         vec bounds[2] = {zero, zero};
@@ -172,7 +169,7 @@ static LSM_TARGET void LSM_NAME(weigh_valued)(LSM_NAME(batch) *b, const lsm_pair
             const vec value =
                 LSM_NAME(valued)(layer, outcome, bounds, d->eta[direction][v] + gamma * b->points[q],
                                  b->with_value || n_points > 1, d->slopes[v][direction][q]);
-            b->pairs[v].log_mass[q] += if_above(y, unobserved, value, zero);
+            b->pairs[v].log_mass[q] += (real)LSM_LOG2E * if_above(y, unobserved, value, zero);
         }
     }
 }
@@ -194,12 +191,12 @@ LSM_INLINE LSM_TARGET void LSM_NAME(slope_valued)(const LSM_NAME(batch) *b,
         for (int by = 0; by < 2 + LSM_OWN; by++)
             means[by] = if_above(d->y[direction][v], unobserved, means[by], zero);
         d->eta[direction][v] = means[0];
-        add_to(sums + LSM_GAMMA * LSM_SPAN, means[1 + LSM_OWN]);
+        LSM_NAME(add_to_tile)(sums + LSM_GAMMA * LSM_TILE, means[1 + LSM_OWN]);
         if (layer->family == LSM_ORDINAL)
             LSM_NAME(credit_thresholds)(layer, LSM_MAX(d->y[direction][v], zero), means + 1);
         else
             for (int own = 0; own < LSM_OWN; own++)
-                add_to(sums + (LSM_FIRST_OWN + own) * LSM_SPAN, means[1 + own]);
+                LSM_NAME(add_to_tile)(sums + (LSM_FIRST_OWN + own) * LSM_TILE, means[1 + own]);
     }
 }
 
@@ -209,13 +206,12 @@ LSM_INLINE LSM_TARGET void LSM_NAME(normalise)(const LSM_NAME(batch) *b, LSM_NAM
                                                const int n_points)
 {
     vec *mass = p->mass, top = splat(0), total = splat(0), by_point = splat(0);
-    if (b->any_valued) {
+    if (b->has_logs) {
         top = p->log_mass[0];
         for (int q = 1; q < n_points; q++)
             top = LSM_MAX(top, p->log_mass[q]);
         for (int q = 0; q < n_points && n_points > 1; q++)
-            mass[q] *= power_of_two(
-                LSM_MAX((p->log_mass[q] - top) * (real)LSM_LOG2E, splat(-LSM_EXPONENT_LIMIT)));
+            mass[q] *= power_of_two(LSM_MAX(p->log_mass[q] - top, splat(-LSM_EXPONENT_LIMIT)));
     }
     for (int q = 0; q < n_points; q++) {
         total += mass[q];
@@ -226,10 +222,10 @@ LSM_INLINE LSM_TARGET void LSM_NAME(normalise)(const LSM_NAME(batch) *b, LSM_NAM
         mass[q] *= factor;
     p->mean_point = by_point * factor;
     if (b->with_value)
-        p->value = (p->value + (top + logarithm(total))) * p->weight;
+        p->value = (p->value + (top * (real)LSM_LN2 + logarithm(total))) * p->weight;
 }
 
-/* Write a batch's squared distances, with a layer's offsets if it has any. */
+/* Write a batch's squared distances, with a layer's offsets if it has any, and clear the pull. */
 LSM_INLINE LSM_TARGET void LSM_NAME(measure)(const lsm_pairs *s, const LSM_NAME(batch) *b,
                                              ptrdiff_t offsets, vec *distance, vec *pull)
 {
@@ -260,7 +256,7 @@ LSM_INLINE LSM_TARGET double LSM_NAME(visit_batch)(const lsm_pairs *s, LSM_NAME(
     real swing = 0, ones[LSM_LANES];
     vec total = splat(0);
     store(ones, splat(1));
-    b->any_valued = 0;
+    b->has_logs = 0;
     LSM_NAME(measure)(s, b, 0, distance[0], pull[0]);
     LSM_EACH_V {
         b->pairs[v].value = splat(0);
@@ -278,13 +274,14 @@ LSM_INLINE LSM_TARGET double LSM_NAME(visit_batch)(const lsm_pairs *s, LSM_NAME(
             continue;
         }
         swing += ((const real *)layer.derived)[LSM_SWING];
-        if (swing > LSM_EXPONENT_LIMIT) { /* this layer might take a mass out of range */
-            LSM_EACH_V
-                b->pairs[v].value += (real)LSM_LN2 * LSM_NAME(rescale)(b->pairs[v].mass, n_points);
+        if (swing > LSM_BIAS - 30) { /* a mass might leave the range, with room for the weights */
+            LSM_NAME(rescale)(b, n_points);
             swing = ((const real *)layer.derived)[LSM_SWING];
         }
         LSM_BY_CASE(LSM_NAME(weigh_bernoulli));
     }
+    if (b->has_logs && swing > 0) /* so that the log masses alone tell which points matter */
+        LSM_NAME(rescale)(b, n_points);
     LSM_EACH_RUN LSM_ALONG_RUN {
         LSM_NAME(pairs) *p = b->pairs + v;
         const ptrdiff_t place = run->tile * LSM_TILE + at;
@@ -325,10 +322,12 @@ LSM_INLINE LSM_TARGET ptrdiff_t LSM_NAME(fill)(const lsm_pairs *s, LSM_NAME(batc
     while (end < last && end < most && start[end + 1] - start[end] == n_layers)
         end++;
     const int32_t *layers = s->layer + start[t];
+    /* While each tile has the layers of the one before, their list repeats itself. */
     if (memcmp(layers, layers + n_layers, (end - t - 1) * n_layers * sizeof *layers)) {
-        for (end = 0; layers[end] == layers[end + n_layers];)
-            end++;
-        end = t + 1 + end / n_layers;
+        ptrdiff_t same = 0;
+        while (layers[same] == layers[same + n_layers])
+            same++;
+        end = t + 1 + same / n_layers;
     }
     int n_vectors = 0, n_runs = 0;
     while (t < end && n_vectors < LSM_BATCH) {

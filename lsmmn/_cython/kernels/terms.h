@@ -24,7 +24,7 @@ LSM_INLINE LSM_TARGET LSM_NAME(line) LSM_NAME(read_line)(const lsm_pairs *s, con
                          LSM_NAME(load_left)((line).column_sums + at, left) + (x))
 
 /* Some axes of a run, with a layer's offsets if it has any. Add to the squared distances, or if
- * `back`, pass on the derivatives by their halves. The row's numbers stay in registers. */
+ * `back`, read there twice the derivatives by them, and pass those on. */
 LSM_INLINE LSM_TARGET void LSM_NAME(cross_axes)(const lsm_pairs *s, const lsm_run *run,
                                                 ptrdiff_t offsets, vec *distance, int first,
                                                 const int count, const int back)
@@ -61,19 +61,18 @@ LSM_INLINE LSM_TARGET void LSM_NAME(cross_axes)(const lsm_pairs *s, const lsm_ru
     }
 }
 
+/* Likewise all axes of a batch. */
 LSM_INLINE LSM_TARGET void LSM_NAME(cross_map)(const lsm_pairs *s, const LSM_NAME(batch) *b,
                                                ptrdiff_t offsets, vec *distance, const int back)
 {
     int axis = 0;
     for (; axis + LSM_AXES <= s->n_components && !offsets; axis += LSM_AXES)
         LSM_EACH_RUN LSM_NAME(cross_axes)(s, run, 0, distance, axis, LSM_AXES, back);
-    for (; axis + 2 <= s->n_components && !offsets; axis += 2)
-        LSM_EACH_RUN LSM_NAME(cross_axes)(s, run, 0, distance, axis, 2, back);
     for (; axis < s->n_components; axis++)
         LSM_EACH_RUN LSM_NAME(cross_axes)(s, run, offsets, distance, axis, 1, back);
 }
 
-/* Covariate f of the batch's k-th layer in both directions. An undirected layer takes their mean. */
+/* Covariate f of the batch's k-th layer, by direction. An undirected layer takes their mean. */
 LSM_INLINE LSM_TARGET void LSM_NAME(covariate)(const lsm_pairs *s, const LSM_NAME(batch) *b,
                                                const lsm_run *run, int k, int f, int directed,
                                                ptrdiff_t at, ptrdiff_t left, vec *x)
@@ -117,7 +116,7 @@ LSM_INLINE LSM_TARGET void LSM_NAME(predict)(const lsm_pairs *s, const LSM_NAME(
         }
 }
 
-/* Pass on the derivatives by a run's etas, and add to those by half the squared distances. */
+/* Pass on the derivatives by a run's etas. Add to `pull` twice those by the squared distances. */
 LSM_INLINE LSM_TARGET void LSM_NAME(pass_back)(const lsm_pairs *s, const LSM_NAME(batch) *b,
                                                const lsm_run *run, int k,
                                                const lsm_pair_layer *layer, const vec *distance,
@@ -140,8 +139,8 @@ LSM_INLINE LSM_TARGET void LSM_NAME(pass_back)(const lsm_pairs *s, const LSM_NAM
         if (s->has_effects && directed)
             LSM_CREDIT_COLUMNS(sender, in);
     }
-    add_to(sums + LSM_ALPHA * LSM_SPAN, sent + received);
-    add_to(sums + LSM_BETA * LSM_SPAN, by_beta);
+    LSM_NAME(add_to_tile)(sums + LSM_ALPHA * LSM_TILE, sent + received);
+    LSM_NAME(add_to_tile)(sums + LSM_BETA * LSM_TILE, by_beta);
     if (s->has_effects)
         LSM_NAME(add_to_tile)(sender.row_sums, sent);
     if (s->has_effects && directed)
@@ -153,6 +152,6 @@ LSM_INLINE LSM_TARGET void LSM_NAME(pass_back)(const lsm_pairs *s, const LSM_NAM
             for (int direction = 0; direction <= directed; direction++)
                 by_lambda -= d->eta[direction][v] * x[direction];
         }
-        add_to(sums + (LSM_FIRST_LAMBDA + f) * LSM_SPAN, by_lambda);
+        LSM_NAME(add_to_tile)(sums + (LSM_FIRST_LAMBDA + f) * LSM_TILE, by_lambda);
     }
 }

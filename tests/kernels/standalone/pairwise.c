@@ -98,7 +98,7 @@ static double kernel(int kind)
     NUMBERS(covariates, ROWS * 2 * LSM_TILE);
     NUMBERS(coefficients, LAYERS * COEFFICIENTS);
     NUMBERS(derived, LAYERS * DERIVED);
-    NUMBERS(sums, LAYERS * COEFFICIENTS * LSM_SPAN);
+    NUMBERS(sums, LAYERS * COEFFICIENTS * LSM_TILE);
     NUMBERS(scratch, LAYERS * LSM_BATCH * LSM_SCRATCH * LSM_TILE);
     double threshold_sums[LAYERS][LEVELS + 2] = {{0}};
     for (int cell = 0; cell < LINES * NODES; cell++)
@@ -116,7 +116,7 @@ static double kernel(int kind)
             put(coefficients, k * COEFFICIENTS + index, c[index]);
         put(own_derived, LSM_EXP_RHO, exp(c[LSM_RHO]));
         put(own_derived, LSM_EXP_OWN, exp(-c[LSM_FIRST_OWN]));
-        put(own_derived, LSM_SWING, 100 * k); /* only layer 1 rescales the masses */
+        put(own_derived, LSM_SWING, 1 + 1000 * k); /* layer 1 always rescales the masses */
         for (int q = 0; q < n_points; q++) {
             put(own_derived, LSM_TILT + q, exp(c[LSM_GAMMA] * points[q]));
             put(own_derived, LSM_UNTILT + q, exp(-c[LSM_GAMMA] * points[q]));
@@ -126,7 +126,7 @@ static double kernel(int kind)
         layers[k] = (lsm_pair_layer){
             .family = families[k], .directed = k == 0, .sender = SENDER, .receiver = RECEIVER,
             .offsets = k == 1 ? OFFSETS : 0, .coefficients = place(coefficients, k * COEFFICIENTS),
-            .derived = own_derived, .sums = place(sums, k * COEFFICIENTS * LSM_SPAN),
+            .derived = own_derived, .sums = place(sums, k * COEFFICIENTS * LSM_TILE),
             .threshold_sums = threshold_sums[k]};
     }
     const int32_t row[ROWS] = {0, 1}, column[ROWS] = {FIRST_COLUMN, FIRST_COLUMN};
@@ -144,8 +144,7 @@ static double kernel(int kind)
         ((double *)gradient.lines)[cell] = tile_sum(row_sums, cell) + get(column_sums, cell);
     for (int k = 0; k < LAYERS; k++) {
         for (int index = 0; index < COEFFICIENTS; index++)
-            gradient.coefficients[k][index] = tile_sum(sums, 2 * (k * COEFFICIENTS + index)) +
-                                              tile_sum(sums, 2 * (k * COEFFICIENTS + index) + 1);
+            gradient.coefficients[k][index] = tile_sum(sums, k * COEFFICIENTS + index);
         for (int index = 0; index < LEVELS; index++)
             gradient.thresholds[k][index] = threshold_sums[k][1 + index];
     }
