@@ -78,9 +78,17 @@ def pack_layers(model: Model) -> PairLayers:
     )
 
 
-def entry_cost(model: Model) -> float:
-    """Return the measured work of an entry, in entries of the binomial kernel."""
-    return (6.0 if model.is_binary else 12.0) * (2 if "gamma" in model.table else 1)
+def entry_cost(model: Model, entries_per_tile: float | None = None) -> float:
+    """Return the measured work of an entry, in entries of the binomial kernel.
+
+    It includes a share of its tile's work on the axes. By default a tile has every layer.
+    """
+    layout, binary = model.layout, np.array([isinstance(x, Bernoulli) for x in model.families])
+    dyads = np.where(binary, 3.3, 12.0) if "gamma" in model.table else np.where(binary, 1.8, 3.0)
+    dyads = (dyads + 0.4 * layout.n_covariates) * np.where(model.dyads.directed, 1.6, 1.0)
+    offsets = 0.35 * layout.n_components * ("layer_offset" in model.table)
+    tile = 1 + 0.28 * layout.n_components
+    return float(dyads.mean() + offsets + tile / (entries_per_tile or layout.n_layers))
 
 
 @dataclass(frozen=True)
@@ -106,8 +114,7 @@ class PairTiles:
     @property
     def cost(self) -> float:
         """The work of a gradient, in entries of the binomial kernel."""
-        per_tile = 2 + self.model.layout.n_components
-        return entry_cost(self.model) * len(self.layer) + per_tile * len(self.row)
+        return len(self.layer) * entry_cost(self.model, len(self.layer) / max(1, len(self.row)))
 
     def likelihood(self, single: bool = False, cancelled: object = None) -> PairLikelihood:
         return PairLikelihood(self, single and not self.layers.needs_double, cancelled)
