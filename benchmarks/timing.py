@@ -129,7 +129,6 @@ def variational_against_exact():
     train, test = hold_out(data, 0.2, np.random.default_rng(0))
     fits = {m: timed(estimator(None, method=m).fit, as_multiplex(train)) for m in ("hmc", "vi")}
     exact = fits["hmc"][0]
-    sd = exact.summary()["sd"]
     return [
         {
             "Method": method,
@@ -138,7 +137,6 @@ def variational_against_exact():
             "Held-out AUC": f"{roc_auc_score(test.y, model.predict_edges(test)):.4f}",
             "Procrustes with HMC": f"{procrustes_correlation(model, exact):.4f}",
             "sd of positions": f"{np.median(model.embedding_std_ / exact.embedding_std_):.2f}",
-            "sd of coefficients": f"{np.median((model.summary()['sd'] / sd)[sd > 0]):.2f}",
         }
         for method, (model, seconds) in fits.items()
     ]

@@ -14,7 +14,7 @@ from sklearn.utils import ClassifierTags, check_scalar
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from lsmmn._advice import advise, warn_of_rough_intervals, warn_of_stacked_maps
+from lsmmn._advice import advise, warn_of_stacked_maps, warn_of_withheld
 from lsmmn._data import DyadView, Multiplex
 from lsmmn._data.labels import Labels, label_index
 from lsmmn._fitted import fitted_attributes
@@ -112,7 +112,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     method : {"auto", "hmc", "gibbs", "langevin", "vi"}, default="auto"
         Hamiltonian Monte Carlo and the paper's Metropolis-within-Gibbs sampler are exact.
         Langevin dynamics has a small bias, and is much quicker for large or rich models.
-        Variational inference is quickest, and gives a map but no intervals to trust. "auto" is
+        Variational inference is quickest, and gives a map but no intervals. "auto" is
         "hmc" while that is quick, then "langevin" up to some minutes, and then "vi".
     init : {"auto", "geodesic"}, array-like or dict, default="auto"
         "auto" climbs from many starts and keeps the best. "geodesic" is the paper's start.
@@ -155,7 +155,8 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     explained_variance_ratio_ : ndarray
         Each sampled axis's share of the variance of the mean positions.
     intercepts_, distance_coef_ : ndarray of shape (n_layers,)
-        The posterior means of ``alpha`` and ``beta``.
+        The posterior means of ``alpha`` and ``beta``. With ``n_components="auto"`` the intercepts
+        are those of the axes that ``embedding_`` keeps.
     covariate_coef_ : ndarray of shape (n_covariates,)
         The posterior mean of ``lambda``. A positive value lowers the chance of an edge. With
         ``covariate_effects="per_layer"`` it has a row for each layer.
@@ -193,6 +194,9 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         ``"z"``, ``"alpha"``, ``"beta"``, ``"lambda"``, ``"log_likelihood"``, any node effects and
         the hyperparameters, each shaped (chain, draw, ...) and read-only. ``"mode"`` is 0 for the
         draws that ``embedding_`` shows, which are all of them unless there are several modes.
+        With ``n_components="auto"``, ``"kept_alpha"`` has the draws of ``intercepts_``, while
+        ``"alpha"`` goes with all sampled axes, as in predictions. Under "vi" the coefficients are
+        the same in every draw.
 
     References
     ----------
@@ -657,23 +661,26 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     def effects(self) -> pd.DataFrame:
         """Tabulate the effects of covariates, reciprocity and memory, with the usual signs.
 
-        It warns if the fit is variational.
+        What cannot be trusted is NaN, as in :meth:`summary`.
 
         Returns
         -------
         DataFrame
             ``effect`` is the posterior mean, and above 0 means more ties. For a covariate it is
             minus ``lambda``. Then come its ``sd`` and 95% interval. ``ratio`` is its exponential:
-            an odds ratio, or a ratio of means for counts. ``maybe_zero`` is as in :meth:`summary`.
+            an odds ratio, or a ratio of means for counts. ``maybe_zero``, ``r_hat`` and ``ess``
+            are as in :meth:`summary`.
         """
-        warn_of_rough_intervals(fit := fit_of(self))
-        return tabulate_effects(fit)
+        table = tabulate_effects(fit := fit_of(self))
+        warn_of_withheld(fit, table["sd"].isna().sum())
+        return table
 
     def summary(self, node_effects: bool = False) -> pd.DataFrame:
-        """Tabulate the posterior of the coefficients. It warns if the fit is variational.
+        """Tabulate the posterior of the coefficients.
 
-        Spare axes raise the intercepts ``alpha``. To report those of an adaptive model, fit again
-        with ``max_components`` set to ``n_components_``.
+        What cannot be trusted is NaN, and one warning says why. If the chains have not converged,
+        that is the sd, interval and ``maybe_zero`` of each row that misses the stopping rule. For
+        "vi" it is those of every row, and the means that are biased.
 
         Parameters
         ----------
@@ -686,10 +693,11 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             Rows such as ``alpha[1998]``, with the mean, sd, 95% interval, R-hat and bulk effective
             sample size. The last two are NaN for a fixed value and for "vi". ``maybe_zero`` is 1
             where the data do not tell a value from 0: its interval holds 0, or would but for a
-            bound at 0.
+            bound at 0. ``alpha`` is as in ``intercepts_``.
         """
-        warn_of_rough_intervals(fit := fit_of(self))
-        return summarise(fit, node_effects)
+        table = summarise(fit := fit_of(self), node_effects)
+        warn_of_withheld(fit, table["sd"].isna().sum())
+        return table
 
     def dic(self) -> float:
         """Return the deviance information criterion. Lower is better.
@@ -723,12 +731,15 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     def to_arviz(self, log_likelihood: bool = False) -> Any:
         """Return the draws as ArviZ data, with nodes, layers and covariates as coordinates.
 
+        The variables are those of ``draws_``, so with ``n_components="auto"`` the intercepts to
+        report are ``kept_alpha``.
+
         Parameters
         ----------
         log_likelihood : bool, default=False
             Include each dyad's log-likelihood in each draw, which can be large.
         """
-        warn_of_rough_intervals(fit := fit_of(self))
+        warn_of_withheld(fit := fit_of(self))
         return export.to_arviz(fit, log_likelihood)
 
     def save(self, path: str | PathLike[str]) -> None:

@@ -28,7 +28,7 @@ def fitted_attributes(fit: Fit) -> dict[str, Any]:
     data, posterior = fit
     settings, draws = posterior.model.settings, posterior.draws
     means = {
-        attribute: posterior.mean(name) if name in draws else None
+        attribute: posterior.reported(name).mean(axis=(0, 1)) if name in draws else None
         for attribute, name in MEANS.items()
     }
     # A term that was asked for, and that these layers give nothing to act on.

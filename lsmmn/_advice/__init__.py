@@ -8,6 +8,8 @@ chance of a false alarm is known without any simulation.
 import math
 from collections.abc import Iterator
 
+from sklearn.exceptions import ConvergenceWarning
+
 from lsmmn._advice.convergence import WORK_PER_MINUTE, unsettled_map, warn_if_unconverged
 from lsmmn._advice.covariates import covariate_messages
 from lsmmn._advice.design import short_memory, uneven_groups
@@ -38,21 +40,30 @@ def advise(fit: Fit) -> None:
         warn(message, AdviceWarning)
 
 
-def rough_intervals(fit: Fit) -> str | None:
-    """For wherever a fit's intervals are shown."""
-    if fit.posterior.method != "vi":
-        return None
+def rough_intervals(fit: Fit) -> str:
+    """Say what a variational fit cannot tell, and what it would cost to know."""
     minutes = math.ceil(usual_work(fit.posterior.model) / WORK_PER_MINUTE)
     return (
-        "These intervals come from a variational fit, which is good for a map and for predictions. "
-        "They can be several times too narrow, and their means far off. For figures to report, "
-        f"pass method='langevin', which takes roughly {minutes:,} min of one core here."
+        "A variational fit is good for a map and for predictions, but cannot tell how sure its "
+        "coefficients are. Tables and plots leave out its sds and intervals, and the means that "
+        f"it gets wrong. For those, pass method='langevin', which takes roughly {minutes:,} min "
+        "of one core here."
     )
 
 
-def warn_of_rough_intervals(fit: Fit) -> None:
-    if message := rough_intervals(fit):
-        warn(message, AdviceWarning)
+def warn_of_withheld(fit: Fit, n_withheld: int = 0) -> None:
+    """Give the one reason why a table or a plot lacks some intervals."""
+    if fit.posterior.method == "vi":
+        warn(rough_intervals(fit), AdviceWarning)
+    elif n_withheld:
+        rule = fit.posterior.rule
+        warn(
+            "The fit has not converged, so the sd and interval are left out wherever R-hat is "
+            f"above {rule.max_rhat:.3g} or the effective sample size is below "
+            f"{rule.target_ess:.0f}, as for {n_withheld:,} of these coefficients. "
+            "Fit again with a larger n_draws or thin.",
+            ConvergenceWarning,
+        )
 
 
 def warn_of_stacked_maps(fit: Fit) -> None:

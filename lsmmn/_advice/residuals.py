@@ -58,5 +58,8 @@ class Residuals:
 
 
 def near_bound(fit: Fit, block: str) -> np.ndarray:
-    draws = np.moveaxis(fit.posterior.pooled(block), 0, -1)
-    return is_near_bound(draws, fit.posterior.model.table[block].lower)
+    posterior, table = fit.posterior, fit.posterior.model.table
+    if posterior.method == "vi":  # its coefficients have no spread to judge by
+        return np.isin(table.index(block), posterior.diagnostics["near_bound"])
+    draws = posterior.pooled(block)
+    return is_near_bound(draws.mean(axis=0), draws.std(axis=0), table[block].lower)

@@ -1,18 +1,22 @@
-"""The table of coefficients."""
+"""The tables of coefficients, and what they withhold."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Collection
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lsmmn._cython.diagnostics.mixing import rhat_and_ess
 from lsmmn._data.labels import distinct_names
+from lsmmn._dyads.covariates import Covariate
 from lsmmn._model.blocks import Block
 from lsmmn._model.families import MAX_EXPONENT
+from lsmmn._model.model import Model
 from lsmmn._model.waves.memory import MEMORIES
 from lsmmn._posterior.fit import Fit
+from lsmmn._posterior.posterior import Posterior
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,7 +25,7 @@ if TYPE_CHECKING:
 # then this share of its median.
 LOW_END_AT_BOUND = 0.155
 # A coefficient that is pressed against its bound has a mean of 1 to 1.5 sds. Moments tell that
-# from the few draws of a variational fit, where a low quantile would not.
+# from few draws, where a low quantile would not.
 NEAR_BOUND = 2.0
 # The blocks that ``effects`` lists, with their signs and any name of their own.
 EFFECTS = {
@@ -30,11 +34,15 @@ EFFECTS = {
     "rho": (1, "reciprocity"),
     "memory": (1, "memory"),
 }
+# A covariate describes nodes if at most this share of its variance is the dyads' own.
+DYADIC_SHARE, N_SWAPS = 0.1, 2_000
+
+Entry = tuple[str, tuple[Any, ...]]  # a block, and a place in it
 
 
-def is_near_bound(draws: np.ndarray, lower: ArrayLike) -> np.ndarray:
+def is_near_bound(mean: np.ndarray, sd: np.ndarray, lower: ArrayLike) -> np.ndarray:
     """Tell which coefficients lie so close to a bound of 0 that it may hold them back."""
-    return np.equal(lower, 0) & (draws.mean(axis=-1) < NEAR_BOUND * draws.std(axis=-1))
+    return np.equal(lower, 0) & (mean < NEAR_BOUND * sd)
 
 
 def may_be_zero(draws: np.ndarray, lower: ArrayLike) -> np.ndarray:
@@ -44,10 +52,11 @@ def may_be_zero(draws: np.ndarray, lower: ArrayLike) -> np.ndarray:
     """
     low, median, high = np.quantile(draws, [0.025, 0.5, 0.975], axis=-1)
     reaches_zero = low <= np.where(np.equal(lower, 0), LOW_END_AT_BOUND * median, 0.0)
-    return reaches_zero & (high >= 0) & (low < high) | is_near_bound(draws, lower)
+    is_near = is_near_bound(draws.mean(axis=-1), draws.std(axis=-1), lower)
+    return reaches_zero & (high >= 0) & (low < high) | is_near
 
 
-def named_entries(fit: Fit, node_effects: bool = False) -> dict[str, tuple[str, tuple[Any, ...]]]:
+def named_entries(fit: Fit, node_effects: bool = False) -> dict[str, Entry]:
     """Return each listed entry's block and place in it, under a name such as ``alpha[1998]``."""
     blocks = [block for block in fit.posterior.model.table if block.listed]
     blocks.sort(key=_is_local)
@@ -87,42 +96,111 @@ def axis_labels(fit: Fit, block: Block, axis: str) -> list[str]:
 
 def named_draws(fit: Fit, node_effects: bool = False) -> dict[str, np.ndarray]:
     """Return each listed entry's draws, (chain, draw), under its name."""
-    entries, draws = named_entries(fit, node_effects), fit.posterior.draws
-    return {name: draws[block][:, :, *place] for name, (block, place) in entries.items()}
+    entries, reported = named_entries(fit, node_effects), fit.posterior.reported
+    return {name: reported(block)[:, :, *place] for name, (block, place) in entries.items()}
+
+
+class Rows(NamedTuple):
+    """Some entries of a posterior, and what tables and plots may show of each."""
+
+    draws: np.ndarray  # (row, draw), with the chains end to end
+    lower: np.ndarray
+    is_fixed: np.ndarray
+    r_hat: np.ndarray
+    ess: np.ndarray
+    has_mean: np.ndarray
+    has_interval: np.ndarray
+
+    @classmethod
+    def of(cls, posterior: Posterior, entries: Collection[Entry]) -> Rows:
+        table, shape = posterior.model.table, posterior.draws["log_likelihood"].shape
+        chains, is_free = np.empty((len(entries), *shape)), np.empty(len(entries), bool)
+        free = {x.name: np.broadcast_to(np.logical_and(x.free, x.used), x.shape) for x in table}
+        for row, (block, place) in enumerate(entries):
+            chains[row], is_free[row] = posterior.reported(block)[:, :, *place], free[block][place]
+        draws = chains.reshape(len(entries), posterior.n_draws)
+        lower = np.array([table[block].lower for block, _ in entries])
+        # An entry that is not estimated may still follow one that is.
+        is_fixed = ~is_free & (np.ptp(draws, axis=1) == 0)
+        r_hat, ess = mixing = np.full((2, len(entries)), np.nan)
+        if posterior.method == "vi":
+            has_mean = is_fixed | ~biased_under_vi(posterior.model, entries)
+            return cls(draws, lower, is_fixed, r_hat, ess, has_mean, np.zeros_like(has_mean))
+        mixing[:, ~is_fixed] = rhat_and_ess(chains[~is_fixed])
+        has_interval = is_fixed | posterior.converged | posterior.rule.is_met(r_hat, ess)
+        return cls(draws, lower, is_fixed, r_hat, ess, np.ones_like(is_fixed), has_interval)
+
+    @property
+    def mean(self) -> np.ndarray:
+        mean = np.where(self.is_fixed, self.draws[:, 0], self.draws.mean(axis=1))
+        return np.where(self.has_mean, mean, np.nan)
+
+    def tabulate(self, index: pd.Index) -> pd.DataFrame:
+        import pandas as pd
+
+        low, high = np.quantile(self.draws, [0.025, 0.975], axis=1).reshape(2, -1)
+        spread = {"sd": self.draws.std(axis=1) * ~self.is_fixed, "2.5%": low, "97.5%": high}
+        # A number, so that the table still serves as an array of numbers.
+        maybe_zero = pd.Series(may_be_zero(self.draws, self.lower), index, int)
+        table = {
+            "mean": self.mean,
+            **{name: np.where(self.has_interval, x, np.nan) for name, x in spread.items()},
+            "r_hat": self.r_hat,
+            "ess": self.ess,
+            "maybe_zero": maybe_zero.where(self.has_interval),
+        }
+        return pd.DataFrame(table, index)
+
+
+def biased_under_vi(model: Model, entries: Collection[Entry]) -> np.ndarray:
+    """Tell which means a variational fit gets wrong.
+
+    It takes the nodes to be independent, and so misjudges how much each latent part of the model
+    explains. That spoils the part's own size, and each coefficient that the part can stand in for.
+    """
+    table, scales = model.table, model.table.scales()
+    blocks = {"gamma", *(name for name, places in table.slices.items() if scales[places].any())}
+    if "gamma" in table:
+        blocks |= {"alpha", "rho"}
+    if model.settings.axis_scales:
+        blocks.add("alpha")
+    has_effects = "sender" in table or "receiver" in table
+    of_nodes = [has_effects and _describes_nodes(model, x) for x in model.covariates]
+    biased = (
+        block in blocks or ("covariate" in table[block].axes and of_nodes[place[-1]])
+        for block, place in entries
+    )
+    return np.fromiter(biased, bool, len(entries))
+
+
+def _describes_nodes(model: Model, covariate: Covariate) -> bool:
+    """Tell whether a covariate is nearly a sender's number plus a receiver's, in whatever form.
+
+    Then two dyads have the same sum after they swap their receivers. The variance of the change
+    is four times that of the rest of the covariate.
+    """
+    ranks = np.random.default_rng(0).integers(model.dyads.counts.sum(), size=2 * N_SWAPS)
+    k, i, j = (ends.reshape(2, -1) for ends in model.dyads.at(ranks)[:3])
+    own, swapped = covariate.at(i, j, k[0]), covariate.at(i, j[::-1], k[0])
+    change = np.sum(own - swapped, axis=0)
+    usable = np.all(i != j[::-1], axis=0) & np.isfinite(change)
+    return usable.any() and np.mean(change[usable] ** 2) <= 4 * DYADIC_SHARE * own[:, usable].var()
 
 
 def summarise(fit: Fit, node_effects: bool = False) -> pd.DataFrame:
     import pandas as pd
 
-    entries, draws = named_entries(fit, node_effects), fit.posterior.draws
-    values = np.stack([draws[block][:, :, *place] for block, place in entries.values()])
-    lower = [fit.posterior.model.table[block].lower for block, _ in entries.values()]
-    flat = values.reshape(len(values), -1)
-    fixed = np.ptp(flat, axis=1) == 0
-    mixing = rhat_and_ess(values)
-    # Draws from a variational approximation are independent, which says nothing of its quality.
-    mixing[:, fixed | (fit.posterior.method == "vi")] = np.nan
-    low, high = np.quantile(flat, [0.025, 0.975], axis=1)
-    table = {
-        "mean": np.where(fixed, flat[:, 0], flat.mean(axis=1)),
-        "sd": np.where(fixed, 0.0, flat.std(axis=1)),
-        "2.5%": low,
-        "97.5%": high,
-        "r_hat": mixing[0],
-        "ess": mixing[1],
-        # Last and numeric, so that the table still serves as an array of numbers.
-        "maybe_zero": may_be_zero(flat, lower).astype(int),
-    }
-    return pd.DataFrame(table, index=pd.Index(list(entries), name="parameter"))
+    entries = named_entries(fit, node_effects)
+    rows = Rows.of(fit.posterior, entries.values())
+    return rows.tabulate(pd.Index(list(entries), name="parameter"))
 
 
-def effect_draws(fit: Fit) -> dict[str, tuple[np.ndarray, float]]:
-    """Return each effect's draws, in which more means more ties, and its block's bound."""
+def effect_entries(fit: Fit) -> dict[str, Entry]:
+    """Return the entries that are effects, under the names that ``effects`` gives them."""
     table, effects = fit.posterior.model.table, {}
     for name, (block, place) in named_entries(fit).items():
         if block in EFFECTS:
-            sign, title = EFFECTS[block]
-            within = name[len(block) + 1 : -1]
+            title, within = EFFECTS[block][1], name[len(block) + 1 : -1]
             if block == "lambda" and len(place) == 2:  # the covariate first, and then the layer
                 layers, covariates = (axis_labels(fit, table[block], x) for x in table[block].axes)
                 if not layers:
@@ -130,25 +208,22 @@ def effect_draws(fit: Fit) -> dict[str, tuple[np.ndarray, float]]:
                 title, within = covariates[place[1]], layers[place[0]]
             name = f"{title}[{within}]" if title and within else title or within
             name += " (covariate)" * (not title and name in ("reciprocity", "memory"))
-            effects[name] = sign * fit.posterior.pooled(block)[:, *place], table[block].lower
+            effects[name] = block, place
     return dict(sorted(effects.items(), key=lambda x: x[0].startswith(("reciprocity", "memory"))))
+
+
+def effect_signs(entries: Collection[Entry]) -> np.ndarray:
+    """Return the factors by which more means more ties."""
+    return np.array([EFFECTS[block][0] for block, _ in entries], dtype=float)
 
 
 def tabulate_effects(fit: Fit) -> pd.DataFrame:
     import pandas as pd
 
-    effects = effect_draws(fit)
-    draws = np.reshape([x for x, _ in effects.values()], (len(effects), fit.posterior.n_draws))
-    lower = np.array([bound for _, bound in effects.values()])
-    low, high = np.quantile(draws, [0.025, 0.975], axis=1).reshape(2, -1)
-    mean = draws.mean(axis=1)
-    table = {
-        "effect": mean,
-        "sd": draws.std(axis=1),
-        "2.5%": low,
-        "97.5%": high,
-        "ratio": np.exp(np.minimum(mean, MAX_EXPONENT)),
-        # Only a lambda has a bound, and its sign was turned.
-        "maybe_zero": may_be_zero(-draws, lower).astype(int) if effects else np.zeros(0, int),
-    }
-    return pd.DataFrame(table, index=pd.Index(list(effects), name="term"))
+    entries, ends = effect_entries(fit), ["2.5%", "97.5%"]
+    table = Rows.of(fit.posterior, entries.values()).tabulate(pd.Index(list(entries), name="term"))
+    signs = effect_signs(entries.values())
+    table[ends] = np.sort(table[ends].to_numpy() * signs[:, None])
+    table["effect"] = signs * table["mean"]
+    table["ratio"] = np.exp(np.minimum(table["effect"], MAX_EXPONENT))
+    return table[["effect", "sd", *ends, "ratio", "maybe_zero", "r_hat", "ess"]]

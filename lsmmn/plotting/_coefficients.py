@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator
 from sklearn.utils import check_scalar
 
-from lsmmn._advice import warn_of_rough_intervals
+from lsmmn._advice import warn_of_withheld
 from lsmmn._data.labels import index_labels, locate
 from lsmmn._estimator import fit_of
 from lsmmn._model.blocks import Series
 from lsmmn._posterior import Fit
-from lsmmn._posterior.summary import effect_draws, named_draws, named_entries
+from lsmmn._posterior.summary import Rows, effect_entries, effect_signs, named_draws, named_entries
 from lsmmn._prediction.matching import locate_layer
 from lsmmn.plotting._canvas import (
     COLOURS,
@@ -62,7 +62,8 @@ def plot_coefficients(
     """Draw coefficients by layer, with credible intervals. A fixed one is hollow.
 
     In waves, the intercepts are drawn against time, with a line and a band for each relation.
-    With ``memory``, the first wave is left out.
+    With ``memory``, the first wave is left out. So is any mean or interval that the summary
+    withholds.
 
     Parameters
     ----------
@@ -82,7 +83,7 @@ def plot_coefficients(
     Display
         With a list of ``"points"`` and of ``"intervals"``.
     """
-    warn_of_rough_intervals(fit := fit_of(model))
+    fit = fit_of(model)
     table, blocks = fit.posterior.model.table, _rows_by_block(fit)
     if names is None:
         names = [name for name in blocks if tuple(table[name].axes) == ("layer",)]
@@ -97,32 +98,35 @@ def plot_coefficients(
     n_columns = 2 if len(names) == 4 else 3
     axes = panels(ax, len(names), n_columns, (4, height))
     artists: dict[str, Any] = {"points": [], "intervals": []}
+    n_withheld = 0
     for panel, name in zip(axes, names, strict=True):
-        pooled, rows = fit.posterior.pooled(name), blocks[name]
+        rows = Rows.of(fit.posterior, [(name, place) for place in blocks[name].values()])
+        n_withheld += np.sum(~rows.has_interval)
         if in_time[name]:
-            drawn = _draw_series(panel, fit, pooled, level)
+            drawn = _draw_series(panel, fit, rows, level)
             panel.set_ylabel(TITLES[name])
         else:
-            draws = np.column_stack([pooled[:, *place] for place in rows.values()])
-            drawn = _draw_rows(panel, draws, list(rows), level)
+            drawn = _draw_rows(panel, rows, list(blocks[name]), level)
             panel.set_xlabel(TITLES.get(name, literal(name)))
         for role, artist in drawn.items():
             artists[role].append(artist)
         if name in NO_EFFECT_AT_ZERO:
             panel.axvline(0, color=GREY, linewidth=0.8, zorder=1)
+    warn_of_withheld(fit, n_withheld)
     return Display(axes[0] if len(axes) == 1 else axes, axes[0].figure, artists)
 
 
-def _draw_series(ax: Axes, fit: Fit, draws: np.ndarray, level: float) -> dict[str, Any]:
+def _draw_series(ax: Axes, fit: Fit, rows: Rows, level: float) -> dict[str, Any]:
     data, waves = fit.data, fit.posterior.model.waves
     assert waves is not None
     apart = getattr(fit.posterior.model.table["alpha"].prior, "apart", None)
-    (low, high), lines, bands = interval(draws, level), [], []
+    low, high = np.where(rows.has_interval, interval(rows.draws.T, level), np.nan)
+    lines, bands = [], []
     for layers, colour in zip(waves.chains, layer_colours(waves.n_relations), strict=True):
         if apart is not None and not apart[layers].all():  # its intercept is on another scale
             layers = layers[~apart[layers]]
         time = waves.time[layers]
-        lines += ax.plot(time, draws[:, layers].mean(axis=0), "o-", color=colour, ms=3.5)
+        lines += ax.plot(time, rows.mean[layers], "o-", color=colour, ms=3.5)
         bands.append(ax.fill_between(time, low[layers], high[layers], fc=colour, alpha=0.2))
     step = -(-len(data.waves or ()) // MAX_WAVE_TICKS)
     names = [literal(x).removesuffix(" 00:00:00") for x in (data.waves or ())[::step]]
@@ -155,12 +159,14 @@ def plot_effects(
     Display
         With ``"points"`` and ``"intervals"``.
     """
-    warn_of_rough_intervals(fit := fit_of(model))
-    if not (effects := effect_draws(fit)):
+    fit = fit_of(model)
+    if not (effects := effect_entries(fit)):
         raise ValueError("The model has no effects. Add covariates, reciprocity or memory.")
-    draws = np.column_stack([x for x, _ in effects.values()])
+    rows = Rows.of(fit.posterior, effects.values())
+    rows = rows._replace(draws=rows.draws * effect_signs(effects.values())[:, None])
+    warn_of_withheld(fit, np.sum(~rows.has_interval))
     ax = one_axes(ax, (6, _height(len(effects))))
-    artists = _draw_rows(ax, draws, list(effects), level)
+    artists = _draw_rows(ax, rows, list(effects), level)
     ax.axvline(0, color=GREY, linewidth=0.8, zorder=1)
     if ratio:
         low, high = np.clip(ax.get_xlim(), -50, 50)
@@ -169,7 +175,8 @@ def plot_effects(
         ticks = np.array(locator.tick_values(np.exp(low), np.exp(high)))
         ticks = ticks[(np.exp(low) <= ticks) & (ticks <= np.exp(high))]
         ax.set_xticks(np.log(ticks), [f"{tick:g}" for tick in ticks])
-    ax.set_xlabel(f"{'Ratio' if ratio else 'Effect'}, with a {100 * level:g}% interval")
+    with_interval = f", with a {100 * level:g}% interval" if rows.has_interval.any() else ""
+    ax.set_xlabel(("Ratio" if ratio else "Effect") + with_interval)
     return Display(ax, ax.figure, artists)
 
 
@@ -213,7 +220,6 @@ def plot_node_effects(
         With ``"points"`` and ``"intervals"``.
     """
     data, posterior = fit = fit_of(model)
-    warn_of_rough_intervals(fit)
     check_scalar(max_nodes, "max_nodes", Integral, min_val=2)
     if side not in ("sender", "receiver"):
         raise ValueError(f"side must be 'sender' or 'receiver', not {side!r}.")
@@ -221,19 +227,22 @@ def plot_node_effects(
         side = "sender"
     if side not in posterior.draws:
         raise ValueError(f"The model has no {side} effects. Fit it with {side}='shared'.")
-    draws, title = posterior.pooled(side), ""
+    means, title = posterior.mean(side), ""
+    in_layer: tuple[int, ...] = ()
     role = data._dyads.sends if side == "sender" else data._dyads.receives
     nodes = np.flatnonzero(role.any(axis=0))
-    if draws.ndim == 3:
+    if means.ndim == 2:
         k = locate_layer(data, layer)
         nodes = np.flatnonzero(role[k])
-        draws, title = draws[:, k], literal(data.layers[k])
-    nodes = nodes[np.argsort(-draws.mean(axis=0)[nodes])]
+        in_layer, title = (k,), literal(data.layers[k])
+    nodes = nodes[np.argsort(-means[*in_layer, nodes])]
     if len(nodes) > max_nodes:
         title += f"\nThe {max_nodes} most extreme of {len(nodes):,} nodes"
         nodes = np.append(nodes[: (max_nodes + 1) // 2], nodes[-(max_nodes // 2) :])
+    rows = Rows.of(posterior, [(side, (*in_layer, node)) for node in nodes])
+    warn_of_withheld(fit, np.sum(~rows.has_interval))
     ax = one_axes(ax, (5, _height(len(nodes))))
-    artists = _draw_rows(ax, draws[:, nodes], [data.nodes[node] for node in nodes], level)
+    artists = _draw_rows(ax, rows, [data.nodes[node] for node in nodes], level)
     ax.axvline(0, color=GREY, linewidth=0.8, zorder=0)
     ax.set(xlabel=f"{side.capitalize()} effect", title=title.strip())
     return Display(ax, ax.figure, artists)
@@ -243,12 +252,13 @@ def _height(n_rows: int) -> float:
     return float(np.clip(1.2 + 0.19 * n_rows, 2, 11))
 
 
-def _draw_rows(ax: Axes, draws: np.ndarray, names: Sequence[Any], level: float) -> dict[str, Any]:
-    rows = np.arange(len(names))
-    low, high = interval(draws, level)
-    lines = ax.hlines(rows, low, high, colors=COLOURS[0], linewidths=1.3)
-    faces = np.where(np.ptp(draws, axis=0) == 0, "white", COLOURS[0])
-    points = ax.scatter(draws.mean(axis=0), rows, 22, faces, edgecolors=COLOURS[0], zorder=3)
+def _draw_rows(ax: Axes, rows: Rows, names: Sequence[Any], level: float) -> dict[str, Any]:
+    """A row keeps its label, even if nothing of it can be shown."""
+    barred, marked = np.flatnonzero(rows.has_interval), np.flatnonzero(rows.has_mean)
+    low, high = interval(rows.draws.T, level)[:, barred]
+    lines = ax.hlines(barred, low, high, colors=COLOURS[0], linewidths=1.3)
+    faces = np.where(rows.is_fixed[marked], "white", COLOURS[0])
+    points = ax.scatter(rows.mean[marked], marked, 22, faces, edgecolors=COLOURS[0], zorder=3)
     label_ticks(ax.yaxis, names, fontsize=9)
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.grid(axis="x", color="#E5E5E5")
@@ -278,8 +288,9 @@ def plot_traces(model: Any, names: str | Iterable[str] | None = None, *, ax: Any
     fit = fit_of(model)
     draws = {"log_likelihood": fit.posterior.draws["log_likelihood"]} | named_draws(fit)
     if names is None:
-        table = model.summary()
-        worst = table[table["sd"] > 0].sort_values("ess", kind="stable").index
+        entries = named_entries(fit)
+        rows, listed = Rows.of(fit.posterior, entries.values()), list(entries)
+        worst = [listed[x] for x in np.argsort(rows.ess, kind="stable") if np.ptp(rows.draws[x])]
         names = ["log_likelihood", *worst][: 4 if ax is None else np.size(ax)]
     names = [names] if isinstance(names, str) else list(names)
     if not draws.keys() >= set(names):

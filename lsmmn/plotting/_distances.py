@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.cluster import hierarchy
 
-from lsmmn._advice import warn_of_rough_intervals
+from lsmmn._advice import warn_of_withheld
 from lsmmn._data.labels import locate
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.subsample import weighted_dyads
@@ -20,6 +20,7 @@ from lsmmn._model.likelihood import Law, by_family, linear_predictor, n_draws_of
 from lsmmn._model.terms import squared_distances
 from lsmmn._posterior import Fit
 from lsmmn._posterior.pointwise import mean_squared_distances
+from lsmmn._posterior.summary import Rows
 from lsmmn.plotting._canvas import (
     COLOURS,
     KIND_NAMES,
@@ -126,7 +127,8 @@ def plot_edge_probability(
     A curve is averaged over the covariates and node effects of the layer's dyads, and takes
     nothing else of a pair as known. Distance counts every sampled axis, at the layer's own
     positions if it has any. Up to four layers also get a credible band, and points for what is
-    observed in ten bins of distance.
+    observed in ten bins of distance. The band is left out if the summary withholds the interval of
+    the layer's ``alpha`` or ``beta``.
 
     Parameters
     ----------
@@ -146,7 +148,7 @@ def plot_edge_probability(
     Display
         With ``"lines"``, ``"bands"``, ``"points"`` and ``"legend"``.
     """
-    warn_of_rough_intervals(fit := fit_with_map(model))
+    fit = fit_with_map(model)
     data, parameters = fit.data, fit.posterior.parameters(N_DRAWS)
     chosen = locate(data.layers if layers is None else layers, data._layer_index, "layers")
     if len(chosen) == 0:
@@ -158,16 +160,22 @@ def plot_edge_probability(
     grid = np.linspace(0, np.quantile(typical, 0.99), 50)
     ax = one_axes(ax, (7, 4.5))
     artists: dict[str, Any] = {"lines": [], "bands": [], "points": []}
+    n_withheld = 0
     for index, (k, colour) in enumerate(zip(chosen, layer_colours(len(chosen)), strict=True)):
         curves = _layer_curves(fit, parameters, k, grid, values)
         low, high = interval(curves, level)
         dashes = "-" if len(chosen) <= len(COLOURS) else ("-", "--", ":")[index % 3]
         artists["lines"] += ax.plot(grid, curves.mean(axis=0), dashes, color=colour)
         if len(chosen) <= FEW_LAYERS:
-            band = ax.fill_between(grid, low, high, color=colour, alpha=0.15, linewidth=0)
-            artists["bands"].append(band)
+            rows = Rows.of(fit.posterior, [("alpha", (k,)), ("beta", (k,))])
+            n_withheld += np.sum(~rows.has_interval)
+            if rows.has_interval.all():
+                band = ax.fill_between(grid, low, high, color=colour, alpha=0.15, linewidth=0)
+                artists["bands"].append(band)
             bins = _layer_bins(fit, parameters, k, grid[-1] or 1, values)
             artists["points"] += ax.plot(*bins, MARKERS[index], color=colour, ms=4, clip_on=False)
+    if n_withheld:
+        warn_of_withheld(fit, n_withheld)
     if len(chosen) <= MAX_LAYER_KEYS:
         names = [data.layers[k] for k in chosen]
         artists["legend"] = side_legend(ax, artists["lines"], names, "Layer")

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from scipy.spatial.distance import pdist
 from sklearn.utils import check_scalar
 
-from lsmmn._advice import warn_of_rough_intervals
+from lsmmn._advice import warn_of_withheld
 from lsmmn._data.labels import locate
 from lsmmn._estimator import fit_with_map
 from lsmmn._posterior.trajectories import chance_of_no_move, has_trajectories, trajectory_draws
@@ -138,6 +138,7 @@ def plot_trajectories(
     nodes : list, optional
         The nodes to follow. By default, those that moved furthest among the nodes whose move is
         clear at the 5% level. The title counts those. If there are none, the paths are dotted.
+        A variational fit cannot tell, so it gets dotted paths and no count.
     n_nodes : int, default=7
         How many nodes the default takes, at most.
     components, ax, groups
@@ -159,12 +160,15 @@ def plot_trajectories(
     paths, present = z.mean(axis=0), np.zeros(z.shape[1:3], dtype=bool)
     np.logical_or.at(present, waves.wave, data._dyads.sends | data._dyads.receives)
     if nodes is None:
-        warn_of_rough_intervals(fit_with_map(model))
-        clear = np.flatnonzero(chance_of_no_move(z[..., : posterior.n_components], present) < 0.05)
+        warn_of_withheld(fit_with_map(model))
+        clear = np.empty(0, int)
+        if posterior.method != "vi":  # whose sds are too small to tell that a move is clear
+            chance = chance_of_no_move(z[..., : posterior.n_components], present)
+            clear = np.flatnonzero(chance < 0.05)
+            title = f"Nodes that clearly moved: {len(clear):,} of {len(data.nodes):,}"
         rows, dashes = (clear, "-") if len(clear) else (np.flatnonzero(present.any(axis=0)), ":")
         reach = np.array([pdist(paths[present[:, x], x]).max(initial=0) for x in rows])
         nodes = [data.nodes[node] for node in rows[np.argsort(-reach)[:n_nodes]]]
-        title = f"Nodes that clearly moved: {len(clear):,} of {len(data.nodes):,}"
     view = MapView(model, NodeStyle(data, None, None, None), nodes, components)
     names, colours = data.waves or (), cycle(COLOURS)
 

@@ -18,7 +18,7 @@ from sklearn.metrics import roc_auc_score
 
 from lsmmn import AdviceWarning, LatentSpaceMultiplex, Multiplex, hold_out, plotting
 from lsmmn._advice.convergence import warn_if_unconverged
-from lsmmn._advice.residuals import Residuals
+from lsmmn._advice.residuals import Residuals, near_bound
 from lsmmn._posterior.summary import may_be_zero
 from lsmmn.covariates import different_value, distance, same_value, sender
 from lsmmn.datasets import make_multiplex
@@ -94,20 +94,19 @@ def test_the_mark_asks_what_the_interval_would_be_without_the_bound():
     assert not may_be_zero(np.zeros(10), -np.inf)
 
 
-@METHODS
-def test_a_covariate_of_coin_flips_is_marked(method):
+def test_a_covariate_of_coin_flips_is_marked():
     data, _ = make_multiplex(40, 3, covariates=1, intercepts=2.0, random_state=0)
     flips = np.triu(np.random.default_rng(0).integers(2, size=(8, 40, 40)), 1)
     data = data.with_covariates(
         {**data.covariates, **{f"c{f}": x + x.T for f, x in enumerate(flips)}}
     )
-    table, coins = settled(advised(data, method)[0]).summary(), [f"lambda[c{f}]" for f in range(8)]
+    table, coins = settled(advised(data)[0]).summary(), [f"lambda[c{f}]" for f in range(8)]
     assert np.all(table.loc[coins, "2.5%"] > 0)
     assert table.loc[coins, "maybe_zero"].sum() >= 5  # each is, 95 times in 100
     assert table.loc[["lambda[x0]", "beta[1]"], "maybe_zero"].tolist() == [0, 0]
     assert list(table)[:6] == ["mean", "sd", "2.5%", "97.5%", "r_hat", "ess"]
     assert table.to_numpy().dtype == float
-    signed = settled(advised(data, method, signed_covariates=True)[0]).summary().loc[coins]
+    signed = settled(advised(data, signed_covariates=True)[0]).summary().loc[coins]
     assert np.sum((signed["2.5%"] < 0) & (signed["97.5%"] > 0)) >= 5
 
 
@@ -118,7 +117,9 @@ def test_wealth_draws_the_florentine_families_together(shared, method):
     standard = (wealth - wealth.mean()) / wealth.std()
     data = data.with_covariates({"wealth": standard[:, None] + standard})
     before, after = map(settled, follow(data, "'wealth' raises.*signed_covariates", method))
-    assert before.summary().loc["lambda[wealth]", "maybe_zero"] == 1
+    assert near_bound(before._fit, "lambda")[0] and not near_bound(after._fit, "lambda")[0]
+    if method == "hmc":
+        assert before.summary().loc["lambda[wealth]", "maybe_zero"] == 1
     assert after.covariate_coef_[0] < -0.3
 
 
@@ -288,7 +289,7 @@ def eager_seniors(n=24):
 def test_a_variational_fit_finds_a_covariate_that_is_pressed_hard():
     model, messages = advised(eager_seniors()[0], "vi")
     assert about("'age' raises", messages)
-    assert model.summary()["maybe_zero"]["lambda[age]"]
+    assert near_bound(model._fit, "lambda").all() and not near_bound(model._fit, "beta").any()
 
 
 @pytest.mark.parametrize(("mean", "sd"), [(2000, 1), (0, 1e-4)])

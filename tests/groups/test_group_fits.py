@@ -142,16 +142,17 @@ def test_groups_combine_with_waves():
     assert len(plotting.plot_trajectories(model, [0, 12]).ax_) == 2
 
 
-@any_draws
 @any_advice
 @pytest.mark.parametrize("by", ["shared", "per_layer"])
 def test_effects_have_the_usual_signs(study, by):
-    model = LatentSpaceMultiplex(reciprocity=True, covariate_effects=by, **SHORT).fit(study[0])
+    model = LatentSpaceMultiplex(reciprocity=True, covariate_effects=by, random_state=0)
+    assert model.fit(study[0]).converged_
     effects, summary = model.effects(), model.summary()
-    assert list(effects) == ["effect", "sd", "2.5%", "97.5%", "ratio", "maybe_zero"]
+    assert list(effects) == ["effect", "sd", "2.5%", "97.5%", "ratio", "maybe_zero", "r_hat", "ess"]
     row, coefficient = effects.loc["x0"], summary.loc["shared_" * (by != "shared") + "lambda[x0]"]
     assert row.effect == pytest.approx(-coefficient["mean"]) and row.effect < 0
     assert row["2.5%"] == pytest.approx(-coefficient["97.5%"])
+    assert row[["sd", "r_hat", "ess"]].equals(coefficient[["sd", "r_hat", "ess"]])
     assert row.ratio == pytest.approx(np.exp(row.effect))
     assert effects.effect["reciprocity[2]"] == pytest.approx(model.reciprocity_[2])
     assert ("x0[3]" in effects.index) == (by == "per_layer")

@@ -19,7 +19,7 @@ from lsmmn._model.likelihood import Law
 from lsmmn._model.simulate import draw_dyads
 from lsmmn._model.terms import Intercept, Term
 from lsmmn._posterior import Fit, Posterior
-from lsmmn._posterior.summary import summarise
+from lsmmn._posterior.summary import named_draws, summarise
 
 
 class Upward(Term):
@@ -106,14 +106,14 @@ def test_the_summary_lists_and_recovers_their_parameters(simulated):
     draws = table.name_draws(np.array(states)[None, 700:])
     draws |= dict.fromkeys(("log_likelihood", "mode"), np.zeros((1, 800)))
     posterior = Posterior.of(model, draws, *np.zeros((2, 40, 0)), "hmc", False, {})
-    summary = summarise(Fit(Multiplex(model.dyads, range(40), ["rating", "tie"]), posterior))
+    fit = Fit(Multiplex(model.dyads, range(40), ["rating", "tie"]), posterior)
+    summary = summarise(fit)
 
     rows = ["alpha[rating]", "alpha[tie]", "kappa[rating]", "kappa[tie]", "width[rating]"]
     assert list(summary.index) == rows
-    assert np.all(
-        np.abs(summary["mean"] - np.concatenate(list(TRUTH.values()))) < 4 * summary["sd"]
-    )
-    assert summary["sd"].max() < 0.19
+    sd = np.std(list(named_draws(fit).values()), axis=(1, 2))
+    assert np.all(np.abs(summary["mean"] - np.concatenate(list(TRUTH.values()))) < 4 * sd)
+    assert sd.max() < 0.19
 
 
 class Doubled(Intercept):

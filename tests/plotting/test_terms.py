@@ -1,6 +1,8 @@
 """Figures of the terms and families that the paper's model lacks."""
 
+import copy
 import io
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -45,12 +47,16 @@ def moving():
 
 @pytest.mark.parametrize("name", ["valued", "moving"])
 def test_every_row_of_the_summary_can_be_drawn(name, request):
-    model = request.getfixturevalue(name)
+    model = copy.copy(request.getfixturevalue(name))
+    # A short fit is taken as converged, so that no row is withheld.
+    model._adopt(model._fit._replace(posterior=replace(model._fit.posterior, converged=True)))
     table = model.summary()
     blocks = list(dict.fromkeys(row.split("[")[0] for row in table.index))
     display = plotting.plot_coefficients(model, blocks)
     ends = np.concatenate([each.get_segments() for each in display.artists_["intervals"]])
     assert_allclose(ends[..., 0], table[["2.5%", "97.5%"]])
+    points = np.concatenate([each.get_offsets() for each in display.artists_["points"]])
+    assert_allclose(points[:, 0], table["mean"])
     display.figure_.savefig(io.BytesIO(), dpi=20)
 
 

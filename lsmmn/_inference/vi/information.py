@@ -104,9 +104,9 @@ class Precision:
         added = diagonal[self.own][:, None] * np.eye(self.own.shape[1])
         self.inverse = np.linalg.inv(information.blocks + added)
         self.gain = self.inverse @ information.border
-        self.corner = information.corner + np.diag(diagonal[self.shared])
-        self.corner -= np.einsum("kaf,kag->fg", information.border, self.gain)
-        self.shared_covariance = np.linalg.inv(self.corner)
+        corner = information.corner + np.diag(diagonal[self.shared])
+        corner -= np.einsum("kaf,kag->fg", information.border, self.gain)
+        self.shared_covariance = np.linalg.inv(corner)
 
     def solve(self, gradient: np.ndarray) -> np.ndarray:
         result, own = gradient / self.diagonal, gradient[self.own]
@@ -124,15 +124,6 @@ class Precision:
             self.gain @ self.shared_covariance * self.gain, axis=2
         )
         return result
-
-    def draw(self, n_draws: int, rng: np.random.Generator) -> np.ndarray:
-        """Return draws around 0, shaped (draw, coefficient)."""
-        noise = rng.standard_normal((len(self.diagonal), n_draws))
-        result = noise / np.sqrt(self.diagonal)[:, None]
-        shared = np.linalg.solve(np.linalg.cholesky(self.corner).T, noise[self.shared])
-        result[self.own] = np.linalg.cholesky(self.inverse) @ noise[self.own] - self.gain @ shared
-        result[self.shared] = shared
-        return result.T
 
 
 def _sample(model: Model) -> tuple[tuple[np.ndarray, ...], np.ndarray, np.ndarray]:

@@ -1,4 +1,4 @@
-"""The coefficients of a variational fit: Fisher scoring, and a normal law around the result.
+"""The coefficients of a variational fit: point estimates by Fisher scoring.
 
 A spread is not scored. It is set to the mode of its log, given the expected squares of its
 children, as in EM. Those squares include the children's own uncertainty, which keeps it from 0.
@@ -9,6 +9,7 @@ import numpy as np
 from lsmmn._cython.vi.variational import MeanField
 from lsmmn._inference.vi.information import Information, Precision
 from lsmmn._model.model import Model
+from lsmmn._posterior.summary import is_near_bound
 
 FIXED = 1e30  # the precision of a coefficient that is not estimated
 FULL_RATE = 0.3  # parents and children step at once, so a whole Newton step would overshoot
@@ -46,11 +47,14 @@ class Scoring:
         first, counts = table.conjugate_groups[:, :2].T.astype(int)
         self.group = np.repeat(np.arange(len(first)), counts)
         self.members = np.concatenate(list(map(np.arange, first, first + counts))) - layout.alpha
+        self.degrees = table.conjugate_groups[:, -1] + counts + 1  # of freedom, for each variance
+        self.slide_is_due = False
 
     def measure(self, state: np.ndarray) -> None:
         """Estimate the information, and the largest squared distance, at a state."""
         self.information.measure(state)
         self.reach = 4 * np.sum(self.model.layout.positions(state) ** 2, axis=1).max() + 1.0
+        self.slide_is_due = True  # it visits all node effects, so it is as rare as measuring
 
     def step(
         self, gradient: np.ndarray, tally: np.ndarray, by_size: float, rate: float, settled: bool
@@ -97,6 +101,9 @@ class Scoring:
         values += np.maximum(pairs.carry(values, change), (self.model.lower - values) / 2) * free
         if settled:
             values[self.is_spread] = self._best_spreads(squares)
+        if self.slide_is_due:
+            self._slide()
+            self.slide_is_due = False
         if not layout.n_components:
             return 1.0, bound
         squared_stretch = min(max(values[reference], STRETCH_LIMITS[0]), STRETCH_LIMITS[1])
@@ -112,36 +119,43 @@ class Scoring:
         root = np.sqrt(half**2 + squares[self.is_spread] / variance)
         return np.sqrt(np.maximum(variance * (root - half), 1e-12 * variance))
 
-    def _add_conjugate_prior(self, pull: np.ndarray, diagonal: np.ndarray) -> float:
-        """Add the prior with each group's variance integrated out. Return its log-density."""
-        _, counts, _, _, lower, m, tau, nu = self.model.table.conjugate_groups.T
+    def _conjugate_moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return each group's best mean, and the inverse of its expected precision."""
+        _, counts, _, _, lower, m, tau, _ = self.model.table.conjugate_groups.T
         values, group = self.values[self.members], self.group
         mean = np.maximum((tau * np.bincount(group, values) + m) / (1 + counts * tau), lower)
-        gaps = values - mean[group]
-        squares = 1 + (mean - m) ** 2 / tau + np.bincount(group, gaps**2)
-        precision = ((nu + counts + 1) / squares)[group]
-        pull[self.members] -= precision * gaps
-        diagonal[self.members] += precision
-        return float(-(nu + counts + 1) @ np.log(squares) / 2)
+        squares = 1 + (mean - m) ** 2 / tau + np.bincount(group, (values - mean[group]) ** 2)
+        return mean, squares / self.degrees
 
-    def _known_children(self) -> np.ndarray:
-        """Count each spread's children, each by how much the data tell of it.
+    def _add_conjugate_prior(self, pull: np.ndarray, diagonal: np.ndarray) -> float:
+        """Add the prior with each group's variance integrated out. Return its log-density."""
+        mean, variance = self._conjugate_moments()
+        pull[self.members] -= (self.values[self.members] - mean[self.group]) / variance[self.group]
+        diagonal[self.members] += 1 / variance[self.group]
+        return float(-self.degrees @ np.log(variance * self.degrees) / 2)
 
-        The log of the size of m known normal numbers has an sd of about 1 / sqrt(2 m).
+    def _slide(self) -> None:
+        """Move to the prior's mode along each shift that leaves the likelihood as it is.
+
+        Steps cannot find that mode: the nodes move given the coefficients and the coefficients
+        given the nodes, and the likelihood holds each of them in place.
         """
-        table, layout = self.model.table, self.model.layout
-        places = np.append(np.arange(layout.alpha), self.places)
-        spread = table.entries["spread"][places]
-        places, spread = places[spread >= 0], spread[spread >= 0]
-        told = 1 - np.minimum(self.field.sd[places] / self.field.mean[spread], 1) ** 2
-        return np.bincount(spread - layout.alpha, told**2, len(self.values))
+        table, state = self.model.table, self.field.mean
+        means, variances = table.conjugate_groups[:, 2:4].T.astype(int)
+        state[means], state[variances] = self._conjugate_moments()
+        for places, weights, factors, kind in self.model.symmetries:
+            if kind != "shift":
+                continue
+            start, direction = state[places], weights * np.where(factors < 0, 1.0, state[factors])
+            mean, variance = table.prior_moments(state, places)
+            # The gaps from the priors' means are linear in the step, so one trial gives the slope.
+            state[places] += direction
+            slope = direction - (table.prior_moments(state, places)[0] - mean)
+            step = -np.sum(slope * (start - mean) / variance) / np.sum(slope**2 / variance)
+            moved = start + step * direction
+            state[places] = moved if np.all(moved > table.entries["lower"][places]) else start
 
-    def draw(self, n_pairs: int, rng: np.random.Generator) -> np.ndarray:
-        """Return mirrored pairs of draws, shaped (draw, coefficient)."""
-        offsets = Precision(self.information, self.diagonal).draw(n_pairs, rng) * self.scored
-        pairs, spread = self.information.pairs, self.is_spread
-        sd = self.values[spread] / np.sqrt(2 * self._known_children()[spread] + 4)
-        offsets[:, spread] = sd * rng.standard_normal((n_pairs, len(sd)))
-        offsets = np.stack([offsets, -offsets], axis=1).reshape(2 * n_pairs, -1)
-        draws = self.values + [pairs.carry(self.values, x) for x in offsets]
-        return draws + 2 * np.maximum(self.model.lower - draws, 0) * self.model.free
+    def near_bound(self) -> list[int]:
+        """Return the places in the state of the coefficients that a bound of 0 may hold back."""
+        near = is_near_bound(self.values, self.sd, self.model.lower)
+        return (self.model.layout.alpha + np.flatnonzero(near)).tolist()

@@ -42,6 +42,7 @@ def approximate_posterior(model: Model, options: Options, rng: np.random.Generat
         "n_iterations": best.n_steps,
         "lower_bound": best.bounds,
         "start_bounds": reached,
+        "near_bound": best.scoring.near_bound(),
         "instruction_set": instruction_set(),
     }
     return Posterior.of(model, draws, positions, positions_std, "vi", best.converged, diagnostics)
@@ -58,7 +59,11 @@ def _climb(ascent: Ascent, max_steps: int, bar: Any) -> Ascent:
 def _draw(
     ascent: Ascent, n_draws: int | None, rng: np.random.Generator
 ) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]:
-    """Return draws in mirrored pairs, so that their mean is exact, and the positions' moments."""
+    """Return draws and the positions' moments.
+
+    The nodes' entries come in mirrored pairs, so that their mean is exact. The coefficients are
+    the same in every draw, since this fit cannot tell how sure they are.
+    """
     model, field, estimate, layout = (
         ascent.model,
         ascent.field,
@@ -66,13 +71,10 @@ def _draw(
         ascent.model.layout,
     )
     n_draws = n_draws or 2 * (int(np.clip(STORED_NUMBERS // layout.size, *STORED_DRAWS)) // 2)
-    ascent.measure()
     field.mean[:] = field.from_state(ascent.state)
     z = layout.positions(ascent.state).copy()
     degree, spans = np.sum(model.dyads.degrees(), axis=(0, 1)), node_spans(model, 1)[0]
     states, log_likelihood = np.tile(ascent.state, (n_draws, 1)), np.empty(n_draws)
-    coefficients = ascent.scoring.draw(-(-n_draws // 2), rng)
-    states[:, layout.coefficients] = coefficients[:n_draws]
     for index, drawn in enumerate(states):
         if index % 2 == 0:
             noise = rng.standard_normal(layout.alpha, np.float32)
