@@ -39,6 +39,11 @@ def test_the_citation_names_this_version():
     assert f"version: {lsmmn.__version__}" in citation.splitlines()
 
 
+def test_the_changelog_starts_with_this_version():
+    changelog = (Path(__file__).parents[1] / "CHANGELOG.md").read_text(encoding="utf-8")
+    assert re.findall(r"(?m)^## (\S+)", changelog)[0] == lsmmn.__version__
+
+
 def test_nothing_private_is_imported_from_scikit_learn():
     imported = set()
     for source in PACKAGE.rglob("*.py"):
