@@ -22,7 +22,7 @@ def large():
 @pytest.fixture(scope="module")
 def held_out(large):
     train, test = hold_out(large, random_state=0)
-    return LatentSpaceMultiplex(n_draws=4, random_state=0).fit(train), test
+    return LatentSpaceMultiplex(method="vi", n_draws=4, random_state=0).fit(train), test
 
 
 def test_splitters_point_to_hold_out(large, held_out):
