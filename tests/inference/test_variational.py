@@ -1,3 +1,4 @@
+import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
@@ -55,6 +56,15 @@ def test_without_nodes_parameters_the_means_are_right(monkeypatch):
         for method in ("hmc", "vi")
     )
     assert np.all(np.abs(approximate["mean"] - exact["mean"]) < 0.2 * exact["sd"])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_nodes_without_edges_cost_the_map_no_axis(seed):
+    graphs = [nx.planted_partition_graph(3, 15, 0.6, 0.01, seed=layer) for layer in range(3)]
+    data = Multiplex.from_networkx(graphs, nodes=range(60), absent="isolated")
+    model = LatentSpaceMultiplex.adaptive(method="vi", random_state=seed).fit(data)
+    assert model.n_components_ == 2
+    assert model.embedding_[:45].std(axis=0).min() > 0.5
 
 
 def test_identical_groups_get_no_shift():

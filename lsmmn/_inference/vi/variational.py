@@ -86,7 +86,9 @@ def _draw(
     variance = layout.positions(field.sd).astype(float) ** 2
     for nodes in model.dyads.members if layout.n_components else ():
         z[nodes] -= z[nodes].mean(axis=0)
-        axes = principal_axes(z[nodes], degree[nodes])
+        # Nodes without edges flee along a spare axis, which would then rank above a real one.
+        linked = nodes[degree[nodes] > 0] if degree[nodes].any() else nodes
+        axes = principal_axes(z[linked] - z[linked].mean(axis=0), degree[linked])
         z[nodes], variance[nodes] = z[nodes] @ axes, variance[nodes] @ axes**2
         # Each layer's offsets come after the positions, and turn with them.
         for maps in (state[: layout.effects].reshape(-1, *z.shape) for state in states):
