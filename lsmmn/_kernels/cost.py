@@ -4,8 +4,8 @@ import numpy as np
 
 from lsmmn._kernels.binomial_tiles import is_symmetric
 from lsmmn._kernels.choice import Tiles, choose_kernel, pack
+from lsmmn._kernels.listed_pairs import layer_groups
 from lsmmn._kernels.pair_sample import (
-    LEAST_PAIRS,
     PairSample,
     pairs_to_draw,
     sample_pairs,
@@ -29,14 +29,17 @@ def count_slots(model: Model) -> int:
 
 
 def force_costs(model: Model) -> tuple[float, float]:
-    """Return the slots that a sampler's force takes if it is exact, and about if it is sampled."""
-    dyads = model.dyads
-    n_listed = len(dyads.edges) + len(dyads.negatives) + len(dyads.exceptions)
-    n_drawn = max(pairs_to_draw(dyads), LEAST_PAIRS) * (not dyads.listed)
-    exact = count_slots(model) + model.layout.n_covariates * dyads.counts.max() / 2
+    """Return the slots that a sampler's force takes if it is exact, and if it is sampled."""
+    layer_start, listed = layer_groups(model, widest_group(model))
+    budget = pairs_to_draw(model.dyads, layer_start)
+    sampled = sampled_slots(model, layer_start, np.array(list(map(len, listed))), budget)
     if exact_bytes(model, "hmc") > EXACT_FORCE_BYTES:
-        exact = np.inf
-    return exact, sampled_slots(model, n_listed, n_drawn, widest_group(model))
+        return np.inf, sampled
+    exact, layout = float(count_slots(model)), model.layout
+    if choose_kernel(model) == "binomial":  # its layers share the distances and the covariates
+        n_lanes = model.dyads.presence.of_pairs().counts()[0] * (2 - is_symmetric(model).all())
+        exact += n_lanes * (1 + layout.n_components + 2 * layout.n_covariates)
+    return exact, sampled
 
 
 def pack_or_sample(model: Model) -> Tiles | PairSample:

@@ -42,7 +42,7 @@ class ListedPairs(NamedTuple):
 def list_pairs(model: Model, layers_per_dyad: int) -> ListedPairs:
     n = model.dyads.n_nodes
     zero = np.array([family.pack(np.zeros(1))[0] for family in model.families], np.float32)
-    layer_start, listed = _layer_groups(model, layers_per_dyad)
+    layer_start, listed = layer_groups(model, layers_per_dyad)
     starts, groups, first = [], [], np.zeros(3, np.int64)
     for pairs, layers in zip(listed, pairwise(layer_start), strict=True):
         owned = np.searchsorted(pairs, np.arange(n + 1) * n)
@@ -57,7 +57,7 @@ def list_pairs(model: Model, layers_per_dyad: int) -> ListedPairs:
     )
 
 
-def _layer_groups(model: Model, layers_per_dyad: int) -> tuple[np.ndarray, list[np.ndarray]]:
+def layer_groups(model: Model, layers_per_dyad: int) -> tuple[np.ndarray, list[np.ndarray]]:
     """Return where each layer group starts and the last one ends, and the pairs of each.
 
     The listed pairs times the layers of their groups may come to ``layers_per_dyad`` for each
@@ -97,9 +97,11 @@ def _pack(
     for k in layers:
         for plane, keys, values in _differences(model, zero, pairs, k):
             pair, turned = _orient(model.dyads, keys)
+            order = np.argsort(pair)  # a search in order stays in the cache
+            values = np.broadcast_to(values.astype(np.float32), keys.shape)[order]
+            pair, turned = pair[order], turned[order]
             tile, lane = np.divmod(np.searchsorted(pairs, pair) - owned[pair // n], TILE_WIDTH)
             place = np.ravel_multi_index((tile, k, plane, turned, lane), shape)
-            values = np.broadcast_to(values.astype(np.float32), keys.shape)
             parts.append((values, (pair // n).astype(np.int32), place.astype(np.int32)))
     values, owners, places = map(np.concatenate, zip(*parts, strict=True))
     del parts

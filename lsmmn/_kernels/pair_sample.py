@@ -23,7 +23,6 @@ from lsmmn._model.model import Model
 PAIRS_PER_EDGE = 4.0
 PAIRS_PER_NODE = 16.0
 LEAST_PAIRS = 2_500  # in a layer group, or the coefficients of a small layer are all noise
-DRAWING_COST = 30  # of a pair, in slots
 LAYERS_PER_DYAD = 16  # each layer group draws its own pairs, which costs as much as so many layers
 
 
@@ -77,13 +76,10 @@ def sample_pairs(
 ) -> PairSample:
     """Plan to draw so many pairs, and never to split ``widest`` layers. The defaults suit MCMC."""
     choose_kernel(model)  # the pairwise kernel computes whatever this accepts
-    dyads, listed = model.dyads, list_pairs(model, widest or widest_group(model))
-    shares = np.add.reduceat(dyads.edge_counts, listed.layer_start[:-1]) / max(len(dyads.edges), 1)
-    budget = np.maximum(shares * (n_pairs or pairs_to_draw(dyads)), LEAST_PAIRS) * (
-        not dyads.listed
-    )
-    width = np.diff(listed.layer_start).mean()
-    cost = sampled_slots(model, len(listed.higher) / n_turns, budget.sum(), width) / TILE_WIDTH
+    listed = list_pairs(model, widest or widest_group(model))
+    budget = pairs_to_draw(model.dyads, listed.layer_start, n_pairs)
+    n_listed = listed.start[:, -1, 0] - listed.start[:, 0, 0]
+    cost = sampled_slots(model, listed.layer_start, n_listed, budget, n_turns) / TILE_WIDTH
     return PairSample(model, pack_layers(model), listed, budget, n_turns, cost)
 
 
@@ -92,12 +88,25 @@ def widest_group(model: Model) -> int:
     return n_layers if "gamma" in model.table else min(n_layers, LAYERS_PER_DYAD)
 
 
-def pairs_to_draw(dyads: Dyads) -> float:
-    return max(PAIRS_PER_EDGE * len(dyads.edges), PAIRS_PER_NODE * dyads.n_nodes)
+def pairs_to_draw(dyads: Dyads, layer_start: np.ndarray, total: float | None = None) -> np.ndarray:
+    """Share out the pairs among the layer groups, by their edges."""
+    total = total or max(PAIRS_PER_EDGE * len(dyads.edges), PAIRS_PER_NODE * dyads.n_nodes)
+    shares = np.add.reduceat(dyads.edge_counts, layer_start[:-1]) / max(len(dyads.edges), 1)
+    return np.maximum(shares * total, LEAST_PAIRS) * (not dyads.listed)
 
 
-def sampled_slots(model: Model, n_listed: float, n_drawn: float, n_layers: float) -> float:
-    """Return the work of so many pairs in so many layers: drawing, gathering and the kernel."""
-    gathering = 1.5 * model.layout.n_components + 8 * model.layout.n_covariates
-    visiting = gathering + (entry_cost(model) + 2) * n_layers
-    return float((n_listed + n_drawn) * visiting + n_drawn * DRAWING_COST)
+def sampled_slots(
+    model: Model, layer_start: np.ndarray, n_listed: np.ndarray, budget: np.ndarray, n_turns: int = 1
+) -> float:
+    """Return the measured work of a gradient, given the pairs of each layer group."""
+    dyads, layout, widths = model.dyads, model.layout, np.diff(layer_start)
+    n_drawn = np.minimum(budget, dyads.presence.of_pairs().counts()[0] - n_listed)
+    n_lanes = n_listed / n_turns + n_drawn + TILE_WIDTH / 2 * dyads.n_nodes
+    n_entries = np.add.reduceat(np.mean(dyads.sends | dyads.receives, axis=1), layer_start[:-1])
+    by_layer = layout.n_effect_rows + layout.n_offset_rows * layout.n_components
+    n_lines = layout.n_components + 1 + by_layer * widths / dyads.n_layers
+    n_covariates = sum(n_entries if x.by_layer else 1 for x in model.covariates)
+    kernel = n_entries * entry_cost(model, n_entries.mean())
+    gathering = n_lines + 1.5 * widths + 6 * n_covariates
+    choosing = 15 * n_listed + 22 * n_drawn + 40 * n_lines * dyads.n_nodes
+    return float(np.sum(n_lanes * (kernel + gathering) + choosing))

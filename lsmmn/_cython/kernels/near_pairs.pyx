@@ -13,7 +13,7 @@ added up from a random start, and whichever passes a whole number is drawn.
 
 cimport cython
 from libc.math cimport INFINITY, M_LOG2E, sqrt
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
 from lsmmn._cython.kernels.likelihood cimport TILE, allocate, instruction_level
 from lsmmn._cython.layout cimport read_layout
@@ -61,7 +61,7 @@ cdef enum:
     SORTED_EVERY = 64  # updates, and more often at first; in between the cells only get looser
 
 CELLS_PER_PARTNER = 64  # a node could not afford to weigh more cells for each partner that it draws
-cdef double OPENED_PER_KEPT = 8
+OPENED_PER_KEPT = (4, 8)  # pairs: the more axes, the less the cells tell of a pair's distance
 cdef double UNIFORM_SHARE = 0.1  # of the draw, for what the rates do not know, such as covariates
 cdef double LEAST_ACTIVITY = 0.05  # of the mean
 # g falls more slowly than the chance of an edge: a far pair pulls harder, and a rate that is too
@@ -123,6 +123,7 @@ cdef class NearPairs:
         self.layer_share, self.effect_share, self.sparse = sample.shares
         self.beta = sample.model.table.index("beta")
         self.n_pairs = max(dyads.presence.of_pairs().counts()[0], 1)
+        self.opened_per_kept = np.clip(2 + p, *OPENED_PER_KEPT)
         self.activity, self.variance = np.ones(n, np.float32), np.zeros(p)
         self.scale, self.buffers = np.ones((len(sample.budget), 2)), []
         self.rates = allocate(self.buffers, self.scale.size * sizeof(lsm_rates))
@@ -247,7 +248,6 @@ cdef class NearPairs:
             counts[<int> OPENING] += step * trial.n_opened * TILE * TILE
             for row in range(TILE):
                 if self.node_at[tile * TILE + row] >= 0:
-                    trial.list_partners(self.node_at[tile * TILE + row], 0, 1)
                     counts[<int> KEEPING] += step * trial.add_drawn(self, row, 0)
             tile += step
         for phase in range(2):
@@ -258,7 +258,7 @@ cdef class NearPairs:
 
 
 cdef inline double _wanted(NearPairs self, Py_ssize_t layer_group, int phase) noexcept nogil:
-    return self.budget[layer_group] * (OPENED_PER_KEPT if phase == OPENING else 1)
+    return self.budget[layer_group] * (self.opened_per_kept if phase == OPENING else 1)
 
 
 cdef inline double _fall(NearPairs self, const double *state, Py_ssize_t k) noexcept nogil:
@@ -278,66 +278,68 @@ cdef class Draw:
         cdef Py_ssize_t n_tiles = near.tiles.shape[0], n_slots = (n_tiles + 1) * TILE
         self.loops, self.buffers = lsm_select(instruction_level(), True), []
         self.listed_start, self.higher, self.lower = listed.start, listed.higher, listed.lower
-        self.partners, self.hits, self.listed_with = np.zeros((3, n_slots), np.int32)
-        self.weights = np.zeros(n_slots, np.float32)
+        self.partners, self.hits = np.zeros((2, n_slots), np.int32)
+        self.is_listed = np.zeros(n_slots // 8, np.uint8)
+        self.weights, self.before = np.zeros(n_slots, np.float32), np.zeros(near.n_cells + 1)
         self.work = allocate(self.buffers, sizeof(lsm_draw))
         (<lsm_draw *> self.work)[0] = lsm_draw(
             near.layout.n_components, near.cells.shape[1], &near.cells[0, 0], &near.tiles[0, 0, 0],
             allocate(self.buffers, near.cells.shape[1] * sizeof(float)),
-            <int32_t *> allocate(self.buffers, n_tiles * sizeof(int32_t)),
-            <float *> allocate(self.buffers, n_tiles * sizeof(float)),
+            <int32_t *> allocate(self.buffers, n_slots * sizeof(int32_t)),
+            <float *> allocate(self.buffers, n_slots * sizeof(float)),
             allocate(self.buffers, n_slots * TILE * sizeof(float)),
             allocate(self.buffers, n_slots * sizeof(float)),
         )
-        self.layer_group = -1
 
     cdef void start_cell(
         self, NearPairs near, Py_ssize_t layer_group, Py_ssize_t cell
     ) noexcept nogil:
-        if layer_group != self.layer_group:
-            memset(&self.listed_with[0], -1, self.listed_with.shape[0] * sizeof(int32_t))
+        cdef const lsm_draw *work = <lsm_draw *> self.work
+        cdef const float *chances = <float *> work.cell_chances
+        cdef Py_ssize_t other, first = near.first_cell[cell], last = near.last_cell[cell]
+        cdef double total = 0
         self.layer_group = layer_group
         (<const lsm_draw_loops *> self.loops).weigh_cells(
-            <lsm_draw *> self.work, <lsm_rates *> near.rates + 2 * layer_group + <int> OPENING,
-            cell, near.first_cell[cell], near.last_cell[cell],
+            work, <lsm_rates *> near.rates + 2 * layer_group + <int> OPENING, cell, first, last
         )
+        for other in range(first, last):
+            self.before[other] = total
+            total += chances[other] * (near.cell_start[other + 1] - near.cell_start[other])
+        self.before[last] = total
 
     cdef void open_tiles(self, NearPairs near, Py_ssize_t cell, Py_ssize_t tile) noexcept nogil:
-        cdef lsm_draw *work = <lsm_draw *> self.work
-        cdef const int64_t *cell_start = &near.cell_start[0]
-        cdef const float *chances = <float *> work.cell_chances
+        cdef const lsm_draw *work = <lsm_draw *> self.work
+        cdef const double *before = &self.before[0]
         cdef uint64_t key = near.seed + 2 * (self.layer_group * near.tiles.shape[0] + tile)
-        cdef Py_ssize_t other, size, count = 0
-        cdef double chance, ahead = _uniform(key)  # to the next whole number
-        for other in range(near.first_cell[cell], near.last_cell[cell]):
-            chance, size = chances[other], min(cell_start[other + 1], tile + 1) - cell_start[other]
-            while ahead < chance * size:
-                work.opened[count] = cell_start[other] + min(<int> (ahead / chance), size - 1)
-                work.tile_chances[count] = chance
-                count += 1
-                ahead += 1
-            ahead -= chance * size
+        cdef Py_ssize_t other, span, opened, count = 0
+        cdef double chance, point = _uniform(key)
+        while point < before[near.last_cell[cell]]:
+            other, span = near.first_cell[cell], near.last_cell[cell] - near.first_cell[cell]
+            while span > 1:  # a binary search without branches
+                other += (before[other + (span >> 1)] <= point) * (span >> 1)
+                span -= span >> 1
+            chance = (<float *> work.cell_chances)[other]
+            opened = near.cell_start[other] + <Py_ssize_t> ((point - before[other]) / chance)
+            opened = min(opened, near.cell_start[other + 1] - 1)
+            work.opened[count], work.tile_chances[count] = opened, chance
+            prefetch(&near.tiles[opened, 0, 0], 32 + near.tiles.strides[0])
+            prefetch(&near.node_at[opened * TILE], 1)
+            count += opened <= tile
+            point += 1
         self.tile, self.n_opened = tile, count
         (<const lsm_draw_loops *> self.loops).thin(
             work, <lsm_rates *> near.rates + 2 * self.layer_group + <int> KEEPING, tile, count,
             _uniform(key + 1),
         )
 
-    cdef Py_ssize_t list_partners(
+    cdef Py_ssize_t add_listed(
         self, Py_ssize_t node, Py_ssize_t turn, Py_ssize_t n_turns
     ) noexcept nogil:
-        """Mark a node's listed partners. Write those of its own tiles whose turn it is, and return
-        how many."""
-        cdef const int64_t *start = &self.listed_start[self.layer_group, node, 0]
-        cdef const int64_t *stop = &self.listed_start[self.layer_group, node + 1, 0]
-        cdef Py_ssize_t index, first = start[0] + turn * TILE, count = 0
-        cdef int32_t *listed_with = &self.listed_with[0]
-        for index in range(start[0], stop[0]):
-            listed_with[self.higher[index]] = node
-        for index in range(start[1], stop[1]):
-            listed_with[self.lower[index]] = node
-        while first < stop[0]:
-            for index in range(first, min(first + TILE, stop[0])):
+        """Write a node's listed partners, in the tiles whose turn it is. Return how many."""
+        cdef Py_ssize_t index, count = 0, stop = self.listed_start[self.layer_group, node + 1, 0]
+        cdef Py_ssize_t first = self.listed_start[self.layer_group, node, 0] + turn * TILE
+        while first < stop:
+            for index in range(first, min(first + TILE, stop)):
                 self.partners[count], self.weights[count] = self.higher[index], n_turns
                 count += 1
             first += n_turns * TILE
@@ -354,7 +356,7 @@ cdef class Draw:
         cdef int32_t *hits = &self.hits[0]
         cdef int32_t[TILE] columns
         cdef int lane
-        cdef size_t index, byte, hit, slot, n_hits = 0, own = self.tile * TILE + row
+        cdef size_t index, byte, hit, slot, other, n_hits = 0, own = self.tile * TILE + row
         # No branch depends on the draw: whatever is not wanted is written over.
         for index in range(<size_t> self.n_opened):
             byte = <int> kept[index * TILE]
@@ -362,12 +364,25 @@ cdef class Draw:
                 columns[lane] = BITS[byte][lane] + <int32_t> (index * TILE)
             memcpy(hits + n_hits, columns, sizeof(columns))
             n_hits += N_BITS[byte]
+        self._toggle_listed(node_at[own])
         for index in range(n_hits):
             hit = hits[index]
             slot = <size_t> work.opened[hit // TILE] * TILE + hit % TILE
-            self.partners[count] = node_at[slot]
+            self.partners[count] = other = node_at[slot]
             self.weights[count] = (
                 <float> 1 / (work.tile_chances[hit // TILE] * pair_chances[hit * TILE])
             )
-            count += (slot < own) & (self.listed_with[node_at[slot]] != node_at[own])
+            count += (slot < own) & ~(self.is_listed[other // 8] >> other % 8)
+        self._toggle_listed(node_at[own])
         return count
+
+    cdef void _toggle_listed(self, Py_ssize_t node) noexcept nogil:
+        cdef const int64_t *start = &self.listed_start[self.layer_group, node, 0]
+        cdef const int64_t *stop = &self.listed_start[self.layer_group, node + 1, 0]
+        cdef const int32_t *partners
+        cdef uint8_t *is_listed = &self.is_listed[0]
+        cdef Py_ssize_t side, index
+        for side in range(2):
+            partners = &self.lower[0] if side else &self.higher[0]
+            for index in range(start[side], stop[side]):
+                is_listed[partners[index] >> 3] ^= 1 << (partners[index] & 7)

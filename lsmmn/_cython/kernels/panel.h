@@ -38,16 +38,6 @@ LSM_INLINE void lsm_transpose(lsm_band *x)
 }
 #endif
 
-/* Ask the cache early for the start of a list. The processor follows a long one by itself. */
-LSM_INLINE void lsm_prefetch(const void *list, ptrdiff_t n_bytes)
-{
-#ifndef LSM_SCALAR
-    for (int byte = 0; byte < 512 && byte < n_bytes + 32; byte += 64)
-        __builtin_prefetch((const char *)list + byte);
-    __asm__ volatile(""); /* or GCC drops a caller that does nothing else */
-#endif
-}
-
 /* Fill the lines' first `count` places, rounded up to a multiple of four, from those members. */
 static void lsm_gather(lsm_bands s, const float *nodes, const int32_t *members, ptrdiff_t count,
                        float *lines, ptrdiff_t stride)

@@ -10,7 +10,7 @@ from libc.string cimport memcpy, memset
 
 from lsmmn._cython.kernels.covariates cimport Covariate, covariate_at, read_covariate
 from lsmmn._cython.kernels.likelihood cimport TILE, VALUE, Likelihood, allocate
-from lsmmn._cython.kernels.near_pairs cimport Draw, NearPairs
+from lsmmn._cython.kernels.near_pairs cimport Draw, NearPairs, prefetch
 from lsmmn._cython.kernels.pairwise cimport LSM_UNOBSERVED, LayerSet, lsm_pairs
 from lsmmn._cython.layout cimport Layout
 
@@ -26,7 +26,6 @@ cdef extern from "panel.h" nogil:
         Py_ssize_t width
         const int32_t *bands
 
-    void lsm_prefetch(const void *, Py_ssize_t)
     void lsm_gather(lsm_bands, const float *, const int32_t *, Py_ssize_t, float *, Py_ssize_t)
     void lsm_scatter(lsm_bands, float *, const int32_t *, Py_ssize_t, float *, Py_ssize_t)
 
@@ -252,7 +251,7 @@ cdef class Shard:
                 if node < 0:
                     break
                 turn = (self.turn + node) % self.n_turns
-                count = self.draw.list_partners(node, turn, self.n_turns)
+                count = self.draw.add_listed(node, turn, self.n_turns)
                 count = self.draw.add_drawn(whole.near, row, count)
                 self._add_node(node, turn, count)
                 n_pairs += count
@@ -266,10 +265,10 @@ cdef class Shard:
         cdef const int64_t *start  # of three lists, and after those their ends
         for row in range(TILE):
             start = &self.draw.listed_start[self.draw.layer_group, max(nodes[row], 0), 0]
-            lsm_prefetch(&self.draw.higher[start[0]], 4 * (start[3] - start[0]))
-            lsm_prefetch(&self.draw.lower[start[1]], 4 * (start[4] - start[1]))
-            lsm_prefetch(&self.places[start[2]], 4 * (start[5] - start[2]))
-            lsm_prefetch(&self.values[start[2]], 4 * (start[5] - start[2]))
+            prefetch(&self.draw.higher[start[0]], 32 + 4 * (start[3] - start[0]))
+            prefetch(&self.draw.lower[start[1]], 32 + 4 * (start[4] - start[1]))
+            prefetch(&self.places[start[2]], 32 + 4 * (start[5] - start[2]))
+            prefetch(&self.values[start[2]], 32 + 4 * (start[5] - start[2]))
 
     cdef void _add_node(self, Py_ssize_t node, Py_ssize_t turn, Py_ssize_t count) noexcept nogil:
         """Add a node's pairs as dyads that are 0, and then write in what is listed."""
@@ -314,7 +313,7 @@ cdef class Shard:
     cdef inline void _add_tile(
         self, Py_ssize_t node, const int32_t *partners, const float *weights
     ) noexcept nogil:
-        cdef Py_ssize_t lane
+        cdef Py_ssize_t lane, n_bytes = 4 * min(self.bands.width, 32)
         if self.n_tiles == PANEL_TILES:
             self._empty_panel()
         if self.n_rows == 0 or self.member[FIRST_ROW + self.n_rows - 1] != node:
@@ -323,6 +322,9 @@ cdef class Shard:
                 self.row_member[self.n_rows * TILE + lane] = node
             self.n_rows += 1
         self.row[self.n_tiles] = FIRST_ROW + self.n_rows - 1
+        for lane in range(TILE):
+            prefetch(self.nodes + partners[lane] * self.bands.width, n_bytes)
+            prefetch(self.node_sums + partners[lane] * self.bands.width, n_bytes)
         memcpy(&self.member[self.n_tiles * TILE], partners, TILE * sizeof(int32_t))
         memcpy(&self.weights[self.n_tiles * TILE], weights, TILE * sizeof(float))
         self.n_tiles += 1

@@ -25,7 +25,7 @@ COEFFICIENT_RATE = 3  # times that of the nodes; their gradients are far less no
 
 
 class Ascent:
-    """``state`` is the mean of the last window's steps, and ``bounds`` has each window's bound."""
+    """``state`` is the mean over the last window or two, and ``bounds`` has each window's bound."""
 
     def __init__(
         self, model: Model, state: np.ndarray, estimate: Estimate, rng: np.random.Generator
@@ -44,7 +44,7 @@ class Ascent:
     def advance(self, n_steps: int) -> None:
         """Take a window of steps. Only a whole one can show a plateau."""
         rate, bound = FIRST_RATE * RATE_CUT ** len(self.plateaus), 0.0
-        self.state[:] = 0.0
+        earlier, self.state = self.state, np.zeros_like(self.state)
         for _ in range(n_steps):
             bound += self._step(rate) / n_steps
             self.state += self.field.mean
@@ -59,6 +59,8 @@ class Ascent:
             )
             self.plateaus.append(bound)
         self.bounds.append(bound)
+        if self.converged:  # the two windows differ by their noise alone
+            self.state = (self.state + earlier) / 2
 
     def measure(self, probe: bool = True) -> None:
         """Estimate the coefficients' information at the present draw."""

@@ -81,6 +81,6 @@ def make_estimate(model: Model, workers: Workers, rng: np.random.Generator) -> E
         return Estimate(pack(model), workers, rng)
     n, n_edges = model.dyads.n_nodes, len(model.dyads.edges)
     n_pairs = max(PAIRS_PER_EDGE * n_edges, min(PAIRS_PER_NODE * n, MOST_FOR_NODES))
-    affordable = max(n_edges / max(EDGES_PER_NODE * n, EDGES_PER_TURN), 1)
+    affordable = max(n_edges / np.clip(EDGES_PER_NODE * n, EDGES_PER_TURN, MOST_FOR_NODES), 1)
     n_turns = max(turns for turns in TURNS if turns <= affordable)
     return Estimate(sample_pairs(model, n_pairs, WIDEST_GROUP, n_turns), workers, rng)
