@@ -12,8 +12,7 @@ import numpy as np
 from common import reference_split, write_table
 
 from lsmmn import LatentSpaceMultiplex
-from lsmmn._inference.mcmc import hmc
-from lsmmn._inference.multimodal import jumps, search
+from lsmmn._inference.multimodal import search
 from lsmmn.datasets import make_multiplex
 
 N_SEEDS = 6
@@ -22,7 +21,6 @@ REAL = {
     "AUCS": {},
     "Kapferer, shared effects": SHARED_EFFECTS,
     "Eurovision": {},
-    "Vickers, adaptive": LatentSpaceMultiplex.adaptive().get_params(),
 }
 MIRRORED = {
     "Mirrored node": ("NODE", 30),
@@ -32,7 +30,6 @@ MIRRORED = {
 # For each part, what is replaced, and by what.
 PARTS = {
     "Everything on": (search, "FIRST_STEPS", search.FIRST_STEPS),
-    "No node jumps": (jumps.Jumps, "first", lambda *_: None),
     "No mode jumps": (search.ModeSearch, "_with_mode_jumps", lambda _, plan, *rest: plan),
     "No mode search": (
         search.ModeSearch,
@@ -43,7 +40,6 @@ PARTS = {
             else plan
         ),
     ),
-    "No low-rank mass": (hmc, "estimate_low_rank", lambda *_: None),
 }
 
 
@@ -59,7 +55,7 @@ def fit(title, part, seed):
     else:
         places = getattr(mirror, MIRRORED[title][0])
         data = mirror.hinged(places, MIRRORED[title][1], seed)
-    model = LatentSpaceMultiplex(**REAL.get(title, {})).set_params(random_state=seed)
+    model = LatentSpaceMultiplex(**REAL.get(title, {})).set_params(random_state=seed, n_jobs=1)
     with mock.patch.object(*PARTS[part]):
         start = time.process_time()
         model.fit(data)

@@ -36,12 +36,12 @@ def half_normal(name, scale=1.0):
     return numpyro.sample(name, dist.HalfNormal(scale))
 
 
-def block(name, size, lower=None, tau=None, fixed=None, mean_lower=None):
+def block(name, size, lower=None, tau=None, fixed=None):
     """Return coefficients under the paper's hierarchy. ``fixed`` is a place and its value."""
     values = flat(f"free_{name}", (size - (fixed is not None),), lower)
     if fixed is not None:
         values = jnp.insert(values, *fixed)
-    mean = flat(f"mu_{name}", (), lower if mean_lower is None else mean_lower)
+    mean = flat(f"mu_{name}", (), lower)
     variance, tau = flat(f"sigma2_{name}", (), 0.0), tau or (size - 1) / size or 0.5
     squares = jnp.sum((values - mean) ** 2) + mean**2 / tau + 1
     numpyro.factor(f"prior_{name}", -squares / (2 * variance) - (size + 6) / 2 * jnp.log(variance))
@@ -153,7 +153,7 @@ def make_model(data, fitted):
             eta = eta + jnp.stack([sends @ source + receives @ target for source, target in ends])
         if adaptive:
             rho = block("rho", n_layers, tau=9.0) if directed else jnp.zeros(n_layers)
-            total = coupled(eta, y, seen, rho, block("gamma", n_layers, tau=3.0, mean_lower=0.0))
+            total = coupled(eta, y, seen, rho, block("gamma", n_layers, tau=3.0))
         elif fitted.family == "bernoulli":
             total = jnp.sum(y * eta - seen * softplus(eta))
         else:

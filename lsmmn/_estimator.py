@@ -77,7 +77,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         The dimension of the latent space. With 0 there is none. "auto" gives each of
         ``max_components`` axes its own scale: predictions use them all, and ``embedding_`` keeps
         those that the data determine.
-    max_components : int, default=6
+    max_components : int, default=16
         The axes that "auto" may use.
     sender, receiver : {None, "shared", "per_layer", "hierarchical"}, default=None
         Node effects ``s`` and ``r``: one for each node, or one for each node and layer.
@@ -279,7 +279,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         n_jobs: int | None = -1,
         random_state: Any = None,
         verbose: bool | str = "auto",
-        max_components: int = 6,
+        max_components: int = 16,
         signed_distances: bool = False,
         reciprocity: bool = False,
         pair_effects: bool = False,

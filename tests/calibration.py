@@ -14,18 +14,16 @@ from significance import significant
 
 from lsmmn import Multiplex, Prior
 from lsmmn._cython.mcmc.hmc import Hamiltonian
-from lsmmn._cython.mcmc.jumps import KINDS
 from lsmmn._cython.mcmc.sampler import Sampler
 from lsmmn._cython.posterior.target import Target
 from lsmmn._dyads.subsets import among, rebuild
 from lsmmn._dyads.waves import Waves
-from lsmmn._inference.chains import Plan
+from lsmmn._inference.chains import make_sampler
 from lsmmn._inference.initial import first_state
-from lsmmn._inference.mcmc.low_rank import LowRankMass
+from lsmmn._inference.mcmc.exact import HMC, Gibbs
 from lsmmn._inference.mcmc.reparameterisation import reparameterise
-from lsmmn._inference.multimodal.jumps import Jumps
 from lsmmn._inference.multimodal.mode_jumps import Mode, ModeJumps
-from lsmmn._inference.sampling import TRANSITIONS
+from lsmmn._inference.multimodal.search import Plan
 from lsmmn._inference.workers import Cancelled
 from lsmmn._kernels.choice import pack
 from lsmmn._model.build import build_model
@@ -55,8 +53,7 @@ CASES = {
     },
     "groups": {"sender": "shared"},
 }
-BETWEEN_MODES = (*KINDS, "bridge")
-GROUPS = [[0, 2], [1, 3, 4]]
+TRANSITIONS = {kind.name: kind.local.first for kind in (HMC, Gibbs)}
 POOL = 60  # candidates for each draw from the prior
 
 
@@ -135,38 +132,25 @@ def watched(model, tiles, state):
     return np.arctan(values)
 
 
-def with_moves_between_modes(transition, names, template, rng):
-    """Return a plan with the named moves. Their tuning is arbitrary."""
-    model, jumps, mode_jumps = transition.model, None, None
-    if "low rank" in names:
-        directions = (
-            0.5 * transition.reparam.sd * rng.standard_normal((3, len(transition.reparam.sd)))
-        )
-        low_rank = LowRankMass.of(directions, model.layout.positions(template), np.full(N_NODES, 8))
-        transition = replace(transition, low_rank=low_rank)
-    if any(kinds := [kind in names for kind in KINDS]):
-        jumps = Jumps.of(model, GROUPS)
-        jumps = replace(jumps, rates=jumps.rates + 0.5 * np.array(kinds))
-    if "bridge" in names:
-        hmc = TRANSITIONS["hmc"](model, transition.tiles, transition.reparam, template[None])
-        target, modes = Target(model, hmc.tiles, hmc.reparam), []
-        for size in (0.85, 1.0, 1.2):
-            state, turn = template.copy(), np.linalg.qr(rng.standard_normal((2, 2)))[0]
-            z = model.layout.positions(state)
-            z[:] = size * (z + 0.15 * rng.standard_normal(z.shape)) @ turn
-            modes.append(Mode(target.point(state), 0.03 + rng.random(N_NODES) / 10, 0.0))
-        mode_jumps = ModeJumps(hmc, modes, np.array([1.0, 2.0, 4.0]), 2)
-    return Plan(transition, jumps, mode_jumps)
+def arbitrary_mode_jumps(transition, template, rng):
+    model = transition.model
+    hmc = TRANSITIONS["hmc"](model, transition.tiles, transition.reparam, template[None])
+    target, modes = Target(model, hmc.tiles, hmc.reparam), []
+    for size in (0.85, 1.0, 1.2):
+        state, turn = template.copy(), np.linalg.qr(rng.standard_normal((2, 2)))[0]
+        z = model.layout.positions(state)
+        z[:] = size * (z + 0.15 * rng.standard_normal(z.shape)) @ turn
+        modes.append(Mode(target.point(state), 0.03 + rng.random(N_NODES) / 10, 0.0))
+    return ModeJumps(hmc, modes, np.array([1.0, 2.0, 4.0]), 2)
 
 
-def calibrate(method, n_sets, case="plain", fault=None, seed=0, between=()):
+def calibrate(method, n_sets, case="plain", fault=None, seed=0, mode_jumps=False):
     """Return the z-score of each function's mean change, and its autocorrelation over the run.
 
     The second leaves out the log-likelihood. It is measured given the data, since values pin down
     some parameters, which across data sets then recall theirs however well the chain moves.
-    ``between`` names moves between modes to add, or "low rank" directions for HMC. With no
-    ``method`` they run alone, amid the closed forms, and functions that they cannot change are
-    left out.
+    With no ``method``, the ``mode_jumps`` run alone amid the closed forms, and functions that they
+    cannot change are left out.
     """
     rng = np.random.default_rng(seed)
     x, mask = rng.random((N_NODES, N_NODES)), np.ones((3, N_NODES, N_NODES), bool)
@@ -187,8 +171,8 @@ def calibrate(method, n_sets, case="plain", fault=None, seed=0, between=()):
         transition = TRANSITIONS[method or "hmc"](model, tiles, reparam, template[None])
         if method == "gibbs":
             transition = replace(transition, paper_share=0.8)
-        plan = with_moves_between_modes(transition, between, template, rng)
-        sampler = plan.sampler(rng, False, Cancelled())
+        jumps = arbitrary_mode_jumps(transition, template, rng) if mode_jumps else None
+        sampler = make_sampler(Plan(transition, jumps), rng, False, Cancelled())
         if method is None:
             others = [move for move in sampler.moves if not isinstance(move, Hamiltonian)]
             sampler = Sampler(sampler.target, rng, 4 * others)  # they are cheap, and often refused

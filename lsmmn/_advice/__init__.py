@@ -10,20 +10,20 @@ from collections.abc import Iterator
 
 from sklearn.exceptions import ConvergenceWarning
 
-from lsmmn._advice.convergence import WORK_PER_MINUTE, unsettled_map, warn_if_unconverged
+from lsmmn._advice.convergence import warn_if_unconverged
 from lsmmn._advice.covariates import covariate_messages
 from lsmmn._advice.design import short_memory, uneven_groups
 from lsmmn._advice.shape import (
     layers_of_dislike,
     reference_of_dislike,
     separate_parts,
-    too_few_axes,
     too_sparse,
     weak_reference,
 )
 from lsmmn._advice.ties import returned_ties, unexplained_degrees
 from lsmmn._advice.values import overdispersed_counts, sharp_pairs, unused_values, wild_amounts
-from lsmmn._inference.langevin import usual_work
+from lsmmn._inference.chains import WORK_PER_MINUTE
+from lsmmn._inference.mcmc.langevin import usual_work
 from lsmmn._posterior import Fit
 from lsmmn._utils.warn import warn
 
@@ -79,7 +79,6 @@ def warn_of_stacked_maps(fit: Fit) -> None:
 
 
 def _messages(fit: Fit) -> Iterator[str | None]:
-    yield unsettled_map(fit)
     yield from covariate_messages(fit)
     yield wild_amounts(fit)
     yield short_memory(fit)
@@ -97,4 +96,3 @@ def _messages(fit: Fit) -> Iterator[str | None]:
         yield weak_reference(fit)
         yield unexplained_degrees(fit)
         yield layers_of_dislike(fit)
-        yield too_few_axes(fit)

@@ -5,14 +5,12 @@ from sklearn.exceptions import ConvergenceWarning
 
 from lsmmn._advice.covariates import separating_covariates
 from lsmmn._data.labels import preview
-from lsmmn._inference.mcmc.convergence import MAX_RHAT, MIN_ESS, Verdict, diverges_often
 from lsmmn._inference.mcmc.gibbs import gibbs_lacks
 from lsmmn._inference.mcmc.langevin import is_too_coarse
 from lsmmn._model.model import Model
 from lsmmn._posterior import Fit
+from lsmmn._posterior.convergence import diverges_often
 from lsmmn._utils.warn import warn
-
-WORK_PER_MINUTE = 1.2e10
 
 
 def warn_if_unconverged(fit: Fit) -> None:
@@ -44,22 +42,6 @@ def _warn(fit: Fit, message: str) -> None:
     warn(message, ConvergenceWarning)
 
 
-def unsettled_map(fit: Fit) -> str | None:
-    diagnostics = fit.posterior.diagnostics
-    if diagnostics.get("one_of_several_maps"):
-        return (
-            "The chains found several maps that give about the same coefficients, and seldom move "
-            "between them, so the fit went on from the most typical one. Some distances differ in "
-            "the others by more than their sds. Compare fits with other values of random_state."
-        )
-    if fit.posterior.converged and (slow := diagnostics.get("unmixed_nodes")):
-        return (
-            f"The chains disagree on where the nodes {preview([fit.data.nodes[i] for i in slow])} "
-            "lie, so their positions and sds are rough. diagnostics_['unmixed_nodes'] lists them."
-        )
-    return None
-
-
 def _other_cure_for_divergences(model: Model) -> str:
     if model.settings.signed_distances:
         return ", or if the data say little about a map, pass signed_distances=False"
@@ -73,20 +55,17 @@ def _why_unconverged(fit: Fit) -> str:
             f"The variational fit was still improving after {diagnostics['n_iterations']} steps. "
             "Raise n_warmup to allow more."
         )
+    rule = fit.posterior.rule
     message = (
         f"The chains have not converged after {diagnostics['n_iterations']} iterations each: "
-        f"R-hat is {diagnostics['max_rhat']:.3f} (wanted {MAX_RHAT} or less) and the effective "
-        f"sample size is {diagnostics['min_ess']:.0f} (wanted {MIN_ESS} or more). "
+        f"R-hat is {diagnostics['max_rhat']:.3f} (wanted {rule.max_rhat:.3g} or less) and the "
+        f"effective sample size is {diagnostics['min_ess']:.0f} (wanted {rule.target_ess} or more). "
     )
-    if (
-        fit.posterior.method == "langevin"
-        and Verdict(diagnostics["coefficient_rhat"], diagnostics["coefficient_ess"]).converged
-    ):
-        message += "The coefficients have converged, so that concerns the positions alone. "
-    elif "unconverged" in diagnostics:
-        blocks = dict.fromkeys(fit.posterior.model.identified_blocks)
-        if settled := [name for name in blocks if name not in diagnostics["unconverged"]]:
-            message += f"The rows of {', '.join(settled)} in summary() have converged. "
+    blocks = dict.fromkeys(fit.posterior.model.identified_blocks)
+    if not diagnostics["unconverged"]:
+        message += "The coefficients have converged, so that concerns the nodes alone. "
+    elif settled := [name for name in blocks if name not in diagnostics["unconverged"]]:
+        message += f"The rows of {', '.join(settled)} in summary() have converged. "
     if diagnostics["n_modes"] > 1:
         message += (
             f"The draws lie in {diagnostics['n_modes']} different modes. embedding_ shows mode 0, "

@@ -11,8 +11,6 @@ from lsmmn._model.families import Bernoulli
 from lsmmn._model.reference import clearest_layer
 from lsmmn._model.terms import squared_distances
 from lsmmn._posterior import Fit
-from lsmmn._posterior.dimension import is_determined
-from lsmmn._utils.limits import MAX_COMPONENTS
 
 # Chains and trees have 2 partners to a node. They close no triangles, which a map is made of.
 MIN_PARTNERS = 3.0
@@ -50,23 +48,6 @@ def too_sparse(fit: Fit) -> str | None:
         f"The graph is too sparse for its map to mean much: a linked node has {mean:.1f} partners "
         "on average. The layers' densities and the covariates' coefficients can still be read, "
         "but not distances or clusters. Add layers, or fit n_components=0 with covariates."
-    )
-
-
-def too_few_axes(fit: Fit) -> str | None:
-    posterior, (n_nodes, n_axes) = fit.posterior, fit.posterior.positions.shape
-    more = min(2 * n_axes, MAX_COMPONENTS, n_nodes - 1)
-    # Short chains understate the sds, and so make every axis look determined.
-    may_grow = (
-        posterior.model.settings.axis_scales
-        and n_axes < more
-        and posterior.draws["mode"].size >= 20
-    )
-    if not (may_grow and is_determined(posterior.positions, posterior.positions_std).all()):
-        return None
-    return (
-        f"The data determine all axes that the fit may use ({n_axes}), so more may predict "
-        f"better, and leave less for the other terms to explain. Try max_components={more}."
     )
 
 

@@ -1,6 +1,10 @@
 """Turn draws of the positions onto one picture. They are never rescaled."""
 
+from collections import defaultdict
+
 import numpy as np
+
+from lsmmn._dyads.dyads import Dyads
 
 
 def rotate_onto(z: np.ndarray, reference: np.ndarray) -> np.ndarray:
@@ -86,3 +90,19 @@ def align(
     axes = principal_axes(embedding, degree)
     z = z @ axes
     return z, embedding @ axes, z[chosen].std(axis=0)
+
+
+def align_groups(
+    dyads: Dyads, z: np.ndarray, chosen: np.ndarray, parts: list[np.ndarray]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Align each group's map alone, and return what ``align`` does."""
+    degree, by_group = np.sum(dyads.degrees(), axis=(0, 1)), defaultdict(list)
+    for part in parts:
+        by_group[dyads.group_of[part[0]]].append(part)
+    aligned, (mean, sd) = np.empty(z.shape), np.empty((2, *z.shape[2:]))
+    for group, nodes in enumerate(dyads.members):
+        inner = [np.searchsorted(nodes, part) for part in by_group[group]]
+        aligned[:, :, nodes], mean[nodes], sd[nodes] = align(
+            z[:, :, nodes], chosen, inner if len(inner) > 1 else [], degree[nodes]
+        )
+    return aligned, mean, sd

@@ -11,6 +11,7 @@ from lsmmn._dyads.keys import layer_slice
 from lsmmn._model.model import Model
 from lsmmn._utils.limits import require_dense
 
+LEAST_BLUR = 0.1
 COMPARED_EDGES = 1_000
 CACHED_NODES = 2**18  # a product with the graph reads this many rows at random, and no more
 
@@ -25,13 +26,20 @@ def summed_graph(dyads: Dyads, layers: list[int] | None = None) -> sparse.csr_ar
     return graph + graph.T
 
 
+def find_parts(dyads: Dyads) -> list[np.ndarray]:
+    """Return the sets of two or more nodes that share no edge with the rest, largest first."""
+    labels = csgraph.connected_components(summed_graph(dyads), directed=False)[1]
+    parts = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
+    return sorted((part for part in parts if len(part) > 1), key=len, reverse=True)
+
+
 def given_positions(
     model: Model, init: str | np.ndarray, rng: np.random.Generator
 ) -> np.ndarray | None:
     """Return the one start that ``init`` names, or None if the choice is ours."""
     dyads, at = model.dyads, model.layout
     if not isinstance(init, str):
-        return init
+        return np.pad(init, ((0, 0), (0, at.n_components)))[:, : at.n_components]
     if at.n_components == 0:
         return np.zeros((at.n_nodes, 0))
     if init != "geodesic":
@@ -119,7 +127,8 @@ def spectral_starts(
 ) -> Iterator[np.ndarray]:
     """Yield the given start; or else the spectral embedding, and then views of a wider one."""
     if (given := given_positions(model, init, rng)) is not None:
-        yield first_state(model, given)
+        # No force parts nodes that stand on one spot, nor widens an axis of no width.
+        yield first_state(model, given + LEAST_BLUR * rng.standard_normal(given.shape))
         return
     n, p = model.layout.n_nodes, model.layout.n_components
     for start in range(count):

@@ -4,38 +4,42 @@ import math
 
 import numpy as np
 
-from lsmmn._inference.langevin import MAX_WORK, follow_dynamics, usual_work
+from lsmmn._inference.chains import MAX_WORK
+from lsmmn._inference.initial import find_parts
+from lsmmn._inference.mcmc.exact import HMC, Gibbs
+from lsmmn._inference.mcmc.langevin import Dynamics, usual_work
 from lsmmn._inference.options import Options
-from lsmmn._inference.sampling import sample_posterior
+from lsmmn._inference.sampling import Method, sample_posterior
+from lsmmn._inference.trace import room_for_draws
 from lsmmn._inference.vi.variational import approximate_posterior
 from lsmmn._kernels.cost import count_slots, exact_bytes
 from lsmmn._model.model import Model
 from lsmmn._posterior import Posterior
+from lsmmn._posterior.convergence import Rule
 
+SAMPLERS: dict[str, type[Method]] = {kind.name: kind for kind in (HMC, Gibbs, Dynamics)}
+STRAY_NODES = 10  # a smaller part turns freely, and a larger one has modes of its own
 AUTO_SLOTS = 600_000  # this many take HMC about half a minute on two cores
 MAX_EXACT_BYTES = 4e9
 MAX_DRAW_BYTES = 8e9
 
 
 def infer(model: Model, method: str, options: Options, rng: np.random.Generator) -> Posterior:
-    if method == "auto":
-        method = choose_method(model)
-    _require_room(model, method, options)
-    if method == "vi":
+    chosen = choose_method(model) if method == "auto" else method
+    _require_room(model, chosen, options)
+    if chosen == "vi":
         return approximate_posterior(model, options, rng)
-    if method == "langevin":
-        return follow_dynamics(model, options, rng)
-    return sample_posterior(model, method, options, rng)
+    return sample_posterior(SAMPLERS[chosen], model, options, rng, patient=method != "auto")
 
 
 def choose_method(model: Model) -> str:
     """HMC is slow at any size with spare axes or offsets, and its mode jumps need one map."""
-    quick = count_slots(model) <= AUTO_SLOTS and exact_bytes(model, "hmc") <= MAX_EXACT_BYTES
-    settings = model.settings
+    settings, dyads = model.settings, model.dyads
     if (
-        quick
-        and not (settings.axis_scales or settings.layer_positions)
-        and model.dyads.groups is None
+        count_slots(model) <= AUTO_SLOTS
+        and exact_bytes(model, "hmc") <= MAX_EXACT_BYTES
+        and not (settings.axis_scales or settings.layer_positions or dyads.groups is not None)
+        and not (settings.n_components and sum(map(len, find_parts(dyads)[1:])) >= STRAY_NODES)
     ):
         return "hmc"
     return "langevin" if usual_work(model) <= MAX_WORK else "vi"
@@ -55,8 +59,11 @@ def _require_room(model: Model, method: str, options: Options) -> None:
             f"of {MAX_EXACT_BYTES / 1e9:.0f} GB. Use method='vi' for a map, or method='langevin' "
             "for intervals. Their cost follows the edges."
         )
-    fewest = {"vi": 20, "langevin": 50}.get(method, 800)
-    n_draws = (options.n_draws or fewest) * (1 if method == "vi" else options.n_chains)
+    if method == "vi":
+        n_draws = options.n_draws or 20
+    else:
+        room = room_for_draws(model, Rule(options.target_ess or SAMPLERS[method].target_ess))
+        n_draws = options.n_draws * options.n_chains if options.n_draws else room
     if (size := 8.0 * n_draws * layout.size) > MAX_DRAW_BYTES:
         raise ValueError(
             f"{n_draws:,} draws of {layout.size:,} parameters would need {_gigabytes(size)} GB, "

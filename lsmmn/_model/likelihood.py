@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from lsmmn._dyads.keys import layer_bounds
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.families import log_logistic
 from lsmmn._model.model import Model
@@ -17,6 +18,7 @@ from lsmmn._model.terms import Query
 
 Predictor = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 BATCH_CELLS = 1 << 16  # dyads times draws; a few arrays of this size fit in the cache
+EDGES_PER_NODE = 12  # in a layer; so many tell its information well enough
 LEAST_ETA = -30.0  # an edge's chance is a divisor, so it must not round to 0
 
 
@@ -213,9 +215,15 @@ def fisher_information(model: Model, state: np.ndarray, from_edges: bool = False
     table, parameters = model.table, model.table.parameters(state)
     total, index = table.column("information").astype(float), {}
     dyads, sparse = model.dyads, np.array([family.sparse for family in model.families])
-    keys = np.array_split(dyads.nonzero()[0], 1 + len(dyads.edges) // BATCH_CELLS)
+    keys = dyads.nonzero()[0]
+    bounds = layer_bounds(dyads.n_nodes, dyads.n_layers, keys)
+    steps = 1 + np.diff(bounds) // (EDGES_PER_NODE * dyads.n_nodes) * from_edges
+    keys = np.concatenate(
+        [keys[a:b:step] for a, b, step in zip(bounds, bounds[1:], steps, strict=False)]
+    )
+    keys = np.array_split(keys, 1 + len(keys) // BATCH_CELLS)
     for k, i, j, *_ in map(dyads.decode, filter(len, keys)) if from_edges else dyads.chunks():
-        weight = dyad_information(model, parameters, (k, i, j), sparse[k] & from_edges)
+        weight = steps[k] * dyad_information(model, parameters, (k, i, j), sparse[k] & from_edges)
         query = Query(model, k, i, j)
         for slope in (each for term in model.terms for each in term.slopes(parameters, query)):
             if slope.block not in index:

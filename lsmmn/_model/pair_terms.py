@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from lsmmn._dyads.dyads import Dyads
 from lsmmn._model.blocks import Block, Conjugate, Parameters, paper_hierarchy
 from lsmmn._model.context import Context
 from lsmmn._model.families import Bernoulli, Family
-from lsmmn._model.terms import Symmetry, Term
+from lsmmn._model.terms import Term
 
 
 def quadrature(n_points: int = N_POINTS) -> tuple[np.ndarray, np.ndarray]:
@@ -68,9 +68,4 @@ class PairEffects(_PairTerm):
             information=information,
             arbitrary_sign=True,
         )
-        gamma, mean, variance = paper_hierarchy(gamma, Conjugate(m=0.0, tau=3.0, nu=3.0))
-        # The bound keeps the chains to one of two mirror images, most of the time.
-        return [gamma, replace(mean, lower=0.0), variance]
-
-    def symmetries(self, model: Context) -> Iterator[Symmetry]:
-        yield Symmetry.of((model.table.index("gamma"), 1, -1), kind="flip")
+        return paper_hierarchy(gamma, Conjugate(m=0.0, tau=3.0, nu=3.0))

@@ -7,6 +7,9 @@ from numpy.typing import ArrayLike
 
 # As Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021) advise for four chains.
 EXACT_ESS, LEAST_RHAT = 400, 1.01
+# A divergence is rejected like any other proposal, so it can only hide a region that the chains
+# cannot enter. Below this share of the trajectories, that is too little to move a 95% interval.
+DIVERGENT_SHARE = 0.005
 
 
 class Rule(NamedTuple):
@@ -28,3 +31,7 @@ class Rule(NamedTuple):
 
     def is_met(self, rhat: ArrayLike, ess: ArrayLike) -> np.ndarray:
         return self.shortfall(rhat, ess) <= 1
+
+
+def diverges_often(n_divergences: float, n_trajectories: float) -> bool:
+    return bool(n_divergences > DIVERGENT_SHARE * n_trajectories)

@@ -4,20 +4,27 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lsmmn._dyads.dyads import Dyads
+
 # An axis is kept if the nodes' means hold this share of its variance, and their uncertainty the
 # rest.
 MIN_RELIABILITY = 0.5
 LEAST_WIDENING = 0.25  # with a negative beta the mean odds can be endless, unlike the mean chance
 
 
-def is_determined(positions: np.ndarray, positions_std: np.ndarray) -> np.ndarray:
-    between, within = positions.var(axis=0), np.mean(positions_std**2, axis=0)
-    return between >= MIN_RELIABILITY * (between + within)
+def count_determined(
+    dyads: Dyads, positions: np.ndarray, positions_std: np.ndarray, least: float = MIN_RELIABILITY
+) -> int:
+    """Count the leading axes that the nodes with edges determine. A map has at least one."""
+    judged = has_place(dyads)
+    judged |= ~judged.any()
+    between, within = positions[judged].var(axis=0), np.mean(positions_std[judged] ** 2, axis=0)
+    return max(int(np.cumprod(between >= least * (between + within)).sum()), 1)
 
 
-def count_determined(positions: np.ndarray, positions_std: np.ndarray) -> int:
-    """Count the leading axes that are determined. A map has at least one."""
-    return max(int(np.cumprod(is_determined(positions, positions_std)).sum()), 1)
+def has_place(dyads: Dyads) -> np.ndarray:
+    """A node without edges lies anywhere on a wide ring, whose mean is the origin."""
+    return (np.sum(dyads.degrees(), axis=(0, 1)) > 0) | (len(dyads.negatives) > 0)
 
 
 def principal_variances(z: np.ndarray, groups: Sequence[np.ndarray]) -> np.ndarray:

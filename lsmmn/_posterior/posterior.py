@@ -10,7 +10,12 @@ import numpy as np
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.model import Model
 from lsmmn._posterior.convergence import EXACT_ESS, Rule
-from lsmmn._posterior.dimension import count_determined, kept_intercepts, principal_variances
+from lsmmn._posterior.dimension import (
+    count_determined,
+    has_place,
+    kept_intercepts,
+    principal_variances,
+)
 
 # What each draw records beside the blocks. "mode" is 0 for the draws that the embedding shows.
 RECORDS = ("log_likelihood", "mode")
@@ -51,14 +56,10 @@ class Posterior:
         sample_stats: dict[str, np.ndarray] | None = None,
     ) -> Posterior:
         """Return the posterior of aligned draws. With scales for the axes, it chooses how many."""
-        # A node without edges lies anywhere on a wide ring. Its mean is noise around the origin, or
-        # in a variational fit one point of the ring. Exactly 0 tells a clusterer of that.
-        linked = (np.sum(model.dyads.degrees(), axis=(0, 1)) > 0) | (len(model.dyads.negatives) > 0)
-        is_noise = np.sum(positions**2 - positions_std**2, axis=1) < 0
-        unplaced = (~linked & (is_noise | (method == "vi")))[:, None]
-        kept, judged = positions.shape[1], linked | ~linked.any()
+        # Exactly 0 tells a clusterer that a node has no place.
+        unplaced, kept = ~has_place(model.dyads)[:, None], positions.shape[1]
         if model.settings.axis_scales:
-            kept = count_determined(positions[judged], positions_std[judged])
+            kept = count_determined(model.dyads, positions, positions_std)
             dropped = principal_variances(draws["z"], model.dyads.members)[..., kept:]
             draws = draws | {KEPT_ALPHA: kept_intercepts(draws["alpha"], draws["beta"], dropped)}
         return cls(

@@ -18,6 +18,8 @@ from lsmmn._validation.families import check_training_values, layer_families
 
 # The gradient is computed in single precision, where a covariate's square must stay finite.
 MAX_COVARIATE = 1e15
+# With fewer nodes, aligning the draws would make any axis look determined.
+NODES_PER_AXIS = 3
 _SWITCHES = (
     "signed_covariates",
     "signed_distances",
@@ -84,9 +86,12 @@ def bind_model(parameters: Mapping[str, Any], data: Multiplex) -> Model:
 
 
 def _n_axes(parameters: Mapping[str, Any], data: Multiplex) -> int:
-    if parameters["n_components"] == "auto":
-        return min(int(parameters["max_components"]), max(len(data.nodes) - 1, 1))
-    return int(parameters["n_components"])
+    if parameters["n_components"] != "auto":
+        return int(parameters["n_components"])
+    # The size of the group that the average node lies in.
+    size = sum(len(nodes) ** 2 for nodes in data._dyads.members) / len(data.nodes)
+    supported = min(max(int(size / NODES_PER_AXIS), 2), max(len(data.nodes) - 1, 1))
+    return min(int(parameters["max_components"]), supported)
 
 
 def _check_gibbs(model: Model) -> None:
@@ -139,7 +144,7 @@ def bind_options(parameters: Mapping[str, Any], data: Multiplex) -> Options:
         return None if isinstance(parameters[name], str) else int(parameters[name])
 
     return Options(
-        init=_read_init(parameters["init"], data, _n_axes(parameters, data)),
+        init=_read_init(parameters["init"], data, parameters["n_components"]),
         n_init=count("n_init"),
         n_chains=int(parameters["n_chains"]),
         n_warmup=count("n_warmup"),
@@ -151,7 +156,7 @@ def bind_options(parameters: Mapping[str, Any], data: Multiplex) -> Options:
     )
 
 
-def _read_init(init: Any, data: Multiplex, n_components: int) -> str | np.ndarray:
+def _read_init(init: Any, data: Multiplex, n_components: int | str) -> str | np.ndarray:
     if isinstance(init, str):
         return init
     if is_frame(init):
@@ -165,10 +170,14 @@ def _read_init(init: Any, data: Multiplex, n_components: int) -> str | np.ndarra
         positions = np.array(init, dtype=np.float64)
     except (TypeError, ValueError):
         raise ValueError(f"init must be 'auto', 'geodesic' or numbers shaped {shape}.") from None
-    if positions.shape != shape:
+    if (
+        positions.ndim != 2
+        or positions.shape[0] != shape[0]
+        or shape[1] not in ("auto", positions.shape[1])
+    ):
         raise ValueError(
             f"init must have a row for each node and a column for each axis, {shape}, not "
-            f"{positions.shape}. The axes are n_components, or max_components if that is 'auto'."
+            f"{positions.shape}."
         )
     if not np.all(np.abs(positions) < 1e4):
         raise ValueError("init must be finite, and near the scale of a standard normal.")

@@ -376,12 +376,6 @@ def test_numbers_as_text_are_not_taken_for_categories_in_silence():
         Multiplex.from_networkx(nx.path_graph(3, nx.DiGraph), covariates={"age": ages})
 
 
-def test_a_fit_that_uses_all_its_axes_says_so():
-    data, _ = make_multiplex(60, 3, n_components=3, intercepts=2.0, random_state=0)
-    before, after = follow(data, "all axes", "vi", n_components="auto", max_components=2)
-    assert (before.n_components_, after.n_components_) == (2, 3)
-
-
 def test_the_intervals_of_a_variational_fit_come_with_a_warning():
     effects = {"sender": "shared", "receiver": "shared"}
     data, _ = make_multiplex(30, 3, intercepts=2.0, random_state=0, **effects)

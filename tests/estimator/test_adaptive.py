@@ -109,9 +109,13 @@ def test_gibbs_names_the_term_that_it_lacks(data, name, value):
         model.fit(data.with_covariates({"x": np.add.outer(range(10), range(10))}))
 
 
-def test_a_start_needs_all_axes(data):
-    with pytest.raises(ValueError, match=r"\(10, 6\), not \(10, 2\).*max_components"):
-        adaptive(init=np.ones((10, 2))).fit(data)
+@any_draws
+@pytest.mark.parametrize("n_columns", [1, 6])
+def test_a_start_may_have_any_number_of_axes_if_the_fit_chooses_them(data, n_columns):
+    start = np.random.default_rng(0).normal(size=(10, n_columns))
+    assert adaptive(init=start, **TINY).fit(data).draws_["z"].shape[2:] == (10, 3)
+    with pytest.raises(ValueError, match=rf"\(10, 2\), not \(10, {n_columns}\)"):
+        LatentSpaceMultiplex(init=start).fit(data)
 
 
 @any_draws

@@ -17,7 +17,7 @@ def test_samplers_keep_the_joint_law(method, case):
 
 def test_coefficients_past_the_dense_mass_matrix_keep_the_joint_law(monkeypatch):
     monkeypatch.setattr(reparameterisation, "MAX_DENSE", 2)
-    assert assert_calibrated("hmc", N_SETS, between=("bridge",)).max() < 0.8
+    assert assert_calibrated("hmc", N_SETS, mode_jumps=True).max() < 0.8
 
 
 @pytest.mark.parametrize(

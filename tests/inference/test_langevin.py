@@ -12,11 +12,12 @@ from numpy.testing import assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
 
 import lsmmn
-from lsmmn import AdviceWarning, LatentSpaceMultiplex
+from lsmmn import LatentSpaceMultiplex
 from lsmmn._advice.convergence import warn_if_unconverged
-from lsmmn._inference.chains import Chain, Chains
-from lsmmn._inference.langevin import MAX_WORK, _sort_axes, usual_work
-from lsmmn._inference.mcmc import langevin, reparameterisation, trace
+from lsmmn._inference import trace
+from lsmmn._inference.chains import MAX_WORK, Chain, Chains
+from lsmmn._inference.mcmc import langevin, reparameterisation
+from lsmmn._inference.mcmc.langevin import usual_work
 from lsmmn._inference.methods import choose_method
 from lsmmn._kernels import cost, pair_sample
 from lsmmn._kernels.choice import pack
@@ -60,7 +61,7 @@ def test_agrees_with_hmc_for_every_term_and_family(terms):
     strong = {"intercepts": 2.0, "distance_coef": 0.7, "covariates": 1, "covariate_coef": 0.5}
     data, _ = make_multiplex(28, 3, directed=[True, False, True], random_state=0, **strong, **terms)
     model, exact = (
-        LatentSpaceMultiplex(method=method, random_state=0, **terms).fit(data)
+        LatentSpaceMultiplex(method=method, target_ess=400, random_state=0, **terms).fit(data)
         for method in ("langevin", "hmc")
     )
     assert model.draws_.keys() == exact.draws_.keys()
@@ -73,7 +74,8 @@ def test_coefficients_past_the_dense_mass_matrix_have_the_same_posterior(method,
     data, _ = make_multiplex(28, 4, intercepts=2.0, distance_coef=0.7, random_state=0)
     exact = LatentSpaceMultiplex(random_state=0).fit(data)
     monkeypatch.setattr(reparameterisation, "MAX_DENSE", 3)
-    assert_agrees(LatentSpaceMultiplex(method=method, random_state=1).fit(data), exact)
+    model = LatentSpaceMultiplex(method=method, target_ess=400, random_state=1)
+    assert_agrees(model.fit(data), exact)
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -102,7 +104,7 @@ def noisy(monkeypatch):
 
 def test_a_noisy_force_gives_the_same_posterior(noisy, monkeypatch):
     def fit(method, **more):
-        terms = {"sender": "shared", "method": method, "random_state": 0}
+        terms = {"sender": "shared", "method": method, "target_ess": 400, "random_state": 0}
         return LatentSpaceMultiplex(0, **terms, **more).fit(noisy)
 
     def spread(model):
@@ -120,7 +122,9 @@ def test_a_noisy_force_gives_the_same_posterior(noisy, monkeypatch):
     first = langevin.LangevinTransition.first
     monkeypatch.setattr(langevin, "FRICTION_OVER_DRAG", 0)
     monkeypatch.setattr(
-        langevin.LangevinTransition, "first", lambda *given: replace(first(*given), response=0)
+        langevin.LangevinTransition,
+        "first",
+        lambda *given, **named: replace(first(*given, **named), response=0),
     )
     assert spread(fit("langevin")) > 1.15 * spread(exact)
 
@@ -130,7 +134,7 @@ def test_a_senders_covariate_is_as_uncertain_as_the_nodes_are_few():
     x = np.random.default_rng(0).normal(size=60)
     data, truth = make_multiplex(60, 4, n_components=0, sender="shared", random_state=0)
     data = data.with_covariates({"x": sender(dict(enumerate(x)))})
-    terms = {"sender": "shared", "signed_covariates": True, "random_state": 0}
+    terms = {"sender": "shared", "signed_covariates": True, "target_ess": 400, "random_state": 0}
     model = LatentSpaceMultiplex(0, method="langevin", **terms).fit(data)
     expected = truth.sender_effects.std() / np.sqrt(np.sum((x - x.mean()) ** 2))
     assert model.draws_["lambda"].std() == pytest.approx(expected, rel=0.25)
@@ -155,17 +159,16 @@ def test_steps_that_are_too_long_are_reported(monkeypatch):
     assert finer["step_size"] < 0.85 * fit.posterior.diagnostics["step_size"]
 
 
-@any_draws
-def test_maps_that_no_move_joins_are_reported():
+def test_maps_that_no_move_joins_are_pooled():
     """Five groups can lie on a line in any order, and the chains cannot swap them."""
     group = np.arange(50) // 10
     # Each group is a copy of the first, so every order explains the data equally well.
     ties = np.random.default_rng(0).random((24, 10, 10)) < 0.8
     edges = np.tile(ties, (5, 5)) & (group[:, None] == group) & ~np.eye(50, dtype=bool)
-    model = LatentSpaceMultiplex(1, method="langevin", random_state=0)
-    with pytest.warns(AdviceWarning, match="several maps"):
-        model.fit(edges)
-    assert model.diagnostics_["one_of_several_maps"]
+    model = LatentSpaceMultiplex(1, method="langevin", random_state=0).fit(edges)
+    assert model.converged_ and model.diagnostics_["one_of_several_maps"]
+    centres = model.embedding_.reshape(5, 10).mean(axis=1)
+    assert np.diff(np.sort(centres)).min() > 1, "the map shows one order, and not their blur"
 
 
 @any_draws
@@ -179,13 +182,15 @@ def test_results_do_not_depend_on_the_workers(noisy, tmp_path):
         assert model.diagnostics_ == one.diagnostics_
 
 
-def test_a_large_model_keeps_few_draws_but_judges_all(monkeypatch):
+def test_a_large_model_keeps_few_draws_and_is_judged_by_them(monkeypatch):
     monkeypatch.setattr(trace, "STORED_NUMBERS", 0)
+    monkeypatch.setattr(langevin.Dynamics, "first_round", 400)
     data, _ = make_multiplex(30, 3, intercepts=2.0, random_state=0)
     model = LatentSpaceMultiplex(method="langevin", random_state=0).fit(data)
     found = model.diagnostics_
-    assert model.draws_["z"].shape[1] == found["n_iterations"] // found["thin"] <= 50
-    assert found["coefficient_ess"] >= 400
+    assert model.draws_["z"].shape[1] == found["n_iterations"] // found["thin"] <= 150
+    assert model.summary()["ess"].min() == pytest.approx(found["coefficient_ess"])
+    assert found["coefficient_ess"] >= 100
 
 
 def test_auto_follows_the_work():
@@ -195,8 +200,11 @@ def test_auto_follows_the_work():
     assert choose_method(model(100, 1_000)) == "hmc"
     assert choose_method(model(20, 100, axis_scales=True)) == "langevin"
     assert choose_method(model(1_500, 10_000)) == "langevin"
-    assert choose_method(large := model(20_000, 100_000)) == "vi"
-    assert MAX_WORK < usual_work(large) < 3 * usual_work(model(10_000, 50_000))
+    adaptive = {"n_components": 16, "axis_scales": True, "pair_effects": True}
+    assert choose_method(model(5_000, 60_000, sender="hierarchical", **adaptive)) == "langevin"
+    assert choose_method(model(3_000, 1_000_000, **adaptive)) == "vi"
+    assert choose_method(large := model(40_000, 400_000)) == "vi"
+    assert MAX_WORK < usual_work(large) < 3 * usual_work(model(20_000, 200_000))
 
 
 def test_the_warning_tells_what_has_converged_and_what_may_be_biased():
@@ -214,7 +222,7 @@ def test_the_warning_tells_what_has_converged_and_what_may_be_biased():
 def test_draws_that_are_thinned_away_do_not_count():
     data, _ = make_multiplex(14, 2, intercepts=1.5, random_state=0)
     model = LatentSpaceMultiplex(method="langevin", n_draws=2, thin=500, random_state=0)
-    with pytest.warns(ConvergenceWarning, match=r"sample size is 8 \(wanted 400 or more\). Raise"):
+    with pytest.warns(ConvergenceWarning, match=r"sample size is 8 \(wanted 100 or more\). Raise"):
         model.fit(data)
     assert model.diagnostics_["unconverged"] == ["alpha", "beta"]
 
@@ -225,7 +233,7 @@ def test_sorting_the_axes_keeps_the_likelihood_and_each_axis_with_its_scale():
     rng = np.random.default_rng(0)
     state = rng.random(model.layout.size)
     chain = Chain(state.copy(), rng, {"momentum": state.copy(), "spare": np.zeros(1)})
-    _sort_axes(Chains([chain], None, None), model)
+    Chains(None, None, rng, [chain]).line_up(model)
     assert np.all(np.diff(model.layout.positions(chain.state).var(axis=0)) < 0)
     assert_array_equal(chain.memory["momentum"], chain.state)
     likelihood = pack(model).likelihood()

@@ -3,15 +3,15 @@
 import networkx as nx
 import numpy as np
 import pytest
-from calibration import BETWEEN_MODES, assert_calibrated
+from calibration import assert_calibrated
 from marks import any_advice
 from mirror import BRANCH, LARGE_GROUP, NODE, hinged, shares_of_a_side, simulate
 from scipy.spatial.distance import pdist, squareform
 
-from lsmmn import LatentSpaceMultiplex
+from lsmmn import LatentSpaceMultiplex, Multiplex
 from lsmmn._cython.diagnostics.mixing import rhat_and_ess
+from lsmmn._inference.initial import find_parts
 from lsmmn._inference.mcmc.starts import find_starts
-from lsmmn._inference.multimodal.jumps import find_parts
 from lsmmn._inference.options import Options
 from lsmmn._inference.workers import Workers
 from lsmmn._kernels.choice import pack
@@ -22,25 +22,18 @@ from lsmmn.metrics import procrustes_correlation
 pytestmark = any_advice
 
 
-@pytest.mark.parametrize("move", BETWEEN_MODES)
-def test_each_move_keeps_the_joint_law_alone(move):
-    memory = assert_calibrated(None, 400, between=[move])
-    assert memory[0] < 0.8, "the distance between two nodes must move"
-
-
 @pytest.mark.parametrize(
-    ("method", "case"), [("hmc", "effects"), (None, "adaptive"), (None, "by layer")]
+    ("method", "case"),
+    [(None, "plain"), ("hmc", "effects"), (None, "adaptive"), (None, "by layer")],
 )
-def test_they_keep_it_together(method, case):
-    between = [*BETWEEN_MODES, *(["low rank"] if method else [])]
-    memory = assert_calibrated(method, 300, case, between=between)
+def test_mode_jumps_keep_the_joint_law(method, case):
+    memory = assert_calibrated(method, 400, case, mode_jumps=True)
     assert memory[0] < 0.8, "the distance between two nodes must move"
 
 
-@pytest.mark.parametrize(("move", "n_sets"), [("orbit", 300), ("bridge", 1_500)])
-def test_a_lost_hastings_term_is_caught(move, n_sets):
+def test_a_lost_hastings_term_is_caught():
     with pytest.raises(AssertionError, match="joint law"):
-        assert_calibrated(None, n_sets, fault="hastings", between=[move])
+        assert_calibrated(None, 1_500, fault="hastings", mode_jumps=True)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -77,7 +70,7 @@ def test_mode_jumps_give_the_share_of_a_large_group():
 
 def test_parts_are_the_sets_that_share_no_edge():
     pieces = [nx.path_graph(2), nx.complete_graph(4), nx.empty_graph(1), nx.cycle_graph(3)]
-    parts = find_parts(nx.to_scipy_sparse_array(nx.disjoint_union_all(pieces)))
+    parts = find_parts(Multiplex.from_networkx([nx.disjoint_union_all(pieces)])._dyads)
     assert [part.tolist() for part in parts] == [[2, 3, 4, 5], [7, 8, 9], [0, 1]]
 
 

@@ -16,7 +16,7 @@ from sklearn.exceptions import ConvergenceWarning
 from lsmmn import LatentSpaceMultiplex, ModelSearch, Prior
 from lsmmn._inference import sampling
 from lsmmn._inference.alignment import align
-from lsmmn._inference.mcmc.convergence import Verdict
+from lsmmn._inference.mcmc import exact
 from lsmmn._inference.mcmc.hmc import HamiltonianTransition
 from lsmmn._inference.multimodal.modes import find_modes
 from lsmmn.datasets import make_multiplex
@@ -145,22 +145,35 @@ def test_short_chains_say_that_they_have_not_converged(data):
 
 @any_draws
 @pytest.mark.parametrize(
-    ("ess_after", "n_iterations", "converged"),
+    ("ess_after", "method", "fewest", "most", "converged"),
     [
-        (lambda n: 0.6 * n, 667, True),
-        (lambda n: 0.3 * n, 600, False),
-        (lambda n: 300, 1200, False),
+        (lambda n: 0.4 * n, "auto", 1_000, 1_250, True),
+        (lambda n: 0.1 * n, "auto", 1_500, 2_000, False),
+        (lambda n: 0.1 * n, "hmc", 4_000, 5_000, True),
+        (lambda n: 1, "auto", 1_000, 1_400, False),
     ],
-    ids=["nearly there", "far off", "never closer"],
+    ids=["within the cap", "past it", "asked for by name", "hopeless"],
 )
-def test_only_a_fit_that_is_halfway_passes_the_cap(
-    data, monkeypatch, ess_after, n_iterations, converged
-):
-    monkeypatch.setitem(sampling.ITERATION_CAP, "hmc", (600, 600))
-    monkeypatch.setattr(sampling, "judge", lambda draws, _: Verdict(1.0, ess_after(draws.shape[2])))
-    model = LatentSpaceMultiplex(init="geodesic", random_state=0).fit(data)
+def test_the_cap_on_work(data, monkeypatch, ess_after, method, fewest, most, converged):
+    monkeypatch.setattr(HamiltonianTransition, "cost", sampling.MAX_WORK / 4 / 2_200)
+    monkeypatch.setattr(exact.HMC, "retune", lambda *_: False)
+    monkeypatch.setattr(
+        exact.HMC, "mixing_of_positions", lambda _, trace: (1.0, ess_after(trace.n_iterations))
+    )
+    model = LatentSpaceMultiplex(method=method, init="geodesic", random_state=0).fit(data)
     assert model.converged_ == converged
-    assert 1 <= model.diagnostics_["n_iterations"] / n_iterations <= (1.25 if converged else 1)
+    assert fewest <= model.diagnostics_["n_iterations"] <= most
+
+
+@pytest.mark.parametrize(("method", "usual"), [("hmc", 400), ("langevin", 100)])
+def test_the_target_sets_the_length(data, method, usual):
+    short, long = (
+        LatentSpaceMultiplex(method=method, target_ess=target, random_state=0).fit(data)
+        for target in ("auto", 3_000)
+    )
+    assert short.diagnostics_["target_ess"] == usual <= short.diagnostics_["min_ess"] < 3_000
+    assert long.summary()["ess"].min() >= long.diagnostics_["min_ess"] >= 3_000
+    assert long.diagnostics_["max_rhat"] <= 1.01
 
 
 def test_parts_that_share_no_edge_keep_their_shapes():
@@ -185,10 +198,10 @@ def test_modes_are_told_apart_however_fast_jumps_join_them(seed):
     z = 3 * rng.normal(size=(60, 2)) + 0.3 * rng.standard_t(4, size=(4, 500, 60, 2))
     # One loose node drifts slowly, and so hides the hops from the means over segments.
     z[:, :, -1, 0] += 0.5 * np.sin(np.arange(500) / 50)
-    assert not find_modes(z, np.zeros((4, 500)), joined=True).any()
+    assert not find_modes(z, joined=True).any()
     lesser = rng.random((4, 500)) < 0.35
     z[lesser, :6, 1] += 1.5
-    assert np.mean(find_modes(z, np.zeros((4, 500)), joined=True) == lesser) > 0.99
+    assert np.mean(find_modes(z, joined=True) == lesser) > 0.99
 
 
 def test_alignment_keeps_distances_and_never_blends_modes(data):
@@ -198,9 +211,9 @@ def test_alignment_keeps_distances_and_never_blends_modes(data):
     z[3, :, :5] *= -1
     z[1, 30:, 5:9] += 1  # a hop within a chain
     z = z @ ortho_group.rvs(3, size=200, random_state=0).reshape(4, 50, 3, 3) + 5
-    modes = find_modes(z, np.repeat([[0.1], [0.0], [0.0], [-5.0]], 50, axis=1))
+    modes = find_modes(z)
     assert modes.tolist() == [[0] * 50, [0] * 30 + [2] * 20, [0] * 50, [1] * 50]
-    assert not find_modes(z[[0, 2]], np.zeros((2, 50))).any()
+    assert not find_modes(z[[0, 2]]).any()
     aligned, embedding, sd = align(z, modes == 0, [], np.sum(data._dyads.degrees(), axis=(0, 1)))
     assert_allclose(pdist(aligned[3, 7]), pdist(z[3, 7]))
     assert_allclose(pdist(embedding), pdist(shape), atol=0.03)
@@ -238,7 +251,7 @@ def test_chains_that_diverge_are_tuned_again(data, monkeypatch):
 
     tuned = []
     monkeypatch.setattr(HamiltonianTransition, "adapted", remember)
-    monkeypatch.setattr(sampling._Run, "diverges", property(lambda _: next(verdicts, False)))
+    monkeypatch.setattr(exact, "diverges_often", lambda *_: next(verdicts, False))
     model = LatentSpaceMultiplex(init="geodesic", random_state=0).fit(data)
     assert model.diagnostics_["step_size"] <= 0.7 * tuned[-1].step_size
     assert model.diagnostics_["n_warmup"] >= 200 + 2 * 500

@@ -11,7 +11,6 @@ from libc.string cimport memcpy, memset
 from lsmmn._cython.layout cimport require_size
 from lsmmn._cython.kernels.likelihood cimport FORCE, VALUE
 from lsmmn._cython.mcmc.sampler cimport Move
-from lsmmn._cython.mcmc.low_rank cimport LowRankMomentum
 from lsmmn._cython.variates cimport normal, uniform
 
 import numpy as np
@@ -59,7 +58,6 @@ cdef class Hamiltonian(Move):
         double duration, max_steps, last_energy, last_step, last_n_steps, last_chance
         Py_ssize_t n_diagonal
         bint adapt, diverged
-        LowRankMomentum low_rank
 
     def __init__(self, target, generator, tuning, bint adapt=False):
         super().__init__(target, generator, ("trajectory", "divergence", "leapfrog"), STATISTICS)
@@ -67,7 +65,7 @@ cdef class Hamiltonian(Move):
         self.dense_inverse_mass, self.dense_sqrt = tuning.dense_inverse_mass, tuning.dense_sqrt
         self.step_size, self.duration = tuning.step_size, tuning.duration
         self.max_steps = tuning.max_steps
-        self.adapt, self.low_rank = adapt, LowRankMomentum(tuning.model.layout, tuning.low_rank)
+        self.adapt = adapt
         self.n_diagonal = self.node_inverse_mass.shape[0]
         cdef Py_ssize_t n_dense = self.target.size - self.n_diagonal
         require_size(self.dense_sqrt.shape[0], n_dense)
@@ -93,19 +91,17 @@ cdef class Hamiltonian(Move):
         _add_product(
             &self.dense_sqrt[0, 0], &self.noise[0], 1, n_dense, &self.velocity[self.n_diagonal]
         )
-        return energy + self.low_rank.launch(self.source, &self.point[0])
+        return energy
 
     cdef void _drift(self, double time) noexcept nogil:
         cdef Py_ssize_t index
         for index in range(self.target.size):
             self.point[index] += time * self.velocity[index]
-        self.low_rank.drift(&self.point[0], time)
 
     cdef int _kick(self, double time) except -1 nogil:
         cdef Py_ssize_t index, n_dense = self.noise.shape[0]
         cdef double *force = &self.gradient[0]
         self.target.derivatives(FORCE, &self.point[0], &self.proposal[0], force)
-        self.low_rank.kick(&self.point[0], force, time)
         for index in range(self.n_diagonal):
             self.velocity[index] += time * self.node_inverse_mass[index] * force[index]
         force += self.n_diagonal
@@ -148,7 +144,7 @@ cdef class Hamiltonian(Move):
         self.target.exact.evaluate(VALUE, proposal, NULL)
         cdef double reached = self.target.exact.total()
         cdef double gain = energy + (reached + self.target.log_prior(point, proposal))
-        gain -= self._kinetic_energy() + self.low_rank.energy(point)
+        gain -= self._kinetic_energy()
 
         cdef bint diverged = not isfinite(gain) or gain < -DIVERGENT_ENERGY
         cdef double chance = 0 if diverged else exp(fmin(gain, 0))

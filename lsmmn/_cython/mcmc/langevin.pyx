@@ -8,7 +8,8 @@ A noisy force heats the coordinates that it acts on. Each has a thermostat (Jone
 a variance of 1 again. So the noise need be known only roughly.
 """
 
-from libc.math cimport isfinite
+from libc.math cimport fmin, isfinite
+from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
 from lsmmn._cython.kernels.likelihood cimport FORCE, GRADIENT
@@ -18,12 +19,18 @@ from lsmmn._cython.mcmc.sampler cimport Move
 from lsmmn._cython.variates cimport normal, raw_bits
 
 import numpy as np
+from scipy.special import ndtri
 
 # In sds of the momentum. A normal posterior never gives such a kick, so this only tames a blow-up.
 cdef double HARDEST_KICK = 4
 
 cdef enum:
     MEASURED_EVERY = 4  # steps; successive forces are much alike
+
+# A byte picks one of these quantiles. A momentum sums many, so it is normal all the same, and exact
+# normal numbers would take as long as a sparse network's force.
+quantiles = ndtri((np.arange(256) + 0.5) / 256)
+cdef const double[::1] QUANTILES = quantiles / quantiles.std()
 
 
 cdef class Langevin(Move):
@@ -37,8 +44,8 @@ cdef class Langevin(Move):
         const double[::1] node_sd, kept, fresh
         const double[:, ::1] dense_sqrt
         double[::1] momentum, drag, spare, point, force, proposal, dense, squares, crossed
-        double[::1] probed_point, probed_momentum, other_momentum, noise
-        double response, squared_errors
+        double[::1] probed_point, probed_momentum, other_momentum, noise, velocity
+        double response, squared_errors, largest_error
         Py_ssize_t n_diagonal, n_steps, n_forces, n_probes, n_iterations, probe_every
         bint diverged
 
@@ -47,6 +54,7 @@ cdef class Langevin(Move):
         self.node_sd, self.dense_sqrt = tuning.node_sd, tuning.dense_sqrt
         self.step_size, self.n_steps = tuning.step_size, tuning.n_steps
         self.response, self.probe_every = tuning.response, tuning.probe_every
+        self.largest_error = tuning.largest_error
         kept = np.exp(-tuning.step_size * tuning.frictions)
         self.kept, self.fresh = kept, np.sqrt(1 - kept**2)
         self.n_diagonal = self.node_sd.shape[0]
@@ -56,6 +64,7 @@ cdef class Langevin(Move):
         require_size(len(kept), size)
         self.point, self.force, self.noise = np.zeros((3, size))
         self.probed_point, self.probed_momentum, self.other_momentum = np.zeros((3, size))
+        self.velocity = np.zeros(size + 8)
         self.proposal, self.dense = np.zeros(self.layout.size), np.zeros(n_dense)
         self.squares, self.crossed = np.zeros(self.n_diagonal + 1), np.zeros(n_dense * n_dense)
         self.resume({})
@@ -78,9 +87,10 @@ cdef class Langevin(Move):
     cdef int _kick(self, int kind, double *point, double *momentum, double time) except -1 nogil:
         cdef Py_ssize_t index, first = self.n_diagonal, n_dense = self.dense.shape[0]
         cdef double *force = &self.force[0]
+        cdef const double *sd = &self.node_sd[0]
         self.target.derivatives(kind, point, &self.proposal[0], force)
         for index in range(first):
-            momentum[index] += _tamed(time * self.node_sd[index] * force[index])
+            momentum[index] += _tamed(time * sd[index] * force[index])
         multiply(&self.dense_sqrt[0, 0], force + first, n_dense, n_dense, 1, &self.dense[0])
         for index in range(n_dense):
             momentum[first + index] += _tamed(time * self.dense[index])
@@ -88,22 +98,34 @@ cdef class Langevin(Move):
 
     cdef void _drift(self, double *point, const double *momentum, double time) noexcept nogil:
         cdef Py_ssize_t index, first = self.n_diagonal, n_dense = self.dense.shape[0]
+        cdef const double *sd = &self.node_sd[0]
         for index in range(first):
-            point[index] += time * self.node_sd[index] * momentum[index]
+            point[index] += time * sd[index] * momentum[index]
         multiply(momentum + first, &self.dense_sqrt[0, 0], 1, n_dense, n_dense, &self.dense[0])
         for index in range(n_dense):
             point[first + index] += time * self.dense[index]
 
     cdef void _stir(self) noexcept nogil:
-        """Let friction and noise act on the momentum for a step."""
-        cdef Py_ssize_t index
-        cdef double before, after, loss, step = self.step_size
-        for index in range(self.target.size):
-            before, loss = self.momentum[index], min(0.5 * step * self.drag[index], 1)
-            after = self.kept[index] * (1 - loss) / (1 + loss) * before
-            after += self.fresh[index] * normal(self.source)
-            self.momentum[index] = after
-            self.drag[index] += step * self.response * (0.5 * (before**2 + after**2) - 1)
+        """Let friction and noise act on the momentum. ``velocity`` gets its mean over the step."""
+        cdef Py_ssize_t index, byte, size = self.target.size
+        cdef double before, after, loss, half = 0.5 * self.step_size, response = self.response
+        cdef double *velocity = &self.velocity[0]
+        cdef double *momentum = &self.momentum[0]
+        cdef double *drag = &self.drag[0]
+        cdef const double *kept = &self.kept[0]
+        cdef const double *fresh = &self.fresh[0]
+        cdef uint64_t bits
+        for index in range(0, size, 8):
+            bits = raw_bits(self.source)
+            for byte in range(8):
+                velocity[index + byte] = QUANTILES[(bits >> (8 * byte)) & 255]
+        for index in range(size):
+            velocity[index] *= fresh[index]
+        for index in range(size):
+            before, loss = momentum[index], min(half * drag[index], 1)
+            after = kept[index] * (1 - loss) / (1 + loss) * before + velocity[index]
+            momentum[index], velocity[index] = after, 0.5 * (before + after)
+            drag[index] += half * response * (before * before + after * after - 2)
 
     cdef void _measure(self) noexcept nogil:
         """Sum the force's squares, whose mean is the posterior's mean curvature."""
@@ -140,7 +162,7 @@ cdef class Langevin(Move):
         error -= self._log_density(point)
         for index in range(size):
             error += 0.5 * (momentum[index] ** 2 - self.momentum[index] ** 2)
-        self.squared_errors += min(error * error / size, 1) if isfinite(error) else 1
+        self.squared_errors += fmin(error * error / size, self.largest_error)  # also for NaN
         self.n_probes += 1
         return 0
 
@@ -158,9 +180,8 @@ cdef class Langevin(Move):
         # The moves since the last call have changed the force, so its kick comes in two halves.
         self._kick(FORCE, point, momentum, half)
         for step in range(1, self.n_steps + 1):
-            self._drift(point, momentum, half)
             self._stir()
-            self._drift(point, momentum, half)
+            self._drift(point, &self.velocity[0], 2 * half)
             self.target.fast.redraw(raw_bits(self.source))
             if step < self.n_steps:
                 self._kick(FORCE, point, momentum, 2 * half)

@@ -6,7 +6,7 @@ cdef class Positions:
         Layout layout
         bint radial
         const double[::1] node_weight
-        double[::1] centre, width, shrunk
+        double[:, ::1] rows
         double axis_information, radius_sd, log_size, factor, squared_unit
 
     cdef double axis_variance(self, const double *state, Py_ssize_t axis) noexcept nogil

@@ -44,12 +44,14 @@ cdef class Target:
     reparam : lsmmn._inference.mcmc.reparameterisation.Reparameterisation
         The constants of the transformation.
     cancelled : callable or None
+    exact : bool
+        Whether any move needs the likelihood in double precision.
     """
 
-    def __init__(self, model, tiles, reparam, cancelled=None):
+    def __init__(self, model, tiles, reparam, cancelled=None, bint exact=True):
         self.layout = read_layout(model.layout)
-        self.exact = tiles.likelihood(False, cancelled)
         self.fast = tiles.likelihood(True, cancelled)
+        self.exact = tiles.likelihood(False, cancelled) if exact else self.fast
         self.positions = Positions(model, reparam)
         self.radius = self.layout.conjugate
         self.size = self.radius + 1
@@ -76,10 +78,13 @@ cdef class Target:
         require_size(point.shape[0], self.size)
         require_size(state.shape[0], self.layout.size)
         cdef double[::1] gradient = np.empty(self.size)
-        self.derivatives(GRADIENT, &point[0], &state[0], &gradient[0])
-        self.exact.evaluate(VALUE, &state[0], NULL)
-        value = self.exact.total()
-        return value + self.log_prior(&point[0], &state[0]), np.asarray(gradient)
+        cdef double value
+        with nogil:
+            self.derivatives(GRADIENT, &point[0], &state[0], &gradient[0])
+            if self.exact is not self.fast:
+                self.exact.evaluate(VALUE, &state[0], NULL)
+            value = self.exact.total() + self.log_prior(&point[0], &state[0])
+        return value, np.asarray(gradient)
 
     cdef void to_point(self, const double *state, double log_size, double *point) noexcept nogil:
         cdef Py_ssize_t step, index

@@ -9,8 +9,8 @@ import numpy as np
 
 from lsmmn._cython.mcmc.gibbs import CoefficientSweep, NodeSweep, RidgeWalk
 from lsmmn._cython.posterior.target import Target
+from lsmmn._inference.chains import Segment
 from lsmmn._inference.mcmc.reparameterisation import Reparameterisation, posterior_precision
-from lsmmn._inference.mcmc.transition import Segment, acceptance_rates
 from lsmmn._kernels.choice import Tiles, pack
 from lsmmn._model.model import Model
 
@@ -58,9 +58,6 @@ class GibbsTransition:
         if segment.log_likelihood.size < 40:
             return tuned
         return replace(tuned, ridges=self._find_ridges(segment.gradients))
-
-    def report(self, tallies: dict[str, np.ndarray]) -> dict[str, Any]:
-        return {"acceptance": acceptance_rates(tallies)}
 
     def _find_ridges(self, gradients: np.ndarray) -> np.ndarray:
         """Return the directions that one coordinate at a time explores worst, and the scales."""

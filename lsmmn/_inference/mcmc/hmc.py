@@ -2,28 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from lsmmn._cython.diagnostics.mixing import slowest_partners
 from lsmmn._cython.mcmc.hmc import Hamiltonian
 from lsmmn._cython.posterior.target import Target
 from lsmmn._inference.alignment import rotate_onto
-from lsmmn._inference.mcmc.convergence import monitored
-from lsmmn._inference.mcmc.low_rank import LowRankMass, estimate_low_rank
+from lsmmn._inference.chains import Segment
+from lsmmn._inference.initial import find_parts
 from lsmmn._inference.mcmc.reparameterisation import Reparameterisation, reparameterise
-from lsmmn._inference.mcmc.transition import Segment, acceptance_rates
 from lsmmn._kernels.choice import Tiles
 from lsmmn._model.model import Model
 
 MIN_WINDOW = 10  # iterations; fewer say more about the start than about the posterior
 # About a quarter turn, after which a normal coordinate and its square have both forgotten.
 SHORTEST_DURATION = 1.4
-# A node that jumps has a spread far beyond its room in any one place. Its inverse mass stays within
+# A node with two places has a spread far beyond its room in any one place. Its inverse mass stays within
 # this many times that room, or it would shorten every other node's steps.
 WIDEST_VARIANCE = 2.0
-SHORTER_STEP = 0.7
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,6 @@ class HamiltonianTransition:
     duration: float = 2.2
     max_steps: float = 64.0
     reparameterised_at_draws: bool = False
-    low_rank: LowRankMass | None = None
 
     @classmethod
     def first(
@@ -54,8 +53,7 @@ class HamiltonianTransition:
 
     @property
     def gradient_cost(self) -> float:
-        low_rank = self.low_rank.cost if self.low_rank else 0
-        return self.tiles.cost + low_rank + 3 * self.model.layout.size + 100
+        return self.tiles.cost + 3 * self.model.layout.size + 100
 
     def moves(self, target: Target, generator: np.random.Generator, adapt: bool) -> list[Any]:
         return [Hamiltonian(target, generator, self, adapt)]
@@ -80,32 +78,13 @@ class HamiltonianTransition:
             squares = np.mean((w - w.mean(axis=2, keepdims=True)) ** 2, axis=(0, 1))
             radius_sd = np.sum(squares / layout.positions(node_inverse_mass)) ** -0.5
             reparam = replace(reparam, radius_sd=min(float(radius_sd), 0.3))
-        low_rank = estimate_low_rank(
-            self.tiles, node_inverse_mass, dense_sqrt, reparam.dense, points, gradients
-        )
         return replace(
             tuned,
             reparam=reparam,
             node_inverse_mass=node_inverse_mass,
             dense_inverse_mass=dense_sqrt.T @ dense_sqrt,
             dense_sqrt=dense_sqrt,
-            low_rank=low_rank,
         )
-
-    def after_divergences(self) -> HamiltonianTransition:
-        """The low-rank part diverges at any step where a thin map turns over, so it goes first."""
-        if self.low_rank:
-            return replace(self, low_rank=None)
-        return replace(self, step_size=SHORTER_STEP * self.step_size)
-
-    def report(self, tallies: dict[str, np.ndarray]) -> dict[str, Any]:
-        trajectories = tallies["trajectory"][1]
-        return {
-            "acceptance": acceptance_rates(tallies, omit=("divergence", "leapfrog")),
-            "divergences": int(tallies["divergence"][0]),
-            "step_size": self.step_size,
-            "mean_steps": float(tallies["leapfrog"][0] / trajectories),
-        }
 
     def _reparameterised(self, states: np.ndarray) -> HamiltonianTransition:
         """Start afresh from draws: at a mode, which overfits, the information is far too high."""
@@ -155,15 +134,30 @@ class HamiltonianTransition:
 
     def _better_duration(self, segment: Segment) -> float:
         """Lengthen trajectories until the slower quantities forget most of their last value."""
-        values = monitored(self.model, segment.states, segment.log_likelihood)
-        if len(values) == 0:
-            return self.duration
+        model, z = self.model, self.model.layout.positions(segment.states)
+        drawn = model.table.with_signs_aligned(segment.states[..., model.layout.coefficients])
+        values = np.concatenate(
+            [
+                np.moveaxis(drawn[..., model.identified], -1, 0),
+                *slowest_distances(z, find_parts(model.dyads)),
+                segment.log_likelihood[None],
+            ]
+        )
         values = values - values.mean(axis=2, keepdims=True)
         jumps = np.mean(np.diff(values) ** 2, axis=(1, 2)) / (2 * values.var(axis=(1, 2)) + 1e-300)
         angle = np.arccos(1 - np.clip(np.quantile(jumps, 0.03), 0.01, 1.5))
         longest = self.max_steps * self.step_size
         duration = min(self.duration, longest) * np.clip(1.15 / angle, 0.7, 2.0)
         return float(max(duration, SHORTEST_DURATION))
+
+
+def slowest_distances(z: np.ndarray, parts: list[np.ndarray]) -> Iterator[np.ndarray]:
+    """Yield the draws of each node's squared distances that mix worst, within its part."""
+    for nodes in parts if z.size else ():
+        ends = np.broadcast_arrays(np.arange(len(nodes)), slowest_partners(z[:, :, nodes]))
+        i, j = np.unique(np.sort(np.reshape(ends, (2, -1)), axis=0), axis=1)
+        axes = np.ascontiguousarray(z[:, :, nodes].transpose(3, 2, 0, 1))
+        yield np.sum([(axis[i] - axis[j]) ** 2 for axis in axes], axis=0)
 
 
 def matrix_power(matrix: np.ndarray, power: float) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Tune Langevin dynamics (``_cython/mcmc/langevin.pyx``) from the pooled warm-up of all chains."""
+"""Langevin dynamics (``_cython/mcmc/langevin.pyx``): its starts, tuning and stopping rule."""
 
 from __future__ import annotations
 
@@ -7,26 +7,52 @@ from typing import Any
 
 import numpy as np
 
+from lsmmn._cython.kernels.likelihood import TILE_WIDTH
 from lsmmn._cython.mcmc.langevin import Langevin
 from lsmmn._cython.posterior.target import Target
+from lsmmn._inference.axes import supported_axes
+from lsmmn._inference.chains import MAX_WORK, Segment
+from lsmmn._inference.initial import reference_start, spectral_starts
 from lsmmn._inference.mcmc.hmc import matrix_power
 from lsmmn._inference.mcmc.reparameterisation import Reparameterisation, reparameterise
-from lsmmn._inference.mcmc.transition import Segment
+from lsmmn._inference.multimodal.modes import group_chains
+from lsmmn._inference.multimodal.weighing import leave_poor_modes
+from lsmmn._inference.sampling import Method
+from lsmmn._inference.trace import Trace, mixing_of
+from lsmmn._inference.workers import Cancelled
 from lsmmn._kernels.choice import Tiles
+from lsmmn._kernels.cost import force_costs, pack_or_sample
 from lsmmn._kernels.pair_sample import PairSample
-from lsmmn._model.likelihood import fisher_information
+from lsmmn._model.likelihood import fisher_information, linear_predictor
 from lsmmn._model.model import Model
 
+BLUR = 0.5  # of the starts, in sds of the map
+# Shares of the warm-up, with their frictions. While the chains fall from their starts, the forces
+# say nothing of the posterior's curvature, and the heat of the fall must be drawn off.
+SETTLING = ((0.04, 2.0), (0.05, 1.0), (0.06, 0.5))
+TUNING = ((0.05, 0.3), (0.1, 0.2), (0.15, 0.1), (0.25, 0.1))
+# These follow the choice of modes and axes.
+RETUNING = ((0.04, 0.3), (0.08, 0.2), (0.1, 0.1), (0.08, 0.1))
+LEAST_DRAWS = 10  # of the window from which those are chosen
+SEEN_DRAWS = 20  # of a window
+PROBES = 6  # of the error in the energy, in each chain and window
+WATCHED_EDGES = 200
+SLOW_SHARE = 0.1  # of those; among hundreds, the worst would always fail
+# Chains may differ, and not just be slow, at this R-hat or if they need this many iterations.
+DIFFERENT_RHAT, HOPELESS_LENGTH = 1.2, 1_500
+MORE_STARTS = 4  # for each chain, where the chains hold different maps
+CHEAP_WORK = MAX_WORK / 100
+USUAL_ITERATIONS = 300  # of a large fit, with its warm-up
 N_STEPS = 16  # in an iteration, which takes one force more
 # Steps are in sds of a coordinate given all others. The first suits a mass matrix that is a guess.
-FIRST_STEP, LONGEST_STEP = 0.12, 0.5
+FIRST_STEP, LONGEST_STEP = 0.24, 0.5
 # The step is set so that its squared error in the energy is this much for each coordinate (Robnik,
 # Cohn-Gordon and Seljak, 2024). That goes with the step's sixth power.
 ENERGY_ERROR = 1e-3
 # A coefficient's bias goes with the squared step, and its sd with the inverse root of the number
 # of coordinates. Beyond this many, the step shrinks so that their ratio stays.
 MANY_COORDINATES = 5_000
-FRICTION = 0.1  # about the frequency of the slowest directions
+FRICTION = 0.04  # about the frequency of the slowest directions
 # A thermostat also cools the directions that the noise does not heat. So each coordinate's own
 # friction is at least this many times what its thermostat must add.
 FRICTION_OVER_DRAG = 8.0
@@ -41,38 +67,53 @@ class LangevinTransition:
     tiles: Tiles | PairSample
     reparam: Reparameterisation
     node_sd: np.ndarray  # the root of the inverse mass matrix, where that is diagonal
-    dense_sqrt: np.ndarray  # likewise for the rest, and symmetric up to their scales
+    dense_sqrt: np.ndarray  # likewise for the rest
+    response: float
+    prior_share: np.ndarray  # of each coordinate's precision, where its scale moves
     step_size: float = FIRST_STEP
     friction: float = FRICTION
-    response: float = RESPONSE
     probe_every: int = 8  # iterations
     n_steps: int = N_STEPS
     noise: np.ndarray | float = 0.0  # the variance of each coordinate's force, over its curvature
-    spare: np.ndarray | float = 0.0  # for each axis, the prior's share of its nodes' precision
 
     @classmethod
     def first(
-        cls, model: Model, tiles: Tiles | PairSample, states: np.ndarray
+        cls, model: Model, tiles: Tiles | PairSample, state: np.ndarray, held: bool
     ) -> LangevinTransition:
-        """Guess the coordinates and the mass matrix from some states."""
-        information = np.mean([fisher_information(model, x, from_edges=True) for x in states], 0)
-        reparam = reparameterise(model, states[0], information, radial=True)
+        """Guess the coordinates and the mass matrix. The axes' proportions may be ``held``."""
+        layout, table = model.layout, model.table
+        information = fisher_information(model, state, from_edges=True)
+        reparam = reparameterise(model, state, information, radial=True)
         reparam = replace(reparam, axis_information=SPARE_INFORMATION * reparam.axis_information)
-        return cls(model, tiles, reparam, *reparam.split_sd())
+        nodes, share = slice(layout.alpha), np.zeros(len(reparam.sd))
+        share[nodes] = (table.entries["spread"][nodes] >= 0) / (
+            1 + information[nodes] * table.prior_moments(state, nodes)[1]
+        )
+        if held and model.settings.axis_scales:
+            scales = table.index("axis_scale")
+            reparam.sd[scales], reparam.free[scales - layout.alpha] = 0.0, False
+            layout.positions(share)[:] = 0.0
+        response = RESPONSE * isinstance(tiles, PairSample)
+        return cls(model, tiles, reparam, *reparam.split_sd(), response, share)
 
     @property
     def cost(self) -> float:
         return (self.n_steps + 1) * force_cost(self.model, self.tiles.cost)
 
     @property
+    def largest_error(self) -> float:
+        """What a probe counts for at most, so that no single one halves the step."""
+        return 30 * wanted_energy_error(self.model)
+
+    @property
     def frictions(self) -> np.ndarray:
         drag = self.step_size * np.broadcast_to(self.noise, self.reparam.sd.shape) / 2
-        frictions = np.maximum(self.friction, FRICTION_OVER_DRAG * drag)
-        # A spare axis's scale waits for its nodes to forget their amplitudes. They do so soonest
-        # when the friction equals their frequency, which is 1.
-        z = self.model.layout.positions(frictions)
-        np.maximum(z, self.spare, out=z)
-        return frictions
+        # A scale mixes only as fast as the squares of the entries that it governs. Where the
+        # prior alone holds those, they do best when the friction equals their frequency, 1.
+        return np.maximum(np.maximum(self.friction, FRICTION_OVER_DRAG * drag), self.prior_share)
+
+    def target(self, cancelled: Cancelled) -> Target:
+        return Target(self.model, self.tiles, self.reparam, cancelled, exact=False)
 
     def moves(self, target: Target, generator: np.random.Generator, adapt: bool) -> list[Any]:
         return [Langevin(target, generator, self)]
@@ -90,12 +131,6 @@ class LangevinTransition:
             z[:] = z.mean(axis=1, keepdims=True)
         return values
 
-    def _spare_shares(self, states: np.ndarray) -> np.ndarray:
-        """A node's information along an axis grows with that axis's variance."""
-        variance = self.model.layout.positions(states).var(axis=1).mean(axis=0) + 1e-300
-        information = self.reparam.axis_information / SPARE_INFORMATION * variance / variance.mean()
-        return 1 / (1 + information * variance)
-
     def adapted(self, segment: Segment, last: bool) -> LangevinTransition:
         measured = segment.measurements
         tuned = self.with_step_for(measured)
@@ -103,28 +138,131 @@ class LangevinTransition:
             return tuned
         count, free = measured["n_forces"], self.reparam.dense
         stiffness = measured["node_forces"] / count
-        if self.model.position_prior.axis_scales:
-            tuned = replace(tuned, spare=self._spare_shares(segment.states[:, -1]))
-        else:
+        if not self.model.settings.axis_scales:
             self._by_node(stiffness)
         crossed = measured["dense_forces"][np.ix_(free, free)] / count
         if not (np.isfinite(stiffness.sum() + crossed.sum()) and np.diag(crossed).all()):
             return tuned
-        dense_sqrt, size = np.zeros_like(self.dense_sqrt), np.sqrt(np.diag(crossed))
+        dense_sqrt = np.zeros_like(self.dense_sqrt)
         if free.any():
-            doubt = min(1, len(size) / (2 * count))
-            correlation = (1 - doubt) * crossed / np.outer(size, size) + doubt * np.eye(len(size))
-            dense_sqrt[np.ix_(free, free)] = matrix_power(correlation, -0.5) / size
+            # Shrink towards the last estimate, and not the diagonal, which would hide any ridge.
+            last, doubt = self.dense_sqrt[np.ix_(free, free)], min(1, free.sum() / count) ** 3
+            whitened = last @ crossed @ last.T
+            whitened = (1 - doubt) * whitened + doubt * np.diag(np.diag(whitened))
+            dense_sqrt[np.ix_(free, free)] = matrix_power(whitened, -0.5) @ last
         node_sd = (stiffness + 4 / count / self.node_sd**2) ** -0.5
         return replace(tuned, node_sd=node_sd, dense_sqrt=dense_sqrt)
 
-    def report(self, tallies: dict[str, np.ndarray]) -> dict[str, Any]:
+
+class Dynamics(Method):
+    name, target_ess = "langevin", 100
+    n_warmup, first_round, max_iterations = 80, 60, 6_000
+    transition: LangevinTransition
+    has_chosen = False  # the axes, and their proportions
+
+    def warm_up(self) -> None:
+        self.first_model = self.model
+        self.settle(self.options.n_chains)
+        self._tune(RETUNING, self.has_chosen)
+
+    def settle(self, n_runs: int) -> None:
+        """Start the chains, let them find their modes, and choose the axes."""
+        model, options, chains = self.model, self.options, self.chains
+        self.tiles, count = pack_or_sample(model), min(options.n_init or n_runs, n_runs)
+        starts = list(spectral_starts(model, options.init, count, BLUR, chains.rng))
+        if len(starts) > 1 and model.settings.signed_distances:
+            starts[-1] = reference_start(model, BLUR, chains.rng)
+        self.may_add_starts = len(starts) == n_runs == options.n_chains > 1
+        chains.start(np.resize(starts, (n_runs, model.layout.size)))
+        for share, friction in SETTLING:
+            # An axis that shrinks before the nodes have found their places on it is slow to grow.
+            first = LangevinTransition.first(model, self.tiles, chains.states[0], held=True)
+            self._window(replace(first, friction=friction, response=0), share)
+        if (segment := self._tune(TUNING, held=False)) is None or segment.states.shape[
+            1
+        ] < LEAST_DRAWS:
+            return
+        poor = leave_poor_modes(chains, model, segment.states, segment.log_likelihood)
+        if model.settings.axis_scales:
+            self.model, states = supported_axes(model, segment.states[~poor], chains.states)
+            self.tiles = pack_or_sample(self.model)
+            chains.start(states)
+            self.has_chosen = True
+
+    def _tune(self, windows: tuple[tuple[float, float], ...], held: bool) -> Segment | None:
+        """Fit the mass matrix in all windows but the last, and the step in all. Return the last."""
+        tuned = LangevinTransition.first(self.model, self.tiles, self.chains.states[0], held)
+        segment = None
+        for index, (share, friction) in enumerate(windows, 1):
+            # A thermostat that met the heat of the fall would cool the chains long after it.
+            response = tuned.response * (index > 2)
+            every = max(round(share * self.n_warmup / PROBES), 1)
+            probing = replace(tuned, friction=friction, response=response, probe_every=every)
+            if segment := self._window(probing, share):
+                tuned = tuned.adapted(segment, index == len(windows))
+        self.transition = tuned
+        return segment
+
+    def _window(self, transition: LangevinTransition, share: float) -> Segment | None:
+        if (n_iterations := round(share * self.n_warmup)) == 0:
+            return None
+        self.chains.line_up(self.model)
+        thin = -(-n_iterations // SEEN_DRAWS)
+        return self.chains.advance(transition, round(n_iterations / thin), thin)
+
+    def mixing_of_positions(self, trace: Trace) -> tuple[float, float] | None:
+        """The chains may hold different maps, but must agree on the predictors of the edges."""
+        model, keys = self.model, self.model.dyads.nonzero()[0]
+        if not (len(keys) and model.layout.alpha):
+            return None
+        edges = model.dyads.decode(keys[:: -(-len(keys) // WATCHED_EDGES)])
+        eta = [
+            linear_predictor(model, model.table.parameters(x), *edges).T for x in trace["states"]
+        ]
+        eta = np.moveaxis(trace.by_chain(np.array(eta)), -1, 0)
+        rhat, ess = mixing_of(eta, self.chains.workers)
+        return np.quantile(rhat, 1 - SLOW_SHARE), np.quantile(ess, SLOW_SHARE)
+
+    def retune(self, trace: Trace) -> bool:
+        chains, options = self.chains, self.options
+        if options.n_warmup is not None or options.n_draws is not None:
+            return False
+        if is_too_coarse(self.model, energy_error(trace.measurements)):
+            self.transition = self.transition.with_step_for(trace.measurements)
+            return True
+        states, rhat = trace["states"], trace.of_coefficients[0]
+        if rhat > DIFFERENT_RHAT or trace.shortfall * trace.n_iterations > HOPELESS_LENGTH:
+            if not leave_poor_modes(chains, self.model, states, trace["log_likelihood"]).any():
+                return False
+        elif self._needs_more_starts(trace):
+            self.model = self.first_model
+            self.settle(MORE_STARTS * options.n_chains)
+        else:
+            return False
+        self._tune(RETUNING, self.has_chosen)
+        return True
+
+    def _needs_more_starts(self, trace: Trace) -> bool:
+        """A few chains that hold different maps of one part cannot stand for all its maps."""
+        if not (self.may_add_starts and trace.parts and self.chains.work < CHEAP_WORK):
+            return False
+        z = self.model.layout.positions(trace["states"])
+        return bool(group_chains(z[:, :, trace.parts[0]]).any())
+
+    def diagnostics(self, trace: Trace) -> dict[str, Any]:
         return {
-            "divergences": int(tallies["divergence"][0]),
-            "step_size": self.step_size,
+            "energy_error": energy_error(trace.measurements),
+            "divergences": int(trace.tallies["divergence"][0]),
+            "step_size": self.transition.step_size,
             "force": "sampled" if isinstance(self.tiles, PairSample) else "exact",
-            "force_noise": float(np.mean(self.noise)),
+            "force_noise": float(np.mean(self.transition.noise)),
         }
+
+
+def usual_work(model: Model) -> float:
+    """Return what a fit of a large network is likely to cost."""
+    force = force_cost(model, min(force_costs(model)) / TILE_WIDTH)
+    return 4 * USUAL_ITERATIONS * (N_STEPS + 1) * force
 
 
 def force_cost(model: Model, of_likelihood: float) -> float:

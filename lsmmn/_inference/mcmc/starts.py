@@ -4,8 +4,8 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.optimize import fmin_l_bfgs_b
 
-from lsmmn._cython.posterior.lbfgs import maximise
 from lsmmn._cython.posterior.target import Target
 from lsmmn._inference.alignment import most_different
 from lsmmn._inference.initial import (
@@ -26,6 +26,7 @@ CONTENDING = 20.0
 LISTED = 5.0  # the gaps that the diagnostics list
 # Until three searches end at the best mode, the best few are perturbed and maximised again.
 MAX_HOPS = 4
+MAX_ITERATIONS, LEAST_GAIN = 300, 0.003  # of a search, and in log units of its last iteration
 
 
 class Optima(NamedTuple):
@@ -111,7 +112,20 @@ def _maximise_all(
     cancelled: Cancelled,
     states: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    target = Target(model, tiles, reparam, cancelled)
-    states = np.array(states)
-    log_densities = np.array([maximise(target, state, reparam.sd, 300, 0.02) for state in states])
+    target, states = Target(model, tiles, reparam, cancelled, exact=False), np.array(states)
+    log_densities = np.array([_maximise(target, state, reparam.sd) for state in states])
     return states, np.where(np.isnan(log_densities), -np.inf, log_densities)
+
+
+def _maximise(target: Target, state: np.ndarray, sd: np.ndarray) -> float:
+    """Move a state, in place, up to a mode. The search runs in rough posterior sds."""
+    start = target.point(state)
+
+    def loss(scores: np.ndarray) -> tuple[float, np.ndarray]:
+        value, gradient = target.log_density(start + sd * scores, state)
+        return -value, -sd * gradient
+
+    first = np.zeros(len(start))
+    gain = LEAST_GAIN / max(abs(loss(first)[0]), 1) / np.finfo(float).eps
+    best = fmin_l_bfgs_b(loss, first, m=6, factr=gain, maxiter=MAX_ITERATIONS)[0]
+    return -loss(best)[0]

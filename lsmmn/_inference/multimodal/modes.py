@@ -4,20 +4,20 @@ import numpy as np
 
 from lsmmn._inference.alignment import mean_shape, rotate_onto
 
-# Chains are in different modes if a node's means lie this many of its spreads apart.
-CHAIN_SEPARATION = 2.0
+# Chains are in different modes if their means lie this many sds apart for the average node.
+CHAIN_SEPARATION = 1.5
 # So are draws, if they form two clusters this many sds apart, between which chains seldom hop.
 CLUSTER_SEPARATION = 5.0
 MAX_HOP_RATE = 0.02
 MAX_SPLITS = 3
 
 
-def find_modes(z: np.ndarray, log_likelihoods: np.ndarray, joined: bool = False) -> np.ndarray:
+def find_modes(z: np.ndarray, joined: bool = False) -> np.ndarray:
     """Label each draw of z (chain, draw, n, p) with a mode. Mode 0 is the one to show.
 
     Chains that are ``joined`` may hop between modes at any rate.
     """
-    modes = np.repeat(_group_chains(z, log_likelihoods.mean(axis=1))[:, None], z.shape[1], axis=1)
+    modes = np.repeat(group_chains(z)[:, None], z.shape[1], axis=1)
     for _ in range(MAX_SPLITS):
         shown = modes == 0
         lesser = _lesser_cluster(z[shown], 1.0 if joined else MAX_HOP_RATE)
@@ -27,25 +27,19 @@ def find_modes(z: np.ndarray, log_likelihoods: np.ndarray, joined: bool = False)
     return modes
 
 
-def _group_chains(z: np.ndarray, log_likelihoods: np.ndarray) -> np.ndarray:
-    """Chains that never meet say nothing of their modes' masses, so the highest comes first."""
-    shapes = [mean_shape(chain) for chain in z]
-    spreads = [
-        rotate_onto(chain, shape).var(axis=0).sum(axis=1)
-        for chain, shape in zip(z, shapes, strict=True)
-    ]
+def group_chains(z: np.ndarray) -> np.ndarray:
+    """Label each chain with a mode. Those that never meet tell no masses, so 0 is the typical."""
+    if z.size == 0:
+        return np.zeros(len(z), int)
+    z = z[:, :: max(z.shape[1] // 20, 1)]
+    shapes = np.array([mean_shape(chain) for chain in z])
+    spread = np.mean([rotate_onto(*each).var(axis=0) for each in zip(z, shapes, strict=True)], 0)
+    precision = 1 / (spread.sum(axis=1) + 1e-12) / len(spread)
+    gaps = np.array([np.sum((rotate_onto(shapes, x) - x) ** 2, axis=2) @ precision for x in shapes])
     modes = np.full(len(z), -1)
-    for leader in np.argsort(-log_likelihoods):
-        if modes[leader] >= 0:
-            continue
-        mode = modes.max() + 1
-        modes[leader] = mode
-        for chain in np.flatnonzero(modes < 0):
-            gaps = np.sum(
-                (rotate_onto(shapes[chain], shapes[leader]) - shapes[leader]) ** 2, axis=1
-            )
-            if np.all(gaps <= CHAIN_SEPARATION**2 * (spreads[chain] + spreads[leader]) / 2):
-                modes[chain] = mode
+    for leader in np.argsort(np.sqrt(gaps).sum(axis=1)):
+        if modes[leader] < 0:
+            modes[(modes < 0) & (gaps[leader] <= CHAIN_SEPARATION**2)] = modes.max() + 1
     return modes
 
 

@@ -1,27 +1,80 @@
-"""Look for other modes when the chains disagree, by restarts, and keep those that hold mass."""
+"""The exact methods' warm-up, and their search for other modes when the chains disagree."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from lsmmn._cython.mcmc.mode_jump import ModeJump
+from lsmmn._cython.posterior.target import Target
 from lsmmn._inference.alignment import most_different
-from lsmmn._inference.chains import Chains, Plan, warm_up
+from lsmmn._inference.chains import Chains, Segment, make_sampler
+from lsmmn._inference.mcmc.gibbs import GibbsTransition
 from lsmmn._inference.mcmc.hmc import HamiltonianTransition
-from lsmmn._inference.mcmc.transition import Segment
 from lsmmn._inference.multimodal.mode_jumps import MAX_MODES, Mode, ModeJumps, distinct
 from lsmmn._inference.workers import Cancelled
-from lsmmn._kernels.pair_sample import PairSample
+from lsmmn._model.model import Model
 
+# Shares of the warm-up. The first stages grow, as each one's mass matrix lets the next see further.
+# The last fits the step size and the trajectories' length to the final mass matrix.
+STAGE_ENDS = (0, 0.1, 0.3, 0.7, 1)
+N_SETTLING_STAGES, N_MASS_STAGES = 2, 3
+LONGEST_WINDOW = 200  # long stages are cut up, so memory does not grow with the warm-up
 # The iterations of a restart. It settles, and then its draws measure the mode.
 SETTLING, MEASURING = 15, 40
 N_FROM_DRAWS = 8
-SEARCH_WORK = 2e9  # in Transition.cost: a tenth of a fit's cap
+SEARCH_WORK = 2e9  # some seconds
 # A mode jump's steps at first. Half as many were seldom accepted between the modes of real data.
 FIRST_STEPS = 24
 MODE_JUMP_WORK = 1e6  # the most that mode jumps add to an iteration, unless HMC itself costs more
 TRIES_PER_MODE = 24  # in the trial that decides which modes stay
 HMC_WARMUP = 100
+
+
+class Plan(NamedTuple):
+    """The transition of an exact method: its own moves, and any jumps between modes."""
+
+    local: HamiltonianTransition | GibbsTransition
+    mode_jumps: ModeJumps | None = None
+
+    @property
+    def model(self) -> Model:
+        return self.local.model
+
+    @property
+    def cost(self) -> float:
+        return sum(part.cost for part in self if part)
+
+    def target(self, cancelled: Cancelled) -> Target:
+        return Target(self.model, self.local.tiles, self.local.reparam, cancelled)
+
+    def moves(self, target: Target, generator: np.random.Generator, adapt: bool) -> list[Any]:
+        jumps = [ModeJump(target, generator, self.mode_jumps)] if self.mode_jumps else []
+        return jumps + self.local.moves(target, generator, adapt)
+
+
+def warm_up(
+    chains: Chains,
+    plan: Plan,
+    n_iterations: int,
+    when_settled: Callable[[Plan, Segment], None] | None = None,
+) -> tuple[Plan, Segment | None]:
+    """Tune the plan in windows. Return it, with the last window.
+
+    ``when_settled`` is called once the chains have left their starts, and may move them.
+    """
+    segment, ends = None, np.round(n_iterations * np.array(STAGE_ENDS)).astype(int)
+    for stage, total in enumerate(np.diff(ends).tolist()):
+        if stage == N_SETTLING_STAGES and when_settled and segment:
+            when_settled(plan, segment)
+        n_windows = -(-total // LONGEST_WINDOW)
+        for window in range(n_windows):
+            chains.line_up(plan.model)
+            segment = chains.advance(plan, (total + window) // n_windows, adapt=True)
+            plan = Plan(plan.local.adapted(segment, stage >= N_MASS_STAGES))
+    return plan, segment
 
 
 @dataclass
@@ -30,17 +83,16 @@ class ModeSearch:
 
     chains: Chains
     optima: np.ndarray  # the states at the modes that the starts found
-    rng: np.random.Generator
     n_searches: int = 0
     modes: list[Mode] = field(default_factory=list)  # the modes that are known to hold mass
     hmc: HamiltonianTransition | None = None
 
     def join(self, plan: Plan, segment: Segment) -> None:
         """Free the chains that are in poor modes, and note any modes that hold their own."""
-        layout = plan.transition.model.layout
+        layout = plan.model.layout
         means = segment.log_likelihood.mean(axis=1)
         modes = distinct(layout, list(map(partial(Mode.of, layout), segment.points, means)))
-        if len(modes) > 1 and self._hmc(plan) is not plan.transition:
+        if len(modes) > 1 and self._hmc(plan) is not plan.local:
             # Gibbs and HMC reparameterise differently, so HMC must measure the modes again.
             starts = list(self.chains.states)
             modes = distinct(layout, self._restart(Plan(self._hmc(plan)), starts))
@@ -55,8 +107,8 @@ class ModeSearch:
 
     def run(self, plan: Plan, states: np.ndarray) -> Plan:
         """Restart from the most different states, and the first time from the optima too."""
-        local = Plan(self._hmc(plan), plan.jumps)
-        layout = local.transition.model.layout
+        local = Plan(self._hmc(plan))
+        layout = local.model.layout
         states = states[:, :: -max(1, states.shape[1] // 50)].reshape(-1, layout.size)
         starts = [
             state
@@ -75,32 +127,31 @@ class ModeSearch:
 
     def _restart(self, plan: Plan, starts: list[np.ndarray]) -> list[Mode]:
         workers = self.chains.workers
-        jobs = zip(starts, self.rng.spawn(len(starts)), strict=True)
+        jobs = zip(starts, self.chains.rng.spawn(len(starts)), strict=True)
         return workers.map(partial(_short_chain, plan, workers.cancelled), jobs)
 
     def _with_mode_jumps(self, plan: Plan, modes: list[Mode], n_steps: int, n_tries: int) -> Plan:
         """Try jumps between the modes, and return the plan with those that prove useful."""
         if len(modes) == 1:
-            return replace(plan, mode_jumps=None)
+            return Plan(plan.local)
         hmc, modes = self._hmc(plan), modes[: 2 * MAX_MODES]
         trial = ModeJumps(hmc, modes, np.ones(len(modes)), n_steps)
         length = -(-n_tries * len(modes) // len(self.chains.chains))
-        segment = self.chains.advance(Plan(hmc, plan.jumps, trial), length)
+        segment = self.chains.advance(Plan(hmc, trial), length)
         mode_jumps = trial.measured(segment.measurements)
         if mode_jumps is not None:
-            affordable = max(MODE_JUMP_WORK, plan.transition.cost) / mode_jumps.cost
+            affordable = max(MODE_JUMP_WORK, plan.local.cost) / mode_jumps.cost
             mode_jumps = replace(mode_jumps, rate=min(1.0, affordable))
-        return replace(plan, mode_jumps=mode_jumps)
+        return Plan(plan.local, mode_jumps)
 
     def _hmc(self, plan: Plan) -> HamiltonianTransition:
         """Restarts and mode jumps need HMC's tuning, whatever the method."""
-        own = plan.transition
+        own = plan.local
         if isinstance(own, HamiltonianTransition):
             return own
         if self.hmc is None:
-            assert not isinstance(own.tiles, PairSample)
             first = HamiltonianTransition.first(own.model, own.tiles, own.reparam, self.optima)
-            tuned = warm_up(self.chains, Plan(first), HMC_WARMUP)[0].transition
+            tuned = warm_up(self.chains, Plan(first), HMC_WARMUP)[0].local
             assert isinstance(tuned, HamiltonianTransition)
             self.hmc = tuned
         return self.hmc
@@ -110,7 +161,7 @@ def _short_chain(
     plan: Plan, cancelled: Cancelled, job: tuple[np.ndarray, np.random.Generator]
 ) -> Mode:
     start, generator = job
-    state, sampler = np.array(start), plan.sampler(generator, False, cancelled)
+    state, sampler = np.array(start), make_sampler(plan, generator, False, cancelled)
     sampler.run(state, 1, SETTLING)
     _, log_likelihood, _, (points, _) = sampler.run(state, MEASURING, 1, True)
-    return Mode.of(plan.transition.model.layout, points, log_likelihood.mean())
+    return Mode.of(plan.model.layout, points, log_likelihood.mean())

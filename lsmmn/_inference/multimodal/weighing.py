@@ -1,30 +1,31 @@
 """Bring together chains that lie in different modes, and have no move between them."""
 
+from itertools import cycle
+
 import numpy as np
 
 from lsmmn._inference.chains import Chains
 from lsmmn._inference.mcmc.reparameterisation import posterior_precision
+from lsmmn._inference.multimodal.modes import group_chains
 from lsmmn._model.likelihood import fisher_information
 from lsmmn._model.model import Model
 
 # In standard errors, and at least in log units. The best of four equal modes leads by this much
 # about once in a hundred times.
 CLEAR_GAP = 3.5
-WEIGHED_DRAWS = (10, 160)
+WEIGHED_DRAWS = 160
 N_BATCHES = 5  # each has the information at one of its draws, and their spread gives the error
 
 
 def leave_poor_modes(
     chains: Chains, model: Model, states: np.ndarray, log_likelihood: np.ndarray
-) -> bool:
-    """Move each chain whose mode clearly holds less mass to the best one. Tell whether any moved.
+) -> np.ndarray:
+    """Move each chain whose mode clearly holds less mass to the best one. Tell which moved.
 
     By Laplace's method, a mode's log mass is its mean log-density less half the log determinant of
     its precision, and a constant.
     """
-    if states.shape[1] < WEIGHED_DRAWS[0] or len(states) == 1:
-        return False
-    step = -(-states.shape[1] // WEIGHED_DRAWS[1])
+    step = -(-states.shape[1] // WEIGHED_DRAWS)
     batches = np.array_split(np.arange(0, states.shape[1], step), N_BATCHES)
     scores = np.array(
         [
@@ -34,9 +35,15 @@ def leave_poor_modes(
     )
     error = np.sqrt(2 * np.median(scores.var(axis=1, ddof=1)) / N_BATCHES)  # of a difference
     means = scores.mean(axis=1)
-    poor = means.max() - means > CLEAR_GAP * max(error, 1)
-    move_to(chains, int(np.argmax(means)), poor)
-    return bool(poor.any())
+    best = np.argsort(-means)[(len(means) - 1) // 4]  # of about four
+    poor = means[best] - means > CLEAR_GAP * max(error, 1)
+    modes = group_chains(model.layout.positions(states))
+    poor |= np.isin(modes, modes[poor]) & ~np.isin(modes, modes[means >= means[best]])
+    good = np.flatnonzero(~poor & ((means >= means[best]) | (modes == modes[best])))
+    for index, source in zip(np.flatnonzero(poor), cycle(good)):
+        state = chains.chains[source].state.copy()
+        chains.chains[index] = chains.chains[index]._replace(state=state, memory={})
+    return poor
 
 
 def _log_prior_mass(model: Model, draws: np.ndarray) -> float:
@@ -46,11 +53,8 @@ def _log_prior_mass(model: Model, draws: np.ndarray) -> float:
     for state in draws:
         mean, variance = model.table.prior_moments(state, own)
         narrowing = variance * posterior_precision(model, state, information)
+        # A short axis is narrowed far less than the average one.
+        z = slice(model.layout.n_nodes * model.layout.n_components)
+        narrowing[z] = 1 + variance[z] * information[z]
         total -= np.sum((state[own] - mean) ** 2 / variance + np.log(narrowing)) / 2
     return total / len(draws)
-
-
-def move_to(chains: Chains, leader: int, moved: np.ndarray) -> None:
-    for index in np.flatnonzero(moved):
-        state = chains.chains[leader].state
-        chains.chains[index] = chains.chains[index]._replace(state=state, memory={})
