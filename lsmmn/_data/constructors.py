@@ -128,6 +128,7 @@ class Constructors(ABC):
         target: Any = None,
         weight: Any = None,
         wave: Hashable = None,
+        order: Iterable[Hashable] | None = None,
         group: Any = None,
         absent: str | None = None,
         directed: Any = None,
@@ -160,6 +161,9 @@ class Constructors(ABC):
             ``Categorical``. The layers are then ``(relation, wave)`` in order of time, or the waves
             if there is no column of layers, and ``directed`` goes by relation. A relation or a
             group is unobserved in a wave in which it has no row.
+        order : list, optional
+            The waves from the earliest on, which are then evenly spaced. It is needed where their
+            labels are words, or could be read in two ways.
         group : str or list of str, optional
             The column of groups that were surveyed apart, such as classrooms. Nodes are then
             ``(group, id)``, in ``nodes`` too, and no dyad between two groups is observed. The
@@ -189,7 +193,7 @@ class Constructors(ABC):
         Multiplex
         """
         columns = {"layer": layer, "source": source, "target": target, "weight": weight}
-        design = {"wave": wave, "group": group, "absent": absent}
+        design = {"wave": wave, "order": order, "group": group, "absent": absent}
         record = tables_record(
             table, directed=directed, unlisted=unlisted, bipartite=bipartite, **columns, **design
         )

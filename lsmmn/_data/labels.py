@@ -19,6 +19,8 @@ NodeAttributes = Mapping[Any, Mapping[Any, Any]]
 
 def plain(label: Any) -> Any:
     """Turn a NumPy number or string into the Python one."""
+    if isinstance(label, np.timedelta64):  # a NumPy number, whose item may be a bare count
+        return pd.Timedelta(label)
     return label.item() if isinstance(label, np.number | np.bool_ | np.character) else label
 
 

@@ -144,6 +144,14 @@ class Multiplex(Constructors):
         return tuple(wave for wave in calendar.waves if wave in present)
 
     @property
+    def times(self) -> tuple[float, ...] | None:
+        """The time of each of ``waves``, in median gaps since the first of the data, or None."""
+        if (calendar := self._calendar) is None:
+            return None
+        by_wave = dict(zip(calendar.waves, calendar.times, strict=True))
+        return tuple(by_wave[wave] for wave in self.waves or ())
+
+    @property
     def relations(self) -> Labels | None:
         """The relations of data in waves, or None. One without a name is called None."""
         calendar = self._calendar
@@ -333,7 +341,9 @@ class Multiplex(Constructors):
         dyads = with_roles(self._dyads, new, self._nodes) if new.keys() & ROLES else self._dyads
         return self._replace(dyads=dyads, node_attributes=self._node_attributes | new)
 
-    def with_waves(self, order: Iterable[Hashable] | None = None) -> Multiplex:
+    def with_waves(
+        self, order: Iterable[Hashable] | None = None, *, times: Any = None
+    ) -> Multiplex:
         """Declare that the layers are in time. Each one's name is its wave, or (relation, wave).
 
         Parameters
@@ -341,15 +351,19 @@ class Multiplex(Constructors):
         order : list, optional
             The waves from the earliest on, which are then evenly spaced. It may list waves that
             have no layer. By default numbers, dates and texts such as "wave 2" give their own
-            order and spacing.
+            order and spacing, and labels that leave a doubt are refused.
+        times : dict or list, optional
+            A number, a date or a duration for each wave, for any spacing. A list follows
+            ``order``, or else the waves as the layers first name them.
 
         Returns
         -------
         Multiplex
             With the layers in the same order as before.
         """
-        calendar = Calendar.of(self._layers, self.directed, order)
-        return self._replace(calendar=calendar, named_layers=True, layers_left_out=())
+        calendar = Calendar.of(self._layers, order, times)
+        dyads = calendar.with_one_direction(self._dyads, self._layers)
+        return self._replace(dyads=dyads, calendar=calendar, named_layers=True, layers_left_out=())
 
     def within(self, attribute: Hashable) -> Multiplex:
         """Declare groups of nodes, such as classrooms. No dyad between two of them is observed.

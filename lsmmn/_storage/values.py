@@ -34,6 +34,8 @@ _BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 
 def encode(value: Any) -> Any:
     """Raise ``TypeError`` for a value that would not come back equal."""
+    if isinstance(value, np.timedelta64):  # which NumPy counts among its integers
+        return {"timedelta64": [int(value.astype(np.int64)), str(value.dtype)]}
     value = plain(value)
     if value is None or isinstance(value, str | int):
         return value
@@ -49,6 +51,8 @@ def encode(value: Any) -> Any:
     for tag, (kind, write, _) in _TEXTS.items():
         if isinstance(value, kind):
             return {tag: write(value)}
+    if isinstance(value, datetime.timedelta):
+        return {"timedelta": [value.days, value.seconds, value.microseconds]}
     if isinstance(value, Mapping):
         return {"dict": [[encode(key), encode(item)] for key, item in value.items()]}
     if hasattr(value, "__array__") and np.ndim(value):  # such as init, from polars or xarray
@@ -85,6 +89,10 @@ def _encode_pandas(value: Any) -> Any:
         return {"timestamp": value.isoformat()}
     if isinstance(value, pd.Period):
         return {"period": [str(value), value.freqstr]}
+    if isinstance(value, pd.Timedelta):
+        return {"duration": encode(value.to_timedelta64())}
+    if isinstance(value, pd.Interval):
+        return {"interval": encode([value.left, value.right, value.closed])}
     raise TypeError(f"{value!r} is a {type(value).__name__}, which cannot be saved")
 
 
@@ -99,15 +107,19 @@ def decode(value: Any) -> Any:
     content = decode(content)
     if tag in _COLLECTIONS:
         return _COLLECTIONS[tag](content)
-    if tag in ("timestamp", "period", "missing"):
+    if tag in ("timestamp", "period", "missing", "duration", "interval"):
         import pandas as pd
 
         if tag == "missing":
             return {"NA": pd.NA, "NaT": pd.NaT}[content]
-        return pd.Timestamp(content) if tag == "timestamp" else pd.Period(*content)
+        if tag in ("period", "interval"):
+            return (pd.Period if tag == "period" else pd.Interval)(*content)
+        return (pd.Timestamp if tag == "timestamp" else pd.Timedelta)(content)
     readers: dict[str, Callable[[Any], Any]] = {
         "dict": dict,
         "array": _array,
+        "timedelta": lambda parts: datetime.timedelta(*parts),
+        "timedelta64": lambda parts: np.int64(parts[0]).astype(f"m8{parts[1][11:]}"),
         "fraction": lambda parts: Fraction(*map(int, parts)),
         "prior": lambda fields: Prior(**fields),
         "generator": lambda state: np.random.Generator(_bit_generator(state)),

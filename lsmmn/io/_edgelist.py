@@ -12,7 +12,7 @@ from lsmmn._data import Multiplex
 from lsmmn._data.ingest.columns import simplify, with_all_roles
 from lsmmn._data.ingest.joining import join_records
 from lsmmn._data.ingest.records import Record
-from lsmmn._data.ingest.tables import table_record
+from lsmmn._data.ingest.tables import read_order, table_record
 from lsmmn._data.ingest.values import parse_number, parse_value
 from lsmmn._data.labels import preview
 from lsmmn._data.spelling import SPREADSHEET_ERRORS
@@ -37,6 +37,7 @@ def read_edgelist(
     target: _Columns = None,
     weight: _Columns = None,
     wave: str | int | None = None,
+    order: Iterable[Hashable] | None = None,
     group: _Columns = None,
     absent: str | None = None,
     where: Mapping[Any, Any] | None = None,
@@ -73,6 +74,9 @@ def read_edgelist(
         "wave 2". The layers are then ``(relation, wave)`` in order of time, or the waves
         if there is no column of layers, and ``directed`` goes by relation. A relation or a
         group is unobserved in a wave in which it has no row.
+    order : list, optional
+        The waves from the earliest on, which are then evenly spaced. It is needed where their
+        labels are words, or could be read in two ways.
     group : str, int or list, optional
         The column of groups that were surveyed apart, such as classrooms. Nodes are then
         ``(group, id)``, in ``nodes`` too, and no dyad between two groups is observed. The
@@ -124,7 +128,7 @@ def read_edgelist(
     if where is not None and not isinstance(where, Mapping):
         raise TypeError("where must be a dict from columns to values, as in {'round': 'final'}.")
 
-    is_alone = is_one_file(path)
+    is_alone, order = is_one_file(path), read_order(order)
 
     def read(file: Any, key: Hashable = None) -> Record:
         table = open_table(file, choices, dialect)
@@ -136,6 +140,7 @@ def read_edgelist(
             **table.choices,
             directed=directed if is_alone or directed is None else True,
             unlisted=unlisted,
+            order=order,
             absent=absent,
             bipartite=bipartite,
             name_row=grid.name_row,

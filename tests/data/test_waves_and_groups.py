@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from inputs import CYCLE, advice, edges, from_arrays, from_graphs, from_table, table, warned
+from inputs import CYCLE, advice, edges, from_arrays, from_graphs, from_table, table
 
 from lsmmn import Multiplex
 from lsmmn._data import as_multiplex
@@ -69,10 +69,10 @@ def test_dates_and_numbered_texts_give_order_and_spacing(read, labels):
 
 @both
 def test_dates_that_may_start_with_the_day_or_the_month_are_not_guessed(read):
-    with advice("sorted as text") as message:
-        data = read(table("from,to,when / a,b,01/02/2021 / a,b,02/01/2021"), wave="when")
-    assert "with_waves(order=" in message.text
-    assert data.with_waves(order=data.waves[::-1]).waves == ("02/01/2021", "01/02/2021")
+    rows = table("from,to,when / a,b,01/02/2021 / a,b,02/01/2021")
+    with pytest.raises(ValueError, match=r"'%d %m %Y' or .*'%m %d %Y'.*order="):
+        read(rows, wave="when")
+    assert read(rows, wave="when", order=rows.when[::-1]).waves == ("02/01/2021", "01/02/2021")
 
 
 @both
@@ -80,13 +80,15 @@ def test_dates_that_may_start_with_the_day_or_the_month_are_not_guessed(read):
 def test_two_spellings_of_a_relation_a_wave_or_a_group_are_reported(read, role):
     rows = table("from,to,x,year / a,b,North A,1 / b,c,North\xa0a,1")
     with pytest.warns(UserWarning) as caught:
-        read(rows, **{"wave": "year", "layer": False, role: "x"})
+        order = rows["x" if role == "wave" else "year"].unique()
+        read(rows, **{"wave": "year", "layer": False, role: "x"}, order=order)
     assert f"look alike but are different {role}s" in str(caught[0].message)
 
 
 def test_ordered_categories_give_the_order():
     rows = table("from,to,term / a,b,fall / b,c,spring")
-    warned("sorted as text", from_table, rows, wave="term")
+    with pytest.raises(ValueError, match="order is unknown"):
+        from_table(rows, wave="term")
     rows["term"] = pd.Categorical(rows["term"], ["spring", "summer", "fall"], ordered=True)
     data = from_table(rows, wave="term")
     assert (data.layers, data._waves.time.tolist()) == (("spring", "fall"), [0, 2])

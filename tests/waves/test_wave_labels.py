@@ -3,9 +3,11 @@ import datetime
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
+from marks import any_advice, any_draws
 
+import lsmmn
 from lsmmn import LatentSpaceMultiplex, Multiplex
 from lsmmn._data import as_multiplex
 
@@ -26,6 +28,20 @@ def named(layers, **options):
         ([datetime.date(year, 1, 1) for year in (2001, 2000, 2003, 2004)], [1, 0, 3, 4]),
         (list(pd.date_range("2020-01-31", periods=4, freq="ME")), [0, 1, 2, 3]),
         ([pd.Timedelta(days=x) for x in (0, 7, 14, 70)], [0, 1, 2, 10]),
+        (["15/11/2023", "05/12/2023", "26/10/2023"], [1, 2, 0]),
+        (["11/15/2023", "12/05/2023", "10/26/2023"], [1, 2, 0]),
+        (["Nov-23", "Jan-24", "Dec-23"], [0, 2, 1]),
+        (["2023-11-15T10:00:00Z", "2023-11-15T09:00:00Z", "2023-11-15T14:00+01:00"], [1, 0, 4]),
+        (["2020.10", "2020.09", "2021.01"], [1, 0, 4]),
+        (["01.02.2024", "01.12.2023", "01.01.2024"], [2, 0, 1]),
+        (["Q1 2021", "Q4 2020", "Q3 2021"], [1, 0, 3]),
+        (["0.5 h", "0.25 h", "1 h"], [1, 0, 3]),
+        (["2nd wave", "1st wave", "4th wave"], [1, 0, 3]),
+        (["survey-2019", "survey-2018", "survey-2021"], [1, 0, 3]),
+        ([1.25, 1.75, 2.25, 3.25], [0, 1, 2, 4]),
+        ([-2, -1, 1], [0, 1, 3]),
+        (["2020-01", "2020-02", "2020-03", "2021-03"], [0, 1, 2, 14]),
+        (list(pd.IntervalIndex.from_breaks([0, 5, 10, 20, 30]))[::-1], [4, 2, 1, 0]),
         (list(pd.PeriodIndex(["2021Q1", "2020Q4", "2021Q3"], freq="Q")), [1, 0, 3]),
     ],
 )
@@ -41,13 +57,12 @@ def test_a_coming_month_is_one_step_after_many():
     calendar = named(months[:97]).with_waves()._calendar
     assert [calendar.time_of(month) for month in months[96:]] == [96, 97, 98, 99]
     assert named(months[:1]).with_waves()._calendar.time_of(months[1]) == 1
-    assert named(["2021Q1", "2021Q2"]).with_waves()._calendar.time_of("2022Q1") is None
+    assert named(["2021Q1", "2021Q2"]).with_waves()._calendar.time_of("2022Q1") == 4
+    assert named(["w1", "w2"]).with_waves()._calendar.time_of("later") is None
 
 
 def test_words_need_an_order():
     data = named(["pre", "post"])
-    with pytest.warns(UserWarning, match="sorted as text.*order="):
-        assert data.with_waves().waves == ("post", "pre")
     assert data.with_waves(["pre", "mid", "post"])._waves.time.tolist() == [0, 2]
     with pytest.raises(ValueError, match="'post' is not among the waves that order lists"):
         data.with_waves(["pre"])
@@ -92,3 +107,120 @@ def test_data_without_waves_say_so():
     for call in (data.by_wave, lambda: LatentSpaceMultiplex(memory=True).fit(data)):
         with pytest.raises(ValueError, match="with_waves"):
             call()
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["pre", "post"],
+        ["Jan", "Feb"],
+        ["01/02/2021", "02/01/2021"],
+        ["23-11-15", "23-11-22", "23-12-01"],
+        ["Mar 10", "Mar 17", "Apr 14"],
+        [2020.09, 2020.1, 2020.11, 2020.12, 2021.01],
+        [2020.8, 2020.9, 2020.1],
+        ["2019.9", "2020.1", "2020.3"],
+        ["11.23", "01.24"],
+        [11.23, 1.24, 6.24],
+        [202151, 202152, 202201],
+        [20203, 20204, 20211],
+        [2311, 2312, 2401],
+        [15112023, 5122023],
+        ["FY98", "FY99", "FY00"],
+        ["day -3", "day -2"],
+        ["t-2", "t-1"],
+        ["3 years ago", "2 years ago"],
+        ["lag 2", "lag 1"],
+        ["v1.9", "v1.10"],
+    ],
+    ids=str,
+)
+def test_labels_that_leave_a_doubt_are_refused_until_their_order_is_given(labels):
+    with pytest.raises(ValueError, match="order="):
+        named(labels).with_waves()
+    assert named(labels[::-1]).with_waves(labels).waves == tuple(labels)
+    rows = {"from": "a", "to": "b", "when": labels[::-1]}
+    assert Multiplex.from_edgelist(rows, wave="when", order=labels).layers == tuple(labels)
+
+
+FORMATS = "%Y-%m-%d %Y/%m/%d %d.%m.%Y %d/%m/%Y %m/%d/%Y %d/%m/%y %m/%d/%y %y-%m-%d %d-%b-%y"
+FORMATS += " %d%b%Y %Y%m%d %d%m%Y %m%d%Y %y%m%d %Y-%m-%dT%H:%M:%SZ"
+MONTHS = "%Y-%m %m/%Y %b-%y %Y%m %Y.%m %m.%Y %m.%y %y.%m %m/%y %y%m %m%Y"
+
+
+@pytest.mark.parametrize(
+    ("form", "step"),
+    [(form, "7D") for form in [*FORMATS.split(), "%B %d, %Y", "%d/%m/%Y %I:%M %p"]]
+    + [(form, "MS") for form in [*MONTHS.split(), "%B %Y"]],
+)
+@settings(max_examples=10, phases=[Phase.generate])
+@given(start=st.dates(datetime.date(1995, 1, 1), datetime.date(2030, 1, 1)), data=st.data())
+def test_dates_in_any_form_are_read_rightly_or_refused(form, step, start, data):
+    places = sorted(data.draw(st.sets(st.integers(0, 9), min_size=2, max_size=5)))
+    dates = pd.date_range(start, periods=10, freq=step)[places]
+    labels, expected = dates.strftime(form).tolist(), named(list(dates)).with_waves().times
+    if form == "%y%m" and all("1000" <= label < "2100" for label in labels):
+        return  # these are years
+    try:
+        found = named(labels[::-1]).with_waves()
+    except ValueError as error:
+        assert "order=" in str(error)
+        assert not form.startswith(("%Y", "%B", "%d.", "%d-%b"))
+    else:
+        assert found.waves == tuple(labels)
+        assert found.times == pytest.approx(expected, rel=0.05)
+
+
+def test_times_give_any_spacing():
+    data = named(["post", "pre", "later"])
+    for timed in (
+        data.with_waves(times={"pre": 0, "post": 2, "later": 9}),
+        data.with_waves(times=[2, 0, 9]),
+        data.with_waves(["pre", "post", "later"], times=["2020-01", "2020-03", "2020-10"]),
+    ):
+        assert (timed.waves, timed.times) == (("pre", "post", "later"), (0, 1, 4.5))
+    assert data.times is None
+    for times, message in [([0, 1], "2 entries"), ([0, 1, 1], "same time"), ("abc", "numbers")]:
+        with pytest.raises(ValueError, match=message):
+            data.with_waves(times=times)
+
+
+def test_an_order_finds_waves_of_another_type():
+    dates = pd.to_datetime(["2021-03-01", "2020-01-01"])
+    assert named(list(dates)).with_waves(np.unique(dates)).waves == tuple(dates[::-1])
+    assert named(["2", "1"]).with_waves([2, 1]).waves == ("2", "1")
+
+
+def test_an_empty_wave_has_the_direction_of_the_others():
+    edges = np.array([np.roll(np.eye(4), 1, axis=1), np.zeros((4, 4))])
+    data = Multiplex.from_arrays(edges).with_waves()
+    assert data == Multiplex.from_arrays(edges, directed=True).with_waves()
+
+
+def test_an_ordered_dictionary_of_arrow_gives_waves_and_weights():
+    pa = pytest.importorskip("pyarrow")
+    levels = pa.array(pd.Categorical(["late", "early"], ["late", "early"], ordered=True))
+    rows = pa.table({"from": ["a", "b"], "to": ["b", "c"], "x": levels})
+    rows = rows.to_pandas(types_mapper=pd.ArrowDtype)
+    assert Multiplex.from_edgelist(rows, wave="x").waves == ("late", "early")
+    assert Multiplex.from_edgelist(rows, weight="x").values()[0, 1, 2] == 2
+    assert isinstance(rows["x"].dtype, pd.ArrowDtype)
+
+
+@any_advice
+@any_draws
+@pytest.mark.parametrize(
+    "labels",
+    [
+        [datetime.timedelta(days=x) for x in (1, 2, 4)],
+        list(pd.to_timedelta([1, 2, 4], unit="h")),
+        list(np.array([1, 2, 4], dtype="m8[ns]")),
+        list(pd.cut([1, 5, 9], 3)),
+    ],
+)
+def test_durations_and_intervals_are_saved(labels, tmp_path):
+    data = named(labels).with_waves()
+    model = LatentSpaceMultiplex(1, n_chains=1, n_warmup=10, n_draws=10, random_state=0)
+    model.fit(data).save(tmp_path / "model")
+    loaded = lsmmn.load(tmp_path / "model")._fit.data
+    assert (loaded.waves, loaded.times) == (tuple(labels), data.times)

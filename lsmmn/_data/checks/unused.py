@@ -5,7 +5,7 @@ from collections.abc import Collection, Hashable
 
 import numpy as np
 
-from lsmmn._data.design.calendar import are_dates
+from lsmmn._data.design.times import are_dates
 from lsmmn._data.ingest import columns
 from lsmmn._data.ingest.columns import SPLITTING_NAMES, VALUE_NAMES, WAVE_NAMES, simplify
 from lsmmn._data.ingest.records import Column, Record

@@ -3,30 +3,27 @@
 from __future__ import annotations
 
 import datetime
-import re
 from collections.abc import Hashable, Iterable, Sequence
-from contextlib import suppress
 from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from lsmmn._data.labels import Labels, index_labels, locate, plain, preview
+from lsmmn._data.design.times import are_dates, readings
+from lsmmn._data.labels import Labels, index_labels, locate, match_labels, plain, preview
+from lsmmn._dyads import subsets
+from lsmmn._dyads.direction import orient
+from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import number_in_turn
 from lsmmn._dyads.waves import Waves
-from lsmmn._utils.warn import warn
 
-# Months and years differ in length. A gap this close to a whole number of usual gaps is that.
+# Surveys slip by some days. A gap this close to a whole number of usual gaps is that number.
 ROUNDING = 0.12
-_NUMBER = re.compile(r"(\d+)")
-_ISO_DATE = re.compile(r"\d{4}-\d\d(-\d\d([T ][\d:.]+)?)?")
-
-# Other ways to write a date that leave no doubt. With slashes, the day or the month may come first.
-_DATE_FORMS = ("%Y/%m/%d", "%Y/%m", "%d.%m.%Y", "%d %b %Y", "%d %B %Y", "%b %Y", "%B %Y")
-_MONTH_AND_YEAR = re.compile(r"(?P<month>0?[1-9]|1[0-2])[./-](?P<year>(19|20)\d\d)")
-_YEAR_AND_MONTH = re.compile(r"(?P<year>(19|20)\d\d)\.(?P<month>0?[1-9]|1[0-2])")
-_YEAR_LAST = re.compile(r"[0-3]?\d([0-3]\d)?(19|20)\d\d")  # as numbers, these sort wrongly
-_PACKED_DATE = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])?")
+_REMEDY = (
+    "List them from the earliest on with order=[...], or give their times with "
+    "with_waves(times={wave: time})."
+)
 
 
 class Calendar(NamedTuple):
@@ -38,7 +35,14 @@ class Calendar(NamedTuple):
     is_paired: bool  # whether a layer's name is (relation, wave), and not a wave
 
     @classmethod
-    def of(cls, layers: Labels, directed: np.ndarray, order: Iterable[Any] | None) -> Calendar:
+    def of(cls, layers: Labels, order: Iterable[Any] | None = None, times: Any = None) -> Calendar:
+        by_wave = hasattr(times, "items")
+        if by_wave and order is not None:
+            raise ValueError("times by wave give the order too, so leave out order.")
+        if by_wave:
+            order, times = ([pair[at] for pair in times.items()] for at in (0, 1))
+        if isinstance(order, set | frozenset):
+            raise TypeError("order is a set, which has no order. Pass a list.")
         stated = None if order is None else index_labels(order, "order")
         is_paired = all(isinstance(x, tuple) for x in layers) and layers[0] not in (stated or ())
         if is_paired and any(len(layer) != 2 for layer in layers):  # type: ignore[arg-type]
@@ -48,19 +52,41 @@ class Calendar(NamedTuple):
             )
         waves = tuple(dict.fromkeys(map(cls((), (), 0, is_paired).wave_of, layers)))
         if stated is not None:
-            locate(waves, stated, "waves that order lists")
-            calendar = cls(tuple(stated), tuple(map(float, range(len(stated)))), 0.0, is_paired)
-        else:
-            calendar = cls(*_spaced(waves), is_paired)
-        ways = set(zip(map(calendar.relation_of, layers), directed.tolist(), strict=True))
-        if mixed := [name for name, is_directed in ways if is_directed and (name, False) in ways]:
-            relation = f"The relation {preview(mixed)}" if is_paired else "The network"
+            waves = _spelt_as(waves, list(stated))
+        if times is not None:
+            return cls(*_spaced(waves, _given_times(times, waves), exact=True), 0.0, is_paired)
+        if stated is not None:
+            return cls(waves, tuple(map(float, range(len(waves)))), 0.0, is_paired)
+        scale = _own_times(waves)
+        if scale is None:
+            return cls(waves, (0.0,), 0.0, is_paired)
+        return cls(*_spaced(waves, scale), _usual_gap(scale), is_paired)
+
+    def with_one_direction(self, dyads: Dyads, layers: Labels) -> Dyads:
+        """Give an empty wave the direction of its relation, and refuse any other mixture."""
+        relations, directed = self.bind(layers).relation, dyads.directed.copy()
+        is_filled = np.bincount(dyads.decode(dyads.nonzero()[0])[0], minlength=len(layers)) > 0
+        for relation in np.unique(relations):
+            own = relations == relation
+            ways = directed[own & is_filled] if is_filled[own].any() else directed[own].any()
+            if np.any(ways) != np.all(ways):
+                name = self.relation_of(layers[own.argmax()])
+                raise ValueError(
+                    f"The {f'relation {name!r}' if self.is_paired else 'network'} is directed in "
+                    "some waves and not in others, as when a wave happens to be symmetric. Read "
+                    "the data with directed=True, or with one direction for each relation."
+                )
+            directed[own] = np.any(ways)
+        if (directed == dyads.directed).all():
+            return dyads
+        parts = [subsets.take_layers(dyads, np.array([k])) for k in range(len(layers))]
+        turned = [orient(part, way) for part, way in zip(parts, directed, strict=True)]
+        if None in turned:
             raise ValueError(
-                f"{relation} is directed in some waves and not in others, as when a wave is empty "
-                "or happens to be symmetric. Read the data with directed=True, or with one "
-                "direction for each relation."
+                f"The empty wave {layers[turned.index(None)]!r} is directed, unlike the others, "
+                "and its mask is not symmetric. Give the relation one direction with directed=."
             )
-        return calendar
+        return subsets.stack([part for part in turned if part is not None])
 
     def wave_of(self, layer: Any) -> Hashable:
         return plain(layer[1]) if self.is_paired else layer
@@ -81,15 +107,18 @@ class Calendar(NamedTuple):
         """Return the time of any wave, if its label tells it."""
         if wave in self.waves:
             return self.times[self.waves.index(wave)]
-        if not self.unit or (scale := _on_a_scale([*self.waves, wave])) is None:
-            return None
-        # The mean gap, since months differ in length.
+        # The known waves show which readings of the labels can be meant.
+        scales = readings([*self.waves, wave]).values() if self.unit else ()
+        found = {self._time_on(x, wave) for x in scales if (np.diff(x[:-1]) > 0).all()}
+        return found.pop() if len(found) == 1 else None
+
+    def _time_on(self, scale: np.ndarray, wave: Hashable) -> float:
         span = self.times[-1] - self.times[0]
         unit = (scale[-2] - scale[0]) / span if span else self.unit
         since = (scale[-1] - scale[-2]) / unit
         if not span and not isinstance(wave, Real):  # one date tells of no gap
             since = np.sign(since)
-        whole = round(since)
+        whole = round(since) if np.isfinite(since) else since
         return float(self.times[-1] + (whole if abs(since - whole) < ROUNDING else since))
 
     def label_at(self, time: float, last: Hashable) -> Hashable:
@@ -108,80 +137,83 @@ class Calendar(NamedTuple):
         return self._replace(waves=waves, times=tuple(known[each] for each in waves))
 
 
-def _spaced(waves: Labels) -> tuple[Labels, tuple[float, ...], float]:
-    """Sort waves, and return them with their times and the unit of those."""
-    scale = _on_a_scale(waves)
-    if scale is None:
-        waves = tuple(sorted(waves, key=_natural))
-        if len(waves) > 1:
-            warn(
-                "The waves are neither numbers nor dates, so they were sorted as text: "
-                f"{preview(waves)}. State their order with with_waves(order=[...])."
+def _spelt_as(waves: Labels, stated: list[Any]) -> Labels:
+    """Return the stated waves, in the data's own spelling where the data have them."""
+
+    def key(x: Any) -> Any:
+        return pd.Timestamp(x) if isinstance(x, datetime.date | np.datetime64) else x
+
+    index = index_labels(map(key, stated), "order")
+    places = match_labels(list(map(key, waves)), index)
+    unlisted = (wave for wave, at in zip(waves, places, strict=True) if at < 0)
+    locate(unlisted, index, "waves that order lists")
+    if len(set(places)) < len(places):
+        raise ValueError(f"Two of the waves {preview(waves)} are spelt alike. Give them one type.")
+    own = dict(zip(places, waves, strict=True))
+    return tuple(own.get(at, wave) for at, wave in enumerate(stated))
+
+
+def _given_times(times: Iterable[Any], waves: Labels) -> np.ndarray:
+    times = list(times)
+    if len(times) != len(waves):
+        raise ValueError(f"times has {len(times)} entries for the waves {preview(waves)}.")
+    if all(isinstance(time, Real) for time in times):
+        return np.array(times, dtype=float)
+    if len(found := readings(times)) != 1:
+        raise ValueError(f"times must be numbers, dates or durations, not {preview(times)}.")
+    return found.popitem()[1]
+
+
+def _own_times(waves: Labels) -> np.ndarray | None:
+    """Return the times on which all readings of the labels agree. A lone wave needs none."""
+    found = readings(waves)
+    if not found and len(waves) == 1:
+        return None
+    if not found:
+        raise ValueError(
+            f"The waves {preview(waves)} are not all numbers or dates in one format, so their "
+            f"order is unknown. {_REMEDY}"
+        )
+    (name, scale), *others = found.items()
+    order, times = _spaced(waves, scale) if _are_apart(scale) or not others else ((), ())
+    for other, rival in others:
+        own = _spaced(waves, rival) if _are_apart(rival) else (order, times)
+        if not order or own[0] != order or not np.allclose(own[1], times, rtol=0.02):
+            raise ValueError(
+                f"The waves {preview(waves)} could be {name} or {other}, which gives other times. "
+                f"{_REMEDY} Dates such as 2024-05-31 leave no doubt."
             )
-        return waves, tuple(map(float, range(len(waves)))), 0.0
-    waves, gaps = tuple(waves[at] for at in np.argsort(scale)), np.diff(np.sort(scale))
-    if not np.isfinite(scale).all() or not gaps.all():
+    return scale
+
+
+def _are_apart(scale: np.ndarray) -> bool:
+    return bool(np.isfinite(scale).all() and np.diff(np.sort(scale)).all())
+
+
+def _usual_gap(scale: np.ndarray) -> float:
+    gaps = np.sort(np.diff(np.sort(scale)))
+    return float(gaps[(len(gaps) - 1) // 2]) if len(gaps) else 1.0
+
+
+def _spaced(
+    waves: Labels, scale: np.ndarray, exact: bool = False
+) -> tuple[Labels, tuple[float, ...]]:
+    """Sort waves, and count their times from the first in usual gaps."""
+    if not _are_apart(scale):
         raise ValueError(
             f"Among the waves {preview(waves)}, one is missing or two are at the same time. Give "
             "each wave one label of its own."
         )
-    unit = float(np.sort(gaps)[(len(gaps) - 1) // 2]) if len(gaps) else 1.0
-    steps = gaps / unit
-    steps = np.where(
-        (np.abs(steps - steps.round()) < ROUNDING) & (steps > 0.5), steps.round(), steps
-    )
-    return waves, (0.0, *np.cumsum(steps).tolist()), unit
+    steps = np.diff(np.sort(scale)) / _usual_gap(scale)
+    is_whole = (np.abs(steps - steps.round()) < (1e-9 if exact else ROUNDING)) & (steps > 0.5)
+    steps = np.where(is_whole, steps.round(), steps)
+    return tuple(waves[at] for at in np.argsort(scale)), (0.0, *np.cumsum(steps).tolist())
 
 
 def are_in_time(waves: Sequence[Hashable]) -> bool:
-    """Tell whether waves stand in the order that their own labels give."""
-    scale = _on_a_scale(waves)
+    """Tell whether waves stand in the one order that their own labels give."""
+    try:
+        scale = _own_times(tuple(waves))
+    except ValueError:
+        return False
     return scale is not None and bool((np.diff(scale) > 0).all())
-
-
-def are_dates(labels: Iterable[Hashable]) -> bool:
-    """Tell whether all labels are dates, perhaps as text or as numbers such as 202112."""
-    return all(_as_date(label) is not None for label in labels)
-
-
-def _as_date(label: Hashable) -> Any:
-    """Return what pandas reads as a label's date, or None if it is none."""
-    if isinstance(label, datetime.date | np.datetime64) or _ISO_DATE.fullmatch(str(label)):
-        return label
-    if packed := _PACKED_DATE.fullmatch(str(label)):
-        return "-".join(packed.groups("01"))
-    if parts := _MONTH_AND_YEAR.fullmatch(str(label)) or _YEAR_AND_MONTH.fullmatch(str(label)):
-        return datetime.date(int(parts["year"]), int(parts["month"]), 1)
-    for form in _DATE_FORMS:
-        with suppress(ValueError):
-            return datetime.datetime.strptime(str(label), form)
-    return None
-
-
-def _natural(label: Hashable) -> list[Any]:
-    parts = _NUMBER.split(str(label))
-    return [int(part) if at % 2 else part.casefold() for at, part in enumerate(parts)]
-
-
-def _on_a_scale(waves: Sequence[Any]) -> np.ndarray | None:
-    """Read labels as dates, as numbers, or as one text in which one number changes."""
-    if are_dates(waves) and not all(hasattr(wave, "ordinal") for wave in waves):
-        import pandas as pd
-
-        with suppress(ValueError):
-            return np.array([pd.Timestamp(_as_date(wave)).timestamp() for wave in waves])
-    if waves and all(_YEAR_LAST.fullmatch(str(wave)) for wave in waves):
-        return None
-    if all(isinstance(wave, Real | str) for wave in waves):
-        with suppress(ValueError):
-            return np.array([float(wave) for wave in waves])
-    if all(isinstance(wave, datetime.timedelta) for wave in waves):
-        return np.array([wave.total_seconds() for wave in waves])
-    if all(hasattr(wave, "ordinal") for wave in waves):  # periods of pandas
-        return np.array([wave.ordinal for wave in waves], dtype=float)
-    parts = [_natural(wave) for wave in waves if isinstance(wave, str)]
-    if len(parts) == len(waves) and len(set(map(len, parts))) == 1:
-        changing = [column for column in zip(*parts, strict=True) if len(set(column)) > 1]
-        if len(changing) == 1 and isinstance(changing[0][0], int):
-            return np.array(changing[0], dtype=float)
-    return None

@@ -33,8 +33,10 @@ def number_layers(record: Record) -> NumberedLayers:
     waves, t = number_column(record, record.wave, "wave")
     if not waves:
         raise ValueError("The table has no rows, and so no waves.")
-    order = None if are_in_time(record.wave_order) else record.wave_order
-    calendar = Calendar.of(tuple((0, wave) for wave in waves), np.ones(len(waves), bool), order)
+    order = record.wave_order or None
+    if order and "order" not in record.settled and are_in_time(order):
+        order = None  # ordered categories of years keep their spacing
+    calendar = Calendar.of(tuple((0, wave) for wave in waves), order)
     calendar = calendar._replace(is_paired=record.layer is not None)
     rank = np.array(match_labels(waves, index_labels(calendar.waves, "waves")))
     cells, k = np.unique(k * np.int64(len(calendar.waves)) + rank[t], return_inverse=True)

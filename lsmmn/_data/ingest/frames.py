@@ -50,7 +50,9 @@ def to_pandas(value: Any) -> Any:
     """Turn another library's table or labelled array into frames, and return all else as it is."""
     if is_data_array(value):
         return _from_data_array(value)
-    if is_frame(value) or not is_table(value):
+    if is_frame(value):
+        return _with_levels(value)
+    if not is_table(value):
         return value
     if isinstance(value, pd.Series):
         return value.to_frame("weight")
@@ -61,6 +63,18 @@ def to_pandas(value: Any) -> Any:
         names = getattr(value, "column_names", value.columns)
         return pd.DataFrame({name: np.asarray(value[name]) for name in names})
     return pd.DataFrame({name: _cells(table.get_column(name)) for name in table.columns})
+
+
+def _with_levels(frame: Any) -> Any:
+    """Turn Arrow's ordered dictionaries into pandas' own ordered categories."""
+    for at, dtype in enumerate(frame.dtypes):
+        if getattr(getattr(dtype, "pyarrow_dtype", None), "ordered", False):
+            import pyarrow as pa
+
+            levels = pa.array(frame.iloc[:, at]).to_pandas().array
+            frame = frame.copy(deep=False)
+            frame.isetitem(at, levels)
+    return frame
 
 
 def _cells(column: Any) -> Any:

@@ -39,15 +39,16 @@ def join_layers(parts: Mapping[Hashable, Part], by_key: bool) -> Part:
     attributes: dict[Hashable, dict[Hashable, Any]] = {}
     for name, values in chain(*(part.node_attributes.items() for part in members)):
         attributes[name] = {**values, **attributes.get(name, {})}  # the first counts, as in graphs
+    calendar = join_calendars(members, tuple(layers))
     return type(members[0])(
-        dyads,
+        calendar.with_one_direction(dyads, tuple(layers)) if calendar else dyads,
         nodes,
         layers,
         named_layers=by_key or layers != list(range(len(layers))),
         covariates=dict(_join_covariates(singles, nodes)),
         node_attributes=attributes,
         chosen_order=all(part._chosen_order and part.nodes == nodes for part in members),
-        calendar=join_calendars(members, tuple(layers), dyads.directed),
+        calendar=calendar,
         groups=groups,
     )
 
@@ -62,7 +63,7 @@ def _keyed_layers(key: Hashable, part: Part) -> list[Hashable]:
     ]
 
 
-def join_calendars(parts: list[Part], layers: Labels, directed: np.ndarray) -> Calendar | None:
+def join_calendars(parts: list[Part], layers: Labels) -> Calendar | None:
     """Return a calendar that agrees with those of all parts, if they have waves."""
     calendars = [part._calendar for part in parts if part._calendar]
     if not calendars:
@@ -70,11 +71,9 @@ def join_calendars(parts: list[Part], layers: Labels, directed: np.ndarray) -> C
     if len(calendars) == len(parts) and len({isinstance(x, tuple) for x in layers}) == 1:
         longest = max(calendars, key=lambda calendar: len(calendar.waves))
         if all(x.waves == tuple(filter({*x.waves}.__contains__, longest.waves)) for x in calendars):
-            return longest._replace(
-                is_paired=Calendar.of(layers, directed, longest.waves).is_paired
-            )
+            return longest._replace(is_paired=Calendar.of(layers, longest.waves).is_paired)
         if all(calendar.unit for calendar in calendars):
-            return Calendar.of(layers, directed, None)
+            return Calendar.of(layers)
     raise ValueError(
         "The multiplexes do not agree on their waves. Give each of them layers (relation, wave), "
         "and the same with_waves(order=[...])."

@@ -68,15 +68,16 @@ def _join_groups(parts: Mapping[Hashable, Part]) -> Part:
         ]
     dyads = _side_by_side(members, layers, number_groups(groups))
     names = dict.fromkeys(chain(*(part.covariates for part in members)))
+    calendar = join_calendars(members, layers)
     return type(members[0])(
-        dyads,
+        calendar.with_one_direction(dyads, layers) if calendar else dyads,
         nodes,
         layers,
         named_layers=any(part._named_layers for part in members),
         covariates={name: _join_covariate(name, parts, layers) for name in names},
         node_attributes=attributes,
         chosen_order=all(part._chosen_order for part in members),
-        calendar=join_calendars(members, layers, dyads.directed),
+        calendar=calendar,
         groups=tuple(groups),
     )
 

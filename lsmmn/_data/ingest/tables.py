@@ -19,7 +19,7 @@ from lsmmn._data.ingest.graphs import is_graph
 from lsmmn._data.ingest.joining import join_records
 from lsmmn._data.ingest.records import Column, Record
 from lsmmn._data.ingest.values import as_values, read_numbers
-from lsmmn._data.labels import preview
+from lsmmn._data.labels import has_order, index_labels, preview
 from lsmmn._data.spelling import as_text
 from lsmmn._utils.warn import warn
 
@@ -30,6 +30,7 @@ _FEW_TYPES = 20
 def tables_record(tables: Any, *, directed: Any = None, **options: Any) -> Record:
     """Read what ``Multiplex.from_edgelist`` accepts: one table, or one for each layer."""
     options = {"wave": None, "group": None} | options
+    options["order"] = read_order(options.get("order"))
     named = frames.is_by_name(tables)
     listed = enumerate(tables) if isinstance(tables, list | tuple) else ()
     parts = dict(tables if named else listed)
@@ -40,6 +41,13 @@ def tables_record(tables: Any, *, directed: Any = None, **options: Any) -> Recor
     stated = None if directed is None else True
     records = {key: table_record(part, directed=stated, **options) for key, part in parts.items()}
     return join_records(records, named, directed)
+
+
+def read_order(order: Any) -> list[Hashable] | None:
+    """Return the waves that the caller lists."""
+    if order is not None and not has_order(order):
+        raise TypeError(f"order is a {type(order).__name__}, which has no order. Pass a list.")
+    return None if order is None else list(index_labels(order, "order"))
 
 
 def _is_whole_table(value: Any) -> bool:
@@ -68,6 +76,7 @@ def table_record(
     *,
     directed: Any = None,
     unlisted: str = "non_edge",
+    order: list[Hashable] | None = None,
     absent: str | None = None,
     bipartite: Any = None,
     name_row: Callable[[int], str] | None = None,
@@ -104,12 +113,16 @@ def table_record(
     for owner in (wave, group):
         unused = {name: x for name, x in unused.items() if not follows_from(owner, name, x)}
     settled = {role for role, choice in choices.items() if choice is False}
+    if order is not None:
+        if not waves:
+            raise ValueError("order lists the waves, so name their column with wave=.")
+        settled.add("order")
     record = Record(
         read(found["source"]),
         read(targets[0]),
         read_together(layers),
         wave=wave,
-        wave_order=_stated_order(frame[waves[0]]) if waves else (),
+        wave_order=order or (_stated_order(frame[waves[0]]) if waves else ()),
         group=group,
         group_names=[
             name if isinstance(name, str) or len(groups) > 1 else "group" for name in groups
