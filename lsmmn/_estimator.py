@@ -27,7 +27,7 @@ from lsmmn._prediction.coming import after_steps, locate_relation, with_input, w
 from lsmmn._prediction.embed import embed
 from lsmmn._prediction.links import top_missing_links
 from lsmmn._prediction.matching import locate_dyads, locate_layer, match_dyads, match_nodes
-from lsmmn._prediction.mismatch import warn_if_slice, warn_if_unrelated
+from lsmmn._prediction.mismatch import refuse_slice, refuse_unrelated
 from lsmmn._prediction.probabilities import predict_all, predict_dyads
 from lsmmn._prediction.replicates import replicate_data, replicate_wave
 from lsmmn._prediction.score import mean_log_predictive
@@ -36,7 +36,7 @@ from lsmmn._utils.limits import MAX_COMPONENTS
 from lsmmn._utils.random import make_generator
 from lsmmn._utils.sklearn import own_output, wants_pandas
 from lsmmn._validation.constraints import Interval, StrOptions, check_parameters
-from lsmmn._validation.folds import FitArguments, read_training_data, warn_if_contradicted
+from lsmmn._validation.folds import FitArguments, read_training_data, refuse_contradiction
 from lsmmn._validation.parameters import bind_model, bind_options
 
 if TYPE_CHECKING:
@@ -356,7 +356,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         self
         """
         check_parameters(self)
-        fit = self._infer(read_training_data(X, y, mask, covariates, self.family))
+        fit = self._infer(read_training_data(X, y, mask, covariates))
         advise(fit)
         classifies = isinstance(X, DyadView) and y is not None
         return self._adopt(fit, classifies, FitArguments.of(X, mask, covariates, fit.data))
@@ -417,7 +417,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     def _embed(self, X: Any, mask: Any, covariates: Any, as_frame: bool) -> Any:
         fit = fit_of(self)
         nodes = match_nodes(fit.data, X, mask, covariates)
-        warn_if_unrelated(fit.data, X, nodes)
+        refuse_unrelated(fit.data, X, nodes)
         self._fit_arguments.check_rows(X, mask)
         positions = embed(fit, nodes, self.family)
         return self._frame(positions, nodes.labels) if as_frame else positions
@@ -460,8 +460,8 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         """
         fit = fit_of(self)
         nodes = match_nodes(fit.data, X, mask, covariates)
-        warn_if_slice(fit.data, X, nodes)
-        warn_if_contradicted(X, y)
+        refuse_slice(fit.data, X, nodes)
+        refuse_contradiction(X, y)
         fit = with_input(fit, nodes.data)
         match = match_dyads(fit, nodes, self.family)
         self._fit_arguments.check_rows(X, mask)

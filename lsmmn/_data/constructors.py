@@ -51,14 +51,15 @@ class Constructors(ABC):
             By default a single graph is split by an attribute such as ``layer`` or ``relation``.
         weight : str or False, optional
             The edge attribute that holds the values: positive for an edge, 0 for none and NaN
-            for unobserved. Parallel edges add up. By default every edge has the value 1, with a
-            warning if its ``weight`` says that it is none; False drops that warning.
+            for unobserved. Parallel edges add up. By default it is "weight", where an edge without
+            one weighs 1. False gives every edge the value 1.
         signed : bool, default=False
             Whether negative values are values, rather than an error.
         bipartite : bool or list, optional
             True makes two kinds of node from the node attribute ``bipartite``, 0 or 1. A list
             gives the nodes of the second kind, as does a dict by node that is 1 for them. Dyads
-            within a kind are unobserved.
+            within a kind are unobserved. By default that attribute counts if every edge joins its
+            two values.
         mask : array-like, optional
             True where a dyad is observed, as in :meth:`from_arrays`.
         covariates : array-like or dict, optional

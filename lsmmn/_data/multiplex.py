@@ -53,8 +53,7 @@ class Multiplex(Constructors):
     Make one with :meth:`from_networkx`, :meth:`from_arrays` or :meth:`from_edgelist`; the
     constructor's own arguments are internal. ``len(data)`` and ``data[indices]`` run over layers,
     as for a list of graphs, and indexing always gives a multiplex. Two are equal when their
-    labels, observed dyads, edges, covariates and node attributes are, in the same order;
-    :meth:`equals` also compares the edges' values.
+    labels, observed dyads, values, times, covariates and node attributes are, in the same order.
 
     Examples
     --------
@@ -259,31 +258,33 @@ class Multiplex(Constructors):
         return describe_layers(self._dyads, self._layers)
 
     def equals(self, other: object) -> bool:
-        """Tell whether another multiplex is equal to this one, and has the same values too.
+        """Tell whether another multiplex is equal to this one, as ``==`` does.
 
         Parameters
         ----------
         other : object
-            What to compare with. ``==`` compares all but the size of the values.
+            What to compare with.
 
         Returns
         -------
         bool
         """
-        return isinstance(other, Multiplex) and self == other and self._dyads.equals(other._dyads)
+        return isinstance(other, Multiplex) and self == other
 
     def to_networkx(self, *, weight: Hashable = None) -> dict[Hashable, Any]:
         """Return the layers as graphs, with the node attributes.
 
         Absent nodes are left out, and passive ones get ``sends=False`` or ``receives=False``.
         Pass ``nodes=data.nodes`` to :meth:`from_networkx` to get their order back too. Graphs hold
-        no waves or groups, so declare those again.
+        no waves or groups, so declare those again. Other unobserved dyads are listed as pairs in
+        ``graph.graph["unobserved_dyads"]`` or, if they are most, the observed ones in
+        ``graph.graph["observed_dyads"]``.
 
         Parameters
         ----------
-        weight : str, optional
-            The edge attribute for the values, such as "weight". By default the values are left
-            out, and so are the dyads whose value is negative.
+        weight : str or False, optional
+            The edge attribute for the values. By default it is "weight", unless all are 1. False
+            leaves out the values, and the dyads whose value is negative.
 
         Returns
         -------
@@ -558,7 +559,8 @@ class Multiplex(Constructors):
         return (
             (self._nodes, self._layers) == (other._nodes, other._layers)
             and (self.waves, self._groups) == (other.waves, other._groups)
-            and self._dyads.equals(other._dyads, values=False)
+            and np.allclose(self.times or (), other.times or ())
+            and self._dyads.equals(other._dyads)
             and list(self._covariates.items()) == list(other._covariates.items())
             and same_attributes(self._node_attributes, other._node_attributes)
         )

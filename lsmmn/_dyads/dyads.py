@@ -165,12 +165,11 @@ class Dyads:
         keys = np.concatenate([self.edges, self.negatives])
         return add_by_key(keys, np.concatenate([positive, self.negative_values]))
 
-    def equals(self, other: Dyads, *, values: bool = True) -> bool:
-        """Compare two canonical instances. Without ``values``, only a value's sign counts."""
+    def equals(self, other: Dyads) -> bool:
+        """Compare two canonical instances."""
         return all(
             np.array_equal(getattr(self, field.name), getattr(other, field.name))
             for field in fields(self)
-            if values or field.name not in ("values", "negative_values")
         )
 
     @property

@@ -1,4 +1,4 @@
-"""Warnings for input that matches a fit, but probably not as the user means."""
+"""Input that matches a fit, but not as the user means."""
 
 from typing import Any
 
@@ -9,26 +9,25 @@ from lsmmn._dyads import subsets
 from lsmmn._dyads.direction import orient
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._prediction.matching import NodeMatch, agrees, is_unlabelled
-from lsmmn._utils.warn import warn
 
 
-def warn_if_unrelated(fitted: Multiplex, X: Any, nodes: NodeMatch) -> None:
-    """Warn of unlabelled matrices that have only their row numbers in common with the fit."""
+def refuse_unrelated(fitted: Multiplex, X: Any, nodes: NodeMatch) -> None:
+    """Refuse unlabelled matrices that have only their row numbers in common with the fit."""
     if not is_unlabelled(X):
         return
     dyads = _among_fitted(fitted, nodes)
     same_layers = len(nodes.data) == len(fitted)
     pairs = ((k if same_layers else 0, k) for k in range(len(fitted)))
     if not any(_repeats(dyads, own, fitted, twin) for own, twin in pairs):
-        warn(
-            "X has no node labels and differs from the fitted data. Its row i is taken for the "
-            "fitted node i, and known nodes keep their fitted positions. For another network use "
+        raise ValueError(
+            "X has no node labels and differs from the fitted data. Its row i would be taken for "
+            "the fitted node i, and would keep its fitted position. For another network use "
             "fit_transform; if these are the same nodes, pass Multiplex.from_arrays(X)."
         )
 
 
-def warn_if_slice(fitted: Multiplex, X: Any, nodes: NodeMatch) -> None:
-    """Warn of a table that seems to be some rows of the one whose other rows were fitted."""
+def refuse_slice(fitted: Multiplex, X: Any, nodes: NodeMatch) -> None:
+    """Refuse a table that seems to be some rows of the one whose other rows were fitted."""
     columns = getattr(X, "column_names", getattr(X, "columns", None))
     if columns is None:
         return
@@ -44,7 +43,7 @@ def warn_if_slice(fitted: Multiplex, X: Any, nodes: NodeMatch) -> None:
         )
         cause = "rows of a table of edges, and each fold takes the others' edges for non-edges"
     if overlaps:
-        warn(
+        raise ValueError(
             f"X seems to be some {cause}. Such a score cannot be trusted: make a Multiplex of the "
             "whole, and split data.by_dyad(). If X is a whole network, pass it as a Multiplex."
         )

@@ -145,7 +145,7 @@ class ModelSearch(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         """
         check_parameters(self)
         template = clone(self.estimator or LatentSpaceMultiplex())
-        data = read_training_data(X, y, mask, covariates, template.family)
+        data = read_training_data(X, y, mask, covariates)
         if self.criterion != "dic":
             require_listable(data)
         seed = template.random_state if self.random_state is None else self.random_state

@@ -8,12 +8,22 @@ import numpy as np
 from lsmmn._data import Multiplex
 from lsmmn._data.labels import Labels, preview
 from lsmmn._dyads.dyads import Dyads
-from lsmmn._model.families import FAMILIES, Bernoulli, Family, Gaussian, LogNormal, Ordinal
+from lsmmn._model.families import (
+    FAMILIES,
+    Bernoulli,
+    Family,
+    Gaussian,
+    LogNormal,
+    NegativeBinomial,
+    Ordinal,
+)
 from lsmmn._model.model import nonzero_values
 from lsmmn._utils.warn import warn
 
 # Each level costs a threshold in each layer. Beyond this, values are amounts rather than levels.
 MAX_LEVELS = 50
+# If this share of the dyads are edges, only the values hold a map. A few dyads fill up by chance.
+COMPLETE, FEW_DYADS = 0.95, 20
 
 
 def family_names(family: Any, layers: Labels, others: Container[Hashable] = ()) -> tuple[str, ...]:
@@ -79,22 +89,23 @@ def _remedy(values: np.ndarray) -> str:
 def check_training_values(data: Multiplex, names: Sequence[str]) -> None:
     """Also make sure that each family has something to learn from."""
     dyads, families = data._dyads, [FAMILIES[name] for name in names]
+    _refuse_lost_values(data, np.array([family is Bernoulli for family in families]))
     if set(families) == {Bernoulli}:
-        if len(dyads.negatives):
-            warn(
-                "The data has values below 0, which family='bernoulli' takes as no edge. Use "
-                "family='normal' to model them, or data.threshold(0) to say that this is meant."
-            )
         return
     check_values(dyads, data.nodes, data.layers, families)
-    lost = (
-        "If the data has weights, read them with weight=, as in "
-        "Multiplex.from_networkx(graphs, weight='weight'). Otherwise use family='bernoulli'."
-    )
-    columns = data.layers, families, nonzero_values(dyads), dyads.counts
-    for layer, family, values, n_dyads in zip(*columns, strict=True):
+    lost = "If the data has values, name them with weight=. Otherwise use family='bernoulli'."
+    # The waves of a relation share their family's parameters.
+    relation = data._waves.relation if data._waves else np.arange(len(data))
+    n_shared = np.bincount(relation, dyads.edge_counts)[relation]
+    columns = data.layers, families, nonzero_values(dyads), dyads.counts, n_shared
+    for layer, family, values, n_dyads, n_edges in zip(*columns, strict=True):
         n_levels = len(np.unique(values)) if family is not Bernoulli else 0
         check_levels(layer, family.of_layer(values, int(n_dyads)))
+        if family is LogNormal and not n_edges:
+            raise ValueError(
+                f"Layer {layer!r} has no edges, so family='lognormal' has no amounts to fit. Leave "
+                "the layer out, or give it family='bernoulli'."
+            )
         zeros_count = family is Gaussian and len(values) < n_dyads
         n_modelled = n_dyads if family is Gaussian else len(values)
         # A line fits two values exactly, so only from three on can they fail to vary.
@@ -106,3 +117,26 @@ def check_training_values(data: Multiplex, names: Sequence[str]) -> None:
     if dyads.is_binary and len(dyads.edges):
         name = next(name for name in names if name != Bernoulli.name)
         warn(f"Every edge has the value 1, so family={name!r} has no values to model. {lost}")
+
+
+def _refuse_lost_values(data: Multiplex, binary: np.ndarray) -> None:
+    """The Bernoulli family sees only whether a value is above 0, which must say something."""
+    dyads = data._dyads
+    if dyads.is_binary:
+        return
+    if len(signed := [k for k in np.unique(dyads.decode(dyads.negatives)[0]) if binary[k]]):
+        raise ValueError(
+            f"Layer {data.layers[signed[0]]!r} has values below 0, which family='bernoulli' cannot "
+            "tell from no edge. Model them with family='normal', or make them non-edges with "
+            "data.threshold(0)."
+        )
+    n_edges, n_dyads = dyads.edge_counts.sum(), dyads.counts.sum()
+    is_complete = binary.all() and n_dyads >= FEW_DYADS and n_edges >= COMPLETE * n_dyads
+    if is_complete and any(len(x) and x.min() < x.max() for x in nonzero_values(dyads)):
+        values = np.concatenate(nonzero_values(dyads))
+        holding = (x.name for x in (NegativeBinomial, LogNormal) if x.can_hold(values).all())
+        raise ValueError(
+            f"{n_edges / n_dyads:.0%} of the dyads are edges, and family='bernoulli' ignores the "
+            f"values that tell them apart. Pass family={next(holding, 'normal')!r}, or keep the "
+            "strong edges with data.threshold(minimum)."
+        )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sized
+from collections.abc import Sized
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,25 +15,14 @@ from lsmmn._data.labels import preview
 from lsmmn._utils.warn import warn
 
 
-def read_training_data(X: Any, y: Any, mask: Any, covariates: Any, family: Any) -> Multiplex:
+def read_training_data(X: Any, y: Any, mask: Any, covariates: Any) -> Multiplex:
     """Return the arguments of ``fit`` as a multiplex."""
     data = as_multiplex(X, mask=mask, covariates=covariates)
     check_targets(X, y, data)
     if isinstance(X, NodeView) and hasattr(y, "iloc"):
         _check_order(X, y.index)
-    return _allow_other_layers(data, family) if is_table(X) else data
-
-
-def _allow_other_layers(data: Multiplex, family: Any) -> Multiplex:
-    """A table may be some rows of a larger one, and cannot say which layers those lack."""
-    spelt = {str(layer).strip().casefold() for layer in data.layers}
-    named = family if isinstance(family, Mapping) else ()
-    if others := [layer for layer in named if str(layer).strip().casefold() not in spelt]:
-        warn(
-            f"family names the layers {preview(others)}, but the table has {preview(data.layers)}. "
-            "Spell them alike. If the table is a fold, split a Multiplex of the whole instead."
-        )
-    return data._replace(layers_left_out=others) if others else data
+    refuse_contradiction(X, y)
+    return data
 
 
 def _check_order(rows: NodeView, index: Any) -> None:
@@ -56,15 +45,15 @@ def _check_order(rows: NodeView, index: Any) -> None:
         raise ValueError(message)
 
 
-def warn_if_contradicted(X: Any, y: Any) -> None:
-    """A score takes the outcomes from the view, so a shuffled y would change nothing."""
+def refuse_contradiction(X: Any, y: Any) -> None:
+    """Fits and scores take the outcomes from the view, so a shuffled y would change nothing."""
     if not isinstance(X, DyadView) or y is None:
         return
     given = np.ravel(y)
     if given.dtype.kind in "biuf" and len(given) == len(X) and ((given > 0) != X.y).any():
-        warn(
-            "y differs from the outcomes in X, and score uses those in X. To score against y, as "
-            "permutation_test_score means to, pass scoring='neg_log_loss'."
+        raise ValueError(
+            "y differs from the outcomes that X holds, and those are the ones that count. Pass "
+            "X.y, or no y. For a permutation test, make a Multiplex of each shuffled network."
         )
 
 
@@ -86,26 +75,28 @@ class FitArguments(NamedTuple):
 
     def check_rows(self, X: Any, mask: Any) -> None:
         if self.masked_rows and mask is None and isinstance(X, NodeView | DyadView):
-            _warn_of_lost_mask("rows")
+            _refuse_lost_mask("rows")
 
     def check_new_layers(self, fitted: Multiplex, X: Any, scored: Multiplex, mask: Any) -> None:
-        """Warn if they may be the rest of what the fit's layers were cut from."""
+        """Refuse if they may be the rest of what the fit's layers were cut from."""
         known_apart = (fitted._named_layers or scored._named_layers) and not is_table(X)
         if known_apart and fitted._layers_left_out.isdisjoint(scored.layers):
             return
         if self.masked_layers and mask is None:
-            _warn_of_lost_mask("new layers")
+            _refuse_lost_mask("new layers")
         if self.cut_covariates:
-            warn(
+            raise ValueError(
                 "The fit had as many unnamed covariates as layers. scikit-learn cuts such a list "
                 "with the layers, so each fold may have got other covariates, and then its score "
-                "is wrong. Attach them first with Multiplex.with_covariates."
+                "is wrong. Attach them first with Multiplex.with_covariates, and split that or "
+                "its by_dyad()."
             )
 
 
-def _warn_of_lost_mask(what: str) -> None:
-    warn(
-        f"The fit had a mask and these {what} have none, so any dyads that it hides count here. "
+def _refuse_lost_mask(what: str) -> None:
+    raise ValueError(
+        f"The fit had a mask and these {what} have none, so the dyads that it hides would count. "
         "Without metadata routing scikit-learn passes mask to fit alone, and it never passes one "
-        "to predict_proba. Put the mask into the data with Multiplex.from_arrays(mask=...)."
+        "to predict_proba. Put the mask into the data with Multiplex.from_arrays(mask=...), and "
+        "split that or its by_dyad()."
     )

@@ -16,14 +16,14 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def layer_association(X: Any, measure: str = "agreement") -> pd.DataFrame:
+def layer_association(X: Any, measure: str = "jaccard") -> pd.DataFrame:
     """Return how alike the edges of each two layers are.
 
     Parameters
     ----------
     X : Multiplex, graphs or matrices
         Whatever :meth:`lsmmn.LatentSpaceMultiplex.fit` takes.
-    measure : {"agreement", "jaccard"}, default="agreement"
+    measure : {"jaccard", "agreement"}, default="jaccard"
         "agreement" is the index of D'Angelo, Murphy and Alfò: the share of the n by n cells in
         which two adjacency matrices agree, with an unobserved cell as no edge. Sparse layers
         score near 1, however unlike their edges are. "jaccard" is the edges in both layers over
@@ -38,9 +38,9 @@ def layer_association(X: Any, measure: str = "agreement") -> pd.DataFrame:
     --------
     >>> import networkx as nx
     >>> layers = {"path": nx.path_graph(4), "ring": nx.cycle_graph(4)}
-    >>> float(layer_association(layers).loc["path", "ring"])
+    >>> float(layer_association(layers, "agreement").loc["path", "ring"])
     0.875
-    >>> float(layer_association(layers, "jaccard").loc["path", "ring"])
+    >>> float(layer_association(layers).loc["path", "ring"])
     0.75
     """
     import pandas as pd

@@ -214,11 +214,11 @@ def test_parts_that_share_no_edge(method):
 
 def test_values_that_a_bernoulli_fit_would_waste():
     data, _ = make_multiplex(
-        25, 2, intercepts=7.0, distance_coef=0.4, family="poisson", random_state=0
+        25, 2, intercepts=[7.0, 0.0], distance_coef=0.4, family="poisson", random_state=0
     )
     assert about("threshold", advised(data, "vi")[1])
     follow(data, "ignores the values.*family='negative_binomial'.*threshold")
-    assert not about("values", advised(data.threshold(np.nanmedian(data.values())))[1])
+    assert not about("values", advised(data.threshold({0: np.median(data.values()[0])}))[1])
 
 
 @pytest.mark.parametrize("pair_effects", [False, True])
@@ -268,6 +268,7 @@ def test_a_remedy_leaves_the_papers_sampler_if_it_must():
 def test_amounts_that_are_too_few_to_predict():
     values = make_multiplex(14, 2, family="lognormal", intercepts=2, random_state=0)[0].values()
     values[1] = 0
+    values[1, 0, 1] = 1
     before, after = follow(values, "layer 1, the amounts are too few", family="lognormal")
     assert np.nanmax(after.predict_values()[1]) < 1 < np.nanmax(before.predict_values()[1])
 

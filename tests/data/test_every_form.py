@@ -100,9 +100,8 @@ def test_every_form_gives_the_same_multiplex(case):
     graphs = as_graphs(rows, directed, nodes, layers)
     options = {"nodes": nodes, "weight": "weight", "signed": True}
     assert Multiplex.from_networkx(graphs, **options).equals(expected)
-    if len(expected._dyads.exceptions) == 0:
-        graphs = expected.to_networkx(weight="weight")
-        assert Multiplex.from_networkx(graphs, **options).equals(expected)
+    graphs = expected.to_networkx()
+    assert Multiplex.from_networkx(graphs, nodes=nodes, signed=True) == expected
 
 
 @settings(max_examples=40)

@@ -41,13 +41,22 @@ def test_a_half_empty_matrix_is_pointed_out(half):
     assert from_arrays(half(SYMMETRIC), directed=True).n_edges == 14
 
 
-@pytest.mark.parametrize("name", ["weight", "value"])
-@pytest.mark.parametrize("weight", [-1, 0, np.nan, "-1"])
-def test_a_graphs_unused_weights_are_pointed_out(name, weight):
-    graph = nx.Graph([(0, 1, {name: 2}), (1, 2, {name: weight})])
-    assert warned(f"weight='{name}'", as_multiplex, graph).n_edges == 2
+@pytest.mark.parametrize("value", [-1, 0, np.nan, "-1"])
+def test_a_graphs_unused_values_are_pointed_out(value):
+    graph = nx.Graph([(0, 1, {"value": 2}), (1, 2, {"value": value})])
+    assert warned("weight='value'", as_multiplex, graph).n_edges == 2
     assert from_graphs(graph, weight=False).n_edges == 2
-    assert as_multiplex(nx.karate_club_graph()).values().max() == 1
+
+
+def test_a_graphs_weights_are_read_as_those_of_its_edge_list():
+    graph = nx.DiGraph([(0, 1, {"weight": 3}), (1, 2, {"weight": 0}), (2, 0)])
+    assert as_multiplex(graph) == from_table(nx.to_pandas_edgelist(graph).fillna(1))
+    assert as_multiplex(graph).values()[0].tolist() == [[0, 3, 0], [0, 0, 0], [1, 0, 0]]
+    for weight, error in [(-1, ValueError), ("heavy", TypeError)]:
+        graph.edges[0, 1]["weight"] = weight
+        with pytest.raises(error, match="weight=False"):
+            as_multiplex(graph)
+        assert from_graphs(graph, weight=False).n_edges == 3
 
 
 def test_cross_tables_count_their_unobserved_cells():

@@ -45,18 +45,44 @@ def test_symmetric_edges_with_asymmetric_values():
     assert_allclose(data.values()[0], correlations * (1 - np.eye(6)))
 
 
-def test_equality_is_as_for_binary_data_and_equals_sees_values():
+def test_equality_sees_values():
     binary = Multiplex.from_arrays(COUNTS > 0, mask=MASK, layers=["x", "y"])
-    assert binary == DATA
+    assert binary != DATA
     assert not binary.equals(DATA)
     assert Multiplex.from_arrays([[0, np.inf], [np.inf, 0]]).values().max() == np.inf
 
 
-def test_exports_show_values_only_on_request():
-    data = Multiplex.from_arrays(COUNTS[0])
-    assert data.to_arrays()[0].dtype == bool
-    assert_array_equal(nx.to_numpy_array(data.to_networkx()[0]), COUNTS[0] > 0)
-    assert_array_equal(nx.to_numpy_array(data.to_networkx(weight="weight")[0]), COUNTS[0])
+@pytest.mark.parametrize("mask", [MASK, ~MASK, MASK & MASK.swapaxes(1, 2)])
+@pytest.mark.filterwarnings("ignore:The mask hides")
+def test_graphs_keep_values_and_hidden_dyads(mask):
+    data = Multiplex.from_arrays(COUNTS + COUNTS.swapaxes(1, 2), mask=mask)
+    graphs = data.to_networkx()
+    assert Multiplex.from_networkx(graphs, nodes=data.nodes) == data
+    assert_array_equal(nx.to_numpy_array(graphs[0], data.nodes), data.values()[0])
+    bare = data.to_networkx(weight=False)[0]
+    assert_array_equal(nx.to_numpy_array(bare, data.nodes), data.to_arrays()[0][0])
+    with pytest.raises(ValueError, match=r"observed_dyads.*After relabelling"):
+        Multiplex.from_networkx(nx.relabel_nodes(graphs[0], str))
+
+
+def test_an_edge_that_is_added_to_a_hidden_dyad_counts():
+    graph = Multiplex.from_edgelist(VISITS).hide([("ann", "bo")]).to_networkx()[0]
+    graph.add_edge("ann", "bo")
+    assert Multiplex.from_networkx(graph) == Multiplex.from_edgelist([*VISITS, ("ann", "bo")])
+
+
+@pytest.mark.parametrize(
+    ("values", "options", "message"),
+    [
+        (COUNTS + 1, {}, r"100% .*family='negative_binomial'.*threshold"),
+        (COUNTS - 1, {}, r"below 0.*family='normal'.*threshold"),
+        (COUNTS - 1, {"family": {0: "normal"}}, "Layer 1 has values below 0"),
+        (COUNTS * [[[1]], [[0]]], {"family": "lognormal"}, "Layer 1 has no edges"),
+    ],
+)
+def test_values_that_a_family_would_lose_are_refused(values, options, message):
+    with pytest.raises(ValueError, match=message):
+        LatentSpaceMultiplex(**options).fit(Multiplex.from_arrays(values, signed=True))
 
 
 def test_binary_data_keep_eight_bytes_an_edge():
@@ -135,7 +161,7 @@ def test_two_kinds_have_the_posterior_of_the_equal_mask(directed):
     assert_allclose(first, second, atol=0.05)  # four times the error of 400 independent draws
 
 
-def test_kinds_are_never_guessed():
+def test_kinds_are_stated_and_never_guessed():
     with pytest.warns(UserWarning, match="share ids"):
         data = Multiplex.from_edgelist({"from": [1, 2], "to": [1, 1]}, bipartite=True)
     assert (data.bipartite, data.n_edges) == (((("from", 1), ("from", 2)), (("to", 1),)), 2)
@@ -148,8 +174,8 @@ def test_kinds_are_never_guessed():
     with pytest.raises(ValueError, match="two nodes of one kind"):
         Multiplex.from_networkx(nx.cycle_graph(3), bipartite=[0])
     women = nx.davis_southern_women_graph()
-    with pytest.warns(UserWarning, match="bipartite=True"):
-        Multiplex.from_networkx(women)
+    assert Multiplex.from_networkx(women) == Multiplex.from_networkx(women, bipartite=True)
+    assert Multiplex.from_networkx(women, bipartite=False).bipartite is None
     with pytest.warns(UserWarning, match="bipartite=True"):
         Multiplex.from_edgelist(list(women.edges))
     assert Multiplex.from_networkx(women, bipartite=True).n_dyads == 18 * 14

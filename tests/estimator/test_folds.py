@@ -1,7 +1,6 @@
 """What scikit-learn's splitters, scorers and routing do with the estimator."""
 
 import pickle
-import re
 import threading
 
 import joblib
@@ -20,7 +19,6 @@ from sklearn.model_selection import (
     LeaveOneGroupOut,
     cross_val_score,
     cross_validate,
-    permutation_test_score,
     train_test_split,
 )
 from sklearn.pipeline import make_pipeline
@@ -97,7 +95,7 @@ def test_rows_of_a_table_are_no_folds(data, form):
         table = pd.DataFrame(adjacency | adjacency.T, names, names).astype(int)
     for train, test in KFold(3, shuffle=True, random_state=0).split(table):
         model = clone(TINY).fit(table.iloc[train])
-        with pytest.warns(UserWarning, match=r"by_dyad\(\)"):
+        with pytest.raises(ValueError, match=r"by_dyad\(\)"):
             model.score(table.iloc[test])
     assert clone(TINY).fit(table).score(table) < 0
 
@@ -106,7 +104,7 @@ def test_rows_of_a_table_are_no_folds(data, form):
 def test_a_mask_that_reaches_only_the_fit(data, rows):
     X = {"dyads": data.by_dyad(), "nodes": data.by_node(), "layers": data}.get(rows)
     params = {"mask": np.random.default_rng(0).random(data.shape) < 0.8}
-    with pytest.warns(UserWarning, match=r"routing.*from_arrays\(mask="):
+    with pytest.raises(ValueError, match=r"routing.*from_arrays\(mask="):
         cross_val_score(TINY, data.to_arrays()[0] if X is None else X, params=params, **STRICT)
 
 
@@ -114,7 +112,7 @@ def test_a_mask_never_reaches_a_scorer_of_probabilities(data):
     params, view = {"mask": np.random.default_rng(0).random(data.shape) < 0.8}, data.by_dyad()
     with sklearn.config_context(enable_metadata_routing=True):
         model = clone(TINY).set_fit_request(mask=True)
-        with pytest.warns(UserWarning, match="predict_proba"):
+        with pytest.raises(ValueError, match="predict_proba"):
             cross_val_score(model, view, view.y, params=params, scoring="roc_auc", **STRICT)
 
 
@@ -132,13 +130,9 @@ def test_covariates_that_are_cut_with_the_layers(data, as_arrays):
     stack = np.random.default_rng(0).random((3, 18, 18))
     X = data.to_arrays()[0] if as_arrays else data
     for covariates in (stack, list(stack)):
-        with pytest.warns(UserWarning, match="with_covariates"):
+        with pytest.raises(ValueError, match="with_covariates"):
             cross_val_score(TINY, X, params={"covariates": covariates}, **STRICT)
     assert np.all(cross_val_score(TINY, data.with_covariates(stack), **STRICT) < 0)
-    # Two covariates pass whole, but a fit of two layers cannot know that.
-    with pytest.warns(UserWarning, match="with_covariates"):
-        passed = cross_val_score(TINY, data, params={"covariates": stack[:2]}, **STRICT)
-    assert_array_equal(passed, cross_val_score(TINY, data.with_covariates(stack[:2]), **STRICT))
     whole = clone(TINY).fit(X, covariates=stack)
     assert len(whole.covariate_coef_) == 3
     assert whole.score(X) < 0
@@ -159,16 +153,15 @@ def test_a_misspelt_family_is_refused_in_a_search(years, rows):
     assert search.best_estimator_.families_["1998"]["family"] == "poisson"
 
 
-def test_a_table_that_is_split_by_layer_keeps_its_families(years):
+def test_a_table_that_is_split_by_layer_is_sent_to_a_multiplex(years):
     values = years.values()
     k, i, j = np.nonzero(values > 0)
     table = pd.DataFrame(
         {"layer": np.array(years.layers)[k], "source": i, "target": j, "weight": values[k, i, j]}
     )
     folds = {"groups": k, "cv": LeaveOneGroupOut(), "error_score": "raise"}
-    with pytest.warns(UserWarning, match="'1998'.*If the table is a fold"):
-        scores = cross_val_score(clone(TINY).set_params(family={"1998": "poisson"}), table, **folds)
-    assert np.all(scores < 0)
+    with pytest.raises(ValueError, match=r"'1998'.*index a Multiplex"):
+        cross_val_score(clone(TINY).set_params(family={"1998": "poisson"}), table, **folds)
     with pytest.raises(ValueError, match="family names the layers 1998, but"):
         clone(TINY).set_params(family={1998: "poisson"}).fit(table)
 
@@ -203,8 +196,8 @@ def test_a_series_in_another_order(data):
 
 def test_an_unrelated_array_of_the_same_size(data, model):
     own, other = data.to_arrays()[0], make_multiplex(18, 3, random_state=1)[0].to_arrays()[0]
-    with pytest.warns(UserWarning, match="keep their fitted positions"):
-        assert_array_equal(model.transform(other), model.embedding_)
+    with pytest.raises(ValueError, match="no node labels and differs"):
+        model.transform(other)
     for clean in (own, own[2], Multiplex.from_arrays(other)):
         assert_array_equal(model.transform(clean), model.embedding_)
 
@@ -276,13 +269,11 @@ def test_the_private_names_of_scikit_learn_may_go(data, model, monkeypatch):
     assert np.all(cross_val_score(TINY, data, **STRICT) < 0)
 
 
-def test_a_y_that_contradicts_the_view_is_reported(data):
-    rows, folds = data.by_dyad(), {"cv": 2, "n_permutations": 2, "random_state": 0}
-    with pytest.warns(UserWarning, match="y differs from the outcomes") as caught:
-        permutation_test_score(TINY, rows, rows.y, **folds)
-    scoring = re.findall("scoring='(.*?)'", str(caught[-1].message))[0]
-    score, shuffled, _ = permutation_test_score(TINY, rows, rows.y, scoring=scoring, **folds)
-    assert np.all(shuffled < score)
+def test_a_y_that_contradicts_the_view_is_refused(data, model):
+    rows = data.by_dyad()
+    for call in (clone(TINY).fit, model.score):
+        with pytest.raises(ValueError, match="y differs from the outcomes"):
+            call(rows, rows.y[::-1])
 
 
 def test_a_matrix_that_was_cut_with_the_nodes_is_named(data):

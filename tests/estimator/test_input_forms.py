@@ -61,12 +61,10 @@ def test_layers_on_different_nodes():
 @any_draws
 def test_loops_weights_and_parallel_edges_leave_the_input_alone():
     graph = nx.MultiGraph([(0, 1), (0, 1), (1, 1), (1, 2), (2, 3)])
-    nx.set_edge_attributes(graph, 0, "weight")
+    nx.set_edge_attributes(graph, 2, "weight")
     matrix = np.array([[3, 2.5, 0, 0], [2.5, 1, 7, 0], [0, 7, 0, 1], [0, 0, 1, np.nan]])
     graph_before, matrix_before = copy.deepcopy(graph), matrix.copy()
-    with pytest.warns(UserWarning, match="'weight' has zeros"):
-        from_graph = fit(graph)
-    for model in (from_graph, fit(matrix)):
+    for model in (fit(graph), fit(matrix)):
         assert_array_equal(model.embedding_, fit(nx.path_graph(4)).embedding_)
     assert nx.utils.graphs_equal(graph, graph_before)
     assert_array_equal(matrix, matrix_before)

@@ -58,7 +58,8 @@ INAPPLICABLE = {
 
 
 def _checks():
-    estimator = OnSquareMatrices(1, n_chains=1, n_warmup=10, n_draws=10, n_init=1)
+    # Their matrices are full of values, which the default family refuses.
+    estimator = OnSquareMatrices(1, family="normal", n_chains=1, n_warmup=10, n_draws=10, n_init=1)
     for instance, check in estimator_checks_generator(estimator):
         yield pytest.param(instance, check, id=check.func.__name__)
 

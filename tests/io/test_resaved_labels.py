@@ -11,7 +11,7 @@ from lsmmn.io import read_edgelist, read_matrix
 
 @pytest.mark.parametrize(
     "months",
-    [("11.2023", "12.2023", "01.2024"), ("2023.9", "2023.10", "2023.11"), ("9/2023", "10/2023")],
+    [("11.2023", "12.2023", "01.2024"), ("2023.09", "2023.10", "2023.11"), ("9/2023", "10/2023")],
 )
 def test_months_in_numbers(months):
     rows = " / ".join(f"a,b,{month}" for month in months[::-1])
@@ -19,7 +19,7 @@ def test_months_in_numbers(months):
 
 
 def test_packed_dates_that_end_in_the_year_are_no_numbers():
-    with warns("State their order"):
+    with pytest.raises(ValueError, match="could be numbers or dates"):
         read_edgelist(file("from,to,m / a,b,01122023 / a,b,01012024"), wave="m")
 
 

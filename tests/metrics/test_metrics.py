@@ -28,7 +28,12 @@ def test_procrustes_correlation_equals_scipy():
 def test_layer_association(plain):
     adjacency = plain._fit.data.to_arrays()[0]
     expected = np.mean(adjacency[:, None] == adjacency, axis=(2, 3))
-    assert_allclose(metrics.layer_association(plain._fit.data), expected)
+    assert_allclose(metrics.layer_association(plain._fit.data, "agreement"), expected)
+
+
+def test_independent_sparse_layers_are_not_associated():
+    layers = np.random.default_rng(0).random((2, 100, 100)) < 0.02
+    assert metrics.layer_association(layers).loc[0, 1] < 0.03
 
 
 def test_overlap_of_neighbours(plain):

@@ -27,6 +27,9 @@ NEW_DEFAULTS = [
         ("max_components", 6, 16),
     ]
 ]
+NEW_DEFAULTS.append(
+    "lsmmn.metrics.layer_association: the default of measure was 'agreement', and is 'jaccard'"
+)
 
 
 def breaks(old, new):

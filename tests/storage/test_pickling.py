@@ -121,7 +121,7 @@ def test_the_guards_against_leaks_survive(plain, duplicate):
     edges, mask = plain._fit.data.to_arrays()
     data = Multiplex.from_arrays(edges, layers=list("abc"))
     twin = duplicate(LatentSpaceMultiplex(**TINY).fit(data[:2], mask=mask[:2]))
-    with pytest.warns(UserWarning, match="The fit had a mask and these new layers have none"):
+    with pytest.raises(ValueError, match="The fit had a mask and these new layers have none"):
         twin.score(data[2:])
 
 

@@ -67,6 +67,8 @@ def build(
     rows, blank = _number_rows(record, by_layer, numbered)
     record, labels, layers = rows.record, rows.nodes, rows.layers
     dyads = _observe(rows, blank, signed)
+    if any(record.listed_dyads):
+        dyads = _follow_lists(record, dyads, numbered.declared)
     if record.takes_design and dyads.kinds is None:
         dyads = _mind_silent_nodes(record, dyads, by_layer, numbered)
     if mask is not None:
@@ -167,6 +169,22 @@ def _in_rows(by_layer: NumberedLayers, n: int, *ends: np.ndarray) -> np.ndarray:
     return found[:, :n]
 
 
+def _follow_lists(record: Record, dyads: Dyads, places: np.ndarray) -> Dyads:
+    """Hide the dyads that graphs list as unobserved. An edge that was added since is observed."""
+    parts = []
+    for k, listed in enumerate(record.listed_dyads):
+        layer = subsets.take_layers(dyads, np.array([k]))
+        if listed:
+            i, j = places[listed[1]].astype(np.int64).T
+            keys, edges = layer.encode(np.zeros_like(i), i, j), layer.nonzero()[0]
+            if listed[0]:
+                layer = subsets.keep(layer, np.concatenate([keys, edges]))
+            else:
+                layer = subsets.hide(layer, keys[~contains(edges, keys)])
+        parts.append(layer)
+    return subsets.stack(parts)
+
+
 def _mind_silent_nodes(
     record: Record, dyads: Dyads, by_layer: NumberedLayers, numbered: NumberedNodes
 ) -> Dyads:
@@ -218,7 +236,8 @@ def _refuse_impossible_edges(
     elif blank.kinds is not None and blank.directed[k[row]] and blank.kinds[i[row]]:
         cause = (
             "goes from the second kind of node to the first, but in a directed bipartite layer "
-            "only the first kind sends. Turn it round, or make the layer undirected."
+            "only the first kind sends. Turn it round, make the layer undirected, or pass "
+            "bipartite=False."
         )
     else:
         cause = "contradicts a node's sends=False or receives=False. Remove it or the attribute."
@@ -295,9 +314,9 @@ def _warn_if_directions_differ(rows: _Rows, pairs: np.ndarray) -> None:
 
 
 def _refuse_negative(rows: _Rows, dyads: Dyads) -> None:
-    if rows.record.values is None:
+    if (record := rows.record).values is None:
         return
-    negative = np.flatnonzero(rows.record.values < 0)
+    negative = np.flatnonzero(record.values < 0)
     observed = dyads.is_observed(*dyads.decode(rows.keys[negative]))
     if observed.any():
         raise ValueError(
@@ -305,6 +324,8 @@ def _refuse_negative(rows: _Rows, dyads: Dyads) -> None:
             f"The dyad {rows.name(negative[observed.argmax()])} has a negative value. A positive "
             "value is an edge and 0 is none. If it is a code for missing, such as -1, use NaN "
             "instead, or pass a `mask` that is False there. If it is a value, pass signed=True."
+            + " To leave a graph's weights out, pass weight=False."
+            * (record.members is not None and not record.from_matrices)
         )
 
 

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Hashable, Iterable, Mapping
 from contextlib import suppress
-from itertools import chain
+from itertools import chain, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from lsmmn._data.ingest.frames import is_table
 from lsmmn._data.ingest.records import Column, Record
 from lsmmn._data.ingest.values import as_values
 from lsmmn._data.labels import Index, Labels, NodeAttributes, index_labels, locate, preview
-from lsmmn._data.spelling import are_whole_numbers, is_missing
+from lsmmn._data.spelling import are_whole_numbers, as_text, is_missing
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import layer_slice
 from lsmmn._utils.limits import check_size
@@ -23,6 +23,8 @@ from lsmmn._utils.warn import warn
 
 _ROLES = ("sends", "receives")
 _KIND = "bipartite"  # networkx's attribute: 0 for the first kind of node and 1 for the second
+# Graph attributes that list single dyads, as pairs of nodes. A graph has at most one of them.
+_LISTS = {"unobserved_dyads": False, "observed_dyads": True}
 _KEY = "key"  # what layer= calls the keys of a multigraph
 _NAME_ATTRIBUTES = ("name", "nxname", "label")
 _TELLING = columns.SPLITTING_NAMES | columns.SORT_NAMES | columns.VALUE_NAMES
@@ -66,13 +68,16 @@ def graphs_record(
     if layer is None and is_graph(graphs):
         layer = _layer_attribute(edges, names)
     splitting = columns_of(layer)
+    is_named = weight is not None
+    if not is_named and "weight" not in splitting:
+        weight = "weight" if "weight" in names else None
     layers, graph_of = _split_layers(edges, list(by_name), splitting)
     check_size(len(index), len(graph_of))
 
     present, sends, receives = (flags[graph_of] for flags in _roles(members, index))
     attributes = _node_attributes(distinct)
     if bipartite is None:
-        _warn_of_unused_kinds(attributes, edges)
+        bipartite = _own_kinds(attributes, index, edges, any(x.is_directed() for x in members))
     elif isinstance(bipartite, bool | np.bool_):
         bipartite = _second_kind(attributes.pop(_KIND, {}), index) if bipartite else False
     nodes, is_split = list(index), bool(splitting)
@@ -80,7 +85,7 @@ def graphs_record(
         Column(locate(edges.sources, index, "nodes"), nodes),
         Column(locate(edges.targets, index, "nodes"), nodes),
         layers if is_split or not is_graph(graphs) else None,
-        None if weight is None or weight is False else _values(edges, weight, layers),
+        None if weight is None or weight is False else _values(edges, weight, layers, is_named),
         directed=np.array([graph.is_directed() for graph in members])[graph_of],
         nodes=nodes,
         shows_order=all((np.diff(locate(graph, index, "nodes")) > 0).all() for graph in distinct),
@@ -88,7 +93,8 @@ def graphs_record(
         absent=absent,
         sends=sends,
         receives=receives,
-        bipartite=False if bipartite is None else bipartite,
+        bipartite=bipartite,
+        listed_dyads=[_listed_dyads(members[at], index) for at in graph_of],
         node_attributes=attributes,
         named_layers=is_split or isinstance(graphs, Mapping),
         repeats_add=False,
@@ -175,17 +181,36 @@ def _telling_attributes(edges: _Edges, names: list[Hashable]) -> dict[Hashable, 
     return telling
 
 
-def _values(edges: _Edges, weight: Hashable, layers: Column) -> np.ndarray:
-    for row, attributes in enumerate(edges.attributes):
+def _values(edges: _Edges, weight: Hashable, layers: Column, is_named: bool) -> np.ndarray:
+    """As in networkx, an edge without a weight weighs 1, unless the caller named the attribute."""
+    for row, attributes in enumerate(edges.attributes if is_named else ()):
         if weight not in attributes and edges.sources[row] != edges.targets[row]:
             raise ValueError(
                 f"In layer {layers.labels[layers.codes[row]]!r}, {edges.name(row)} has no "
-                f"attribute {weight!r}. Set it on every edge, or pass weight=None."
+                f"attribute {weight!r}. Set it on every edge, or pass weight=False."
             )
-    values = as_values(edges.cells(weight), f"The edge attribute {weight!r}")
+    what, remedy = f"The edge attribute {weight!r}", "To leave it out, pass weight=False."
+    try:
+        values = as_values([attributes.get(weight, 1) for attributes in edges.attributes], what)
+    except TypeError as error:
+        raise TypeError(f"{error} {remedy}") from None
     if values.ndim != 1:
-        raise TypeError(f"The edge attribute {weight!r} must hold one number for each edge.")
+        raise TypeError(f"{what} must hold one number for each edge. {remedy}")
     return values
+
+
+def _listed_dyads(graph: Any, index: Index) -> tuple[bool, np.ndarray] | None:
+    """Return whether the dyads that a graph lists are the observed ones, and their nodes."""
+    for name, are_observed in _LISTS.items():
+        if name in graph.graph:
+            ends = [node for pair in graph.graph[name] for node in pair]
+            if strangers := [node for node in ends if node not in graph]:
+                raise ValueError(
+                    f"graph.graph[{name!r}] names {strangers[0]!r}, which is not in the graph. "
+                    "After relabelling or removing nodes, do the same in that list of pairs."
+                )
+            return are_observed, locate(ends, index, "nodes").reshape(-1, 2)
+    return None
 
 
 def _roles(graphs: list[Any], index: Index) -> np.ndarray:
@@ -218,17 +243,18 @@ def _second_kind(kinds: Mapping[Hashable, Any], index: Index) -> list[Hashable]:
     return [node for node in index if _as_flag(kinds[node], _KIND, node)]
 
 
-def _warn_of_unused_kinds(attributes: NodeAttributes, edges: _Edges) -> None:
-    kinds = attributes.get(_KIND, {})
-    if len({str(kind) for kind in kinds.values()}) == 2 and all(
-        str(kinds.get(source)) != str(kinds.get(target))
-        for source, target in zip(edges.sources, edges.targets, strict=True)
-    ):
-        warn(
-            f"The nodes have a {_KIND!r} attribute, yet two nodes of one kind count as a non-edge. "
-            "To leave such dyads out, pass bipartite=True to Multiplex.from_networkx. Otherwise "
-            "pass bipartite=False."
-        )
+def _own_kinds(attributes: dict[Hashable, Any], index: Index, edges: _Edges, directed: bool) -> Any:
+    """Return the second kind if the nodes' attribute has two values, and every edge joins them."""
+    kinds = {node: as_text(kind) for node, kind in attributes.get(_KIND, {}).items()}
+    if len(kinds) < len(index) or len(set(kinds.values())) != 2:
+        return False
+    ways = {(kinds[i], kinds[j]) for i, j in zip(edges.sources, edges.targets, strict=True)}
+    if any(first == second for first, second in ways):
+        return False
+    second = min(ways)[1] if directed and len(ways) == 1 else max(kinds.values())
+    if set(kinds.values()) == {"0", "1"}:
+        del attributes[_KIND]  # the kinds now hold it
+    return [node for node in index if kinds[node] == second]
 
 
 def _node_attributes(graphs: list[Any]) -> dict[Hashable, dict[Hashable, Any]]:
@@ -258,12 +284,14 @@ def write_graphs(
     """Return one graph per layer, on the nodes that are present in it."""
     import networkx as nx
 
-    if len(dyads.exceptions):
-        warn(
-            "A graph cannot mark single dyads as unobserved, so these will look like non-edges. "
-            "to_arrays() keeps them in its mask."
-        )
-    keys, values = (dyads.edges, None) if weight is None else dyads.nonzero()
+    if weight is None:
+        weight = False if dyads.is_binary else "weight"
+    keys, values = (dyads.edges, None) if weight is False else dyads.nonzero()
+
+    def pairs(keys: np.ndarray) -> list[tuple[Hashable, Hashable]]:
+        _, i, j = dyads.decode(keys)
+        return [(nodes[a], nodes[b]) for a, b in zip(i.tolist(), j.tolist(), strict=True)]
+
     kinds = dyads.kinds
     if kinds is not None:
         node_attributes = {**node_attributes, _KIND: dict(zip(nodes, map(int, kinds), strict=True))}
@@ -278,10 +306,13 @@ def write_graphs(
             for passive in np.flatnonzero(present & ~flags):
                 graph.nodes[nodes[passive]][role] = False
         part = layer_slice(len(nodes), k, keys)
-        ends = [[nodes[i] for i in end.tolist()] for end in dyads.decode(keys[part])[1:]]
-        if weight is None:
-            graph.add_edges_from(zip(*ends, strict=True))
+        if weight is False:
+            graph.add_edges_from(pairs(keys[part]))
         else:
-            own = [1.0] * len(ends[0]) if values is None else values[part].tolist()
-            graph.add_weighted_edges_from(zip(*ends, own, strict=True), weight)
+            own = repeat(1.0) if values is None else values[part].tolist()
+            rows = zip(pairs(keys[part]), own, strict=False)
+            graph.add_weighted_edges_from(((*pair, value) for pair, value in rows), weight)
+        listed = pairs(dyads.exceptions[layer_slice(len(nodes), k, dyads.exceptions)])
+        if listed or dyads.listed:
+            graph.graph["observed_dyads" if dyads.listed else "unobserved_dyads"] = listed
     return graphs

@@ -105,6 +105,8 @@ class Record:
     sends: np.ndarray | None = None  # (layers, nodes): False where a role is unobserved
     receives: np.ndarray | None = None
     listed: bool = False  # whether a dyad without a row is unobserved
+    # By layer, if a graph lists dyads: whether those are the observed ones, and their nodes.
+    listed_dyads: Sequence[tuple[bool, np.ndarray] | None] = ()
     # True if sources and targets are two kinds, or the second kind's labels; None if unstated.
     bipartite: bool | Collection[Hashable] | None = None
     node_attributes: NodeAttributes | None = None
