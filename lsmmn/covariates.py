@@ -9,6 +9,10 @@ from __future__ import annotations
 from collections.abc import Hashable
 from typing import Any
 
+import numpy as np
+import pandas as pd
+
+from lsmmn._data.ingest.frames import is_frame
 from lsmmn._data.node_attributes import by_node
 from lsmmn._data.recipes import CovariateRecipe
 from lsmmn._dyads.covariates import Kind
@@ -31,10 +35,18 @@ def _sources(attributes: tuple[Any, ...]) -> tuple[Any, ...]:
             raise TypeError("Give names of node attributes, or a mapping from node to value.")
     if not attributes:
         raise TypeError("Give at least one node attribute.")
-    return tuple(
-        source if isinstance(source, Hashable) else by_node(source, "The attribute")
-        for source in attributes
-    )
+    return tuple(map(_source, attributes))
+
+
+def _source(source: Any) -> Any:
+    """Return a name, or a copy of the values: an array in node order, or a dict by node."""
+    if isinstance(source, Hashable):
+        return source
+    if isinstance(source, np.ndarray) and source.ndim:
+        return source.copy()
+    if is_frame(source):
+        source = pd.Series(list(source.to_numpy(copy=True)), source.index)
+    return by_node(source, "The attribute")
 
 
 def different_value(*attributes: Any) -> CovariateRecipe:
@@ -109,9 +121,9 @@ def distance(*attributes: Any) -> CovariateRecipe:
 
     Parameters
     ----------
-    *attributes : str or mapping
-        Names of node attributes, or mappings by node, that hold numbers or vectors.
-        Together they are the coordinates.
+    *attributes : str, mapping, DataFrame or array
+        Names of node attributes, mappings or frames by node, or arrays in the order of the nodes,
+        that hold numbers or vectors. Together they are the coordinates.
 
     Returns
     -------

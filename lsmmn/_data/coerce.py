@@ -7,7 +7,13 @@ from typing import Any
 from scipy import sparse
 
 from lsmmn._data.checks.matrices import warn_of_edge_tuples
-from lsmmn._data.ingest.frames import holds_edge_tables, is_table, members, to_pandas
+from lsmmn._data.ingest.frames import (
+    holds_edge_tables,
+    is_table,
+    members,
+    refuse_foreign_network,
+    to_pandas,
+)
 from lsmmn._data.ingest.graphs import is_graph
 from lsmmn._data.ingest.tables import tables_record
 from lsmmn._data.multiplex import Multiplex
@@ -50,6 +56,7 @@ def as_multiplex(X: Any, *, mask: Any = None, covariates: Any = None) -> Multipl
         data = Multiplex.from_arrays(X, mask=mask, covariates=covariates)
         warn_of_edge_tuples(X)
         return data
+    refuse_foreign_network(X, "X")
     raise TypeError(
         "X must be a Multiplex, networkx graphs, adjacency matrices or a DataFrame of edges, "
         f"not {type(X).__name__}."

@@ -172,10 +172,10 @@ class Constructors(ABC):
         absent : {"isolated", "missing"}, optional
             Whether the dyads of a node that no row of a layer names are non-edges, as by default,
             or unobserved. In waves, a row in any relation makes it present. With a list of targets,
-            "missing" takes those without a row of their own not to have answered.
+            those without a row of their own did not answer, unless this is "isolated".
         directed : bool, or dict or list of bool, optional
             For all layers, or by layer. By default True, unless Gephi's column "Type", or a column
-            "directed", says otherwise.
+            "directed", says otherwise, or every edge is listed alike in both directions.
         unlisted : {"non_edge", "missing"}, default="non_edge"
             What a dyad without a row is.
         signed : bool, default=False
@@ -194,7 +194,8 @@ class Constructors(ABC):
         Multiplex
         """
         columns = {"layer": layer, "source": source, "target": target, "weight": weight}
-        design = {"wave": wave, "order": order, "group": group, "absent": absent}
+        design: dict[str, Any] = {"wave": wave, "order": order, "group": group, "absent": absent}
+        design["lists_nodes"] = nodes is not None
         record = tables_record(
             table, directed=directed, unlisted=unlisted, bipartite=bipartite, **columns, **design
         )

@@ -3,15 +3,35 @@
 from collections.abc import Container, Hashable, Mapping
 from functools import partial
 from itertools import count
+from os.path import isfile
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from lsmmn._data.design.calendar import Calendar
 from lsmmn._data.ingest import matrices
-from lsmmn._data.ingest.frames import is_by_name, to_pandas
-from lsmmn._data.labels import Index, Labels, NodeAttributes, name_dyad, preview
+from lsmmn._data.ingest.frames import (
+    is_by_name,
+    is_frame,
+    names_both_ends,
+    to_pandas,
+    with_index_as_columns,
+)
+from lsmmn._data.ingest.records import Column
+from lsmmn._data.ingest.values import as_values
+from lsmmn._data.labels import (
+    Index,
+    Labels,
+    NodeAttributes,
+    index_labels,
+    match_labels,
+    name_dyad,
+    preview,
+)
+from lsmmn._data.pairs import pair_columns, row_layers
 from lsmmn._data.recipes import CovariateRecipe
+from lsmmn._data.text.table import as_table
 from lsmmn._dyads.covariates import Covariate, LayeredCovariate, MatrixCovariate, PlainCovariate
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._utils.limits import require_dense
@@ -25,9 +45,14 @@ def read_covariates(
     taken: Container[str],
     layers: Labels,
     kinds: np.ndarray | None = None,
+    calendar: Calendar | None = None,
 ) -> dict[str, Covariate]:
     """Align covariates to the nodes. Unnamed ones get the first of "x0", "x1"... not taken."""
-    if is_by_name(named := to_pandas(covariates)) and all(isinstance(key, str) for key in named):
+    if _lists_pairs(named := as_table(covariates)):
+        named = with_index_as_columns(named)
+        keys = [name for name in pair_columns(named, calendar).values() if name is not None]
+        covariates = {str(x): named[[*keys, x]] for x in named.columns if x not in keys}
+    elif is_by_name(named) and all(isinstance(key, str) for key in named):
         covariates = named
     elif not is_by_name(covariates):
         free_names = (name for number in count() if (name := f"x{number}") not in taken)
@@ -38,12 +63,13 @@ def read_covariates(
         if not isinstance(name, str):
             raise TypeError(f"A covariate's name must be a string, not {name!r}.")
         what = f"Covariate {name!r}"
+        value = value if isinstance(value, str) and not isfile(value) else as_table(value)
         if isinstance(value, Covariate):
             read[name] = value
         elif isinstance(value, CovariateRecipe):
             for full_name, recipe in value.expand(name, attributes).items():
                 read[full_name] = read_plain(recipe, what)
-        elif (parts := _split_by_layer(to_pandas(value), layers, what)) is None:
+        elif (parts := _split_by_layer(value, layers, calendar, what)) is None:
             read[name] = read_plain(value, what)
         else:
             own = (read_plain(part, f"{what} in layer {layer!r}") for layer, part in parts.items())
@@ -51,17 +77,37 @@ def read_covariates(
     return read
 
 
-def _split_by_layer(value: Any, layers: Labels, what: str) -> Mapping[Hashable, Any] | None:
+def _lists_pairs(value: Any) -> bool:
+    return is_frame(value) and names_both_ends(value)
+
+
+def _split_by_layer(
+    value: Any, layers: Labels, calendar: Calendar | None, what: str
+) -> Mapping[Hashable, Any] | None:
     """Return each layer's part of a covariate, or None if it is the same in all layers."""
+    if _lists_pairs(value):
+        frame = with_index_as_columns(value)
+        found = pair_columns(frame, calendar)
+        if (names := row_layers(frame, found)) is None:
+            return None
+        rows = Column.of(names)
+        frame = frame.drop(columns=[found[x] for x in ("layer", "wave") if found[x] is not None])
+        value = {name: frame[rows.codes == at] for at, name in enumerate(rows.labels)}
     if is_by_name(value):
         if all(np.isscalar(part) for part in value.values()):
             return None
-        if missing := [layer for layer in layers if layer not in value]:
+        keys, parts = index_labels(value, what), list(value.values())
+        places = match_labels(layers, keys)
+        if -1 in places and calendar and calendar.is_paired:
+            sides = (calendar.wave_of, calendar.relation_of)
+            fitting = [x for of in sides if -1 not in (x := match_labels([*map(of, layers)], keys))]
+            places = fitting[0] if len(fitting) == 1 else places
+        if missing := [layer for layer, at in zip(layers, places, strict=True) if at < 0]:
             raise ValueError(
-                f"{what} is a dict, so it differs by layer, but it lacks the layers "
-                f"{preview(missing)}; its keys are {preview(value)}. Give each layer its values."
+                f"{what} differs by layer, but it lacks the layers {preview(missing)}; it has "
+                f"{preview(value)}. Give each layer its values."
             )
-        return {layer: value[layer] for layer in layers}
+        return {layer: parts[at] for layer, at in zip(layers, places, strict=True)}
     if matrices.is_single(value):
         return None
     parts = matrices.split(value, len(layers))
@@ -85,8 +131,33 @@ def _read_plain(
     if isinstance(value, str) or is_by_name(value) or getattr(value, "ndim", None) == 1:
         raise ValueError(f"{what} needs a value for each pair of nodes. {remedy}")
     require_dense(len(index) ** 2, what, remedy)
+    if _lists_pairs(value := to_pandas(value)):
+        return MatrixCovariate(_matrix_of_pairs(with_index_as_columns(value), index, what))
     matrix = matrices.align(value, index, what, kinds=kinds)
     return MatrixCovariate(matrix.toarray() if sparse.issparse(matrix) else matrix)
+
+
+def _matrix_of_pairs(frame: Any, index: Index, what: str) -> np.ndarray:
+    """A pair that is listed one way holds both ways, unless others show that the way matters."""
+    found = pair_columns(frame, None)
+    cells = frame.drop(columns=[found["source"], found["target"]])
+    if cells.shape[1] != 1:
+        raise ValueError(
+            f"{what} needs one column beside the pairs, but has {preview(cells) or 'none'}."
+        )
+    ends = (Column.of(frame[found[end]]) for end in ("source", "target"))
+    i, j = (end.translate(match_labels(end.labels, index)) for end in ends)
+    known = (i >= 0) & (j >= 0) & (i != j)
+    i, j, values = i[known], j[known], as_values(cells.iloc[:, 0], what)[known]
+    matrix = np.full((len(index),) * 2, np.nan)
+    matrix[i, j] = values
+    if (differs := ~np.isclose(matrix[i, j], values, equal_nan=True)).any():
+        pair = tuple(list(index)[end[differs.argmax()]] for end in (i, j))
+        raise ValueError(f"{what} has two values for the pair {pair!r}. Keep one row for each.")
+    mirrors = matrix[j, i]
+    if (np.isnan(mirrors + values) | np.isclose(mirrors, values)).all():
+        matrix = np.where(np.isnan(matrix), matrix.T, matrix)
+    return matrix
 
 
 def check_covariate(

@@ -3,13 +3,13 @@
 import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from itertools import islice
+from itertools import compress, islice
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from lsmmn._data.spelling import are_whole_numbers, as_text
+from lsmmn._data.spelling import are_whole_numbers, as_text, find_lookalikes
 from lsmmn._utils.warn import warn
 
 Labels = tuple[Hashable, ...]
@@ -74,8 +74,11 @@ def locate(labels: Iterable[Any], index: Index, what: str) -> np.ndarray:
     try:
         return np.fromiter((index[label] for label in labels), dtype=np.int64)
     except KeyError as error:
+        label = plain(error.args[0])
+        twins = find_lookalikes([label, *index]) or ()
         raise ValueError(
-            f"{plain(error.args[0])!r} is not among the {what}, which are: {preview(index)}."
+            f"{label!r} is not among the {what}, which are: {preview(index)}."
+            + (f" It looks like {twins[1]!a}." if twins and twins[0] is label else "")
         ) from None
 
 
@@ -91,6 +94,14 @@ def match_labels(labels: Sequence[Hashable], index: Index) -> list[int]:
             by_text.get(as_text(label), -1) if at < 0 else at
             for label, at in zip(labels, places, strict=True)
         ]
+    return places
+
+
+def find_labels(labels: Iterable[Any], index: Index, what: str) -> np.ndarray:
+    """Do as ``locate``, but let 1 find "1", since a file's labels are text."""
+    require_collection(labels, what)
+    places = np.array(match_labels(labels := list(labels), index), dtype=np.int64)
+    locate(compress(labels, places < 0), index, what)
     return places
 
 
@@ -134,12 +145,12 @@ def has_order(labels: Any) -> bool:
     return True
 
 
-def warn_if_unordered(labels: Any, what: str) -> None:
-    """Warn of a set, or the like, whose labels are given out by position."""
+def require_order(labels: Any, what: str) -> None:
+    """Refuse a set, or the like, where labels are given out by position."""
     if not has_order(labels):
-        warn(
-            f"{what} is a {type(labels).__name__}, and its labels were given out as they came: "
-            f"{preview(labels)}. Pass a list, in the order of the matrices."
+        raise TypeError(
+            f"{what} is a {type(labels).__name__}, whose labels come in no chosen order: "
+            f"{preview(labels)}. Pass a list."
         )
 
 

@@ -31,6 +31,7 @@ from lsmmn._data.ingest.records import Record
 from lsmmn._data.labels import (
     Labels,
     NodeAttributes,
+    find_labels,
     index_labels,
     locate,
     preview,
@@ -38,7 +39,8 @@ from lsmmn._data.labels import (
 )
 from lsmmn._data.masks import apply_mask
 from lsmmn._data.node_attributes import is_by_position, read_node_attributes, same_attributes
-from lsmmn._data.pairs import locate_pairs
+from lsmmn._data.pairs import layers_called, spread_pairs
+from lsmmn._data.text.table import as_table
 from lsmmn._data.views import DyadView, NodeView, WaveView, select_rows
 from lsmmn._dyads import subsets
 from lsmmn._dyads.covariates import Covariate
@@ -162,6 +164,10 @@ class Multiplex(Constructors):
         return self._groups
 
     @property
+    def _design(self) -> tuple[Mapping[Hashable, int], Calendar | None]:
+        return self._layer_index, self._calendar
+
+    @property
     def _waves(self) -> Waves | None:
         return self._calendar.bind(self._layers) if self._calendar else None
 
@@ -240,7 +246,7 @@ class Multiplex(Constructors):
         for layer, number in by_layer.items():
             if not isinstance(number, Real) or number != number:
                 raise ValueError(f"minimum must be a number, or a dict of them, not {number!r}.")
-            least[locate([layer], self._layer_index, "layers")] = number
+            least[layers_called(layer, *self._design)] = number
         return self._replace(dyads=subsets.at_least(self._dyads, least))
 
     def describe(self) -> pd.DataFrame:
@@ -299,10 +305,11 @@ class Multiplex(Constructors):
         Parameters
         ----------
         covariates : dict or array-like
-            A dict from names to (n, n) arrays, labelled DataFrames or the results of
-            :mod:`lsmmn.covariates`. In that dict, a list of K such, a (K, n, n) array or a dict by
-            layer is one covariate that differs by layer. Outside a dict, an (n, n) or (F, n, n)
-            array gets the names "x0", "x1"...
+            A dict from names to (n, n) arrays, labelled DataFrames, tables of pairs or the results
+            of :mod:`lsmmn.covariates`. In that dict, a list of K such, a (K, n, n) array or a dict
+            by layer, wave or relation is one covariate that differs by layer. Outside a dict, an
+            (n, n) or (F, n, n) array gets the names "x0", "x1"..., and a table of pairs, or its
+            path, gives a covariate for each further column.
 
         Returns
         -------
@@ -314,7 +321,9 @@ class Multiplex(Constructors):
         if covariates is None:
             return self
         index, attributes, kinds = self._node_index, self._node_attributes, self._dyads.kinds
-        new = read_covariates(covariates, index, attributes, self._covariates, self._layers, kinds)
+        new = read_covariates(
+            covariates, index, attributes, self._covariates, self._layers, kinds, self._calendar
+        )
         self._warn_if_bare(covariates, "A covariate", unseen=unseen)
         data = self._replace(covariates=self._covariates | new)
         for name, covariate in new.items():
@@ -326,16 +335,17 @@ class Multiplex(Constructors):
 
         Parameters
         ----------
-        attributes : dict or DataFrame
+        attributes : dict, DataFrame or path
             A DataFrame indexed by node, or a dict from each name to values: a mapping by node,
             or a list in the order of ``nodes``. As in a graph, ``sends=False`` and
-            ``receives=False`` make a node's row or column unobserved.
+            ``receives=False`` make a node's row or column unobserved. A file needs a header
+            and a column of the nodes, and is read as those of edges are.
 
         Returns
         -------
         Multiplex
         """
-        groups = group_names(self._node_attributes, self._groups)
+        attributes, groups = as_table(attributes), group_names(self._node_attributes, self._groups)
         new = read_node_attributes(attributes, self._node_index, groups)
         if not self._chosen_order and is_by_position(attributes, self._node_index, groups):
             warn_if_matched_by_position(self._nodes, "A node attribute")
@@ -405,18 +415,9 @@ class Multiplex(Constructors):
         for name, answered in (nodes if isinstance(nodes, Mapping) else {layer: nodes}).items():
             others = np.ones(len(self._nodes), dtype=bool)
             others[find_respondents(answered, self._node_index)] = False
-            silent[self._layers_called(name)] |= others
+            called = slice(None) if name is None else layers_called(name, *self._design)
+            silent[called] |= others
         return self._replace(dyads=without_silent(self._dyads, silent))
-
-    def _layers_called(self, name: Hashable) -> Any:
-        """Find all layers for None, or else a layer, or those of a wave or a relation."""
-        if name is None:
-            return slice(None)
-        if self._calendar and self._calendar.is_paired:
-            found = [k for k, layer in enumerate(self._layers) if name in layer]  # type: ignore[operator]
-            if found:
-                return found
-        return locate([name], self._layer_index, "layers")
 
     def select_covariates(self, names: Iterable[str]) -> Multiplex:
         """Keep only some covariates.
@@ -446,7 +447,7 @@ class Multiplex(Constructors):
         -------
         Multiplex
         """
-        return self[locate(layers, self._layer_index, "layers")]
+        return self[find_labels(layers, self._layer_index, "layers")]
 
     def select_nodes(self, nodes: Iterable[Hashable]) -> Multiplex:
         """Keep only some nodes, and the dyads among them.
@@ -474,17 +475,18 @@ class Multiplex(Constructors):
 
         Parameters
         ----------
-        pairs : list of (source, target), or DataFrame
+        pairs : list of (source, target), DataFrame or path
             Node labels. Their order does not matter in an undirected layer. A table's columns
             are found by name, as in :meth:`from_edgelist`.
         layer : label, optional
             The layer in which to hide them. By default, the one that a table's row names, else all.
+            In waves, a row may name its wave too. A wave or a relation stands for all its layers.
 
         Returns
         -------
         Multiplex
         """
-        dyads = locate_pairs(pairs, layer, self._node_index, self._layer_index)
+        dyads = spread_pairs(pairs, layer, self._node_index, *self._design)
         keys = self._dyads.encode(*dyads).ravel()
         return self._replace(dyads=subsets.hide(self._dyads, keys))
 

@@ -62,7 +62,12 @@ def read_node_attributes(
     attributes = to_pandas(attributes)
     if not isinstance(attributes, Mapping) and not is_frame(attributes):
         raise TypeError("attributes must be a dict from names to values, or a DataFrame.")
-    _, owners, doubt = _find_key(attributes, index, groups)
+    key, owners, doubt = _find_key(attributes, index, groups)
+    if is_frame(attributes) and not owners and index.keys().isdisjoint(attributes.index):
+        _refuse_near_misses(attributes, index)
+    if owners and key in attributes:
+        cells = (x if x in index else cell for x, cell in zip(owners, attributes[key], strict=True))
+        _warn_of_misspelt_nodes(dict.fromkeys(cells), index, "The table")
     if doubt is not None:
         warn(
             f"Both the column {doubt!r} and the rows' own order or index could name the nodes, and "
@@ -73,6 +78,25 @@ def read_node_attributes(
     if not owners:
         return {name: _read_one(name, x, index, groups) for name, x in attributes.items()}
     return {name: dict(zip(owners, map(plain, x), strict=True)) for name, x in attributes.items()}
+
+
+def _refuse_near_misses(table: Any, index: Index) -> None:
+    """Say why no column of a table names the nodes, if its cells show that."""
+    if table.shape[1] == 1 and re.search("[;\t|]", str(table.columns[0])):
+        raise ValueError(
+            f"The table has the one column {table.columns[0]!r}, so it was split at another "
+            "separator than its file has. Pass the file's path instead."
+        )
+    for name, cells in table.items():
+        others = dict.fromkeys(x for x in cells if isinstance(x, str | int) and x not in index)
+        twins = not _as_nodes(cells, index) and find_lookalikes([*index, *others])
+        if twins and twins[0] in index and twins[1] in others and not _as_nodes(table.index, index):
+            raise ValueError(
+                f"No column names the nodes, though {name!r} has {twins[1]!a} for the node "
+                f"{twins[0]!a}. Spell them alike. A file's path keeps its labels as typed."
+            )
+    if str(table.index[:1].tolist()).startswith("['line "):
+        raise ValueError(f"None of the columns {preview(table)} names the nodes {preview(index)}.")
 
 
 def is_by_position(attributes: Any, index: Index, groups: Container[Hashable]) -> bool:

@@ -1,62 +1,122 @@
-"""Chosen dyads, as a list of pairs or as a table."""
+"""Chosen layers, and chosen dyads as a list of pairs or as a table."""
 
 from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
+from lsmmn._data.design.calendar import Calendar
 from lsmmn._data.ingest import frames
-from lsmmn._data.ingest.columns import find_columns
-from lsmmn._data.labels import Index, locate, require_collection
-
-# The positions of sources and targets, and each one's layer if a table names it.
-Pairs = tuple[np.ndarray, np.ndarray, list[Hashable] | None]
-
-
-def read_pairs(pairs: Any, index: Index) -> Pairs:
-    """Locate a list of (source, target), or a table whose columns are found by name."""
-    if frames.is_table(pairs) or isinstance(pairs, Mapping):
-        return _read_table(pairs, index)
-    require_collection(pairs, "pairs")
-    rows = list(pairs)
-    if rows and all(isinstance(row, Mapping) for row in rows):
-        return _read_table({name: [row.get(name) for row in rows] for name in rows[0]}, index)
-    for row in rows:
-        if isinstance(row, str) or not hasattr(row, "__len__") or len(row) != 2:
-            raise ValueError(f"pairs must be a list of (source, target), but holds {row!r}.")
-    ends = locate((node for row in rows for node in row), index, "nodes")
-    return ends[::2], ends[1::2], None
+from lsmmn._data.ingest.columns import WAVE_NAMES, find_columns, simplify
+from lsmmn._data.ingest.records import Column
+from lsmmn._data.labels import Index, find_labels, locate, match_labels, require_collection
+from lsmmn._data.spelling import as_text
+from lsmmn._data.text.table import as_table
 
 
-def _read_table(table: Any, index: Index) -> Pairs:
-    if isinstance(table, Mapping) and not all(isinstance(key, str) for key in table):
-        return read_pairs(list(table), index)  # a dict by pair, such as a graph's edges
-    frame = pd.DataFrame(table) if isinstance(table, Mapping) else frames.to_pandas(table)
-    if frame.shape[1] != 2 or frames.names_both_ends(frame):  # else the two are the ends
-        frame = frames.with_index_as_columns(frame)
+def layers_called(name: Hashable, layers: Index, calendar: Calendar | None) -> np.ndarray:
+    """Find a layer, or else all layers of a wave or of a relation."""
+    if calendar and calendar.is_paired and match_labels([name], layers)[0] < 0:
+        parts = (calendar.wave_of, calendar.relation_of)
+        found = [[k for x, k in layers.items() if as_text(of(x)) == as_text(name)] for of in parts]
+        if all(found):
+            raise ValueError(
+                f"{name!r} is both a wave and a relation. Name each layer as (relation, wave)."
+            )
+        if any(found):
+            return np.array(found[0] or found[1])
+    return find_labels([name], layers, "layers")
+
+
+def pair_columns(frame: Any, calendar: Calendar | None) -> dict[str, Any]:
+    """Return the columns of a table's sources, targets, layers and waves, or None for each."""
     try:
         found = find_columns(frame.columns, weight=False)
     except ValueError as error:
         cause = str(error).rpartition(". ")[0]
         raise ValueError(f"{cause}. Call the columns of pairs 'source' and 'target'.") from None
-    sources, targets = (locate(frame[found[end]], index, "nodes") for end in ("source", "target"))
-    return sources, targets, None if found["layer"] is None else frame[found["layer"]].tolist()
+    others = [name for name in frame.columns if calendar and name not in found.values()]
+    # Under any other name, only labels as long as years tell a column of waves.
+    waves = {as_text(x) for x in (calendar.waves if calendar else ()) if len(as_text(x)) > 3}
+    fitting = [x for x in others if simplify(x) in {*WAVE_NAMES, "time", "date", "t"}]
+    fitting = [x for x in others if waves.issuperset(map(as_text, frame[x]))] or fitting
+    if len(fitting) > 1:
+        raise ValueError(f"The columns {fitting} could each hold the waves. Keep one of them.")
+    return found | {"wave": next(iter(fitting), None)}
 
 
-def locate_pairs(
-    pairs: Any, layer: Hashable, nodes: Index, layers: Index, what: str = "layers"
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return layers, sources and targets that broadcast to (layers, pairs) or to (pairs,).
-
-    Each pair is in the layer that its row names, else in the given one, else in all.
-    """
-    i, j, own = read_pairs(pairs, nodes)
-    if own is None:
-        k = np.arange(len(layers))[:, None] if layer is None else locate([layer], layers, what)
-        return k, i, j
-    if layer is not None and any(other != layer for other in own):
+def row_layers(frame: Any, found: dict[str, Any], layer: Hashable = None) -> list[Hashable] | None:
+    """Return what each row names: a layer, a relation, a wave or (relation, wave)."""
+    own, waves = (None if found[x] is None else frame[found[x]].tolist() for x in ("layer", "wave"))
+    if own is not None and layer is not None and any(as_text(x) != as_text(layer) for x in own):
         raise ValueError(
             f"layer={layer!r} contradicts the table's column of layers. Leave out one of the two."
         )
-    return locate(own, layers, what), i, j
+    if waves is None:
+        return own
+    return [
+        wave if x is None or x == wave == layer else x if type(x) is tuple else (x, wave)
+        for x, wave in zip(own or [layer] * len(waves), waves, strict=True)
+    ]
+
+
+def read_pairs(
+    pairs: Any, layer: Hashable, index: Index, calendar: Calendar | None
+) -> tuple[np.ndarray, np.ndarray, list[Hashable] | None]:
+    """Return the positions of sources and targets, and each one's layer if a table names it."""
+    pairs = as_table(pairs)
+    if not (frames.is_frame(pairs) or (frames.is_by_name(pairs) and _are_names(pairs))):
+        require_collection(pairs, "pairs")
+        rows = list(pairs)  # of a dict by pair, such as a graph's edges, the keys
+        if not (rows and all(isinstance(row, Mapping) for row in rows)):
+            for row in rows:
+                if isinstance(row, str) or not hasattr(row, "__len__") or len(row) != 2:
+                    raise ValueError(
+                        f"pairs must be a list of (source, target), but holds {row!r}."
+                    )
+            ends = locate((node for row in rows for node in row), index, "nodes")
+            return ends[::2], ends[1::2], None
+        pairs = {name: [row.get(name) for row in rows] for name in rows[0]}
+    frame = pd.DataFrame(pairs)
+    if frame.shape[1] != 2 or frames.names_both_ends(frame):  # else the two are the ends
+        frame = frames.with_index_as_columns(frame)
+    found = pair_columns(frame, calendar)
+    i, j = (find_labels(frame[found[end]], index, "nodes") for end in ("source", "target"))
+    if calendar and not calendar.is_paired and found["wave"] is not None:
+        found |= {"layer": found["wave"], "wave": None}
+    return i, j, row_layers(frame, found, layer)
+
+
+def _are_names(keys: Any) -> bool:
+    return all(isinstance(key, str) for key in keys)
+
+
+def locate_pairs(
+    pairs: Any, layer: Hashable, nodes: Index, layers: Index, calendar: Calendar | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return fitted layers, sources and targets that broadcast to (layers, pairs) or to (pairs,).
+
+    Each pair is in the layer that its row names, else in the given one, else in all.
+    """
+    i, j, own = read_pairs(pairs, layer, nodes, calendar)
+    if own is None and layer is None:
+        return np.arange(len(layers))[:, None], i, j
+    return find_labels([layer] if own is None else own, layers, "fitted layers"), i, j
+
+
+def spread_pairs(
+    pairs: Any, layer: Hashable, nodes: Index, layers: Index, calendar: Calendar | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Do as ``locate_pairs``, but let a wave or a relation stand for all its layers."""
+    i, j, own = read_pairs(pairs, layer, nodes, calendar)
+    if own is None:
+        k = np.arange(len(layers)) if layer is None else layers_called(layer, layers, calendar)
+        return k[:, None], i, j
+    names = Column.of(own)
+    chosen = np.zeros((len(names.labels) + 1, len(layers)), dtype=bool)
+    for at, name in enumerate([*names.labels, *[None] * bool((names.codes < 0).any())]):
+        chosen[at, layers_called(name, layers, calendar)] = True
+    rows, k = sparse.csr_array(chosen)[names.codes].nonzero()
+    return k.astype(np.int64), i[rows], j[rows]

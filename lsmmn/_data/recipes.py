@@ -25,7 +25,7 @@ MAX_CATEGORIES = 50
 
 @dataclass(frozen=True)
 class CovariateRecipe:
-    """How to compare two nodes. Each source is an attribute's name or a dict by node."""
+    """How to compare two nodes. Each source is a name, an array or a dict by node."""
 
     kind: Kind
     sources: tuple[Any, ...]
@@ -35,6 +35,7 @@ class CovariateRecipe:
     def expand(self, name: str, attributes: NodeAttributes) -> dict[str, CovariateRecipe]:
         """Name this recipe, or one for each category but the first if it takes nodes' labels."""
         source = self.sources[0]
+        source = dict(enumerate(source.tolist())) if isinstance(source, np.ndarray) else source
         values = source if isinstance(source, Mapping) else attributes.get(source, {})
         if self.kind not in ROLE_WEIGHTS or self.category is not None:
             return {name: self}
@@ -42,12 +43,18 @@ class CovariateRecipe:
         if all(isinstance(x, Number | np.bool_) or not isinstance(x, Hashable) for x in known):
             return {name: self}
         categories = sorted(set(known), key=str)
-        _warn_of_odd_categories(categories, f"Covariate {name!r}")
-        if len(categories) > 2 and None not in map(parse_number, map(str, categories)):
-            warn(
-                f"Covariate {name!r} has numbers as text ({preview(categories)}), so each became a "
-                "category. Convert them to numbers, or to words if they are categories."
+        words = {x for x in categories if is_missing(parse_number(str(x)))}
+        if len(categories) - len(words) > max(2, len(words)):
+            odd = [
+                f"{x!r} for the node {node!r}"
+                for node, x in values.items()
+                if not is_missing(x) and x in words
+            ]
+            raise ValueError(
+                f"Covariate {name!r} has numbers{f', but {odd[0]}' if odd else ' as text'}. Make "
+                "them all numbers, or words if they are categories."
             )
+        _warn_of_odd_categories(categories, f"Covariate {name!r}")
         if not 1 < len(categories) <= MAX_CATEGORIES:
             raise ValueError(
                 f"Covariate {name!r} has {len(categories):,} categories ({preview(categories)}), "
@@ -118,6 +125,10 @@ def _warn_of_odd_categories(categories: Collection[Hashable], what: str) -> None
 
 
 def _look_up(source: Any, index: Index, attributes: NodeAttributes, what: str) -> list[Any]:
+    if isinstance(source, np.ndarray):
+        if len(source) != len(index):
+            raise ValueError(f"{what} has {len(source):,} rows for {len(index):,} nodes.")
+        return list(source)
     if not isinstance(source, Mapping):
         if source not in attributes:
             raise ValueError(

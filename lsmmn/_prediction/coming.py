@@ -9,7 +9,7 @@ import numpy as np
 
 from lsmmn._data import DyadView, Multiplex
 from lsmmn._data.design.calendar import Calendar
-from lsmmn._data.labels import index_labels, locate, preview
+from lsmmn._data.labels import index_labels, locate, match_labels, preview
 from lsmmn._dyads import subsets
 from lsmmn._dyads.covariates import Covariate, LayeredCovariate
 from lsmmn._model.build import build_model
@@ -36,7 +36,8 @@ def after_steps(fit: Fit, steps: int, covariates: Any) -> tuple[Fit, np.ndarray]
 
 def with_layer(fit: Fit, layer: Hashable, covariates: Any = None) -> Fit:
     """Return the fit, and if the layer is a coming one, with that layer."""
-    if layer is None or not isinstance(layer, Hashable) or not _coming(fit.data, [layer]):
+    is_named = layer is not None and isinstance(layer, Hashable)
+    if not (is_named and fit.data.waves and match_labels([layer], fit.data._layer_index)[0] < 0):
         if covariates is not None:
             raise ValueError("covariates are those of a coming wave, so name one or pass steps.")
         return fit

@@ -11,7 +11,7 @@ from scipy import sparse
 from lsmmn._data import DyadView, Multiplex, NodeView, as_multiplex
 from lsmmn._data.covariate_input import check_covariate
 from lsmmn._data.ingest.frames import members
-from lsmmn._data.labels import Index, Labels, locate, preview
+from lsmmn._data.labels import Index, Labels, find_labels, locate, preview
 from lsmmn._data.pairs import locate_pairs
 from lsmmn._data.spelling import describe_lookalikes
 from lsmmn._dyads import subsets
@@ -167,7 +167,8 @@ def locate_layers(fitted: Multiplex, layer: Hashable) -> np.ndarray:
     """Return the position of one layer, or for None of all."""
     if not isinstance(layer, Hashable):
         raise TypeError(f"layer must be the label of one layer, or None for all; got {layer!r}.")
-    return locate(fitted.layers if layer is None else [layer], fitted._layer_index, "fitted layers")
+    layers = fitted.layers if layer is None else [layer]
+    return find_labels(layers, fitted._layer_index, "fitted layers")
 
 
 def locate_layer(fitted: Multiplex, layer: Hashable) -> int:
@@ -180,7 +181,7 @@ def locate_layer(fitted: Multiplex, layer: Hashable) -> int:
 def locate_dyads(fitted: Multiplex, pairs: Any, layer: Hashable) -> Triple:
     """Return layers, senders and receivers that broadcast to the shape of the answer."""
     if not isinstance(pairs, DyadView):
-        return locate_pairs(pairs, layer, fitted._node_index, fitted._layer_index, "fitted layers")
+        return locate_pairs(pairs, layer, fitted._node_index, *fitted._design)
     if layer is not None:
         raise ValueError("The rows of a view by dyad have their own layers; leave out `layer`.")
 

@@ -9,6 +9,9 @@ from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.cluster import KMeans
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from lsmmn._data import Multiplex
+from lsmmn._data.ingest.frames import members
+from lsmmn._data.ingest.graphs import is_graph
 from lsmmn._utils.random import make_generator
 from lsmmn._validation.constraints import Interval, StrOptions, check_parameters
 from lsmmn.cluster._mixture import Mixture
@@ -103,6 +106,11 @@ class Communities(ClusterMixin, BaseEstimator):
         self
         """
         check_parameters(self)
+        if any(is_graph(x) or isinstance(x, Multiplex) for x in members(X)):
+            raise TypeError(
+                "Communities takes positions, and X holds a network. Map it first, as in "
+                "make_pipeline(LatentSpaceMultiplex.adaptive(), Communities())."
+            )
         z, count = validate_data(self, X, dtype=np.float64), self.n_clusters
         if count and count > len(z):
             raise ValueError(f"n_clusters={count} is too many for n_samples={len(z)}. Lower it.")

@@ -16,15 +16,15 @@ from lsmmn._data import Multiplex
 from lsmmn._data.ingest.columns import role_of, simplify
 from lsmmn._data.ingest.records import Column
 from lsmmn._data.ingest.tables import table_record
+from lsmmn._data.text.decode import decode
+from lsmmn._data.text.formats import BY_POSITION, COMUNE, EDGE_TABLE
+from lsmmn._data.text.grid import Grid, grid_of_text
+from lsmmn._data.text.numbers import Notation, parse_attribute
+from lsmmn._data.text.opening import PACKED, open_text, within
+from lsmmn._data.text.rows import COMMENT_SIGNS, HEAD_ROWS, Row, likely_delimiters, split_rows
+from lsmmn._data.text.unpack import Source, read_content
 from lsmmn._utils.warn import warn
-from lsmmn.io._text.decode import decode
-from lsmmn.io._text.formats import BY_POSITION, COMUNE, EDGE_TABLE
-from lsmmn.io._text.grid import Grid, grid_of_text
-from lsmmn.io._text.numbered import WHOLE_NUMBER, parse_count, repeated_label
-from lsmmn.io._text.numbers import Notation, parse_attribute
-from lsmmn.io._text.opening import PACKED, open_text, within
-from lsmmn.io._text.rows import COMMENT_SIGNS, HEAD_ROWS, Row, likely_delimiters, split_rows
-from lsmmn.io._text.unpack import Source, read_content
+from lsmmn.io._numbered import WHOLE_NUMBER, parse_count, repeated_label
 
 _COLUMNS = "layerID nodeID nodeID weight"
 _MARKED_LINE = re.compile(r'^[ \t"]*[#%](?!N/A|\w+!).*', re.MULTILINE)  # no spreadsheet's error

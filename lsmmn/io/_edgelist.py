@@ -16,14 +16,14 @@ from lsmmn._data.ingest.tables import read_order, table_record
 from lsmmn._data.ingest.values import parse_number, parse_value
 from lsmmn._data.labels import preview
 from lsmmn._data.spelling import SPREADSHEET_ERRORS
+from lsmmn._data.text.grid import Grid
+from lsmmn._data.text.numbers import Notation
+from lsmmn._data.text.opening import Dialect, Sources, is_one_file, read_each
+from lsmmn._data.text.rows import COMMENT_SIGNS
+from lsmmn._data.text.workbook import refuse_errors
 from lsmmn._utils.warn import warn
 from lsmmn.io._lost_rows import warn_of_lost_rows
 from lsmmn.io._table import Choices, Table, is_position, open_table
-from lsmmn.io._text.grid import Grid
-from lsmmn.io._text.numbers import Notation
-from lsmmn.io._text.opening import Dialect, Sources, is_one_file, read_each
-from lsmmn.io._text.rows import COMMENT_SIGNS
-from lsmmn.io._text.workbook import refuse_errors
 
 _Columns = str | int | Sequence[str | int] | None
 _SCIENTIFIC = re.compile(r"\d([.,]\d+)?[eE]\+\d\d")
@@ -84,13 +84,13 @@ def read_edgelist(
     absent : {"isolated", "missing"}, optional
         Whether the dyads of a node that no row of a layer names are non-edges, as by default,
         or unobserved. In waves, a row in any relation makes it present. With a list of targets,
-        "missing" takes those without a row of their own not to have answered.
+        those without a row of their own did not answer, unless this is "isolated".
     where : dict, optional
         Keep only the rows that meet a condition on each of these columns: a value, a collection
         of values, or a function of the cell's text. For example
         ``{"round": "final", "year": range(1998, 2016)}``.
     directed : bool or dict of layer to bool, optional
-        By default, as the file says, and else directed.
+        By default as the file says, and else directed, unless every edge is listed both ways.
     unlisted : {"non_edge", "missing"}, default="non_edge"
         What a dyad without a row is. Use "missing" if the table lists every observed dyad.
     signed : bool, default=False
@@ -142,6 +142,7 @@ def read_edgelist(
             unlisted=unlisted,
             order=order,
             absent=absent,
+            lists_nodes=nodes is not None,
             bipartite=bipartite,
             name_row=grid.name_row,
         )
@@ -168,13 +169,8 @@ def _check_choices(choices: dict[str, Any]) -> Choices:
 def _select_rows(table: Table, where: Mapping[Any, Any], may_be_empty: bool) -> Grid:
     """Return the rows that meet the conditions, without the header that joined files repeat."""
     grid, header = table.grid, table.heading.header
-    if header and len(grid.lines):
-        at = next((at for at, name in enumerate(header) if name), 0)
-        is_header = (grid.texts == header[at])[grid.codes[:, at]]
-        for row in np.flatnonzero(is_header):
-            cells = map(simplify, grid.texts[grid.codes[row]])
-            is_header[row] = list(cells) == list(map(simplify, header))
-        grid = grid.take(~is_header)
+    if header:
+        grid = grid.without_repeats(header)
     if not len(grid.lines) and not may_be_empty:
         raise ValueError("The file has a header but no rows.")
     kept = grid

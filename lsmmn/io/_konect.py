@@ -9,10 +9,10 @@ from typing import NamedTuple
 from lsmmn._data.ingest.records import Column, Record
 from lsmmn._data.ingest.values import parse_number
 from lsmmn._data.spelling import as_text
+from lsmmn._data.text.rows import Row, lines_of
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
-from lsmmn.io._text.numbered import parse_count, warn_if_cut_short
-from lsmmn.io._text.rows import Row, lines_of
+from lsmmn.io._numbered import parse_count, refuse_cut_short
 
 COLUMNS = ["source", "target", "weight", "time"]
 _ID = re.compile(r"[1-9][0-9]{0,9}")
@@ -28,10 +28,10 @@ class Preamble(NamedTuple):
     def apply(self, record: Record, list_nodes: bool) -> Record:
         """Set the direction and the kinds, and add the nodes that are counted but have no edge."""
         if self.lists_edges and record.values is not None and (zeros := record.values == 0).any():
-            warn(
-                f"{zeros.sum():,} rows with the value 0, first {record.name_row(zeros.argmax())}, "
-                "were read as non-edges, though in KONECT each row is an edge and 0 may be a "
-                "rating. To keep them, pass weight=False. To confirm, pass weight=2."
+            raise ValueError(
+                f"{zeros.sum():,} rows have the value 0, first {record.name_row(zeros.argmax())}. "
+                "In KONECT each row is an edge, and 0 may be a rating. To keep every row, pass "
+                "weight=False. To read the values, with 0 as no edge, pass weight=2."
             )
         if record.directed is None:
             record = replace(record, directed=self.kind == "asym")
@@ -64,7 +64,7 @@ def read_preamble(text: str, n_rows: int, lists_edges: bool) -> Preamble:
             "without an edge were left out. Correct it, or list all nodes in nodes=."
         )
     check_size(max([1, *counts[1:]]), 1)
-    warn_if_cut_short(n_rows, sum(counts[:1]), f"Line {second.line}", "edges")
+    refuse_cut_short(n_rows, sum(counts[:1]), f"Line {second.line}", "edges")
     return Preamble(first.cell(1).lower(), counts, lists_edges)
 
 

@@ -1,8 +1,8 @@
 """Warnings of lines that may be edges but were not read as such, and the other way round."""
 
+from lsmmn._data.text.rows import Row
 from lsmmn._utils.warn import warn
 from lsmmn.io._table import Table
-from lsmmn.io._text.rows import Row
 
 # Among fewer edges, the first may count the others by chance.
 _TELLING_COUNT = 4

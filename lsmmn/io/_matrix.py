@@ -9,15 +9,15 @@ from typing import IO, Any
 
 from lsmmn._data import Multiplex
 from lsmmn._data.ingest.arrays import arrays_record
+from lsmmn._data.text import opening
+from lsmmn._data.text.formats import identify
+from lsmmn._data.text.grid import MAX_CELLS
+from lsmmn._data.text.numbers import Notation
+from lsmmn._data.text.opening import Dialect, Sources
+from lsmmn._data.text.rows import Row, likely_delimiters
+from lsmmn._data.text.unpack import Source, is_workbook, read_content
 from lsmmn._utils.warn import warn
 from lsmmn.io._matrix_table import Hints, find_matrix
-from lsmmn.io._text import opening
-from lsmmn.io._text.formats import identify
-from lsmmn.io._text.grid import MAX_CELLS
-from lsmmn.io._text.numbers import Notation
-from lsmmn.io._text.opening import Dialect, Sources
-from lsmmn.io._text.rows import Row, likely_delimiters
-from lsmmn.io._text.unpack import Source, is_workbook, read_content
 
 _SAMPLE_BYTES = 2**20
 _CELL_END = re.compile(rb"[ \r]+[,;|\t\n]? *|[,;|\t\n] *")

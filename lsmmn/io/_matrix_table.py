@@ -12,14 +12,14 @@ from lsmmn._data.ingest.matrices import describe_oblong
 from lsmmn._data.ingest.values import parse_value
 from lsmmn._data.labels import preview
 from lsmmn._data.spelling import respell_numbers
+from lsmmn._data.text.formats import COMUNE, MATRIX
+from lsmmn._data.text.grid import Grid, grid_of_rows, grid_of_text
+from lsmmn._data.text.numbers import Notation
+from lsmmn._data.text.opening import refuse_other_shape
+from lsmmn._data.text.rows import HEAD_ROWS, WHITESPACE, Row, split_rows
+from lsmmn._data.text.workbook import refuse_errors
 from lsmmn._utils.warn import warn
-from lsmmn.io._text.formats import COMUNE, MATRIX
-from lsmmn.io._text.grid import Grid, grid_of_rows, grid_of_text
-from lsmmn.io._text.numbered import WHOLE_NUMBER
-from lsmmn.io._text.numbers import Notation
-from lsmmn.io._text.opening import refuse_other_shape
-from lsmmn.io._text.rows import HEAD_ROWS, WHITESPACE, Row, split_rows
-from lsmmn.io._text.workbook import refuse_errors
+from lsmmn.io._numbered import WHOLE_NUMBER
 
 
 class Hints(NamedTuple):

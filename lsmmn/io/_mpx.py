@@ -16,14 +16,14 @@ from lsmmn._data.ingest.records import Column
 from lsmmn._data.ingest.tables import table_record
 from lsmmn._data.ingest.values import parse_number, parse_value
 from lsmmn._data.labels import preview
+from lsmmn._data.text.formats import MPX
+from lsmmn._data.text.numbers import Notation, parse_values, without_thousands
+from lsmmn._data.text.opening import names_both_ends, open_text
+from lsmmn._data.text.rows import Row, split_rows
+from lsmmn._data.text.unpack import Source
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
-from lsmmn.io._text.formats import MPX
-from lsmmn.io._text.numbered import warn_if_cut_short
-from lsmmn.io._text.numbers import Notation, parse_values, without_thousands
-from lsmmn.io._text.opening import names_both_ends, open_text
-from lsmmn.io._text.rows import Row, split_rows
-from lsmmn.io._text.unpack import Source
+from lsmmn.io._numbered import warn_if_empty
 
 _SECTIONS = {"VERSION", "TYPE", "LAYERS", "ACTORS", "VERTICES", "NODES", "EDGES"} | {
     f"{owner} ATTRIBUTES" for owner in ["ACTOR", "VERTEX", "NODE", "EDGE", "LAYER"]
@@ -90,7 +90,7 @@ def read_mpx(
     layers = {layer: k for k, layer in enumerate(dict.fromkeys([*declared, *own]))}
     if not layers:
         raise ValueError("The file has no layers. Edges are written actor,actor,layer.")
-    warn_if_cut_short(len(rows))
+    warn_if_empty(len(rows))
     if declared and (undeclared := [layer for layer in layers if layer not in declared]):
         warn(
             f"The layers {undeclared[:10]} are not listed under #LAYERS and were read as "

@@ -6,7 +6,7 @@ import warnings
 from functools import lru_cache
 
 from lsmmn._data.ingest.columns import USUAL_NAMES, simplify
-from lsmmn.io._text.rows import Row, lines_of
+from lsmmn._data.text.rows import Row, lines_of
 
 MAX_ATTRIBUTE_CHARACTERS = 10_000  # Python's parser is not safe on much longer text
 

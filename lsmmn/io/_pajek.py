@@ -8,14 +8,21 @@ from typing import Any, NamedTuple
 from lsmmn._data import Multiplex
 from lsmmn._data.ingest.values import parse_value
 from lsmmn._data.labels import preview
+from lsmmn._data.text.formats import PAJEK
+from lsmmn._data.text.numbers import Notation, parse_attribute
+from lsmmn._data.text.opening import Sources, open_text
+from lsmmn._data.text.rows import Row, split_words
+from lsmmn._data.text.unpack import Source
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
-from lsmmn.io._text.formats import PAJEK
-from lsmmn.io._text.numbered import Ties, parse_count, parse_position, warn_if_cut_short
-from lsmmn.io._text.numbers import Notation, parse_attribute
-from lsmmn.io._text.opening import Sources, open_text, read_layers
-from lsmmn.io._text.rows import Row, split_words
-from lsmmn.io._text.unpack import Source
+from lsmmn.io._numbered import (
+    Ties,
+    parse_count,
+    parse_position,
+    read_layers,
+    refuse_cut_short,
+    warn_if_empty,
+)
 
 _LINKS = {"arcs", "edges", "arcslist", "edgeslist", "matrix"}
 _ATTRIBUTES = {"partition", "vector"}
@@ -96,7 +103,7 @@ def read_pajek(
             relations.read(section)
         relations.warn_of_unread()
         layers, attributes = relations.layers(), _read_attributes(vectors, sizes[0], notation)
-        warn_if_cut_short(sum(len(section.rows) for section in links))
+        warn_if_empty(sum(len(section.rows) for section in links))
         return relations.ties.build(labels, sizes, layers, attributes)
 
     return read_layers(path, read, directed)
@@ -232,7 +239,7 @@ class _Relations:
         if section.title.isdecimal() and not section.keyword.endswith("list"):
             count = parse_count(section.heading, section.title)
             counter = f"The heading on line {section.heading.line}"
-            warn_if_cut_short(len(section.rows), count, counter)
+            refuse_cut_short(len(section.rows), count, counter)
         for row in section.rows:
             k, cells = relation, row.cells
             number, colon, first = cells[0].partition(":")

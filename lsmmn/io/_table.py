@@ -10,13 +10,20 @@ from typing import Any, NamedTuple
 from lsmmn._data.ingest import columns
 from lsmmn._data.ingest.columns import COLUMN_NAMES, NODE_NAMES, columns_of, role_of, simplify
 from lsmmn._data.ingest.values import parse_number
+from lsmmn._data.text import opening
+from lsmmn._data.text.formats import COMUNE, EDGE_TABLE, KONECT, MPX, NETWORKX, identify
+from lsmmn._data.text.grid import Grid, grid_of_rows, grid_of_text
+from lsmmn._data.text.opening import Dialect, names_both_ends, refuse_other_shape, try_sheets
+from lsmmn._data.text.rows import (
+    COMMENT_SIGNS,
+    HEAD_ROWS,
+    Row,
+    likely_delimiters,
+    mark_bare_na,
+    split_rows,
+)
+from lsmmn._data.text.unpack import Source, read_content
 from lsmmn.io import _konect, _networkx
-from lsmmn.io._text import opening
-from lsmmn.io._text.formats import COMUNE, EDGE_TABLE, KONECT, MPX, NETWORKX, identify
-from lsmmn.io._text.grid import Grid, grid_of_rows, grid_of_text
-from lsmmn.io._text.opening import Dialect, names_both_ends, refuse_other_shape, try_sheets
-from lsmmn.io._text.rows import COMMENT_SIGNS, HEAD_ROWS, Row, likely_delimiters, split_rows
-from lsmmn.io._text.unpack import Source, read_content
 
 # For each role a name, a position, a list of them, None to look for a common name, or False for
 # no column.
@@ -129,7 +136,8 @@ def open_table(path: Source, choices: Choices, dialect: Dialect) -> Table:
             errors.append(error)
             continue
         comments = not (heading.header and heading.header[0] in COMMENT_SIGNS)
-        grid = grid_of_text(text, delimiter, heading.first_line, heading.width, comments)
+        body = mark_bare_na(text, delimiter)
+        grid = grid_of_text(body, delimiter, heading.first_line, heading.width, comments)
         preamble = _konect.Preamble("sym", []) if _SNAP_UNDIRECTED.match(text) else None
         return Table(heading, named, grid, delimiter, preamble)
     raise errors[0]

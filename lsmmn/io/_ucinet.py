@@ -5,14 +5,14 @@ from typing import Any
 
 from lsmmn._data import Multiplex
 from lsmmn._data.ingest.values import parse_value
+from lsmmn._data.text.formats import UCINET
+from lsmmn._data.text.numbers import Notation
+from lsmmn._data.text.opening import Sources, open_text
+from lsmmn._data.text.rows import Row
+from lsmmn._data.text.unpack import Source
 from lsmmn._utils.warn import warn
 from lsmmn.io._dl_header import Header, split_file
-from lsmmn.io._text.formats import UCINET
-from lsmmn.io._text.numbered import Ties, parse_position, warn_if_cut_short
-from lsmmn.io._text.numbers import Notation
-from lsmmn.io._text.opening import Sources, open_text, read_layers
-from lsmmn.io._text.rows import Row
-from lsmmn.io._text.unpack import Source
+from lsmmn.io._numbered import Ties, parse_position, read_layers, warn_if_empty
 
 _NEXT_MATRIX = ("!", "|")
 _SMALLEST_MISSING = 1e37  # UCINET stores a missing value as 1e38
@@ -76,7 +76,7 @@ def _parse(text: str, ties: Ties, bipartite: bool | None) -> Multiplex:
         raise ValueError("MATRIX LABELS EMBEDDED is not read in lists. Use MATRIX LABELS:.")
     matrices = _Axis(header, "matrix")
     cells = list((_list_cells if is_list else _matrix_cells)(header, body, rows, columns, matrices))
-    warn_if_cut_short(len(body))
+    warn_if_empty(len(body))
 
     if bipartite is None:
         is_one_mode = rows.has_labels_of(columns) and not header.format.endswith("2")

@@ -61,6 +61,6 @@ def test_respondents_as_flags_or_as_numbers_for_text():
 
 def test_levels_that_end_in_never():
     levels = ["daily", "weekly", "never"]
-    with warns("'never', which was read as the strongest"):
+    with pytest.raises(ValueError, match="'never' above 'daily'"):
         from_table(chain(weight=pd.Categorical(levels, levels, ordered=True)))
     assert from_table(chain(weight=pd.Categorical(levels, levels[::-1], True))).n_edges == 2

@@ -80,9 +80,12 @@ def test_rows_between_layers_are_left_out():
     assert edges(data) == {"x": [("a", "b")], "y": [("c", "a")]}
 
 
-def test_a_table_of_both_directions_is_pointed_out():
+def test_a_table_of_both_directions_is_undirected():
     rows = pd.DataFrame(np.argwhere(SYMMETRIC), columns=["from", "to"]).assign(weight=2.0)
-    assert warned("directed=False", as_multiplex, rows).n_edges == 28
+    assert as_multiplex(rows) == from_table(rows, directed=False)
+    panel = pd.concat([rows.assign(t=1), rows[1:].assign(t=2)])
+    assert from_table(panel, wave="t").directed.tolist() == [True, True]
+    assert from_table(panel, layer="t").directed.tolist() == [False, True]
     assert from_table(rows, directed=True).n_edges == 28
     folded = from_table(rows, directed=False, nodes=range(8))
     assert_array_equal(folded.values()[0], 2 * SYMMETRIC)

@@ -54,7 +54,7 @@ def test_nodes_are_matched_by_their_text():
 
 def test_nominations_give_an_edge_for_each_filled_cell():
     rows = pd.DataFrame({"id": [1, 2, 4], "friend1": [2, 1, None], "friend2": [3, None, None]})
-    data = warned("nodes 3 are named", from_table, rows, target=["friend1", "friend2"])
+    data = from_table(rows, target=["friend1", "friend2"])
     assert list(map(repr, data.nodes)) == list("1234")
     assert edges(data) == {0: [(1, 2), (1, 3), (2, 1)]}
     rows = rows.assign(close1=[5, 4, None], close2=[2, None, None])

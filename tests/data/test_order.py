@@ -130,11 +130,11 @@ def test_bare_values_follow_a_multiplex_unless_its_numbers_suggest_another_order
 def test_orders_that_nobody_chose_are_not_trusted():
     with warns("by position"):
         as_multiplex([nx.DiGraph(PAIRS), nx.DiGraph(PAIRS[::-1])], covariates=GAPS)
-    with warns("nodes is a set"):
+    with pytest.raises(TypeError, match="nodes is a set"):
         from_arrays(CYCLE, nodes=set(NAMES))
-    with warns("nodes is a dict"):
+    with pytest.raises(TypeError, match="nodes is a dict"):
         from_arrays(CYCLE, nodes={"cy": 2, "al": 0, "bo": 1})
-    with warns("layers is a set"):
+    with pytest.raises(TypeError, match="layers is a set"):
         from_arrays([CYCLE, CYCLE], layers={"x", "y"})
     assert from_arrays(CYCLE, nodes={"al": 0, "bo": 1, "cy": 2}) == from_arrays(FRAME)
     mixed = [FRAME, FRAME.iloc[::-1, ::-1], CYCLE]

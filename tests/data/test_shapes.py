@@ -13,7 +13,6 @@ from inputs import (
     NAMES,
     SYMMETRIC,
     advice,
-    chain,
     edges,
     from_arrays,
     from_graphs,
@@ -144,14 +143,7 @@ def test_joined_matrices_are_refused_with_a_remedy_that_works(axis):
     assert from_arrays({x: joined.xs(x, axis=axis, level=0) for x in layers}) == from_arrays(layers)
 
 
-def test_a_covariate_with_a_row_for_each_pair_is_named():
-    with pytest.raises(ValueError, match="pivot"):
-        from_table(chain(layer=["x"])).with_covariates({"km": chain(km=[5])})
-
-
 def test_columns_that_may_be_no_nodes_are_pointed_out():
-    with warns("rows are called 'to'"):
-        from_arrays(FRAME.rename_axis(index="to", columns="from"))
     with warns("'age' was read as a node"):
         from_arrays(FRAME.assign(age=[30, 40, 50]))
     visits = {"gala": [1, 0, 1], "fair": [0, 1, 1]}

@@ -253,6 +253,14 @@ def test_undeclared_groups_are_named(read, design, as_layer):
     assert confirmed.groups is None
 
 
+@both
+def test_absent_nodes_do_not_explain_ids_that_restart(read):
+    with advice("group='site'"):
+        data = read(survey(column="site", restart=True), absent="missing")
+    apart = read(survey(column="site"), layer=["site", "relation"], absent="missing")
+    assert (len(data.nodes), len(apart.nodes)) == (32, 78)
+
+
 def test_tables_and_graphs_by_group_get_no_advice_on_spelling():
     parts = {key: x[["from", "to"]] for key, x in survey(relations=["likes"]).groupby("room")}
     graphs = {key: nx.DiGraph(part.to_numpy().tolist()) for key, part in parts.items()}
@@ -271,21 +279,16 @@ def test_layers_of_the_same_people_are_no_groups():
 
 
 @both
-def test_nodes_that_are_named_without_a_row_may_not_have_answered(read):
+def test_nodes_that_are_named_without_a_row_did_not_answer(read):
     rows = table("id,f1,f2 / a,b,c / b,a, / d,,")
-    with advice("nodes 'c' are named.*with_respondents") as message:
-        data = read(rows, target=["f1", "f2"])
-    data = message.run(data=data, answered=rows["id"])
-    assert data.n_dyads == 9
-    assert read(rows, target=["f1", "f2"], **message.arguments("absent")) == data
-    assert read(rows, target=["f1", "f2"], **message.arguments("absent", which=1)).n_dyads == 12
+    data, asked = (read(rows, target=["f1", "f2"], absent=x) for x in (None, "isolated"))
+    assert (data.n_dyads, asked.n_dyads) == (9, 12)
+    assert asked.with_respondents(rows["id"]) == data
 
 
 def test_an_answer_may_be_missing_in_one_wave():
     rows = table("id,f1,t / a,b,1 / b,a,1 / a,b,2 / c,a,2")
-    with advice("'b' are named in wave '2'") as message:
-        data = from_table(rows, target=["f1"], wave="t")
-    assert message.run(data=data, answered=["a", "c"]).describe()["dyads"].tolist() == [6, 4]
+    assert from_table(rows, target=["f1"], wave="t").describe()["dyads"].tolist() == [4, 4]
     data = from_table(rows, target=["f1"], wave="t", absent="missing")
     assert data.describe()["dyads"].tolist() == [2, 4]
 

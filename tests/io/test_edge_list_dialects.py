@@ -34,7 +34,7 @@ def test_konect_with_two_kinds_weights_and_isolates():
     assert np.nanmax(data.values()) == 5
     with pytest.warns(UserWarning, match="Line 2 does not hold the counts"):
         read_edgelist(file("% sym unweighted / % 1 3 x / 1 2"))
-    with pytest.warns(UserWarning, match="counts 9 edges"):
+    with pytest.raises(ValueError, match="counts 9 edges"):
         read_edgelist(file("% sym unweighted / % 9 2 2 / 1 2"))
     with pytest.raises(ValueError, match="above the limit"):
         read_edgelist(file("% sym unweighted / % 1 1000000000 1000000000 / 1 2"))
@@ -120,12 +120,12 @@ def test_spaces_inside_cells_between_tabs_are_kept():
 
 
 @pytest.mark.parametrize("kind", ["weighted", "multiweighted", "signed"])
-def test_a_konect_rating_of_zero_is_pointed_out(kind):
+def test_a_konect_rating_of_zero_is_refused(kind):
     text = f"% asym {kind} / 1 2 0 / 2 3 4"
-    with advice("1 rows with the value 0, first line 2") as message:
-        data = read_edgelist(file(text))
+    with advice("1 rows have the value 0, first line 2", ValueError) as message:
+        read_edgelist(file(text))
     assert read_edgelist(file(text), **message.arguments("weight")).n_edges == 2
-    assert read_edgelist(file(text), **message.arguments("weight", which=1)) == data
+    assert read_edgelist(file(text), **message.arguments("weight", which=1)).n_edges == 1
 
 
 def test_four_bare_columns_may_be_comune_or_ties_in_waves():

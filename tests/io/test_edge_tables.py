@@ -67,8 +67,7 @@ def test_waves():
     [{"source": "id", "target": ["friend1", "Friend 2"]}, {"source": 0, "target": [1, 2]}],
 )
 def test_nominations(options):
-    with warns("nodes '3' are named"):
-        data = read_edgelist(file("id,friend1,friend2 / 1,2,3 / 2,1, / 4,,"), **options)
+    data = read_edgelist(file("id,friend1,friend2 / 1,2,3 / 2,1, / 4,,"), **options)
     assert data.nodes == ("1", "2", "3", "4")
     assert edges(data) == {0: [("1", "2"), ("1", "3"), ("2", "1")]}
 

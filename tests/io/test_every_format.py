@@ -13,6 +13,8 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from lsmmn import Multiplex
+from lsmmn._data.text import bulk, grid
+from lsmmn._data.text.rows import split_rows
 from lsmmn.io import (
     read_comune,
     read_edgelist,
@@ -21,8 +23,6 @@ from lsmmn.io import (
     read_pajek,
     read_ucinet,
 )
-from lsmmn.io._text import bulk, grid
-from lsmmn.io._text.rows import split_rows
 
 
 class Network(NamedTuple):

@@ -212,7 +212,6 @@ def test_pajek_as_other_programs_write_it(text):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("*Arcs 5 / 1 2 / 2 3", "line 2 counts 5 ties, but 2"),
         ("*Arcs / 1 2 1 l likes / 2 3 1 l owes", "labels 'likes', 'owes'"),
     ],
 )
@@ -309,3 +308,8 @@ def test_a_layer_for_each_file(tmp_path, read, texts):
     paths[1].write_text("from,to\na,b")
     with pytest.raises(ValueError, match=r"file of 'lunch'.*read_edgelist"):
         read(paths)
+
+
+def test_fewer_ties_than_a_heading_counts_are_refused():
+    with pytest.raises(ValueError, match="line 2 counts 5 ties, but 2"):
+        pajek("*Vertices 3 / *Arcs 5 / 1 2 / 2 3")

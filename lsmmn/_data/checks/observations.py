@@ -19,31 +19,27 @@ _CODE_GAP = 5
 _TELLING_IN_ALL, _TELLING_IN_ONE = 6, 12
 
 
-def _telling(dyads: Dyads, fits: np.ndarray, least: int = _TELLING_IN_ALL) -> np.ndarray:
+def _telling(sizes: np.ndarray, fits: np.ndarray, least: int = _TELLING_IN_ALL) -> np.ndarray:
     """Return those of the layers that fit a pattern in which it is no accident."""
-    sizes = dyads.edge_counts * dyads.directed
     if fits[sizes > 0].all() and sizes.sum() >= least:
         return sizes > 0
     return fits & (sizes >= _TELLING_IN_ONE)
 
 
-def warn_if_mirrored(dyads: Dyads, layers: Labels) -> None:
-    """Warn of layers, taken as directed, that have each edge in both directions alike."""
+def mirrored_layers(dyads: Dyads, relations: np.ndarray) -> np.ndarray:
+    """Tell the layers of the relations that have each edge in both directions alike."""
     k, i, j = dyads.decode(dyads.edges)
-    mirrored = np.bincount(k, weights=i - j, minlength=len(layers)) == 0
+    mirrored = np.bincount(k, weights=i - j, minlength=dyads.n_layers) == 0
     for layer in np.flatnonzero(mirrored).tolist():
         part = layer_slice(dyads.n_nodes, layer, dyads.edges)
         mirrors = reverse(dyads.n_nodes, dyads.edges[part])
         order = np.argsort(mirrors)
         mirrored[layer] = np.array_equal(mirrors[order], dyads.edges[part]) and (
-            dyads.values is None or np.allclose(dyads.values[part][order], dyads.values[part])
+            dyads.values is None
+            or np.allclose(dyads.values[part][order], dyads.values[part], rtol=1e-9, atol=0)
         )
-    if (told := _telling(dyads, mirrored, least=4)).any():
-        warn(
-            f"Every edge of the layers {preview(compress(layers, told))} is listed in both "
-            "directions. They were read as directed, so each pair counts twice. If they are "
-            "undirected, pass directed=False, or a dict by layer. To confirm, pass directed=True."
-        )
+    sizes, n_others = (np.bincount(relations, x) for x in (dyads.edge_counts, ~mirrored))
+    return _telling(sizes, n_others == 0, least=4)[relations]
 
 
 def warn_if_triangular(dyads: Dyads, layers: Labels) -> None:
@@ -55,7 +51,7 @@ def warn_if_triangular(dyads: Dyads, layers: Labels) -> None:
     sizes = dyads.edge_counts
     told = np.zeros(len(layers), dtype=bool)
     for in_half in (above, sizes - above):
-        told |= _telling(dyads, (in_half == 0) & (2 * mirror_seen > sizes))
+        told |= _telling(sizes * dyads.directed, (in_half == 0) & (2 * mirror_seen > sizes))
     if told.any():
         warn(
             f"One half of the matrix is empty in the layers {preview(compress(layers, told))}, "
@@ -80,7 +76,7 @@ def warn_of_survey_codes(dyads: Dyads, layers: Labels) -> None:
             is_odd = (top == 1 and not are_ids) or all(map(_CODE.fullmatch, codes))
             is_rare = is_odd and levels[at] > _CODE_GAP * top and 2 * coded.sum() < len(values)
             is_apart = levels[at] > top + 2 and top <= 10 and len(codes) < 3
-            if is_rare or (is_apart and _fill_a_line(dyads, k, dyads.edges[part][coded])):
+            if is_rare or (is_apart and _fill_blocks(dyads, k, dyads.edges[part][coded])):
                 warn(
                     f"Layer {layer!r} has values up to {top:g}, and {coded.sum():,} of "
                     f"{', '.join(codes)}, which were read as edges. If that is a code for a "
@@ -89,10 +85,15 @@ def warn_of_survey_codes(dyads: Dyads, layers: Labels) -> None:
                 return
 
 
-def _fill_a_line(dyads: Dyads, k: int, keys: np.ndarray) -> bool:
-    """Tell whether some edges fill a node's whole row or column, as when it gave no answer."""
+def _fill_blocks(dyads: Dyads, k: int, keys: np.ndarray) -> bool:
+    """Tell whether some edges fill whole rows or columns, or all dyads between some groups."""
     senders, receivers, _ = dyads.sides(k)
-    sent, got = (np.bincount(end, minlength=dyads.n_nodes) for end in dyads.decode(keys)[1:])
+    _, i, j = dyads.decode(keys)
+    sent, got = (np.bincount(end, minlength=dyads.n_nodes) for end in (i, j))
+    # The members of a group have the same partners, and so the same sum of any function of them.
+    partners = np.bincount(i, np.sqrt(j + np.pi), dyads.n_nodes)[sent > _FEW_CODES]
+    if len(partners) > _FEW_CODES and 3 * len(np.unique(partners)) <= len(partners):
+        return True
     if not dyads.directed[k]:
         sent = got = sent + got
     lines = ((sent, receivers), (got, senders))

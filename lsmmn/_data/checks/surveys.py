@@ -20,23 +20,29 @@ _CONFIRM = "To confirm the reading, pass absent='isolated'."
 
 def warn_of_undeclared_groups(record: Record, columns: Mapping[Hashable, Column]) -> Hashable:
     """Warn of the first column that looks like groups, and return its name. None names keys."""
-    if not columns or record.group is not None or "absent" in record.settled:
+    if not columns or record.group is not None or _is_confirmed(record):
         return None
     both = Column.join([record.source, record.target])
     both = Column(np.where(both.holds({"", *MISSING_MARKS}), -1, both.codes), both.labels)
     for name, column in columns.items():
-        if sign := _sign_of_groups(name, column, both, record.listed):
+        if sign := _sign_of_groups(name, column, both, record.listed or record.absent == "missing"):
             others = [own for own in record.layer_names if own != name]
             layer = f", layer={others or False!r}" * (name in record.layer_names)
             remedy = f"pass group={name!r}{layer}"
             if name is None:
                 remedy = "join them into one table, and name its column of groups with group="
+            confirm = _CONFIRM if record.absent != "missing" else "To confirm, list nodes=."
             warn(
                 f"The {'tables' if name is None else f'values of {name!r}'} look like groups that "
-                f"were surveyed apart, as classrooms are: {sign}. If they are, {remedy}. {_CONFIRM}"
+                f"were surveyed apart, as classrooms are: {sign}. If they are, {remedy}. {confirm}"
             )
             return name
     return None
+
+
+def _is_confirmed(record: Record) -> bool:
+    """absent="missing" says who takes part, and not that an id means one person throughout."""
+    return ("nodes" if record.absent == "missing" else "absent") in record.settled
 
 
 def _sign_of_groups(name: Hashable, column: Column, both: Column, is_listed: bool) -> str | None:
@@ -100,16 +106,15 @@ def warn_of_silent_nodes(
     record: Record, dyads: Dyads, silent: np.ndarray, nodes: Labels, waves: Sequence[Hashable]
 ) -> None:
     """Warn of nodes that a survey names, but that have no row; ``silent`` is (K, n)."""
-    if not silent.any() or not (record.blank_targets or _is_survey(record, dyads, silent)):
+    if not silent.any() or not _is_survey(record, dyads, silent):
         return
     k = int(silent.any(axis=1).argmax())
     when, layer = (f" in wave {waves[k]!r}", f", layer={waves[k]!r}") if waves else ("", "")
-    at_once = ", or pass absent='missing'" * record.blank_targets
     warn(
         f"The nodes {preview(nodes[at] for at in np.flatnonzero(silent[k]))} are named{when}, but "
         "have no row of their own, so they were taken to have named nobody. If they did not "
         f"answer, use `data.with_respondents(answered{layer})` with the nodes that did"
-        f"{' in each wave' * bool(waves)}{at_once}. {_CONFIRM}"
+        f"{' in each wave' * bool(waves)}. {_CONFIRM}"
     )
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Hashable
+from dataclasses import replace
 
 import numpy as np
 
@@ -65,6 +66,20 @@ def follows_from(owner: Column | None, name: Hashable, column: Column) -> bool:
     """Tell whether a column only describes each row's wave or group, as its date or school does."""
     is_value = simplify(name) in VALUE_NAMES
     return owner is not None and not is_value and not _differs_within(owner.codes, column)
+
+
+def without_attributes(record: Record) -> Record:
+    """Drop the unused columns that describe a row's source or target, such as their sex."""
+    unused = dict(record.unused)
+    for end in (record.source, record.target) if unused else ():
+        owner = Column.pair([record.group, end]) if record.group else end
+        is_own_row = record.blank_targets and end is record.source
+        if is_own_row or 2 * _n_distinct(owner) <= len(record):
+            for name, column in list(unused.items()):
+                is_split = simplify(name) in SPLITTING_NAMES | columns.SORT_NAMES
+                if not is_split and _n_distinct(column) > 1 and follows_from(owner, name, column):
+                    del unused[name]
+    return replace(record, unused=unused)
 
 
 def _differs_within(groups: np.ndarray, column: Column) -> bool:

@@ -11,7 +11,15 @@ import numpy as np
 import pandas as pd
 
 from lsmmn._data.design.times import are_dates, readings
-from lsmmn._data.labels import Labels, index_labels, locate, match_labels, plain, preview
+from lsmmn._data.labels import (
+    Labels,
+    index_labels,
+    locate,
+    match_labels,
+    plain,
+    preview,
+    require_order,
+)
 from lsmmn._dyads import subsets
 from lsmmn._dyads.direction import orient
 from lsmmn._dyads.dyads import Dyads
@@ -41,8 +49,7 @@ class Calendar(NamedTuple):
             raise ValueError("times by wave give the order too, so leave out order.")
         if by_wave:
             order, times = ([pair[at] for pair in times.items()] for at in (0, 1))
-        if isinstance(order, set | frozenset):
-            raise TypeError("order is a set, which has no order. Pass a list.")
+        require_order(order, "order")
         stated = None if order is None else index_labels(order, "order")
         is_paired = all(isinstance(x, tuple) for x in layers) and layers[0] not in (stated or ())
         if is_paired and any(len(layer) != 2 for layer in layers):  # type: ignore[arg-type]

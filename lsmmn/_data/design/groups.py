@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from lsmmn._data.ingest.values import read_answers
 from lsmmn._data.labels import (
     Index,
     Labels,
     NodeAttributes,
-    locate,
-    match_labels,
+    find_labels,
     plain,
     preview,
     require_collection,
@@ -64,20 +64,24 @@ def group_names(attributes: NodeAttributes, groups: Labels | None) -> list[Hasha
     ]
 
 
-def find_respondents(answered: Any, index: Index) -> list[int]:
+def find_respondents(answered: Any, index: Index) -> np.ndarray:
     """Return the positions of the nodes in a list or a table, or of those that a Series flags."""
     if hasattr(answered, "itertuples") and answered.shape[1] == 2:
         answered = answered.itertuples(index=False, name=None)
-    elif hasattr(answered, "iloc") and answered.ndim == 1 and answered.isin([0, 1]).all():
-        are_flags = len(answered) > 2 or answered.dtype.kind == "b"
-        answered = answered.index[answered.astype(bool)] if are_flags else answered
+    elif hasattr(answered, "iloc") and answered.ndim == 1:
+        words = answered.dtype.kind not in "biuf" and index.keys().isdisjoint(answered)
+        flags = (
+            np.nan_to_num(read_answers(answered.astype(object).fillna("")) or [2])
+            if words
+            else answered
+        )
+        if np.isin(flags, [0, 1]).all() and (len(answered) > 2 or answered.dtype.kind not in "iuf"):
+            answered = answered.index[np.asarray(flags, dtype=bool)]
     require_collection(answered, "nodes")
     labels = list(map(plain, answered))
     if bool in map(type, labels):
         raise TypeError("Flags need their nodes. Pass pd.Series(flags, index=data.nodes).")
-    places = match_labels(labels, index)
-    locate((label for label, at in zip(labels, places, strict=True) if at < 0), index, "nodes")
-    return places
+    return find_labels(labels, index, "nodes")
 
 
 def without_silent(dyads: Dyads, silent: np.ndarray) -> Dyads:

@@ -12,7 +12,7 @@ from lsmmn._data.ingest import frames, matrices
 from lsmmn._data.ingest.graphs import is_graph
 from lsmmn._data.ingest.records import Column, Record
 from lsmmn._data.ingest.totals import without_totals
-from lsmmn._data.labels import Index, Labels, index_labels, match_labels, preview, warn_if_unordered
+from lsmmn._data.labels import Index, Labels, index_labels, match_labels, preview, require_order
 from lsmmn._data.spelling import describe_lookalikes
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
@@ -47,7 +47,7 @@ def arrays_record(
         for x in stack
     ]
     if bare:
-        warn_if_unordered(nodes, "nodes")
+        require_order(nodes, "nodes")
     if given is None and bare:
         matrix_checks.warn_of_mixed_orders(list(labelled.values()), next(iter(bare)), two_kinds)
     if given is None and two_kinds:
@@ -91,6 +91,8 @@ def _split_layers(
     adjacency: Any, layers: Iterable[Any] | None, given: Index | None, bipartite: bool
 ) -> tuple[list[Any], Labels | None]:
     """Return the matrices, and their names if they have any."""
+    for part in frames.members(adjacency):
+        frames.refuse_foreign_network(part, "A layer")
     if frames.is_data_array(adjacency):
         labels = list(chain(*adjacency.indexes.values()))
         renamed = given is not None and max(match_labels(labels, given), default=-1) < 0
@@ -108,7 +110,7 @@ def _split_layers(
     else:
         stack = matrices.split(adjacency)
     check_size(1, len(stack))
-    warn_if_unordered(layers, "layers")
+    require_order(layers, "layers")
     names = None if layers is None else tuple(index_labels(layers, "layers"))
     if names is not None and len(names) != len(stack):
         raise ValueError(f"layers has {len(names)} names, but adjacency has {len(stack)} layers.")

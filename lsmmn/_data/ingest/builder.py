@@ -7,7 +7,7 @@ same multiplex and the same messages wherever they came from. The rules, and the
 2. A label is a name: ``spelling.py``, which ``numbering.py`` and ``checks/odd_labels.py`` apply.
 3. A value means the same from every source: ``values.py``, and ``checks/observations.py``.
 4. Labels beat positions: ``labels.warn_if_matched_by_position``.
-5. A foreign shape is named: ``frames.py``, and for files ``io/_text/formats.py``.
+5. A foreign shape is named: ``frames.py``, and for files ``text/formats.py``.
 """
 
 from collections.abc import Iterable
@@ -78,6 +78,8 @@ def build(
     if record.from_matrices and blank.kinds is None:
         stated = None if record.directed is None else layer_directions(record.directed, layers)
         dyads = _fold_matrices(rows, dyads, stated, signed)
+    elif record.directed is None and blank.kinds is None:
+        dyads = _fold_mirrored(dyads, by_layer)
     _check_observations(record, dyads, layers)
     return {
         "dyads": dyads,
@@ -190,7 +192,7 @@ def _mind_silent_nodes(
 ) -> Dyads:
     """Hide the answers of the nodes that have no row of nominations, or warn of them."""
     answered = _in_rows(by_layer, dyads.n_nodes, numbered.sources)
-    if record.blank_targets and record.absent == "missing":
+    if record.blank_targets and (record.absent == "missing" or "absent" not in record.settled):
         return subsets.without_senders(dyads, ~answered)
     if "absent" not in record.settled and not numbered.has_suspects:
         named = _in_rows(by_layer, dyads.n_nodes, numbered.targets)
@@ -354,11 +356,22 @@ def _fold_matrices(rows: _Rows, dyads: Dyads, directed: np.ndarray | None, signe
     return subsets.stack(parts)
 
 
+def _fold_mirrored(dyads: Dyads, by_layer: NumberedLayers) -> Dyads:
+    """Make undirected the relations that list each of their edges alike in both directions."""
+    calendar, labels = by_layer.calendar, by_layer.labels
+    relations = calendar.bind(labels).relation if calendar else np.arange(len(labels))
+    mirrored = observations.mirrored_layers(dyads, relations)
+    if not mirrored.any():
+        return dyads
+    parts = [subsets.take_layers(dyads, np.array([k])) for k in range(len(labels))]
+    for k in np.flatnonzero(mirrored):
+        mirrored[relations == relations[k]] &= is_symmetric(parts[k])
+    return subsets.stack([orient(x, not y) or x for x, y in zip(parts, mirrored, strict=True)])
+
+
 def _check_observations(record: Record, dyads: Dyads, layers: Labels) -> None:
     if record.directed is None and dyads.kinds is None and record.from_matrices:
         observations.warn_if_triangular(dyads, layers)
-    elif record.directed is None and dyads.kinds is None:
-        observations.warn_if_mirrored(dyads, layers)
     if record.bipartite is None:
         observations.warn_if_two_kinds(dyads)
     # A survey records its zeros too; a list of edges alone holds counts.

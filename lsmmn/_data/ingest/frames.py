@@ -14,7 +14,6 @@ from scipy import sparse
 from lsmmn._data.ingest.columns import NODE_NAMES, has_both_ends, role_of, simplify
 from lsmmn._data.labels import label_index, preview
 from lsmmn._data.spelling import EXACT_IN_FLOAT, MISSING_MARKS, are_whole_numbers, as_text
-from lsmmn._utils.warn import warn
 
 _R_PREFIX = re.compile(r"^[xv](?=\d)")
 
@@ -193,6 +192,17 @@ def refuse_edge_index(array: Any, lead: str = "") -> None:
         )
 
 
+def refuse_foreign_network(value: Any, what: str) -> None:
+    """Name the way in for a whole network that is neither a matrix nor a networkx graph."""
+    if hasattr(value, "by_dyad"):
+        raise TypeError(f"{what} is a Multiplex. Put several together with Multiplex.join.")
+    if type(value).__module__.partition(".")[0] == "igraph":
+        raise TypeError(
+            f"{what} is an igraph graph. Convert it with graph.to_networkx(), and add "
+            "vertex_attr_hashable='name' if its vertices have names."
+        )
+
+
 def _with_row_labels(frame: Any) -> Any:
     """Move a first column that repeats the names of the others, or most words, into the index."""
     if frame.shape[1] == len(frame) + 1 and is_numbered(frame.index):
@@ -231,13 +241,8 @@ def refuse_stacked_layers(frame: Any, what: str) -> None:
 
 def label_axes(frame: Any, what: str, nodes: Container[Hashable] = ()) -> Any:
     """Give both axes of a square frame the nodes' labels, if only one of them has any."""
-    names = frame.index.name, frame.columns.name
-    if tuple(map(role_of, names)) == ("target", "source") and not frame.equals(frame.T):
-        warn(
-            f"{what} was read with rows that send, though its rows are called {names[0]!r} and its "
-            f"columns {names[1]!r}. To turn it, pass frame.T. To confirm, pass "
-            "frame.rename_axis(index=None, columns=None)."
-        )
+    if (role_of(frame.index.name), role_of(frame.columns.name)) == ("target", "source"):
+        frame = frame.T
     frame = _with_row_labels(frame)
     rows, columns = frame.axes
     if rows.nlevels == 1 and rows.hasnans and (lost := MISSING_MARKS & {*columns} - {*rows}):

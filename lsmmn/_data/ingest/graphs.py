@@ -11,7 +11,7 @@ import numpy as np
 from lsmmn._data.checks.unused import names_rows
 from lsmmn._data.ingest import columns
 from lsmmn._data.ingest.columns import columns_of, role_of, simplify
-from lsmmn._data.ingest.frames import is_table
+from lsmmn._data.ingest.frames import is_table, refuse_foreign_network
 from lsmmn._data.ingest.records import Column, Record
 from lsmmn._data.ingest.values import as_values
 from lsmmn._data.labels import Index, Labels, NodeAttributes, index_labels, locate, preview
@@ -107,11 +107,17 @@ def graphs_record(
 
 def _name_graphs(graphs: Any) -> dict[Hashable, Any]:
     is_other = isinstance(graphs, str) or is_table(graphs) or getattr(graphs, "ndim", None) == 2
-    if is_graph(graphs) or is_other or not isinstance(graphs, Iterable):
+    if (
+        is_graph(graphs)
+        or is_other
+        or hasattr(graphs, "to_networkx")
+        or not isinstance(graphs, Iterable)
+    ):
         graphs = [graphs]
     by_name = dict(graphs) if isinstance(graphs, Mapping) else dict(enumerate(graphs))
     for layer, graph in by_name.items():
         if not is_graph(graph):
+            refuse_foreign_network(graph, f"Layer {layer!r}")
             raise TypeError(
                 f"Layer {layer!r} is of type {type(graph).__name__}, not a networkx graph. Give "
                 "only graphs here, matrices to Multiplex.from_arrays, and tables to from_edgelist."

@@ -98,7 +98,8 @@ def has_bare_matrix(value: Any, index: Index) -> bool:
         return any(has_bare_matrix(part, index) for part in value.values())
     if isinstance(value, Sequence) and not isinstance(value, str):
         return is_single(value) or any(has_bare_matrix(part, index) for part in value)
-    return hasattr(value, "shape") and not is_labelled(value, index)
+    sources = getattr(value, "sources", [value])  # those of a recipe
+    return any(hasattr(x, "shape") and not is_labelled(x, index) for x in sources)
 
 
 def is_labelled(matrix: Any, index: Index | None) -> bool:

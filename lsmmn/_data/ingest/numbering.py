@@ -140,25 +140,44 @@ def _marks_for_no_node(record: Record, found: Any, given: Any) -> tuple[list[Has
     if record.blank_targets:
         marks = {*spelling.MISSING_MARKS.intersection(found), *spelling.blanks_among(found)}
         clear = [mark for mark in marks - {*record.source.labels} if mark not in given]
-    among_numbers = spelling.marks_among_numbers(found)
+    _refuse_words_among_ids(record, found, given)
+    among_numbers = spelling.marks_among_numbers(found) or ["<NA>"] * ("<NA>" in found)
     for marked in (among_numbers, _suspects(record, found)):
-        if ambiguous := [x for x in marked if x not in given and x not in clear]:
+        if ambiguous := [x for x in dict.fromkeys(marked) if x not in given and x not in clear]:
             break
     else:
         return clear, False
     rows = record.source.holds(ambiguous) | record.target.holds(ambiguous)
     if ambiguous[0] in among_numbers and {*record.nodes}.isdisjoint(ambiguous):
         warn(
-            f"Among numeric ids, {preview(ambiguous)} was taken for a missing value, so "
+            f"{preview(ambiguous)} was taken for a missing value, so "
             f"{rows.sum():,} rows, from {record.name_row(int(rows.argmax()))}, list a node but no "
             "edge. If it is a node's name, list it in nodes=."
         )
         return clear + ambiguous, False
     warn(
-        f"The node {ambiguous[0]!r} looks like a mark for a missing value. If it is, drop it and "
-        f"its {rows.sum():,} edges. If it is a name, list all nodes in nodes=."
+        f"The node {ambiguous[0]!r} looks like a mark for a missing value"
+        f"{f', and so does {preview(ambiguous[1:])}' * (len(ambiguous) > 1)}. If so, drop those "
+        f"{rows.sum():,} edges. If it is a name, list all nodes in nodes=."
     )
     return clear, True
+
+
+def _refuse_words_among_ids(record: Record, found: Any, given: Any) -> None:
+    """Where numbered nodes name each other, a word that only gets named is an answer of its own."""
+    sources = record.source.labels
+    if record.nodes or record.bipartite or not spelling.are_whole_numbers(sources):
+        return
+    ids = set(map(spelling.as_text, sources))
+    texts = (x for x in found if isinstance(x, str) and x not in ids and x not in given)
+    words = [x for x in texts if x.strip() and x not in spelling.MISSING_MARKS]
+    words = [x for x in words if not any(map(str.isdigit, x)) and x[0] != "#"]
+    if words and len(ids.intersection(map(spelling.as_text, record.target.labels))) > len(words):
+        row = record.name_row(int(record.target.holds(words).argmax()))
+        raise ValueError(
+            f"The nodes are numbered, but {row} names {words[0]!r}. If that is no node, leave the "
+            "cell blank or drop the row. Otherwise list all nodes in nodes=."
+        )
 
 
 def _suspects(record: Record, found: Any) -> Iterator[Hashable]:
@@ -181,8 +200,10 @@ def _stands_for_nobody(record: Record, label: Any, found: Any) -> bool:
     if label in spelling.NOBODY_IDS:
         if record.blank_targets and len(senders) < rows.sum():  # nobody names one person twice
             return True
-        is_code = len(senders) > 1 and int(label) > 0 and spelling.are_whole_numbers(found)
-        return is_code and all(3 * float(x) < int(label) for x in found if x != label)
+        is_code = int(label) > 0 and spelling.are_whole_numbers(found)
+        is_code = is_code and record.target.holds(spelling.NOBODY_IDS - {0, "0"}).sum() > 1
+        others = (x for x in found if x not in spelling.NOBODY_IDS or int(x) < int(label) / 2)
+        return is_code and all(2 * float(x) < int(label) for x in others)
     if label == "NA" and len(senders) > 1 and not spelling.are_codes(record.target.labels):
         return True
     lists_isolates = len(senders) > 1 and not np.isin(record.source.codes[~rows], senders).any()

@@ -1,5 +1,6 @@
 """The adapter for tables with one row per edge, per dyad or per nominating node."""
 
+import re
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -12,18 +13,24 @@ import pandas as pd
 from scipy import sparse
 
 from lsmmn._data.checks.surveys import warn_of_undeclared_groups
-from lsmmn._data.checks.unused import follows_from, names_rows, warn_of_turned_rows
+from lsmmn._data.checks.unused import (
+    follows_from,
+    names_rows,
+    warn_of_turned_rows,
+    without_attributes,
+)
 from lsmmn._data.ingest import columns, frames, matrices
 from lsmmn._data.ingest.columns import columns_of, has_both_ends, simplify
 from lsmmn._data.ingest.graphs import is_graph
 from lsmmn._data.ingest.joining import join_records
 from lsmmn._data.ingest.records import Column, Record
 from lsmmn._data.ingest.values import as_values, read_numbers
-from lsmmn._data.labels import has_order, index_labels, preview
+from lsmmn._data.labels import index_labels, preview, require_order
 from lsmmn._data.spelling import as_text
 from lsmmn._utils.warn import warn
 
 _UNDIRECTED = {"undirected", "mutual"}
+_DIRECTION = re.compile(r"(?i)orient[aé]|dirigid|gerichte?t?\b|direcionad")
 _FEW_TYPES = 20
 
 
@@ -45,8 +52,7 @@ def tables_record(tables: Any, *, directed: Any = None, **options: Any) -> Recor
 
 def read_order(order: Any) -> list[Hashable] | None:
     """Return the waves that the caller lists."""
-    if order is not None and not has_order(order):
-        raise TypeError(f"order is a {type(order).__name__}, which has no order. Pass a list.")
+    require_order(order, "order")
     return None if order is None else list(index_labels(order, "order"))
 
 
@@ -79,6 +85,7 @@ def table_record(
     order: list[Hashable] | None = None,
     absent: str | None = None,
     bipartite: Any = None,
+    lists_nodes: bool = False,
     name_row: Callable[[int], str] | None = None,
     **choices: Any,
 ) -> Record:
@@ -113,6 +120,7 @@ def table_record(
     for owner in (wave, group):
         unused = {name: x for name, x in unused.items() if not follows_from(owner, name, x)}
     settled = {role for role, choice in choices.items() if choice is False}
+    settled |= {"nodes"} if lists_nodes else set()
     if order is not None:
         if not waves:
             raise ValueError("order lists the waves, so name their column with wave=.")
@@ -143,6 +151,8 @@ def table_record(
         _warn_of_edge_as_header(record)
     if directed is None and (bipartite is None or bipartite is False):
         warn_of_turned_rows(record)
+        if types is None:
+            _warn_of_foreign_types(unused)
     values = [as_values(frame[name], f"The column {name!r}") for name in weights]
     if len(targets) > 1:
         record = _melt_targets(record, list(map(read, targets)), values)
@@ -152,6 +162,7 @@ def table_record(
         record = replace(record, values=values[0])
     if takes_design and len(frame):
         record = _check_for_groups(record, {name: read(name) for name in layers}, len(frame))
+    record = without_attributes(record)
     if types is not None and directed is None and len(frame):
         record = _follow_types(record, np.repeat(types, len(record) // len(frame)))
     return record
@@ -295,6 +306,18 @@ def _pop_types(unused: dict[Hashable, Column]) -> np.ndarray | None:
             if answers is not None and len(answers) and not (answers > 1).any():
                 return unused.pop(name).translate(answers != 0) != 0
     return None
+
+
+def _warn_of_foreign_types(unused: dict[Hashable, Column]) -> None:
+    """Gephi writes its column Type in the user's language."""
+    for name, column in unused.items():
+        is_gephis = name == "Type" and len(column.labels) == 1
+        words = [x for x in column.labels[:_FEW_TYPES] if is_gephis or _DIRECTION.search(str(x))]
+        if words and simplify(name) == "type":
+            warn(
+                f"The column {name!r} says {preview(words)}, and the rows were read as directed. "
+                "If it means undirected, pass directed=False. To confirm, pass directed=True."
+            )
 
 
 def _follow_types(record: Record, is_directed: np.ndarray) -> Record:

@@ -13,7 +13,6 @@ import pandas as pd
 from lsmmn._data.ingest.matrices import as_numbers
 from lsmmn._data.ingest.records import Column
 from lsmmn._data.spelling import MISSING_MARKS, WRITTEN_FOR_MISSING
-from lsmmn._utils.warn import warn
 
 _BLANKS = {"", "na", "#n/a", *map(str.lower, WRITTEN_FOR_MISSING)}
 _TRUTH = {"true": 1.0, "false": 0.0}
@@ -93,10 +92,12 @@ def as_values(cells: Any, what: str) -> np.ndarray:
         if read_numbers(levels) is None:
             # Every level is an edge, unless the lowest is a word such as "never".
             lowest = float(not _NO_TIE.match(str(levels[0])))
-            if lowest and _NO_TIE.match(str(levels[-1])):
-                warn(
-                    f"{what} ends in the level {levels[-1]!r}, which was read as the strongest "
-                    "edge. Order the levels from the weakest up, with cat.reorder_categories."
+            later = [x for x in levels[1:-1] if _NO_TIE.fullmatch(str(x))] + levels[1:][-1:]
+            if lowest and (none := [x for x in later if _NO_TIE.match(str(x))]):
+                raise ValueError(
+                    f"{what} has the level {none[0]!r} above {levels[0]!r}, which would make it "
+                    "the stronger tie. Order the levels from the weakest up, with "
+                    "cat.reorder_categories, or give numbers."
                 )
             return np.where(cells.isna(), np.nan, cells.cat.codes + lowest)
     try:

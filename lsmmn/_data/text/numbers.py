@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from lsmmn._data.ingest.values import is_blank, parse_number, parse_value, read_answers
+from lsmmn._data.text.rows import Row
 from lsmmn._utils.warn import warn
-from lsmmn.io._text.rows import Row
 
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
 _OTHER_MARK = {".": ",", ",": "."}

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple, NoReturn
 
 from lsmmn._data.ingest.values import parse_value
-from lsmmn.io._text.rows import Row
+from lsmmn._data.text.rows import Row
 
 # A signature stands near the top, at most below a title or a licence.
 _HEAD_CHARACTERS = 2**16

@@ -8,16 +8,14 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, TypeVar
 
-from lsmmn._data import Multiplex
 from lsmmn._data.ingest.columns import has_both_ends, simplify
-from lsmmn._data.ingest.multiplexes import join_layers
+from lsmmn._data.text import formats
+from lsmmn._data.text.decode import decode
+from lsmmn._data.text.formats import Format
+from lsmmn._data.text.rows import HEAD_ROWS, Row, likely_delimiters, split_rows
+from lsmmn._data.text.unpack import Source, is_workbook, read_content
+from lsmmn._data.text.workbook import read_sheets
 from lsmmn._utils.limits import check_size
-from lsmmn.io._text import formats
-from lsmmn.io._text.decode import decode
-from lsmmn.io._text.formats import Format
-from lsmmn.io._text.rows import HEAD_ROWS, Row, likely_delimiters, split_rows
-from lsmmn.io._text.unpack import Source, is_workbook, read_content
-from lsmmn.io._text.workbook import read_sheets
 
 Sources = Source | Iterable[Source] | Mapping[Any, Source]
 T = TypeVar("T")
@@ -103,15 +101,6 @@ def read_each(paths: Any, read: Callable[[Source, Hashable], T]) -> dict[Hashabl
         paths = dict(zip(keys, paths, strict=True))
     check_size(1, len(paths))
     return {key: within(f"the file of {key!r}", read, file, key) for key, file in paths.items()}
-
-
-def read_layers(paths: Any, read: Callable[[Source, Any], Multiplex], directed: Any) -> Multiplex:
-    """Read one file, or join the layers of several. ``directed`` may go by their keys."""
-    if is_one_file(paths):
-        return read(paths, directed)
-    by_key = directed if isinstance(directed, Mapping) else {}
-    parts = read_each(paths, lambda file, key: read(file, by_key.get(key, directed)))
-    return join_layers(parts, by_key=isinstance(paths, Mapping))
 
 
 def try_sheets(

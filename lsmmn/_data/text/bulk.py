@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from lsmmn.io._text.rows import WHITESPACE
+from lsmmn._data.text.rows import WHITESPACE
 
 # The C parser holds some 30 bytes for each cell, so it gets the text a block at a time.
 _BLOCK_CHARACTERS = 2**22

@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from lsmmn._data.ingest.columns import simplify
+from lsmmn._data.text.bulk import parse_in_bulk
+from lsmmn._data.text.numbers import Notation, parse_values
+from lsmmn._data.text.rows import COMMENT_SIGNS, Row, is_comment, split_rows
 from lsmmn._utils.warn import warn
-from lsmmn.io._text.bulk import parse_in_bulk
-from lsmmn.io._text.numbers import Notation, parse_values
-from lsmmn.io._text.rows import COMMENT_SIGNS, Row, is_comment, split_rows
 
 MAX_CELLS = 50_000_000
 
@@ -65,6 +66,15 @@ class Grid(NamedTuple):
             return self.row(np.nonzero(places == at)[0][0])
 
         return parse_values(texts, row_of, notation)[places]
+
+    def without_repeats(self, header: list[str]) -> Grid:
+        """Leave out the header where joined files repeat it."""
+        at = next((at for at, name in enumerate(header) if name), 0)
+        is_header = (self.texts == header[at])[self.codes[:, at]]
+        for row in np.flatnonzero(is_header):
+            cells = map(simplify, self.texts[self.codes[row]])
+            is_header[row] = list(cells) == list(map(simplify, header))
+        return self.take(~is_header)
 
     def name_row(self, at: int) -> str:
         return f"line {self.lines[at]}"

@@ -125,3 +125,12 @@ def likely_delimiters(text: str) -> list[str]:
 def _has_only_decimal_commas(line: str) -> bool:
     words = line.split()
     return len(words) > 2 and all(re.fullmatch(r"[^,]*|-?\d+,\d+", word) for word in words)
+
+
+def mark_bare_na(text: str, delimiter: str) -> str:
+    """R puts quotes around every text, so beside those a bare NA is no name. Spell it <NA>."""
+    if "NA" not in text or not re.match(r'"[^\n]*"\n[^\n]*"', text):
+        return text
+    mark = re.escape(delimiter)
+    bare = rf'NA(?<![^{mark}\n]NA)(?![^{mark}\n])(?=(?:[^"\n]*"[^"\n]*")*[^"\n]*$)'
+    return re.sub(bare, "<NA>", text, flags=re.MULTILINE)

@@ -11,7 +11,7 @@ import zlib
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
-from lsmmn.io._text.formats import refuse_foreign_bytes
+from lsmmn._data.text.formats import refuse_foreign_bytes
 
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 

@@ -4,8 +4,8 @@ import codecs
 import re
 from itertools import islice
 
+from lsmmn._data.text.unpack import is_workbook
 from lsmmn._utils.warn import warn
-from lsmmn.io._text.unpack import is_workbook
 
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
 _MARKS = {

@@ -3,18 +3,20 @@
 import re
 from array import array
 from collections import Counter
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from typing import Any
 
 import numpy as np
 
 from lsmmn._data import Multiplex
+from lsmmn._data.ingest.multiplexes import join_layers
 from lsmmn._data.ingest.records import Column, Record
 from lsmmn._data.labels import layer_directions
+from lsmmn._data.text.numbers import Notation, parse_values
+from lsmmn._data.text.opening import is_one_file, read_each
+from lsmmn._data.text.rows import Row
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
-from lsmmn.io._text.numbers import Notation, parse_values
-from lsmmn.io._text.rows import Row
 
 MAX_ID = 10**9
 WHOLE_NUMBER = re.compile(r"(\d+)(\.0*)?", re.ASCII)
@@ -51,11 +53,18 @@ def repeated_label(labels: Any, where: str) -> bool:
     return bool(repeated)
 
 
-def warn_if_cut_short(n_rows: int, count: int = 0, counter: str = "", what: str = "ties") -> None:
-    """Warn of fewer rows than a heading counts or, if there is no count, of none at all."""
-    if count > n_rows or not (n_rows or counter):
-        claim = f"{counter} counts {count:,} {what}, but {n_rows:,} follow" if counter else ""
-        warn(f"{claim or 'The file has no edges'}. If it was cut short, get a fresh copy.")
+def refuse_cut_short(n_rows: int, count: int, counter: str, what: str = "ties") -> None:
+    """Refuse fewer rows than a heading counts."""
+    if count > n_rows:
+        raise ValueError(
+            f"{counter} counts {count:,} {what}, but {n_rows:,} follow. If the file was cut short, "
+            "get a fresh copy. Otherwise correct the count."
+        )
+
+
+def warn_if_empty(n_rows: int) -> None:
+    if not n_rows:
+        warn("The file has no edges. If it was cut short, get a fresh copy.")
 
 
 class Ties:
@@ -125,3 +134,12 @@ def _is_directed(kinds: set[bool | None], entries: np.ndarray) -> bool:
     """A layer is directed if it has an arc, or is a matrix that is not symmetric."""
     cells = set(map(tuple, entries[:, 2:5].tolist() if kinds == {None} else ()))
     return kinds not in ({None}, {False}) or any((j, i, x) not in cells for i, j, x in cells)
+
+
+def read_layers(paths: Any, read: Callable[[Any, Any], Multiplex], directed: Any) -> Multiplex:
+    """Read one file, or join the layers of several. ``directed`` may go by their keys."""
+    if is_one_file(paths):
+        return read(paths, directed)
+    by_key = directed if isinstance(directed, Mapping) else {}
+    parts = read_each(paths, lambda file, key: read(file, by_key.get(key, directed)))
+    return join_layers(parts, by_key=isinstance(paths, Mapping))

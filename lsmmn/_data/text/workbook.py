@@ -9,9 +9,9 @@ from collections.abc import Collection
 from typing import Any
 
 from lsmmn._data.spelling import EXACT_IN_FLOAT, SPREADSHEET_ERRORS
-from lsmmn.io._text.grid import MAX_CELLS, Grid
-from lsmmn.io._text.rows import Row
-from lsmmn.io._text.unpack import DAMAGE
+from lsmmn._data.text.grid import MAX_CELLS, Grid
+from lsmmn._data.text.rows import Row
+from lsmmn._data.text.unpack import DAMAGE
 
 MAX_SHEET_ROWS = 2**20  # Excel's own limit
 UNCALCULATED = "#UNCALCULATED!"  # stands for the result of a formula that has none

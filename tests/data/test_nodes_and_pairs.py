@@ -1,0 +1,203 @@
+"""Tables of nodes and of pairs, from a frame or a file, and the labels that choose layers."""
+
+from io import StringIO
+
+import networkx as nx
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from inputs import CYCLE, FRAME, GAPS, NAMES, PAIRS, from_arrays, from_table, table, warns
+from numpy.testing import assert_allclose, assert_array_equal
+
+from lsmmn import Multiplex
+from lsmmn._data import as_multiplex
+from lsmmn.cluster import Communities
+from lsmmn.covariates import distance, sender
+from lsmmn.io import read_edgelist
+
+IDS = from_table([("001", "002"), ("002", "NA")])
+PEOPLE = [["id", "age", "team"], ["NA", 40.5, "x"], ["001", 20, "y"], ["002", 30, None]]
+LAYERS = [(relation, wave) for relation in ("x", "y") for wave in (2020, 2021)]
+PANEL = from_arrays([CYCLE] * 4, nodes=NAMES, layers=LAYERS).with_waves()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "id,age,team\nNA,40.5,x\n001,20,y\n002,30,",
+        "Pupils, 2024\n\nid;age;team\nNA ;40,5;x\n;;\n001;20;y\n002;30;\n",
+        '"id" "age" "team"\n"1" "NA" 40.5 "x"\n"2" "001" 20 "y"\n"3" "002" 30 NA\n',
+        None,
+    ],
+)
+def test_a_file_of_nodes_is_read_as_one_of_edges_is(text, tmp_path):
+    if text is None:
+        book = openpyxl.Workbook()
+        for row in [["Pupils"], *PEOPLE]:
+            book.active.append(row)
+        book.save(tmp_path / "nodes")
+    else:
+        (tmp_path / "nodes").write_text(text, encoding="utf-16")
+    found = IDS.with_node_attributes(tmp_path / "nodes").node_attributes
+    assert found["age"] == {"001": 20, "002": 30, "NA": 40.5}
+    assert found["team"] == {"001": "y", "002": None, "NA": "x"}
+
+
+@pytest.mark.parametrize(
+    ("people", "message"),
+    [
+        (pd.read_csv(StringIO("id;age\n001;20\n002;30")), "'id;age'.*path"),
+        (pd.DataFrame({"id": [1, 2], "age": [20, 30]}), "has 1 for the node '001'"),
+        (pd.DataFrame({"id": ["001 ", "002 "], "age": [20, 30]}), "has '001 ' for the node"),
+        (StringIO("id,age\na,20\nb,30"), "None of the columns 'id', 'age'"),
+    ],
+)
+def test_a_table_that_names_no_nodes_is_told_why(people, message):
+    with pytest.raises(ValueError, match=message):
+        IDS.with_node_attributes(people)
+
+
+def test_a_near_miss_of_one_label_is_named():
+    with warns("node '002', and that for '002 '"):
+        IDS.with_node_attributes(pd.DataFrame({"id": ["001", "002 ", "NA"], "age": [1, 2, 3]}))
+    with pytest.raises(ValueError, match="It looks like 'al'"):
+        from_table(PAIRS).select_nodes(["Al"])
+
+
+@pytest.mark.parametrize(
+    ("odd", "message"), [("unknown", "but 'unknown' for the node 3"), ("50", "as text")]
+)
+def test_a_word_among_ages_is_named(odd, message):
+    ages = dict(enumerate(["20", "30", "40", odd]))
+    with pytest.raises(ValueError, match=message):
+        from_arrays(np.roll(np.eye(4), 1, 1)).with_covariates({"age": sender(ages)})
+
+
+def test_a_covariate_may_be_a_table_of_pairs():
+    data = from_arrays(FRAME)
+    rows = pd.DataFrame({"from": ["al", "cy", "bo", "di"], "to": ["bo", "al", "cy", "al"]})
+    rows["km"] = [1.5, 2, 3, 4]
+    expected = data.with_covariates({"km": [[0, 1.5, 2], [1.5, 0, 3], [2, 3, 0]]})
+    for given in ({"km": rows}, rows, StringIO(rows.to_csv(index=False, sep=";", decimal=","))):
+        assert data.with_covariates(given) == expected
+    turned = rows.rename(columns={"from": "to", "to": "from"}).assign(km=9)
+    assert data.with_covariates(pd.concat([rows, turned])).covariates["km"].at(1, 0) == 9
+    for bad, message in [
+        (pd.concat([rows, turned[:1]]), "missing for the observed dyad"),
+        (pd.concat([rows, rows.assign(km=7)]), r"two values for the pair \('al', 'bo'\)"),
+        (rows.assign(hours=1), "one column beside the pairs"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            data.with_covariates({"km": bad})
+
+
+def test_a_covariate_may_go_by_wave_or_by_relation():
+    def values(given):
+        return np.asarray(PANEL.with_covariates({"c": given}).covariates["c"])[:, 0, 1].tolist()
+
+    assert values({2020: GAPS, 2021: 2 * GAPS}) == [1, 2, 1, 2]
+    assert values({"x": GAPS, "y": 2 * GAPS}) == [1, 1, 2, 2]
+    rows = pd.DataFrame({"from": NAMES * 2, "to": ["bo", "cy", "al"] * 2})
+    assert values(rows.assign(year=[2020] * 3 + [2021] * 3, c=range(6))) == [0, 3, 0, 3]
+
+
+def test_coordinates_may_be_an_array_or_a_frame():
+    places = np.array([[0, 0], [3, 4], [3, 0]])
+    for given in (places, pd.DataFrame(places, NAMES)[::-1]):
+        found = from_arrays(FRAME).with_covariates({"km": distance(given)}).covariates["km"]
+        assert_allclose(np.asarray(found)[0], [0, 5, 3])
+    with warns("by position"):
+        from_table([(2, 0), (0, 1)]).with_covariates({"km": distance(places)})
+    with pytest.raises(ValueError, match="2 rows for 3 nodes"):
+        from_arrays(FRAME).with_covariates({"km": distance(places[:2])})
+
+
+@pytest.mark.parametrize(
+    ("columns", "layer", "hidden"),
+    [
+        ({"year": 2021, "relation": "x"}, None, [0, 1, 0, 0]),
+        ({"when": "2021"}, None, [0, 1, 0, 1]),
+        ({"wave": 2020}, "y", [0, 0, 1, 0]),
+        ({"layer": "y"}, None, [0, 0, 1, 1]),
+        ({}, 2020, [1, 0, 1, 0]),
+    ],
+)
+def test_rows_are_hidden_in_their_own_wave(columns, layer, hidden):
+    rows = pd.DataFrame({"from": ["al"], "to": ["bo"], **columns})
+    for given in (rows, StringIO(rows.to_csv(index=False))):
+        assert (6 - PANEL.hide(given, layer).describe()["dyads"]).tolist() == hidden
+
+
+def test_a_name_of_both_a_wave_and_a_relation_is_refused():
+    data = from_arrays([GAPS * [[1], [1], [0]]] * 2, layers=[(0, 1), (1, 0)]).with_waves()
+    with pytest.raises(ValueError, match="both a wave and a relation"):
+        data.with_respondents([0, 1], layer=1)
+    assert data.with_respondents([0, 1], layer=(0, 1)).n_dyads == 10
+
+
+def test_numbers_find_a_files_waves_and_words_flag_its_respondents():
+    data = read_edgelist(StringIO("from,to,t\na,b,1\nb,c,2"), wave="t")
+    expected = data.with_respondents(["a", "b"], layer="1")
+    assert data.with_respondents(pd.Series(["Yes", "yes", "no"], [*"abc"]), layer=1) == expected
+    assert data.select_layers([2]).layers == ("2",)
+    assert data.hide([("a", "b")], layer=1).n_edges == 1
+
+
+def test_an_answer_in_words_is_no_pupil():
+    rows = table("id,f1,f2 / 1,2,3 / 2,1,don't know / 3,1,2")
+    with pytest.raises(ValueError, match='row 1 names "don\'t know"'):
+        from_table(rows, target=["f1", "f2"])
+    assert from_table(rows, target=["f1", "f2"], nodes=[1, 2, 3, "don't know"]).n_edges == 6
+
+
+def test_a_bare_na_among_quoted_names_is_no_node():
+    text = '"id","f1","f2"\n"al","NA",NA\n"NA","al","x,NA,y"\n'
+    data = read_edgelist(StringIO(text), target=["f1", "f2"])
+    assert (data.nodes, data.n_edges) == (("al", "NA", "x,NA,y"), 3)
+    with warns("taken for a missing value"):
+        assert read_edgelist(StringIO('"from","to"\n"a","b"\n"c",NA')).nodes == ("a", "b", "c")
+
+
+def test_every_code_above_the_ids_is_named():
+    ring = [(i, i % 9 + 1) for i in range(1, 10)]
+    with warns("98 looks like a mark.*99"):
+        from_table([*ring, (1, 98), (2, 99), (3, 99)])
+
+
+def test_a_code_for_all_dyads_between_classes_is_named():
+    rooms = np.arange(20) // 10
+    ties = np.random.default_rng(0).random((20, 20)) < 0.3
+    with warns("200 of 10"):
+        from_arrays(np.where(rooms[:, None] == rooms, ties, 10))
+
+
+def test_a_respondents_own_column_is_neither_a_weight_nor_a_layer():
+    rows = table("id,f1,f2 / a,b,c / b,a,c / c,a,d / d,b,a").assign(sex=[0, 1, 1, 0], eye=[*"ppqq"])
+    long = rows.melt(["id", "sex", "eye"], value_name="to").drop(columns="variable")
+    assert from_table(rows, target=["f1", "f2"]).n_edges == 8
+    assert from_table(long, source="id").n_edges == 8
+
+
+def test_a_frame_whose_rows_receive_is_turned():
+    turned = FRAME.T.rename_axis(index="target", columns="source")
+    assert_array_equal(from_arrays(turned).values()[0], CYCLE)
+
+
+@pytest.mark.parametrize("word", ["Non orienté", "Ungerichtet", "无向"])
+def test_gephis_types_in_another_language_are_named(word):
+    rows = pd.DataFrame(PAIRS, columns=["Source", "Target"]).assign(Type=word)
+    with warns("column 'Type' says"):
+        assert from_table(rows) == from_table(rows, directed=True)
+
+
+def test_networks_in_the_wrong_place_are_sent_to_the_right_one():
+    with pytest.raises(TypeError, match=r"Multiplex\.join"):
+        Multiplex.from_arrays([PANEL, PANEL])
+    for network in (nx.path_graph(3), [nx.path_graph(3)], PANEL):
+        with pytest.raises(TypeError, match="make_pipeline"):
+            Communities().fit(network)
+    graph = type("Graph", (), {"__module__": "igraph"})()
+    for given in (graph, [graph], {"x": graph}):
+        with pytest.raises(TypeError, match=r"igraph graph.*to_networkx"):
+            as_multiplex(given)
