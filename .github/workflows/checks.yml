@@ -33,6 +33,7 @@ jobs:
         python: ["3.11"]
         include:
           - { script: run, python: "3.15" }
+          - { script: newest, python: "3.15" }
     steps:
       - uses: actions/checkout@v5
         with:

@@ -63,7 +63,7 @@ def to_arviz(fit: Fit, log_likelihood: bool) -> Any:
         }
     if arviz.__version__.startswith("0."):
         return arviz.from_dict(**groups, coords=coords, dims=dims)
-    return arviz.from_dict(groups, coords=coords, dims=dims)
+    return arviz.from_dict(groups, sample_dims=["chain", "draw"], coords=coords, dims=dims)
 
 
 def _dyads_by_label(data: Multiplex) -> tuple[np.ndarray, list[str]]:

@@ -2,15 +2,13 @@
 
 import contextlib
 import os
-import time
 import uuid
 from pathlib import Path
 from typing import NamedTuple
 
 HOST = "https://raw.githubusercontent.com"
 _TIMEOUT_SECONDS = 30
-_PAUSES_SECONDS = (0.5, 1.0, 2.0)  # before each retry
-_BUSY = (408, 429, 500, 502, 503, 504)  # answers that a later request may not get
+_RETRIES = 2
 
 
 class RemoteFile(NamedTuple):
@@ -60,16 +58,14 @@ def fetch_files(files: list[RemoteFile], data_home: str | os.PathLike[str] | Non
 def _download(file: RemoteFile, folder: Path) -> None:
     import pooch
 
-    downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
-    for pause in (*_PAUSES_SECONDS, None):
-        try:
-            pooch.retrieve(file.url, file.sha256, file.name, folder, downloader=downloader)
-            break
-        except OSError as error:
-            status = getattr(getattr(error, "response", None), "status_code", None)
-            if pause is None or status not in _BUSY:
-                raise
-            time.sleep(pause)
+    cache = pooch.create(
+        folder,
+        "",
+        registry={file.name: file.sha256},
+        urls={file.name: file.url},
+        retry_if_failed=_RETRIES,
+    )
+    cache.fetch(file.name, downloader=pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS))
     # Pooch's temporary file is private, which would shut others out of a shared cache.
     with contextlib.suppress(OSError):  # some file systems have no modes
         (folder / file.name).chmod(_usual_mode(folder))

@@ -22,6 +22,7 @@ def no_network(monkeypatch):
         port = listener.getsockname()[1]
     monkeypatch.setattr(_cache, "HOST", f"http://127.0.0.1:{port}")
     monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setattr("time.sleep", lambda seconds: None)  # between retries
     monkeypatch.delenv("LSMMN_DATA", raising=False)
 
 
@@ -34,7 +35,7 @@ def server(no_network, monkeypatch):
             self.send_response(httpd.failures.pop() if httpd.failures else 200 if body else 404)
             self.send_header("Content-Length", str(len(body)))
             self.end_headers()
-            self.wfile.write(body[: httpd.cut_at])
+            self.wfile.write(body[: httpd.cuts.pop() if httpd.cuts else httpd.cut_at])
 
         def log_message(self, *args):
             pass
@@ -42,7 +43,7 @@ def server(no_network, monkeypatch):
     # HTTPServer would look up the host's name, which can be very slow on macOS.
     with TCPServer(("127.0.0.1", 0), Handler) as httpd:
         httpd.files, httpd.requests, httpd.cut_at = {FILE.location: BODY}, [], None
-        httpd.failures = []
+        httpd.failures, httpd.cuts = [], []
         threading.Thread(target=httpd.serve_forever, args=(0.01,), daemon=True).start()
         monkeypatch.setattr(_cache, "HOST", f"http://127.0.0.1:{httpd.server_address[1]}")
         yield httpd
@@ -126,8 +127,7 @@ def test_fetchers_download_only_what_they_need(server, downloads, tmp_path):
     assert set(contents(tmp_path)) == {file.name for file in files}
 
 
-def test_a_busy_server_is_asked_again(server, tmp_path, monkeypatch):
-    monkeypatch.setattr(_cache, "_PAUSES_SECONDS", (0, 0))
+def test_a_busy_server_is_asked_again(server, tmp_path):
     server.failures = [503] * 3
     with pytest.raises(OSError, match="503"):
         _cache.fetch_files([FILE], tmp_path)
@@ -144,3 +144,9 @@ def test_a_download_has_the_mode_of_the_umask(server, tmp_path):
     finally:
         os.umask(earlier)
     assert path.stat().st_mode & 0o777 == 0o640
+
+
+def test_a_download_that_breaks_off_is_tried_again(server, tmp_path):
+    server.cuts = [5000]
+    _cache.fetch_files([FILE], tmp_path)
+    assert (len(server.requests), contents(tmp_path)) == (2, {FILE.name: BODY})

@@ -293,3 +293,14 @@ def test_many_rows_are_listed_in_blocks_and_too_many_are_refused(data, model, mo
     monkeypatch.setattr(views, "MAX_SPLIT_ROWS", len(rows) - 1)
     with pytest.raises(ValueError, match="fewer rows"):
         model.score(rows)
+
+
+def test_a_search_inside_a_cross_validation_is_scored(data):
+    search, view = GridSearchCV(TINY, {"n_components": [1]}, cv=2), data.by_dyad()
+    assert np.isfinite(cross_val_score(search, view, view.y, scoring="roc_auc", **STRICT)).all()
+
+
+def test_the_export_ignores_arvizs_own_sample_dimensions(model):
+    arviz = pytest.importorskip("arviz", minversion="1")
+    with arviz.rc_context({"data.sample_dims": ["sample"]}):
+        assert model.to_arviz().posterior["alpha"].dims[:2] == ("chain", "draw")

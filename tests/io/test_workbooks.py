@@ -88,3 +88,14 @@ def test_escapes_truth_values_and_strict_workbooks():
     for replace in ((), names):
         data = read_edgelist(workbook(*rows, replace=replace), where={"ok": True})
         assert edges(data) == {0: [("a", "b"), ("b", "a")]}
+
+
+def test_a_sheet_with_a_named_range():
+    name = b'<definedName name="ties" localSheetId="0">Sheet!$A$1:$B$2</definedName>'
+    names = [
+        (x, b"<definedNames>%s</definedNames>" % name)
+        for x in (b"<definedNames />", b"<definedNames/>")
+    ]
+    book = workbook(["from", "to"], ["a", "b"], replace=names)
+    assert "ties" in openpyxl.load_workbook(book).active.defined_names
+    assert read_edgelist(io.BytesIO(book.getvalue())).n_edges == 1
