@@ -213,7 +213,7 @@ class Constructors(ABC):
             What the keys name. With "groups", nodes become ``(key, node)`` and layers are matched
             by name. Otherwise nodes are matched by label, and layers become ``(key, layer)`` or the
             key alone, or with "waves" ``(layer, key)``. By default the keys of a dict are groups if
-            its parts have a layer's name in common, with a warning if they share nodes too.
+            its parts have a layer's name in common. If they share nodes too, it must be given.
 
         Returns
         -------

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lsmmn._data import Multiplex
-from lsmmn._data.ingest.multiplexes import join_layers
+from lsmmn._data.ingest.parts import join_layers
 from lsmmn._data.ingest.records import Column, Record
 from lsmmn._data.labels import layer_directions
 from lsmmn._data.text.numbers import Notation, parse_values

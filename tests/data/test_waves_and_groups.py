@@ -327,10 +327,10 @@ def test_multiplexes_are_joined_as_groups():
 
 def test_shared_nodes_and_layers_may_be_read_in_three_ways():
     parts = {2001: classroom(5), 2002: classroom(5)}
-    with advice("joined as groups") as message:
-        data = as_multiplex(parts)
+    with advice("labels in common", ValueError) as message:
+        as_multiplex(parts)
     groups, layers, waves = (message.run(at, Multiplex=Multiplex, parts=parts) for at in range(3))
-    assert (groups, len(groups.nodes)) == (data, 10)
+    assert (set(groups.groups), len(groups.nodes)) == ({2001, 2002}, 10)
     assert (layers.layers[1], len(layers.nodes)) == ((2001, "helps"), 5)
     assert (waves.waves, waves.relations) == ((2001, 2002), ("likes", "helps"))
 
