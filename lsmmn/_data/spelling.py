@@ -50,7 +50,8 @@ def blanks_among(labels: Collection[Hashable]) -> list[Hashable]:
 def as_text(label: Hashable) -> str:
     """Spell a label so that 2, 2.0, "2" and "2.0" agree, in a tuple too."""
     text = str(tuple(map(as_text, label)) if type(label) is tuple else label)
-    return whole[1] if text.endswith("0") and (whole := _WHOLE.fullmatch(text)) else text
+    whole = text.endswith("0") and _WHOLE.fullmatch(text)
+    return whole[1] if whole else unicodedata.normalize("NFC", text)
 
 
 def are_whole_numbers(labels: Iterable[Hashable]) -> bool:

@@ -225,6 +225,9 @@ def _match_sides(
     if rows and columns:
         names = list(map(str, respell_numbers(rows + columns)))
         rows, columns = names[: len(rows)], names[len(rows) :]
+        by_case = {name.casefold(): name for name in rows}
+        if len(by_case) == len(rows) and sorted(by_case) == sorted(map(str.casefold, columns)):
+            columns = [by_case[name.casefold()] for name in columns]  # a header in capitals
     if rows and columns and not set(rows).isdisjoint(columns) and not _is_mangled(columns, rows):
         return rows, columns
     if shape[0] != shape[1]:

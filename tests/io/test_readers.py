@@ -150,7 +150,7 @@ def test_errors_name_the_line_and_the_cause(reader, text, message):
         reader(io.StringIO(text))
 
 
-@pytest.mark.parametrize("twin", ["ZOË", "Zoe\u0308", "Zoë."])
+@pytest.mark.parametrize("twin", ["ZOË", "Zoë."])
 def test_labels_that_look_alike_are_kept_with_a_warning(twin):
     with pytest.warns(UserWarning, match="look alike"):
         assert read_edgelist(io.StringIO(f"from,to\na,Zoë\na,{twin}")).nodes == ("a", "Zoë", twin)

@@ -73,3 +73,14 @@ def test_totals_of_rounded_cells(margin, decimals):
     frame.loc["x"] = frame.agg(margin)
     with warns("'x' sums the others"):
         assert Multiplex.from_arrays(frame.round(decimals)).equals(plain)
+
+
+def test_an_accent_is_one_letter_however_it_is_stored():
+    text = "from,to / Zo\xeb,a / a,Zoe\u0308"
+    assert read_edgelist(file(text)).nodes == ("Zo\xeb", "a")
+    assert read_edgelist(file(text), nodes=["a", "Zoe\u0308"]).n_edges == 2
+
+
+def test_a_header_in_capitals_names_the_rows_of_a_matrix():
+    rows = "al,0,1,0 / bo,0,0,1 / cy,1,0,0"
+    assert read_matrix(file(f",AL,BO,CY / {rows}")) == read_matrix(file(f",al,bo,cy / {rows}"))

@@ -49,8 +49,10 @@ def _sign_of_groups(name: Hashable, column: Column, both: Column, is_listed: boo
     """Say what shows that a column holds groups, and what was made of them, if anything does."""
     n, ends = len(both.labels), both.codes.reshape(2, -1)
     kept = (ends >= 0).all(axis=0) & (column.codes >= 0)
-    (i, j), codes = ends[:, kept].astype(np.int64), column.codes[kept].astype(np.int64)
-    group, node = np.divmod(key_set(np.concatenate([codes * n + i, codes * n + j])), n)
+    i, j, codes = (x[kept].astype(np.int64) for x in (*ends, column.codes))
+    cells = np.concatenate([codes * n + i, codes * n + j])
+    is_small = len(column.labels) * n < len(cells)  # so that counting beats sorting
+    group, node = np.divmod(np.flatnonzero(np.bincount(cells)) if is_small else key_set(cells), n)
     sizes = np.bincount(group, minlength=len(column.labels))
     # Sparse rows are apart by chance, and those with as many ties as nodes are not.
     is_telling = (sizes >= _TELLING_IN_GROUP) & (np.bincount(codes, minlength=len(sizes)) >= sizes)

@@ -166,13 +166,15 @@ def _marks_for_no_node(record: Record, found: Any, given: Any) -> tuple[list[Has
 def _refuse_words_among_ids(record: Record, found: Any, given: Any) -> None:
     """Where numbered nodes name each other, a word that only gets named is an answer of its own."""
     sources = record.source.labels
-    if record.nodes or record.bipartite or not spelling.are_whole_numbers(sources):
+    if record.nodes or record.bipartite or not spelling.are_whole_numbers(sources[:1]):
         return
-    ids = set(map(spelling.as_text, sources))
-    texts = (x for x in found if isinstance(x, str) and x not in ids and x not in given)
+    texts = (x for x in found if isinstance(x, str) and not x.isdecimal() and x not in given)
     words = [x for x in texts if x.strip() and x not in spelling.MISSING_MARKS]
     words = [x for x in words if not any(map(str.isdigit, x)) and x[0] != "#"]
-    if words and len(ids.intersection(map(spelling.as_text, record.target.labels))) > len(words):
+    if not (words and spelling.are_whole_numbers(sources)):
+        return
+    ids = set(map(spelling.as_text, sources))
+    if len(ids.intersection(map(spelling.as_text, record.target.labels))) > len(words):
         row = record.name_row(int(record.target.holds(words).argmax()))
         raise ValueError(
             f"The nodes are numbered, but {row} names {words[0]!r}. If that is no node, leave the "
@@ -188,13 +190,13 @@ def _suspects(record: Record, found: Any) -> Iterator[Hashable]:
         if spelling.are_whole_numbers(found) or not record.source.holds([code]).any():
             yield code
     fillers = sorted(spelling.MISSING_MARKS | spelling.NOBODY_IDS, key=repr)
-    yield from (x for x in fillers if x in found and _stands_for_nobody(record, x, found))
+    fillers = [x for x in fillers if x in found]
+    senders = set(record.source.used()) if fillers else ()
+    yield from (x for x in fillers if x not in senders and _stands_for_nobody(record, x, found))
 
 
 def _stands_for_nobody(record: Record, label: Any, found: Any) -> bool:
-    """Tell whether a label never sends, and is named as no node would be."""
-    if record.source.holds([label]).any():
-        return False
+    """Tell whether a label that never sends is named as no node would be."""
     rows = record.target.holds([label])
     senders = np.unique(record.source.codes[rows])
     if label in spelling.NOBODY_IDS:
@@ -212,10 +214,7 @@ def _stands_for_nobody(record: Record, label: Any, found: Any) -> bool:
 
 def _separate_kinds(record: Record) -> Record:
     """Keep a source and a target of the same number apart, as two lists of ids each start at 1."""
-    sources, targets = (
-        list(compress(end.labels, np.bincount(end.codes + 1, minlength=len(end.labels) + 1)[1:]))
-        for end in (record.source, record.target)
-    )
+    sources, targets = record.source.used(), record.target.used()
     ids = [label for label in (*sources, *targets) if label not in spelling.MISSING_MARKS]
     spell = spelling.as_text if spelling.are_whole_numbers(ids) else None
     in_targets = set(map(spell, targets) if spell else targets)

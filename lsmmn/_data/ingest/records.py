@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -67,6 +68,11 @@ class Column(NamedTuple):
     def translate(self, numbers: Any) -> np.ndarray:
         """Return for each row its label's entry in ``numbers``, or -1 if it is blank."""
         return np.append(np.asarray(numbers, dtype=np.int32), np.int32(-1))[self.codes]
+
+    def used(self) -> list[Any]:
+        """Return the labels that some row has."""
+        counts = np.bincount(self.codes + 1, minlength=len(self.labels) + 1)[1:]
+        return list(compress(self.labels, counts.tolist()))
 
     def holds(self, labels: Iterable[Hashable]) -> np.ndarray:
         """Tell which rows have one of some labels."""

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from itertools import islice
 
 from lsmmn._data.text.unpack import is_workbook
@@ -28,6 +29,7 @@ def decode(content: bytes | str, encoding: str | None) -> str:
     text = content if isinstance(content, str) else _decode_bytes(content, encoding)
     # Joined files have byte-order marks inside, and DOS ends a file with Ctrl-Z.
     text = _unix_lines(text).replace("\ufeff", "").rstrip("\x1a\x00")
+    text = unicodedata.normalize("NFC", text)  # macOS writes an accent as a character of its own
     if "\x00" in text:
         line = text.count("\n", 0, text.index("\x00")) + 1
         raise ValueError(

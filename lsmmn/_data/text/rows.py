@@ -129,7 +129,7 @@ def _has_only_decimal_commas(line: str) -> bool:
 
 def mark_bare_na(text: str, delimiter: str) -> str:
     """R puts quotes around every text, so beside those a bare NA is no name. Spell it <NA>."""
-    if "NA" not in text or not re.match(r'"[^\n]*"\n[^\n]*"', text):
+    if not re.match(r'"[^\n]*"\n[^\n]*"', text) or "NA" not in text:
         return text
     mark = re.escape(delimiter)
     bare = rf'NA(?<![^{mark}\n]NA)(?![^{mark}\n])(?=(?:[^"\n]*"[^"\n]*")*[^"\n]*$)'

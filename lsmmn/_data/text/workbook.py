@@ -3,6 +3,7 @@
 import datetime
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
 from collections.abc import Collection
@@ -164,4 +165,5 @@ def _as_typed(cell: Any) -> str:
         return str(int(value)).zfill(len(pattern) if set(pattern) == {"0"} else 0)
     if isinstance(value, datetime.datetime) and value.time() == datetime.time():
         return value.date().isoformat()
-    return _ESCAPED_CONTROL.sub(lambda match: chr(int(match[1], 16)), str(value)).strip()
+    text = _ESCAPED_CONTROL.sub(lambda match: chr(int(match[1], 16)), str(value))
+    return unicodedata.normalize("NFC", text).strip()
