@@ -86,3 +86,8 @@ class Advice:
     def run(self, which=0, **names):
         """Evaluate the code that stands between backticks."""
         return eval(re.findall("`(.*?)`", self.text)[which], {"np": np, "pd": pd, **names})
+
+
+def refused(match, call, *arguments, **options):
+    with pytest.raises(ValueError, match=match):
+        call(*arguments, **options)

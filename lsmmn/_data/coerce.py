@@ -6,7 +6,7 @@ from typing import Any
 
 from scipy import sparse
 
-from lsmmn._data.checks.matrices import warn_of_edge_tuples
+from lsmmn._data.checks.matrices import refuse_edge_tuples
 from lsmmn._data.ingest.frames import (
     holds_edge_tables,
     is_table,
@@ -54,7 +54,7 @@ def as_multiplex(X: Any, *, mask: Any = None, covariates: Any = None) -> Multipl
         return Multiplex._from_record(tables_record(X), mask=mask, covariates=covariates)
     if isinstance(X, Mapping | Sequence) or sparse.issparse(X) or hasattr(X, "__array__"):
         data = Multiplex.from_arrays(X, mask=mask, covariates=covariates)
-        warn_of_edge_tuples(X)
+        refuse_edge_tuples(X)
         return data
     refuse_foreign_network(X, "X")
     raise TypeError(

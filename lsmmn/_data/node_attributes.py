@@ -45,13 +45,13 @@ def by_node(values: Any, what: str) -> dict[Hashable, Any]:
     return _ByRowNumber(copy) if hasattr(values, "iloc") and is_numbered(values.index) else copy
 
 
-def warn_if_shifted(values: Mapping[Hashable, Any], index: Index, what: str) -> None:
-    """Warn of row numbers, which count from 0, as the labels of ids that may count from 1."""
+def refuse_shifted(values: Mapping[Hashable, Any], index: Index, what: str) -> None:
+    """Refuse row numbers, which count from 0, as the labels of ids that may count from 1."""
     if isinstance(values, _ByRowNumber) and 0 not in index and index.keys() <= values.keys():
-        warn(
-            f"{what} has only row numbers, so node {min(index)} got row {min(index)}, "  # type: ignore[type-var]
-            "and row 0 went unused. Index it by node, as with table.set_index('id'). If the row "
-            "numbers are the nodes, name them with rename_axis('node')."
+        raise ValueError(
+            f"{what} has only row numbers, so node {min(index)} would get row {min(index)}, "  # type: ignore[type-var]
+            "and row 0 would go unused. Index it by node, as with table.set_index('id'). If the "
+            "row numbers are the nodes, name them with rename_axis('node')."
         )
 
 
@@ -229,7 +229,7 @@ def _read_one(
                 f"{what} is given for {preview(values)}, but the nodes are {preview(index)}. "
                 "Index it by node label."
             )
-        warn_if_shifted(values, index, what)
+        refuse_shifted(values, index, what)
         _warn_of_misspelt_nodes(values, index, what)
         return values
     if isinstance(values, str | set) or not isinstance(values, Sized) or len(values) != len(index):

@@ -14,7 +14,7 @@ from lsmmn._data import spelling
 from lsmmn._data.ingest.matrices import as_numbers
 from lsmmn._data.ingest.values import parse_number
 from lsmmn._data.labels import Index, NodeAttributes, preview
-from lsmmn._data.node_attributes import warn_if_shifted
+from lsmmn._data.node_attributes import refuse_shifted
 from lsmmn._data.spelling import is_missing
 from lsmmn._dyads.covariates import ROLE_WEIGHTS, Kind, NodeCovariate
 from lsmmn._utils.warn import warn
@@ -136,5 +136,5 @@ def _look_up(source: Any, index: Index, attributes: NodeAttributes, what: str) -
                 f"{preview(attributes) or 'none'}. Add it with with_node_attributes."
             )
         source = attributes[source]
-    warn_if_shifted(source, index, what)
+    refuse_shifted(source, index, what)
     return [source.get(node) for node in index]

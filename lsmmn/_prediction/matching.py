@@ -23,7 +23,6 @@ from lsmmn._model.families import FAMILIES, Bernoulli, Family
 from lsmmn._model.model import nonzero_values
 from lsmmn._posterior import Fit
 from lsmmn._prediction.kinds import with_fitted_groups, with_fitted_kinds
-from lsmmn._utils.warn import warn
 from lsmmn._validation.families import check_levels, check_values, family_names
 
 
@@ -78,9 +77,9 @@ def match_nodes(fitted: Multiplex, X: Any, mask: Any, covariates: Any) -> NodeMa
             f"{preview(fitted.nodes)}. {cause}"
         )
     if is_unlabelled(source) and np.any((number >= 0) & (number != np.arange(len(number)))):
-        warn(
-            "X has no node labels, so its row i is taken for the node labelled i, and nodes_ is "
-            f"in another order: {preview(fitted.nodes)}. Say which order is meant with "
+        raise ValueError(
+            "X has no node labels, so its row i could be the node labelled i, or else the "
+            f"node at that place in nodes_: {preview(fitted.nodes)}. Say which order is meant with "
             "Multiplex.from_arrays(X, nodes=...)."
         )
     chosen = X.indices if isinstance(X, NodeView) else np.arange(len(number))
@@ -101,7 +100,7 @@ def match_dyads(fit: Fit, nodes: NodeMatch, family: Any) -> Match:
     dyads = with_fitted_groups(dyads, fitted, data, labels)
     parts = [subsets.take_layers(dyads, np.array([k])) for k in range(len(data))]
     twins = _find_twins(fit, data, parts)
-    _warn_if_misspelt(fitted, data, twins)
+    _refuse_misspelt(fitted, data, twins)
 
     source = np.full(len(fitted), -1)  # the layer of the input that each one is
     source[twins[twins >= 0]] = np.flatnonzero(twins >= 0)
@@ -215,13 +214,14 @@ def agrees(layer: Dyads, fitted: Dyads, k: int, valued: bool = False) -> bool:
     return True
 
 
-def _warn_if_misspelt(fitted: Multiplex, data: Multiplex, layer: np.ndarray) -> None:
+def _refuse_misspelt(fitted: Multiplex, data: Multiplex, layer: np.ndarray) -> None:
     spellings = {str(name).strip(): name for name in fitted.layers}
     for k in np.flatnonzero(layer < 0) if data._named_layers else ():
         if (text := str(data.layers[k]).strip()) in spellings:
-            warn(
-                f"Layer {data.layers[k]!r} is taken for a new layer, though the fit has "
-                f"{spellings[text]!r}. If they are the same, give them one type and spelling."
+            raise ValueError(
+                f"Layer {data.layers[k]!r} would be a new layer, though the fit has "
+                f"{spellings[text]!r}. If they are the same, give them one type and spelling. "
+                "Otherwise rename it."
             )
 
 

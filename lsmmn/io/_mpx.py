@@ -304,9 +304,8 @@ def _read_actors(
 
 def _is_numeric(declaration: Row, kind: str) -> bool:
     if kind.upper() not in _NUMERIC_TYPES and not _OTHER_TYPES.fullmatch(kind.upper()):
-        warn(
-            f"On line {declaration.line}, the unknown type {kind!r} was read as text. Write "
-            "NUMERIC or STRING."
+        raise ValueError(
+            f"On line {declaration.line}, the type {kind!r} is unknown. Write NUMERIC or STRING."
         )
     return kind.upper() in _NUMERIC_TYPES
 

@@ -142,8 +142,6 @@ def _split_objects(sections: list[_Section]) -> tuple[list[list[_Section]], list
                 "*Arcslist, *Edgeslist or *Matrix."
             )
     for title, *parts in objects:
-        if title.keyword in _OTHER_OBJECTS:
-            warn(f"The *{title.keyword} on line {title.heading.line} was not read.")
         if title.keyword != "network" and parts[1:]:
             raise parts[1].heading.error("these ties belong to no network; move them up to theirs.")
     return (
@@ -224,8 +222,6 @@ class _Relations:
         layers: dict[int, Hashable] = {k: self.names.get(k) or k for k in numbers}
         if len(set(layers.values())) < len(layers):
             raise ValueError(f"Two of the relations {preview(layers.values())} share a name.")
-        if 0 in layers and 0 not in self.names and len(layers) > 1:
-            warn("Some ties belong to no numbered relation. They were read as the layer 0.")
         return layers
 
     def read(self, section: _Section) -> None:

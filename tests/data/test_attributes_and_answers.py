@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from inputs import chain, from_table, warned, warns
+from inputs import chain, from_table, refused, warns
 
 from lsmmn.covariates import absolute_difference, sender
 
@@ -14,8 +14,8 @@ PATH = [(1, 2), (2, 3)]
 def test_row_numbers_beside_ids_from_one():
     data = from_table(PATH)
     for attributes in ({"age": ROSTER.age}, ROSTER[["age"]]):
-        warned("row 0 went unused", data.with_node_attributes, attributes)
-    warned("row 0 went unused", data.with_covariates, {"age": sender(ROSTER.age)})
+        refused("row 0 would go unused", data.with_node_attributes, attributes)
+    refused("row 0 would go unused", data.with_covariates, {"age": sender(ROSTER.age)})
     by_id = data.with_node_attributes({"age": ROSTER.set_index("id").age})
     assert dict(by_id.node_attributes["age"]) == {1: 10, 2: 20, 3: 30}
     by_row = data.with_node_attributes({"age": ROSTER.age.rename_axis("node")})

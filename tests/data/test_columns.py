@@ -7,7 +7,18 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
-from inputs import SYMMETRIC, advice, chain, edges, from_graphs, from_table, table, warned, warns
+from inputs import (
+    SYMMETRIC,
+    advice,
+    chain,
+    edges,
+    from_graphs,
+    from_table,
+    refused,
+    table,
+    warned,
+    warns,
+)
 from numpy.testing import assert_array_equal
 
 from lsmmn._data import as_multiplex
@@ -140,11 +151,11 @@ def test_a_column_says_that_rows_are_undirected(cells):
     "column",
     [{"Direction": ["out", "In"]}, {"dir": ["in", "in"]}, {"call": ["missed", "incoming"]}],
 )
-def test_rows_that_may_run_the_other_way_are_pointed_out(column):
+def test_rows_that_may_run_the_other_way_are_refused(column):
     rows = chain(**column, layer="calls")
     for read in (from_table, lambda rows, **how: read_edgelist(StringIO(rows.to_csv()), **how)):
-        with warns("swap their two nodes"):
-            assert read(rows) == read(rows, directed=True)
+        refused("swap their two nodes", read, rows)
+        assert edges(read(rows, directed=True)) == {"calls": [("a", "b"), ("b", "c")]}
 
 
 @pytest.mark.parametrize("column", [{"direction": ["out", "north"]}, {"group": ["in", "out"]}])

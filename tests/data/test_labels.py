@@ -5,7 +5,18 @@ import re
 import networkx as nx
 import pandas as pd
 import pytest
-from inputs import CYCLE, advice, chain, edges, from_graphs, from_table, table, warned, warns
+from inputs import (
+    CYCLE,
+    advice,
+    chain,
+    edges,
+    from_graphs,
+    from_table,
+    refused,
+    table,
+    warned,
+    warns,
+)
 
 from lsmmn import Multiplex
 from lsmmn._data import as_multiplex
@@ -96,9 +107,7 @@ def test_a_list_of_layers_in_one_cell_is_pointed_out():
 @pytest.mark.parametrize(
     ("pairs", "message"),
     [
-        ([("a", "b"), ("from", "to")], "a header"),
         ([("a", "b"), ("c", "a; b")], "each of its parts"),
-        ([(1e17, 2e17)], "more digits"),
         ([("al", "bo"), ("al", "NA"), ("bo", "NA")], "missing value"),
         ([("a", b"a")], "look alike"),
         ([("Zo\xeb", "Zo\xc3\xab")], "look alike"),
@@ -114,6 +123,15 @@ def test_odd_nodes_are_pointed_out_until_they_are_listed(pairs, message):
     assert from_table(pairs, nodes=data.nodes) == data
 
 
+@pytest.mark.parametrize(
+    ("pairs", "message"),
+    [([("a", "b"), ("from", "to")], "a header"), ([(1e17, 2e17)], "more digits")],
+)
+def test_a_header_and_rounded_ids_are_refused_until_they_are_listed(pairs, message):
+    refused(message, from_table, pairs)
+    assert from_table(pairs, nodes=sum(pairs, ())).n_edges == len(pairs)
+
+
 def test_nodes_that_only_resemble_odd_ones_are_names():
     for pairs in ([("US", "ZA"), ("US", "NA"), ("ZA", "NA")], [("from", "to"), ("to", "be")]):
         assert from_table(pairs).n_edges == len(pairs)
@@ -126,11 +144,10 @@ def test_other_accents_and_other_scripts_make_other_names():
 
 
 @pytest.mark.parametrize("first", [["a", "b"], [1, 2]])
-def test_an_edge_that_pandas_took_for_the_header_is_pointed_out(first):
+def test_an_edge_that_pandas_took_for_the_header_is_refused(first):
     rows = pd.DataFrame([[first[1], first[1] * 2]], columns=list(map(str, first)))
-    with warns("header=None"):
-        data = from_table(rows)
-    assert from_table(rows, source=rows.columns[0], target=rows.columns[1]) == data
+    refused("header=None", from_table, rows)
+    assert from_table(rows, source=rows.columns[0], target=rows.columns[1]).n_edges == 1
     assert from_table(pd.DataFrame([[0, 1]], columns=["0", "1"])).n_edges == 1
 
 

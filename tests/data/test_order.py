@@ -138,8 +138,9 @@ def test_orders_that_nobody_chose_are_not_trusted():
         from_arrays([CYCLE, CYCLE], layers={"x", "y"})
     assert from_arrays(CYCLE, nodes={"al": 0, "bo": 1, "cy": 2}) == from_arrays(FRAME)
     mixed = [FRAME, FRAME.iloc[::-1, ::-1], CYCLE]
-    with warns("Layer 2 has no labels"):
-        assert from_arrays(mixed) == from_arrays(mixed, nodes=NAMES)
+    with pytest.raises(ValueError, match="Layer 2 has no labels"):
+        from_arrays(mixed)
+    assert from_arrays(mixed, nodes=NAMES) == from_arrays([FRAME] * 3)
 
 
 def test_numbers_find_ids_that_are_text():

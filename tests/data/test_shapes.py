@@ -17,6 +17,7 @@ from inputs import (
     from_arrays,
     from_graphs,
     from_table,
+    refused,
     table,
     warned,
     warns,
@@ -57,9 +58,8 @@ def test_a_dict_of_plain_tables_is_a_layer_each():
     columns = {"w": {"from": [1, 2], "to": [2, 3]}, "v": {"from": [3], "to": [1]}}
     assert as_multiplex(columns) == from_table(pairs)[:2]
     cells = {"u": [(0, 0)], "v": [(0, 1)]}
-    assert warned("If they are layers", from_table, cells) == from_table(
-        cells, source="u", target="v"
-    )
+    refused("If they are layers", from_table, cells)
+    assert from_table(cells, source="u", target="v").nodes == ((0, 0), (0, 1))
 
 
 @pytest.mark.parametrize(
@@ -176,10 +176,10 @@ def test_a_node_that_only_receives_is_no_attribute():
 
 
 @pytest.mark.parametrize("rows", [[(0, 1), (1, 2)], [(0, 1, 0.5), (1, 2, 2), (2, 0, 1)]])
-def test_edges_that_are_square_by_chance_are_pointed_out(rows):
+def test_edges_that_are_square_by_chance_are_refused(rows):
     for X in (rows, {"x": rows}, [rows, rows]):
-        with warns("If they are edges, use Multiplex.from_edgelist"):
-            assert as_multiplex(X) == from_arrays(X)
+        refused("If they are edges, use Multiplex.from_edgelist", as_multiplex, X)
+        assert len(from_arrays(X).nodes) == len(rows)
 
 
 @pytest.mark.parametrize("rows", [[(0, 3), (2, 0)], [(1, 1), (0, 1)], [[0, 1], [1, 2]]])

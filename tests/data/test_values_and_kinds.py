@@ -162,8 +162,7 @@ def test_two_kinds_have_the_posterior_of_the_equal_mask(directed):
 
 
 def test_kinds_are_stated_and_never_guessed():
-    with pytest.warns(UserWarning, match="share ids"):
-        data = Multiplex.from_edgelist({"from": [1, 2], "to": [1, 1]}, bipartite=True)
+    data = Multiplex.from_edgelist({"from": [1, 2], "to": [1, 1]}, bipartite=True)
     assert (data.bipartite, data.n_edges) == (((("from", 1), ("from", 2)), (("to", 1),)), 2)
     with pytest.raises(ValueError, match="'gala' is both"):
         Multiplex.from_edgelist([*VISITS, ("gala", "cy")], bipartite=True)

@@ -163,7 +163,7 @@ def test_ids_are_checked_within_their_group(read):
         read(names.assign(room="p"), group="room")
     rows = survey()
     rows.loc[0, "to"] = "101"
-    with pytest.warns(UserWarning, match=r"outside their own.*\('r0', '101'\)"):
+    with pytest.raises(ValueError, match=r"outside their own.*\('r0', '101'\)"):
         read(rows, group="room", absent="isolated")
 
 

@@ -304,3 +304,11 @@ def test_the_export_ignores_arvizs_own_sample_dimensions(model):
     arviz = pytest.importorskip("arviz", minversion="1")
     with arviz.rc_context({"data.sample_dims": ["sample"]}):
         assert model.to_arviz().posterior["alpha"].dims[:2] == ("chain", "draw")
+
+
+def test_labels_that_may_mean_the_fitted_ones_are_refused(data, years):
+    shuffled = clone(TINY).fit(data.select_nodes(range(17, -1, -1)))
+    with pytest.raises(ValueError, match="Say which order is meant"):
+        shuffled.score(data.to_arrays()[0])
+    with pytest.raises(ValueError, match="Layer 1998 would be a new layer"):
+        clone(TINY).fit(years).score(years._replace(layers=(1998, 1999, 2000)))

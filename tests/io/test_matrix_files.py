@@ -64,8 +64,7 @@ def test_two_kinds_of_node():
     assert matrix("1,1,0 / 0,0,1", bipartite=True).bipartite == ((0, 1), (2, 3, 4))
     with pytest.raises(ValueError, match="bipartite=True"):
         matrix(text)
-    with pytest.warns(UserWarning, match="share names, such as '1'"):
-        data = matrix(",1,2 / 1,1,1 / 2,1,0 / 3,0,1", bipartite=True)
+    data = matrix(",1,2 / 1,1,1 / 2,1,0 / 3,0,1", bipartite=True)
     assert (data.bipartite[1], data.n_edges) == ((("column", "1"), ("column", "2")), 4)
 
 

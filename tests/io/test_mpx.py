@@ -22,7 +22,7 @@ def test_mpx_loops_and_attributes():
     data = read_mpx(file(top + "a,NA,3 / b,boss, / c / #EDGES / a,b,w"))
     assert data.directed.tolist() == [True]
     assert dict(data.node_attributes) == {"role": {"b": "boss"}, "age": {"a": 3}}
-    with pytest.warns(UserWarning, match="line 5, the unknown type 'NUMBER'"):
+    with pytest.raises(ValueError, match="line 5, the type 'NUMBER' is unknown"):
         read_mpx(file(top.replace("NUMERIC", "NUMBER") + "#EDGES / a,b,w"))
     with pytest.raises(ValueError, match=r"line 7.*fewer values"):
         read_mpx(file(top + "a,3 / #EDGES / a,b,w"))

@@ -108,8 +108,8 @@ def _is_off_scale(cells: np.ndarray, ties: np.ndarray) -> bool:
     return bool(are_fractions or (above.any() if ties.max() == 1 else above.all()))
 
 
-def warn_of_edge_tuples(adjacency: Any) -> None:
-    """Warn of a few tuples of ids that are square by chance, and so were read as a matrix."""
+def refuse_edge_tuples(adjacency: Any) -> None:
+    """Refuse a few tuples of ids that may be square only by chance."""
     for rows in (adjacency, *frames.members(adjacency)):
         # An edge has two ends, and at most a weight and a layer.
         are_few = isinstance(rows, list | tuple) and 2 <= len(rows) <= 4
@@ -118,12 +118,11 @@ def warn_of_edge_tuples(adjacency: Any) -> None:
         cells = matrices.as_numbers(rows, "X")
         ends = cells[:, :2]
         if (np.round(ends) == ends).all() and ends.max() > 1 and (cells.diagonal() > 0).any():
-            warn(
-                f"The tuples {preview(rows)} were read as the rows of a matrix, whose diagonal is "
-                "ignored. If they are edges, use Multiplex.from_edgelist, and name the columns as "
-                "in source=0, target=1. To confirm the reading, use Multiplex.from_arrays."
+            raise ValueError(
+                f"The tuples {preview(rows)} could be edges, or the rows of a matrix. "
+                "If they are edges, use Multiplex.from_edgelist, and name the columns as "
+                "in source=0, target=1. Otherwise use Multiplex.from_arrays."
             )
-            return
 
 
 def warn_of_id_column(matrix: Any, what: str) -> None:
@@ -142,11 +141,10 @@ def warn_of_id_column(matrix: Any, what: str) -> None:
         )
 
 
-def warn_of_mixed_orders(labelled: list[Any], bare: str, bipartite: bool) -> None:
-    """Warn of a matrix without labels, beside frames that put their labels in several orders."""
+def refuse_mixed_orders(labelled: list[Any], bare: str, bipartite: bool) -> None:
+    """Refuse a matrix without labels, beside frames that put their labels in several orders."""
     if len({tuple(axis) for frame in labelled for axis in frame.axes}) > 1 + bipartite:
-        warn(
-            f"{bare} has no labels, and the other layers order theirs in several ways. It was "
-            f"matched by position, in the order {preview(labelled[0].index)}. Give it labels, or "
-            "give its order as nodes=."
+        raise ValueError(
+            f"{bare} has no labels, and the other layers order theirs in several ways. Give it "
+            "labels, or give its order as nodes=."
         )

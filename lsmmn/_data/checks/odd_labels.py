@@ -22,8 +22,8 @@ _CONFIRM = "To confirm the labels, list all nodes in nodes=."
 
 
 def warn_of_odd_labels(record: Record, nodes: Collection[Hashable]) -> None:
-    """Warn of a header or sums among the rows, of several names in one, and of rounded ids."""
-    _warn_of_headers(record, nodes)
+    """Refuse a header among the rows, and rounded ids. Warn of sums and of lists of names."""
+    _refuse_headers(record, nodes)
     _warn_of_footer(record)
     _warn_of_layers_in_nodes(record, nodes)
     if label := _find_list(nodes):
@@ -33,13 +33,13 @@ def warn_of_odd_labels(record: Record, nodes: Collection[Hashable]) -> None:
             f"target=[columns]. {_CONFIRM}"
         )
     if long := [x for x in nodes if isinstance(x, float) and abs(x) > EXACT_IN_FLOAT]:
-        warn(
+        raise ValueError(
             f"The id {long[0]!r} is a float with more digits than a float holds, which can merge "
             f"or split nodes. Read the ids as text, or as pandas' Int64. {_CONFIRM}"
         )
 
 
-def _warn_of_headers(record: Record, nodes: Collection[Hashable]) -> None:
+def _refuse_headers(record: Record, nodes: Collection[Hashable]) -> None:
     names = [name for name in {*_END_NAMES, *map(str, record.end_names)} if name in nodes]
     if len(names) < 2:
         return
@@ -48,9 +48,9 @@ def _warn_of_headers(record: Record, nodes: Collection[Hashable]) -> None:
     if sends.any() and (sends == receives).all() and not sends.all():
         row = int(sends.argmax())
         source, target = (end.labels[end.codes[row]] for end in (record.source, record.target))
-        warn(
-            f"{source!r} and {target!r}, in {record.name_row(row)}, were read as nodes. If that is "
-            f"a header, drop it, and check that all rows have one order of columns. {_CONFIRM}"
+        raise ValueError(
+            f"{source!r} and {target!r}, in {record.name_row(row)}, look like a header. Drop "
+            f"that row, and check that all rows have one order of columns. {_CONFIRM}"
         )
 
 

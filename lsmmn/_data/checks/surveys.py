@@ -97,8 +97,8 @@ def warn_of_odd_members(nodes: Sequence[tuple[Hashable, Hashable]], sources: np.
     home = {label: group for group, label in senders}
     strays = [(group, label) for group, label in nodes if home.get(label, group) != group]
     if strays and len(home) == len(senders) >= _TELLING:
-        warn(
-            f"No id sends in two groups, yet some are named outside their own, and so became "
+        raise ValueError(
+            f"No id sends in two groups, yet some are named outside their own, and would become "
             f"further nodes: {preview(strays)}. If those ties leave the group, drop their rows. "
             "If they are other people, list all nodes in nodes=."
         )

@@ -180,17 +180,16 @@ def _is_amount(record: Record, name: Hashable, cells: np.ndarray) -> bool:
     return bool(low > 0 and not (is_time or is_regular or 1900 < low <= high < 2100))
 
 
-def warn_of_turned_rows(record: Record) -> None:
-    """Warn of a column that says that some rows run from their target to their source."""
+def refuse_turned_rows(record: Record) -> None:
+    """Refuse a column that says that some rows run from their target to their source."""
     for name, column in record.unused.items():
         is_named = "direction" in simplify(name) or simplify(name) in ("dir", "flow", "inout")
         inward = _INWARD_DIRECTIONS if is_named else _INWARD
         words = [x for x in column.labels[:_FEW_ROWS] if str(x).strip().lower() in inward]
         if words and column.holds(words).any():
             source, target = record.end_names
-            warn(
-                f"Every edge was read from {source!r} to {target!r}, though {name!r} says "
+            raise ValueError(
+                f"Every edge would run from {source!r} to {target!r}, though {name!r} says "
                 f"{preview(words)} in some rows. If those run the other way, swap their two nodes "
-                "and drop the column. To confirm the reading, pass directed=True."
+                "and drop the column. Otherwise pass directed=True."
             )
-            return

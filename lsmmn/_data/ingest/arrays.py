@@ -15,7 +15,6 @@ from lsmmn._data.ingest.totals import without_totals
 from lsmmn._data.labels import Index, Labels, index_labels, match_labels, preview, require_order
 from lsmmn._data.spelling import describe_lookalikes
 from lsmmn._utils.limits import check_size
-from lsmmn._utils.warn import warn
 
 
 def arrays_record(
@@ -49,7 +48,7 @@ def arrays_record(
     if bare:
         require_order(nodes, "nodes")
     if given is None and bare:
-        matrix_checks.warn_of_mixed_orders(list(labelled.values()), next(iter(bare)), two_kinds)
+        matrix_checks.refuse_mixed_orders(list(labelled.values()), next(iter(bare)), two_kinds)
     if given is None and two_kinds:
         matrix_checks.warn_of_id_column(stack[0], whats[0])
     elif not two_kinds:
@@ -148,13 +147,8 @@ def _keep_kinds_apart(stack: list[Any]) -> list[Any]:
     """Label nodes by their side too if the two sides share a name, as when both count from 1."""
     labelled = list(filter(frames.is_frame, stack))
     rows = {name for frame in labelled for name in frame.index}
-    if not (shared := [name for frame in labelled for name in frame.columns if name in rows]):
+    if all(rows.isdisjoint(frame.columns) for frame in labelled):
         return stack
-    warn(
-        f"The rows and the columns share names, such as {shared[0]!r}. They were kept apart, as "
-        f"{('row', shared[0])} and {('column', shared[0])}. If they are the same nodes, leave out "
-        "bipartite."
-    )
     sides = {"index": lambda name: ("row", name), "columns": lambda name: ("column", name)}
     return [x.rename(**sides) if frames.is_frame(x) else x for x in stack]
 

@@ -227,11 +227,6 @@ def _separate_kinds(record: Record) -> Record:
             "both. Put one kind in each column, and give the two kinds different labels."
         )
     first, second = record.end_names
-    warn(
-        f"The sources and the targets share ids, such as {shared[0]!r}. They were kept apart, as "
-        f"{(first, shared[0])!r} and {(second, shared[0])!r}. To choose other labels, give the two "
-        "kinds different ones."
-    )
     source, target = (
         Column(end.codes, [x if x in spelling.MISSING_MARKS else (name, x) for x in end.labels])
         for name, end in ((first, record.source), (second, record.target))

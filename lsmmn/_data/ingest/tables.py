@@ -16,7 +16,7 @@ from lsmmn._data.checks.surveys import warn_of_undeclared_groups
 from lsmmn._data.checks.unused import (
     follows_from,
     names_rows,
-    warn_of_turned_rows,
+    refuse_turned_rows,
     without_attributes,
 )
 from lsmmn._data.ingest import columns, frames, matrices
@@ -69,11 +69,10 @@ def _lists_layers(parts: dict[Hashable, Any], source: Any) -> bool:
     if not (are_lists and all(isinstance(row, tuple | list) for row in chain(*parts.values()))):
         return False
     if len(parts) == 2 and len(set(map(len, parts.values()))) == 1:
-        warn(
-            f"{preview(parts)} were read as the sources and the targets, whose labels are tuples. "
-            "If they are layers, give each as a DataFrame. To confirm, pass source= and target=."
+        raise ValueError(
+            f"{preview(parts)} could be layers, or sources and targets whose labels are tuples. "
+            "If they are layers, give each as a DataFrame. Otherwise pass source= and target=."
         )
-        return False
     return any(parts.values())
 
 
@@ -148,9 +147,9 @@ def table_record(
         name_row=name_row,
     )
     if choices["source"] is None and choices["target"] is None:
-        _warn_of_edge_as_header(record)
+        _refuse_edge_as_header(record)
     if directed is None and (bipartite is None or bipartite is False):
-        warn_of_turned_rows(record)
+        refuse_turned_rows(record)
         if types is None:
             _warn_of_foreign_types(unused)
     values = [as_values(frame[name], f"The column {name!r}") for name in weights]
@@ -181,17 +180,17 @@ def _check_for_groups(record: Record, layers: dict[Hashable, Column], n_rows: in
     return replace(record, unused={key: x for key, x in record.unused.items() if key != name})
 
 
-def _warn_of_edge_as_header(record: Record) -> None:
-    """Warn of two columns that are named for nodes, as when pandas reads a file with no header."""
+def _refuse_edge_as_header(record: Record) -> None:
+    """Refuse two columns that are named for nodes, as when pandas reads a file with no header."""
     names = record.end_names
     texts = {name for name in names if isinstance(name, str)}
     if record.blank_targets or has_both_ends(names) or texts <= {"0", "1"}:
         return
     nodes = texts | {int(text) for text in texts if text.isdecimal()}
     if any(not nodes.isdisjoint(end.labels) for end in (record.source, record.target)):
-        warn(
-            f"The headings {preview(names)} name a node, but were not read as an edge. If they "
-            "are one, give pandas header=None. To confirm, pass source= and target=."
+        raise ValueError(
+            f"The headings {preview(names)} name a node. If they are an edge, give pandas "
+            "header=None. Otherwise pass source= and target=."
         )
 
 
