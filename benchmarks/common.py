@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 ROOT = Path(__file__).resolve().parents[1]
 RESULTS = ROOT / "docs" / "results"
@@ -43,12 +44,22 @@ def reference_split(name):
     return public_data.reference_split(name, SHARED)
 
 
+def from_pairs(n, *layers):
+    from lsmmn import Multiplex
+
+    matrices = [sparse.csr_array((np.ones(len(i)), (i, j)), (n, n)) for i, j in layers]
+    return Multiplex.from_arrays([(x + x.T > 0) * 1.0 for x in matrices], directed=False)
+
+
 def reference_network(name):
-    """Return the friendships of "amends", all of "celegans", or a network with known groups."""
+    """Return "amends" (its friendships), "celegans", "ACM's authors", or one with known groups."""
     from lsmmn import Multiplex
 
     if name == "celegans":
         return reference_split(name)[0]
+    if name == "ACM's authors":
+        with np.load(SHARED / "reference" / "features" / "acm.npz") as file:
+            return from_pairs(len(file["field"]), file["author"])
     if name == "amends":
         with np.load(SHARED / "reference" / "waves" / "amends.npz") as file:
             return Multiplex.from_arrays(file["edges"][0], mask=file["observed"][0], directed=True)

@@ -1,19 +1,17 @@
 """Are the intervals of the default adaptive fit right, and how quickly do they come?
 
-python benchmarks/intervals.py [false_alarms against_hmc coverage[_spare|_large] arxiv]
+python benchmarks/intervals.py [false_alarms against_hmc coverage]
 
 Each takes five to twenty minutes on two cores.
 """
 
-import resource
 import sys
 import time
 import warnings
-from collections import defaultdict
 
 import joblib
 import numpy as np
-from common import SHARED, reference_network, run_parts, write_table
+from common import reference_network, run_parts, write_table
 
 from lsmmn import LatentSpaceMultiplex
 from lsmmn._posterior.summary import named_draws
@@ -21,8 +19,9 @@ from lsmmn.covariates import receiver, sender
 from lsmmn.datasets import make_multiplex
 
 # How many random covariates each fit of a network gets. The slowest come first.
-RANDOM_COVARIATES = {"bbcsport": [10], "mice": [10], "highschool": [20], "workplace15": [20]}
-RANDOM_COVARIATES |= {"celegans": [20, 20], "sources3": [20, 20], "amends": [20, 20, 20]}
+RANDOM_COVARIATES = {"ACM's authors": [20], "congress": [20], "bbcsport": [20], "mice": [20]}
+RANDOM_COVARIATES |= {"highschool": [20], "workplace15": [20], "celegans": [20]}
+RANDOM_COVARIATES |= {"sources3": [20], "amends": [20, 20]}
 N_DISTANCES = 200
 TERMS = {
     "sender": "hierarchical",
@@ -49,13 +48,12 @@ def _told_from_zero(name, count, seed):
     values = [{node: rng.normal() for node in data.nodes} for _ in range(count)]
     covariates = {f"x{f}": (sender, receiver)[f % 2](x) for f, x in enumerate(values)}
     with warnings.catch_warnings(action="ignore"):  # that undirected layers take their mean
-        data, told = data.with_covariates(covariates), []
-    for method in ("vi", "auto"):
-        model, seconds = timed_fit(data, method=method, random_state=rng)
-        low, high = np.quantile(model.draws_["lambda"], [0.025, 0.975], axis=(0, 1))
-        told.append(np.sum(low * high > 0))
-    print(name, seed, model.method_, model.converged_, *told, f"{seconds:.0f} s", flush=True)
-    return len(data.nodes), *told, model.converged_, count
+        data = data.with_covariates(covariates)
+    model, seconds = timed_fit(data, random_state=rng)
+    low, high = np.quantile(model.draws_["lambda"], [0.025, 0.975], axis=(0, 1))
+    told = np.sum(low * high > 0)
+    print(name, seed, model.method_, model.converged_, told, f"{seconds:.0f} s", flush=True)
+    return len(data.nodes), told, model.converged_, count
 
 
 def false_alarms():
@@ -69,10 +67,9 @@ def false_alarms():
             {
                 "Network": name,
                 "Nodes": "" if name == "All" else own[0, 0],
-                "Covariates": own[:, 4].sum(),
-                "Told from 0 by default": own[:, 2].sum(),
-                'By "vi"': own[:, 1].sum(),
-                "Default fits converged": f"{own[:, 3].sum()} of {len(own)}",
+                "Covariates": own[:, 3].sum(),
+                "Told from 0": own[:, 1].sum(),
+                "Fits converged": f"{own[:, 2].sum()} of {len(own)}",
             }
         )
     write_table("intervals_false_alarms", rows)
@@ -117,7 +114,7 @@ def against_hmc():
     write_table("intervals_against_hmc", rows)
 
 
-def _covered(n, seed, settings):
+def _covered(n, seed):
     """Tell which intervals of each kind hold the truth, in a sparse and clustered simulation."""
     ages = dict(enumerate(np.random.default_rng([seed, n]).normal(size=n)))
     data, truth = make_multiplex(
@@ -134,67 +131,31 @@ def _covered(n, seed, settings):
         random_state=seed,
         **TERMS,
     )
-    model, seconds = timed_fit(data, method="langevin", reference=0, random_state=seed, **settings)
+    model, seconds = timed_fit(data, reference=0, random_state=seed)
     true = {name: truth[name] for name in ("alpha", "beta", "rho", "gamma")}
     covered, errors = {}, {}
     for name, value in (true | {"lambda": truth.covariate_coef}).items():
-        low, high = np.quantile(model.draws_[name], [0.025, 0.975], axis=(0, 1))
+        draws = model.draws_["kept_alpha" if name == "alpha" else name]
+        low, high = np.quantile(draws, [0.025, 0.975], axis=(0, 1))
         covered[name] = ((low <= value) & (value <= high))[low < high]
         errors[name] = (4 * ((low + high) / 2 - value) / (high - low + 1e-300)).round(1).tolist()
-    print(
-        n, seed, f"{seconds:.0f} s, R-hat {model.diagnostics_['max_rhat']:.2f}", errors, flush=True
-    )
-    return covered, model.diagnostics_["max_rhat"], model.diagnostics_["force"]
-
-
-def _coverage(name, n, n_runs, n_axes, **lengths):
-    settings = {"max_components": n_axes, "n_chains": 2, **lengths}
-    runs = in_parallel(_covered, ((n, seed, settings) for seed in range(n_runs)))
-    pooled = defaultdict(list)
-    covered, rhats, forces = zip(*runs, strict=True)
-    for each in covered:
-        for kind, flags in each.items():
-            pooled[kind] += list(flags)
-    pooled["All"] = np.concatenate(list(pooled.values()))
-    row = {
-        "Nodes": n,
-        "Axes": n_axes,
-        "Force": forces[0],
-        "Runs": n_runs,
-        "Median R-hat": f"{np.median(rhats):.2f}",
-    }
-    row |= {kind: f"{np.mean(flags):.0%}" for kind, flags in pooled.items()}
-    write_table(name, [row])
+    axes = model.n_components_, model.draws_["z"].shape[-1]
+    print(n, seed, f"{seconds:.0f} s", model.converged_, *axes, errors, flush=True)
+    return covered, model.converged_
 
 
 def coverage():
-    _coverage("intervals_coverage", 300, 20, 2, n_draws=200)
-
-
-def coverage_spare():
-    _coverage("intervals_coverage_spare", 300, 20, 6, n_draws=300)
-
-
-def coverage_large():
-    _coverage("intervals_coverage_large", 3_000, 10, 2, n_warmup=60, n_draws=70)
-
-
-def arxiv():
-    import public_data
-
-    data, start = public_data.load("arxiv_netscience", SHARED), time.perf_counter()
-    found = LatentSpaceMultiplex(method="langevin", n_jobs=2, random_state=0).fit(data).diagnostics_
-    row = {
-        "R-hat of coefficients": f"{found['coefficient_rhat']:.3f}",
-        "Their least ESS": f"{found['coefficient_ess']:.0f}",
-        "Minutes": f"{(time.perf_counter() - start) / 60:.0f}",
-        "Peak MB": f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3:.0f}",
-    }
-    write_table("intervals_arxiv", [row])
+    rows = []
+    for n, n_runs in ((300, 30), (3_000, 8)):
+        runs = in_parallel(_covered, ((n, seed) for seed in range(n_runs)))
+        covered, converged = zip(*runs, strict=True)
+        pooled = {kind: np.concatenate([each[kind] for each in covered]) for kind in covered[0]}
+        pooled["All"] = np.concatenate(list(pooled.values()))
+        row = {"Nodes": n, "Converged": f"{sum(converged)} of {n_runs}"}
+        rows.append(row | {kind: f"{np.mean(flags):.0%}" for kind, flags in pooled.items()})
+        write_table("intervals_coverage", rows)
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run_parts(
-        sys.argv[1:], false_alarms, against_hmc, coverage, coverage_spare, coverage_large, arxiv
-    )
+    run_parts(sys.argv[1:], false_alarms, against_hmc, coverage)

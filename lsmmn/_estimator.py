@@ -74,11 +74,11 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     Parameters
     ----------
     n_components : int or "auto", default=2
-        The dimension of the latent space. With 0 there is none. "auto" gives each of
-        ``max_components`` axes its own scale: predictions use them all, and ``embedding_`` keeps
-        those that the data determine.
+        The dimension of the latent space. With 0 there is none. "auto" samples as many axes
+        as the data support. Predictions use them all, and ``embedding_`` keeps those that the data
+        determine well.
     max_components : int, default=16
-        The axes that "auto" may use.
+        The most axes that "auto" may use.
     sender, receiver : {None, "shared", "per_layer", "hierarchical"}, default=None
         Node effects ``s`` and ``r``: one for each node, or one for each node and layer.
         "hierarchical" ones are per layer, and lean on a trait that the node has in all layers.
@@ -117,9 +117,10 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     init : {"auto", "geodesic"}, array-like or dict, default="auto"
         "auto" climbs from many starts and keeps the best. "geodesic" is the paper's start.
         Positions come as (n_nodes, n_components), or by node in a dict or DataFrame. With
-        ``n_components="auto"`` they have ``max_components`` columns.
+        ``n_components="auto"`` they may have any number of columns.
     n_init : "auto" or int, default="auto"
-        The number of starts that ``init="auto"`` tries. "langevin" has at most one for each chain.
+        The number of starts that ``init="auto"`` tries. "langevin" has one for each chain, and
+        adds more by itself where the chains hold different maps.
     n_chains : int, default=4
         The number of chains. "vi" has one.
     n_warmup : "auto" or int, default="auto"

@@ -59,7 +59,8 @@ def _why_unconverged(fit: Fit) -> str:
     message = (
         f"The chains have not converged after {diagnostics['n_iterations']} iterations each: "
         f"R-hat is {diagnostics['max_rhat']:.3f} (wanted {rule.max_rhat:.3g} or less) and the "
-        f"effective sample size is {diagnostics['min_ess']:.0f} (wanted {rule.target_ess} or more). "
+        f"effective sample size is {diagnostics['min_ess']:.0f} "
+        f"(wanted {rule.target_ess} or more). "
     )
     blocks = dict.fromkeys(fit.posterior.model.identified_blocks)
     if not diagnostics["unconverged"]:

@@ -12,8 +12,6 @@ from lsmmn._posterior.dimension import count_determined, kept_intercepts
 
 # Axes that the embedding drops still help predictions, down to about this reliability.
 LEAST_RELIABILITY = 0.3
-# A spare axis takes up what is left. Many would pass for pair effects, and slow the intercepts.
-N_SPARE = 0
 
 
 def supported_axes(model: Model, draws: np.ndarray, states: np.ndarray) -> tuple[Model, np.ndarray]:
@@ -25,7 +23,7 @@ def supported_axes(model: Model, draws: np.ndarray, states: np.ndarray) -> tuple
     z = layout.positions(draws)
     z = z[group_chains(z) == 0] if dyads.groups is None else z
     _, mean, sd = align_groups(dyads, z, np.ones(z.shape[:2], bool), [])
-    count = min(count_determined(dyads, mean, sd, LEAST_RELIABILITY) + N_SPARE, layout.n_components)
+    count = count_determined(dyads, mean, sd, LEAST_RELIABILITY)
     maps = states[:, : layout.effects].reshape(len(states), -1, *mean.shape).copy()
     for nodes in dyads.members:
         turns = polar(maps[:, :1, nodes].swapaxes(2, 3) @ mean[nodes])
@@ -33,7 +31,7 @@ def supported_axes(model: Model, draws: np.ndarray, states: np.ndarray) -> tuple
     variances = maps[:, 0].var(axis=1)
     values = {name: states[:, places] for name, places in table.slices.items()}
     alpha = kept_intercepts(values["alpha"], table.values("beta", states), variances[:, count:])
-    may_move = table["alpha"].free & (alpha > table["alpha"].lower)
+    may_move = np.logical_and(table["alpha"].free, alpha > table["alpha"].lower)
     values |= {
         "z": maps[:, 0, :, :count],
         "layer_offset": maps[:, 1:, :, :count],

@@ -16,8 +16,8 @@ from lsmmn._inference.workers import Cancelled, Workers
 from lsmmn._model.model import Model
 
 # Work counts entries of the binomial kernel, and not time, so that a seed fixes the result.
-WORK_PER_MINUTE = 3e10  # of one core
-MAX_WORK = 4.5 * WORK_PER_MINUTE  # of an automatic fit with four chains
+WORK_PER_MINUTE = 2e10  # of one core
+MAX_WORK = 5.5 * WORK_PER_MINUTE  # of an automatic fit with four chains
 
 
 class Segment(NamedTuple):
@@ -68,6 +68,7 @@ class Chains:
     workers: Workers
     bar: Any
     rng: np.random.Generator
+    n_chains: int  # that were asked for; each may consist of several runs
     chains: list[Chain] = field(default_factory=list)
     n_iterations: int = 0  # of each, so far
     work: float = 0.0  # as if there were four, so that their number does not set their length
@@ -79,6 +80,10 @@ class Chains:
     @property
     def states(self) -> np.ndarray:
         return np.array([chain.state for chain in self.chains])
+
+    def cost(self, transition: Transition) -> float:
+        """Return the work of an iteration."""
+        return 4 * len(self.chains) / self.n_chains * transition.cost
 
     def line_up(self, model: Model) -> None:
         """Give the chains the same signs and order of axes, so that one mass matrix suits all."""
@@ -101,7 +106,7 @@ class Chains:
         )
         self.chains = list(chains)
         self.n_iterations += n_draws * thin
-        self.work += 4 * n_draws * thin * transition.cost
+        self.work += n_draws * thin * self.cost(transition)
         self.bar.update(n_draws * thin)
         points, gradients = np.stack(shapes, axis=1)
         return Segment(
@@ -117,9 +122,7 @@ class Chains:
 
 
 def summed(named: Sequence[dict[str, np.ndarray]]) -> dict[str, np.ndarray]:
-    return {
-        name: np.sum([each.get(name, 0 * x) for each in named], 0) for name, x in named[-1].items()
-    }
+    return {name: np.sum([each[name] for each in named if name in each], 0) for name in named[-1]}
 
 
 def _advance(

@@ -61,7 +61,7 @@ def sample_posterior(
     kind: type[Method], model: Model, options: Options, rng: np.random.Generator, patient: bool
 ) -> Posterior:
     with Workers(options.n_jobs) as workers, progress_bar(options.verbose) as bar:
-        method = kind(model, options, chains := Chains(workers, bar, rng))
+        method = kind(model, options, chains := Chains(workers, bar, rng, options.n_chains))
         bar.set_description_str("warm-up")
         bar.total = method.n_warmup
         method.warm_up()
@@ -80,8 +80,8 @@ def sample_posterior(
 
 def _draw(method: Method, trace: Trace, may_restart: bool, patient: bool) -> bool:
     """Fill a trace. Return False if the method has been tuned again, and must start anew."""
-    chains, options, cost = method.chains, method.options, 4 * method.transition.cost
-    first = method.first_round * options.thin
+    chains, options = method.chains, method.options
+    first, cost = method.first_round * options.thin, chains.cost(method.transition)
     cap = int(np.clip((MAX_WORK - chains.work) / cost * options.thin, first, None))
     cap = min(max(cap, PATIENT_ROUNDS * first * patient), method.max_iterations * options.thin)
     cap = int(cap * max(method.rule.target_ess / method.target_ess, 1))

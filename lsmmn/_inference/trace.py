@@ -54,7 +54,7 @@ class Trace:
         self.measurements: dict[str, np.ndarray] = {}
 
     def make_room(self, n_draws: int) -> int:
-        """Return how many of so many draws fit. A full store keeps every second, from now on too."""
+        """Return how many of so many draws fit. A full store doubles its thinning."""
         if self.n_kept == self.room:
             for values in self.store.values():
                 values[:, : self.room // 2] = values[:, 1 + self.room % 2 :: 2]
@@ -109,8 +109,12 @@ class Trace:
         return drawn[..., model.identified]
 
     def judge(self, of_positions: tuple[float, float] | None, workers: Workers) -> None:
-        values = np.moveaxis(self.by_chain(self._coefficients()), -1, 0)
-        rhat, ess = mixing_of(values, workers)
+        runs = np.moveaxis(self._coefficients(), -1, 0)
+        by_run = runs.reshape(len(runs), self.n_chains, runs.shape[1] // self.n_chains, self.n_kept)
+        shape = (len(runs), self.n_chains, by_run.shape[2] * self.n_kept)
+        rhat, ess = mixing_of(by_run.reshape(shape), workers)
+        if by_run.shape[2] > 1:  # a drift that the runs share shows only if they lie side by side
+            rhat = np.maximum(rhat, mixing_of(by_run.swapaxes(2, 3).reshape(shape), workers)[0])
         blocks = np.array(self.model.identified_blocks, object)[~self.rule.is_met(rhat, ess)]
         self.unconverged = list(dict.fromkeys(blocks))
         n_draws = self["log_likelihood"].size
@@ -149,6 +153,7 @@ class Trace:
             "one_of_several_maps": bool(modes.any()),
             "n_parts": len(self.parts),
         }
-        statistics = {name: x.astype(STATISTIC_TYPES.get(name, float)) for name, x in kept.items()}
+        for name in kept:
+            kept[name] = kept[name].astype(STATISTIC_TYPES.get(name, float))
         converged = self.shortfall <= 1
-        return Posterior.of(model, draws, mean, sd, self.method, converged, diagnostics, statistics)
+        return Posterior.of(model, draws, mean, sd, self.method, converged, diagnostics, kept)

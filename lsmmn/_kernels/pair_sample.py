@@ -96,7 +96,11 @@ def pairs_to_draw(dyads: Dyads, layer_start: np.ndarray, total: float | None = N
 
 
 def sampled_slots(
-    model: Model, layer_start: np.ndarray, n_listed: np.ndarray, budget: np.ndarray, n_turns: int = 1
+    model: Model,
+    layer_start: np.ndarray,
+    n_listed: np.ndarray,
+    budget: np.ndarray,
+    n_turns: int = 1,
 ) -> float:
     """Return the measured work of a gradient, given the pairs of each layer group."""
     dyads, layout, widths = model.dyads, model.layout, np.diff(layer_start)

@@ -221,8 +221,8 @@ def fisher_information(model: Model, state: np.ndarray, from_edges: bool = False
     keys = np.concatenate(
         [keys[a:b:step] for a, b, step in zip(bounds, bounds[1:], steps, strict=False)]
     )
-    keys = np.array_split(keys, 1 + len(keys) // BATCH_CELLS)
-    for k, i, j, *_ in map(dyads.decode, filter(len, keys)) if from_edges else dyads.chunks():
+    batches = filter(len, np.array_split(keys, 1 + len(keys) // BATCH_CELLS))
+    for k, i, j, *_ in map(dyads.decode, batches) if from_edges else dyads.chunks():
         weight = steps[k] * dyad_information(model, parameters, (k, i, j), sparse[k] & from_edges)
         query = Query(model, k, i, j)
         for slope in (each for term in model.terms for each in term.slopes(parameters, query)):

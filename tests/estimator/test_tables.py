@@ -32,7 +32,7 @@ def drawn(artists):
 
 @any_draws
 def test_the_intercepts_are_those_of_the_kept_axes(plain):
-    settings = {"max_components": 5, "n_chains": 2, "n_warmup": 40, "n_draws": 40}
+    settings = {"max_components": 5, "n_chains": 2, "n_warmup": 30, "n_draws": 40}  # all axes stay
     model = LatentSpaceMultiplex("auto", random_state=0, **settings).fit(plain._fit.data)
     model = altered(model, converged=True)
     kept, raw = (model.draws_[name] for name in ("kept_alpha", "alpha"))

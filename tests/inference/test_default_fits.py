@@ -32,7 +32,7 @@ def test_random_covariates_of_many_nodes_are_not_told_from_zero():
 
 def test_the_intercepts_are_those_of_the_kept_axes():
     data, _ = make_multiplex(120, 3, intercepts=0.0, random_state=0, **HUBS)
-    chosen, two = (adaptive(n_components=p, random_state=0).fit(data) for p in ("auto", 2))
+    chosen, two = (adaptive(max_components=p, random_state=0).fit(data) for p in (16, 2))
     assert chosen.n_components_ == 2
     assert_allclose(
         chosen.intercepts_, two.intercepts_, atol=0.6 * two.draws_["alpha"].std(1).max()

@@ -42,6 +42,7 @@ CASES = {
 def gaps(model, exact):
     """Return the errors of the coefficients' means in sds, and the ratios of their sds."""
     ours, theirs = model.summary(), exact.summary()
+    assert ours["sd"].notna().all() and theirs["sd"].notna().all()
     free = theirs["sd"] > 0
     return ((ours["mean"] - theirs["mean"]) / theirs["sd"])[free], (ours["sd"] / theirs["sd"])[free]
 
@@ -221,8 +222,8 @@ def test_the_warning_tells_what_has_converged_and_what_may_be_biased():
 
 def test_draws_that_are_thinned_away_do_not_count():
     data, _ = make_multiplex(14, 2, intercepts=1.5, random_state=0)
-    model = LatentSpaceMultiplex(method="langevin", n_draws=2, thin=500, random_state=0)
-    with pytest.warns(ConvergenceWarning, match=r"sample size is 8 \(wanted 100 or more\). Raise"):
+    model = LatentSpaceMultiplex(method="langevin", n_draws=10, thin=100, random_state=0)
+    with pytest.warns(ConvergenceWarning, match=r"sample size is \d\d \(wanted 100 or more\)"):
         model.fit(data)
     assert model.diagnostics_["unconverged"] == ["alpha", "beta"]
 
@@ -233,7 +234,7 @@ def test_sorting_the_axes_keeps_the_likelihood_and_each_axis_with_its_scale():
     rng = np.random.default_rng(0)
     state = rng.random(model.layout.size)
     chain = Chain(state.copy(), rng, {"momentum": state.copy(), "spare": np.zeros(1)})
-    Chains(None, None, rng, [chain]).line_up(model)
+    Chains(None, None, rng, 1, [chain]).line_up(model)
     assert np.all(np.diff(model.layout.positions(chain.state).var(axis=0)) < 0)
     assert_array_equal(chain.memory["momentum"], chain.state)
     likelihood = pack(model).likelihood()

@@ -47,11 +47,10 @@ def coefficients(model, reference):
 
 
 @pytest.mark.parametrize("name", MODELS)
-def test_hmc(eurovision, references, name, monkeypatch):
+def test_hmc(eurovision, references, name):
     reference = references[name]
     # The distances err together, so their mean score is noisy unless the chains are long.
-    monkeypatch.setattr("lsmmn._inference.mcmc.convergence.MIN_ESS", 1_200)
-    model = fit(eurovision, reference, random_state=0)
+    model = fit(eurovision, reference, target_ess=1_200, random_state=0)
     draws, mean, sd = coefficients(model, reference)
     assert model.converged_
     assert np.abs((draws.mean(axis=(0, 1)) - mean) / sd).max() < 0.25

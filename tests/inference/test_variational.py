@@ -48,11 +48,10 @@ def test_agrees_with_hmc(effects):
     assert np.abs(approximate.predict_proba() - exact.predict_proba()).mean() < 0.01
 
 
-def test_without_nodes_parameters_the_means_are_right(monkeypatch):
-    monkeypatch.setattr("lsmmn._inference.mcmc.convergence.MIN_ESS", 2_000)
+def test_without_nodes_parameters_the_means_are_right():
     data, _ = make_multiplex(60, 2, n_components=0, covariates=2, random_state=0)
     exact, approximate = (
-        LatentSpaceMultiplex(0, method=method, random_state=0).fit(data).summary()
+        LatentSpaceMultiplex(0, method=method, target_ess=2_000, random_state=0).fit(data).summary()
         for method in ("hmc", "vi")
     )
     assert np.all(np.abs(approximate["mean"] - exact["mean"]) < 0.2 * exact["sd"])

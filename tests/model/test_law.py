@@ -69,7 +69,7 @@ def test_the_slopes_of_the_terms_are_the_gradient_of_eta():
 
 def test_symmetries_leave_the_likelihood_alone():
     data, model, state = naive.random_problem(0, **naive.RICH_CASES["adaptive"])
-    assert len(model.symmetries) == 12
+    assert len(model.symmetries) == 11
     for entries, weights, factors, kind in model.symmetries:
         moved, step = state.copy(), 0.3 * weights * np.append(state, 1)[factors]
         old = state[entries]

@@ -8,7 +8,7 @@ A noisy force heats the coordinates that it acts on. Each has a thermostat (Jone
 a variance of 1 again. So the noise need be known only roughly.
 """
 
-from libc.math cimport fmin, isfinite
+from libc.math cimport fabs, fmin, isfinite
 from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
@@ -23,6 +23,7 @@ from scipy.special import ndtri
 
 # In sds of the momentum. A normal posterior never gives such a kick, so this only tames a blow-up.
 cdef double HARDEST_KICK = 4
+cdef double LARGEST_FORCE = 1e30  # likewise; a larger one says nothing of the curvature
 
 cdef enum:
     MEASURED_EVERY = 4  # steps; successive forces are much alike
@@ -132,6 +133,9 @@ cdef class Langevin(Move):
         cdef Py_ssize_t row, column, n_dense = self.dense.shape[0]
         cdef const double *force = &self.force[self.n_diagonal]
         self.n_forces += 1
+        for row in range(self.force.shape[0]):
+            if not fabs(self.force[row]) < LARGEST_FORCE:
+                return
         for row in range(self.n_diagonal):
             self.squares[row] += self.force[row] ** 2
         for row in range(n_dense):

@@ -21,8 +21,8 @@ from lsmmn._model.model import Model
 MIN_WINDOW = 10  # iterations; fewer say more about the start than about the posterior
 # About a quarter turn, after which a normal coordinate and its square have both forgotten.
 SHORTEST_DURATION = 1.4
-# A node with two places has a spread far beyond its room in any one place. Its inverse mass stays within
-# this many times that room, or it would shorten every other node's steps.
+# A node with two places has a spread far beyond its room in any one place. Its inverse mass stays
+# within this many times that room, or it would shorten every other node's steps.
 WIDEST_VARIANCE = 2.0
 
 

@@ -40,7 +40,8 @@ WATCHED_EDGES = 200
 SLOW_SHARE = 0.1  # of those; among hundreds, the worst would always fail
 # Chains may differ, and not just be slow, at this R-hat or if they need this many iterations.
 DIFFERENT_RHAT, HOPELESS_LENGTH = 1.2, 1_500
-MORE_STARTS = 4  # for each chain, where the chains hold different maps
+MORE_STARTS = 4  # for each chain at least, where the chains hold different maps
+MARGIN = 1.3  # on the runs that the ESS asks for, since some will be copies
 CHEAP_WORK = MAX_WORK / 100
 USUAL_ITERATIONS = 300  # of a large fit, with its warm-up
 N_STEPS = 16  # in an iteration, which takes one force more
@@ -141,7 +142,7 @@ class LangevinTransition:
         if not self.model.settings.axis_scales:
             self._by_node(stiffness)
         crossed = measured["dense_forces"][np.ix_(free, free)] / count
-        if not (np.isfinite(stiffness.sum() + crossed.sum()) and np.diag(crossed).all()):
+        if not np.diag(crossed).all():
             return tuned
         dense_sqrt = np.zeros_like(self.dense_sqrt)
         if free.any():
@@ -170,17 +171,16 @@ class Dynamics(Method):
         model, options, chains = self.model, self.options, self.chains
         self.tiles, count = pack_or_sample(model), min(options.n_init or n_runs, n_runs)
         starts = list(spectral_starts(model, options.init, count, BLUR, chains.rng))
-        if len(starts) > 1 and model.settings.signed_distances:
-            starts[-1] = reference_start(model, BLUR, chains.rng)
-        self.may_add_starts = len(starts) == n_runs == options.n_chains > 1
+        for index in range(len(starts) - 1, 0, -4) if model.settings.signed_distances else ():
+            starts[index] = reference_start(model, BLUR, chains.rng)
+        self.may_add_starts = len(starts) == n_runs > 1
         chains.start(np.resize(starts, (n_runs, model.layout.size)))
         for share, friction in SETTLING:
             # An axis that shrinks before the nodes have found their places on it is slow to grow.
             first = LangevinTransition.first(model, self.tiles, chains.states[0], held=True)
             self._window(replace(first, friction=friction, response=0), share)
-        if (segment := self._tune(TUNING, held=False)) is None or segment.states.shape[
-            1
-        ] < LEAST_DRAWS:
+        segment = self._tune(TUNING, held=False)
+        if segment is None or segment.states.shape[1] < LEAST_DRAWS:
             return
         poor = leave_poor_modes(chains, model, segment.states, segment.log_likelihood)
         if model.settings.axis_scales:
@@ -219,8 +219,8 @@ class Dynamics(Method):
         eta = [
             linear_predictor(model, model.table.parameters(x), *edges).T for x in trace["states"]
         ]
-        eta = np.moveaxis(trace.by_chain(np.array(eta)), -1, 0)
-        rhat, ess = mixing_of(eta, self.chains.workers)
+        by_edge = np.moveaxis(trace.by_chain(np.array(eta)), -1, 0)
+        rhat, ess = mixing_of(by_edge, self.chains.workers)
         return np.quantile(rhat, 1 - SLOW_SHARE), np.quantile(ess, SLOW_SHARE)
 
     def retune(self, trace: Trace) -> bool:
@@ -230,24 +230,33 @@ class Dynamics(Method):
         if is_too_coarse(self.model, energy_error(trace.measurements)):
             self.transition = self.transition.with_step_for(trace.measurements)
             return True
-        states, rhat = trace["states"], trace.of_coefficients[0]
-        if rhat > DIFFERENT_RHAT or trace.shortfall * trace.n_iterations > HOPELESS_LENGTH:
-            if not leave_poor_modes(chains, self.model, states, trace["log_likelihood"]).any():
+        states, length = trace["states"], trace.shortfall * trace.n_iterations
+        differ = trace.of_coefficients[0] > DIFFERENT_RHAT or length > HOPELESS_LENGTH
+        if not (
+            differ and leave_poor_modes(chains, self.model, states, trace["log_likelihood"]).any()
+        ):
+            if not (n_runs := self._runs_wanted(trace)):
                 return False
-        elif self._needs_more_starts(trace):
             self.model = self.first_model
-            self.settle(MORE_STARTS * options.n_chains)
-        else:
-            return False
+            self.settle(n_runs)
         self._tune(RETUNING, self.has_chosen)
         return True
 
-    def _needs_more_starts(self, trace: Trace) -> bool:
-        """A few chains that hold different maps of one part cannot stand for all its maps."""
-        if not (self.may_add_starts and trace.parts and self.chains.work < CHEAP_WORK):
-            return False
-        z = self.model.layout.positions(trace["states"])
-        return bool(group_chains(z[:, :, trace.parts[0]]).any())
+    def _runs_wanted(self, trace: Trace) -> int:
+        """Return how many short runs should replace chains that hold different maps, if any.
+
+        A few maps cannot stand for all, and longer chains would only repeat them.
+        """
+        if not (self.may_add_starts and trace.parts and np.isfinite(trace.min_ess)):
+            return 0
+        n_runs, work = len(self.chains.chains), self.chains.work
+        factor = int(MARGIN * self.rule.target_ess / trace.min_ess)
+        if n_runs == self.options.n_chains and work < CHEAP_WORK:
+            factor = MORE_STARTS
+        if factor < MORE_STARTS or (factor + 2) * work > MAX_WORK:
+            return 0
+        z = self.model.layout.positions(trace["states"])[:, :, trace.parts[0]]
+        return factor * n_runs if group_chains(z).any() else 0
 
     def diagnostics(self, trace: Trace) -> dict[str, Any]:
         return {

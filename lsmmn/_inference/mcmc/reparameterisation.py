@@ -59,7 +59,7 @@ def inherited_information(model: Model, state: np.ndarray, information: np.ndarr
         of_mean = information[own] * released / (released + weight + 1e-300)
         known = (weight / (1 + weight)) ** 2
         squared_spread = np.where(entries["spread"] < 0, 1.0, padded[entries["spread"]] ** 2)
-        of_spread = 2 * known / squared_spread * ~entries["conjugate"].astype(bool)
+        of_spread = 2 * known / (squared_spread + 1e-300) * ~entries["conjugate"].astype(bool)
         for role, passed_on in (
             ("location", of_mean * padded[entries["factor"]] ** 2),
             ("factor", of_mean * padded[entries["location"]] ** 2),

@@ -1,11 +1,9 @@
 """Bring together chains that lie in different modes, and have no move between them."""
 
-from itertools import cycle
-
 import numpy as np
 
 from lsmmn._inference.chains import Chains
-from lsmmn._inference.mcmc.reparameterisation import posterior_precision
+from lsmmn._inference.mcmc.reparameterisation import inherited_information
 from lsmmn._inference.multimodal.modes import group_chains
 from lsmmn._model.likelihood import fisher_information
 from lsmmn._model.model import Model
@@ -33,16 +31,27 @@ def leave_poor_modes(
             for draws, values in zip(states, log_likelihood, strict=True)
         ]
     )
-    error = np.sqrt(2 * np.median(scores.var(axis=1, ddof=1)) / N_BATCHES)  # of a difference
-    means = scores.mean(axis=1)
-    best = np.argsort(-means)[(len(means) - 1) // 4]  # of about four
-    poor = means[best] - means > CLEAR_GAP * max(error, 1)
+    error, means = np.sqrt(np.median(scores.var(axis=1, ddof=1)) / N_BATCHES), scores.mean(axis=1)
+    # Runs that share a mode weigh it together.
     modes = group_chains(model.layout.positions(states))
-    poor |= np.isin(modes, modes[poor]) & ~np.isin(modes, modes[means >= means[best]])
-    good = np.flatnonzero(~poor & ((means >= means[best]) | (modes == modes[best])))
-    for index, source in zip(np.flatnonzero(poor), cycle(good)):
-        state = chains.chains[source].state.copy()
-        chains.chains[index] = chains.chains[index]._replace(state=state, memory={})
+    sizes = np.bincount(modes)[modes]
+    pooled = np.bincount(modes, means)[modes] / sizes
+    # Among many rare modes the best is mostly lucky, so the standard is the best of about four.
+    standard = np.sort(pooled)[-1 - (len(means) - 1) // 4]
+    best = np.argmax(np.where((pooled <= standard) | (8 * sizes >= len(means)), pooled, -np.inf))
+    gap = CLEAR_GAP * np.maximum(error * np.sqrt(1 / sizes + 1 / sizes[best]), 1)
+    poor = pooled[best] - np.minimum(pooled, means + CLEAR_GAP * max(error, 1)) > gap
+    good = np.flatnonzero(~poor & (pooled >= pooled[best]))
+    # A copy follows its source, so that runs which are laid end to end show their likeness.
+    sources = np.arange(len(poor))
+    sources[poor] = np.resize(good, poor.sum())
+    old = chains.chains
+    chains.chains = [
+        old[index]._replace(state=old[sources[index]].state.copy(), memory={})
+        if poor[index]
+        else old[index]
+        for index in np.argsort(sources, kind="stable")
+    ]
     return poor
 
 
@@ -52,7 +61,8 @@ def _log_prior_mass(model: Model, draws: np.ndarray) -> float:
     own, total = slice(model.layout.conjugate), 0.0
     for state in draws:
         mean, variance = model.table.prior_moments(state, own)
-        narrowing = variance * posterior_precision(model, state, information)
+        variance += 1e-300
+        narrowing = 1 + variance * inherited_information(model, state, information)
         # A short axis is narrowed far less than the average one.
         z = slice(model.layout.n_nodes * model.layout.n_components)
         narrowing[z] = 1 + variance[z] * information[z]
