@@ -46,7 +46,7 @@ cdef class Langevin(Move):
         const double[:, ::1] dense_sqrt
         double[::1] momentum, drag, spare, point, force, proposal, dense, squares, crossed
         double[::1] probed_point, probed_momentum, other_momentum, noise, velocity
-        double response, squared_errors, largest_error
+        double response, squared_errors, largest_error, largest_fall
         Py_ssize_t n_diagonal, n_steps, n_forces, n_probes, n_iterations, probe_every
         bint diverged
 
@@ -55,7 +55,7 @@ cdef class Langevin(Move):
         self.node_sd, self.dense_sqrt = tuning.node_sd, tuning.dense_sqrt
         self.step_size, self.n_steps = tuning.step_size, tuning.n_steps
         self.response, self.probe_every = tuning.response, tuning.probe_every
-        self.largest_error = tuning.largest_error
+        self.largest_error, self.largest_fall = tuning.largest_error, tuning.largest_fall
         kept = np.exp(-tuning.step_size * tuning.frictions)
         self.kept, self.fresh = kept, np.sqrt(1 - kept**2)
         self.n_diagonal = self.node_sd.shape[0]
@@ -194,6 +194,7 @@ cdef class Langevin(Move):
             if step % MEASURED_EVERY == 0:
                 self._measure()
         cdef bint diverged = not isfinite(self._log_density(point))
+        diverged |= self.target.fast.total() < log_likelihood[0] - self.largest_fall
         if diverged:
             for step in range(self.target.size):
                 momentum[step], self.drag[step] = normal(self.source), 0

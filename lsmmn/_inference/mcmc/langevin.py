@@ -107,6 +107,11 @@ class LangevinTransition:
         return 30 * wanted_energy_error(self.model)
 
     @property
+    def largest_fall(self) -> float:
+        """An iteration that lowers the log-likelihood by more has diverged, and is undone."""
+        return 1_000 + 10 * (self.model.layout.size + len(self.model.dyads.edges))
+
+    @property
     def frictions(self) -> np.ndarray:
         drag = self.step_size * np.broadcast_to(self.noise, self.reparam.sd.shape) / 2
         # A scale mixes only as fast as the squares of the entries that it governs. Where the
