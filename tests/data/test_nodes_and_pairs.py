@@ -140,6 +140,8 @@ def test_numbers_find_a_files_waves_and_words_flag_its_respondents():
     data = read_edgelist(StringIO("from,to,t\na,b,1\nb,c,2"), wave="t")
     expected = data.with_respondents(["a", "b"], layer="1")
     assert data.with_respondents(pd.Series(["Yes", "yes", "no"], [*"abc"]), layer=1) == expected
+    with pytest.raises(ValueError, match="Pass booleans"):
+        data.with_respondents(pd.Series(["ja", "ja", "nein"], [*"abc"]))
     assert data.select_layers([2]).layers == ("2",)
     assert data.hide([("a", "b")], layer=1).n_edges == 1
 

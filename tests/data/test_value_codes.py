@@ -52,6 +52,7 @@ def test_a_graphs_weights_are_read_as_those_of_its_edge_list():
     graph = nx.DiGraph([(0, 1, {"weight": 3}), (1, 2, {"weight": 0}), (2, 0)])
     assert as_multiplex(graph) == from_table(nx.to_pandas_edgelist(graph).fillna(1))
     assert as_multiplex(graph).values()[0].tolist() == [[0, 3, 0], [0, 0, 0], [1, 0, 0]]
+    assert as_multiplex(nx.Graph([(0, 1, {"Weight": 5})])).values().max() == 5
     for weight, error in [(-1, ValueError), ("heavy", TypeError)]:
         graph.edges[0, 1]["weight"] = weight
         with pytest.raises(error, match="weight=False"):

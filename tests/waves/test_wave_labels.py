@@ -39,6 +39,8 @@ def named(layers, **options):
         (["2nd wave", "1st wave", "4th wave"], [1, 0, 3]),
         (["survey-2019", "survey-2018", "survey-2021"], [1, 0, 3]),
         ([1.25, 1.75, 2.25, 3.25], [0, 1, 2, 4]),
+        (["2020/21", "2019/20", "2022/23"], [1, 0, 3]),
+        (["Tue, 1st Sept 2020", "1 August 2020", "1 Nov 2020"], [1, 0, 3]),
         ([-2, -1, 1], [0, 1, 3]),
         (["2020-01", "2020-02", "2020-03", "2021-03"], [0, 1, 2, 14]),
         (list(pd.IntervalIndex.from_breaks([0, 5, 10, 20, 30]))[::-1], [4, 2, 1, 0]),
@@ -224,3 +226,9 @@ def test_durations_and_intervals_are_saved(labels, tmp_path):
     model.fit(data).save(tmp_path / "model")
     loaded = lsmmn.load(tmp_path / "model")._fit.data
     assert (loaded.waves, loaded.times) == (tuple(labels), data.times)
+
+
+def test_too_many_waves_are_refused_before_their_labels_are_read():
+    rows = {"from": "a", "to": "b", "when": [f"{x} ago" for x in range(10_001)]}
+    with pytest.raises(ValueError, match="above the limit"):
+        Multiplex.from_edgelist(rows, wave="when")

@@ -11,6 +11,7 @@ from lsmmn._data.labels import (
     Labels,
     NodeAttributes,
     find_labels,
+    match_labels,
     plain,
     preview,
     require_collection,
@@ -69,12 +70,20 @@ def find_respondents(answered: Any, index: Index) -> np.ndarray:
     if hasattr(answered, "itertuples") and answered.shape[1] == 2:
         answered = answered.itertuples(index=False, name=None)
     elif hasattr(answered, "iloc") and answered.ndim == 1:
-        words = answered.dtype.kind not in "biuf" and index.keys().isdisjoint(answered)
+        words = (
+            answered.dtype.kind not in "biuf"
+            and max(match_labels(list(answered), index), default=0) < 0
+        )
         flags = (
             np.nan_to_num(read_answers(answered.astype(object).fillna("")) or [2])
             if words
             else answered
         )
+        if words and not answered.is_unique and not np.isin(flags, [0, 1]).all():
+            raise ValueError(
+                f"{preview(answered.unique())} are neither nodes nor yes and no. Pass booleans by "
+                "node, as in roster['answered'] == 'yes'."
+            )
         if np.isin(flags, [0, 1]).all() and (len(answered) > 2 or answered.dtype.kind not in "iuf"):
             answered = answered.index[np.asarray(flags, dtype=bool)]
     require_collection(answered, "nodes")

@@ -23,9 +23,14 @@ _DAY = pd.Timedelta(days=1)
 _CLOCK = re.compile(r"(?:T|\s+)(?=\d\d?:\d\d)")
 _SEPARATORS = re.compile(r"[\s,./_-]+|(?<=\d)(?=[A-Za-z])|(?<=[A-Za-z])(?=\d)")
 _QUARTERS = {"1": "Jan", "2": "Apr", "3": "Jul", "4": "Oct"}
-_NAMED = ["%d %b %Y", "%b %d %Y", "%Y %b %d", "%b %Y", "%Y %b", "%d %b %y", "%b %d %y", "%b %y"]
+# Long names of months, and what only repeats a date: its weekday, and the ending of 1st.
+_MONTHS = "january february march april june july august september sept october november december"
+_LONG_MONTH = re.compile(rf"(?i)\b({_MONTHS.replace(' ', '|')})\b")
+_FILLER = re.compile(
+    r"(?i)^(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?\b|(?<=\d)(st|nd|rd|th)\b"
+)
 _FORMATS = ["%Y %m %d", "%Y %m", "%m %Y", "%d %m %Y", "%m %d %Y", "%d %m %y", "%m %d %y"]
-_FORMATS += _NAMED + [form.replace("%b", "%B") for form in _NAMED]
+_FORMATS += ["%d %b %Y", "%b %d %Y", "%Y %b %d", "%b %Y", "%Y %b", "%d %b %y", "%b %d %y", "%b %y"]
 # Numbers in these formats are dates, if they are written in full and have a likely year.
 _PACKED = ["%Y%m", "%Y%m%d", "%Y.%m", "%m.%Y"]
 # In these they only may be, so they are refused if that would change their times.
@@ -47,6 +52,9 @@ def readings(labels: Sequence[Any]) -> Readings:
     if not all(isinstance(x, Real | str | datetime.date | np.datetime64) for x in labels):
         return {}
     texts = [x.strip() if isinstance(x, str) else as_text(x) for x in labels]
+    seasons = [re.fullmatch(rf"({_YEAR})[/\u2013-](?:19|20)?(\d\d)", x) for x in texts]
+    if all(x and (int(x[1]) + 1) % 100 == int(x[2]) for x in seasons):  # such as 2019/20
+        texts = [x[:4] for x in texts]
     return _as_numbers(texts) or _as_dates(texts) or _as_counted(texts)
 
 
@@ -79,14 +87,14 @@ def _longest_gap(dates: Any) -> float:
 def _as_dates(texts: list[str]) -> Readings:
     days, clocks = zip(*([*_CLOCK.split(x, 1), "0:00"][:2] for x in texts), strict=True)
     named = [re.sub(r"[Qq]([1-4])(?!\d)", lambda x: _QUARTERS[x[1]], day) for day in days]
-    spaced = [_SEPARATORS.sub(" ", day).strip() for day in named]
+    spaced = [_SEPARATORS.sub(" ", _FILLER.sub("", day)).strip() for day in named]
+    spaced = [_LONG_MONTH.sub(lambda x: x[1][:3], day) for day in spaced]
     # With full stops, as in 01.02.2024, the day comes first.
     is_dotted = all(day.count(".") == 2 for day in days)
     forms = [form for form in _FORMATS if not (is_dotted and form.startswith("%m %d"))]
     found = {form: dates for form in forms if (dates := _parse(spaced, form)) is not None}
-    for form in ("%b %y", "%B %y"):  # Mar 10 and Mar 17 are rather days than years
-        if form in found and _longest_gap(found[form]) > 400:
-            del found[form]
+    if "%b %y" in found and _longest_gap(found["%b %y"]) > 400:
+        del found["%b %y"]  # Mar 10 and Mar 17 are rather days than years
     if found and (dates := _parse(spaced, "%y %m %d")) is not None and _is_panel(dates):
         found["%y %m %d"] = dates
     if not found or (hours := _parse([f"2000-01-01 {x}" for x in clocks], "mixed")) is None:
@@ -160,4 +168,4 @@ def _as_counted(texts: list[str]) -> Readings:
     found = _as_numbers(numbers)
     if is_plain or all(re.match(_YEAR, x) for x in numbers):
         return found
-    return found | {"a count down": -np.array(numbers, dtype=float)}
+    return found | {"a count back in time": -np.array(numbers, dtype=float)}

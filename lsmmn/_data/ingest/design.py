@@ -12,6 +12,7 @@ from lsmmn._data.design.calendar import Calendar, are_in_time
 from lsmmn._data.ingest.numbering import NumberedNodes, listed_kinds, number_column, number_nodes
 from lsmmn._data.ingest.records import Column, Record
 from lsmmn._data.labels import Labels, index_labels, layer_directions, match_labels, plain, preview
+from lsmmn._utils.limits import check_size
 
 
 class NumberedLayers(NamedTuple):
@@ -30,6 +31,7 @@ def number_layers(record: Record) -> NumberedLayers:
     directed = layer_directions(True if record.directed is None else record.directed, relations)
     if record.wave is None:
         return NumberedLayers(relations, k, directed, np.zeros(len(relations), dtype=int))
+    check_size(1, max(len(record.wave.used()), 1))  # instants would take long to parse
     waves, t = number_column(record, record.wave, "wave")
     if not waves:
         raise ValueError("The table has no rows, and so no waves.")

@@ -69,8 +69,9 @@ def graphs_record(
         layer = _layer_attribute(edges, names)
     splitting = columns_of(layer)
     is_named = weight is not None
-    if not is_named and "weight" not in splitting:
-        weight = "weight" if "weight" in names else None
+    if not is_named:
+        common = [name for name in names if role_of(name) == "weight" and name not in splitting]
+        weight = "weight" if "weight" in common else next(iter(common), None)
     layers, graph_of = _split_layers(edges, list(by_name), splitting)
     check_size(len(index), len(graph_of))
 
