@@ -373,7 +373,7 @@ def test_a_layer_of_dislike_as_the_reference():
 
 def test_numbers_as_text_are_not_taken_for_categories_in_silence():
     ages = sender({0: "20", 1: "21", 2: "35"})
-    with pytest.warns(UserWarning, match="numbers as text"):
+    with pytest.raises(ValueError, match="numbers as text"):
         Multiplex.from_networkx(nx.path_graph(3, nx.DiGraph), covariates={"age": ages})
 
 
