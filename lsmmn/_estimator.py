@@ -89,6 +89,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         In each directed Bernoulli layer, an edge adds ``rho`` to the log-odds of its reverse.
     pair_effects : bool, default=False
         Each pair has an effect of its own, in all layers, which a layer weighs by ``gamma``.
+        In directed layers it has one for each direction, and those are correlated.
     layer_positions : bool, default=False
         In each layer, every node stands a normal step away from its shared position.
     covariate_effects : {"shared", "per_layer"}, default="shared"
@@ -166,6 +167,8 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     reciprocity_, pair_coef_, layer_spread_ : ndarray of shape (n_layers,)
         The posterior means of ``rho``, of ``gamma`` and of the sd of the steps that
         ``layer_positions`` allows. Each is None without its term, and 0 where that cannot act.
+    dyadic_correlation_ : float
+        The posterior mean of the correlation of a pair's two effects, or None if it has only one.
     layer_embeddings_ : ndarray of shape (n_layers, n_nodes, n_components)
         Where the nodes stand in each layer, or None without ``layer_positions``.
     waves_, relations_, groups_ : tuple

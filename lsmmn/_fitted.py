@@ -18,6 +18,7 @@ MEANS = {
     "receiver_effects_": "receiver",
     "reciprocity_": "rho",
     "pair_coef_": "gamma",
+    "dyadic_correlation_": "dyadic_correlation",
     "layer_spread_": "delta",
     "memory_coef_": "memory",
     "group_shifts_": "group_shift",

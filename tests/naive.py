@@ -105,15 +105,58 @@ def family_log_probability(family, values, k, eta, y):
     return edge + (y > 0) * amount
 
 
-def pair_log_likelihoods(data, families, values, n_points=7, y=None, seen=None):
+UNITS = np.eye(2)[..., None, None]
+
+
+def pair_shifts(data, values, k, u, v):
+    """Return what pairs' effects, given in the upper half of (..., n, n), add to eta in layer k."""
+    r = values.get("dyadic_correlation", 1.0) if data.directed[k] else 1.0
+    up, down = (np.sqrt((1 + r) / 2) * u + sign * np.sqrt((1 - r) / 2) * v for sign in (1, -1))
+    gamma = values["gamma"][k] if "gamma" in values else 0.0
+    return gamma * (np.triu(up, 1) + np.triu(down, 1).swapaxes(-1, -2))
+
+
+def pair_points(data, model, values, y=None, seen=None, rule=None):
+    """Return u, v and the log-weights at a rule's points for each pair, as (3, points, n, n)."""
+    y = values_of(data) if y is None else y
+    seen = data.to_arrays()[1] if seen is None else seen
+    points, weights, adaptive = rule or model.quadrature
+    mode, covariance = np.zeros((*data.shape[1:], 2)), np.eye(2)
+    etas, ones = predictor(data, values), np.ones(data.shape[1:])
+    for _ in range(60 * adaptive):
+        gradient, precision = -mode, np.eye(2)
+        for k, family in enumerate(model.families):
+            if family.name == "bernoulli":
+                continue
+            eta = etas[k] + pair_shifts(data, values, k, *np.moveaxis(mode, -1, 0))
+            nearby = eta + np.add.outer([0, 1 / 64], [-4e-3, -2e-3, 2e-3, 4e-3])[..., None, None]
+            heights = np.where(seen[k], family_log_probability(family, values, k, nearby, y[k]), 0)
+            slope, further = np.einsum("s,asij->aij", [1, -8, 8, -1], heights) / 24e-3
+            loadings = np.dstack([pair_shifts(data, values, k, *x * ones) for x in UNITS])
+            for turn in [(0, 1), (1, 0)][: 1 + data.directed[k]]:
+                a, fall = loadings.transpose(*turn, 2), 64 * (slope - further).transpose(turn)
+                gradient = gradient + a * slope.transpose(turn)[..., None]
+                precision = precision + np.einsum("ij,ija,ijb->ijab", fall.clip(0), a, a)
+        covariance = np.linalg.inv(precision)
+        step = (covariance @ gradient[..., None])[..., 0] * np.triu(ones, 1)[..., None]
+        mode += step / (1 + np.abs(step).sum(axis=-1, keepdims=True))
+        if np.abs(step).max() < 1e-9:
+            break
+    root = np.linalg.cholesky(covariance)
+    moved = mode + (root @ points[:, None, None, :, None])[..., 0]
+    squares = np.sum(points**2, axis=1)[:, None, None] - np.sum(moved**2, axis=-1)
+    log_weights = np.log(weights[:, None, None] * np.linalg.det(root)) + squares / 2
+    return np.array([*np.moveaxis(moved, -1, 0), log_weights])
+
+
+def pair_log_likelihoods(data, model, values, y=None, seen=None, points=None):
     """Return, in the upper half of (n, n), the log-probability of each pair's observed dyads."""
     y = values_of(data) if y is None else y
     seen = data.to_arrays()[1] if seen is None else seen
-    u, weight = np.polynomial.hermite_e.hermegauss(n_points)
-    gamma, rho = (values.get(name, np.zeros(len(data))) for name in ("gamma", "rho"))
-    total = np.log(weight / weight.sum())[:, None, None] + np.zeros(data.shape[1:])
-    for k, (family, eta) in enumerate(zip(families, predictor(data, values), strict=True)):
-        out = eta + gamma[k] * u[:, None, None]
+    u, v, total = pair_points(data, model, values, y, seen) if points is None else points.copy()
+    rho = values.get("rho", np.zeros(len(data)))
+    for k, (family, eta) in enumerate(zip(model.families, predictor(data, values), strict=True)):
+        out = eta + pair_shifts(data, values, k, u, v)
         back = out.swapaxes(1, 2)
         if rho[k]:
             states = list(product((0, 1), repeat=2))
@@ -137,8 +180,8 @@ def named(model, state):
     return {block.name: model.table.values(block.name, state) for block in model.table}
 
 
-def log_likelihood(data, model, state):
-    return pair_log_likelihoods(data, model.families, named(model, state)).sum()
+def log_likelihood(data, model, state, points=None):
+    return pair_log_likelihoods(data, model, named(model, state), points=points).sum()
 
 
 def log_prior(model, values):
@@ -153,6 +196,10 @@ def log_prior(model, values):
         counts = np.broadcast_to(block.used, block.shape) & block.free
         return np.sum(normal(values[name], mean, sd), where=counts)
 
+    if "gamma" in values:
+        values = values | {"gamma": values["gamma"] / (1 - (values["gamma"] / 7) ** 4) ** 0.25}
+    if "dyadic_correlation" in values:
+        total += normal(2 * np.arctanh(values["dyadic_correlation"]), 0, 2)
     z, p = values["z"], values["z"].shape[1]
     scale = values.get("axis_scale", np.ones(p))
     total += normal(z - z.mean(axis=0), 0, scale).sum() + np.log(scale).sum()
@@ -250,6 +297,11 @@ RICH_CASES = {
     "coefficients per layer": {"covariate_effects": "per_layer", "covariates": (True, False)},
     "covariates by layer": {"covariates": ("layers", True)},
     **{family: {"families": (family,) * 2} for family in VALUED},
+    "pair effects in counts": {
+        "pair_effects": True,
+        "directed": (True, True),
+        "families": ("poisson", "poisson"),
+    },
     "adaptive": ADAPTIVE | {"directed": (True, False, True), "covariates": (False,)},
     "everything": EVERYTHING,
 }

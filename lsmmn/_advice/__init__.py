@@ -21,7 +21,7 @@ from lsmmn._advice.shape import (
     weak_reference,
 )
 from lsmmn._advice.ties import returned_ties, unexplained_degrees
-from lsmmn._advice.values import overdispersed_counts, sharp_pairs, unused_values, wild_amounts
+from lsmmn._advice.values import overdispersed_counts, unused_values, wild_amounts
 from lsmmn._inference.chains import WORK_PER_MINUTE
 from lsmmn._inference.mcmc.langevin import usual_work
 from lsmmn._posterior import Fit
@@ -84,7 +84,7 @@ def _messages(fit: Fit) -> Iterator[str | None]:
     yield short_memory(fit)
     yield uneven_groups(fit)
     # Each of these would set off later checks too, whose remedies would then miss the cause.
-    causes = (unused_values, overdispersed_counts, sharp_pairs, reference_of_dislike)
+    causes = (unused_values, overdispersed_counts, reference_of_dislike)
     if cause := next(filter(None, (check(fit) for check in causes)), None):
         yield cause
         yield separate_parts(fit)

@@ -1,4 +1,4 @@
-"""Families that waste the edges' values, misjudge them, or do not suit the pair effects."""
+"""Families that waste the edges' values, or misjudge them."""
 
 import numpy as np
 
@@ -9,9 +9,8 @@ from lsmmn._advice.evidence import (
     some_draws,
     with_method,
 )
-from lsmmn._advice.shape import partners
 from lsmmn._dyads.subsample import WeightedDyads, weighted_dyads
-from lsmmn._model.families import FAMILIES, Bernoulli, LogNormal, NegativeBinomial, Ordinal, Poisson
+from lsmmn._model.families import FAMILIES, Bernoulli, LogNormal, NegativeBinomial, Poisson
 from lsmmn._model.likelihood import Law, by_family
 from lsmmn._posterior import Fit
 
@@ -21,9 +20,6 @@ NEARLY_COMPLETE = 0.8
 DISPERSIONS = (0.1, 0.5, 2.5)
 # In large data any flaw is significant, so the rival must also gain this many nats for each edge.
 GAIN_PER_EDGE = 0.01
-# With this much information, a pair's effect has an sd of a quarter of the gap between its seven
-# values. Chains then seldom move a pair from one value to the next.
-SHARP_PAIR = 10.0
 MAX_SPELT = 6  # layers in a dict that a message spells out
 
 
@@ -94,27 +90,6 @@ def overdispersed_counts(fit: Fit) -> str | None:
         f"In {name_layers(fit, wide)}, the counts vary more than family='poisson' allows, so the "
         "intervals are too narrow and large counts bend the map. "
         f"Use {_family_argument(fit, poisson, NegativeBinomial.name)}."
-    )
-
-
-def sharp_pairs(fit: Fit) -> str | None:
-    """Ask whether counts or amounts tell a pair's effect more finely than its values are spaced."""
-    model = fit.posterior.model
-    fine = ~(Bernoulli.layers(model) | Ordinal.layers(model))
-    if "gamma" not in model.table or not fine.any():
-        return None
-    law, (k, i, j, _, weight) = _sample_of(fit, fine)
-    information = by_family("information", model, law.parameters, k, law.predictor(k, i, j))
-    total = weight @ np.mean(information * law.parameters["gamma"][k] ** 2, axis=1)
-    if total <= SHARP_PAIR * max(partners(model.dyads).nnz / 2, 1):
-        return None
-    remedy = "pair_effects=False"
-    if (poisson := Poisson.layers(model)).any():  # something must take up the spread
-        remedy += f" and {_family_argument(fit, poisson, NegativeBinomial.name)}"
-    return (
-        "Pair effects take seven values, which is too coarse for counts or amounts that tell as "
-        "much as these. The fit is slow, gamma may be wrong, and more draws help little. "
-        f"Pass {remedy}."
     )
 
 

@@ -12,7 +12,7 @@ from lsmmn._kernels.grid import Grid
 from lsmmn._model.families import Bernoulli, Gaussian, LogNormal, NegativeBinomial, Ordinal, Poisson
 from lsmmn._model.likelihood import fisher_information
 from lsmmn._model.model import Model
-from lsmmn._model.pair_terms import N_POINTS, quadrature
+from lsmmn._model.pair_terms import Quadrature, two_way
 from lsmmn._model.terms import covariate_values
 
 # In the order of the kernel's codes.
@@ -31,8 +31,8 @@ class PairLayers(NamedTuple):
     tally_start: np.ndarray  # (K + 1), into tallies
     tallies: np.ndarray  # (tallies, 2): a packed outcome above 0, and how often it occurs
     log_constant: float
-    points: np.ndarray
-    weights: np.ndarray
+    quadrature: Quadrature
+    largest_gamma: float
     needs_double: bool
 
 
@@ -50,6 +50,7 @@ def pack_layers(model: Model) -> PairLayers:
                 own[layers, place] = index[layers]
     names = ("alpha", "beta", "rho", "gamma")
     columns = [table.index(name) if name in table else absent for name in names]
+    columns.append(np.where(two_way(dyads), table.first("dyadic_correlation"), -1))
     lambdas = np.broadcast_to(table.index("lambda"), (n_layers, len(model.covariates)))
     if "memory" in table:
         lambdas = np.hstack([lambdas, table.index("memory")])
@@ -73,7 +74,8 @@ def pack_layers(model: Model) -> PairLayers:
         np.cumsum([0, *map(len, tallies)], dtype=np.int64),
         np.concatenate(tallies),
         float(log_constant),
-        *quadrature(N_POINTS if "gamma" in table else 1),
+        model.quadrature,
+        model.pair_effects.largest_gamma if model.pair_effects else np.inf,
         largest > MAX_SINGLE_COUNT,
     )
 
@@ -84,7 +86,8 @@ def entry_cost(model: Model, entries_per_tile: float | None = None) -> float:
     It includes a share of its tile's work on the axes. By default a tile has every layer.
     """
     layout, binary = model.layout, np.array([isinstance(x, Bernoulli) for x in model.families])
-    dyads = np.where(binary, 3.3, 12.0) if "gamma" in model.table else np.where(binary, 1.8, 3.0)
+    n_points, adaptive = len(model.quadrature.points), model.quadrature.adaptive
+    dyads = np.where(binary & (not adaptive), 1.55 + 0.25 * n_points, 1.5 + 1.5 * n_points)
     dyads = (dyads + 0.4 * layout.n_covariates) * np.where(model.dyads.directed, 1.6, 1.0)
     offsets = 0.35 * layout.n_components * ("layer_offset" in model.table)
     tile = 1 + 0.28 * layout.n_components

@@ -11,7 +11,7 @@ from lsmmn._dyads.waves import Waves
 from lsmmn._model.blocks import Conjugate
 from lsmmn._model.families import FAMILIES, Bernoulli, Family
 from lsmmn._model.model import Model, nonzero_values
-from lsmmn._model.pair_terms import PairEffects, Reciprocity
+from lsmmn._model.pair_terms import PairEffects, Reciprocity, two_way
 from lsmmn._model.positions import PositionPrior
 from lsmmn._model.settings import Settings
 from lsmmn._model.terms import Covariates, Distance, GroupShift, Intercept, NodeEffect, Term
@@ -80,9 +80,9 @@ def _terms(
     if settings.reciprocity and any((reciprocity := Reciprocity.of(dyads, families)).layers):
         terms.append(reciprocity)
     # In one Bernoulli dyad alone, a pair's effect cannot be told from the scale of the predictor.
-    dyads_in_pair = np.where(dyads.directed & (dyads.kinds is None), 2, 1).sum()
+    dyads_in_pair = np.sum(1 + two_way(dyads))
     if settings.pair_effects and (dyads_in_pair > 1 or not isinstance(families[0], Bernoulli)):
-        terms.append(PairEffects())
+        terms.append(PairEffects.of(dyads, families, settings.pair_rule))
     if settings.memory:
         terms.append(Memory())
     if dyads.groups is not None:

@@ -6,20 +6,32 @@ Where the model couples a pair, a dyad's law is given the other observed dyads o
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
+from lsmmn._cython.kernels.pairwise import NEWTON_STEPS, SECANT
 from lsmmn._dyads.keys import layer_bounds
 from lsmmn._model.blocks import Parameters
-from lsmmn._model.families import log_logistic
+from lsmmn._model.families import Bernoulli, log_logistic
 from lsmmn._model.model import Model
-from lsmmn._model.pair_terms import N_POINTS, quadrature
+from lsmmn._model.pair_terms import pair_loadings
 from lsmmn._model.terms import Query
 
 Predictor = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 BATCH_CELLS = 1 << 16  # dyads times draws; a few arrays of this size fit in the cache
 EDGES_PER_NODE = 12  # in a layer; so many tell its information well enough
 LEAST_ETA = -30.0  # an edge's chance is a divisor, so it must not round to 0
+CLOSE = 1e-12  # a squared step in sds, at which the search for a pair's effects ends
+# Adapted points still serve for another posterior if the mean square of its weights is below this.
+MAX_REWEIGHTING = 1.5
+
+
+class Joint(NamedTuple):
+    """Some pairs' points, and the log-probability of each together with the pairs' dyads."""
+
+    effects: np.ndarray  # u and v, which broadcast to (2, points, pairs, draws)
+    log_mass: np.ndarray  # (points, pairs, draws)
 
 
 def n_draws_of(parameters: Parameters) -> int:
@@ -76,22 +88,34 @@ def summed_out(reverse_eta: np.ndarray, rho: np.ndarray) -> np.ndarray:
     return log_logistic(-reverse_eta) - log_logistic(-reverse_eta - rho)
 
 
+def of_pairs(effects: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Select some pairs' effects, unless all pairs have the same."""
+    return effects if effects.shape[2:] == (1, 1) else effects[:, :, rows]
+
+
 class Law:
     """The law of dyads under some draws. Results are shaped (dyads or pairs, draws).
 
-    ``predictor`` replaces ``linear_predictor``. ``n_points`` is that of the quadrature.
+    ``predictor`` replaces ``linear_predictor``.
     """
 
     def __init__(
-        self,
-        model: Model,
-        parameters: Parameters,
-        predictor: Predictor | None = None,
-        n_points: int = N_POINTS,
+        self, model: Model, parameters: Parameters, predictor: Predictor | None = None
     ) -> None:
         self.model, self.parameters = model, parameters
         self.predictor = predictor or partial(linear_predictor, model, parameters)
-        self.points, self.weights = quadrature(n_points if "gamma" in parameters else 1)
+        self.points, self.weights, self.adaptive = model.quadrature
+        self.effects = self.points.T[:, :, None, None]
+        self.loadings = pair_loadings(model.dyads, parameters)
+
+    def shift(
+        self, k: np.ndarray | int, upward: np.ndarray | bool, effects: np.ndarray
+    ) -> np.ndarray:
+        """Return what pairs' effects add to eta. A dyad goes ``upward`` from the lower node."""
+        on_u, on_v = self.loadings[:, k]
+        if "dyadic_correlation" not in self.parameters:
+            return effects[0] * on_u
+        return effects[0] * on_u + effects[1] * (np.where(upward, 1.0, -1.0)[..., None] * on_v)
 
     def batches(
         self, i: np.ndarray, j: np.ndarray, whole_pairs: bool = False
@@ -102,36 +126,46 @@ class Law:
         """
         pairs = self._pair_keys(i, j)
         order = np.argsort(pairs, kind="stable")
-        pairs, size = pairs[order], max(BATCH_CELLS // n_draws_of(self.parameters), 1)
         if whole_pairs or "gamma" in self.parameters:
-            firsts = np.flatnonzero(np.diff(pairs, prepend=-1))
-            cuts = firsts[:: max(2 * size // (len(self.points) * self.model.dyads.n_layers), 1)]
+            cuts = np.flatnonzero(np.diff(pairs[order], prepend=-1))[:: self._pairs_at_a_time()]
         else:
-            cuts = np.arange(0, len(order), size)
+            cuts = np.arange(0, len(order), max(BATCH_CELLS // n_draws_of(self.parameters), 1))
         return iter(np.split(order, cuts[1:]) if len(order) else ())
 
     def log_probability(
         self, k: np.ndarray, i: np.ndarray, j: np.ndarray, y: np.ndarray
     ) -> np.ndarray:
-        eta, log_shares = self._mixture(k, i, j)
-        values = self._log_probability(k, eta, y)
-        return values[0] if log_shares is None else log_sum(values + log_shares)
+        if len(self.points) == 1:
+            return self._log_probability(k, self._given_reverse(k, i, j, self.effects), y)[0]
+        eta, whole, others = self._take_out(k, i, j)
+        with_y = others + self._log_probability(k, eta, y)
+        for log_mass, values in ((with_y, y), (others, np.full(len(k), np.nan))):
+            self._adapt_anew(k, i, j, values, whole, log_mass)
+        return log_sum(with_y) - log_sum(others)
 
     def expect(self, method: str, k: np.ndarray, i: np.ndarray, j: np.ndarray) -> np.ndarray:
         """Return each dyad's "chance" of an edge, or its "mean"."""
-        eta, log_shares = self._mixture(k, i, j)
+        if len(self.points) == 1:
+            eta = self._given_reverse(k, i, j, self.effects)
+            return by_family(method, self.model, self.parameters, k, eta)[0]
+        eta, whole, others = self._take_out(k, i, j)
+        self._adapt_anew(k, i, j, np.full(len(k), np.nan), whole, others, eta)
         values = by_family(method, self.model, self.parameters, k, eta)
-        return values[0] if log_shares is None else np.sum(values * np.exp(log_shares), axis=0)
+        return np.sum(values * np.exp(others - log_sum(others)), axis=0)
 
     def chance_alone(self, k: np.ndarray, i: np.ndarray, j: np.ndarray) -> np.ndarray:
         """Return each dyad's chance of an edge when nothing else of its pair is known."""
-        eta = self._given_reverse(k, i, j, may_look=False)
+        eta = self._given_reverse(k, i, j, self.effects, may_look=False)
         chances = by_family("chance", self.model, self.parameters, k, eta)
         return np.tensordot(self.weights, chances, 1)
 
     def pair_log_probability(self, i: np.ndarray, j: np.ndarray) -> np.ndarray:
         """Return the log-probability of all observed dyads of each pair."""
-        return log_sum(self.joint(np.minimum(i, j), np.maximum(i, j)))
+        return log_sum(self.joint(np.minimum(i, j), np.maximum(i, j)).log_mass)
+
+    def _pairs_at_a_time(self) -> int:
+        cells = n_draws_of(self.parameters) * len(self.points) * self.model.dyads.n_layers
+        return max(2 * BATCH_CELLS // cells, 1)
 
     def _pair_keys(self, i: np.ndarray, j: np.ndarray) -> np.ndarray:
         return np.minimum(i, j).astype(np.int64) * self.model.dyads.n_nodes + np.maximum(i, j)
@@ -139,54 +173,142 @@ class Law:
     def _log_probability(self, k: np.ndarray, eta: np.ndarray, y: np.ndarray) -> np.ndarray:
         return by_family("log_probability", self.model, self.parameters, k, eta, y[:, None])
 
-    def eta_at_points(self, k: np.ndarray, i: np.ndarray, j: np.ndarray) -> np.ndarray:
-        """Return eta at each value of u, shaped (points, m, draws), without reciprocity."""
-        eta, gamma = self.predictor(k, i, j)[None], self.parameters.get("gamma")
-        return eta if gamma is None else eta + self.points[:, None, None] * gamma[k]
+    def eta_at_points(
+        self, k: np.ndarray, i: np.ndarray, j: np.ndarray, effects: np.ndarray
+    ) -> np.ndarray:
+        """Return eta with some effects, shaped (points, m, draws), without reciprocity."""
+        eta = self.predictor(k, i, j)[None]
+        return eta + self.shift(k, i < j, effects) if "gamma" in self.parameters else eta
 
     def _given_reverse(
-        self, k: np.ndarray, i: np.ndarray, j: np.ndarray, may_look: np.ndarray | bool = True
+        self,
+        k: np.ndarray,
+        i: np.ndarray,
+        j: np.ndarray,
+        effects: np.ndarray,
+        may_look: np.ndarray | bool = True,
     ) -> np.ndarray:
         """Add reciprocity. A reverse dyad is summed out unless it is observed and may be used."""
-        eta, dyads, rho = self.eta_at_points(k, i, j), self.model.dyads, self.parameters.get("rho")
-        if rho is None:
+        eta, dyads = self.eta_at_points(k, i, j, effects), self.model.dyads
+        if (rho := self.parameters.get("rho")) is None:
             return eta
         known = dyads.is_observed(k, j, i) & may_look
         eta += rho[k] * (known & dyads.is_edge(k, j, i))[:, None]
         rows = np.flatnonzero(~known & dyads.directed[k])
-        eta[:, rows] += summed_out(self.eta_at_points(k[rows], j[rows], i[rows]), rho[k[rows]])
+        reverse = self.eta_at_points(k[rows], j[rows], i[rows], of_pairs(effects, rows))
+        eta[:, rows] += summed_out(reverse, rho[k[rows]])
         return eta
 
-    def joint(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
-        """Return the log-probability of each u together with each pair's observed dyads."""
+    def joint(
+        self,
+        i: np.ndarray,
+        j: np.ndarray,
+        prior: Joint | None = None,
+        swap: tuple[np.ndarray, np.ndarray] | None = None,
+    ) -> Joint:
+        """Return the pairs' points, weighed by their observed dyads.
+
+        A ``prior`` replaces the quadrature. ``swap`` holds for each pair a layer that is not
+        Bernoulli, and a value there for the dyad from i to j, where NaN hides it.
+        """
         dyads, layers = self.model.dyads, np.arange(self.model.dyads.n_layers)
-        ends = np.column_stack([low, high])[:, :, None]
+        ends = np.column_stack([i, j])[:, :, None]
         observed = dyads.is_observed(layers, ends, ends[:, ::-1])
         observed[:, 1] &= dyads.directed
+        if swap:
+            observed[np.arange(len(ends)), 0, swap[0]] = ~np.isnan(swap[1])
         pair, direction, k = np.nonzero(observed)
         i, j = ends[pair, direction, 0], ends[pair, 1 - direction, 0]
+        y = dyads.value_at(k, i, j)
+        if swap:
+            y = np.where((direction == 0) & (k == swap[0][pair]), swap[1][pair], y)
+        if prior is None and self.adaptive:
+            valued = ~Bernoulli.layers(self.model)[k]
+            prior = self._adapted(len(ends), *(x[valued] for x in (pair, k, i, j, y)))
+        effects, log_weights = prior or (self.effects, np.log(self.weights)[:, None, None])
         # By the chain rule: one direction alone, and the other given the first.
-        eta = self._given_reverse(k, i, j, direction == 1)
-        values = self._log_probability(k, eta, dyads.value_at(k, i, j))
-        joint = np.zeros((len(self.points), len(low), values.shape[-1]))
-        seen, firsts = np.unique(pair, return_index=True)
-        if len(seen):
-            joint[:, seen] = np.add.reduceat(values, firsts, axis=1)
-        return joint + np.log(self.weights)[:, None, None]
+        eta = self._given_reverse(k, i, j, of_pairs(effects, pair), direction == 1)
+        values = self._log_probability(k, eta, y)
+        return Joint(effects, log_weights + _sum_by_pair(values, pair, len(ends)))
 
-    def _mixture(
+    def _adapted(
+        self,
+        n_pairs: int,
+        pair: np.ndarray,
+        k: np.ndarray,
+        i: np.ndarray,
+        j: np.ndarray,
+        y: np.ndarray,
+    ) -> Joint:
+        """Move the points to some dyads' pairs, as ``adapt`` does in ``pairwise_loops.h``."""
+        eta = np.nan_to_num(self.predictor(k, i, j))
+        gamma, kappa = (self.shift(k, i < j, unit) for unit in np.eye(2))
+        factors = np.array([gamma, kappa, gamma**2, gamma * kappa, kappa**2])
+        most = np.abs(factors[:2]).max(axis=1, initial=0.0, keepdims=True)
+        centre = np.zeros((2, n_pairs, eta.shape[1]))
+        for _ in range(NEWTON_STEPS):
+            here = eta + gamma * centre[0, pair] + kappa * centre[1, pair]
+            first, above = (
+                by_family("slope", self.model, self.parameters, k, x, y[:, None])
+                for x in (here, here + SECANT)
+            )
+            slope = _sum_by_pair(factors[:2] * first, pair, n_pairs) - centre
+            second = np.maximum(first - above, 0.0) / SECANT
+            uu, uv, vv = _sum_by_pair(factors[2:] * second, pair, n_pairs)
+            # The covariance has the lower triangular root ((a, 0), (b, c)).
+            a, c = (1 + np.maximum(uu - uv / (1 + vv) * uv, 0.0)) ** -0.5, (1 + vv) ** -0.5
+            b = -uv / (1 + vv) * a
+            x = np.array([a * slope[0] + b * slope[1], c * slope[1]])
+            step = np.array([a * x[0], b * x[0] + c * x[1]])
+            centre += step * (2 / (2 + np.sum(most * np.abs(step), axis=0)))
+            if not np.any(np.sum(x**2, axis=0) > CLOSE):
+                break
+        x = self.effects
+        effects = centre[:, None] + np.array([a * x[0], b * x[0] + c * x[1]])
+        squares = np.sum(x**2, axis=0) - np.sum(effects**2, axis=0)
+        return Joint(effects, np.log(self.weights)[:, None, None] + np.log(a * c) + squares / 2)
+
+    def _take_out(
         self, k: np.ndarray, i: np.ndarray, j: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray | None]:
-        """Return eta at each u, and the log-probability of that u given the rest of the pair."""
-        eta, dyads = self._given_reverse(k, i, j), self.model.dyads
-        if len(self.points) == 1:
-            return eta, None
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return eta at the points of each dyad's pair, and the log masses with and without it."""
+        dyads = self.model.dyads
         pairs, back = np.unique(self._pair_keys(i, j), return_inverse=True)
-        others = self.joint(*np.divmod(pairs, dyads.n_nodes))[:, back]
+        effects, log_mass = self.joint(*np.divmod(pairs, dyads.n_nodes))
+        eta, others = self._given_reverse(k, i, j, of_pairs(effects, back)), log_mass[:, back]
         rows = np.flatnonzero(dyads.is_observed(k, i, j))
         y = dyads.value_at(k[rows], i[rows], j[rows])
         others[:, rows] -= self._log_probability(k[rows], eta[:, rows], y)
-        return eta, others - log_sum(others)
+        return eta, log_mass[:, back], others
+
+    def _adapt_anew(
+        self,
+        k: np.ndarray,
+        i: np.ndarray,
+        j: np.ndarray,
+        y: np.ndarray,
+        whole: np.ndarray,
+        log_mass: np.ndarray,
+        eta: np.ndarray | None = None,
+    ) -> None:
+        """Mend ``log_mass`` and ``eta`` where y moves a pair's effects away from its points."""
+        if not self.adaptive:
+            return
+        square = log_sum(2 * log_mass - whole) - 2 * log_sum(log_mass) + log_sum(whole)
+        far = ~np.all(square < np.log(MAX_REWEIGHTING), axis=1) & ~Bernoulli.layers(self.model)[k]
+        far, size = np.flatnonzero(far), self._pairs_at_a_time()
+        for rows in (far[start : start + size] for start in range(0, len(far), size)):
+            effects, log_mass[:, rows] = self.joint(i[rows], j[rows], swap=(k[rows], y[rows]))
+            if eta is not None:
+                eta[:, rows] = self.eta_at_points(k[rows], i[rows], j[rows], effects)
+
+
+def _sum_by_pair(values: np.ndarray, pair: np.ndarray, n_pairs: int) -> np.ndarray:
+    """Sum values, shaped (any, dyads, draws), over the dyads of each pair. Those are in order."""
+    sums = np.zeros((len(values), n_pairs, values.shape[-1]))
+    if len(firsts := np.flatnonzero(np.diff(pair, prepend=-1))):
+        sums[:, pair[firsts]] = np.add.reduceat(values, firsts, axis=1)
+    return sums
 
 
 def log_sum(values: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ from lsmmn._dyads.waves import Waves
 from lsmmn._model.blocks import Table
 from lsmmn._model.families import Bernoulli, Family
 from lsmmn._model.layout import Layout
-from lsmmn._model.pair_terms import PairEffects, Reciprocity
+from lsmmn._model.pair_terms import PairEffects, Quadrature, Reciprocity, gauss_hermite
 from lsmmn._model.positions import PositionPrior
 from lsmmn._model.settings import Settings
 from lsmmn._model.terms import Distance, NodeEffect, Symmetry, Term
@@ -54,6 +54,14 @@ class Model:
     def couples_pairs(self) -> bool:
         """Whether the dyads of a pair depend on each other, given the parameters."""
         return any(isinstance(term, Reciprocity | PairEffects) for term in self.terms)
+
+    @property
+    def pair_effects(self) -> PairEffects | None:
+        return next((term for term in self.terms if isinstance(term, PairEffects)), None)
+
+    @cached_property
+    def quadrature(self) -> Quadrature:
+        return self.pair_effects.quadrature if self.pair_effects else gauss_hermite(1)
 
     @cached_property
     def is_binary(self) -> bool:

@@ -25,6 +25,10 @@ class Settings:
     families: tuple[str, ...] = ()  # of each layer; none stands for "bernoulli" in all
     prior: Prior = field(default_factory=Prior)
     memory: bool = False
+    # How pair effects are summed out. A fit goes from "coarse" to "fine" if they prove large.
+    # "normal" adapts the points in any family, so that simulated effects are not drawn from them.
+    # "plain" is the model of formats 1 to 3: one effect for both directions, at seven fixed points.
+    pair_rule: str = "coarse"
 
     def as_arguments(self) -> dict[str, Any]:
         """Return them as ``build_model`` takes them."""

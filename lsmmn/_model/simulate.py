@@ -22,6 +22,8 @@ _BATCH = 1 << 18  # dyads at a time, which bounds the memory
 MAX_VISITS = 300_000_000
 # Below this many hits, it does not pay to look for hubs.
 FEW_HITS = 1_000_000
+# Normal effects are drawn from a lattice of this spacing, within this many steps of the origin.
+SPACING, STEPS = 1.25, 4
 Drawn = tuple[np.ndarray, np.ndarray]  # keys, and their values
 
 
@@ -181,10 +183,12 @@ def _hazard(chance: np.ndarray) -> np.ndarray:
 
 
 def _draw_pairs(model: Model, parameters: Parameters, rng: np.random.Generator) -> Iterator[Drawn]:
-    """By Jensen's inequality, a pair needs a rate of at least the mean over u of its hazards."""
+    """By Jensen's inequality, a pair needs a rate of at least the mean of its hazards."""
     law, n, n_layers = Law(model, parameters), model.dyads.n_nodes, model.dyads.n_layers
-    gamma, rho = (parameters.get(name, np.zeros((n_layers, 1))) for name in ("gamma", "rho"))
-    lifts = logsumexp(gamma * law.points, b=law.weights, axis=1) + np.maximum(rho[:, 0], 0) / 2
+    lifts = logsumexp(law.points @ law.loadings[..., 0], b=law.weights[:, None], axis=0)
+    if law.adaptive:
+        lifts = np.sum(law.loadings[..., 0] ** 2, axis=0) / 2
+    lifts += np.maximum(parameters["rho"][:, 0], 0) / 2 if "rho" in parameters else 0.0
     rates = [_rates(model, parameters, k, lift) for k, lift in enumerate(lifts)]
     n_pairs, size = int(model.dyads.presence.of_pairs().counts()[0]), max(_BATCH // n_layers, 1)
     # A pair that is hit costs a visit at each point.
@@ -194,8 +198,12 @@ def _draw_pairs(model: Model, parameters: Parameters, rng: np.random.Generator) 
     for ends in model.dyads.presence.pairs(size) if visits_all else _pairs_of(hubs, size):
         low, high = np.array(ends)[:, model.dyads.can_link(*ends)]
         if len(low):
-            u = rng.choice(law.points, len(low), p=law.weights)
-            yield from _draw_given(law, rates, low, high, u, False, rng)
+            effects = (
+                rng.standard_normal((len(low), 2))
+                if law.adaptive
+                else rng.choice(law.points, len(low), p=law.weights)
+            )
+            yield from _draw_given(law, rates, low, high, effects.T, False, rng)
     if visits_all:
         return
     rates = [each.without(hubs) for each in rates]
@@ -209,13 +217,28 @@ def _draw_pairs(model: Model, parameters: Parameters, rng: np.random.Generator) 
         # Most hits are far apart, which shows without a visit at each point.
         near = level < -np.expm1(-_rate_given_eta(law, lifts, low, high))
         low, high, level = low[near], high[near], level[near]
-        hazards = _hazards(law, rates, low, high, law.points[:, None])[1].sum(axis=(0, 1))
-        ladder = np.cumsum(law.weights[:, None] * -np.expm1(-hazards), axis=0)
-        point = np.sum(ladder <= level, axis=0)
-        kept = point < len(law.points)
-        yield from _draw_given(
-            law, rates, low[kept], high[kept], law.points[point[kept]], True, rng
-        )
+        effects, weights = _candidates(law, len(low), rng)
+        hazards = _hazards(law, rates, low, high, effects)[1].sum(axis=(0, 1))
+        point = np.sum(np.cumsum(weights * -np.expm1(-hazards), axis=0) <= level, axis=0)
+        kept = np.flatnonzero(point < len(weights))
+        effects = np.broadcast_to(effects, (2, *hazards.shape))[:, point[kept], kept]
+        yield from _draw_given(law, rates, low[kept], high[kept], effects, True, rng)
+
+
+def _candidates(law: Law, n_pairs: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """Return values that some pairs' effects may take, (2, values, pairs), and their chances.
+
+    A lattice that is shifted at random, and weighted by a density, gives draws from that density.
+    """
+    if not law.adaptive:
+        return law.effects[..., 0], law.weights[:, None]
+    steps = np.arange(-STEPS, STEPS + 1)
+    lattice = np.reshape(
+        np.meshgrid(steps, steps if "dyadic_correlation" in law.parameters else 0), (2, -1, 1)
+    )
+    lattice = lattice[:, np.hypot(*lattice[..., 0]) <= STEPS]
+    effects = SPACING * (lattice + rng.random((2, 1, n_pairs)) - 0.5)
+    return effects, softmax(-np.sum(effects**2, axis=0) / 2, axis=0)
 
 
 def _rate_given_eta(law: Law, lifts: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
@@ -229,20 +252,20 @@ def _rate_given_eta(law: Law, lifts: np.ndarray, low: np.ndarray, high: np.ndarr
 
 
 def _hazards(
-    law: Law, rates: list[_Rates], low: np.ndarray, high: np.ndarray, u: np.ndarray
+    law: Law, rates: list[_Rates], low: np.ndarray, high: np.ndarray, effects: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each dyad's eta, and its hazard, given that the pair's earlier dyads are 0.
 
     Both are shaped (layer, direction, ..., pair). The hazard is 0 for a dyad that cannot be.
     """
     model, parameters = law.model, law.parameters
-    eta = np.zeros((len(rates), 2, *np.broadcast_shapes(u.shape, low.shape), 1))
+    eta = np.zeros((len(rates), 2, *np.broadcast_shapes(effects.shape[1:], low.shape), 1))
     hazards = np.zeros(eta.shape[:-1])
     for layer, rate in enumerate(rates):
         k, directed = np.full(len(low), layer), model.dyads.directed[layer]
         ends = [(low, high), (high, low)][: 1 + directed]
-        shift = parameters["gamma"][layer, 0] * u[..., None] if "gamma" in parameters else 0.0
         for direction, (i, j) in enumerate(ends):
+            shift = law.shift(layer, direction == 0, effects[..., None])
             eta[layer, direction] = np.nan_to_num(law.predictor(k, i, j)) + shift
         if "rho" in parameters:
             eta[layer, 0] += summed_out(eta[layer, 1], parameters["rho"][layer])
@@ -260,13 +283,13 @@ def _draw_given(
     rates: list[_Rates],
     low: np.ndarray,
     high: np.ndarray,
-    u: np.ndarray,
+    effects: np.ndarray,
     with_edge: bool,
     rng: np.random.Generator,
 ) -> Iterator[Drawn]:
-    """Draw the dyads of some pairs in turn, given u and, ``with_edge``, that each has an edge."""
+    """Draw some pairs' dyads in turn, given effects and, ``with_edge``, that each has an edge."""
     model, parameters = law.model, law.parameters
-    eta, hazards = _hazards(law, rates, low, high, u)
+    eta, hazards = _hazards(law, rates, low, high, effects)
     ahead = np.cumsum(hazards.reshape(2 * len(rates), -1)[::-1], axis=0)[::-1].reshape(eta.shape)
     owes = np.full(len(low), with_edge)
     for layer, directed in enumerate(model.dyads.directed):

@@ -159,9 +159,9 @@ def biased_under_vi(model: Model, entries: Collection[Entry]) -> np.ndarray:
     explains. That spoils the part's own size, and each coefficient that the part can stand in for.
     """
     table, scales = model.table, model.table.scales()
-    blocks = {"gamma", *(name for name, places in table.slices.items() if scales[places].any())}
+    blocks = {name for name, places in table.slices.items() if scales[places].any()}
     if "gamma" in table:
-        blocks |= {"alpha", "rho"}
+        blocks |= {"alpha", "rho", "gamma", "dyadic_correlation"}
     if model.settings.axis_scales:
         blocks.add("alpha")
     has_effects = "sender" in table or "receiver" in table

@@ -14,7 +14,7 @@ from scipy.special import log_ndtr
 
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._model.blocks import Parameters
-from lsmmn._model.likelihood import Law, linear_predictor, log_mean_exp, log_sum
+from lsmmn._model.likelihood import Joint, Law, linear_predictor, log_mean_exp, log_sum
 from lsmmn._model.terms import Query
 from lsmmn._prediction.extension import Extension
 
@@ -111,19 +111,22 @@ class LayerDensity:
         self.fixed = whole.table.parameters(self.states)
         law = Law(self.model, self.fixed)
         self.batches = list(law.batches(self.low, self.high, whole_pairs=True))
-        self.tilts = [np.zeros((1, 1, 1), np.float32)] * len(self.batches)
+        self.priors: list[Joint | None] = [None] * len(self.batches)
         if len(law.points) > 1:
             fitted = Law(extension.posterior.model, self.fixed)
-            self.tilts = [self._tilt(fitted, rows) for rows in self.batches]
+            self.priors = [self._given_fit(fitted, rows) for rows in self.batches]
 
-    def _tilt(self, fitted: Law, rows: np.ndarray) -> np.ndarray:
-        """Return what the fitted dyads add to the log-probability of each effect of some pairs."""
-        tilt = np.empty((len(fitted.points), len(rows), len(self.states)), np.float32)
-        low, high = self.low[rows], self.high[rows]
+    def _given_fit(self, fitted: Law, rows: np.ndarray) -> Joint:
+        """Return the distribution of some pairs' effects, given their fitted dyads."""
+        shape = len(fitted.points), len(rows), len(self.states)
+        effects = np.empty((2, *shape), np.float32) if fitted.adaptive else fitted.effects
+        log_shares, low, high = np.empty(shape, np.float32), self.low[rows], self.high[rows]
         for part in fitted.batches(low, high):
             joint = fitted.joint(low[part], high[part])
-            tilt[:, part] = joint - log_sum(joint) - np.log(fitted.weights)[:, None, None]
-        return tilt
+            log_shares[:, part] = joint.log_mass - log_sum(joint.log_mass)
+            if fitted.adaptive:
+                effects[:, :, part] = joint.effects
+        return Joint(effects, log_shares)
 
     def _parameters(self, u: np.ndarray) -> tuple[Parameters, np.ndarray]:
         """Return those of a model with this layer alone, and the sds that ``write`` gives."""
@@ -150,10 +153,9 @@ class LayerDensity:
     def _by_draw(self, parameters: Parameters, eta: np.ndarray) -> np.ndarray:
         """Return the log-probability of each pair in each draw."""
         result = np.empty(eta.shape[1:])
-        for rows, tilt in zip(self.batches, self.tilts, strict=True):
+        for rows, prior in zip(self.batches, self.priors, strict=True):
             law = Law(self.model, parameters, partial(self._look_up, eta, rows))
-            joint = law.joint(self.low[rows], self.high[rows])
-            result[rows] = log_sum(joint + tilt)
+            result[rows] = log_sum(law.joint(self.low[rows], self.high[rows], prior).log_mass)
         return result
 
     def _look_up(self, eta: np.ndarray, rows: np.ndarray, *dyads: np.ndarray) -> np.ndarray:

@@ -9,7 +9,6 @@ import numpy as np
 from scipy import linalg, optimize
 
 from lsmmn._dyads.subsets import among, take_layers
-from lsmmn._model.likelihood import Law
 from lsmmn._posterior.pointwise import pair_sample
 from lsmmn._prediction.extension import Extension
 from lsmmn._prediction.layer_density import LARGE_STEP, LayerDensity, Unknowns
@@ -87,7 +86,7 @@ class NewLayer:
             )
         pairs = pair_sample(dyads, max(SAMPLED_PAIRS, 2 * needed))
         self.is_empty = not len(pairs[0])
-        n_points = len(Law(extension.model, extension.posterior.one_draw(0)).points)
+        n_points = len(extension.model.quadrature.points)
         self.cells = max(len(pairs[0]), 1) * (1 + int(dyads.directed[0])) * n_points
         self.density = partial(LayerDensity, extension, k, self.unknowns, dyads, pairs)
         # A trial step may leave the range of numbers, and is then shortened.

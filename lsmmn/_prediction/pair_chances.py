@@ -1,8 +1,8 @@
 """What ``Law.expect`` gives for Bernoulli layers with pair effects, without a logarithm.
 
-Given u, a pair's outcomes (y, x) in a layer have the weights a^y b^x R^(yx) g^(y + x), where a and
-b are the odds of its two directions, R = exp(rho) and g = exp(gamma u). Every sum over outcomes is
-thus a quadratic in g, and takes a small matrix product in place of exponentials at each point.
+Given its effects, a pair's outcomes (y, x) in a layer have the weights (a g)^y (b h)^x R^(yx). Here
+a and b are the odds of its two directions, g and h are exp(gamma e) in each, and R = exp(rho).
+Every sum over outcomes thus takes a small matrix product in place of exponentials at each point.
 """
 
 import numpy as np
@@ -15,10 +15,11 @@ _MAX_ETA = 100.0  # keeps a product of two odds in range, and changes no chance 
 
 def pair_chances(law: Law, k: np.ndarray, i: np.ndarray, j: np.ndarray) -> np.ndarray:
     """Return the mean over draws of each dyad's chance, given the rest of its pair."""
-    n, gamma = law.model.dyads.n_nodes, law.parameters["gamma"]
+    n, layers = law.model.dyads.n_nodes, np.arange(law.model.dyads.n_layers)
     pairs, back = np.unique(np.minimum(i, j) * np.int64(n) + np.maximum(i, j), return_inverse=True)
-    # (layer, draw, point, power)
-    powers = np.exp(gamma[..., None, None] * law.points[:, None] * np.arange(3))
+    g, h = (np.exp(law.shift(layers, up, law.effects)) for up in (True, False))
+    # (layer, draw, point, outcome)
+    powers = np.ascontiguousarray(np.transpose([np.ones(g.shape), g, h, g * h], (2, 3, 1, 0)))
     size, result = max(4 * _CELLS // powers[..., 0].size, 1), np.empty(len(k))
     order = np.argsort(back, kind="stable")
     starts = np.arange(0, len(pairs), size)
@@ -52,17 +53,17 @@ def _of_pairs(law: Law, powers: np.ndarray, low: np.ndarray, high: np.ndarray) -
         return powers @ np.stack(np.broadcast_arrays(*coefficients), axis=2)
 
     observed = at_points(
-        no_a * no_b, a * (yes_a * no_b) + b * (no_a * yes_b), both * (yes_a * yes_b)
+        no_a * no_b, a * (yes_a * no_b), b * (no_a * yes_b), both * (yes_a * yes_b)
     )
     weight = law.weights[:, None]
-    for factor in observed / at_points(1.0, a + b, both):
+    for factor in observed / at_points(1.0, a, b, both):
         weight = weight * factor
         weight /= weight.sum(axis=1, keepdims=True)
-    # With a layer's own outcomes divided out, the moments of g weigh any others in their place.
+    # With a layer's own outcomes divided out, the moments weigh any others in their place.
     moments = powers.swapaxes(-1, -2) @ np.divide(weight, observed, out=observed)
+    neither, a, b, both = (x * moments[:, :, at] for at, x in enumerate((1.0, a, b, both)))
     chances = []
     for own, other, no, yes in ((a, b, no_b, yes_b), (b, a, no_a, yes_a)):
-        edge = own * no * moments[:, :, 1] + both * yes * moments[:, :, 2]
-        none = no * moments[:, :, 0] + other * yes * moments[:, :, 1]
+        edge, none = own * no + both * yes, neither * no + other * yes
         chances.append((edge / (edge + none)).mean(axis=1))
     return np.array([chances[0], np.where(dyads.directed[:, None], chances[1], chances[0])])

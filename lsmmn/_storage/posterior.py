@@ -46,7 +46,10 @@ def decode_posterior(header: Mapping[str, Any], archive: Archive, data: Multiple
         for name, kind in header["sample_stats"].items()
     }
     facts = {name: decode(header[name]) for name in _FACTS} | {"sample_stats": statistics}
-    return _assemble(data, decode(header["settings"]), draws, positions, facts)
+    settings = decode(header["settings"])
+    if header["format_version"] < 4:
+        settings["pair_rule"] = "plain"
+    return _assemble(data, settings, draws, positions, facts)
 
 
 def _from_format_1(

@@ -75,6 +75,7 @@ def make_multiplex(
     memory: Any = False,
     group_sizes: Any = None,
     group_scale: float = 0.5,
+    dyadic_correlation: float = 1.0,
 ) -> tuple[Multiplex, Bunch]:
     """Draw a multiplex from the latent space model.
 
@@ -145,6 +146,8 @@ def make_multiplex(
         Cut the nodes, in their order, into groups of these sizes. The attribute "group" holds them.
     group_scale : float, default=0.5
         The sd of the groups' shifts.
+    dyadic_correlation : float, default=1.0
+        The correlation of a pair's effects in its two directions.
 
     Returns
     -------
@@ -228,9 +231,18 @@ def make_multiplex(
         covariate_effects=covariate_effects,
         families=names,
         waves=None,
+        pair_rule="normal",
         **dict.fromkeys(strengths, True),
     )
     further = _further_terms(model, strengths, z, rng) | _own_parameters(names, family_params or {})
+    _check_number(dyadic_correlation, "dyadic_correlation", min_val=-1, max_val=1)
+    if dyadic_correlation < 1:
+        if "dyadic_correlation" not in model.table:
+            raise ValueError(
+                "dyadic_correlation needs pair_effects, and two directed layers or one of Poisson "
+                "counts."
+            )
+        further["dyadic_correlation"] = np.array(float(dyadic_correlation))
     n_levels = further["threshold"].shape[1] if "threshold" in further else 0
     ordinal = Ordinal(tuple(np.arange(1.0, n_levels + 1).tolist()))
     model = replace(
@@ -411,8 +423,8 @@ def _intercept_shift(
     _check_number(n_edges, "n_edges", min_val=0, max_val=total, include_boundaries="neither")
     ranks = np.arange(total) if total <= size else np.sort(rng.integers(total, size=size))
     k, i, j, _ = model.dyads.at(ranks)
-    eta, rho = law.eta_at_points(k, i, j), parameters.get("rho")
-    reverse = eta if rho is None else law.eta_at_points(k, j, i)
+    eta, rho = law.eta_at_points(k, i, j, law.effects), parameters.get("rho")
+    reverse = eta if rho is None else law.eta_at_points(k, j, i, law.effects)
 
     def excess(shift: float) -> float:
         returned = 0.0 if rho is None else summed_out(reverse + shift, rho[k])

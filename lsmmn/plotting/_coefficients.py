@@ -37,6 +37,7 @@ TITLES = {
     "shared_lambda": r"Shared covariate coefficient $\lambda$",
     "rho": r"Reciprocity $\rho$",
     "gamma": r"Weight on the pair's effect $\gamma$",
+    "dyadic_correlation": "Correlation of a pair's two effects",
     "delta": r"Spread around the shared map $\delta$",
     "sigma_sender": "Spread of the sender effects",
     "sigma_receiver": "Spread of the receiver effects",

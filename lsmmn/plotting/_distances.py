@@ -215,7 +215,8 @@ def _layer_curves(
             linear_predictor, model, parameters, squared_distance=np.full((1, 1), distance**2)
         )
         if values and not isinstance(model.families[k], Bernoulli):
-            means = by_family("mean", model, parameters, dyads[0], law.eta_at_points(*dyads))
+            eta = law.eta_at_points(*dyads, law.effects)
+            means = by_family("mean", model, parameters, dyads[0], eta)
             curves.append(law.weights @ means.mean(axis=1))
         else:
             curves.append(law.chance_alone(*dyads).mean(axis=0))

@@ -223,7 +223,6 @@ def test_values_that_a_bernoulli_fit_would_waste():
 
 @pytest.mark.parametrize("pair_effects", [False, True])
 def test_overdispersed_counts(pair_effects):
-    # Stronger pair effects in such counts get the advice that the next test expects.
     size = {
         "n_nodes": 18,
         "n_layers": 3,
@@ -237,14 +236,6 @@ def test_overdispersed_counts(pair_effects):
     wide, _ = make_multiplex(family="negative_binomial", random_state=0, **size)
     before, after = follow(wide, "vary more", **terms)
     assert after.waic().deviance < before.waic().deviance
-
-
-def test_counts_that_are_too_sharp_for_pair_effects():
-    data, _ = make_multiplex(
-        14, 3, family="poisson", intercepts=3, distance_coef=0.2, pair_effects=1, random_state=0
-    )
-    terms = {"family": "poisson", "pair_effects": True, "n_warmup": 40, "n_draws": 20}
-    follow(data, "seven values.*pair_effects=False and family='negative_binomial'", **terms)
 
 
 def test_a_remedy_leaves_the_other_layers_their_families():

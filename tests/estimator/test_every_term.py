@@ -16,6 +16,7 @@ from sklearn.pipeline import make_pipeline
 
 import lsmmn
 from lsmmn import LatentSpaceMultiplex, ModelSearch, Multiplex, cluster, compare, metrics, plotting
+from lsmmn._model import likelihood
 from lsmmn._model.build import build_model
 from lsmmn._model.likelihood import Law
 from lsmmn._prediction import new_nodes
@@ -67,39 +68,47 @@ def case(request):
     return model.fit(whole.select_nodes(range(N))), whole
 
 
-def by_draw(model, **changes):
+@pytest.fixture
+def fresh_points(monkeypatch):
+    """Let each sum over a pair's effects adapt its own points, as the naive one does."""
+    monkeypatch.setattr(likelihood, "MAX_REWEIGHTING", 0.5)
+
+
+def by_draw(model, adapted_to=None, **changes):
     """Return each pair's naive log-probability in each draw."""
-    data, families = model._fit.data, model._fit.posterior.model.families
-    draws = naive.each_draw(model.draws_)
-    return np.array([naive.pair_log_likelihoods(data, families, draw, **changes) for draw in draws])
+    given, result = (model._fit.data, model._fit.posterior.model), []
+    for draw in naive.each_draw(model.draws_):
+        points = naive.pair_points(*given, draw, **adapted_to or changes)
+        result.append(naive.pair_log_likelihoods(*given, draw, **changes, points=points))
+    return np.array(result)
 
 
-def conditional(model, k, i, j, value):
+def conditional(model, k, i, j, value, at_one_set_of_points=False):
     """Return in each draw log P(y_kij = value), given the pair's other dyads."""
     y, seen = naive.values_of(model._fit.data), model._fit.data.to_arrays()[1]
     cells = (k, i, j) if model._fit.data.directed[k] else (k, [i, j], [j, i])
-    y[cells], seen[cells] = value, True
-    together = by_draw(model, y=y, seen=seen)
-    seen[cells] = False
-    return (together - by_draw(model, y=y, seen=seen))[:, min(i, j), max(i, j)]
+    rest = {"y": y, "seen": seen.copy()}
+    y[cells], seen[cells], rest["seen"][cells] = value, True, False
+    together = by_draw(model, rest if at_one_set_of_points else None, y=y, seen=seen)
+    return (together - by_draw(model, **rest))[:, min(i, j), max(i, j)]
 
 
-def test_predictions_of_a_dyad_are_given_the_rest_of_its_pair(case):
+def test_predictions_of_a_dyad_are_given_the_rest_of_its_pair(case, fresh_points):
     model, data = case[0], case[0]._fit.data
     chance, mean = model.predict_proba(), model.predict_values()
     for k, i, j in [(0, 0, 1), (min(len(data), 4) - 1, 5, 2)]:  # a hidden and an observed one
-        expected = 1 - np.exp(conditional(model, k, i, j, 0)).mean()
+        expected = 1 - np.exp(conditional(model, k, i, j, 0, True)).mean()
         assert chance[k, i, j] == pytest.approx(expected)
         assert model.predict_edges([(i, j)], data.layers[k]) == pytest.approx(expected)
     levels = model.families_[data.layers[k]].get("levels", [1])
-    expected = sum(level * np.exp(conditional(model, k, i, j, level)).mean() for level in levels)
+    expected = sum(x * np.exp(conditional(model, k, i, j, x, True)).mean() for x in levels)
     assert mean[k, i, j] == pytest.approx(expected)
     links = model.top_missing_links("a", 3)
     best = np.sort(chance[0][~data.to_arrays()[0][0]])[:-4:-1]
     assert_allclose(links["probability"], best)
 
 
-def test_score_and_criteria_equal_the_naive_likelihood(case):
+def test_score_and_criteria_equal_the_naive_likelihood(case, fresh_points):
     model, data = case[0], case[0]._fit.data
     row, rows = data.n_dyads - 7, data.by_dyad()
     k, i, j = np.argwhere(naive.counted(data))[row].tolist()
@@ -281,7 +290,7 @@ def test_hidden_values_change_no_prediction(method):
     assert_array_equal(first.predict_values(), second.predict_values())
 
 
-def test_a_dyads_prediction_does_not_depend_on_its_own_value():
+def test_a_dyads_prediction_does_not_depend_on_its_own_value(fresh_points):
     settings = naive.ADAPTIVE | {"families": ("bernoulli", "poisson", "bernoulli")}
     data, model, state = naive.random_problem(0, 6, (True, True, False), **settings)
     k, i, j, _ = data._dyads.at(np.arange(data.n_dyads))

@@ -122,7 +122,10 @@ OF_NODES = {"lambda[sends]", "lambda[gets]", "lambda[wealth]"}
     ("terms", "biased"),
     [
         ({"reciprocity": True}, set()),
-        ({"reciprocity": True, "pair_effects": True}, {"alpha", "rho", "gamma"}),
+        (
+            {"reciprocity": True, "pair_effects": True},
+            {"alpha", "rho", "gamma", "dyadic_correlation"},
+        ),
         ({"sender": "shared"}, {"sigma_sender", *OF_NODES}),
         ({"layer_positions": True}, {"delta"}),
         ({"n_components": "auto", "max_components": 3}, {"alpha"}),

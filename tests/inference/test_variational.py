@@ -148,6 +148,8 @@ def test_returned_ties_are_told_from_close_pairs_in_sparse_layers(rho, gamma, sd
         draws = np.hstack([model.draws_[name][0] for name in ("rho", "gamma")])
         errors = draws.mean(axis=0) - np.append(truth.rho, truth.gamma)
         assert np.abs(errors).max() < 0.35
+        # The true correlation is 1, and ``sd`` takes it as known. What it lacks, rho makes up.
+        errors[:3] -= (1 - model.dyadic_correlation_) * model.pair_coef_**2
         return errors / sd
 
     assert not significant(scores)

@@ -29,10 +29,15 @@ def directional_slopes(function, x, count=6):
 def test_value_and_gradient_match_the_naive_ones(simd, case):
     data, model, state = naive.random_problem(0, **naive.RICH_CASES[case])
     expected, tiles = naive.log_likelihood(data, model, state), by_pairs(model)
-    directions, slopes = directional_slopes(lambda x: naive.log_likelihood(data, model, x), state)
+    # The gradient is a mean over the points, and so leaves them where they are.
+    points = naive.pair_points(data, model, naive.named(model, state))
+    directions, slopes = directional_slopes(
+        lambda x: naive.log_likelihood(data, model, x, points), state
+    )
     exact = tiles.likelihood().gradient(state)[1]
     assert_allclose(directions @ exact, slopes, rtol=1e-6, atol=1e-5)
-    each = naive.finite_differences(tiles.likelihood().value, state)
+    adaptive = model.quadrature.adaptive
+    each = exact if adaptive else naive.finite_differences(tiles.likelihood().value, state)
     for single, tolerance in ((False, 1e-6), (True, 2e-3)):
         likelihood = tiles.likelihood(single)
         value, gradient = likelihood.gradient(state)
@@ -121,6 +126,22 @@ def test_layers_that_pull_a_strong_pair_effect_both_ways(simd, size):
     assert np.linalg.norm(force - gradient) < 1e-5 * np.linalg.norm(gradient)
 
 
+@pytest.mark.parametrize("rule", ["coarse", "fine"])
+@pytest.mark.parametrize("family", ["bernoulli", *naive.VALUED])
+@pytest.mark.parametrize("alpha", [-60.0, 12.0, 300.0])
+def test_the_force_is_precise_at_extreme_predictors_and_effects(simd, rule, family, alpha):
+    problem = {"directed": (True, True, False), "families": (family, "bernoulli", family)}
+    _, model, state = naive.random_problem(3, 17, **problem, **naive.ADAPTIVE, pair_rule=rule)
+    counts = family in ("poisson", "negative_binomial")  # their effects scale the mean itself
+    gamma = (3, -50, -3) if counts else (50, -50, 3)
+    state[model.table.slices["alpha"]], state[model.table.slices["gamma"]] = alpha, gamma
+    tiles = pack(model)
+    gradient, force = (tiles.likelihood(single).gradient(state)[1] for single in (False, True))
+    assert np.isfinite([gradient, force]).all()
+    if alpha < 20 or not counts:  # no count has such a mean
+        assert np.linalg.norm(force - gradient) < 2e-3 * np.linalg.norm(gradient)
+
+
 def test_tiles_with_different_layers_or_covariates_keep_their_own(simd):
     problem = naive.EVERYTHING | {"n": 40, "hidden": 0.85}
     data, model, state = naive.random_problem(6, **problem)
@@ -148,7 +169,10 @@ def make_target(model, state):
 
 @pytest.mark.parametrize("case", naive.RICH_CASES)
 def test_gradient_of_the_transformed_posterior(case):
-    _, model, state = naive.random_problem(3, **naive.RICH_CASES[case])
+    problem = naive.RICH_CASES[case]
+    if "families" in problem:  # differences would move adaptive points, and see their error too
+        problem = problem | {"pair_rule": "plain"}
+    _, model, state = naive.random_problem(3, **problem)
     target, updated = make_target(model, state), state.copy()
     point = target.point(state)
     target.log_density(point, updated)

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from lsmmn._dyads.dyads import Dyads
-from lsmmn._model import simulate
+from lsmmn._model import likelihood, simulate
 from lsmmn._model.build import build_model
 from lsmmn._model.likelihood import Law, by_family, linear_predictor
 from lsmmn._model.terms import Query
@@ -29,20 +29,25 @@ def problem(case, seed=0, **more):
 def test_pairs_have_the_naive_probability(case):
     data, model, values, law = problem(case)
     i, j = observed_pairs(model.dyads)
-    expected = naive.pair_log_likelihoods(data, model.families, values)
+    expected = naive.pair_log_likelihoods(data, model, values)
     assert_allclose(law.pair_log_probability(j, i)[:, 0], expected[i, j], rtol=1e-9)
 
 
 @pytest.mark.parametrize("case", ["reciprocity", "pair effects", "adaptive", "everything"])
-def test_a_dyad_is_predicted_given_the_rest_of_its_pair_and_never_itself(case):
+def test_a_dyad_is_predicted_given_the_rest_of_its_pair_and_never_itself(case, monkeypatch):
+    monkeypatch.setattr(likelihood, "MAX_REWEIGHTING", 0.5)  # so that no points are used twice
     data, model, values, law = problem(case)
     y, seen = naive.values_of(data), data.to_arrays()[1]
 
-    def log_likelihood(k, i, j, value):
-        changed, mask = y.copy(), seen.copy()
+    def changed(k, i, j, value):
+        new, mask = y.copy(), seen.copy()
         for cell in [(k, i, j)] if data.directed[k] else [(k, i, j), (k, j, i)]:
-            changed[cell], mask[cell] = value or 0, value is not None
-        return naive.pair_log_likelihoods(data, model.families, values, 7, changed, mask).sum()
+            new[cell], mask[cell] = value or 0, value is not None
+        return new, mask
+
+    def log_likelihood(k, i, j, value, points=None):
+        pairs = naive.pair_log_likelihoods(data, model, values, *changed(k, i, j, value), points)
+        return pairs[min(i, j), max(i, j)]
 
     for k, (i, j) in product(range(len(data)), [(0, 1), (1, 0), (5, 2), (3, 7)]):
         dyad, rest = [np.array([x]) for x in (k, i, j)], log_likelihood(k, i, j, None)
@@ -50,7 +55,8 @@ def test_a_dyad_is_predicted_given_the_rest_of_its_pair_and_never_itself(case):
             found = law.log_probability(*dyad, np.array([value]))
             assert_allclose(found, log_likelihood(k, i, j, value) - rest, atol=1e-9)
         if model.families[k].name != "normal":
-            expected = -np.expm1(log_likelihood(k, i, j, 0.0) - rest)
+            points = naive.pair_points(data, model, values, *changed(k, i, j, None))
+            expected = -np.expm1(log_likelihood(k, i, j, 0.0, points) - rest)
             assert_allclose(law.expect("chance", *dyad), expected, atol=1e-9)
 
 

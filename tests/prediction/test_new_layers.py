@@ -45,7 +45,7 @@ def test_a_new_layer_equals_laplaces_method_on_the_naive_density(family, n, term
     layer, whole = NewLayer(extension, 1), extension.model
     unknowns, density = layer.unknowns, layer.density(2)
     own = np.append(unknowns.coefficients, unknowns.of_nodes)
-    given = naive.pair_log_likelihoods(data[:1], whole.families[:1], values).sum()
+    given = naive.pair_log_likelihoods(data[:1], fit.posterior.model, values).sum()
     for u in layer.mode + layer.law.step(rng.standard_normal((5, len(own)))):
         states = extension.states[:1].copy()
         sds = unknowns.write(u, states)

@@ -54,18 +54,22 @@ def over_the_draws(model, data):
 
 def star_log_likelihood(data, families, values, own, partners):
     """Return that of the last node, for each row of its ``own`` parameters."""
-    u, weight = np.polynomial.hermite_e.hermegauss(7)
-    y, seen, total = naive.values_of(data), data.to_arrays()[1], np.log(weight / weight.sum())
-    total = total[:, None, None]
+    (u, of_u), (v, of_v) = map(np.polynomial.hermite_e.hermegauss, (7, 4))
+    y, seen = naive.values_of(data), data.to_arrays()[1]
+    u, v = (x.reshape(-1, 1, 1) for x in np.meshgrid(u, v))
+    total = np.log(np.outer(of_v, of_u) / (2 * np.pi)).reshape(-1, 1, 1)
     for k, family in enumerate(families):
         gaps = (own["z"] + own["offset"][k])[:, None] - (values["z"] + values["layer_offset"][k])
         eta = values["alpha"][k] - values["beta"][k] * np.sum(gaps[:, partners] ** 2, axis=-1)
-        eta = eta + values["gamma"][k] * u[:, None, None]
+        r = values["dyadic_correlation"] if data.directed[k] else 1.0
+        eta = eta + values["gamma"][k] * np.sqrt((1 + r) / 2) * u
+        one_way = values["gamma"][k] * np.sqrt((1 - r) / 2) * v
         x = [np.broadcast_to(np.asarray(c), data.shape)[k] for c in data.covariates.values()]
         x = np.tensordot(values["lambda"][k], x, 1)
         x, end = (x, "receiver") if data.directed[k] else ((x + x.T) / 2, "sender")
         out = eta - x[-1, partners] + own["sender"][k][:, None] + values[end][k, partners]
         back = eta - x[partners, -1] + own[end][k][:, None] + values["sender"][k, partners]
+        out, back = out + one_way, back - one_way
         y_out, y_back = y[k, -1, partners], y[k, partners, -1]
         seen_out, seen_back = seen[k, -1, partners], seen[k, partners, -1] & data.directed[k]
         if rho := values["rho"][k]:

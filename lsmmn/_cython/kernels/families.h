@@ -87,8 +87,8 @@ LSM_INLINE LSM_TARGET vec LSM_NAME(valued)(const lsm_pair_layer *layer, vec y, c
     }
 }
 
-/* Two Bernoulli dyads of a pair, with reciprocity. The weights of their four outcomes sum to
- * sums[0] + g (sums[1] + sums[2]) + g^2 sums[3], with g = exp(gamma u). */
+/* Two Bernoulli dyads of a pair, with reciprocity. Write the weights of no edge, of an edge out,
+ * of an edge in, and of both. */
 LSM_INLINE LSM_TARGET void LSM_NAME(outcome_weights)(const vec *out, const vec *in, real exp_rho,
                                                      vec *sums)
 {
@@ -101,7 +101,7 @@ LSM_INLINE LSM_TARGET void LSM_NAME(outcome_weights)(const vec *out, const vec *
 /* Write those weights for all outcomes, and then for the outcomes that agree with what was seen.
  * The probability is the ratio of the second sum to the first, times the exponential of what this
  * returns. `halves` allows for pairs that are seen in one direction alone. Without them one outcome
- * agrees, so the second sum is g to the number of edges, and its weights are not written. */
+ * agrees, whose weight counts as 1 and is not written. */
 LSM_INLINE LSM_TARGET vec LSM_NAME(bernoulli_pair)(const lsm_pair_layer *layer, const vec *y,
                                                    const vec *eta, vec *all, vec *agreeing,
                                                    const int directed, const int halves)
@@ -130,4 +130,19 @@ LSM_INLINE LSM_TARGET vec LSM_NAME(bernoulli_pair)(const lsm_pair_layer *layer, 
         return value + ((const real *)layer->coefficients)[LSM_RHO] * seen[0][1] * seen[1][1];
     LSM_NAME(outcome_weights)(seen[0], seen[1], exp_rho, agreeing);
     return value;
+}
+
+/* Return the log of that probability, and write the derivatives by each eta and by rho. */
+LSM_INLINE LSM_TARGET vec LSM_NAME(bernoulli)(const lsm_pair_layer *layer, const vec *y,
+                                              const vec *eta, vec *slopes)
+{
+    vec all[4], agreeing[4];
+    const vec value = LSM_NAME(bernoulli_pair)(layer, y, eta, all, agreeing, 1, 1);
+    const vec of_all = 1 / (all[0] + all[1] + all[2] + all[3]);
+    const vec sum = agreeing[0] + agreeing[1] + agreeing[2] + agreeing[3], of_agreeing = 1 / sum;
+    slopes[2] = agreeing[3] * of_agreeing - all[3] * of_all;
+    for (int direction = 0; direction < 2; direction++)
+        slopes[direction] =
+            agreeing[1 + direction] * of_agreeing - all[1 + direction] * of_all + slopes[2];
+    return value + logarithm(sum * of_all);
 }

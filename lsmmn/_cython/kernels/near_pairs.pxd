@@ -28,7 +28,7 @@ cdef class NearPairs:
         object pools
         list buffers
         void *rates
-        const int64_t[::1] layer_start, beta, cell_start, first_cell, last_cell
+        const int64_t[::1] layer_start, beta, gamma, cell_start, first_cell, last_cell
         const int32_t[::1] node_at
         const double[::1] budget, layer_share, effect_share
         const uint8_t[::1] sparse

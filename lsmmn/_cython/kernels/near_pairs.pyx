@@ -121,7 +121,9 @@ cdef class NearPairs:
         n, p = dyads.n_nodes, self.layout.n_components
         self.layer_start, self.budget = sample.listed.layer_start, sample.budget
         self.layer_share, self.effect_share, self.sparse = sample.shares
-        self.beta = sample.model.table.index("beta")
+        table = sample.model.table
+        self.beta = table.index("beta")
+        self.gamma = table.index("gamma") if "gamma" in table else np.full(dyads.n_layers, -1)
         self.n_pairs = max(dyads.presence.of_pairs().counts()[0], 1)
         self.opened_per_kept = np.clip(2 + p, *OPENED_PER_KEPT)
         self.activity, self.variance = np.ones(n, np.float32), np.zeros(p)
@@ -264,6 +266,8 @@ cdef inline double _wanted(NearPairs self, Py_ssize_t layer_group, int phase) no
 cdef inline double _fall(NearPairs self, const double *state, Py_ssize_t k) noexcept nogil:
     """Return how fast the rate of a layer's zeros falls with the squared distance."""
     cdef double beta = state[self.beta[k]]
+    if self.gamma[k] >= 0:  # averaged over a pair's effect, the chance of an edge is flatter
+        beta /= sqrt(1 + state[self.gamma[k]] ** 2 / 6)
     return TEMPERING * beta if self.sparse[k] and 0 < beta < 1e20 else 0
 
 

@@ -8,22 +8,28 @@
 
 #include "simd.h"
 
-#define LSM_POINTS 7         /* of the quadrature over a pair's effect */
+#define LSM_POINTS 35        /* the most at which a pair's effects (u, v) are summed out */
 #define LSM_OWN 3            /* the most parameters that a family has in a layer, thresholds aside */
 #define LSM_BATCH 8          /* the most vectors that are taken together */
 #define LSM_AXES 4           /* the most axes that are taken together */
 #define LSM_SPAN 16          /* the most lanes of a vector */
+#define LSM_NEWTON_STEPS 60  /* the most that the search for a pair's effects takes */
+#define LSM_SECANT 0.015625  /* the step in eta over which it measures a curvature */
 #define LSM_UNOBSERVED -1e30 /* in place of an outcome */
 #define LSM_ENDLESS 1e4      /* a threshold that no predictor reaches */
 
 enum { LSM_BERNOULLI, LSM_POISSON, LSM_NEGATIVE_BINOMIAL, LSM_ORDINAL, LSM_LOGNORMAL, LSM_NORMAL };
+/* How many derivatives each one gives, besides that by eta. */
+static const int lsm_n_own[] = {1, 0, 1, 2, 3, 1};
 
-/* A layer's coefficients. Its sums hold the derivatives by the same ones, in the same places. */
+/* A layer's coefficients. Its sums hold the derivatives by the same ones, in the same places. A
+ * pair's effects add gamma u + kappa v in direction 0, and gamma u - kappa v in the other. */
 enum {
     LSM_ALPHA,
     LSM_BETA,
     LSM_RHO,
     LSM_GAMMA,
+    LSM_KAPPA,
     LSM_FIRST_OWN,
     LSM_FIRST_LAMBDA = LSM_FIRST_OWN + LSM_OWN
 };
@@ -31,11 +37,10 @@ enum {
 /* What is worked out from them once for each pass. */
 enum {
     LSM_EXP_RHO,
-    LSM_EXP_OWN,                          /* exp(-own[0]): a precision or a size */
-    LSM_SWING,                            /* the most bits by which the layer scales a mass */
-    LSM_TILT,                             /* (points): exp(gamma u) */
-    LSM_UNTILT = LSM_TILT + LSM_POINTS,   /* (points): exp(-gamma u) */
-    LSM_FIRST_THRESHOLD = LSM_UNTILT + LSM_POINTS /* (levels + 2), between two endless ones */
+    LSM_EXP_OWN, /* exp(-own[0]): a precision or a size */
+    LSM_SWING,   /* the most bits by which the layer scales a mass */
+    LSM_TILTS,   /* (points, 4): exp of -gamma u, kappa v, -kappa v and gamma u */
+    LSM_FIRST_THRESHOLD = LSM_TILTS + 4 * LSM_POINTS /* (levels + 2), between two endless ones */
 };
 
 typedef struct {
@@ -49,6 +54,7 @@ typedef struct {
 
 typedef struct {
     int n_components, n_covariates, n_points, has_effects;
+    int adaptive;                /* whether the points follow each pair's posterior */
     int covariates_by_entry;     /* and not by tile */
     ptrdiff_t stride;            /* the length of a line */
     const int32_t *row, *column; /* (tiles): the row node and the first column node */
@@ -58,7 +64,7 @@ typedef struct {
     const uint8_t *codes;        /* unless NULL, in their place: 0 unobserved, 1 no edge, 2 edge */
     const void *covariates;      /* (tiles or entries, covariates, 2, TILE) */
     const lsm_pair_layer *layers;
-    const double *points, *weights; /* (n_points): u and its probability */
+    const double *points, *weights; /* (n_points, 2): u and v; and their probabilities */
     const void *lines;              /* (lines, stride), the positions first */
     void *row_sums;                 /* summed into: (lines, stride, TILE) */
     void *column_sums;              /* summed into: (lines, stride) */

@@ -3,6 +3,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 cdef extern from "pairwise.h" nogil:
     enum:
         POINTS "LSM_POINTS"
+        LSM_NEWTON_STEPS
         OWN "LSM_OWN"
         SCRATCH "LSM_SCRATCH"
         BATCH "LSM_BATCH"
@@ -11,15 +12,15 @@ cdef extern from "pairwise.h" nogil:
         ORDINAL "LSM_ORDINAL"
         RHO "LSM_RHO"
         GAMMA "LSM_GAMMA"
+        KAPPA "LSM_KAPPA"
         FIRST_OWN "LSM_FIRST_OWN"
         FIRST_LAMBDA "LSM_FIRST_LAMBDA"
         EXP_RHO "LSM_EXP_RHO"
         EXP_OWN "LSM_EXP_OWN"
         SWING "LSM_SWING"
-        TILT "LSM_TILT"
-        UNTILT "LSM_UNTILT"
+        TILTS "LSM_TILTS"
         FIRST_THRESHOLD "LSM_FIRST_THRESHOLD"
-    const double LSM_UNOBSERVED, LSM_ENDLESS, LSM_LOG2E
+    const double LSM_UNOBSERVED, LSM_ENDLESS, LSM_LOG2E, LSM_SECANT
 
     ctypedef struct lsm_pair_layer:
         int family, directed
@@ -30,7 +31,7 @@ cdef extern from "pairwise.h" nogil:
         double *threshold_sums
 
     ctypedef struct lsm_pairs:
-        int n_components, n_covariates, n_points, has_effects, covariates_by_entry
+        int n_components, n_covariates, n_points, has_effects, adaptive, covariates_by_entry
         Py_ssize_t stride
         const int32_t *row
         const int32_t *column
@@ -65,9 +66,10 @@ cdef class LayerSet:
         list buffers
         const int64_t[:, ::1] places, thresholds
         const int64_t[::1] tally_start
-        const double[:, ::1] tallies
-        const double[::1] points, weights
-        double log_constant
+        const double[:, ::1] tallies, points
+        const double[::1] weights
+        const double *state
+        double log_constant, largest_gamma
 
     cdef void load(self, const double *state) noexcept nogil
     cdef void collect(self, Py_ssize_t k, double weight, double *out) noexcept nogil

@@ -1,6 +1,6 @@
 """The log-likelihood of any model, with its gradient, from the pairwise kernel (see pairwise.h)."""
 
-from libc.math cimport exp, expm1, fabs, lgamma, log
+from libc.math cimport exp, expm1, fabs, lgamma, log, sqrt
 from libc.string cimport memset
 
 from lsmmn._cython.layout cimport require_size
@@ -10,7 +10,7 @@ from lsmmn._cython.kernels.likelihood cimport (
 
 import numpy as np
 
-N_POINTS = POINTS
+NEWTON_STEPS, SECANT = LSM_NEWTON_STEPS, LSM_SECANT
 N_OWN = OWN
 UNOBSERVED = LSM_UNOBSERVED
 
@@ -23,6 +23,24 @@ cdef inline void _put(LayerSet self, const void *to, Py_ssize_t index, double va
         (<float *> to)[index] = <float> value
     else:
         (<double *> to)[index] = value
+
+
+cdef inline double _sum(LayerSet self, Py_ssize_t k, Py_ssize_t index) noexcept nogil:
+    cdef void *sums = self.layers[k].sums
+    if self.single:
+        return tile_sum(<float *> sums + index * TILE)
+    return tile_sum(<double *> sums + index * TILE)
+
+
+cdef inline double _shrinkage(LayerSet self, double held) noexcept nogil:
+    """Return gamma over what the state holds for it, as ``_model/pair_terms.py`` defines that."""
+    return 1 / sqrt(sqrt(1 + (held / self.largest_gamma) ** 4))
+
+
+cdef inline double _mutual_share(LayerSet self, Py_ssize_t k) noexcept nogil:
+    """Return u's share of an effect's variance. The dyadic correlation stands in kappa's place."""
+    cdef Py_ssize_t place = self.places[k, KAPPA]
+    return 1 if place < 0 else 1 / (1 + exp(-self.state[place]))
 
 
 cdef double _digamma(double x) noexcept nogil:
@@ -54,11 +72,11 @@ cdef class LayerSet:
         self.width = sizeof(float) if single else sizeof(double)
         self.places, self.thresholds = layers.coefficients, layers.thresholds
         self.tally_start, self.tallies = layers.tally_start, layers.tallies
-        self.points, self.weights = layers.points, layers.weights
-        self.log_constant = layers.log_constant
+        self.points, self.weights = layers.quadrature.points, layers.quadrature.weights
+        self.log_constant, self.largest_gamma = layers.log_constant, layers.largest_gamma
         self.n_layers, self.n_coefficients = layout.n_layers, FIRST_LAMBDA + layout.n_covariates
         require_size(self.places.size, self.n_layers * self.n_coefficients)
-        require_size(self.points.shape[0], 1 if self.points.shape[0] == 1 else POINTS)
+        require_size(self.points.size, 2 * min(self.weights.shape[0], POINTS))
 
         cdef Py_ssize_t k, p = layout.n_components, n_bounds = layers.thresholds[:, 1].max() + 2
         cdef Py_ssize_t n_numbers = self.n_coefficients + FIRST_THRESHOLD + n_bounds
@@ -78,19 +96,20 @@ cdef class LayerSet:
                 sums + k * sums_size, <double *> bound_sums + k * n_bounds,
             )
         self.pairs.n_components, self.pairs.n_covariates = p, layout.n_covariates
-        self.pairs.n_points = self.points.shape[0]
+        self.pairs.n_points, self.pairs.adaptive = self.points.shape[0], layers.quadrature.adaptive
         self.pairs.has_effects = layout.n_effect_rows > 0 or layout.shifts >= 0
         self.pairs.layers = self.layers
-        self.pairs.points, self.pairs.weights = &self.points[0], &self.weights[0]
+        self.pairs.points, self.pairs.weights = &self.points[0, 0], &self.weights[0]
         self.pairs.scratch = allocate(
             self.buffers, self.n_layers * BATCH * SCRATCH * SPAN * sizeof(float)
         )
 
     cdef void load(self, const double *state) noexcept nogil:
         """Read the coefficients, and clear their sums."""
-        cdef Py_ssize_t k, index, place, n_levels
-        cdef double value, threshold, tilt, reach, rho = 0
+        cdef Py_ssize_t k, index, place, n_levels, q
+        cdef double value, threshold, mutual, one_way, reach, rho = 0, gamma = 0, kappa
         cdef lsm_pair_layer *layer
+        self.state = state
         for k in range(self.n_layers):
             layer, n_levels = self.layers + k, self.thresholds[k, 1]
             for index in range(self.n_coefficients):
@@ -98,20 +117,27 @@ cdef class LayerSet:
                 value = 0 if place < 0 else state[place]
                 _put(self, layer.coefficients, index, value)
                 if index == RHO:
-                    _put(self, layer.derived, EXP_RHO, exp(value))
                     rho = value
+                elif index == GAMMA:
+                    gamma = value * _shrinkage(self, value)
                 elif index == FIRST_OWN and place >= 0:
                     _put(self, layer.derived, EXP_OWN, exp(-value))
-                elif index == GAMMA:
-                    reach = 0
-                    for place in range(self.pairs.n_points):
-                        tilt = exp(value * self.points[place])
-                        _put(self, layer.derived, TILT + place, tilt)
-                        _put(self, layer.derived, UNTILT + place, 1 / tilt)
-                        reach = max(reach, fabs(value * self.points[place]))
-                    # The untilted weights of a pair's four outcomes are at most 1, but for rho.
-                    reach = (1 + layer.directed) * reach + fabs(rho)
-                    _put(self, layer.derived, SWING, 2 + LSM_LOG2E * reach)
+            value = _mutual_share(self, k)
+            gamma, kappa = gamma * sqrt(value), gamma * sqrt(1 - value)
+            _put(self, layer.coefficients, GAMMA, gamma)
+            _put(self, layer.coefficients, KAPPA, kappa)
+            _put(self, layer.derived, EXP_RHO, exp(rho))
+            reach = 0
+            for q in range(self.pairs.n_points):
+                mutual, one_way = gamma * self.points[q, 0], kappa * self.points[q, 1]
+                _put(self, layer.derived, TILTS + 4 * q, exp(-mutual))
+                _put(self, layer.derived, TILTS + 4 * q + 1, exp(one_way))
+                _put(self, layer.derived, TILTS + 4 * q + 2, exp(-one_way))
+                _put(self, layer.derived, TILTS + 4 * q + 3, exp(mutual))
+                reach = max(reach, fabs(mutual), fabs(one_way))
+            # The untilted weights of a pair's four outcomes are at most 1, but for rho.
+            reach = (1 + layer.directed) * reach + fabs(rho)
+            _put(self, layer.derived, SWING, 2 + LSM_LOG2E * reach)
             threshold = 0
             _put(self, layer.derived, FIRST_THRESHOLD, -LSM_ENDLESS)
             for index in range(n_levels):
@@ -125,13 +151,20 @@ cdef class LayerSet:
         """Add a layer's sums, times a weight, to a gradient by the state. Then clear them."""
         cdef Py_ssize_t index, n_levels = self.thresholds[k, 1]
         cdef lsm_pair_layer *layer = self.layers + k
-        cdef double above = 0
+        cdef double slope, share, by_u, by_both, held, above = 0
         for index in range(self.n_coefficients):
-            if self.places[k, index] >= 0:
-                out[self.places[k, index]] += weight * (
-                    tile_sum(<float *> layer.sums + index * TILE) if self.single
-                    else tile_sum(<double *> layer.sums + index * TILE)
+            if self.places[k, index] < 0:
+                continue
+            slope = _sum(self, k, index)
+            if index == GAMMA or index == KAPPA:  # each entry of the state moves both
+                held, share = self.state[self.places[k, GAMMA]], _mutual_share(self, k)
+                by_u = _sum(self, k, GAMMA) * sqrt(share)
+                by_both = by_u + _sum(self, k, KAPPA) * sqrt(1 - share)
+                slope = (
+                    by_both * _shrinkage(self, held) ** 5 if index == GAMMA
+                    else held * _shrinkage(self, held) * (by_u - share * by_both) / 2
                 )
+            out[self.places[k, index]] += weight * slope
         for index in range(n_levels - 1, -1, -1):  # a gap lifts every threshold above it
             above += layer.threshold_sums[1 + index]
             out[self.thresholds[k, 0] + index] += weight * above

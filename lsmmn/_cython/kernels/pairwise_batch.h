@@ -4,7 +4,8 @@
 /* One vector of pairs. */
 typedef struct {
     vec mass[LSM_POINTS], log_mass[LSM_POINTS]; /* the masses end as shares, times the weight */
-    vec weight, mean_point, value;              /* their sum, and that of mass times point */
+    vec weight, mean_point[2], value;           /* their sum, and that of mass times point */
+    vec centre[2], root[3]; /* a point x moves to centre + root x; root is lower triangular */
 } LSM_NAME(pairs);
 
 /* The batch's dyads in one layer. */
@@ -15,14 +16,14 @@ typedef struct {
         struct {
             vec weights[LSM_BATCH][4], inverse[LSM_BATCH][LSM_POINTS];
         } outcomes[2]; /* Bernoulli: all, and those that agree with y */
-        vec slopes[LSM_BATCH][2][LSM_POINTS][1 + LSM_OWN]; /* the other families, by direction */
+        vec slopes[LSM_BATCH][2][1 + LSM_OWN][LSM_POINTS]; /* otherwise, by direction */
     };
 } LSM_NAME(dyads);
 
 typedef struct {
     LSM_NAME(pairs) pairs[LSM_BATCH];
     lsm_run runs[LSM_BATCH];
-    real points[LSM_POINTS];
+    real points[LSM_POINTS][2];
     int n_vectors, n_runs, n_layers, with_value, has_logs;
 } LSM_NAME(batch);
 

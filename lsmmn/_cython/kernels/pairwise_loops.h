@@ -1,8 +1,8 @@
 /* The loop of the pairwise kernel. For each pair it takes the log of sum_q weight_q prod_k
- * P(dyads of layer k | u_q), and the gradient as a mean over u given the pair's outcomes.
+ * P(dyads of layer k | u_q, v_q), and the gradient as a mean over the points given the outcomes.
  *
- * Bernoulli layers multiply into `mass`, which needs no exponential at each point. The other
- * families add to `log_mass`, which is in bits.
+ * Where the points are fixed, Bernoulli layers multiply into `mass`, which needs no exponential at
+ * each point. All other layers add to `log_mass`, which is in bits.
  *
  * From distance to gradient, a vector of pairs is one long chain of dependent steps. So each stage
  * is a short loop over a batch, in which the processor overlaps the vectors.
@@ -47,12 +47,13 @@ LSM_INLINE LSM_TARGET void LSM_NAME(read)(const lsm_pairs *s, const LSM_NAME(bat
     d->halves = halves;
 }
 
-/* The sum of some outcomes' weights at one point, over its tilt. An undirected layer has two. */
-LSM_INLINE LSM_TARGET vec LSM_NAME(tilted)(const vec *weights, real tilt, real untilt,
-                                           const int directed)
+/* The sum of some outcomes' weights at one point, over exp(gamma u). An undirected layer has two. */
+LSM_INLINE LSM_TARGET vec LSM_NAME(tilted)(const vec *weights, const real *tilts, const int directed)
 {
-    return untilt * weights[0] +
-           (directed ? weights[1] + weights[2] + tilt * weights[3] : weights[1]);
+    if (!directed)
+        return tilts[0] * weights[0] + weights[1];
+    return tilts[0] * weights[0] + tilts[1] * weights[1] + tilts[2] * weights[2] +
+           tilts[3] * weights[3];
 }
 
 /* Multiply the masses by a layer's probabilities, and keep the inverses of the tilted sums. */
@@ -61,7 +62,7 @@ LSM_INLINE LSM_TARGET void LSM_NAME(weigh_bernoulli)(LSM_NAME(batch) *b, const l
                                                      const int halves, const int n_points)
 {
     const vec zero = splat(0), one = splat(1);
-    real tilt[LSM_POINTS], untilt[LSM_POINTS];
+    real tilts[LSM_POINTS][4];
     LSM_EACH_V {
         const vec y[2] = {d->y[0][v], d->y[1][v]}, eta[2] = {d->eta[0][v], d->eta[1][v]};
         vec all[4];
@@ -72,24 +73,22 @@ LSM_INLINE LSM_TARGET void LSM_NAME(weigh_bernoulli)(LSM_NAME(batch) *b, const l
         if (b->with_value)
             b->pairs[v].value += value;
     }
-    for (int q = 0; q < n_points; q++) {
-        tilt[q] = ((const real *)layer->derived)[LSM_TILT + q];
-        untilt[q] = ((const real *)layer->derived)[LSM_UNTILT + q];
-    }
+    memcpy(tilts, (const real *)layer->derived + LSM_TILTS, n_points * sizeof *tilts);
     LSM_EACH_V {
-        const vec edges = directed ? d->y[0][v] + d->y[1][v] : d->y[0][v];
+        const vec out = d->y[0][v], in = d->y[1][v];
         vec weights[2][4];
         for (int outcome = 0; outcome < 4; outcome++) {
             weights[0][outcome] = d->outcomes[0].weights[v][outcome];
             weights[1][outcome] = d->outcomes[1].weights[v][outcome];
         }
         for (int q = 0; q < n_points; q++) {
-            const vec inverse = 1 / LSM_NAME(tilted)(weights[0], tilt[q], untilt[q], directed);
-            vec part = if_above(edges, zero, one, splat(untilt[q]));
+            const real *tilt = tilts[q];
+            const vec inverse = 1 / LSM_NAME(tilted)(weights[0], tilt, directed);
+            vec part = if_above(out, zero, directed ? splat(tilt[1]) : one, splat(tilt[0]));
             if (directed)
-                part = if_above(edges, one, splat(tilt[q]), part);
+                part = if_above(in, zero, if_above(out, zero, splat(tilt[3]), splat(tilt[2])), part);
             if (halves) {
-                part = LSM_NAME(tilted)(weights[1], tilt[q], untilt[q], directed);
+                part = LSM_NAME(tilted)(weights[1], tilt, directed);
                 d->outcomes[1].inverse[v][q] = 1 / part;
             }
             b->pairs[v].mass[q] *= part * inverse;
@@ -106,97 +105,242 @@ LSM_INLINE LSM_TARGET void LSM_NAME(slope_bernoulli)(const LSM_NAME(batch) *b,
                                                      const int halves, const int n_points)
 {
     const vec zero = splat(0);
-    real tilt[LSM_POINTS], points[LSM_POINTS];
-    vec by_rho = zero, by_gamma = zero;
-    for (int q = 0; q < n_points; q++) {
-        tilt[q] = ((const real *)layer->derived)[LSM_TILT + q];
-        points[q] = b->points[q];
-    }
+    const real *tilts = (const real *)layer->derived + LSM_TILTS;
+    real moments[LSM_POINTS][3][4]; /* each outcome's tilt, times 1, u and v */
+    vec by_rho = zero, by_gamma = zero, by_kappa = zero;
+    for (int q = 0; q < n_points && directed; q++)
+        for (int by = 0; by < 3; by++)
+            for (int outcome = 0; outcome < 4; outcome++)
+                moments[q][by][outcome] = tilts[4 * q + outcome] * (by ? b->points[q][by - 1] : 1);
     LSM_EACH_V {
         const LSM_NAME(pairs) *p = b->pairs + v;
         vec y[2] = {zero, zero};
         for (int direction = 0; direction <= directed && !halves; direction++)
             y[direction] = LSM_MAX(d->y[direction][v], zero);
         vec out = y[0] * p->weight, in = y[1] * p->weight, mutual = out * y[1];
-        vec edges_u = (y[0] + y[1]) * p->mean_point;
+        by_gamma += (y[0] + y[1]) * p->mean_point[0];
+        if (directed)
+            by_kappa += (y[0] - y[1]) * p->mean_point[1];
         for (int agreeing = 0; agreeing <= halves; agreeing++) {
             const vec *weights = d->outcomes[agreeing].weights[v];
             const real sign = agreeing ? 1 : -1;
-            vec once = -zero, twice = -zero, once_u = -zero, twice_u = -zero; /* -0 + x is just x */
+            vec sums[4][3]; /* of those, over the points. -0 + x is just x */
+            for (int outcome = 1; outcome < 4; outcome++)
+                sums[outcome][0] = sums[outcome][1] = sums[outcome][2] = -zero;
             for (int q = 0; q < n_points; q++) {
-                const vec single = p->mass[q] * d->outcomes[agreeing].inverse[v][q];
-                const vec single_u = single * points[q];
-                once += single;
-                once_u += single_u;
-                twice += single * tilt[q];
-                twice_u += single_u * tilt[q];
+                const vec share = p->mass[q] * d->outcomes[agreeing].inverse[v][q];
+                for (int outcome = 1; outcome < 4 && directed; outcome++)
+                    for (int by = 0; by < 3; by++)
+                        sums[outcome][by] += share * moments[q][by][outcome];
+                if (!directed) {
+                    sums[1][0] += share;
+                    sums[1][1] += share * b->points[q][0];
+                }
             }
-            out += sign * weights[1] * once;
-            edges_u += sign * weights[1] * once_u;
+            out += sign * weights[1] * sums[1][0];
+            by_gamma += sign * weights[1] * sums[1][1];
             if (directed) {
-                const vec both = sign * weights[3] * twice;
+                const vec both = sign * weights[3] * sums[3][0];
                 out += both;
-                in += sign * weights[2] * once + both;
+                in += sign * weights[2] * sums[2][0] + both;
                 mutual += both;
-                edges_u += sign * (weights[2] * once_u + 2 * weights[3] * twice_u);
+                by_gamma += sign * (weights[2] * sums[2][1] + 2 * weights[3] * sums[3][1]);
+                by_kappa += sign * (weights[1] * sums[1][2] - weights[2] * sums[2][2]);
             }
         }
         d->eta[0][v] = out;
-        by_gamma += edges_u;
         if (directed) {
             d->eta[1][v] = in;
             by_rho += mutual;
         }
     }
-    LSM_NAME(add_to_tile)((real *)layer->sums + LSM_GAMMA * LSM_TILE, by_gamma);
     LSM_NAME(add_to_tile)((real *)layer->sums + LSM_RHO * LSM_TILE, by_rho);
+    LSM_NAME(add_to_tile)((real *)layer->sums + LSM_GAMMA * LSM_TILE, by_gamma);
+    LSM_NAME(add_to_tile)((real *)layer->sums + LSM_KAPPA * LSM_TILE, by_kappa);
 }
 
-/* Add to the log masses, and keep the derivatives of each direction at each point. */
-static LSM_TARGET void LSM_NAME(weigh_valued)(LSM_NAME(batch) *b, const lsm_pair_layer *layer,
-                                              LSM_NAME(dyads) *d, int n_points)
+/* Write where a point lies for a vector of pairs. */
+LSM_INLINE LSM_TARGET void LSM_NAME(moved)(const LSM_NAME(pairs) *p, const real *x, vec *point)
 {
-    const real gamma = ((const real *)layer->coefficients)[LSM_GAMMA];
-    const vec zero = splat(0), unobserved = splat((real)(LSM_UNOBSERVED / 2));
-    if (!b->has_logs)
-        LSM_NAME(rescale)(b, n_points);
-    LSM_EACH_V for (int direction = 0; direction <= layer->directed; direction++) {
-        const vec y = d->y[direction][v], outcome = if_above(y, unobserved, y, zero);
-        vec bounds[2] = {zero, zero};
-        if (layer->family == LSM_ORDINAL)
-            LSM_NAME(bracket)(layer, outcome, bounds);
+    point[0] = p->centre[0] + p->root[0] * x[0];
+    point[1] = p->centre[1] + p->root[1] * x[0] + p->root[2] * x[1];
+}
+
+/* A dyad's eta with the pair's effects. */
+LSM_INLINE LSM_TARGET vec LSM_NAME(at_point)(const lsm_pair_layer *layer, vec eta, const vec *point,
+                                             int direction)
+{
+    const real *coefficients = layer->coefficients, sign = direction ? -1 : 1;
+    return eta + coefficients[LSM_GAMMA] * point[0] + sign * coefficients[LSM_KAPPA] * point[1];
+}
+
+LSM_INLINE LSM_TARGET vec LSM_NAME(inverse_root)(vec x)
+{
+    return power_of_two(logarithm(x) * (real)(-LSM_LOG2E / 2));
+}
+
+/* Declare a dyad of a layer with values: its y, its outcome with 0 for none, and its bounds. */
+#define LSM_READ_VALUE(layer)                                                         \
+    const vec y = d->y[direction][v], outcome = if_above(y, unobserved, y, splat(0)); \
+    vec bounds[2] = {splat(0), splat(0)};                                             \
+    if ((layer)->family == LSM_ORDINAL)                                               \
+        LSM_NAME(bracket)(layer, outcome, bounds)
+
+/* Adaptive quadrature (Liu and Pierce, 1994): move the points to the normal approximation of each
+ * pair's effects given its values, and weigh them by the ratio of the two densities. The mode comes
+ * from Newton's method. No step changes an eta by more than 2, so each one rises. */
+static LSM_TARGET void LSM_NAME(adapt)(const lsm_pairs *s, LSM_NAME(batch) *b, int n_points)
+{
+    const vec zero = splat(0), one = splat(1), unobserved = splat((real)(LSM_UNOBSERVED / 2));
+    const vec close = splat((real)(LSM_MANTISSA < 52 ? 1e-2 : 1e-14)); /* a squared step, in sds */
+    for (int round = 0, far = 1; far && round < LSM_NEWTON_STEPS; round++) {
+        vec slope[LSM_BATCH][2], curvature[LSM_BATCH][3];
+        real most_gamma = 0, most_kappa = 0;
+        LSM_EACH_V {
+            slope[v][0] = -b->pairs[v].centre[0];
+            slope[v][1] = -b->pairs[v].centre[1];
+            curvature[v][0] = curvature[v][2] = one;
+            curvature[v][1] = zero;
+        }
+        for (int k = 0; k < b->n_layers; k++) {
+            const lsm_pair_layer *layer = s->layers + s->layer[b->runs->entry + k];
+            const LSM_NAME(dyads) *d = (const LSM_NAME(dyads) *)s->scratch + k;
+            const real *coefficients = layer->coefficients, gamma = coefficients[LSM_GAMMA];
+            if (layer->family == LSM_BERNOULLI)
+                continue;
+            most_gamma = (real)fmax(most_gamma, fabs(gamma));
+            most_kappa = (real)fmax(most_kappa, fabs(coefficients[LSM_KAPPA]));
+            LSM_EACH_V for (int direction = 0; direction <= layer->directed; direction++) {
+                const real kappa = direction ? -coefficients[LSM_KAPPA] : coefficients[LSM_KAPPA];
+                const vec eta = LSM_NAME(at_point)(layer, d->eta[direction][v], b->pairs[v].centre,
+                                                   direction);
+                vec here[1 + LSM_OWN], above[1 + LSM_OWN];
+                LSM_READ_VALUE(layer);
+                LSM_NAME(valued)(layer, outcome, bounds, eta, 0, here);
+                LSM_NAME(valued)(layer, outcome, bounds, eta + (real)LSM_SECANT, 0, above);
+                const vec fall = LSM_MAX(here[0] - above[0], zero) * (real)(1 / LSM_SECANT);
+                const vec first = if_above(y, unobserved, here[0], zero);
+                const vec second = if_above(y, unobserved, fall, zero);
+                slope[v][0] += gamma * first;
+                slope[v][1] += kappa * first;
+                curvature[v][0] += gamma * gamma * second;
+                curvature[v][1] += gamma * kappa * second;
+                curvature[v][2] += kappa * kappa * second;
+            }
+        }
+        far = 0;
+        LSM_EACH_V {
+            vec *centre = b->pairs[v].centre, *root = b->pairs[v].root;
+            const vec *c = curvature[v], lean = c[1] / c[2];
+            root[0] = LSM_NAME(inverse_root)(LSM_MAX(c[0] - lean * c[1], one));
+            root[1] = -lean * root[0];
+            root[2] = LSM_NAME(inverse_root)(c[2]);
+            const vec x[2] = {root[0] * slope[v][0] + root[1] * slope[v][1], root[2] * slope[v][1]};
+            const vec step[2] = {root[0] * x[0], root[1] * x[0] + root[2] * x[1]};
+            const vec change = most_gamma * LSM_MAX(step[0], -step[0]) +
+                               most_kappa * LSM_MAX(step[1], -step[1]);
+            for (int axis = 0; axis < 2; axis++)
+                centre[axis] += step[axis] * (2 / (2 + change));
+            far |= differ(LSM_MAX(x[0] * x[0] + x[1] * x[1], close), close);
+        }
+    }
+    LSM_EACH_V {
+        LSM_NAME(pairs) *p = b->pairs + v;
+        const vec log_area = logarithm(p->root[0]) + logarithm(p->root[2]);
         for (int q = 0; q < n_points; q++) {
-            const vec value =
-                LSM_NAME(valued)(layer, outcome, bounds, d->eta[direction][v] + gamma * b->points[q],
-                                 b->with_value || n_points > 1, d->slopes[v][direction][q]);
+            const real *x = b->points[q];
+            vec point[2];
+            LSM_NAME(moved)(p, x, point);
+            const vec squares = x[0] * x[0] + x[1] * x[1] - point[0] * point[0] - point[1] * point[1];
+            p->log_mass[q] = (real)LSM_LOG2E * (log_area + (real)0.5 * squares);
+        }
+    }
+    b->has_logs = 1;
+}
+
+/* Add a layer to the log masses, and keep the derivatives of each direction at each point. */
+LSM_INLINE LSM_TARGET void LSM_NAME(weigh_family)(LSM_NAME(batch) *b, lsm_pair_layer layer,
+                                                  LSM_NAME(dyads) *d, int n_points, const int family)
+{
+    const vec zero = splat(0), unobserved = splat((real)(LSM_UNOBSERVED / 2));
+    layer.family = family;
+    LSM_EACH_V for (int direction = 0; direction <= layer.directed; direction++) {
+        LSM_READ_VALUE(&layer);
+        for (int q = 0; q < n_points; q++) {
+            vec point[2], slopes[1 + LSM_OWN];
+            LSM_NAME(moved)(b->pairs + v, b->points[q], point);
+            const vec eta = LSM_NAME(at_point)(&layer, d->eta[direction][v], point, direction);
+            const vec value = LSM_NAME(valued)(&layer, outcome, bounds, eta,
+                                               b->with_value || n_points > 1, slopes);
             b->pairs[v].log_mass[q] += (real)LSM_LOG2E * if_above(y, unobserved, value, zero);
+            for (int by = 0; by <= lsm_n_own[family]; by++)
+                d->slopes[v][direction][by][q] = if_above(y, unobserved, slopes[by], zero);
         }
     }
 }
 
-LSM_INLINE LSM_TARGET void LSM_NAME(slope_valued)(const LSM_NAME(batch) *b,
-                                                  const lsm_pair_layer *layer, LSM_NAME(dyads) *d,
-                                                  const int n_points)
+static LSM_TARGET void LSM_NAME(weigh_valued)(LSM_NAME(batch) *b, const lsm_pair_layer *layer,
+                                              LSM_NAME(dyads) *d, int n_points)
+{
+    if (!b->has_logs)
+        LSM_NAME(rescale)(b, n_points);
+#define LSM_CASE(family) \
+    case family:         \
+        LSM_NAME(weigh_family)(b, *layer, d, n_points, family); \
+        break
+    switch (layer->family) {
+        LSM_CASE(LSM_POISSON);
+        LSM_CASE(LSM_NEGATIVE_BINOMIAL);
+        LSM_CASE(LSM_ORDINAL);
+        LSM_CASE(LSM_LOGNORMAL);
+        LSM_CASE(LSM_NORMAL);
+    case LSM_BERNOULLI: /* its one parameter is rho. A direction that it lacks is never an edge */
+        LSM_EACH_V for (int q = 0; q < n_points; q++) {
+            vec point[2], y[2] = {splat(0), splat(0)}, slopes[3];
+            vec eta[2] = {splat(-LSM_ENDLESS), splat(-LSM_ENDLESS)};
+            LSM_NAME(moved)(b->pairs + v, b->points[q], point);
+            for (int direction = 0; direction <= layer->directed; direction++) {
+                y[direction] = d->y[direction][v];
+                eta[direction] = LSM_NAME(at_point)(layer, d->eta[direction][v], point, direction);
+            }
+            b->pairs[v].log_mass[q] += (real)LSM_LOG2E * LSM_NAME(bernoulli)(layer, y, eta, slopes);
+            for (int direction = 0; direction < 2; direction++) {
+                d->slopes[v][direction][0][q] = slopes[direction];
+                d->slopes[v][direction][1][q] = (real)0.5 * slopes[2];
+            }
+        }
+    }
+#undef LSM_CASE
+}
+
+static LSM_TARGET void LSM_NAME(slope_valued)(const LSM_NAME(batch) *b, const lsm_pair_layer *layer,
+                                              LSM_NAME(dyads) *d, int n_points)
 {
     real *sums = layer->sums;
-    const vec zero = splat(0), unobserved = splat((real)(LSM_UNOBSERVED / 2));
+    const int n_own = lsm_n_own[layer->family];
+    const int first_own = layer->family == LSM_BERNOULLI ? LSM_RHO : LSM_FIRST_OWN;
+    const vec zero = splat(0);
     LSM_EACH_V for (int direction = 0; direction <= layer->directed; direction++) {
-        vec means[2 + LSM_OWN] = {zero, zero, zero, zero, zero}; /* the last is by gamma */
+        const LSM_NAME(pairs) *p = b->pairs + v;
+        vec by_eta = zero, by_x[2] = {zero, zero}, by_own[LSM_OWN] = {zero, zero, zero};
         for (int q = 0; q < n_points; q++) {
-            const vec *slopes = d->slopes[v][direction][q], share = b->pairs[v].mass[q];
-            for (int by = 0; by <= LSM_OWN; by++)
-                means[by] += share * slopes[by];
-            means[1 + LSM_OWN] += share * slopes[0] * b->points[q];
+            const vec part = p->mass[q] * d->slopes[v][direction][0][q];
+            by_eta += part;
+            by_x[0] += part * b->points[q][0];
+            by_x[1] += part * b->points[q][1];
         }
-        for (int by = 0; by < 2 + LSM_OWN; by++)
-            means[by] = if_above(d->y[direction][v], unobserved, means[by], zero);
-        d->eta[direction][v] = means[0];
-        LSM_NAME(add_to_tile)(sums + LSM_GAMMA * LSM_TILE, means[1 + LSM_OWN]);
+        for (int own = 0; own < n_own; own++)
+            for (int q = 0; q < n_points; q++)
+                by_own[own] += p->mass[q] * d->slopes[v][direction][1 + own][q];
+        const vec by_v = p->centre[1] * by_eta + p->root[1] * by_x[0] + p->root[2] * by_x[1];
+        d->eta[direction][v] = by_eta;
+        LSM_NAME(add_to_tile)(sums + LSM_GAMMA * LSM_TILE, p->centre[0] * by_eta + p->root[0] * by_x[0]);
+        LSM_NAME(add_to_tile)(sums + LSM_KAPPA * LSM_TILE, direction ? -by_v : by_v);
         if (layer->family == LSM_ORDINAL)
-            LSM_NAME(credit_thresholds)(layer, LSM_MAX(d->y[direction][v], zero), means + 1);
+            LSM_NAME(credit_thresholds)(layer, LSM_MAX(d->y[direction][v], zero), by_own);
         else
-            for (int own = 0; own < LSM_OWN; own++)
-                LSM_NAME(add_to_tile)(sums + (LSM_FIRST_OWN + own) * LSM_TILE, means[1 + own]);
+            for (int own = 0; own < n_own; own++)
+                LSM_NAME(add_to_tile)(sums + (first_own + own) * LSM_TILE, by_own[own]);
     }
 }
 
@@ -205,7 +349,7 @@ LSM_INLINE LSM_TARGET void LSM_NAME(slope_valued)(const LSM_NAME(batch) *b,
 LSM_INLINE LSM_TARGET void LSM_NAME(normalise)(const LSM_NAME(batch) *b, LSM_NAME(pairs) *p,
                                                const int n_points)
 {
-    vec *mass = p->mass, top = splat(0), total = splat(0), by_point = splat(0);
+    vec *mass = p->mass, top = splat(0), total = splat(0), by_point[2] = {splat(0), splat(0)};
     if (b->has_logs) {
         top = p->log_mass[0];
         for (int q = 1; q < n_points; q++)
@@ -215,12 +359,14 @@ LSM_INLINE LSM_TARGET void LSM_NAME(normalise)(const LSM_NAME(batch) *b, LSM_NAM
     }
     for (int q = 0; q < n_points; q++) {
         total += mass[q];
-        by_point += mass[q] * b->points[q];
+        by_point[0] += mass[q] * b->points[q][0];
+        by_point[1] += mass[q] * b->points[q][1];
     }
     const vec factor = p->weight / total;
     for (int q = 0; q < n_points; q++)
         mass[q] *= factor;
-    p->mean_point = by_point * factor;
+    p->mean_point[0] = by_point[0] * factor;
+    p->mean_point[1] = by_point[1] * factor;
     if (b->with_value)
         p->value = (p->value + (top * (real)LSM_LN2 + logarithm(total))) * p->weight;
 }
@@ -262,6 +408,8 @@ LSM_INLINE LSM_TARGET double LSM_NAME(visit_batch)(const lsm_pairs *s, LSM_NAME(
         b->pairs[v].value = splat(0);
         for (int q = 0; q < n_points; q++)
             b->pairs[v].mass[q] = splat(weights[q]);
+        if (s->adaptive)
+            b->pairs[v].centre[0] = b->pairs[v].centre[1] = splat(0);
     }
     for (int k = 0; k < b->n_layers; k++) {
         LSM_READ_LAYER;
@@ -269,6 +417,8 @@ LSM_INLINE LSM_TARGET double LSM_NAME(visit_batch)(const lsm_pairs *s, LSM_NAME(
             LSM_NAME(read)(s, b, k, &layer, distance[own], d, 1);
         else
             LSM_NAME(read)(s, b, k, &layer, distance[own], d, 0);
+        if (s->adaptive)
+            continue;
         if (layer.family != LSM_BERNOULLI) {
             LSM_NAME(weigh_valued)(b, &layer, d, n_points);
             continue;
@@ -279,6 +429,12 @@ LSM_INLINE LSM_TARGET double LSM_NAME(visit_batch)(const lsm_pairs *s, LSM_NAME(
             swing = ((const real *)layer.derived)[LSM_SWING];
         }
         LSM_BY_CASE(LSM_NAME(weigh_bernoulli));
+    }
+    if (s->adaptive) {
+        LSM_NAME(adapt)(s, b, n_points);
+        for (int k = 0; k < b->n_layers; k++)
+            LSM_NAME(weigh_valued)(b, s->layers + s->layer[b->runs->entry + k],
+                                   (LSM_NAME(dyads) *)s->scratch + k, n_points);
     }
     if (b->has_logs && swing > 0) /* so that the log masses alone tell which points matter */
         LSM_NAME(rescale)(b, n_points);
@@ -297,7 +453,7 @@ LSM_INLINE LSM_TARGET double LSM_NAME(visit_batch)(const lsm_pairs *s, LSM_NAME(
 
     for (int k = 0; k < b->n_layers; k++) {
         LSM_READ_LAYER;
-        if (layer.family == LSM_BERNOULLI)
+        if (layer.family == LSM_BERNOULLI && !s->adaptive)
             LSM_BY_CASE(LSM_NAME(slope_bernoulli));
         else
             LSM_NAME(slope_valued)(b, &layer, d, n_points);
@@ -355,8 +511,13 @@ LSM_INLINE LSM_TARGET double LSM_NAME(visit_as)(const lsm_pairs *pairs, ptrdiff_
     real weights[LSM_POINTS];
     double total = 0;
     for (int q = 0; q < n_points; q++) {
-        batch.points[q] = (real)s->points[q];
+        batch.points[q][0] = (real)s->points[2 * q];
+        batch.points[q][1] = (real)s->points[2 * q + 1];
         weights[q] = (real)s->weights[q];
+    }
+    for (LSM_NAME(pairs) *p = batch.pairs; p < batch.pairs + LSM_BATCH; p++) {
+        p->centre[0] = p->centre[1] = p->root[1] = splat(0);
+        p->root[0] = p->root[2] = splat(1);
     }
     batch.with_value = kind != LSM_FORCE;
     while (first < last) {
@@ -369,8 +530,14 @@ LSM_INLINE LSM_TARGET double LSM_NAME(visit_as)(const lsm_pairs *pairs, ptrdiff_
 static LSM_TARGET double LSM_NAME(visit)(const lsm_pairs *pairs, ptrdiff_t first, ptrdiff_t last,
                                          int kind)
 {
-    return pairs->n_points == 1 ? LSM_NAME(visit_as)(pairs, first, last, kind, 1)
-                                : LSM_NAME(visit_as)(pairs, first, last, kind, LSM_POINTS);
+    switch (pairs->n_points) {
+    case 1:
+        return LSM_NAME(visit_as)(pairs, first, last, kind, 1);
+    case 7:
+        return LSM_NAME(visit_as)(pairs, first, last, kind, 7);
+    default:
+        return LSM_NAME(visit_as)(pairs, first, last, kind, pairs->n_points);
+    }
 }
 
 static const lsm_pair_loops LSM_NAME(loops) = {LSM_NAME(visit)};

@@ -32,7 +32,8 @@ class Exact(Method):
     search: ModeSearch | None = None  # while one may still find something
 
     def warm_up(self) -> None:
-        if self.model.settings.axis_scales and self.n_warmup >= WARMUP_TO_START_APART:
+        has_choices = self.model.settings.axis_scales or "gamma" in self.model.table
+        if has_choices and self.n_warmup >= WARMUP_TO_START_APART:
             pilot = Dynamics(self.model, replace(self.options, n_warmup=None), self.chains)
             pilot.settle(self.options.n_chains)
             self.model = pilot.model

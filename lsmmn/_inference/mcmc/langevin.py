@@ -20,9 +20,11 @@ from lsmmn._inference.multimodal.weighing import leave_poor_modes
 from lsmmn._inference.sampling import Method
 from lsmmn._inference.trace import Trace, mixing_of
 from lsmmn._inference.workers import Cancelled
+from lsmmn._kernels.binomial_tiles import BinomialTiles
 from lsmmn._kernels.choice import Tiles
 from lsmmn._kernels.cost import force_costs, pack_or_sample
 from lsmmn._kernels.pair_sample import PairSample
+from lsmmn._model.build import build_model
 from lsmmn._model.likelihood import fisher_information, linear_predictor
 from lsmmn._model.model import Model
 
@@ -34,6 +36,8 @@ TUNING = ((0.05, 0.3), (0.1, 0.2), (0.15, 0.1), (0.25, 0.1))
 # These follow the choice of modes and axes.
 RETUNING = ((0.04, 0.3), (0.08, 0.2), (0.1, 0.1), (0.08, 0.1))
 LEAST_DRAWS = 10  # of the window from which those are chosen
+# In nats for each node. Beyond it, the map bends so that pairs fit the quadrature's points.
+QUADRATURE_ERROR = 0.1
 SEEN_DRAWS = 20  # of a window
 PROBES = 6  # of the error in the energy, in each chain and window
 WATCHED_EDGES = 200
@@ -185,6 +189,8 @@ class Dynamics(Method):
             first = LangevinTransition.first(model, self.tiles, chains.states[0], held=True)
             self._window(replace(first, friction=friction, response=0), share)
         segment = self._tune(TUNING, held=False)
+        self._refine_quadrature()
+        model = self.model
         if segment is None or segment.states.shape[1] < LEAST_DRAWS:
             return
         poor = leave_poor_modes(chains, model, segment.states, segment.log_likelihood)
@@ -193,6 +199,19 @@ class Dynamics(Method):
             self.tiles = pack_or_sample(self.model)
             chains.start(states)
             self.has_chosen = True
+
+    def _refine_quadrature(self) -> None:
+        """Sum out the pair effects at more points, if the chains' likelihood depends on that."""
+        model, tiles = self.model, self.tiles
+        if "gamma" not in model.table or isinstance(tiles, BinomialTiles):
+            return
+        settings = replace(model.settings, pair_rule="fine").as_arguments()
+        fine = build_model(model.dyads, model.covariates, waves=model.waves, **settings)
+        refined = replace(tiles, layers=tiles.layers._replace(quadrature=fine.quadrature))
+        first, second = tiles.likelihood(), refined.likelihood()
+        errors = [abs(first.value(state) - second.value(state)) for state in self.chains.states]
+        if np.mean(errors) > QUADRATURE_ERROR * model.dyads.n_nodes:
+            self.model, self.tiles = fine, pack_or_sample(fine)
 
     def _tune(self, windows: tuple[tuple[float, float], ...], held: bool) -> Segment | None:
         """Fit the mass matrix in all windows but the last, and the step in all. Return the last."""

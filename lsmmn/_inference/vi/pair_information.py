@@ -1,8 +1,9 @@
 """The information of rho and gamma in a variational fit, and the ridge that they lie on.
 
-In a sparse layer the density fixes alpha + gamma^2 / 2, and the returned ties fix rho + gamma^2.
+In a sparse layer the density fixes alpha + gamma^2 / 2, and the returned ties fix rho + r gamma^2.
 Only the rare pairs that are linked in several layers tell gamma itself. So the bound has a narrow,
-curved ridge. Gamma steps along it, and takes alpha and rho with it.
+curved ridge. Gamma steps along it, and takes alpha and rho with it. The dyadic correlation r takes
+rho with it likewise.
 """
 
 from collections.abc import Callable
@@ -25,14 +26,14 @@ Gradient = Callable[[np.ndarray], np.ndarray]
 class PairInformation:
     """Vectors run over the model's coefficients."""
 
-    BLOCKS = ("rho", "gamma")
+    BLOCKS = ("rho", "gamma", "dyadic_correlation")
 
     def __init__(self, model: Model) -> None:
         layout, table = model.layout, model.table
         self.size = len(model.free)
         absent = np.full(layout.n_layers, -1)
         places = np.column_stack(
-            [table.index(name) if name in table else absent for name in ("alpha", *self.BLOCKS)]
+            [table.index(name) if name in table else absent for name in ("alpha", "rho", "gamma")]
         )
         # By layer: alpha, rho and gamma. The place of one that does not move means nothing.
         self.places = np.maximum(places - layout.alpha, 0)
@@ -41,7 +42,10 @@ class PairInformation:
         self.n_sharing = np.maximum(self._spread(np.ones(3)), 1)
         self.bend = np.zeros((layout.n_layers, 2))
         self.diagonal = np.zeros(self.size)
-        self.leverage = self._step(np.array([0.0, 1.0, GAMMA_LEVERAGE]))
+        # A unit step of r, and the fall of each rho that goes with it.
+        self.r = 1.0 * (np.arange(self.size) == table.first("dyadic_correlation") - layout.alpha)
+        self.slide = np.zeros(self.size)
+        self.leverage = self._step(np.array([0.0, 1.0, GAMMA_LEVERAGE])) + self.r
 
     def _gather(self, vector: np.ndarray) -> np.ndarray:
         return vector[self.places] * self.moves
@@ -78,6 +82,10 @@ class PairInformation:
         of_rho = by_rho[:, 1] + np.maximum(self._shares(gradient)[:, 1], 0)
         curvatures = np.fmax(np.column_stack([along, of_rho, along]), LEAST_INFORMATION)
         self.diagonal = self._spread(curvatures * [0, 1, 1])
+        if self.r.any():
+            by_r = (gradient - gradient_at(values + PROBE * self.r)) / PROBE
+            self.slide = by_r * (self._step(np.eye(3)[1]) > 0) / np.maximum(self.diagonal, 1.0)
+            self.diagonal += self.r * np.fmax(by_r @ (self.r - self.slide), LEAST_INFORMATION)
 
     def _fall(
         self, values: np.ndarray, gradient: np.ndarray, gradient_at: Gradient, step: np.ndarray
@@ -88,12 +96,13 @@ class PairInformation:
         return self._shares(fall)[:, 2]
 
     def along(self, values: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-        """Return the gradient, with gamma's taken along the ridge."""
+        """Return the gradient, with gamma's and r's taken along the ridge."""
         lost = 2 * self._gather(values)[:, 2] * np.sum(self.bend * self._shares(gradient)[:, :2], 1)
-        return gradient - self._spread(lost[:, None] * [0, 0, 1])
+        return gradient - self._spread(lost[:, None] * [0, 0, 1]) - self.r * (self.slide @ gradient)
 
     def carry(self, values: np.ndarray, step: np.ndarray) -> np.ndarray:
-        """Return a step from some values, with alpha and rho carried along gamma's ridge."""
+        """Return a step from some values, with alpha and rho carried along the ridge."""
         gamma, change = self._gather(values)[:, 2], self._gather(step)[:, 2]
         rise = change * (2 * gamma + change)
+        step = step - self.slide * (self.r @ step)
         return step - self._step(np.pad(self.bend, ((0, 0), (0, 1))) * rise[:, None])

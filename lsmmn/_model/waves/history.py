@@ -8,13 +8,19 @@ from numpy.typing import ArrayLike
 
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import NO_KEYS
-from lsmmn._model.likelihood import Law, by_family, log_sum, n_draws_of, summed_out
+from lsmmn._model.likelihood import (
+    Law,
+    by_family,
+    log_sum,
+    n_draws_of,
+    of_pairs,
+    summed_out,
+)
 from lsmmn._model.simulate import require_quick
 from lsmmn._model.terms import Query
 from lsmmn._model.waves.memory import DECAY, Memory, faded_sums
 
 CELLS = 1 << 17  # pairs times layers at a time, which bounds the memory
-PAIR_BLOCKS = ("gamma", "rho")
 Tails = Callable[[int], np.ndarray]  # uniform numbers for both directions in a layer
 
 
@@ -22,13 +28,13 @@ def run_forward(
     law: Law,
     chain: np.ndarray,
     ends: np.ndarray,
-    u: np.ndarray,
+    effects: np.ndarray,
     tails: Tails,
     recorded: Dyads | None = None,
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield eta, without reciprocity, and drawn values for successive layers of one relation.
 
-    ``ends`` is (2, pairs), and the pairs' effects ``u`` broadcast to (points, pairs, draws).
+    ``ends`` is (2, pairs), lower first. Their ``effects`` broadcast to (2, points, pairs, draws).
     Results have an axis of the two directions before those. Later waves remember what ``recorded``
     observes, or else every dyad.
     """
@@ -45,8 +51,9 @@ def run_forward(
     time = waves.time[before[0] if len(before) else chain[0]]
     for layer in chain:
         both, k = np.full(len(i), layer), np.full(ends.shape[1], layer)
-        gamma, rho = (parameters[x][layer] if x in parameters else np.zeros(1) for x in PAIR_BLOCKS)
-        eta = by_direction(np.nan_to_num(law.predictor(both, i, j))) + u * gamma
+        rho = parameters["rho"][layer] if "rho" in parameters else np.zeros(1)
+        shifts = np.array([law.shift(layer, up, effects) for up in (True, False)])
+        eta = by_direction(np.nan_to_num(law.predictor(both, i, j))) + shifts
         if "memory" in parameters:
             eta -= by_direction(Memory().eta(parameters, Query(model, both, i, j)))
             memories = last, last[::-1], ties / np.where(seen, seen, 1.0)
@@ -82,8 +89,10 @@ class ComingLaw(Law):
         chains = coming_chains(self) if "memory" in self.parameters else []
         return {int(x[at]): x[: at + 1] for x in chains for at in range(1, len(x))}
 
-    def eta_at_points(self, k: np.ndarray, i: np.ndarray, j: np.ndarray) -> np.ndarray:
-        eta, n_draws = super().eta_at_points(k, i, j), n_draws_of(self.parameters)
+    def eta_at_points(
+        self, k: np.ndarray, i: np.ndarray, j: np.ndarray, effects: np.ndarray
+    ) -> np.ndarray:
+        eta, n_draws = super().eta_at_points(k, i, j, effects), n_draws_of(self.parameters)
         for layer, chain in self._chains.items():
             if len(rows := np.flatnonzero(k == layer)):
                 rng, ends = np.random.default_rng(0), np.sort([i[rows], j[rows]], axis=0)
@@ -91,7 +100,7 @@ class ComingLaw(Law):
                 def tails(_: int, rng: np.random.Generator = rng) -> np.ndarray:
                     return (rng.random((2, n_draws)).argsort(axis=1) + 0.5) / n_draws
 
-                *_, (both, _) = run_forward(self, chain, ends, self.points[:, None, None], tails)
+                *_, (both, _) = run_forward(self, chain, ends, of_pairs(effects, rows), tails)
                 eta[:, rows] = np.where((i < j)[rows, None], both[0], both[1])
         return eta
 
@@ -105,17 +114,18 @@ def draw_coming(law: Law, blank: Dyads, rng: np.random.Generator, hidden: bool =
     chains, keys, found = coming_chains(law), [NO_KEYS], [np.empty(0)]
     require_quick(blank.n_cells * blank.n_layers * len(law.points) / 2)
     for ends in map(np.array, blank.presence.pairs(max(CELLS // blank.n_layers, 1))):
-        u = np.zeros((1, ends.shape[1], 1))
+        shape, effects = (1, ends.shape[1], 1), law.effects
         if "gamma" in law.parameters:
-            joint = law.joint(*ends)
+            effects, joint = law.joint(*ends)
             ladder = np.cumsum(np.exp(joint - log_sum(joint)), axis=0)[:-1]
-            u = law.points[np.sum(ladder < rng.random(u.shape), axis=0)][None]
+            point = np.sum(ladder < rng.random(shape), axis=0)
+            effects = np.take_along_axis(effects, point[None, None], axis=1)
 
-        def tails(_: int, shape: tuple[int, ...] = u.shape) -> np.ndarray:
+        def tails(_: int, shape: tuple[int, ...] = shape) -> np.ndarray:
             return rng.random((2, *shape))
 
         for chain in filter(len, chains):
-            steps = run_forward(law, chain, ends, u, tails, blank if hidden else None)
+            steps = run_forward(law, chain, ends, effects, tails, blank if hidden else None)
             for layer, (_, values) in zip(chain, steps, strict=True):
                 direction, pair = np.nonzero(values[: 1 + blank.directed[layer], 0, :, 0])
                 keys.append(blank.encode(layer, ends[direction, pair], ends[1 - direction, pair]))

@@ -15,7 +15,7 @@ static struct {
 } state, gradient;
 enum { SIZE = sizeof state / sizeof(double) };
 static double y[ROWS][LAYERS][2][LSM_TILE], x[ROWS][2][LSM_TILE];
-static double points[LSM_POINTS], weights[LSM_POINTS];
+static double points[LSM_POINTS][2], weights[LSM_POINTS];
 static int families[LAYERS], n_points;
 
 static double threshold(int k, int index)
@@ -49,17 +49,18 @@ static double valued(int k, double outcome, double eta)
     }
 }
 
-static double layer_log_probability(int k, int i, int lane, double u)
+static double layer_log_probability(int k, int i, int lane, const double *point)
 {
     const double *c = state.coefficients[k], seen[2] = {y[i][k][0][lane], y[i][k][1][lane]};
     const int j = FIRST_COLUMN + lane, directed = k == 0;
-    double shared = c[LSM_ALPHA] + c[LSM_GAMMA] * u, eta[2];
+    double shared = c[LSM_ALPHA] + c[LSM_GAMMA] * point[0], eta[2];
     for (int axis = 0; axis < AXES; axis++) {
         const double *z = state.lines[axis], *offset = state.lines[OFFSETS + axis];
         shared -= c[LSM_BETA] * pow(z[i] - z[j] + (k == 1) * (offset[i] - offset[j]), 2);
     }
     for (int back = 0; back < 2; back++)
-        eta[back] = shared + state.lines[SENDER][back ? j : i] + state.lines[RECEIVER][back ? i : j] -
+        eta[back] = shared + state.lines[SENDER][back ? j : i] + state.lines[RECEIVER][back ? i : j] +
+                    directed * (back ? -1 : 1) * c[LSM_KAPPA] * point[1] -
                     c[LSM_FIRST_LAMBDA] *
                         (directed ? x[i][back][lane] : (x[i][0][lane] + x[i][1][lane]) / 2);
     if (families[k] != LSM_BERNOULLI)
@@ -113,13 +114,15 @@ static double kernel(int kind)
         const double *c = state.coefficients[k];
         void *own_derived = place(derived, k * DERIVED);
         for (int index = 0; index < COEFFICIENTS; index++)
-            put(coefficients, k * COEFFICIENTS + index, c[index]);
+            put(coefficients, k * COEFFICIENTS + index, k && index == LSM_KAPPA ? 0 : c[index]);
         put(own_derived, LSM_EXP_RHO, exp(c[LSM_RHO]));
         put(own_derived, LSM_EXP_OWN, exp(-c[LSM_FIRST_OWN]));
         put(own_derived, LSM_SWING, 1 + 1000 * k); /* layer 1 always rescales the masses */
         for (int q = 0; q < n_points; q++) {
-            put(own_derived, LSM_TILT + q, exp(c[LSM_GAMMA] * points[q]));
-            put(own_derived, LSM_UNTILT + q, exp(-c[LSM_GAMMA] * points[q]));
+            const double mutual = c[LSM_GAMMA] * points[q][0], one_way = c[LSM_KAPPA] * points[q][1];
+            const double exponents[4] = {-mutual, one_way, -one_way, mutual};
+            for (int outcome = 0; outcome < 4; outcome++)
+                put(own_derived, LSM_TILTS + 4 * q + outcome, exp(exponents[outcome]));
         }
         for (int index = -1; index <= LEVELS; index++)
             put(own_derived, LSM_FIRST_THRESHOLD + 1 + index, threshold(k, index));
@@ -135,7 +138,7 @@ static double kernel(int kind)
     const lsm_pairs pairs = {
         .n_components = AXES, .n_covariates = 1, .n_points = n_points, .has_effects = 1,
         .stride = NODES, .row = row, .column = column, .entry_start = entry_start, .layer = layer,
-        .outcomes = outcomes, .covariates = covariates, .layers = layers, .points = points,
+        .outcomes = outcomes, .covariates = covariates, .layers = layers, .points = *points,
         .weights = weights, .lines = lines, .row_sums = row_sums, .column_sums = column_sums,
         .scratch = scratch};
     const double value = lsm_select(level, single)->visit(&pairs, 0, ROWS, kind);
@@ -145,6 +148,7 @@ static double kernel(int kind)
     for (int k = 0; k < LAYERS; k++) {
         for (int index = 0; index < COEFFICIENTS; index++)
             gradient.coefficients[k][index] = tile_sum(sums, k * COEFFICIENTS + index);
+        gradient.coefficients[k][LSM_KAPPA] *= k == 0; /* an undirected layer has none */
         for (int index = 0; index < LEVELS; index++)
             gradient.thresholds[k][index] = threshold_sums[k][1 + index];
     }
@@ -170,7 +174,8 @@ static void draw_problem(void)
         for (int index = 0; index < LEVELS; index++)
             state.thresholds[k][index] = index + between(0, 0.5);
     for (int q = 0; q < n_points; q++) {
-        points[q] = between(-2, 2);
+        points[q][0] = between(-2, 2);
+        points[q][1] = between(-2, 2);
         weights[q] = between(0.1, 1);
     }
     for (int i = 0; i < ROWS; i++)
