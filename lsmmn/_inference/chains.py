@@ -17,7 +17,7 @@ from lsmmn._model.model import Model
 
 # Work counts entries of the binomial kernel, and not time, so that a seed fixes the result.
 WORK_PER_MINUTE = 2e10  # of one core
-MAX_WORK = 5.5 * WORK_PER_MINUTE  # of an automatic fit with four chains
+MAX_WORK = 5 * WORK_PER_MINUTE  # of an automatic fit with four chains
 
 
 class Segment(NamedTuple):

@@ -119,7 +119,8 @@ class Trace:
         self.unconverged = list(dict.fromkeys(blocks))
         n_draws = self["log_likelihood"].size
         self.of_coefficients = float(rhat.max(initial=1)), float(ess.min() if len(ess) else n_draws)
-        rhats, sizes = zip(self.of_coefficients, of_positions or self.of_coefficients, strict=True)
+        self.of_positions = of_positions or self.of_coefficients
+        rhats, sizes = zip(self.of_coefficients, self.of_positions, strict=True)
         self.max_rhat, self.min_ess = float(np.max(rhats)), float(np.min(sizes))
         self.shortfall = float(self.rule.shortfall(self.max_rhat, self.min_ess))
 

@@ -205,7 +205,7 @@ def test_auto_follows_the_work():
     assert choose_method(model(5_000, 60_000, sender="hierarchical", **adaptive)) == "langevin"
     assert choose_method(model(3_000, 1_000_000, **adaptive)) == "vi"
     assert choose_method(large := model(40_000, 400_000)) == "vi"
-    assert MAX_WORK < usual_work(large) < 3 * usual_work(model(20_000, 200_000))
+    assert MAX_WORK < usual_work(large) < 5 * usual_work(model(20_000, 200_000))
 
 
 def test_the_warning_tells_what_has_converged_and_what_may_be_biased():

@@ -45,9 +45,11 @@ SLOW_SHARE = 0.1  # of those; among hundreds, the worst would always fail
 # Chains may differ, and not just be slow, at this R-hat or if they need this many iterations.
 DIFFERENT_RHAT, HOPELESS_LENGTH = 1.2, 1_500
 MORE_STARTS = 4  # for each chain at least, where the chains hold different maps
+DIFFERENT_PREDICTIONS = 2.0  # a shortfall; chains below it are only slow, and need length
 MARGIN = 1.3  # on the runs that the ESS asks for, since some will be copies
 CHEAP_WORK = MAX_WORK / 100
-USUAL_ITERATIONS = 300  # of a large fit, with its warm-up
+# A large fit takes about so many iterations with its warm-up, and a map of more nodes takes more.
+USUAL_ITERATIONS, USUAL_NODES = 300, 5_000
 N_STEPS = 16  # in an iteration, which takes one force more
 # Steps are in sds of a coordinate given all others. The first suits a mass matrix that is a guess.
 FIRST_STEP, LONGEST_STEP = 0.24, 0.5
@@ -277,6 +279,8 @@ class Dynamics(Method):
         factor = int(MARGIN * self.rule.target_ess / trace.min_ess)
         if n_runs == self.options.n_chains and work < CHEAP_WORK:
             factor = MORE_STARTS
+        elif self.rule.shortfall(*trace.of_positions) < DIFFERENT_PREDICTIONS:
+            return 0
         if factor < MORE_STARTS or (factor + 2) * work > MAX_WORK:
             return 0
         z = self.model.layout.positions(trace["states"])[:, :, trace.parts[0]]
@@ -295,7 +299,8 @@ class Dynamics(Method):
 def usual_work(model: Model) -> float:
     """Return what a fit of a large network is likely to cost."""
     force = force_cost(model, min(force_costs(model)) / TILE_WIDTH)
-    return 4 * USUAL_ITERATIONS * (N_STEPS + 1) * force
+    n_iterations = USUAL_ITERATIONS * max(max(map(len, model.dyads.members)) / USUAL_NODES, 1)
+    return 4 * n_iterations * (N_STEPS + 1) * force
 
 
 def force_cost(model: Model, of_likelihood: float) -> float:
