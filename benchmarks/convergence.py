@@ -1,13 +1,12 @@
 """Default fits of real data that are hard to sample. It needs two idle cores and ten minutes.
 
-python benchmarks/convergence.py [seeds adaptive]
+python benchmarks/convergence.py
 """
 
-import sys
 import warnings
 
 import numpy as np
-from common import reference_split, run_parts, write_table
+from common import reference_split, write_table
 from timing import timed
 
 from lsmmn import LatentSpaceMultiplex
@@ -46,12 +45,6 @@ def seeds():
     write_table("convergence_seeds", rows)
 
 
-def adaptive():
-    n_seeds = {"Krackhardt": 5, "Vickers": 5, "Kapferer": 5, "AUCS": 20, "Eurovision": 5}
-    rows = [run(title, LatentSpaceMultiplex.adaptive, count) for title, count in n_seeds.items()]
-    write_table("convergence_adaptive", rows)
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run_parts(sys.argv[1:], seeds, adaptive)
+    seeds()

@@ -91,21 +91,14 @@ def growth():
 
 
 def many():
-    """With six axes the default runs on for the intercepts, so that fit has a fixed length."""
-    data, rows = survey([25] * 200, 3, np.random.default_rng(0)), []
-    for n_axes, n_draws in ((2, "auto"), (6, 400)):
-        settings = {"max_components": n_axes, "n_draws": n_draws, "n_jobs": 2, "random_state": 0}
-        model, effect, seconds, _ = fit(data, **settings)
-        rows.append(
-            {
-                "Axes": n_axes,
-                "Iterations": model.diagnostics_["n_iterations"],
-                "Seconds": f"{seconds:.0f}",
-                "Not converged": ", ".join(model.diagnostics_["unconverged"]) or "none",
-                f"Effect, for {EFFECT}": f"{effect.effect:.2f} ± {effect.sd:.2f}",
-            }
-        )
-    write_table("surveys_many", rows)
+    model, effect, seconds, _ = fit(survey([25] * 200, 3, np.random.default_rng(0)), random_state=0)
+    row = {
+        "Method": model.method_,
+        "Seconds": f"{seconds:.0f}",
+        "Not converged": ", ".join(model.diagnostics_["unconverged"]) or "none",
+        f"Effect, for {EFFECT}": f"{effect.effect:.2f} ± {effect.sd:.2f}",
+    }
+    write_table("surveys_many", [row])
 
 
 if __name__ == "__main__":

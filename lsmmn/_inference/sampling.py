@@ -105,7 +105,7 @@ def _draw(method: Method, trace: Trace, may_restart: bool, patient: bool) -> boo
             return True
         if options.n_draws is not None:
             length = cap
-        elif trace.shortfall <= 1 or (needed > 4 * cap and length > max(cap / 4, 2 * first)):
+        elif trace.shortfall <= 1 or (needed > 2 * cap and length > max(cap / 4, 2 * first)):
             return True
         else:
             length = min(int(np.clip(1.05 * needed / length, *GROWTH) * length), cap)

@@ -52,7 +52,7 @@ class _Sheet(NamedTuple):
     incoming: bool
 
 
-def pack_binomial(model: Model, order: np.ndarray, stars: bool) -> BinomialTiles:
+def pack_binomial(model: Model, order: np.ndarray, stars: bool = False) -> BinomialTiles:
     """Pack each dyad once, or with ``stars`` once in the panels of each of its nodes."""
     dyads, n = model.dyads, model.layout.n_nodes
     sheets = list(_sheets(model, order, stars))

@@ -32,10 +32,9 @@ def choose_kernel(model: Model) -> Literal["binomial", "pairwise"]:
     return "binomial" if plain and not by_layer else "pairwise"
 
 
-def pack(model: Model, stars: bool = False) -> Tiles:
-    """Pack each dyad once, or with ``stars`` once for each of its nodes."""
+def pack(model: Model) -> Tiles:
     packer = pack_binomial if choose_kernel(model) == "binomial" else pack_pairs
-    return packer(model, node_order(model), stars)
+    return packer(model, node_order(model))
 
 
 def node_order(model: Model) -> np.ndarray:

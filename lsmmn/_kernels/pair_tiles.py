@@ -107,7 +107,6 @@ class PairTiles:
     layer: np.ndarray  # (entries)
     outcomes: np.ndarray  # (entries, 2, width); bytes if the model is binary, as in ``pairwise.h``
     covariates: np.ndarray  # (tiles, F, 2, width), or by entry if any differs by layer
-    star_start: np.ndarray  # (n + 1), into tiles and by slot; only for stars
 
     @cached_property
     def in_single_precision(self) -> tuple[np.ndarray, np.ndarray]:
@@ -126,10 +125,9 @@ class PairTiles:
         return fisher_information(self.model, state)
 
 
-def pack_pairs(model: Model, order: np.ndarray, stars: bool) -> PairTiles:
-    """Pack each pair once, or with ``stars`` once in the tiles of each of its nodes."""
-    dyads, n, width = model.dyads, len(order), TILE_WIDTH
-    grid = Grid(dyads, order, not stars)
+def pack_pairs(model: Model, order: np.ndarray) -> PairTiles:
+    dyads, width = model.dyads, TILE_WIDTH
+    grid = Grid(dyads, order, triangle=True)
     row, i, j = grid.row, grid.i, grid.j
 
     tiles, outcomes = [], []
@@ -168,5 +166,4 @@ def pack_pairs(model: Model, order: np.ndarray, stars: bool) -> PairTiles:
         layer.astype(np.int32),
         np.concatenate(outcomes)[entries],
         covariates,
-        np.searchsorted(row[kept], np.arange(n + 1 if stars else 0)),
     )

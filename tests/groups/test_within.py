@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 from lsmmn import Multiplex
 from lsmmn._dyads.keys import encode
 from lsmmn._dyads.presence import Presence
-from lsmmn._kernels.choice import pack
+from lsmmn._kernels.binomial_tiles import pack_binomial
+from lsmmn._kernels.choice import choose_kernel, node_order, pack
 from lsmmn._kernels.pair_sample import sample_pairs
 from lsmmn._model.build import build_model
 
@@ -53,10 +54,11 @@ def test_within_gives_the_likelihood_of_the_equal_mask(settings, hidden):
         build_model(x._dyads, list(whole.covariates.values()), **settings) for x in (data, masked)
     )
     state = 0.2 + 0.5 * np.random.default_rng(0).random(model.layout.size)
-    for stars in (True, False):
-        value = pack(model, stars).likelihood().value(state) / (1 + stars)
-        assert value == pytest.approx(naive.log_likelihood(data, model, state))
     exact = pack(model).likelihood()
+    assert exact.value(state) == pytest.approx(naive.log_likelihood(data, model, state))
+    if choose_kernel(model) == "binomial":
+        stars = pack_binomial(model, node_order(model), stars=True).likelihood()
+        assert stars.value(state) == pytest.approx(2 * exact.value(state))
     gradient = naive.finite_differences(exact.value, state)
     np.testing.assert_allclose(exact.gradient(state)[1], gradient, atol=1e-5)
     sampled = sample_pairs(model).likelihood().gradient(state, seed=0)[1]

@@ -7,7 +7,8 @@ from scipy.special import expit
 
 from lsmmn._cython.posterior.target import Target
 from lsmmn._inference.mcmc.reparameterisation import reparameterise
-from lsmmn._kernels.choice import pack
+from lsmmn._kernels.binomial_tiles import pack_binomial
+from lsmmn._kernels.choice import node_order, pack
 
 pytestmark = pytest.mark.filterwarnings("ignore:Covariate .* is not symmetric")
 
@@ -80,9 +81,8 @@ def test_any_shape_gives_the_naive_value(**problem):
     data, model, state = naive.random_problem(**problem)
     expected = naive.log_likelihood(data, model, state)
     assert_allclose(pack(model).likelihood().value(state), expected, rtol=1e-12, atol=1e-12)
-    assert_allclose(
-        pack(model, True).likelihood().value(state), 2 * expected, rtol=1e-12, atol=1e-12
-    )
+    stars = pack_binomial(model, node_order(model), stars=True)
+    assert_allclose(stars.likelihood().value(state), 2 * expected, rtol=1e-12, atol=1e-12)
 
 
 @pytest.mark.parametrize("case", ["mixed, folded", "effects per layer", "0 dimensions"])

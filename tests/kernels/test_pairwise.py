@@ -15,8 +15,8 @@ from lsmmn._kernels.pair_tiles import pack_pairs
 pytestmark = pytest.mark.filterwarnings("ignore:Covariate .* is not symmetric")
 
 
-def by_pairs(model, stars=False):
-    return pack_pairs(model, node_order(model), stars)
+def by_pairs(model):
+    return pack_pairs(model, node_order(model))
 
 
 def directional_slopes(function, x, count=6):
@@ -68,12 +68,6 @@ def test_any_mixture_of_terms_gives_the_naive_value(layers, **problem):
     state[: model.layout.alpha] /= 2  # so that the naive ordinal law does not round to 0
     expected = naive.log_likelihood(data, model, state)
     assert_allclose(by_pairs(model).likelihood().value(state), expected, rtol=1e-9, atol=1e-9)
-
-
-def test_stars_hold_each_pair_twice():
-    _, model, state = naive.random_problem(0, n=21, **naive.ADAPTIVE)
-    once, twice = (pack(model, stars).likelihood().value(state) for stars in (False, True))
-    assert_allclose(twice, 2 * once, rtol=1e-12)
 
 
 @pytest.mark.parametrize("alpha", [-300.0, 300.0])

@@ -11,7 +11,8 @@ from lsmmn._cython.mcmc.gibbs import CoefficientSweep, NodeSweep, RidgeWalk
 from lsmmn._cython.posterior.target import Target
 from lsmmn._inference.chains import Segment
 from lsmmn._inference.mcmc.reparameterisation import Reparameterisation, posterior_precision
-from lsmmn._kernels.choice import Tiles, pack
+from lsmmn._kernels.binomial_tiles import BinomialTiles, pack_binomial
+from lsmmn._kernels.choice import Tiles, node_order
 from lsmmn._model.model import Model
 
 MAX_RIDGES = 4  # each costs a pass over all dyads in every sweep
@@ -21,7 +22,7 @@ MAX_RIDGES = 4  # each costs a pass over all dyads in every sweep
 class GibbsTransition:
     model: Model
     tiles: Tiles
-    stars: Tiles
+    stars: BinomialTiles
     reparam: Reparameterisation
     sd: np.ndarray  # of each parameter given the rest; for a node effect, without its prior
     typical_distance: np.ndarray  # (K): how far alpha follows a unit step of beta
@@ -34,7 +35,8 @@ class GibbsTransition:
     ) -> GibbsTransition:
         ridges = np.diag(reparam.sd[model.layout.alpha :])[_scales(model, reparam)]
         steps = _steps(model, tiles, starts)
-        return cls(model, tiles, pack(model, stars=True), reparam, *steps, ridges)
+        stars = pack_binomial(model, node_order(model), stars=True)
+        return cls(model, tiles, stars, reparam, *steps, ridges)
 
     @property
     def cost(self) -> float:
