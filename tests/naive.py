@@ -297,6 +297,7 @@ RICH_CASES = {
     "coefficients per layer": {"covariate_effects": "per_layer", "covariates": (True, False)},
     "covariates by layer": {"covariates": ("layers", True)},
     **{family: {"families": (family,) * 2} for family in VALUED},
+    "fine pair effects": ADAPTIVE | {"directed": (True, False, True), "pair_rule": "fine"},
     "pair effects in counts": {
         "pair_effects": True,
         "directed": (True, True),

@@ -23,7 +23,7 @@ LARGEST_GAMMA = 7.0
 class Quadrature(NamedTuple):
     """The values at which a pair's effects are summed out."""
 
-    points: np.ndarray  # (points, 2): u and v
+    points: np.ndarray  # (points, 2): u and v. The kernel is quicker if neighbours share a v
     weights: np.ndarray
     # Whether the effects are normal, and the points move to their posterior in each pair.
     # Otherwise they take just these values.
@@ -42,7 +42,7 @@ def lattice(spacing: Sequence[float], radius: float) -> Quadrature:
 
     Large effects make the likelihood steep, and then even spacing is more accurate than Gauss's.
     """
-    steps = np.mgrid[-20:21, -20:21].reshape(2, -1).T
+    steps = np.mgrid[-20:21, -20:21].T.reshape(-1, 2)
     points = steps[steps.sum(axis=1) % 2 == 0] * spacing
     points = points[np.hypot(*points.T) <= radius]
     weights = softmax(-np.sum(points**2, axis=1) / 2)

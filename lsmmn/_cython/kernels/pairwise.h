@@ -73,6 +73,16 @@ typedef struct {
     void *pair_values;              /* unless NULL, gets each pair's value: (tiles, TILE) */
 } lsm_pairs;
 
+/* Tell whether there are so many points, in rows that share a v and repeat the first row's u. */
+static inline int lsm_is_grid(const lsm_pairs *s, int n_points, int width)
+{
+    int is_grid = s->n_points == n_points;
+    for (int q = 0; q < n_points && is_grid; q++)
+        is_grid = s->points[2 * q] == s->points[2 * (q % width)] &&
+                  s->points[2 * q + 1] == s->points[2 * (q - q % width) + 1];
+    return is_grid;
+}
+
 /* Enough vectors for what one vector of dyads keeps from its predictor to its gradient. */
 #define LSM_SCRATCH (5 + 2 * LSM_POINTS * (1 + LSM_OWN))
 

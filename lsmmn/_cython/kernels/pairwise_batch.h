@@ -24,11 +24,17 @@ typedef struct {
     LSM_NAME(pairs) pairs[LSM_BATCH];
     lsm_run runs[LSM_BATCH];
     real points[LSM_POINTS][2];
+    int row_end[LSM_POINTS]; /* after a point, the first that has another v */
     int n_vectors, n_runs, n_layers, with_value, has_logs;
 } LSM_NAME(batch);
 
 /* v numbers a vector in the batch b. It starts `at` a pair of its run, with some pairs `left`. */
 #define LSM_EACH_V for (ptrdiff_t v = 0, n_vectors = b->n_vectors; v < n_vectors; v++)
+/* The points come in rows that share a v. Unless `width` is 0, each row has so many, at the same u. */
+#define LSM_EACH_ROW                                         \
+    for (int first = 0, last; first < n_points &&            \
+         (last = width ? first + width : b->row_end[first]); first = last)
+#define LSM_ALONG_ROW for (int q = first, at = width ? 0 : first; q < last; q++, at++)
 #define LSM_EACH_RUN for (const lsm_run *run = b->runs; run < b->runs + b->n_runs; run++)
 #define LSM_ALONG_RUN                                                          \
     for (ptrdiff_t v = run->first_vector, at = 0, left = run->width; left > 0; \

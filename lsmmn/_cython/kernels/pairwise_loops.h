@@ -47,19 +47,24 @@ LSM_INLINE LSM_TARGET void LSM_NAME(read)(const lsm_pairs *s, const LSM_NAME(bat
     d->halves = halves;
 }
 
-/* The sum of some outcomes' weights at one point, over exp(gamma u). An undirected layer has two. */
-LSM_INLINE LSM_TARGET vec LSM_NAME(tilted)(const vec *weights, const real *tilts, const int directed)
+/* Some outcomes' weights are summed at a point over exp(gamma u). Those with one edge then depend on
+ * v alone, and are summed once for a row. An undirected layer has only two outcomes. */
+LSM_INLINE LSM_TARGET vec LSM_NAME(one_edge)(const vec *weights, const real *tilts, const int directed)
 {
-    if (!directed)
-        return tilts[0] * weights[0] + weights[1];
-    return tilts[0] * weights[0] + tilts[1] * weights[1] + tilts[2] * weights[2] +
-           tilts[3] * weights[3];
+    return directed ? tilts[1] * weights[1] + tilts[2] * weights[2] : weights[1];
+}
+
+LSM_INLINE LSM_TARGET vec LSM_NAME(tilted)(const vec *weights, vec one_edge, const real *tilts,
+                                           const int directed)
+{
+    return tilts[0] * weights[0] + (directed ? tilts[3] * weights[3] + one_edge : one_edge);
 }
 
 /* Multiply the masses by a layer's probabilities, and keep the inverses of the tilted sums. */
 LSM_INLINE LSM_TARGET void LSM_NAME(weigh_bernoulli)(LSM_NAME(batch) *b, const lsm_pair_layer *layer,
                                                      LSM_NAME(dyads) *d, const int directed,
-                                                     const int halves, const int n_points)
+                                                     const int halves, const int n_points,
+                                                     const int width)
 {
     const vec zero = splat(0), one = splat(1);
     real tilts[LSM_POINTS][4];
@@ -75,24 +80,30 @@ LSM_INLINE LSM_TARGET void LSM_NAME(weigh_bernoulli)(LSM_NAME(batch) *b, const l
     }
     memcpy(tilts, (const real *)layer->derived + LSM_TILTS, n_points * sizeof *tilts);
     LSM_EACH_V {
-        const vec out = d->y[0][v], in = d->y[1][v];
+        const vec out = d->y[0][v], edges = directed ? out + d->y[1][v] : out;
         vec weights[2][4];
         for (int outcome = 0; outcome < 4; outcome++) {
             weights[0][outcome] = d->outcomes[0].weights[v][outcome];
             weights[1][outcome] = d->outcomes[1].weights[v][outcome];
         }
-        for (int q = 0; q < n_points; q++) {
-            const real *tilt = tilts[q];
-            const vec inverse = 1 / LSM_NAME(tilted)(weights[0], tilt, directed);
-            vec part = if_above(out, zero, directed ? splat(tilt[1]) : one, splat(tilt[0]));
+        LSM_EACH_ROW {
+            const vec of_all = LSM_NAME(one_edge)(weights[0], tilts[first], directed);
+            vec of_seen = one;
             if (directed)
-                part = if_above(in, zero, if_above(out, zero, splat(tilt[3]), splat(tilt[2])), part);
-            if (halves) {
-                part = LSM_NAME(tilted)(weights[1], tilt, directed);
-                d->outcomes[1].inverse[v][q] = 1 / part;
+                of_seen = halves ? LSM_NAME(one_edge)(weights[1], tilts[first], directed)
+                                 : if_above(out, zero, splat(tilts[first][1]), splat(tilts[first][2]));
+            LSM_ALONG_ROW {
+                const vec inverse = 1 / LSM_NAME(tilted)(weights[0], of_all, tilts[at], directed);
+                vec part = if_above(edges, zero, of_seen, splat(tilts[at][0]));
+                if (directed)
+                    part = if_above(edges, one, splat(tilts[at][3]), part);
+                if (halves) {
+                    part = LSM_NAME(tilted)(weights[1], of_seen, tilts[at], directed);
+                    d->outcomes[1].inverse[v][q] = 1 / part;
+                }
+                b->pairs[v].mass[q] *= part * inverse;
+                d->outcomes[0].inverse[v][q] = inverse;
             }
-            b->pairs[v].mass[q] *= part * inverse;
-            d->outcomes[0].inverse[v][q] = inverse;
         }
     }
 }
@@ -102,56 +113,56 @@ LSM_INLINE LSM_TARGET void LSM_NAME(weigh_bernoulli)(LSM_NAME(batch) *b, const l
 LSM_INLINE LSM_TARGET void LSM_NAME(slope_bernoulli)(const LSM_NAME(batch) *b,
                                                      const lsm_pair_layer *layer,
                                                      LSM_NAME(dyads) *d, const int directed,
-                                                     const int halves, const int n_points)
+                                                     const int halves, const int n_points,
+                                                     const int width)
 {
     const vec zero = splat(0);
-    const real *tilts = (const real *)layer->derived + LSM_TILTS;
-    real moments[LSM_POINTS][3][4]; /* each outcome's tilt, times 1, u and v */
+    real tilts[LSM_POINTS][4], points[LSM_POINTS][2];
     vec by_rho = zero, by_gamma = zero, by_kappa = zero;
-    for (int q = 0; q < n_points && directed; q++)
-        for (int by = 0; by < 3; by++)
-            for (int outcome = 0; outcome < 4; outcome++)
-                moments[q][by][outcome] = tilts[4 * q + outcome] * (by ? b->points[q][by - 1] : 1);
+    memcpy(tilts, (const real *)layer->derived + LSM_TILTS, n_points * sizeof *tilts);
+    memcpy(points, b->points, n_points * sizeof *points);
     LSM_EACH_V {
         const LSM_NAME(pairs) *p = b->pairs + v;
         vec y[2] = {zero, zero};
         for (int direction = 0; direction <= directed && !halves; direction++)
             y[direction] = LSM_MAX(d->y[direction][v], zero);
         vec out = y[0] * p->weight, in = y[1] * p->weight, mutual = out * y[1];
-        by_gamma += (y[0] + y[1]) * p->mean_point[0];
-        if (directed)
-            by_kappa += (y[0] - y[1]) * p->mean_point[1];
+        vec edges_u = (y[0] + y[1]) * p->mean_point[0], edges_v = (y[0] - y[1]) * p->mean_point[1];
         for (int agreeing = 0; agreeing <= halves; agreeing++) {
             const vec *weights = d->outcomes[agreeing].weights[v];
             const real sign = agreeing ? 1 : -1;
-            vec sums[4][3]; /* of those, over the points. -0 + x is just x */
-            for (int outcome = 1; outcome < 4; outcome++)
-                sums[outcome][0] = sums[outcome][1] = sums[outcome][2] = -zero;
-            for (int q = 0; q < n_points; q++) {
-                const vec share = p->mass[q] * d->outcomes[agreeing].inverse[v][q];
-                for (int outcome = 1; outcome < 4 && directed; outcome++)
-                    for (int by = 0; by < 3; by++)
-                        sums[outcome][by] += share * moments[q][by][outcome];
-                if (!directed) {
-                    sums[1][0] += share;
-                    sums[1][1] += share * b->points[q][0];
+            vec twice = -zero, twice_u = -zero; /* -0 + x is just x */
+            LSM_EACH_ROW {
+                vec once = -zero, once_u = -zero;
+                LSM_ALONG_ROW {
+                    const vec single = p->mass[q] * d->outcomes[agreeing].inverse[v][q];
+                    const vec single_u = single * points[at][0];
+                    once += single;
+                    once_u += single_u;
+                    twice += single * tilts[at][3];
+                    twice_u += single_u * tilts[at][3];
                 }
+                const vec outward = weights[1] * (directed ? sign * tilts[first][1] : sign);
+                const vec inward = directed ? weights[2] * (sign * tilts[first][2]) : -zero;
+                out += outward * once;
+                in += inward * once;
+                edges_u += (outward + inward) * once_u;
+                edges_v += (outward - inward) * once * points[first][1];
             }
-            out += sign * weights[1] * sums[1][0];
-            by_gamma += sign * weights[1] * sums[1][1];
             if (directed) {
-                const vec both = sign * weights[3] * sums[3][0];
+                const vec both = sign * weights[3] * twice;
                 out += both;
-                in += sign * weights[2] * sums[2][0] + both;
+                in += both;
                 mutual += both;
-                by_gamma += sign * (weights[2] * sums[2][1] + 2 * weights[3] * sums[3][1]);
-                by_kappa += sign * (weights[1] * sums[1][2] - weights[2] * sums[2][2]);
+                edges_u += 2 * sign * weights[3] * twice_u;
             }
         }
+        by_gamma += edges_u;
         d->eta[0][v] = out;
         if (directed) {
             d->eta[1][v] = in;
             by_rho += mutual;
+            by_kappa += edges_v;
         }
     }
     LSM_NAME(add_to_tile)((real *)layer->sums + LSM_RHO * LSM_TILE, by_rho);
@@ -389,13 +400,14 @@ LSM_INLINE LSM_TARGET void LSM_NAME(measure)(const lsm_pairs *s, const LSM_NAME(
         LSM_NAME(measure)(s, b, layer.offsets, distance[1], pull[1])
 
 /* Call with the layer's direction and halves as constants. */
-#define LSM_BY_CASE(stage)                                    \
-    (!layer.directed ? stage(b, &layer, d, 0, 0, n_points)    \
-     : d->halves     ? stage(b, &layer, d, 1, 1, n_points)    \
-                     : stage(b, &layer, d, 1, 0, n_points))
+#define LSM_BY_CASE(stage)                                        \
+    (!layer.directed ? stage(b, &layer, d, 0, 0, n_points, width) \
+     : d->halves     ? stage(b, &layer, d, 1, 1, n_points, width) \
+                     : stage(b, &layer, d, 1, 0, n_points, width))
 
 LSM_INLINE LSM_TARGET double LSM_NAME(visit_batch)(const lsm_pairs *s, LSM_NAME(batch) *b, int kind,
-                                                   const real *weights, const int n_points)
+                                                   const real *weights, const int n_points,
+                                                   const int width)
 {
     vec distance[2][LSM_BATCH], pull[2][LSM_BATCH]; /* of the shared map, and of a layer's own */
     const real *pair_weights = s->pair_weights;
@@ -502,15 +514,18 @@ LSM_INLINE LSM_TARGET ptrdiff_t LSM_NAME(fill)(const lsm_pairs *s, LSM_NAME(batc
     return t;
 }
 
-/* The last argument is a constant, so that the loops over points are unrolled. */
+/* The last two arguments are mostly constants, so that the loops over points are unrolled. */
 LSM_INLINE LSM_TARGET double LSM_NAME(visit_as)(const lsm_pairs *pairs, ptrdiff_t first,
-                                                ptrdiff_t last, int kind, const int n_points)
+                                                ptrdiff_t last, int kind, const int n_points,
+                                                const int width)
 {
     const lsm_pairs copy = *pairs, *s = &copy;
     LSM_NAME(batch) batch;
     real weights[LSM_POINTS];
     double total = 0;
-    for (int q = 0; q < n_points; q++) {
+    for (int q = n_points - 1; q >= 0; q--) {
+        const int goes_on = q + 1 < n_points && s->points[2 * q + 1] == s->points[2 * q + 3];
+        batch.row_end[q] = goes_on ? batch.row_end[q + 1] : q + 1;
         batch.points[q][0] = (real)s->points[2 * q];
         batch.points[q][1] = (real)s->points[2 * q + 1];
         weights[q] = (real)s->weights[q];
@@ -522,7 +537,7 @@ LSM_INLINE LSM_TARGET double LSM_NAME(visit_as)(const lsm_pairs *pairs, ptrdiff_
     batch.with_value = kind != LSM_FORCE;
     while (first < last) {
         first = LSM_NAME(fill)(s, &batch, first, last);
-        total += LSM_NAME(visit_batch)(s, &batch, kind, weights, n_points);
+        total += LSM_NAME(visit_batch)(s, &batch, kind, weights, n_points, width);
     }
     return total;
 }
@@ -530,14 +545,13 @@ LSM_INLINE LSM_TARGET double LSM_NAME(visit_as)(const lsm_pairs *pairs, ptrdiff_
 static LSM_TARGET double LSM_NAME(visit)(const lsm_pairs *pairs, ptrdiff_t first, ptrdiff_t last,
                                          int kind)
 {
-    switch (pairs->n_points) {
-    case 1:
-        return LSM_NAME(visit_as)(pairs, first, last, kind, 1);
-    case 7:
-        return LSM_NAME(visit_as)(pairs, first, last, kind, 7);
-    default:
-        return LSM_NAME(visit_as)(pairs, first, last, kind, pairs->n_points);
-    }
+    if (lsm_is_grid(pairs, 1, 1))
+        return LSM_NAME(visit_as)(pairs, first, last, kind, 1, 1);
+    if (lsm_is_grid(pairs, 7, 7))
+        return LSM_NAME(visit_as)(pairs, first, last, kind, 7, 7);
+    if (lsm_is_grid(pairs, 10, 5))
+        return LSM_NAME(visit_as)(pairs, first, last, kind, 10, 5);
+    return LSM_NAME(visit_as)(pairs, first, last, kind, pairs->n_points, 0);
 }
 
 static const lsm_pair_loops LSM_NAME(loops) = {LSM_NAME(visit)};

@@ -20,7 +20,6 @@ from lsmmn._inference.multimodal.weighing import leave_poor_modes
 from lsmmn._inference.sampling import Method
 from lsmmn._inference.trace import Trace, mixing_of
 from lsmmn._inference.workers import Cancelled
-from lsmmn._kernels.binomial_tiles import BinomialTiles
 from lsmmn._kernels.choice import Tiles
 from lsmmn._kernels.cost import force_costs, pack_or_sample
 from lsmmn._kernels.pair_sample import PairSample
@@ -36,8 +35,8 @@ TUNING = ((0.05, 0.3), (0.1, 0.2), (0.15, 0.1), (0.25, 0.1))
 # These follow the choice of modes and axes.
 RETUNING = ((0.04, 0.3), (0.08, 0.2), (0.1, 0.1), (0.08, 0.1))
 LEAST_DRAWS = 10  # of the window from which those are chosen
-# In nats for each node. Beyond it, the map bends so that pairs fit the quadrature's points.
-QUADRATURE_ERROR = 0.1
+# Beyond this gamma, the map bends so that pairs fit the few points of a coarse quadrature.
+LARGE_GAMMA = 2.5
 SEEN_DRAWS = 20  # of a window
 PROBES = 6  # of the error in the energy, in each chain and window
 WATCHED_EDGES = 200
@@ -191,29 +190,20 @@ class Dynamics(Method):
             first = LangevinTransition.first(model, self.tiles, chains.states[0], held=True)
             self._window(replace(first, friction=friction, response=0), share)
         segment = self._tune(TUNING, held=False)
-        self._refine_quadrature()
-        model = self.model
         if segment is None or segment.states.shape[1] < LEAST_DRAWS:
             return
         poor = leave_poor_modes(chains, model, segment.states, segment.log_likelihood)
+        if "gamma" in model.table:
+            gamma = np.abs(model.table.values("gamma", segment.states[~poor])).mean(axis=(0, 1))
+            if gamma.max() > LARGE_GAMMA:
+                settings = replace(model.settings, pair_rule="fine").as_arguments()
+                model = build_model(model.dyads, model.covariates, waves=model.waves, **settings)
+                self.model, self.tiles = model, pack_or_sample(model)
         if model.settings.axis_scales:
             self.model, states = supported_axes(model, segment.states[~poor], chains.states)
             self.tiles = pack_or_sample(self.model)
             chains.start(states)
             self.has_chosen = True
-
-    def _refine_quadrature(self) -> None:
-        """Sum out the pair effects at more points, if the chains' likelihood depends on that."""
-        model, tiles = self.model, self.tiles
-        if "gamma" not in model.table or isinstance(tiles, BinomialTiles):
-            return
-        settings = replace(model.settings, pair_rule="fine").as_arguments()
-        fine = build_model(model.dyads, model.covariates, waves=model.waves, **settings)
-        refined = replace(tiles, layers=tiles.layers._replace(quadrature=fine.quadrature))
-        first, second = tiles.likelihood(), refined.likelihood()
-        errors = [abs(first.value(state) - second.value(state)) for state in self.chains.states]
-        if np.mean(errors) > QUADRATURE_ERROR * model.dyads.n_nodes:
-            self.model, self.tiles = fine, pack_or_sample(fine)
 
     def _tune(self, windows: tuple[tuple[float, float], ...], held: bool) -> Segment | None:
         """Fit the mass matrix in all windows but the last, and the step in all. Return the last."""
