@@ -141,6 +141,16 @@ def test_a_senders_covariate_is_as_uncertain_as_the_nodes_are_few():
     assert model.draws_["lambda"].std() == pytest.approx(expected, rel=0.25)
 
 
+@pytest.mark.parametrize("name", ["krackhardt", "vickers", "kapferer"])
+def test_the_adaptive_model_agrees_with_hmc_on_real_networks(shared, name):
+    train, _ = public_data.reference_split(name, shared)[1]
+    model, exact = (
+        LatentSpaceMultiplex.adaptive(method=method, target_ess=ess, random_state=0).fit(train)
+        for method, ess in (("langevin", 800), ("hmc", 600))
+    )
+    assert_agrees(model, exact)
+
+
 def test_chains_leave_a_mode_that_holds_no_mass(shared):
     """Either the map or the pair effects can explain dislike, and HMC mostly finds the first."""
     train, _ = public_data.reference_split("monastery", shared)[1]
