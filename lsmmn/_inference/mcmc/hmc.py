@@ -147,7 +147,7 @@ class HamiltonianTransition:
         jumps = np.mean(np.diff(values) ** 2, axis=(1, 2)) / (2 * values.var(axis=(1, 2)) + 1e-300)
         angle = np.arccos(1 - np.clip(np.quantile(jumps, 0.03), 0.01, 1.5))
         longest = self.max_steps * self.step_size
-        duration = min(self.duration, longest) * np.clip(1.15 / angle, 0.7, 2.0)
+        duration = min(self.duration, longest) * np.clip(1.5 / angle, 0.7, 2.5)
         return float(max(duration, SHORTEST_DURATION))
 
 
