@@ -31,8 +31,9 @@ def count_slots(model: Model) -> int:
 def force_costs(model: Model) -> tuple[float, float]:
     """Return the slots that a sampler's force takes if it is exact, and if it is sampled."""
     layer_start, listed = layer_groups(model, widest_group(model))
-    budget = pairs_to_draw(model.dyads, layer_start)
-    sampled = sampled_slots(model, layer_start, np.array(list(map(len, listed))), budget)
+    n_listed = np.array(list(map(len, listed)))
+    budget = pairs_to_draw(model.dyads, layer_start, n_listed)
+    sampled = sampled_slots(model, layer_start, n_listed, budget)
     if exact_bytes(model, "hmc") > EXACT_FORCE_BYTES:
         return np.inf, sampled
     exact, layout = float(count_slots(model)), model.layout

@@ -77,8 +77,8 @@ def sample_pairs(
     """Plan to draw so many pairs, and never to split ``widest`` layers. The defaults suit MCMC."""
     choose_kernel(model)  # the pairwise kernel computes whatever this accepts
     listed = list_pairs(model, widest or widest_group(model))
-    budget = pairs_to_draw(model.dyads, listed.layer_start, n_pairs)
     n_listed = listed.start[:, -1, 0] - listed.start[:, 0, 0]
+    budget = pairs_to_draw(model.dyads, listed.layer_start, n_listed, n_pairs)
     cost = sampled_slots(model, listed.layer_start, n_listed, budget, n_turns) / TILE_WIDTH
     return PairSample(model, pack_layers(model), listed, budget, n_turns, cost)
 
@@ -88,9 +88,12 @@ def widest_group(model: Model) -> int:
     return n_layers if "gamma" in model.table else min(n_layers, LAYERS_PER_DYAD)
 
 
-def pairs_to_draw(dyads: Dyads, layer_start: np.ndarray, total: float | None = None) -> np.ndarray:
-    """Share out the pairs among the layer groups, by their edges."""
-    total = total or max(PAIRS_PER_EDGE * len(dyads.edges), PAIRS_PER_NODE * dyads.n_nodes)
+def pairs_to_draw(
+    dyads: Dyads, layer_start: np.ndarray, n_listed: np.ndarray, total: float | None = None
+) -> np.ndarray:
+    """Share out the pairs among the layer groups, by their edges. A pair's edges count as one."""
+    n_linked = min(len(dyads.edges), n_listed.sum())
+    total = total or max(PAIRS_PER_EDGE * n_linked, PAIRS_PER_NODE * dyads.n_nodes)
     shares = np.add.reduceat(dyads.edge_counts, layer_start[:-1]) / max(len(dyads.edges), 1)
     return np.maximum(shares * total, LEAST_PAIRS) * (not dyads.listed)
 
