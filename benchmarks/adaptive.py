@@ -85,7 +85,8 @@ def agreement():
     terms = {"sender": "hierarchical", "receiver": "hierarchical", "reciprocity": 1.0}
     data, _ = make_multiplex(12, 3, intercepts=1.5, pair_effects=True, random_state=0, **terms)
     data = hold_out(data, 0.2, np.random.default_rng(0))[0]
-    model = LatentSpaceMultiplex.adaptive(reference=0, n_draws=5000, random_state=0).fit(data)
+    model = LatentSpaceMultiplex.adaptive(method="hmc", reference=0, n_draws=5000, random_state=0)
+    model.fit(data)
     peer = peers.make_model(model._fit.data, model)
     theirs = comparable(peers.run_numpyro(peer, peers.start_at(model), n_draws=4000)[0])
     rows = []

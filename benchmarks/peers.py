@@ -64,9 +64,14 @@ def effect(name, kind, n_layers, n):
 
 def coupled(eta, y, seen, rho, gamma):
     """Return the log-likelihood with pair terms. Arrays are (direction, layer, pair)."""
-    u, weight = np.polynomial.hermite_e.hermegauss(7)
-    tilt = jnp.exp(gamma[:, None] * u[:, None, None].astype("f4"))
-    odds, lift = jnp.exp(jnp.clip(eta, -30, 15)) * tilt[:, None], jnp.exp(rho)[:, None]
+    u, weight = np.polynomial.hermite_e.hermegauss(7 if len(y) == 1 else 5)
+    bonds = u[:, None]  # (point, direction)
+    if len(y) == 2:  # five values of u, with v at -1 and 1
+        r = jnp.tanh(normal("correlation", (), 2.0) / 2)
+        v, weight = np.repeat([[1, -1], [-1, 1]], 5, axis=0), np.tile(weight, 2)
+        bonds = jnp.sqrt((1 + r) / 2) * np.tile(bonds, (2, 1)) + jnp.sqrt((1 - r) / 2) * v
+    tilt = jnp.exp((gamma / (1 + (gamma / 7) ** 4) ** 0.25)[:, None] * bonds[..., None, None])
+    odds, lift = jnp.exp(jnp.clip(eta, -30, 15)) * tilt, jnp.exp(rho)[:, None]
 
     def weigh(no, yes):
         if len(y) == 1:
@@ -125,14 +130,14 @@ def make_model(data, fitted):
         y, seen = y.sum(axis=0, keepdims=True), seen.sum(axis=0, keepdims=True)
         covariates = [x[:1] for x in covariates]
     reference, intercept = data.layers.index(fitted.reference_), fitted.reference_intercept
-    positive = None if adaptive else 0.0
+    positive, n_axes = None if adaptive else 0.0, fitted.draws_["z"].shape[-1]
     # For few nodes, products with these are quicker to differentiate than a look-up.
     low, high = (np.eye(n, dtype="f4")[:, end] for end in (i, j)) if n < 100 else (None, None)
 
     def model():
         if adaptive:
-            scales = half_normal("axis_scale", np.arange(1.0, 7) ** -0.5)
-            z = numpyro.deterministic("z", scales * normal("standard_z", (n, 6)))
+            scales = half_normal("axis_scale", np.arange(1.0, n_axes + 1) ** -0.5)
+            z = numpyro.deterministic("z", scales * normal("standard_z", (n, n_axes)))
         else:
             z = normal("z", (n, 2))
         if low is None:

@@ -665,7 +665,8 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     def effects(self) -> pd.DataFrame:
         """Tabulate the effects of covariates, reciprocity and memory, with the usual signs.
 
-        What cannot be trusted is NaN, as in :meth:`summary`.
+        What cannot be trusted is NaN, as in :meth:`summary`. With pair effects, reciprocity is what
+        a returned tie adds beyond the pair's bond, which ``dyadic_correlation_`` describes.
 
         Returns
         -------

@@ -47,7 +47,7 @@ def rough_intervals(fit: Fit) -> str:
         "A variational fit is good for a map and for predictions, but cannot tell how sure its "
         "coefficients are. Tables and plots leave out its sds and intervals, and the means that "
         f"it gets wrong. For those, pass method='langevin', which takes roughly {minutes:,} min "
-        "of one core here."
+        "of one core here, or several times that if its chains mix slowly."
     )
 
 

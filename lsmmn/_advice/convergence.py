@@ -62,17 +62,22 @@ def _why_unconverged(fit: Fit) -> str:
         f"effective sample size is {diagnostics['min_ess']:.0f} "
         f"(wanted {rule.target_ess} or more). "
     )
-    blocks = dict.fromkeys(fit.posterior.model.identified_blocks)
-    if not diagnostics["unconverged"]:
+    failed = diagnostics["unconverged"]
+    if not failed:
         message += "The coefficients have converged, so that concerns the nodes alone. "
-    elif settled := [name for name in blocks if name not in diagnostics["unconverged"]]:
-        message += f"The rows of {', '.join(settled)} in summary() have converged. "
+    elif set(failed) < set(fit.posterior.model.identified_blocks):
+        message += f"Among the coefficients, that concerns only {', '.join(failed)}. "
     if diagnostics["n_modes"] > 1:
         message += (
             f"The draws lie in {diagnostics['n_modes']} different modes. embedding_ shows mode 0, "
             f"which has {np.mean(fit.posterior.draws['mode'] == 0):.0%} of them, and "
             "draws_['mode'] tells which. "
         )
-    if fit.posterior.model.settings.axis_scales:
-        return message + "Raise n_draws or thin."
-    return message + "Raise n_draws or thin, or try a larger n_components, which often joins modes."
+    factor = np.clip(2 * rule.shortfall(diagnostics["max_rhat"], diagnostics["min_ess"]), 2, 20)
+    message += (
+        "Raise n_draws or thin, so that their product is "
+        f"{factor * diagnostics['n_iterations']:.0f} or more."
+    )
+    if fit.posterior.model.settings.axis_scales or not fit.posterior.n_components:
+        return message
+    return message + " Or try a larger n_components, which often joins modes."

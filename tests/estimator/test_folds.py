@@ -301,8 +301,8 @@ def test_a_search_inside_a_cross_validation_is_scored(data):
 
 
 def test_the_export_ignores_arvizs_own_sample_dimensions(model):
-    arviz = pytest.importorskip("arviz", minversion="1")
-    with arviz.rc_context({"data.sample_dims": ["sample"]}):
+    arviz, name = pytest.importorskip("arviz"), "data.sample_dims"  # from ArviZ 1 on
+    with arviz.rc_context({name: ["sample"]} if name in arviz.rcParams else {}):
         assert model.to_arviz().posterior["alpha"].dims[:2] == ("chain", "draw")
 
 

@@ -23,6 +23,7 @@ from lsmmn._kernels import cost, pair_sample
 from lsmmn._kernels.choice import pack
 from lsmmn._model.build import build_model
 from lsmmn._posterior import Fit
+from lsmmn._posterior.summary import named_draws
 from lsmmn.covariates import sender
 from lsmmn.datasets import make_multiplex
 
@@ -40,11 +41,15 @@ CASES = {
 
 
 def gaps(model, exact):
-    """Return the errors of the coefficients' means in sds, and the ratios of their sds."""
-    ours, theirs = model.summary(), exact.summary()
-    assert ours["sd"].notna().all() and theirs["sd"].notna().all()
-    free = theirs["sd"] > 0
-    return ((ours["mean"] - theirs["mean"]) / theirs["sd"])[free], (ours["sd"] / theirs["sd"])[free]
+    """Return the errors of the coefficients' means in sds, and the ratios of their spreads.
+
+    The spread is that of the central 80%, since some hyperparameters have no finite kurtosis.
+    """
+    ours, theirs = (np.array(list(named_draws(x._fit).values())) for x in (model, exact))
+    ours, theirs = (x[theirs.std(axis=(1, 2)) > 1e-9] for x in (ours, theirs))
+    errors = (ours.mean(axis=(1, 2)) - theirs.mean(axis=(1, 2))) / theirs.std(axis=(1, 2))
+    spreads = [np.diff(np.quantile(x, [0.1, 0.9], axis=(1, 2)), axis=0) for x in (ours, theirs)]
+    return errors, np.divide(*spreads)
 
 
 def assert_agrees(model, exact):
@@ -226,7 +231,7 @@ def test_the_warning_tells_what_has_converged_and_what_may_be_biased():
     posterior = replace(
         fit.posterior, converged=False, diagnostics=fit.posterior.diagnostics | worse
     )
-    with pytest.warns(ConvergenceWarning, match="rows of beta, lambda in .* Raise n_warmup"):
+    with pytest.warns(ConvergenceWarning, match="concerns only alpha.* Raise n_warmup"):
         warn_if_unconverged(Fit(fit.data, posterior))
 
 

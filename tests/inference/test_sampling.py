@@ -148,7 +148,7 @@ def test_short_chains_say_that_they_have_not_converged(data):
     ("ess_after", "method", "fewest", "most", "converged"),
     [
         (lambda n: 0.4 * n, "auto", 1_000, 1_250, True),
-        (lambda n: 0.1 * n, "auto", 1_500, 2_000, False),
+        (lambda n: 0.15 * n, "auto", 1_500, 2_000, False),
         (lambda n: 0.1 * n, "hmc", 4_000, 5_000, True),
         (lambda n: 1, "auto", 1_000, 1_400, False),
     ],
