@@ -42,11 +42,11 @@ cdef class Langevin(Move):
 
     cdef readonly double step_size
     cdef:
-        const double[::1] node_sd, kept, fresh
+        const double[::1] node_sd, kept, fresh, response
         const double[:, ::1] dense_sqrt
         double[::1] momentum, drag, spare, point, force, proposal, dense, squares, crossed
         double[::1] probed_point, probed_momentum, other_momentum, noise, velocity
-        double response, squared_errors, largest_error, largest_fall
+        double squared_errors, largest_error, largest_fall
         Py_ssize_t n_diagonal, n_steps, n_forces, n_probes, n_iterations, probe_every
         bint diverged
 
@@ -54,10 +54,11 @@ cdef class Langevin(Move):
         super().__init__(target, generator, ("divergence",), ("diverging",))
         self.node_sd, self.dense_sqrt = tuning.node_sd, tuning.dense_sqrt
         self.step_size, self.n_steps = tuning.step_size, tuning.n_steps
-        self.response, self.probe_every = tuning.response, tuning.probe_every
+        self.probe_every = tuning.probe_every
         self.largest_error, self.largest_fall = tuning.largest_error, tuning.largest_fall
         kept = np.exp(-tuning.step_size * tuning.frictions)
         self.kept, self.fresh = kept, np.sqrt(1 - kept**2)
+        self.response = tuning.response * np.ones_like(kept)
         self.n_diagonal = self.node_sd.shape[0]
         cdef Py_ssize_t size = self.target.size, n_dense = size - self.n_diagonal
         require_size(self.dense_sqrt.shape[0], n_dense)
@@ -109,12 +110,13 @@ cdef class Langevin(Move):
     cdef void _stir(self) noexcept nogil:
         """Let friction and noise act on the momentum. ``velocity`` gets its mean over the step."""
         cdef Py_ssize_t index, byte, size = self.target.size
-        cdef double before, after, loss, half = 0.5 * self.step_size, response = self.response
+        cdef double before, after, loss, half = 0.5 * self.step_size
         cdef double *velocity = &self.velocity[0]
         cdef double *momentum = &self.momentum[0]
         cdef double *drag = &self.drag[0]
         cdef const double *kept = &self.kept[0]
         cdef const double *fresh = &self.fresh[0]
+        cdef const double *response = &self.response[0]
         cdef uint64_t bits
         for index in range(0, size, 8):
             bits = raw_bits(self.source)
@@ -126,7 +128,7 @@ cdef class Langevin(Move):
             before, loss = momentum[index], min(half * drag[index], 1)
             after = kept[index] * (1 - loss) / (1 + loss) * before + velocity[index]
             momentum[index], velocity[index] = after, 0.5 * (before + after)
-            drag[index] += half * response * (before * before + after * after - 2)
+            drag[index] += half * response[index] * (before * before + after * after - 2)
 
     cdef void _measure(self) noexcept nogil:
         """Sum the force's squares, whose mean is the posterior's mean curvature."""
