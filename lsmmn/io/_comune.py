@@ -3,9 +3,7 @@
 import os
 import re
 from collections.abc import Hashable, Iterable, Mapping
-from contextlib import suppress
 from dataclasses import replace
-from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,18 +14,15 @@ from lsmmn._data import Multiplex
 from lsmmn._data.ingest.columns import role_of, simplify
 from lsmmn._data.ingest.records import Column
 from lsmmn._data.ingest.tables import table_record
-from lsmmn._data.text.decode import decode
+from lsmmn._data.text.files import PACKED, Source, decode, read_content, within
 from lsmmn._data.text.formats import BY_POSITION, COMUNE, EDGE_TABLE
-from lsmmn._data.text.grid import Grid, grid_of_text
-from lsmmn._data.text.numbers import Notation, parse_attribute
-from lsmmn._data.text.opening import PACKED, open_text, within
-from lsmmn._data.text.rows import COMMENT_SIGNS, HEAD_ROWS, Row, likely_delimiters, split_rows
-from lsmmn._data.text.unpack import Source, read_content
+from lsmmn._data.text.grid import COMMENT_SIGNS, Grid, Row, find_delimiter, split_cells
+from lsmmn._data.text.numbers import Notation, parse_attribute, values_in
+from lsmmn._data.text.table import Table, open_text
 from lsmmn._utils.warn import warn
 from lsmmn.io._numbered import WHOLE_NUMBER, parse_count, repeated_label
 
 _COLUMNS = "layerID nodeID nodeID weight"
-_MARKED_LINE = re.compile(r'^[ \t"]*[#%](?!N/A|\w+!).*', re.MULTILINE)  # no spreadsheet's error
 _NODE = re.compile(r"node|actor|vertex|[ijuv]$")
 _KINDS = {"layer": {"layer", "source_layer", "target_layer"}, "node": {"source", "target"}}
 _BARE_COLUMNS = {
@@ -83,18 +78,17 @@ def read_comune(
     """
     text = open_text(path_to_edges, encoding, COMUNE, EDGE_TABLE)
     listings = {kind: _read_listing(path_to_edges, kind, encoding, decimal) for kind in _KINDS}
-    delimiter = _find_delimiter(text)
-    grid, names = _read_rows(text, delimiter, is_confirmed=listings["layer"] is not None)
+    grid, names = _read_rows(_split(text), is_confirmed=listings["layer"] is not None)
 
     columns: dict[str, np.ndarray] = {}
     labels = {"layer": [0]}
     for kind, roles in _KINDS.items():
         if own := [name for name in names if name in roles]:
-            at = list(map(names.index, own))
+            at = np.array(list(map(names.index, own)))
             places, labels[kind] = _locate_ids(grid, at, kind, listings[kind])
             columns |= zip(own, places.T, strict=True)
     if "weight" in names:
-        columns["weight"] = grid.values(names.index("weight"), Notation(signed, decimal, delimiter))
+        columns["weight"] = values_in(grid, names.index("weight"), signed, decimal)
     record = table_record(pd.DataFrame(columns), bipartite=bipartite, name_row=grid.name_row)
 
     def labelled(column: Column, kind: str) -> Column:
@@ -120,28 +114,38 @@ def read_comune(
     return data
 
 
-def _read_rows(text: str, delimiter: str, is_confirmed: bool) -> tuple[Grid, list[str]]:
+def _split(text: str) -> Grid:
+    """Split a file at the delimiter that makes its rows start with an id."""
+
+    def has_ids(head: list[Row]) -> bool:
+        return any(WHOLE_NUMBER.fullmatch(row.cells[0]) and len(row.cells) > 1 for row in head)
+
+    return split_cells(text, find_delimiter(text, has_ids))
+
+
+def _read_rows(grid: Grid, is_confirmed: bool) -> tuple[Grid, list[str]]:
     """Return the rows of edges, and what each of their columns holds."""
-    above: list[Row] = []
-    for first in split_rows(text, delimiter):
-        if not _is_heading(first):
-            break
-        above.append(first)
-    else:
+    rows = map(grid.row, range(len(grid)))
+    if (start := next((at for at, row in enumerate(rows) if _is_edge(row)), None)) is None:
         raise ValueError(
             f"The file has no rows '{_COLUMNS}'. For labelled rows, use lsmmn.io.read_edgelist."
         )
-    width = len(first.filled())
-    names = _follow_header(above[-1], width) if above else None
+    first, width = grid.row(start), int(grid.filled[start])
+    names = _follow_header(grid.row(start - 1), width) if start else None
     if names is None and width not in _BARE_COLUMNS:
         raise first.error(f"expected '{_COLUMNS}'. For other layouts, use lsmmn.io.read_edgelist.")
-    if any(sign in text for sign in COMMENT_SIGNS):
-        text = _MARKED_LINE.sub("", text)
-    grid = grid_of_text(text, delimiter, first.line, width, comments=False)
-    grid.refuse(grid.codes[:, -1] == 0, f"other rows have {width} columns; complete this one.")
-    if names is None and not is_confirmed:
-        _warn_of_other_columns(grid.codes)
+    grid = Table.from_line(grid, first.line, width, None).rows
+    grid.refuse(grid.filled < width, f"other rows have {width} columns; complete this one.")
+    if not (names or is_confirmed) and (doubt := _describe_other_reading(grid, width)):
+        warn(f"The columns were read as {doubt}")
     return grid, names or _BARE_COLUMNS[width]
+
+
+def _is_edge(row: Row) -> bool:
+    """Tell a row of ids, of which one may be mistyped, from a title, a comment or a header."""
+    is_id = [bool(WHOLE_NUMBER.fullmatch(cell)) for cell in row.filled()[:3]]
+    is_numbered = all(is_id) if len(is_id) < 3 else is_id[0] or all(is_id[1:])
+    return is_numbered and not row.cells[0].startswith(COMMENT_SIGNS)
 
 
 def _follow_header(header: Row, width: int) -> list[str] | None:
@@ -166,30 +170,28 @@ def _follow_header(header: Row, width: int) -> list[str] | None:
     return kinds
 
 
-def _warn_of_other_columns(codes: np.ndarray) -> None:
-    """Warn of columns without a header that may hold something else."""
-    if codes.shape[1] == 3:
-        warn(
-            "The three columns were read as layer, node and node. To confirm this, add the header "
-            "'layer source target'. If they are node, node and weight, add the header 'source "
-            "target weight', or use read_edgelist with source=0, target=1, weight=2."
+def _describe_other_reading(grid: Grid, width: int) -> str:
+    """Say what else columns without a header may hold, if anything is likely."""
+    if width == 3:
+        return (
+            "layer, node and node. To confirm this, add the header 'layer source target'. If they "
+            "are node, node and weight, use read_edgelist with source=0, target=1, weight=2."
         )
-    elif codes.shape[1] == 4 and len(codes) > 3:
-        first, second, third = (set(np.unique(column).tolist()) for column in codes.T[:3])
-        lead = f"The columns were read as '{_COLUMNS}', which as a header would confirm it, though"
-        if (codes[:, 1] == codes[:, 3]).all():
-            warn(
-                f"{lead} the second equals the fourth. Else add the header 'node layer node layer'."
-            )
-        elif len(codes) > 20 and len(first & second) > 2 + max(len(third), len(first | second) / 2):
-            warn(f"{lead} the first two share most ids.{BY_POSITION}")
+    if width != 4 or len(grid) < 4:
+        return ""
+    lead = f"'{_COLUMNS}', which as a header would confirm it, though"
+    if (grid.codes(1) == grid.codes(3)).all():
+        return f"{lead} the second equals the fourth. Else add the header 'node layer node layer'."
+    first, second, third = (set(grid.column(at).labels) for at in range(3))
+    share_ids = len(first & second) > 2 + max(len(third), len(first | second) / 2)
+    return f"{lead} the first two share most ids.{BY_POSITION}" * (share_ids and len(grid) > 20)
 
 
 def _locate_ids(
-    grid: Grid, columns: list[int], kind: str, listing: _Listing | None
+    grid: Grid, columns: np.ndarray, kind: str, listing: _Listing | None
 ) -> tuple[np.ndarray, list[Any]]:
     """Return the positions of the ids among all that are listed or used, and their labels."""
-    places, texts = grid.distinct(columns)
+    places, texts = grid.column(columns)
     ids = []
     for at, text in enumerate(texts):
         if (match := WHOLE_NUMBER.fullmatch(text)) and len(match[1]) < 10:
@@ -200,24 +202,6 @@ def _locate_ids(
     unlisted = ~np.isin(ids, known)[places].all(axis=1)
     grid.refuse(unlisted, f"a {kind} of this row is not in the {kind}s file; add it there.")
     return np.searchsorted(known, ids)[places], list(listing.labels.values() if listing else known)
-
-
-def _find_delimiter(text: str) -> str:
-    """Return the first delimiter that makes rows start with an id."""
-    delimiters = likely_delimiters(text)
-    for delimiter in delimiters:
-        head = islice(split_rows(text, delimiter), HEAD_ROWS)
-        with suppress(ValueError):
-            if any(WHOLE_NUMBER.fullmatch(row.cells[0]) and len(row.cells) > 1 for row in head):
-                return delimiter
-    return delimiters[0]
-
-
-def _is_heading(row: Row) -> bool:
-    if row.cells[0].startswith(COMMENT_SIGNS):
-        return True
-    is_id = [bool(WHOLE_NUMBER.fullmatch(cell)) for cell in row.filled()[:3]]
-    return not all(is_id) if len(is_id) < 3 else not is_id[0] and not all(is_id[1:])
 
 
 def _read_listing(edges: Source, kind: str, encoding: str | None, decimal: Any) -> _Listing | None:
@@ -232,23 +216,19 @@ def _read_listing(edges: Source, kind: str, encoding: str | None, decimal: Any) 
 
 
 def _parse_listing(path: Path, encoding: str | None, decimal: str | None) -> _Listing:
-    text = decode(read_content(path), encoding)
-    notation = Notation(True, decimal, delimiter := _find_delimiter(text))
-    split = split_rows(text, delimiter)
-    rows = (row for row in split if not row.cells[0].startswith(COMMENT_SIGNS))
-    header: list[str] = []
-    for first in rows:
-        if WHOLE_NUMBER.fullmatch(first.cells[0]):
-            break
-        header = first.filled()
-    else:
+    grid = _split(decode(read_content(path), encoding))
+    notation = Notation(True, decimal, grid.delimiter)
+    rows = [row for row in grid.rows() if not row.cells[0].startswith(COMMENT_SIGNS)]
+    start = next((at for at, row in enumerate(rows) if WHOLE_NUMBER.fullmatch(row.cells[0])), None)
+    if start is None:
         raise ValueError("No row starts with an id. Correct the file, or move it away.")
+    header = rows[start - 1].filled() if start else []
     if not header or not header[0].lower().endswith("id"):
-        header = ["id", "label"][: len(first.filled())]
+        header = ["id", "label"][: len(rows[start].filled())]
     label = next(filter(re.compile(r"(?i)(node|layer)?[ _]?(label|name)").fullmatch, header), None)
 
     records: dict[int, Row] = {}
-    for row in chain([first], rows):
+    for row in rows[start:]:
         cells = row.filled()
         if header[1:] == [label] and len(cells) > 2:  # a label with spaces in it
             cells = [cells[0], " ".join(cells[1:])]

@@ -3,9 +3,9 @@
 import re
 from dataclasses import dataclass, field
 
-from lsmmn._data.text.rows import Row, split_words
+from lsmmn._data.text.grid import Row
 from lsmmn._utils.limits import check_size
-from lsmmn.io._numbered import parse_count
+from lsmmn.io._numbered import parse_count, split_words
 
 _SEPARATORS = ",;="
 _FORMATS = {

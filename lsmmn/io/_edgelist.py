@@ -1,6 +1,5 @@
 """Tables with one row per edge, as text or xlsx."""
 
-import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from itertools import compress
 from typing import Any
@@ -9,24 +8,22 @@ import numpy as np
 import pandas as pd
 
 from lsmmn._data import Multiplex
-from lsmmn._data.ingest.columns import simplify, with_all_roles
+from lsmmn._data.ingest.columns import columns_of, find_columns, simplify, with_all_roles
 from lsmmn._data.ingest.joining import join_records
 from lsmmn._data.ingest.records import Record
 from lsmmn._data.ingest.tables import read_order, table_record
 from lsmmn._data.ingest.values import parse_number, parse_value
 from lsmmn._data.labels import preview
 from lsmmn._data.spelling import SPREADSHEET_ERRORS
-from lsmmn._data.text.grid import Grid
-from lsmmn._data.text.numbers import Notation
-from lsmmn._data.text.opening import Dialect, Sources, is_one_file, read_each
-from lsmmn._data.text.rows import COMMENT_SIGNS
+from lsmmn._data.text.files import Sources, is_one_file, read_each
+from lsmmn._data.text.grid import SHEET, Grid
+from lsmmn._data.text.numbers import values_in
+from lsmmn._data.text.table import Dialect, Table
 from lsmmn._data.text.workbook import refuse_errors
 from lsmmn._utils.warn import warn
-from lsmmn.io._lost_rows import warn_of_lost_rows
-from lsmmn.io._table import Choices, Table, is_position, open_table
+from lsmmn.io._table import Choices, is_position, open_table, warn_of_lost_rows
 
 _Columns = str | int | Sequence[str | int] | None
-_SCIENTIFIC = re.compile(r"\d([.,]\d+)?[eE]\+\d\d")
 
 
 def read_edgelist(
@@ -131,22 +128,22 @@ def read_edgelist(
     is_alone, order = is_one_file(path), read_order(order)
 
     def read(file: Any, key: Hashable = None) -> Record:
-        table = open_table(file, choices, dialect)
-        warn_of_lost_rows(table)
-        grid = _select_rows(table, where or {}, may_be_empty=not is_alone)
-        notation = Notation(signed, decimal, table.delimiter, in_sheet=table.delimiter is None)
+        table, named, preamble = open_table(file, choices, dialect)
+        if not len(table.rows) and is_alone:
+            raise ValueError("The file has a header but no rows.")
+        frame, rows = _as_frame(table, named, where or {}, signed, decimal)
         record = table_record(
-            _as_frame(table._replace(grid=grid), where or {}, notation),
-            **table.choices,
+            frame,
+            **named,
             directed=directed if is_alone or directed is None else True,
             unlisted=unlisted,
             order=order,
             absent=absent,
             lists_nodes=nodes is not None,
             bipartite=bipartite,
-            name_row=grid.name_row,
+            name_row=rows.name_row,
         )
-        return table.preamble.apply(record, nodes is None) if table.preamble else record
+        return preamble.apply(record, nodes is None) if preamble else record
 
     by_key = isinstance(path, Mapping)
     record = read(path) if is_alone else join_records(read_each(path, read), by_key, directed)
@@ -166,32 +163,51 @@ def _check_choices(choices: dict[str, Any]) -> Choices:
     return choices
 
 
-def _select_rows(table: Table, where: Mapping[Any, Any], may_be_empty: bool) -> Grid:
-    """Return the rows that meet the conditions, without the header that joined files repeat."""
-    grid, header = table.grid, table.heading.header
-    if header:
-        grid = grid.without_repeats(header)
-    if not len(grid.lines) and not may_be_empty:
-        raise ValueError("The file has a header but no rows.")
-    kept = grid
+def _as_frame(
+    table: Table, choices: Choices, where: Mapping[Any, Any], signed: bool, decimal: str | None
+) -> tuple[Any, Grid]:
+    """Return every column that could matter, with numbers as weights, and the rows it is from."""
+    names, found = table.names, find_columns(table.names, **choices)
+    roles = {names.index(name): role for role, own in found.items() for name in columns_of(own)}
+    warn_of_lost_rows(table, [names.index(columns_of(found[x])[0]) for x in ("source", "target")])
+    rows, settled = _select_rows(table, where), set(map(table.position, where))
+    refuse_errors(rows, roles, allowed=SPREADSHEET_ERRORS)
+    spans_lines = "\n" in "".join(rows.texts.tolist())
+    columns: dict[Hashable, Any] = {}
+    for at, name in enumerate(names):
+        if roles.get(at) == "weight":
+            if rows.delimiter != SHEET and not isinstance(choices["target"], list):
+                rows.refuse(rows.widths <= at, "the weight is missing. Fill it in, or write NA.")
+            refuse_errors(rows, [at], allowed=["#N/A"])
+            columns[name] = values_in(rows, at, signed, decimal)
+        elif at in roles or at not in settled or simplify(name) == "type":
+            if at in roles and spans_lines:
+                problem = f"the {roles[at]} runs over several lines; look for a stray quote."
+                rows.refuse(rows.test(at, lambda cell: "\n" in cell), problem)
+            places, texts = rows.column(at)
+            if at in roles or any(texts):
+                columns[name] = pd.Categorical.from_codes(places, pd.Index(texts, dtype=object))
+    return pd.DataFrame(columns, copy=False), rows
+
+
+def _select_rows(table: Table, where: Mapping[Any, Any]) -> Grid:
+    kept = table.rows
     for column, rule in where.items():
-        at = table.heading.position(column)
+        at = table.position(column)
         refuse_errors(kept, [at], allowed=SPREADSHEET_ERRORS if callable(rule) else ())
         kept = kept.take(kept.test(at, rule) if callable(rule) else _meets(kept, at, rule))
-    if len(grid.lines) and not len(kept.lines):
-        seen = "; ".join(preview(grid.distinct(table.heading.position(at))[1]) for at in where)
+    if len(table.rows) and not len(kept):
+        seen = "; ".join(preview(table.rows.column(table.position(at)).labels) for at in where)
         raise ValueError(f"No row meets where={where!r}. Those columns start with: {seen}.")
     return kept
 
 
 def _meets(grid: Grid, at: int, rule: Any) -> np.ndarray:
-    """Tell which cells of a column are a value, or among some, and warn of a near miss."""
-    places, cells = grid.distinct(at)
+    """Tell which cells of a column are a value, or among some."""
+    places, cells = grid.column(at)
     if isinstance(rule, range):  # which may be too long to list
-        meets = [
-            (x := parse_number(cell)) is not None and x % 1 == 0 and int(x) in rule
-            for cell in cells
-        ]
+        numbers = map(parse_number, cells)
+        meets = [x is not None and x % 1 == 0 and int(x) in rule for x in numbers]
     else:
         values = set(rule if isinstance(rule, Iterable) and not isinstance(rule, str) else [rule])
         texts, values = set(map(str, values)), values - {None}
@@ -203,48 +219,3 @@ def _meets(grid: Grid, at: int, rule: Any) -> np.ndarray:
             f"{near[0]!r}. To keep both, list both. To confirm, give a function of the cell."
         )
     return np.array(meets, dtype=bool)[places]
-
-
-def _as_frame(table: Table, where: Mapping[Any, Any], notation: Notation) -> Any:
-    """Return every column that could matter, with numbers as weights and text as labels."""
-    grid, names = table.grid, table.heading.names
-    roles = {at: role for role, places in table.positions().items() for at in places}
-    settled = {table.heading.position(column) for column in where}
-    refuse_errors(grid, list(roles), allowed=SPREADSHEET_ERRORS)
-    columns: dict[Hashable, Any] = {}
-    for at, name in enumerate(names):
-        role = roles.get(at)
-        if role == "weight":
-            if not isinstance(table.choices["target"], list):
-                grid.refuse(grid.widths <= at, "the weight is missing. Fill it in, or write NA.")
-            refuse_errors(grid, [at], allowed=["#N/A"])
-            columns[name] = grid.values(at, notation)
-        elif role is not None:
-            columns[name] = grid.categories(at)
-            _check_labels(grid, at, role, columns[name].categories.tolist())
-        elif grid.codes[:, at].any() and (at not in settled or simplify(name) == "type"):
-            columns[name] = grid.categories(at)
-    return pd.DataFrame(columns, copy=False)
-
-
-def _check_labels(grid: Grid, at: int, role: str, labels: list[str]) -> None:
-    joined = "".join(labels)
-    if "\n" in joined:
-        problem = f"the {role} runs over several lines; look for a stray quote."
-        grid.refuse(grid.test(at, lambda cell: "\n" in cell), problem)
-    if "+" in joined and any(map(_SCIENTIFIC.fullmatch, labels)):
-        first = grid.test(at, _SCIENTIFIC.fullmatch).argmax()
-        warn(
-            f"On line {grid.lines[first]}, the {role} {grid.row(first).cell(at)!r} looks like an "
-            "id in scientific notation, as spreadsheets and R write long ones. That can merge or "
-            "split nodes; save the ids as text."
-        )
-    if at == 0 and any(sign in joined for sign in COMMENT_SIGNS):
-        marked = {label for label in labels if label.startswith(COMMENT_SIGNS)}
-        others = set(labels) - marked
-        if marked - SPREADSHEET_ERRORS and others and all(map(str.isdecimal, others)):
-            row = grid.row(grid.test(at, marked.__contains__).argmax())
-            warn(
-                f"On line {row.line}, {row.cells[0]!r} was read as a label among numbers. If the "
-                "line is a comment, put a space after its sign."
-            )

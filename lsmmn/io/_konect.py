@@ -1,4 +1,4 @@
-"""What the two lines above a KONECT edge list say: its kind, and its counts."""
+"""KONECT's edge lists, whose first two lines give their kind and their counts."""
 
 import re
 from collections.abc import Hashable, Iterable
@@ -9,13 +9,14 @@ from typing import NamedTuple
 from lsmmn._data.ingest.records import Column, Record
 from lsmmn._data.ingest.values import parse_number
 from lsmmn._data.spelling import as_text
-from lsmmn._data.text.rows import Row, lines_of
+from lsmmn._data.text.grid import WHITESPACE, Row, find_delimiter, lines_of, split_cells
+from lsmmn._data.text.table import Table, are_comments
 from lsmmn._utils.limits import check_size
-from lsmmn._utils.warn import warn
 from lsmmn.io._numbered import parse_count, refuse_cut_short
 
-COLUMNS = ["source", "target", "weight", "time"]
+_COLUMNS = ["source", "target", "weight", "time"]
 _ID = re.compile(r"[1-9][0-9]{0,9}")
+_NOT_A_NUMBER = re.compile(r"(?m)^[-+.\deE \t]*+[^%\n]")
 
 
 class Preamble(NamedTuple):
@@ -45,7 +46,7 @@ class Preamble(NamedTuple):
         return replace(record, source=source, target=target, nodes=first + second, bipartite=second)
 
 
-def read_preamble(text: str, n_rows: int, lists_edges: bool) -> Preamble:
+def read_table(text: str, delimiter: str | None, lists_edges: bool) -> tuple[Table, Preamble]:
     lines = enumerate(lines_of(text), start=1)
     filled = (Row(number, re.findall(r'%|[^\s%",;]+', line)) for number, line in lines)
     first, second, *_ = 2 * list(islice((row for row in filled if row.cells), 2))
@@ -56,16 +57,18 @@ def read_preamble(text: str, n_rows: int, lists_edges: bool) -> Preamble:
         )
     # The second line may also be an edge or a comment.
     numbers = [parse_number(cell) for cell in second.cells[1:4] if second.cells[0] == "%"]
-    is_count = [number is not None and number >= 0 and number % 1 == 0 for number in numbers]
-    counts = [parse_count(second, f"{number:.0f}") for number in numbers if all(is_count)]
-    if any(is_count[:1]) and not counts:
-        warn(
-            f"Line {second.line} does not hold the counts of edges, sources and targets, so nodes "
-            "without an edge were left out. Correct it, or list all nodes in nodes=."
-        )
+    numbers = numbers if numbers[:1] != [None] else []
+    if None in numbers:
+        raise second.error("expected the counts of edges, sources and targets. Correct the line.")
+    counts = [parse_count(second, as_text(number)) for number in numbers]
     check_size(max([1, *counts[1:]]), 1)
-    refuse_cut_short(n_rows, sum(counts[:1]), f"Line {second.line}", "edges")
-    return Preamble(first.cell(1).lower(), counts, lists_edges)
+    is_plain = not _NOT_A_NUMBER.search(text[:100_000])
+    grid = split_cells(text, delimiter or (WHITESPACE if is_plain else find_delimiter(text)))
+    grid = grid.take(grid.lines > first.line)
+    names = _COLUMNS[: grid.filled[~are_comments(grid)].max(initial=2)]
+    table = Table.from_line(grid, 1, len(names), names)
+    refuse_cut_short(len(table.rows), sum(counts[:1]), f"Line {second.line}", "edges")
+    return table, Preamble(first.cell(1).lower(), counts, lists_edges)
 
 
 def _kind(role: str, end: Column, count: int) -> tuple[Column, list[Hashable]]:

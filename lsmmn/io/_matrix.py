@@ -5,22 +5,59 @@ import os
 import re
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+import pandas as pd
 
 from lsmmn._data import Multiplex
 from lsmmn._data.ingest.arrays import arrays_record
-from lsmmn._data.text import opening
-from lsmmn._data.text.formats import identify
-from lsmmn._data.text.grid import MAX_CELLS
-from lsmmn._data.text.numbers import Notation
-from lsmmn._data.text.opening import Dialect, Sources
-from lsmmn._data.text.rows import Row, likely_delimiters
-from lsmmn._data.text.unpack import Source, is_workbook, read_content
+from lsmmn._data.ingest.columns import NODE_NAMES, simplify
+from lsmmn._data.ingest.frames import columns_as_rows
+from lsmmn._data.ingest.matrices import describe_oblong
+from lsmmn._data.ingest.values import parse_value
+from lsmmn._data.labels import preview
+from lsmmn._data.spelling import respell_numbers
+from lsmmn._data.text.files import (
+    Source,
+    Sources,
+    is_one_file,
+    is_workbook,
+    read_content,
+    read_each,
+)
+from lsmmn._data.text.formats import COMUNE, MATRIX, identify, refuse_other_shape
+from lsmmn._data.text.grid import (
+    HEAD_ROWS,
+    MAX_CELLS,
+    SHEET,
+    WHITESPACE,
+    Grid,
+    Row,
+    find_delimiter,
+    is_comment,
+    split_cells,
+)
+from lsmmn._data.text.numbers import values_in
+from lsmmn._data.text.table import Dialect, try_sheets
+from lsmmn._data.text.workbook import refuse_errors
 from lsmmn._utils.warn import warn
-from lsmmn.io._matrix_table import Hints, find_matrix
+from lsmmn.io._numbered import WHOLE_NUMBER
 
 _SAMPLE_BYTES = 2**20
 _CELL_END = re.compile(rb"[ \r]+[,;|\t\n]? *|[,;|\t\n] *")
+
+
+class _Hints(NamedTuple):
+    """What the caller says of the matrix. None is for the reader to find out."""
+
+    header: bool | None
+    row_names: bool | None
+    bipartite: bool
+    empty: str | None
+    may_mirror: bool
+    signed: bool
+    decimal: str | None
 
 
 def read_matrix(
@@ -80,21 +117,26 @@ def read_matrix(
         raise TypeError(f"row_names must be True, False or None, not {row_names!r}.")
     if empty not in (None, "missing", "non_edge"):
         raise ValueError(f"empty must be 'missing' or 'non_edge', not {empty!r}.")
-    hints = Hints(header, row_names, bool(bipartite), empty, may_mirror=directed is not True)
+    hints = _Hints(header, row_names, bool(bipartite), empty, directed is not True, signed, decimal)
 
     def read(file: Any, key: Hashable = None) -> dict[Hashable, Any]:
-        text = opening.text_or_sheets(_read_few_cells(file), dialect)
-        if isinstance(text, str):
-            identify(text)
-            notation = Notation(signed, decimal, delimiter or likely_delimiters(text)[0])
-            return {0: find_matrix(text, hints, notation)}
-        return _read_sheets(text, hints, Notation(signed, decimal, in_sheet=True))
+        if isinstance(content := dialect.open(_read_few_cells(file)), str):
+            identify(content)
+            return {
+                0: _read_grid(split_cells(content, delimiter or find_delimiter(content)), hints)
+            }
+        if len(content) > 1:  # a sheet without two rows of several cells holds only notes
+            content = {name: x for name, x in content.items() if (x.filled > 1).sum() > 1}
+        matrices, errors = try_sheets(content, lambda grid: _read_grid(grid, hints))
+        if errors:
+            warn("\n".join(["Some sheets hold no matrix, and were left out.", *errors]))
+        return matrices
 
-    if opening.is_one_file(path):
+    if is_one_file(path):
         sheets = read(path)
         frames = sheets if len(sheets) > 1 else dict(enumerate(sheets.values()))
     else:
-        files = opening.read_each(path, read).items()
+        files = read_each(path, read).items()
         frames = {(key, x) if len(own) > 1 else key: own[x] for key, own in files for x in own}
     is_numbered = list(frames) == list(range(len(frames))) and not isinstance(path, Mapping)
     nodes = list(nodes) if isinstance(nodes, Iterator) else nodes
@@ -106,15 +148,6 @@ def read_matrix(
         nan_is_meant=empty == "missing",
     )
     return Multiplex._from_record(record, nodes=nodes, signed=signed)
-
-
-def _read_sheets(sheets: dict[str, list[Row]], hints: Hints, notation: Notation) -> Any:
-    if len(sheets) > 1:  # a sheet without two rows of several cells holds only notes
-        sheets = {x: rows for x, rows in sheets.items() if sum(len(r.cells) > 1 for r in rows) > 1}
-    matrices, errors = opening.try_sheets(sheets, lambda rows: find_matrix(rows, hints, notation))
-    if errors:
-        warn("\n".join(["Some sheets hold no matrix, and were left out.", *errors]))
-    return matrices
 
 
 def _read_few_cells(source: Source) -> bytes | str:
@@ -141,3 +174,211 @@ def _refuse_many_cells(file: IO[bytes]) -> None:
             f"The matrix has about {n_cells:,} cells, above the limit of {MAX_CELLS:,}. Save a "
             "list of its edges for read_edgelist, or give a sparse matrix to Multiplex.from_arrays."
         )
+
+
+def _read_grid(grid: Grid, hints: _Hints) -> Any:
+    """Return a matrix as a frame or, if it has no names, as an array."""
+    head = grid.rows(HEAD_ROWS)
+    refuse_other_shape(head, MATRIX, COMUNE)  # four columns of numbers may be a matrix too
+    grid = _without_notes(grid, [row for row in head if not row.is_comment()], hints.bipartite)
+    places = np.arange(grid.filled.max())
+    refuse_errors(grid, places, allowed=["#N/A"])
+    places = places[(codes := grid.codes(places)).any(axis=0).argmax() :]
+    if not hints.bipartite and hints.row_names is not False:
+        places = _with_names_first(grid.texts[codes[:HEAD_ROWS]], places)
+    cells = grid.texts[codes[:, places]]
+    header, row_names = _find_margins(cells, hints)
+    rows = cells[int(header) :, 0].tolist() if row_names else None
+    columns = Row(0, cells[0].tolist()).filled() if header else None
+    grid, places = grid.take(slice(int(header), None)), places[int(row_names) :]
+    if not len(grid) or not len(places):
+        raise ValueError("The file has names but no values. Check the delimiter.")
+    if rows:
+        grid.refuse(np.array(rows) == "", "the row has no name. Fill it in, or remove the row.")
+    if columns and (len(columns) > len(places) or not columns[0]):
+        del columns[0]  # R's write.table has no such corner
+    if columns is not None and (len(columns) != len(places) or not all(columns)):
+        raise ValueError(
+            f"The header names {sum(map(bool, columns))} columns, {preview(columns)}, but the rows "
+            f"have {len(places)} values. Name each column, and put quotes around names with spaces."
+        )
+    diagonal = np.zeros((len(grid), len(places)), dtype=bool)
+    if not hints.bipartite:
+        rows, columns = _match_sides(rows, columns, diagonal.shape)
+        index = {name: at for at, name in enumerate(columns or ())}
+        own = [index.get(name, -1) for name in rows] if rows else range(len(grid))
+        diagonal = np.equal.outer(own, np.arange(len(places)))
+    values = _read_values(grid, places, diagonal, hints)
+    return pd.DataFrame(values, rows, columns) if rows or columns else values
+
+
+def _is_text(cell: str) -> bool:
+    """Tell a name from a value, and from a dash or a cross on the diagonal."""
+    return parse_value(cell) is None and cell.strip("-\u2013\u2014.*\\/") != ""
+
+
+def _is_title(row: Row, below: list[Row], delimiter: str) -> bool:
+    """Tell a row of text, which may also be the header, from the first row of values."""
+    cells = [cell for cell in row.cells if cell]
+    # Split at its spaces, a title has several cells, but not as many as the next row.
+    is_uneven = any(len(other.filled()) - len(cells) not in (0, 1) for other in below)
+    is_sentence = delimiter == WHITESPACE and is_uneven and any(map(_is_text, cells[1:]))
+    are_text = ([_is_text(cell) for cell in one.cells[1:] if cell] for one in (row, *below))
+    is_wordy = any(2 * sum(flags) > len(flags) for flags in are_text)
+    return any(map(_is_text, cells)) and (len(cells) == 1 or is_sentence or is_wordy)
+
+
+def _without_notes(grid: Grid, head: list[Row], bipartite: bool) -> Grid:
+    """Leave out the titles, the comments, and the texts that stand alone in the last lines."""
+    is_title = (
+        _is_title(row, head[at + 1 : at + 2], grid.delimiter) for at, row in enumerate(head)
+    )
+    if (start := next((at for at, title in enumerate(is_title) if not title), None)) is None:
+        raise ValueError(
+            "The file has no rows of numbers. Check the delimiter; write 1 for a tick."
+        )
+    # The last row of several texts is the header, unless it has too few or too many words.
+    first, width = head[start], max(len(row.cells) for row in head[start:])
+    for row in [row for row in head[:start] if sum(map(bool, row.cells)) > 1][-1:]:
+        fits = sum(map(bool, row.cells)) in (
+            len(first.filled()),
+            len(first.filled()) - 1,
+            width - 1,
+        )
+        first = row if fits or (grid.delimiter != WHITESPACE and first.cells[0]) else first
+    grid = grid.take(grid.lines >= first.line)
+    grid = grid.take(~grid.test(0, lambda cell: is_comment(cell) and cell not in first.cells))
+    if len(grid) * int(grid.filled.max()) > MAX_CELLS + len(grid.cells):
+        raise ValueError("The rows differ too much in length for a matrix. Check the delimiter.")
+    # With two kinds, a name before empty cells is a node without ties.
+    is_note = (grid.filled == 1) & ((grid.widths == 1) | (not bipartite))
+    is_note &= grid.test(0, lambda cell: _is_text(cell) and cell not in first.cells)
+    return grid.take(~np.logical_and.accumulate(is_note[::-1])[::-1])
+
+
+def _with_names_first(head: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """Start with the column that repeats the header's names, and drop other columns of text."""
+    top = set(head[0]) - {""}
+    below = {at: set(head[1:, at]) - {""} for at in places}
+    texts = [at for at, cells in below.items() if cells and all(map(_is_text, cells))]
+    names = max([places[0], *texts], key=lambda at: len(below[at] & top))
+    if not (texts and below[names] & top):
+        return places
+    notes = [at for at in texts if head[0, at] not in below[names] and len(head[0, at]) > 0]
+    return np.array([names, *(at for at in places if at != names and at not in notes)])
+
+
+def _are_ids(cells: list[str]) -> bool:
+    is_id = [_is_text(cell) or WHOLE_NUMBER.fullmatch(cell) or cell == "NA" for cell in cells]
+    return len(cells) > 1 and all(is_id) and len(set(cells)) == len(cells)
+
+
+def _find_margins(cells: np.ndarray, hints: _Hints) -> tuple[bool, bool]:
+    """Tell whether the first row, and the first column, hold names rather than values."""
+    top, side = Row(0, cells[0].tolist()).filled(), cells[:, 0].tolist()
+    corner, width, diagonal = top[0], cells.shape[1], cells.diagonal().tolist()
+    is_square = not hints.bipartite and len(side) == width
+    # One word in a square of numbers is a mistyped value, which its own error will say.
+    is_typo = is_square and width > 2 and corner and sum(map(_is_text, top + side)) == 1
+    top_is_text, side_is_text = (not is_typo and any(map(_is_text, x[1:])) for x in (top, side))
+
+    def leaves_square(rest: np.ndarray) -> bool:
+        has_loops = any((parse_value(cell) or 0) > 0 for cell in rest.diagonal())
+        return not hints.bipartite and len(rest) == rest.shape[1] and not has_loops
+
+    def is_binary_inside() -> bool:
+        return not any((parse_value(cell) or 0) > 1 for cell in set(cells[1:, 1:].flat))
+
+    are_ids, are_alike = _are_ids(top[1:]) and _are_ids(side[1:]), top[1:] == side[1:]
+    if corner:
+        has_corner = are_ids and _is_text(corner) and not (side_is_text and len(side) < width)
+    elif hints.bipartite or side_is_text or any(diagonal):
+        has_corner = are_ids or (all(diagonal[1:]) and are_alike)
+    else:  # the blank may be just the first cell of an empty diagonal
+        has_corner = are_ids and set(top) == set(side)
+    lacks_corner = len(top) == width - 1 and sorted(top) == sorted(side[1:])
+    is_header = _are_ids(top) and (lacks_corner or leaves_square(cells[1:]))
+    header = top_is_text or is_header or has_corner if hints.header is None else hints.header
+
+    doubt = ""
+    if hints.row_names is not None:
+        row_names = hints.row_names
+    elif not header:
+        row_names = side_is_text or (_are_ids(side) and leaves_square(cells[:, 1:]))
+    elif not (row_names := side_is_text or not corner or len(top) < width):
+        row_names = _are_ids(side[1:]) and (is_square or (hints.bipartite and len(side) > 3))
+        is_clear = is_square or simplify(corner) in NODE_NAMES or _is_counted(side[1:])
+        if row_names and not (is_clear or is_binary_inside()):
+            doubt = (
+                f"The column {corner!r} was read as the rows' names, though it could hold values"
+            )
+    if hints.header is hints.row_names is None and not (top_is_text or side_is_text):
+        numbers = [float(cell) for cell in top[1:] if cell.isdecimal()]
+        could_be_ids = len(top) > 3 and are_ids and are_alike
+        if header and not any(diagonal):
+            doubt = "The first row and column were read as names, though they could be values"
+        elif not header and could_be_ids and (numbers == sorted(numbers) or is_binary_inside()):
+            doubt = "The first row and column were read as values, though they could be ids"
+    if doubt:
+        warn(f"{doubt}. To confirm or change this, pass header and row_names.")
+    return bool(header), bool(row_names)
+
+
+def _match_sides(
+    rows: list[str] | None, columns: list[str] | None, shape: tuple[int, ...]
+) -> tuple[list[str] | None, list[str] | None]:
+    """Let the names of one side serve both, where the other has none of its own."""
+    if rows and columns:
+        names = list(map(str, respell_numbers(rows + columns)))
+        rows, columns = names[: len(rows)], names[len(rows) :]
+        if not set(rows).isdisjoint(columns := columns_as_rows(rows, columns) or columns):
+            return rows, columns
+    if shape[0] != shape[1]:
+        edges = " For a row for each edge, use lsmmn.io.read_edgelist or lsmmn.io.read_comune."
+        raise ValueError(
+            f"The matrix has {shape[0]:,} rows of {shape[1]:,} values, so it is not square. Say "
+            f"with header and row_names whether it has names.{describe_oblong(shape, edges)}"
+        )
+    if rows and columns and not _is_counted(columns, "V"):
+        if not _is_counted(rows) or any(name.lstrip("X").isdecimal() for name in columns):
+            raise ValueError(
+                f"The rows are {preview(rows)}, but the columns are {preview(columns)}. Give both "
+                "the same names, or for two kinds of node pass bipartite=True."
+            )
+        return columns, columns
+    return rows or columns, rows or columns
+
+
+def _is_counted(names: list[str], prefix: str = "") -> bool:
+    """Tell the numbers that R and pandas write for want of names."""
+    numbers = [name.removeprefix(prefix) for name in names]
+    return any(numbers == [str(start + at) for at in range(len(names))] for start in (0, 1))
+
+
+def _read_values(grid: Grid, places: np.ndarray, diagonal: np.ndarray, hints: _Hints) -> np.ndarray:
+    """Return the values of some columns. If one half is empty, it mirrors the other."""
+    codes = grid.codes(places)
+    # People strike out the diagonal in many ways, and none of them is a value.
+    if len(marks := np.unique(codes[diagonal])) == 1 and parse_value(grid.texts[marks[0]]) is None:
+        rows, columns = np.nonzero(diagonal)
+        grid.cells[grid.starts[rows] + places[columns]] = 0
+    values = values_in(grid, places, hints.signed, hints.decimal)
+    is_empty = (codes == 0) & ~diagonal
+    if hints.may_mirror and len(values) == values.shape[1] > 2 and diagonal.diagonal().all():
+        upper = np.triu(np.ones_like(is_empty), 1)
+        for half in (upper, upper.T):
+            if is_empty[half].all() and not is_empty[half.T].any():
+                return np.where(half, values.T, values)
+    grid.refuse(
+        (is_empty & (places >= grid.widths[:, None])).any(axis=1) & (grid.delimiter != SHEET),
+        "the row is short, so its values may be shifted. Fill each cell, with NA if unobserved.",
+    )
+    if hints.empty == "non_edge":
+        values[is_empty] = 0
+    elif hints.empty is None and is_empty.any():
+        warn(
+            f"{is_empty.sum():,} empty cells, the first on line "
+            f"{grid.lines[is_empty.any(axis=1).argmax()]}, were read as unobserved. If they are "
+            "non-edges, pass empty='non_edge'. To confirm, pass empty='missing'."
+        )
+    return values

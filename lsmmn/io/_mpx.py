@@ -16,11 +16,11 @@ from lsmmn._data.ingest.records import Column
 from lsmmn._data.ingest.tables import table_record
 from lsmmn._data.ingest.values import parse_number, parse_value
 from lsmmn._data.labels import preview
-from lsmmn._data.text.formats import MPX
+from lsmmn._data.text.files import Source
+from lsmmn._data.text.formats import MPX, names_both_ends
+from lsmmn._data.text.grid import Row, split_cells
 from lsmmn._data.text.numbers import Notation, parse_values, without_thousands
-from lsmmn._data.text.opening import names_both_ends, open_text
-from lsmmn._data.text.rows import Row, split_rows
-from lsmmn._data.text.unpack import Source
+from lsmmn._data.text.table import open_text
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
 from lsmmn.io._numbered import warn_if_empty
@@ -104,7 +104,8 @@ def read_mpx(
         members[layers[layer], nodes[actor]] = True
 
     if weight is not False and (cells := _value_cells(rows, sections, multilayer, weight, signed)):
-        edges = _keep_last(edges.assign(weight=parse_values(cells, rows.__getitem__, notation)))
+        edges = edges.assign(weight=parse_values(cells, rows.__getitem__, notation))
+        edges = edges.drop_duplicates(_ENDS, keep="last")  # multinet overwrites the value
     record = table_record(edges, bipartite=bipartite, name_row=lambda at: f"line {edges.index[at]}")
     assert record.layer is not None
     codes = record.layer.translate([layers[layer] for layer in record.layer.labels])
@@ -129,17 +130,6 @@ def _read_edges(rows: list[Row], multilayer: bool) -> Any:
     if edges and all(cells[1] != cells[3] for cells in edges):
         raise rows[0].error("every edge runs between layers, but a multiplex has none of those.")
     return pd.DataFrame(edges, [row.line for row in rows], _ENDS, dtype=object)
-
-
-def _keep_last(edges: Any) -> Any:
-    """A repeated row is the same edge again, whose value multinet overwrites."""
-    edges = edges.drop_duplicates(keep="last")
-    if (is_earlier := edges.duplicated(_ENDS, keep="last")).any():
-        warn(
-            f"The edge on line {is_earlier.idxmax()} is listed again with another value, and only "
-            "the last counts. Keep one row for each edge."
-        )
-    return edges[~is_earlier]
 
 
 def _value_cells(
@@ -192,7 +182,9 @@ def _split_sections(text: str) -> tuple[defaultdict[str, list[Row]], str]:
     body = _ACTORS.sub("", _DASHED_LINE.sub("", text)) or text
     lines = re.sub(r'"[^"\n]*"|(?<=[,;])\t+', "", body).split("\n")
     delimiter = max(",;\t", key=lambda mark: sum(min(x.strip().count(mark), 2) for x in lines))
-    rows = list(split_rows(text, delimiter))
+    rows = split_cells(text, delimiter).rows()
+    if broken := [row for row in rows if "\n" in "".join(row.cells)]:
+        raise broken[0].error("a cell runs over several lines; look for a stray quote.")
     ends = {cell for row in rows if len(row.filled()) > 2 for cell in row.cells[:3]}
     targets = {cell for row in rows if row.cells[0][:2] != "--" for cell in row.cells[1:3]}
 
@@ -200,11 +192,6 @@ def _split_sections(text: str) -> tuple[defaultdict[str, list[Row]], str]:
     current = preamble = sections[""]
     for row in rows:
         if row.cells[0].startswith("--") and row.cells[0] not in targets:
-            if len(row.filled()) > 1 or row.cells[0] in ends:
-                warn(
-                    f"Since line {row.line} starts with --, it was taken as a comment. If "
-                    f"{row.cells[0]!r} is an actor, give it another name."
-                )
             continue
         if row.cells[0].startswith("#"):
             name = " ".join(" ".join(row.cells)[1:].upper().split())
@@ -315,6 +302,4 @@ def _leading_cells(row: Row, expected: str) -> list[str]:
     cells = row.cells[:width]
     if len(cells) < width or not all(cells):
         raise row.error(f"expected {expected}.")
-    if any("\n" in cell for cell in cells):
-        raise row.error("a label runs over several lines; look for a stray quote.")
     return cells

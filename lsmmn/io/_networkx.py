@@ -3,10 +3,14 @@
 import ast
 import re
 import warnings
+from dataclasses import replace
 from functools import lru_cache
 
+import numpy as np
+
 from lsmmn._data.ingest.columns import USUAL_NAMES, simplify
-from lsmmn._data.text.rows import Row, lines_of
+from lsmmn._data.text.grid import SHEET, Grid, Row, lines_of
+from lsmmn._data.text.table import Table
 
 MAX_ATTRIBUTE_CHARACTERS = 10_000  # Python's parser is not safe on much longer text
 
@@ -14,8 +18,8 @@ _END_NAMES = USUAL_NAMES["source"] | USUAL_NAMES["target"]
 _NODE = re.compile(r"\([^()]*\)|\S+")
 
 
-def split_edges(text: str) -> list[Row]:
-    """Return a header of source, target and the attributes' names, and a row for each edge."""
+def read_table(text: str) -> Table:
+    """Return a table of the sources, the targets and the attributes."""
     edges, parse = [], lru_cache(maxsize=None)(_parse_attributes)
     for number, line in enumerate(map(str.strip, lines_of(text)), start=1):
         ends, brace, rest = line.partition("{")
@@ -30,7 +34,7 @@ def split_edges(text: str) -> list[Row]:
             nodes = [node.strip() for node in ends[:-1].split(ends[-1])]
         else:
             nodes = _NODE.findall(ends)
-        if len(nodes) != 2:
+        if len(nodes) != 2 or not all(nodes):
             raise row.error(
                 "expected two nodes before the attributes. For labels with spaces, write the "
                 "file with delimiter='\\t'."
@@ -41,9 +45,10 @@ def split_edges(text: str) -> list[Row]:
         raise ValueError("Most edges lack most attributes. Write only those needed, with data=.")
     # As in networkx, an edge without a weight weighs 1.
     defaults = {name: "1" if name == "weight" else "" for name in names}
-    rows = [Row(line, [*nodes, *(defaults | own).values()]) for line, nodes, own in edges]
+    rows = Grid.of_rows(([*nodes, *(defaults | own).values()] for _, nodes, own in edges), SHEET)
+    rows = replace(rows, lines=np.array([line for line, *_ in edges]))
     names = [f"edge {name}" if simplify(name) in _END_NAMES else name for name in names]
-    return [Row(0, ["source", "target", *names]), *rows]
+    return Table(["source", "target", *names], len(names) + 2, rows, rows.take(slice(0)))
 
 
 def _parse_attributes(text: str) -> dict[str, str] | None:

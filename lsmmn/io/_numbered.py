@@ -3,7 +3,7 @@
 import re
 from array import array
 from collections import Counter
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,14 +12,29 @@ from lsmmn._data import Multiplex
 from lsmmn._data.ingest.parts import join_layers
 from lsmmn._data.ingest.records import Column, Record
 from lsmmn._data.labels import layer_directions
+from lsmmn._data.text.files import is_one_file, read_each
+from lsmmn._data.text.grid import Row, is_comment, lines_of
 from lsmmn._data.text.numbers import Notation, parse_values
-from lsmmn._data.text.opening import is_one_file, read_each
-from lsmmn._data.text.rows import Row
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
 
 MAX_ID = 10**9
 WHOLE_NUMBER = re.compile(r"(\d+)(\.0*)?", re.ASCII)
+
+
+def split_words(text: str, separators: str = "") -> Iterator[Row]:
+    """Yield the words of each line that is no comment. Quotes make one word of several."""
+    gap = rf"\s{separators}"
+    word = re.compile(rf'["\u201c\u201e]([^"\u201c\u201d]*)["\u201c\u201d](?![^{gap}])|([^{gap}]+)')
+    for number, line in enumerate(lines_of(text), start=1):
+        if is_comment(line.lstrip()):
+            continue
+        found = word.findall(line)
+        row = Row(number, [bare or quoted.strip() for quoted, bare in found])
+        if '"' in line and any(bare.startswith('"') for _, bare in found):
+            raise row.error("there is a stray quote. Put quotes around whole labels.")
+        if any(row.cells):
+            yield row
 
 
 def parse_count(row: Row, cell: str) -> int:

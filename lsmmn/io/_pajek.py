@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 from lsmmn._data import Multiplex
 from lsmmn._data.ingest.values import parse_value
 from lsmmn._data.labels import preview
+from lsmmn._data.text.files import Source, Sources
 from lsmmn._data.text.formats import PAJEK
+from lsmmn._data.text.grid import Row
 from lsmmn._data.text.numbers import Notation, parse_attribute
-from lsmmn._data.text.opening import Sources, open_text
-from lsmmn._data.text.rows import Row, split_words
-from lsmmn._data.text.unpack import Source
+from lsmmn._data.text.table import open_text
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
 from lsmmn.io._numbered import (
@@ -21,6 +21,7 @@ from lsmmn.io._numbered import (
     parse_position,
     read_layers,
     refuse_cut_short,
+    split_words,
     warn_if_empty,
 )
 

@@ -5,11 +5,11 @@ from typing import Any
 
 from lsmmn._data import Multiplex
 from lsmmn._data.ingest.values import parse_value
+from lsmmn._data.text.files import Source, Sources
 from lsmmn._data.text.formats import UCINET
+from lsmmn._data.text.grid import Row
 from lsmmn._data.text.numbers import Notation
-from lsmmn._data.text.opening import Sources, open_text
-from lsmmn._data.text.rows import Row
-from lsmmn._data.text.unpack import Source
+from lsmmn._data.text.table import open_text
 from lsmmn._utils.warn import warn
 from lsmmn.io._dl_header import Header, split_file
 from lsmmn.io._numbered import Ties, parse_position, read_layers, warn_if_empty

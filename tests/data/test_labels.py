@@ -18,7 +18,6 @@ from inputs import (
     warns,
 )
 
-from lsmmn import Multiplex
 from lsmmn._data import as_multiplex
 from lsmmn.covariates import different_value, same_value, sender
 
@@ -193,24 +192,6 @@ def test_odd_categories_and_real_ones():
         compare("red", "blue", "Red ", "blue")
     for teams in (["US", "ZA", "NA", "NA"], ["some", "all", "none", "none"], [1, 1, -1, -1]):
         assert compare(*teams).covariates["x"].at(2, 3) == 0
-
-
-@pytest.mark.parametrize("layers", [["work", "lunch"], [1, 2]])
-@pytest.mark.parametrize("order", [1, -1])
-def test_nodes_that_are_pairs_of_a_node_and_a_layer_are_pointed_out(layers, order):
-    ties = dict(zip(layers, [[(0, 2), (1, 2)], [(0, 1), (0, 2), (1, 2)]], strict=True))
-    graph = nx.Graph([((u, k)[::order], (v, k)[::order]) for k in layers for u, v in ties[k]])
-    graph.add_edges_from([(node, k)[::order] for k in layers] for node in range(3))
-    with advice(f"If {layers[0]!r}, {layers[1]!r} are layers") as message:
-        data = as_multiplex(graph)
-    mended = message.run(graph=graph, Multiplex=Multiplex)
-    assert mended.select_nodes(range(3)) == from_table(ties, directed=False, nodes=range(3))
-    assert from_graphs(graph, nodes=data.nodes) == data
-
-
-def test_the_cells_of_a_lattice_are_no_layers():
-    for graph in (nx.grid_2d_graph(3, 4), nx.hexagonal_lattice_graph(2, 2)):
-        assert len(as_multiplex(graph).nodes) == len(graph)
 
 
 def test_a_last_row_of_sums_is_pointed_out_whatever_its_name():

@@ -28,6 +28,8 @@ PANEL = from_arrays([CYCLE] * 4, nodes=NAMES, layers=LAYERS).with_waves()
         "id,age,team\nNA,40.5,x\n001,20,y\n002,30,",
         "Pupils, 2024\n\nid;age;team\nNA ;40,5;x\n;;\n001;20;y\n002;30;\n",
         '"id" "age" "team"\n"1" "NA" 40.5 "x"\n"2" "001" 20 "y"\n"3" "002" 30 NA\n',
+        "id,age,team\n,years,-\nNA,40.5,x\n001,20,y\n002,30,",
+        "id,age,team\nNA,40.5 years,x\n001,20 years,y\n002,30 years,",
         None,
     ],
 )

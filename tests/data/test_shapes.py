@@ -101,12 +101,6 @@ def test_other_libraries_tables_are_read_as_pandas(library, make):
         (lambda: from_table(EDGE_INDEX.tolist()), "Transpose"),
         (lambda: from_arrays({"w": BLANK}), "from_edgelist"),
         (lambda: as_multiplex(pd.DataFrame(CYCLE + 1, columns=["i", "j", "w"])), "source="),
-        (
-            lambda: as_multiplex(pd.DataFrame(np.eye(2), [1, 2], ["1", "2"])),
-            "rows 1, 2 .* '1', '2'",
-        ),
-        (lambda: as_multiplex(pd.DataFrame(np.eye(2), [1, 2], ["X1", "X2"])), "1, 2 .* 'X1', 'X2'"),
-        (lambda: as_multiplex(pd.DataFrame(np.eye(2), ["a b", "c"], ["a.b", "c"])), "look alike"),
         (lambda: as_multiplex(BLANK), "target is empty in row 1"),
         (lambda: as_multiplex(nx.from_pandas_edgelist(BLANK)), "is empty in the edge"),
         (lambda: as_multiplex(nx.empty_graph([1, np.nan])), "called nan"),
@@ -118,6 +112,15 @@ def test_other_libraries_tables_are_read_as_pandas(library, make):
 def test_what_cannot_be_read_is_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+@pytest.mark.parametrize(
+    ("rows", "columns"),
+    [([1, 2, 3], ["1", "2", "3"]), ([1, 2, 3], ["X1", "X2", "X3"]), (["a b", "c", "d"], "a.b C d")],
+)
+def test_columns_that_a_file_respelt_name_the_rows(rows, columns):
+    frame = pd.DataFrame(CYCLE, rows, columns.split() if isinstance(columns, str) else columns)
+    assert as_multiplex(frame.iloc[:, ::-1]) == from_arrays(CYCLE, nodes=rows)
 
 
 def test_random_networks_rarely_look_suspicious():

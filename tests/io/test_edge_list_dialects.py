@@ -32,7 +32,7 @@ def test_konect_with_two_kinds_weights_and_isolates():
     data = read_edgelist(file("% bip posweighted / % 3 2 3 / 1 1 5 / 1 2 1 / 2 1 2"))
     assert (list(map(len, data.bipartite)), data.n_edges, data.n_dyads) == ([2, 3], 3, 6)
     assert np.nanmax(data.values()) == 5
-    with pytest.warns(UserWarning, match="Line 2 does not hold the counts"):
+    with pytest.raises(ValueError, match=r"line 2.*expected the counts"):
         read_edgelist(file("% sym unweighted / % 1 3 x / 1 2"))
     with pytest.raises(ValueError, match="counts 9 edges"):
         read_edgelist(file("% sym unweighted / % 9 2 2 / 1 2"))

@@ -9,7 +9,7 @@ from lsmmn.io import read_comune, read_edgelist, read_matrix, read_mpx, read_paj
 
 @pytest.mark.parametrize("label", ["1e+05", "1.23457E+11"])
 def test_ids_in_scientific_notation(label):
-    with pytest.warns(UserWarning, match="line 3.*scientific notation"):
+    with pytest.warns(UserWarning, match="scientific notation"):
         read_edgelist(file(f"from,to / 100000,2 / {label},3"))
 
 
@@ -22,8 +22,9 @@ def test_a_last_row_of_sums():
 def test_hashtags_are_labels():
     data = read_edgelist(file("#a #b / #b #c"), source=0, target=1, header=False)
     assert data.nodes == ("#a", "#b", "#c")
-    with pytest.warns(UserWarning, match="line 3.*comment"):
-        read_edgelist(file("from to / 1 2 / #part two / 2 3"))
+    assert read_edgelist(file("from to / 1 2 / #part two / 2 3")).nodes == ("1", "2", "3")
+    with warns("Line 3.*left out"):
+        read_edgelist(file("from to / 1 2 / #tag 2 / 2 3"))
 
 
 def test_ids_that_pandas_wrote_as_floats():

@@ -13,8 +13,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from lsmmn import Multiplex
-from lsmmn._data.text import bulk, grid
-from lsmmn._data.text.rows import split_rows
+from lsmmn._data.text.grid import split_cells
 from lsmmn.io import (
     read_comune,
     read_edgelist,
@@ -254,40 +253,16 @@ def test_damage_gives_a_multiplex_or_an_error_of_ours(reader, text, cuts):
         assert data.n_edges <= len(content)
 
 
-CELLS = st.sampled_from(
-    [
-        *("a", " b ", "", "", '"c,d"', '"e ""f"""', 'g"', '"h"i', '"', "# j", "é\t"),
-        *("12345678", "12345678é", "22345678é", "12345678é1234567", "k" * 65),
-    ]
-)
+CELLS = st.sampled_from(["a", " b ", "", "", '"c,d"', '"e ""f"""', 'g"', '"h"i', '"j\nk"', "é\t"])
 
 
-@settings(max_examples=400)
-@given(st.lists(st.lists(CELLS, max_size=3), min_size=1, max_size=5), st.sampled_from(", \t"))
-def test_the_bulk_parser_agrees_with_the_csv_module(rows, delimiter):
-    def outcome(parse):
-        try:
-            grid = parse()
-        except ValueError as error:
-            return str(error)
-        return [(grid.row(at).line, grid.row(at).filled()) for at in range(len(grid.lines))]
-
-    text = "\n".join(map(delimiter.join, [["x", "y", "z"], *rows]))
-    in_bulk = outcome(lambda: grid.grid_of_text(text, delimiter, 1, 3, comments=False))
-    assert in_bulk == outcome(lambda: grid.grid_of_rows(split_rows(text, delimiter), 3))
-
-
-def test_labels_with_one_hash_stay_apart(monkeypatch):
-    monkeypatch.setattr(bulk, "_hash_rows", lambda words: words[:, 0])
-    data = read_edgelist(io.StringIO("from,to\nrespondent1,a\nrespondent2,respondent1"))
-    assert (data.nodes, data.n_edges) == (("respondent1", "a", "respondent2"), 2)
-
-
-def test_blocks_are_joined(monkeypatch):
-    text = as_text([HEADER, *SMALL.named_rows(), [], ["a", "é" * 40, "w", "?"]])
-    whole = grid.grid_of_rows(list(split_rows(text, ","))[1:], 4)
-    monkeypatch.setattr(bulk, "_BLOCK_CHARACTERS", 20)
-    monkeypatch.setattr(grid, "grid_of_rows", None)  # so that nothing goes row by row
-    joined = grid.grid_of_text(text, ",", 2, 4, comments=True)
-    assert list(map(joined.row, range(6))) == list(map(whole.row, range(6)))
-    assert joined.lines.tolist() == [2, 3, 4, 5, 6, 8]
+@settings(max_examples=200)
+@given(st.lists(st.lists(CELLS, max_size=4), min_size=1, max_size=5), st.sampled_from(",\t§"))
+def test_cells_and_lines_agree_with_the_csv_module(rows, delimiter):
+    text = "\n".join(map(delimiter.join, rows))
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    expected, line = [], 1
+    for cells in reader:
+        expected.append((line, [cell.strip() for cell in cells]))
+        line = reader.line_num + 1
+    assert split_cells(text, delimiter).rows() == [row for row in expected if any(row[1])]

@@ -1,25 +1,27 @@
 """A line that may be an edge is read as one, or pointed out."""
 
+from inputs import advice
 from texts import file, warns
 
 from lsmmn.io import read_edgelist
 
 
 def test_an_edge_above_the_header_is_pointed_out():
-    with warns("Line 1 stands above the header"):
+    with warns(r"Line 1 has \['a', 'b'\].*left out"):
         data = read_edgelist(file("a,b / from,to / b,c"))
     assert read_edgelist(file("Survey,2024 / from,to / b,c")) == data
 
 
 def test_edges_inside_stray_quotes_are_pointed_out():
     text = 'from,to,note / a,b,"hi / {} / so long" / d,a,z'
-    with warns(r"line 2 runs over lines.*\['b', 'c', 'x'\]"):
+    with warns(r"Line 2 has \['b', 'c', 'x'\]"):
         data = read_edgelist(file(text.format("b,c,x")), layer=False)
     assert read_edgelist(file(text.format("well, then")), layer=False) == data
 
 
-def test_a_line_of_counts_is_pointed_out():
+def test_a_line_that_may_hold_counts_is_refused():
     text = "4 5 / 1 2 / 2 3 / 3 4 / 4 1 / 1 3"
-    with warns("could count the nodes"):
-        data = read_edgelist(file(text), source=0, target=1)
+    with advice("could count the nodes", ValueError) as message:
+        read_edgelist(file(text))
+    data = read_edgelist(file(text), **message.arguments("header", "source", "target"))
     assert read_edgelist(file(f"from to / {text}")) == data

@@ -37,6 +37,10 @@ def matrix(text, **options):
         ("7,8,9 / 0,2,0 / 0,0,1 / NA,0,0", ("7", "8", "9")),
         ("7 8 9 / 7 0 2 0 / 8 0 0 1 / 9 NA 0 0", ("7", "8", "9")),
         ("id,NA,007,b / NA,0,2,0 / 007,0,0,1 / b,NA,0,0", ("NA", "007", "b")),
+        (",a,b,c / a,0,2,0 / b,0,0,1 / c,NA,0,0 / Source: a survey,,,", ABC),
+        (",a,% b,c / a,0,2,0 / % b,0,0,1 / % a note / c,NA,0,0", ("a", "% b", "c")),
+        ("c,b,a, / 0,2,0,a / 1,0,0,b / 0,0,NA,c", ABC),
+        ("id,a,note,b,c / a,0,left in May,2,0 / b,0,,0,1 / c,NA,ok,0,0", ABC),
         (",2,0 / 0,,1 / NA,0,", (0, 1, 2)),
     ],
 )
@@ -98,7 +102,6 @@ def test_a_layer_for_each_file_or_sheet(tmp_path):
         (",a,b,Total / a,0,1,1 / b,2,0,2 / Total,2,1,3", "'Total' holds the sums", 2),
         ("0,1,2,3 / 1,0,1,0 / 2,1,0,0 / 3,0,0,0", "could be ids", 4),
         (",1,2 / 1,,1 / 2,1,", "could be values", 2),
-        (",a,b / a,0,1 / b,0,0 / Source: a survey", "line 4.*note", 2),
     ],
 )
 def test_doubts_are_announced(text, message, n_nodes):

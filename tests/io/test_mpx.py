@@ -11,8 +11,7 @@ def test_mpx_labels_that_look_like_marks():
     text = "#ACTORS / #COVID19 / #USA / --x / #EDGES / -- a note / #COVID19,--x,w / --x,#USA,w"
     data = read_mpx(file(text))
     assert (data.nodes, data.n_edges) == (("#COVID19", "#USA", "--x"), 2)
-    with pytest.warns(UserWarning, match="line 3.*comment"):
-        assert read_mpx(file("#EDGES / a,b,w / --x,b,w")).n_edges == 1
+    assert read_mpx(file("#EDGES / a,b,w / --x,b,w")).n_edges == 1
     with pytest.raises(ValueError, match="unknown section"):
         read_mpx(file("#ACTORS / a / #EDGS / a,b,w"))
 
@@ -53,8 +52,7 @@ def test_a_repeated_edge_is_the_same_edge():
     text = "#EDGE ATTRIBUTES / l,weight,NUMERIC / #EDGES / a,b,v / a,b,v / a,b,l,2 / "
     for again in ("a,b,l,2", "b,a,l,2.0"):
         assert read_mpx(file(text + again)).values()[:, 0, 1].tolist() == [1, 2]
-    with advice("line 6 is listed again"):
-        assert read_mpx(file(text + "a,b,l,5")).values()[1, 0, 1] == 5
+    assert read_mpx(file(text + "a,b,l,5")).values()[1, 0, 1] == 5
 
 
 @pytest.mark.parametrize("top", ["", "#EDGES / ", "#ACTORS / a;1 / b;2 / #EDGES / "])

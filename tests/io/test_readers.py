@@ -190,3 +190,21 @@ def test_damaged_text_gives_a_multiplex_or_a_value_error(case, place, cut, junk)
         assert type(error) is ValueError
     else:
         assert data.n_edges <= 6
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        *(
+            ("cp1252", names)
+            for names in ("Zoë", "François Hélène", "Muñoz", "Søren Åse", "Noël Éric")
+        ),
+        ("cp1250", "Łukasz Małgorzata Wałęsa"),
+        ("cp1251", "Иван Мария"),
+        ("cp932", "田中 さくら"),
+    ],
+)
+def test_a_few_names_show_the_code_page(encoding, names):
+    text = "from,to\n" + "Ann,Bo\n" * 30 + "".join(f"Ann,{name}\n" for name in names.split())
+    with pytest.warns(UnicodeWarning, match="line 32"):
+        assert read_edgelist(io.BytesIO(text.encode(encoding))).nodes[2:] == tuple(names.split())

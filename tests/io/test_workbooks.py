@@ -63,9 +63,9 @@ def test_numbers_that_a_sheet_holds_as_text():
     assert weights(1.234, 7) == weights(1.234, 7, decimal=",") == [1.234, 7]
     assert weights("1,234", 2.5, decimal=",") == [1.234, 2.5]
     assert weights("1,234", 2.5, decimal=".") == [1234, 2.5]
-    for cells in (("1.200", "2,5"), ("1,200", 2.5)):
-        with pytest.warns(UserWarning, match="stored as text, and on line 2"):
-            weights(*cells)
+    assert weights("1.200", "2,5") == [1200, 2.5]
+    with pytest.warns(UserWarning, match="line 2, 1,200 was read as 1200"):
+        weights("1,200", 2.5)
 
 
 def test_merged_cells():
@@ -85,9 +85,10 @@ def test_escapes_truth_values_and_strict_workbooks():
         (usual + b"officeDocument/2006/relationships", strict + b"officeDocument/relationships"),
     ]
     rows = ["from", "to", "ok"], ["a_x000D_", "b", True], ["b", "a", True], ["b", "c", False]
-    for replace in ((), names):
-        data = read_edgelist(workbook(*rows, replace=replace), where={"ok": True})
-        assert edges(data) == {0: [("a", "b"), ("b", "a")]}
+    data = read_edgelist(workbook(*rows), where={"ok": True})
+    assert edges(data) == {0: [("a", "b"), ("b", "a")]}
+    with pytest.raises(ValueError, match="Strict Open XML"):
+        read_edgelist(workbook(*rows, replace=names))
 
 
 def test_a_sheet_with_a_named_range():

@@ -20,6 +20,7 @@ _CONFIRM = "To confirm the reading, pass absent='isolated'."
 
 def warn_of_undeclared_groups(record: Record, columns: Mapping[Hashable, Column]) -> Hashable:
     """Warn of the first column that looks like groups, and return its name. None names keys."""
+    columns = {name: x for name, x in columns.items() if _could_be_groups(name, x, record.source)}
     if not columns or record.group is not None or _is_confirmed(record):
         return None
     both = Column.join([record.source, record.target])
@@ -38,6 +39,14 @@ def warn_of_undeclared_groups(record: Record, columns: Mapping[Hashable, Column]
             )
             return name
     return None
+
+
+def _could_be_groups(name: Hashable, column: Column, sources: Column) -> bool:
+    """Tell quickly whether each source has one value, or else could be an id that restarts."""
+    own = np.empty(len(sources.labels) + 1, dtype=column.codes.dtype)
+    own[sources.codes] = column.codes
+    are_ids = any(are_whole_numbers([label]) for label in sources.labels[:_TELLING])
+    return are_ids or simplify(name) in GROUP_NAMES or (own[sources.codes] == column.codes).all()
 
 
 def _is_confirmed(record: Record) -> bool:

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from lsmmn._data.ingest.columns import NODE_NAMES, has_both_ends, role_of, simplify
-from lsmmn._data.labels import label_index, preview
+from lsmmn._data.labels import label_index
 from lsmmn._data.spelling import EXACT_IN_FLOAT, MISSING_MARKS, are_whole_numbers, as_text
 
 _R_PREFIX = re.compile(r"^[xv](?=\d)")
@@ -166,7 +166,7 @@ def _is_edge_table(frame: Any) -> bool:
     cells = frame.infer_objects()
     if any(dtype.kind not in "biuf" for dtype in cells.dtypes):
         return apart or is_numbered(frame.index)
-    if not apart or frame.index.dtype.kind not in "iu" or _spelt_alike(frame):
+    if not apart or frame.index.dtype.kind not in "iu" or columns_as_rows(*frame.axes):
         return False
     # A few rows of ids are square by chance, but hardly have zeros on their diagonal.
     names = list(map(simplify, frame.columns))
@@ -174,12 +174,17 @@ def _is_edge_table(frame: Any) -> bool:
     return (len(frame) == 2 or is_headed) and bool(np.diagonal(cells.fillna(0)).any())
 
 
-def _spelt_alike(frame: Any) -> bool:
-    """Tell whether rows and columns are the same names, but for what R or a CSV changed."""
-    rows, columns = (
-        {_R_PREFIX.sub("", simplify(as_text(label))) for label in axis} for axis in frame.axes
+def columns_as_rows(rows: Any, columns: Any) -> list[Any]:
+    """Return the row that each column names, if they differ only as R or a CSV changes names.
+
+    That is in type, case and punctuation, or by an X or a V before a number.
+    """
+    named = {simplify(as_text(row)): row for row in rows}
+    keys = [simplify(as_text(column)) for column in columns]
+    keys = [key if key in named else _R_PREFIX.sub("", key) for key in keys]
+    return (
+        [named[x] for x in keys] if sorted(keys) == sorted(named) and len(keys) == len(rows) else []
     )
-    return rows == columns and len(rows) == len(frame)
 
 
 def refuse_edge_index(array: Any, lead: str = "") -> None:
@@ -253,12 +258,8 @@ def label_axes(frame: Any, what: str, nodes: Container[Hashable] = ()) -> Any:
     are_nodes = all(label in nodes for axis in frame.axes for label in axis)
     if len(rows) != len(columns) or set(rows) == set(columns) or are_nodes:
         return frame
-    if _spelt_alike(frame):
-        raise ValueError(
-            f"{what} has the rows {preview(rows)} and the columns {preview(columns)}, which look "
-            "alike but are different labels. Make them the same, as with "
-            "`frame.columns = frame.index` if they are in one order."
-        )
+    if named := columns_as_rows(rows, columns):
+        return frame.set_axis(label_index(tuple(named), "").rename(columns.name), axis=1)
     if is_numbered(rows):
         return frame.set_axis(columns, axis=0)
     return frame.set_axis(rows, axis=1) if is_numbered(columns) else frame

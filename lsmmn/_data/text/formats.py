@@ -3,8 +3,9 @@
 import re
 from typing import NamedTuple, NoReturn
 
+from lsmmn._data.ingest.columns import has_both_ends, simplify
 from lsmmn._data.ingest.values import parse_value
-from lsmmn._data.text.rows import Row
+from lsmmn._data.text.grid import HEAD_ROWS, Row
 
 # A signature stands near the top, at most below a title or a licence.
 _HEAD_CHARACTERS = 2**16
@@ -113,7 +114,32 @@ def identify(text: str, *own: Format) -> Format | None:
     return None
 
 
-def is_matrix(rows: list[Row], is_whole: bool) -> bool:
+def refuse_other_shape(head: list[Row], *own: Format) -> None:
+    """Name the reader for a table without a signature, if its top rows show which that is."""
+    body = [row for row in head if len(row.filled()) > 1 and not row.is_comment()]
+    n_titles = sum(not row.cells[0].isdecimal() for row in body[:2])
+    if any(_is_matrix(body[top:], len(head) < HEAD_ROWS) for top in range(n_titles + 1)):
+        found = MATRIX
+    elif any(row.filled() == ["#EDGES"] for row in head):
+        found = MPX
+    elif any(map(names_both_ends, body[:10])):
+        found = EDGE_TABLE
+    elif body and all(re.fullmatch(r"(\d+ ){3}[\d.]+", " ".join(row.filled())) for row in body):
+        found = COMUNE
+    else:
+        return
+    if found not in own:
+        refuse(found, BY_POSITION * (found is COMUNE))
+
+
+def names_both_ends(row: Row) -> bool:
+    """Tell whether a row holds common names of the source and of the target."""
+    names = set(map(simplify, row.cells))
+    is_sentence = {"from", "to"} <= names and any(name.isdecimal() for name in names)
+    return not is_sentence and has_both_ends(names)
+
+
+def _is_matrix(rows: list[Row], is_whole: bool) -> bool:
     """Tell whether the top rows of a table have a shape that no list of edges has by chance.
 
     That is a square, with the same names along both sides or with an empty diagonal.

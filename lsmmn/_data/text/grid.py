@@ -1,87 +1,127 @@
-"""The body of a table in bulk: each distinct text once, and for each cell the number of its text.
-
-Rules then run once for each distinct text, and not once for each cell.
-"""
+"""Split text into rows of cells. Each distinct text is kept once, so rules run once for each."""
 
 from __future__ import annotations
 
-from array import array
-from collections.abc import Callable, Iterable
+import io
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from lsmmn._data.ingest.columns import simplify
-from lsmmn._data.text.bulk import parse_in_bulk
-from lsmmn._data.text.numbers import Notation, parse_values
-from lsmmn._data.text.rows import COMMENT_SIGNS, Row, is_comment, split_rows
-from lsmmn._utils.warn import warn
+from lsmmn._data.ingest.records import Column
 
+HEAD_ROWS = 200
 MAX_CELLS = 50_000_000
+WHITESPACE, SHEET = " ", ""  # the delimiters of runs of spaces and tabs, and of a workbook
+COMMENT_SIGNS = ("#", "%")
+
+_LONG_CELL = 40  # up to here, bytes of a fixed width parse faster than strings
+_SEP_LINE = re.compile(r'\A"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
+# Numbers between tabs, and a space that does not group the thousands of a value.
+_NUMBERS_WITH_A_SPACE = re.compile(r"(?=\d+ +\d|.*\d +(?!\d{3}\b)\d)[-+.\d\t ]+")
 
 
-class Grid(NamedTuple):
-    """Rows that are not blank. Cells are trimmed, and those past a row's end are empty."""
+class Row(NamedTuple):
+    """The cells of a row that is not blank, and the line on which it starts."""
 
-    lines: np.ndarray  # (rows,) where each row starts in the file
-    widths: np.ndarray  # (rows,) how many cells it had
-    codes: np.ndarray  # (rows, columns) positions in texts
+    line: int
+    cells: list[str]
+
+    def error(self, problem: str) -> ValueError:
+        shown = [cell[:40] for cell in self.cells[:10]]
+        return ValueError(f"On line {self.line}, {shown}: {problem}")
+
+    def cell(self, position: int) -> str:
+        """Return a cell, which is empty past the end of the row."""
+        return self.cells[position] if 0 <= position < len(self.cells) else ""
+
+    def filled(self) -> list[str]:
+        """Return the cells without the empty ones that spreadsheets add on the right."""
+        end = len(self.cells)
+        while not self.cells[end - 1]:
+            end -= 1
+        return self.cells[:end]
+
+    def is_comment(self) -> bool:
+        return is_comment(self.cells[0])
+
+
+def is_comment(first_cell: str) -> bool:
+    """Tell a comment from a label such as ``#tag`` by the space after the sign."""
+    return first_cell[:2].rstrip() in COMMENT_SIGNS
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Rows that are not blank, and may differ in length. Their cells are trimmed."""
+
+    lines: np.ndarray  # where each row starts in the file
+    starts: np.ndarray  # where it starts among the cells
+    widths: np.ndarray  # how many cells it has
+    filled: np.ndarray  # how many it has up to the last that is not empty
+    cells: np.ndarray  # positions in texts
     texts: np.ndarray  # distinct strings, of which the first is empty
+    delimiter: str
+
+    @classmethod
+    def of(cls, places: np.ndarray, raw: list[str], delimiter: str) -> Grid:
+        """Collect cells, given as positions in ``raw``. A lone line break ends each row."""
+        is_end = np.array(raw, dtype=object) == "\n"
+        ends = np.flatnonzero(is_end[places])
+        starts, lines = np.append(0, ends[:-1] + 1), np.arange(1, len(ends) + 1)
+        if delimiter != SHEET and "".join(raw).count("\n") > is_end.sum():  # some are in quotes
+            breaks = np.array([text.count("\n") for text in raw])[places]
+            lines[1:] = 1 + breaks.cumsum()[ends[:-1]]
+        codes, texts = pd.factorize(np.array(["", *map(str.strip, raw)], dtype=object))
+        cells = codes[1:].astype(np.int32)[places]
+        last = np.maximum.reduceat(
+            (cells > 0) * np.arange(1, len(cells) + 1, dtype=np.int32), starts
+        )
+        grid = cls(lines, starts, ends - starts, last - starts, cells, texts, delimiter)
+        return grid.take(last > 0)
+
+    @classmethod
+    def of_rows(cls, rows: Iterable[list[str]], delimiter: str) -> Grid:
+        """Collect the trimmed cells of each line."""
+        cells = [cell for row in rows for cell in (*row, "\n")] or ["\n"]
+        places, raw = pd.factorize(np.array(cells, dtype=object))
+        return cls.of(places, raw.tolist(), delimiter)
+
+    def __len__(self) -> int:
+        return len(self.lines)
 
     def row(self, at: int | np.integer) -> Row:
-        return Row(int(self.lines[at]), self.texts[self.codes[at, : self.widths[at]]].tolist())
+        cells = self.cells[self.starts[at] : self.starts[at] + self.widths[at]]
+        return Row(int(self.lines[at]), self.texts[cells].tolist())
+
+    def rows(self, at_most: int | None = None) -> list[Row]:
+        return list(map(self.row, range(len(self))[:at_most]))
 
     def take(self, chosen: np.ndarray | slice) -> Grid:
         """Return the rows of a slice, or those where a mask is True."""
         if isinstance(chosen, np.ndarray) and chosen.all():
             return self
-        return Grid(self.lines[chosen], self.widths[chosen], self.codes[chosen], self.texts)
+        by_row = ("lines", "starts", "widths", "filled")
+        return replace(self, **{name: getattr(self, name)[chosen] for name in by_row})
 
-    def distinct(self, columns: int | slice | list[int]) -> tuple[np.ndarray, list[str]]:
-        """Return the texts of some columns by first appearance, and each cell's place in them."""
-        cells = self.codes[:, columns]
-        if cells.size < len(self.texts):
-            places, used = pd.factorize(cells.ravel())
-            return places.reshape(cells.shape), self.texts[used].tolist()
-        # A table by code stays in the processor's cache, where a hash table does not.
-        first = np.full(len(self.texts), cells.size, dtype=np.int32)
-        np.minimum.at(first, cells.ravel(), np.arange(cells.size, dtype=np.int32))
-        used = np.flatnonzero(first < cells.size)
-        used = used[np.argsort(first[used])]
-        place_of = np.empty_like(first)
-        place_of[used] = np.arange(len(used))
-        return place_of[cells], self.texts[used].tolist()
+    def codes(self, at: int | np.ndarray) -> np.ndarray:
+        """Return a column, or an array of them, as positions in texts. Short rows end in 0."""
+        # Each row's own end holds a 0.
+        return self.cells[self.starts + np.minimum.outer(at, self.widths)].T
 
-    def categories(self, column: int) -> Any:
-        """Return a column as a pandas Categorical, whose labels need no hashing again."""
-        places, texts = self.distinct(column)
-        return pd.Categorical.from_codes(places, pd.Index(texts, dtype=object))
+    def column(self, at: int | np.ndarray) -> Column:
+        """Do as ``codes``, but number the texts that occur, by first appearance."""
+        places, used = pd.factorize((codes := self.codes(at)).ravel())
+        return Column(places.reshape(codes.shape), self.texts[used].tolist())
 
-    def values(self, columns: int | slice, notation: Notation) -> np.ndarray:
-        """Return the edge values of some columns."""
-        places, texts = self.distinct(columns)
-
-        def row_of(at: int) -> Row:
-            return self.row(np.nonzero(places == at)[0][0])
-
-        return parse_values(texts, row_of, notation)[places]
-
-    def without_repeats(self, header: list[str]) -> Grid:
-        """Leave out the header where joined files repeat it."""
-        at = next((at for at, name in enumerate(header) if name), 0)
-        is_header = (self.texts == header[at])[self.codes[:, at]]
-        for row in np.flatnonzero(is_header):
-            cells = map(simplify, self.texts[self.codes[row]])
-            is_header[row] = list(cells) == list(map(simplify, header))
-        return self.take(~is_header)
-
-    def name_row(self, at: int) -> str:
-        return f"line {self.lines[at]}"
-
-    def test(self, column: int, rule: Callable[[str], object]) -> np.ndarray:
+    def test(self, at: int, rule: Callable[[str], object]) -> np.ndarray:
         """Tell which cells of a column meet a rule."""
-        places, texts = self.distinct(column)
+        places, texts = self.column(at)
         return np.array([bool(rule(text)) for text in texts], dtype=bool)[places]
 
     def refuse(self, faulty: np.ndarray, problem: str) -> None:
@@ -89,62 +129,108 @@ class Grid(NamedTuple):
         if faulty.any():
             raise self.row(faulty.argmax()).error(problem)
 
-
-def grid_of_rows(rows: Iterable[Row], width: int, comments: bool = False) -> Grid:
-    """Collect rows, of which none may have a filled cell past ``width``."""
-    index = {"": 0}
-    lines, widths, codes = array("q"), array("q"), array("i")
-    n_given = 0
-    for row in rows:
-        if any(row.cells[width:]):
-            if comments and row.is_comment():
-                continue
-            raise row.error(
-                f"there are more than the table's {width} columns. Put quotes around a "
-                "label or a decimal comma that holds the delimiter."
-            )
-        cells = row.cells[:width]
-        n_given += len(cells)
-        if len(codes) > MAX_CELLS + n_given:
-            raise row.error(
-                f"the rows so far lack more than the limit of {MAX_CELLS:,} cells of the table's "
-                f"{width:,} columns. Delete the columns that are not needed."
-            )
-        lines.append(row.line)
-        widths.append(len(cells))
-        codes.extend([index.setdefault(cell, len(index)) for cell in cells])
-        codes.frombytes(bytes(codes.itemsize * (width - len(cells))))
-    texts = np.array(list(index), dtype=object)
-    grid = Grid(np.array(lines), np.array(widths), np.array(codes).reshape(-1, width), texts)
-    return _without_comments(grid) if comments else grid
+    def name_row(self, at: int) -> str:
+        return f"line {self.lines[at]}"
 
 
-def grid_of_text(text: str, delimiter: str, first_line: int, width: int, comments: bool) -> Grid:
-    """Return the rows of ``split_rows`` from a line on, without the comments if there may be any.
+def split_cells(text: str, delimiter: str) -> Grid:
+    """Split delimited text, with pandas' C parser."""
+    if declared := _SEP_LINE.match(text):
+        text = text[declared.end() :]
+    if delimiter == WHITESPACE:
+        text = text.replace("\t", " ").replace("\xa0", " ")
+    # The parser wants rows of one length. So each cell is a row to it, as is each line break.
+    mark = delimiter if delimiter.isascii() else "\x1f"
+    row_end = f"{mark}\n{mark}"
+    stream = text.replace(delimiter, mark).rstrip("\n").encode(errors="backslashreplace") + b"\n"
+    stream = stream.replace(b"\n", row_end.encode())
+    gap = np.diff(np.flatnonzero(np.frombuffer(stream, np.uint8) == ord(mark)), prepend=-1).max()
+    dtype = f"S{gap + -gap % 8}" if gap <= _LONG_CELL else object
+    try:
+        places, raw = _parse(stream, mark, dtype) or _parse(stream, mark, object)
+    except pd.errors.ParserError as error:
+        line = text.count("\n", 0, text.rfind('"')) + 1
+        raise ValueError(
+            f"The row on line {line} has a stray quote. Put quotes around whole cells, and double "
+            "those inside."
+        ) from error
+    if '"' in text:  # the space, to be trimmed, keeps a quoted line break from ending its row
+        raw = [
+            x if x == "\n" else f"{x} ".replace(row_end, "\n").replace(mark, delimiter) for x in raw
+        ]
+    return Grid.of(places, raw, delimiter)
 
-    Text that is too irregular to be parsed in bulk goes row by row.
-    """
-    parsed = parse_in_bulk(text, delimiter, first_line, width)
-    if parsed is None:
-        rows = (row for row in split_rows(text, delimiter) if row.line >= first_line)
-        return grid_of_rows(rows, width, comments)
-    widths, codes, texts = parsed
-    lines = np.arange(first_line, first_line + len(codes))
-    grid = Grid(lines, widths, codes, texts).take(np.asarray(codes.any(axis=1)))
-    has_signs = comments and any(sign in text for sign in COMMENT_SIGNS)
-    return _without_comments(grid) if has_signs else grid
+
+def _parse(stream: bytes, mark: str, dtype: Any) -> Any:
+    """Return each cell's position among some texts, and those; None if dtype is too narrow."""
+    frame = pd.read_csv(
+        io.BytesIO(stream),
+        sep="\x00",
+        lineterminator=mark,
+        names=[0],
+        dtype=dtype,
+        na_filter=False,
+        skipinitialspace=True,
+        skip_blank_lines=mark == WHITESPACE,
+    )
+    cells = np.asarray(frame[0].to_numpy(), dtype)
+    # Machine words hash far faster than text. Of strings, equal ones mostly have one address.
+    content = np.frombuffer(cells.tobytes(), np.uint8) if dtype is object else cells.view(np.uint8)
+    if dtype is not object and content[cells.itemsize - 1 :: cells.itemsize].any():
+        return None
+    first, *others = content.view(np.uintp).reshape(len(cells), -1).T
+    places, distinct = pd.factorize(first)
+    for codes, words in map(pd.factorize, others):
+        places, distinct = pd.factorize(places * len(words) + codes)
+    examples = np.empty(len(distinct), np.intp)
+    examples[places] = np.arange(len(cells))
+    raw = cells[examples].tolist()
+    return places, raw if dtype is object else list(map(bytes.decode, raw))
 
 
-def _without_comments(grid: Grid) -> Grid:
-    """Warn of a comment that could be a row: a label, and then a cell as other rows have."""
-    kept = grid.take(~(is_marked := grid.test(0, is_comment)))
-    if kept is not grid and grid.codes.shape[1] > 1:
-        second = grid.codes[:, 1]
-        is_row = is_marked & (second > 0) & np.isin(second, kept.codes)
-        if (is_row := is_row & grid.test(0, lambda cell: cell not in COMMENT_SIGNS)).any():
-            row = grid.row(is_row.argmax())
-            warn(
-                f"Line {row.line} was left out as a comment, though it has the cells of a row. If "
-                f"{row.cells[0]!r} is a label, remove the space after its sign. Else delete it."
-            )
-    return kept
+def lines_of(text: str) -> Iterator[str]:
+    """Yield lines with their ends, without a copy of the text, of which a few lines may do."""
+    return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
+
+
+def top_rows(text: str, delimiter: str) -> list[Row]:
+    """Return enough rows to judge a text by. The reader itself reports a stray quote."""
+    try:
+        return split_cells("".join(_top_lines(text)), delimiter).rows()
+    except ValueError:
+        return []
+
+
+def find_delimiter(text: str, fits: Callable[[list[Row]], object] | None = None) -> str:
+    """Return the likeliest delimiter under which the top rows fit, or else the likeliest."""
+    marks = _likely_delimiters(text)
+    return next((mark for mark in marks if fits and fits(top_rows(text, mark))), marks[0])
+
+
+def _top_lines(text: str) -> list[str]:
+    return list(islice(filter(str.strip, lines_of(text)), HEAD_ROWS))
+
+
+def _likely_delimiters(text: str) -> list[str]:
+    if declared := _SEP_LINE.match(text):
+        return [declared[1]]
+    unquoted = [re.sub(r'"[^"]*"', "x", line).strip(" \n") for line in _top_lines(text)]
+    unquoted = [re.sub(r"([,;])\t+", r"\1", line) for line in unquoted if not is_comment(line)]
+    scores = {}
+    for delimiter in "\t;|,":
+        counts = Counter(line.count(delimiter) for line in unquoted if delimiter in line)
+        if counts:
+            scores[delimiter] = (counts.total(), max(counts.values()))
+    ranked = sorted(scores, key=scores.__getitem__, reverse=True)
+    common = [delimiter for delimiter in ranked if 2 * scores[delimiter][0] >= len(unquoted)]
+    if common == [","] and all(_has_only_decimal_commas(line) for line in unquoted if "," in line):
+        return [WHITESPACE, ","]
+    is_even = len({len(line.split()) for line in unquoted}) == 1
+    if common == ["\t"] and is_even and any(map(_NUMBERS_WITH_A_SPACE.fullmatch, unquoted)):
+        return [WHITESPACE, "\t"]
+    return [*common, WHITESPACE, *ranked[len(common) :]]
+
+
+def _has_only_decimal_commas(line: str) -> bool:
+    words = line.split()
+    return len(words) > 2 and all(re.fullmatch(r"[^,]*|-?\d+,\d+", word) for word in words)

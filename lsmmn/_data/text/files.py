@@ -1,0 +1,205 @@
+"""Open files, unpack them and decode them, within the stated limits."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import re
+import tarfile
+import unicodedata
+import zipfile
+import zlib
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from itertools import filterfalse, islice
+from pathlib import Path
+from typing import IO, Any, TypeVar
+
+from lsmmn._data.text.formats import refuse_foreign_bytes
+from lsmmn._utils.limits import check_size
+from lsmmn._utils.warn import warn
+
+Source = str | os.PathLike[str] | IO[bytes] | IO[str]
+Sources = Source | Iterable[Source] | Mapping[Any, Source]
+T = TypeVar("T")
+
+MAX_BYTES = 2**30
+MAX_EXPANSION = 200  # edge lists shrink about tenfold
+ALWAYS_ALLOWED_BYTES = 2**26
+PACKED = r"(\.(gz|bz2|xz|zip))?$"
+# zipfile answers a password, or an unknown method, with RuntimeError.
+DAMAGE = (EOFError, OSError, RuntimeError, lzma.LZMAError, zipfile.BadZipFile, zlib.error)
+
+_ZIP = b"PK\x03\x04"
+_STREAMS: dict[bytes, Any] = {
+    rb"\x1f\x8b": gzip.open,
+    rb"\xfd7zXZ\x00": lzma.open,
+    rb"BZh\d1AY&SY": bz2.open,
+}
+_ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "ascii"]
+_ENCODINGS += [f"cp{page}" for page in (*range(1250, 1258), 932, 949, 950)] + [
+    "gb18030",
+    "mac_roman",
+]
+# A few names say little about their language, so the commonest code page gets better odds.
+_PRIOR_ODDS = {"Windows-1252": 3}
+
+
+def read_content(source: Source) -> bytes | str:
+    """Return a file's unpacked bytes, or its text if it was opened in text mode."""
+    if isinstance(source, str | os.PathLike):
+        if (path := Path(source).expanduser()).is_dir():
+            raise IsADirectoryError(
+                f"{str(path)!r} is a folder. Give a file, or a list of them, one for each layer."
+            )
+        _check_bytes(path.stat().st_size, MAX_BYTES)
+        with path.open("rb") as file:
+            return read_content(file)
+    if not hasattr(source, "read"):
+        raise TypeError(
+            f"Expected a path or an open file, not {type(source).__name__}. Read several files one "
+            "by one, and fit the list of results. For a table, use Multiplex.from_edgelist."
+        )
+    if isinstance(content := _read_up_to(source, MAX_BYTES), str):
+        return content
+    limit = min(MAX_BYTES, max(ALWAYS_ALLOWED_BYTES, MAX_EXPANSION * len(content)))
+    try:
+        for _ in range(3):  # as for a zip of a tar.gz
+            content = _unpack(content, limit)
+    except (*DAMAGE, tarfile.TarError) as error:
+        raise ValueError(
+            f"The archive is damaged, cut short or locked ({error}). Get a fresh copy."
+        ) from error
+    refuse_foreign_bytes(content)
+    return content
+
+
+def is_workbook(content: bytes | str) -> bool:
+    """Tell whether ``read_content`` returned an xlsx file, the one archive it leaves packed."""
+    return isinstance(content, bytes) and content.startswith(_ZIP)
+
+
+def _unpack(content: bytes, limit: int) -> bytes:
+    """Undo one layer of packing, which is told from the content and never from the name."""
+    refuse_foreign_bytes(content)
+    for magic, open_stream in _STREAMS.items():
+        if re.match(magic, content):
+            return _read_up_to(open_stream(io.BytesIO(content)), limit)
+    if content.startswith(_ZIP):
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        # zipfile reads no further than the sizes that the archive declares.
+        _check_bytes(sum(member.file_size for member in archive.infolist()), limit)
+        if "[Content_Types].xml" not in archive.namelist():
+            return _read_up_to(archive.open(_only_member(archive.namelist())), limit)
+    if content.startswith((b"ustar\x00", b"ustar  \x00"), 257):
+        with tarfile.open(fileobj=io.BytesIO(content), mode="r:") as tar:
+            name = _only_member([member.name for member in tar if member.isfile()])
+            return _read_up_to(tar.extractfile(name), limit)
+    return content
+
+
+def _only_member(names: list[str]) -> str:
+    # Folders end in a slash, and macOS adds hidden companions to the archives that it makes.
+    visible = [name for name in names if name.rpartition("/")[2][:1] not in ("", ".")]
+    if len(visible) != 1:
+        raise ValueError(
+            f"The archive holds {len(visible)} files, such as {visible[:5]}; "
+            "unpack it and give the one to read."
+        )
+    return visible[0]
+
+
+def _read_up_to(stream: Any, limit: int) -> Any:
+    chunks, size = [], 0
+    while chunk := stream.read(2**22):
+        _check_bytes(size := size + len(chunk), limit)
+        chunks.append(chunk)
+    return chunk.join(chunks)
+
+
+def _check_bytes(size: int, limit: int) -> None:
+    if size > limit == MAX_BYTES:
+        raise ValueError(
+            f"The file holds more than the limit of {limit // 2**20:,} MiB. "
+            "Load the rows that you need yourself, and use Multiplex.from_edgelist."
+        )
+    if size > limit:
+        raise ValueError(
+            f"The file unpacks to more than {limit // 2**20:,} MiB, past the limit of "
+            f"{MAX_EXPANSION} times its packed size. If you trust it, unpack it first."
+        )
+
+
+def decode(content: bytes | str, encoding: str | None) -> str:
+    """Return text with Unix line ends and composed accents."""
+    if is_workbook(content):
+        raise ValueError("The file is a workbook. Use read_edgelist or read_matrix.")
+    text = content if isinstance(content, str) else _decode_bytes(content, encoding)
+    # Joined files have byte-order marks inside, and DOS ends a file with Ctrl-Z.
+    text = text.replace("\ufeff", "").rstrip("\x1a\x00")
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if "\x00" in text:
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise ValueError(
+            f"The file is not text: line {line} holds a NUL byte. If it is text, give its encoding."
+        )
+    return unicodedata.normalize("NFC", text)
+
+
+def _decode_bytes(content: bytes, encoding: str | None) -> str:
+    name = encoding or _detect(content)
+    try:
+        text = content.decode(name)
+    except LookupError:
+        raise ValueError(f"Unknown encoding {encoding!r}; try 'utf-8' or 'cp1252'.") from None
+    except UnicodeDecodeError as error:
+        line = len(f"{content[: error.start].decode(name, 'replace')}.".splitlines())
+        raise ValueError(
+            f"The text on line {line} is not valid {name}. Give the file's encoding, such as "
+            "encoding='cp1252', or save all of it as UTF-8."
+        ) from None
+    if encoding is None and not (name.lower().startswith("utf") or text.isascii()):
+        line, example = next(x for x in enumerate(text.splitlines(True), 1) if not x[1].isascii())
+        warn(
+            f"The file is not UTF-8 and was read as {name}, so that line {line} is "
+            f"{example.strip()[:80]!r}. Give encoding to confirm or change this.",
+            UnicodeWarning,
+        )
+    return text
+
+
+def _detect(content: bytes) -> str:
+    from chardet import detect_all
+
+    # Lines of ASCII would drown the few that tell. UTF-16, which has zeros, must stay whole.
+    telling = islice(filterfalse(bytes.isascii, io.BytesIO(content)), 1000)
+    sample = content[:4096] if content.isascii() or b"\x00" in content[:4096] else b"".join(telling)
+    guesses: Any = detect_all(sample, ignore_threshold=True, include_encodings=_ENCODINGS)
+    best = max(guesses, key=lambda x: x["confidence"] * _PRIOR_ODDS.get(x["encoding"], 1))
+    return best["encoding"] or "utf-8"
+
+
+def is_one_file(paths: Any) -> bool:
+    is_path = isinstance(paths, str | bytes | os.PathLike) or not isinstance(paths, Iterable)
+    return is_path or hasattr(paths, "read") or hasattr(paths, "columns")
+
+
+def read_each(paths: Any, read: Callable[[Source, Hashable], T]) -> dict[Hashable, T]:
+    """Read a dict of files by key. In a list the keys are their names, or else their positions."""
+    if not isinstance(paths, Mapping):
+        paths = list(paths)
+        on_disk = [Path(path).name for path in paths if isinstance(path, str | os.PathLike)]
+        names = dict.fromkeys(Path(re.sub(PACKED, "", name)).stem for name in on_disk)
+        keys = names if len(names) == len(paths) else range(len(paths))
+        paths = dict(zip(keys, paths, strict=True))
+    check_size(1, len(paths))
+    return {key: within(f"the file of {key!r}", read, file, key) for key, file in paths.items()}
+
+
+def within(place: str, read: Callable[..., T], *arguments: Any) -> T:
+    """Start an error's message with the file or the sheet that it is about."""
+    try:
+        return read(*arguments)
+    except ValueError as error:
+        raise ValueError(f"In {place}: {error}") from error
