@@ -20,7 +20,6 @@ from lsmmn._data.text.grid import SHEET, Grid
 from lsmmn._data.text.numbers import values_in
 from lsmmn._data.text.table import Dialect, Table
 from lsmmn._data.text.workbook import refuse_errors
-from lsmmn._utils.warn import warn
 from lsmmn.io._table import Choices, is_position, open_table, warn_of_lost_rows
 
 _Columns = str | int | Sequence[str | int] | None
@@ -214,8 +213,8 @@ def _meets(grid: Grid, at: int, rule: Any) -> np.ndarray:
         meets = [cell in texts or parse_value(cell) in values for cell in cells]
     kept = {cell.casefold(): cell for cell in compress(cells, meets)}
     if near := [x for x, met in zip(cells, meets, strict=True) if not met and x.casefold() in kept]:
-        warn(
-            f"where kept the rows with {kept[near[0].casefold()]!r} and left out those with "
-            f"{near[0]!r}. To keep both, list both. To confirm, give a function of the cell."
+        raise ValueError(
+            f"where would keep the rows with {kept[near[0].casefold()]!r} and leave out those with "
+            f"{near[0]!r}. To keep both, list both. To keep one, give a function of the cell."
         )
     return np.array(meets, dtype=bool)[places]

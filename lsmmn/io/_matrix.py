@@ -4,6 +4,7 @@ import io
 import os
 import re
 from collections.abc import Hashable, Iterable, Iterator, Mapping
+from itertools import takewhile, zip_longest
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -180,7 +181,8 @@ def _read_grid(grid: Grid, hints: _Hints) -> Any:
     """Return a matrix as a frame or, if it has no names, as an array."""
     head = grid.rows(HEAD_ROWS)
     refuse_other_shape(head, MATRIX, COMUNE)  # four columns of numbers may be a matrix too
-    grid = _without_notes(grid, [row for row in head if not row.is_comment()], hints.bipartite)
+    first = _first_row([row for row in head if not row.is_comment()], grid.delimiter)
+    grid = _without_notes(grid, first, hints.bipartite)
     places = np.arange(grid.filled.max())
     refuse_errors(grid, places, allowed=["#N/A"])
     places = places[(codes := grid.codes(places)).any(axis=0).argmax() :]
@@ -217,42 +219,42 @@ def _is_text(cell: str) -> bool:
     return parse_value(cell) is None and cell.strip("-\u2013\u2014.*\\/") != ""
 
 
-def _is_title(row: Row, below: list[Row], delimiter: str) -> bool:
+def _is_title(row: Row, below: Row | None, delimiter: str) -> bool:
     """Tell a row of text, which may also be the header, from the first row of values."""
     cells = [cell for cell in row.cells if cell]
     # Split at its spaces, a title has several cells, but not as many as the next row.
-    is_uneven = any(len(other.filled()) - len(cells) not in (0, 1) for other in below)
+    is_uneven = below is not None and len(below.filled()) - len(cells) not in (0, 1)
     is_sentence = delimiter == WHITESPACE and is_uneven and any(map(_is_text, cells[1:]))
-    are_text = ([_is_text(cell) for cell in one.cells[1:] if cell] for one in (row, *below))
+    are_text = ([_is_text(x) for x in one.cells[1:] if x] for one in (row, below or row))
     is_wordy = any(2 * sum(flags) > len(flags) for flags in are_text)
     return any(map(_is_text, cells)) and (len(cells) == 1 or is_sentence or is_wordy)
 
 
-def _without_notes(grid: Grid, head: list[Row], bipartite: bool) -> Grid:
-    """Leave out the titles, the comments, and the texts that stand alone in the last lines."""
-    is_title = (
-        _is_title(row, head[at + 1 : at + 2], grid.delimiter) for at, row in enumerate(head)
-    )
-    if (start := next((at for at, title in enumerate(is_title) if not title), None)) is None:
-        raise ValueError(
-            "The file has no rows of numbers. Check the delimiter; write 1 for a tick."
-        )
+def _first_row(head: list[Row], delimiter: str) -> Row:
+    """Return the header among the top rows, or else the first row of values."""
+    titles = takewhile(lambda pair: _is_title(*pair, delimiter), zip_longest(head, head[1:]))
+    if (start := len(list(titles))) == len(head):
+        raise ValueError("The file has no rows of numbers. Check the delimiter. A tick is 1.")
     # The last row of several texts is the header, unless it has too few or too many words.
     first, width = head[start], max(len(row.cells) for row in head[start:])
-    for row in [row for row in head[:start] if sum(map(bool, row.cells)) > 1][-1:]:
-        fits = sum(map(bool, row.cells)) in (
-            len(first.filled()),
-            len(first.filled()) - 1,
-            width - 1,
-        )
-        first = row if fits or (grid.delimiter != WHITESPACE and first.cells[0]) else first
-    grid = grid.take(grid.lines >= first.line)
-    grid = grid.take(~grid.test(0, lambda cell: is_comment(cell) and cell not in first.cells))
+    for row in reversed(head[:start]):
+        if (n_names := sum(map(bool, row.cells))) > 1:
+            fits = len(first.filled()) - n_names in (0, 1) or n_names == width - 1
+            return row if fits or (delimiter != WHITESPACE and first.cells[0]) else first
+    return first
+
+
+def _without_notes(grid: Grid, first: Row, bipartite: bool) -> Grid:
+    """Leave out the titles, the comments, and the texts that stand alone in the last lines."""
+    grid, names = grid.take(grid.lines >= first.line), set(first.cells)
+    grid = grid.take(~grid.test(0, lambda cell: is_comment(cell) and cell not in names))
     if len(grid) * int(grid.filled.max()) > MAX_CELLS + len(grid.cells):
         raise ValueError("The rows differ too much in length for a matrix. Check the delimiter.")
-    # With two kinds, a name before empty cells is a node without ties.
-    is_note = (grid.filled == 1) & ((grid.widths == 1) | (not bipartite))
-    is_note &= grid.test(0, lambda cell: _is_text(cell) and cell not in first.cells)
+    # With two kinds, a name before empty cells is a node. A sheet does not store such cells.
+    is_note = (grid.filled == 1) & (
+        (not bipartite) | (grid.widths == 1) & (grid.delimiter != SHEET)
+    )
+    is_note &= grid.test(0, lambda cell: _is_text(cell) and cell not in names)
     return grid.take(~np.logical_and.accumulate(is_note[::-1])[::-1])
 
 
@@ -264,7 +266,7 @@ def _with_names_first(head: np.ndarray, places: np.ndarray) -> np.ndarray:
     names = max([places[0], *texts], key=lambda at: len(below[at] & top))
     if not (texts and below[names] & top):
         return places
-    notes = [at for at in texts if head[0, at] not in below[names] and len(head[0, at]) > 0]
+    notes = [at for at in texts if head[0, at] not in below[names]]
     return np.array([names, *(at for at in places if at != names and at not in notes)])
 
 

@@ -1,6 +1,8 @@
 """UCINET's DL format."""
 
+import re
 from collections.abc import Callable, Container, Hashable, Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 from lsmmn._data import Multiplex
@@ -10,10 +12,34 @@ from lsmmn._data.text.formats import UCINET
 from lsmmn._data.text.grid import Row
 from lsmmn._data.text.numbers import Notation
 from lsmmn._data.text.table import open_text
+from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
-from lsmmn.io._dl_header import Header, split_file
-from lsmmn.io._numbered import Ties, parse_position, read_layers, warn_if_empty
+from lsmmn.io._numbered import (
+    Ties,
+    parse_count,
+    parse_position,
+    read_layers,
+    split_words,
+    warn_if_empty,
+)
 
+_SEPARATORS = ",;="
+_FORMATS = {
+    "fullmatrix": "fm full",
+    "lowerhalf": "lh",
+    "upperhalf": "uh",
+    "edgelist1": "el1 edgelist",
+    "edgelist2": "el2",
+    "nodelist1": "nl1 nodelist",
+    "nodelist2": "nl2",
+}
+_SPELLINGS = {word: name for name, short in _FORMATS.items() for word in (name, *short.split())}
+_OWNERS = {"row": "row", "col": "column", "column": "column", "matrix": "matrix", "level": "matrix"}
+_COUNTS = ("n", "nr", "nc", "nm")
+_START = re.compile(r'^[ \t"]*dl\b', re.IGNORECASE | re.MULTILINE)
+_AFTER_COLON = re.compile(r"\b(labels:)", re.IGNORECASE)
+_END = re.compile(r'"?\bdata[ \t]*:"?', re.IGNORECASE)
+_BARE_END = re.compile(r"^[ \t]*data[ \t]*$", re.IGNORECASE | re.MULTILINE)  # or else a label
 _NEXT_MATRIX = ("!", "|")
 _SMALLEST_MISSING = 1e37  # UCINET stores a missing value as 1e38
 
@@ -65,7 +91,7 @@ def read_ucinet(
 
 
 def _parse(text: str, ties: Ties, bipartite: bool | None) -> Multiplex:
-    header, body = split_file(text)
+    header, body = _split_file(text)
     rows, columns = _Axis(header, "row"), _Axis(header, "column")
     is_list = "list" in header.format
     has_two_modes = header.format.endswith("2") or {"nr", "nc"} <= header.counts.keys()
@@ -94,6 +120,104 @@ def _parse(text: str, ties: Ties, bipartite: bool | None) -> Multiplex:
     return ties.build(labels, sizes, dict(enumerate(layers)), {})
 
 
+@dataclass
+class _Header:
+    """What a header declares. Labels belong to "row", "column" or "matrix"."""
+
+    counts: dict[str, int] = field(default_factory=dict)
+    format: str = "fullmatrix"
+    has_diagonal: bool = True
+    labels: dict[str, list[str]] = field(default_factory=dict)
+    embedded: set[str] = field(default_factory=set)
+
+    def count(self, owner: str) -> int:
+        if owner == "matrix":
+            return self.counts.get("nm", 1)
+        return self.counts.get("nr" if owner == "row" else "nc", self.counts.get("n", 0))
+
+
+def _split_file(text: str) -> tuple[_Header, list[Row]]:
+    """Return the header, and the words of each line below it."""
+    start = _START.search(text)
+    if start is None:
+        raise ValueError("A file in UCINET's DL format starts with a line such as DL N=10.")
+    end = _END.search(text, start.end()) or _BARE_END.search(text, start.end())
+    stop = end.start() if end else len(text)
+
+    def rows(begin: int, part: str) -> list[Row]:
+        above = "\n" * text.count("\n", 0, begin)
+        return list(split_words(above + part, _SEPARATORS))
+
+    top = text[start.start() : stop]
+    if re.search(r"\bdatafile\b", top, re.IGNORECASE):
+        raise ValueError("DATAFILE, for data in another file, is not read. Put them below DATA:.")
+    if end is None:
+        raise ValueError("The file has no line DATA:, which must stand between header and data.")
+    # A label may touch the colon before it.
+    header = _read_header(rows(start.start(), _AFTER_COLON.sub(r"\1 ", top)))
+    _check_counts(header)
+    return header, rows(end.end(), text[end.end() :])
+
+
+def _read_header(rows: list[Row]) -> _Header:
+    words = [(row, cell) for row in rows for cell in row.cells][1:]
+    lower = [cell.lower() for _, cell in words] + ["", "", ""]
+    header, at = _Header(), 0
+    listed: list[str] = []  # the owners of the labels that follow
+    while at < len(words):
+        row, cell = words[at]
+        word, after = lower[at], lower[at + 1]
+        owners = [_OWNERS[word]] if word in _OWNERS else ["row", "column"]
+        name, rest = lower[at + (word in _OWNERS)], lower[at + (word in _OWNERS) + 1]
+        # Until a list is full, a word such as N is a label.
+        in_list = any(len(header.labels[owner]) < header.count(owner) for owner in listed)
+        if name in ("labels", "labels:") and rest.rstrip(":") == "embedded":
+            header.embedded.update(owners)
+            listed, at = [], at + 2 + (word in _OWNERS)
+        elif name == "labels:" or (name == "labels" and (rest == ":" or not in_list)):
+            listed = owners
+            header.labels |= {owner: [] for owner in owners}
+            at += 1 + (word in _OWNERS) + (rest == ":")
+        elif word in _COUNTS and not in_list and after[:1].isdigit():
+            header.counts[word] = parse_count(row, after)
+            listed, at = [], at + 2
+        elif word == "format" and (not in_list or after in _SPELLINGS):
+            if after not in _SPELLINGS:
+                raise row.error(
+                    f"the format {after.upper()} is not read. Export the data from UCINET in "
+                    f"one of the formats {', '.join(_FORMATS).upper()}."
+                )
+            header.format = _SPELLINGS[after]
+            listed, at = [], at + 2
+        elif word == "diagonal" and after in ("present", "absent"):
+            header.has_diagonal = after == "present"
+            listed, at = [], at + 2
+        elif word == ":":
+            at += 1
+        elif listed:
+            for owner in listed:
+                header.labels[owner].append(cell)
+            at += 1
+        else:
+            raise row.error(
+                f"{cell!r} is not read in a header. The keywords are N, NR, NC, NM, FORMAT, "
+                "DIAGONAL, LABELS: and LABELS EMBEDDED."
+            )
+    return header
+
+
+def _check_counts(header: _Header) -> None:
+    if not (header.count("row") and header.count("column")):
+        raise ValueError("The header must give the number of nodes: N, or NR and NC, above 0.")
+    check_size(max(header.count("row"), header.count("column")), header.count("matrix"))
+    for owner, labels in header.labels.items():
+        if labels and len(labels) != header.count(owner):
+            raise ValueError(
+                f"The header has {len(labels)} {owner} labels where it needs "
+                f"{header.count(owner)}. Put double quotes around a label with spaces."
+            )
+
+
 def _is_missing(cell: str) -> bool:
     return cell == "." or (len(cell) > 3 and _SMALLEST_MISSING <= (parse_value(cell) or 0) < 1e39)
 
@@ -101,7 +225,7 @@ def _is_missing(cell: str) -> bool:
 class _Axis:
     """The rows, the columns or the matrices, with the labels that are known so far."""
 
-    def __init__(self, header: Header, owner: str) -> None:
+    def __init__(self, header: _Header, owner: str) -> None:
         self.size, self.is_embedded = header.count(owner), owner in header.embedded
         self.labels = list(header.labels.get(owner, []))
         self.places = {label: at for at, label in enumerate(self.labels)}
@@ -172,7 +296,7 @@ _Cells = Iterator[tuple[Row, int, int, int, str]]  # the line, matrix, row, colu
 
 
 def _list_cells(
-    header: Header, body: list[Row], rows: _Axis, columns: _Axis, matrices: _Axis
+    header: _Header, body: list[Row], rows: _Axis, columns: _Axis, matrices: _Axis
 ) -> _Cells:
     k = 0
     for row in body:
@@ -199,7 +323,7 @@ def _list_cells(
 
 
 def _matrix_cells(
-    header: Header, body: list[Row], rows: _Axis, columns: _Axis, matrices: _Axis
+    header: _Header, body: list[Row], rows: _Axis, columns: _Axis, matrices: _Axis
 ) -> _Cells:
     if rows.size != columns.size and (header.format != "fullmatrix" or not header.has_diagonal):
         raise ValueError("Only a square matrix can lack its diagonal or a half. Check NR and NC.")

@@ -125,11 +125,12 @@ def test_an_ambiguous_decimal_mark_is_announced():
     assert read_edgelist(file("from,to,weight / a,b,1.234")).values()[0, 0, 1] == 1.234
 
 
-def test_where_points_out_a_near_miss():
+def test_where_refuses_a_near_miss():
     text = "from,to,round / a,b,Final / b,c,final"
-    with warns("left out those with 'Final'"):
-        data = read_edgelist(file(text), where={"round": "final"})
-    assert read_edgelist(file(text), where={"round": lambda cell: cell == "final"}) == data
+    with pytest.raises(ValueError, match="leave out those with 'Final'"):
+        read_edgelist(file(text), where={"round": "final"})
+    assert read_edgelist(file(text), where={"round": lambda cell: cell == "final"}).n_edges == 1
+    assert read_edgelist(file(text), where={"round": ["final", "Final"]}).n_edges == 2
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 """Warnings of matrices whose rows and columns may not all be nodes, or not the nodes meant."""
 
-from difflib import get_close_matches
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -13,90 +13,61 @@ from lsmmn._data.spelling import are_whole_numbers
 from lsmmn._utils.warn import warn
 
 
-def warn_of_unmatched_sides(
-    labelled: dict[str, Any], bipartite: bool | None, nan_is_meant: bool
+def warn_of_odd_sides(
+    labelled: dict[str, Any], lists_nodes: bool, bipartite: bool | None, nan_is_meant: bool
 ) -> None:
     """Warn of the first frame whose rows are not its columns, or that lacks cells."""
+    senders = {label for frame in labelled.values() for label in frame.index}
     for what, frame in labelled.items():
         rows, columns = set(frame.index), set(frame.columns)
-        if rows.isdisjoint(columns):
-            problem = (bipartite is None and len(rows) == len(columns)) * (
-                f"is square, but its rows, {preview(frame.index)}, are other nodes than its "
-                f"columns, {preview(frame.columns)}. If they are the same nodes, label them alike. "
-                "If they are two kinds, pass bipartite=True."
-            )
-        elif nan_is_meant and rows == columns:
+        is_across = rows.isdisjoint(columns) and (bipartite is False or len(rows) != len(columns))
+        if is_across or (nan_is_meant and rows == columns):
             continue
-        else:
-            problem = _describe_misspelling(frame) or _describe_lacking_cells(frame, what)
-        if problem:
+        values = matrices.as_numbers(frame, what).astype(float)
+        problem = "" if lists_nodes else _describe_attribute(frame, values, senders)
+        if problem := problem or _describe_lacking_cells(frame, values):
             warn(f"{what} {problem}")
             return
 
 
-def _describe_misspelling(frame: Any) -> str:
-    """Name a row that has no column, if one that has no row is spelt like it or takes its place."""
-    rows, columns = (list(a[~a.isin(b)]) for a, b in (frame.axes, frame.axes[::-1]))
-    if len(rows) != len(columns) or not 0 < 2 * len(rows) <= len(frame):
-        return ""
-    # Numbered names differ by little anyway.
-    names = {simplify(x): x for x in columns if not any(map(str.isdigit, str(x)))}
-    alike = get_close_matches(simplify(rows[0]), names, cutoff=0.7)
-    row, column = rows[0], names[alike[0]] if alike else columns[0]
-    in_order = (frame.index.isin(frame.columns) == frame.columns.isin(frame.index)).all()
-    if not alike and not (in_order and frame.columns.name is None):
-        return ""
-    return (
-        f"has a row {row!r} but no such column, and a column {column!r} but no such row. They were "
-        f"read as two nodes. If they are one, spell them alike, as with "
-        f"`frame.rename(index={ {row: column}!r})`. Otherwise give each its row and its column."
-    )
-
-
-def _describe_lacking_cells(frame: Any, what: str) -> str:
-    """Count the cells that a frame may lack only because no edge fell there, as in pivot tables."""
+def _describe_lacking_cells(frame: Any, values: np.ndarray) -> str:
+    """Count the cells that a frame may lack only by a slip, or because no edge fell there."""
     rows, columns = set(frame.index), set(frame.columns)
-    values = matrices.as_numbers(frame, what).astype(float)
     loops = frame.columns.get_indexer(frame.index)
     values[np.flatnonzero(loops >= 0), loops[loops >= 0]] = np.nan
     n = len(rows | columns)
     n_lacking = n * (n - 1) - np.count_nonzero(~np.isnan(values))
     is_named = None not in (frame.index.name, frame.columns.name) and rows != columns
     is_pivot = is_named and (values > 0).any(axis=0).all() and (values > 0).any(axis=1).all()
-    is_doubtful = is_pivot or (rows - columns and columns - rows) or not (values == 0).any()
-    lone = f" {preview(sorted(rows ^ columns, key=str))} stand on one side only."
-    return bool(n_lacking and is_doubtful) * (
+    are_apart = bool(rows - columns and columns - rows)
+    lone_rows, lone_columns = (preview(a[~a.isin(b)]) for a, b in (frame.axes, frame.axes[::-1]))
+    apart = are_apart * (
+        f" The rows {lone_rows} have no column, and the columns {lone_columns} no row. If they are "
+        "the same nodes, spell them alike. If they are two kinds, pass bipartite=True."
+    )
+    return bool(n_lacking and (is_pivot or are_apart or not (values == 0).any())) * (
         f"lacks {n_lacking:,} of the {n * (n - 1):,} cells among its {n:,} nodes, and they were "
-        f"taken as unobserved.{lone * (rows != columns)} If the cells are non-edges, as after "
-        "crosstab or pivot, use `frame.reindex(index=nodes, columns=nodes).fillna(0)`, or give the "
-        "table of edges to Multiplex.from_edgelist."
+        f"taken as unobserved.{apart} If the cells are non-edges, as after crosstab or pivot, use "
+        "`frame.reindex(index=nodes, columns=nodes).fillna(0)`, or give the table of edges to "
+        "Multiplex.from_edgelist."
     )
 
 
-def warn_of_attributes(labelled: dict[str, Any]) -> None:
-    """Warn of a column that is no row in any layer, and is unlike those that are."""
-    senders = {label for frame in labelled.values() for label in frame.index}
-    for what, frame in labelled.items():
-        is_row = frame.columns.isin(frame.index)
-        if not 2 < len(frame) == is_row.sum() < frame.shape[1]:
-            continue
-        values = matrices.as_numbers(frame, what).astype(float)
-        ties, are_ids = np.unique(np.nan_to_num(values[:, is_row])), are_whole_numbers(frame.index)
-        for label, cells in zip(frame.columns[~is_row], values.T[~is_row], strict=True):
-            if label in senders:
-                continue
-            if _is_off_scale(cells[~np.isnan(cells)], ties):
-                cause = "its values are on another scale than the other columns'"
-            elif simplify(label) in ATTRIBUTE_NAMES or (are_ids and not are_whole_numbers([label])):
-                cause = "its name is unlike the nodes'"
-            else:
-                continue
-            warn(
-                f"In {what}, the column {label!r} was read as a node, though it has no row, and "
-                f"{cause}. If it is an attribute or a sum, drop it. If it is a node, list all "
-                "nodes in nodes=."
+def _describe_attribute(frame: Any, values: np.ndarray, senders: set[Hashable]) -> str:
+    """Name a column that is no row in any layer, and is unlike those that are."""
+    is_row = frame.columns.isin(frame.index)
+    if not 2 < len(frame) == is_row.sum() < frame.shape[1]:
+        return ""
+    ties, are_ids = np.unique(np.nan_to_num(values[:, is_row])), are_whole_numbers(frame.index)
+    for label, cells in zip(frame.columns[~is_row], values.T[~is_row], strict=True):
+        is_word = simplify(label) in ATTRIBUTE_NAMES or (are_ids and not are_whole_numbers([label]))
+        if label not in senders and (is_word or _is_off_scale(cells[~np.isnan(cells)], ties)):
+            return (
+                f"has a column without a row, unlike the others in its name or scale: {label!r} "
+                "was read as a node. If it is an attribute or a sum, drop it. If it is a node, "
+                "list all nodes in nodes=."
             )
-            return
+    return ""
 
 
 def _is_off_scale(cells: np.ndarray, ties: np.ndarray) -> bool:

@@ -53,7 +53,7 @@ def warn_of_unused_columns(record: Record, keys: np.ndarray) -> None:
         )
     else:
         return warn_of_unused_values(record)
-    warn_of_unused_values(record, named_elsewhere=varying)
+    warn_of_unused_values(record, elsewhere=varying)
     times = [
         x for x in merged or varying if simplify(x) in WAVE_NAMES or are_dates(others[x].labels)
     ]
@@ -130,7 +130,7 @@ def _could_be_layers(record: Record, name: Hashable) -> bool:
     return is_counted or is_reused
 
 
-def warn_of_unused_values(record: Record, named_elsewhere: Collection[Hashable] = ()) -> None:
+def warn_of_unused_values(record: Record, elsewhere: Collection[Hashable] = ()) -> None:
     """Warn where rows without values have a column that looks like them."""
     if record.values is not None or "weight" in record.settled:
         return
@@ -140,21 +140,19 @@ def warn_of_unused_values(record: Record, named_elsewhere: Collection[Hashable] 
         if (numbers := read_numbers(column.labels)) is not None
     }
     if names := [name for name, cells in numeric.items() if _has_non_edges(name, cells)]:
-        several = f", or weight={names[:6]!r} for a layer of each" * (len(names) > 1)
-        warn(
-            f"Each listed pair became an edge, though {names[0]!r} has zeros, blanks or negative "
-            f"values. If they mean no edge, pass weight={names[0]!r}{several}; negative values "
-            "need signed=True too. Otherwise pass weight=False."
-        )
-        return
-    names = [x for x in numeric if x not in named_elsewhere and _is_amount(record, x, numeric[x])]
-    # Several columns of numbers, with no telling name, are rather properties of the nodes.
-    names = [name for name in names if simplify(name) in VALUE_NAMES or len(names) == 1]
-    if names and record.repeats_add:  # a graph's weights count only on request
-        warn(
-            f"Each row counted as 1, and the numbers in {names[0]!r} were not read. If they are "
-            f"the values, pass weight={names[0]!r}. Otherwise pass weight=False."
-        )
+        problem = f"though {names[0]!r} has zeros, blanks or negative numbers"
+    else:
+        names = [x for x in numeric if x not in elsewhere and _is_amount(record, x, numeric[x])]
+        # Several columns of numbers, with no telling name, are rather properties of the nodes.
+        names = [name for name in names if simplify(name) in VALUE_NAMES or len(names) == 1]
+        if not (names and record.repeats_add):  # a graph's weights count only on request
+            return
+        problem = f"and the numbers in {names[0]!r} were not read"
+    several = f", or weight={names[:6]!r} for a layer of each" * (len(names) > 1)
+    warn(
+        f"Each row counted as an edge of value 1, {problem}. If they are the values, pass "
+        f"weight={names[0]!r}{several}; negative ones need signed=True. Else pass weight=False."
+    )
 
 
 def _has_non_edges(name: Hashable, cells: np.ndarray) -> bool:

@@ -52,8 +52,7 @@ def arrays_record(
     if given is None and two_kinds:
         matrix_checks.warn_of_id_column(stack[0], whats[0])
     elif not two_kinds:
-        matrix_checks.warn_of_attributes(labelled if given is None else {})
-        matrix_checks.warn_of_unmatched_sides(labelled, bipartite, nan_is_meant)
+        matrix_checks.warn_of_odd_sides(labelled, given is not None, bipartite, nan_is_meant)
 
     sends, receives = np.zeros((2, len(stack), len(labels)), dtype=bool)
     members, cells = sends.copy(), []
