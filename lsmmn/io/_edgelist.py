@@ -171,7 +171,6 @@ def _as_frame(
     warn_of_lost_rows(table, [names.index(columns_of(found[x])[0]) for x in ("source", "target")])
     rows, settled = _select_rows(table, where), set(map(table.position, where))
     refuse_errors(rows, roles, allowed=SPREADSHEET_ERRORS)
-    spans_lines = "\n" in "".join(rows.texts.tolist())
     columns: dict[Hashable, Any] = {}
     for at, name in enumerate(names):
         if roles.get(at) == "weight":
@@ -180,7 +179,7 @@ def _as_frame(
             refuse_errors(rows, [at], allowed=["#N/A"])
             columns[name] = values_in(rows, at, signed, decimal)
         elif at in roles or at not in settled or simplify(name) == "type":
-            if at in roles and spans_lines:
+            if at in roles and rows.holds("\n"):
                 problem = f"the {roles[at]} runs over several lines; look for a stray quote."
                 rows.refuse(rows.test(at, lambda cell: "\n" in cell), problem)
             places, texts = rows.column(at)

@@ -179,7 +179,7 @@ def _by_name(table: Table, choices: Choices) -> dict[str, Any]:
 def warn_of_lost_rows(table: Table, ends: list[int]) -> None:
     """Warn of a line that was left out, though it has the cells of an edge and names a node."""
     grid, lost = table.rows, table.left_out.rows(HEAD_ROWS)
-    if grid.delimiter != SHEET and "\n" in "".join(grid.texts.tolist()):
+    if grid.delimiter != SHEET and grid.holds("\n"):
         for at in set(range(table.width)).difference(ends):
             for row in grid.take(grid.test(at, lambda cell: "\n" in cell)).rows():
                 lines = grid.delimiter.join(row.cells[at:]).split("\n")[1:]

@@ -36,11 +36,8 @@ _STREAMS: dict[bytes, Any] = {
     rb"\xfd7zXZ\x00": lzma.open,
     rb"BZh\d1AY&SY": bz2.open,
 }
-_ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "ascii"]
-_ENCODINGS += [f"cp{page}" for page in (*range(1250, 1258), 932, 949, 950)] + [
-    "gb18030",
-    "mac_roman",
-]
+_ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "gb18030"]
+_ENCODINGS += ["mac_roman", *(f"cp{page}" for page in (*range(1250, 1258), 932, 949, 950))]
 # A few names say little about their language, so the commonest code page gets better odds.
 _PRIOR_ODDS = {"Windows-1252": 3}
 
@@ -170,11 +167,14 @@ def _decode_bytes(content: bytes, encoding: str | None) -> str:
 
 
 def _detect(content: bytes) -> str:
+    # Lines of ASCII would drown the few that tell. UTF-16, which has zeros, must stay in step.
+    sample = content[:4096]
+    if b"\x00" not in sample:
+        if content.isascii():
+            return "utf-8"
+        sample = b"".join(islice(filterfalse(bytes.isascii, io.BytesIO(content)), 1000))
     from chardet import detect_all
 
-    # Lines of ASCII would drown the few that tell. UTF-16, which has zeros, must stay whole.
-    telling = islice(filterfalse(bytes.isascii, io.BytesIO(content)), 1000)
-    sample = content[:4096] if content.isascii() or b"\x00" in content[:4096] else b"".join(telling)
     guesses: Any = detect_all(sample, ignore_threshold=True, include_encodings=_ENCODINGS)
     best = max(guesses, key=lambda x: x["confidence"] * _PRIOR_ODDS.get(x["encoding"], 1))
     return best["encoding"] or "utf-8"

@@ -7,7 +7,8 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
-from itertools import islice
+from functools import reduce
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,7 +21,7 @@ MAX_CELLS = 50_000_000
 WHITESPACE, SHEET = " ", ""  # the delimiters of runs of spaces and tabs, and of a workbook
 COMMENT_SIGNS = ("#", "%")
 
-_LONG_CELL = 40  # up to here, bytes of a fixed width parse faster than strings
+_SAMPLE_BYTES = 2**16
 _SEP_LINE = re.compile(r'\A"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
 # Numbers between tabs, and a space that does not group the thousands of a value.
 _NUMBERS_WITH_A_SPACE = re.compile(r"(?=\d+ +\d|.*\d +(?!\d{3}\b)\d)[-+.\d\t ]+")
@@ -66,24 +67,24 @@ class Grid:
     filled: np.ndarray  # how many it has up to the last that is not empty
     cells: np.ndarray  # positions in texts
     texts: np.ndarray  # distinct strings, of which the first is empty
+    all_text: str  # those joined, for a quick search
     delimiter: str
 
     @classmethod
     def of(cls, places: np.ndarray, raw: list[str], delimiter: str) -> Grid:
         """Collect cells, given as positions in ``raw``. A lone line break ends each row."""
-        is_end = np.array(raw, dtype=object) == "\n"
-        ends = np.flatnonzero(is_end[places])
+        ends = np.flatnonzero(np.fromiter(map("\n".__eq__, raw), bool)[places])
         starts, lines = np.append(0, ends[:-1] + 1), np.arange(1, len(ends) + 1)
-        if delimiter != SHEET and "".join(raw).count("\n") > is_end.sum():  # some are in quotes
+        codes, texts = pd.factorize(np.fromiter(chain([""], map(str.strip, raw)), object))
+        if delimiter != SHEET and "".join(raw).count("\n") > raw.count("\n"):  # some are quoted
             breaks = np.array([text.count("\n") for text in raw])[places]
             lines[1:] = 1 + breaks.cumsum()[ends[:-1]]
-        codes, texts = pd.factorize(np.array(["", *map(str.strip, raw)], dtype=object))
         cells = codes[1:].astype(np.int32)[places]
         last = np.maximum.reduceat(
             (cells > 0) * np.arange(1, len(cells) + 1, dtype=np.int32), starts
         )
-        grid = cls(lines, starts, ends - starts, last - starts, cells, texts, delimiter)
-        return grid.take(last > 0)
+        sizes = ends - starts, last - starts
+        return cls(lines, starts, *sizes, cells, texts, "".join(texts), delimiter).take(last > 0)
 
     @classmethod
     def of_rows(cls, rows: Iterable[list[str]], delimiter: str) -> Grid:
@@ -129,6 +130,10 @@ class Grid:
         if faulty.any():
             raise self.row(faulty.argmax()).error(problem)
 
+    def holds(self, *signs: str) -> bool:
+        """Tell whether any cell of the file has one of some signs."""
+        return any(sign in self.all_text for sign in signs)
+
     def name_row(self, at: int) -> str:
         return f"line {self.lines[at]}"
 
@@ -144,10 +149,11 @@ def split_cells(text: str, delimiter: str) -> Grid:
     row_end = f"{mark}\n{mark}"
     stream = text.replace(delimiter, mark).rstrip("\n").encode(errors="backslashreplace") + b"\n"
     stream = stream.replace(b"\n", row_end.encode())
-    gap = np.diff(np.flatnonzero(np.frombuffer(stream, np.uint8) == ord(mark)), prepend=-1).max()
-    dtype = f"S{gap + -gap % 8}" if gap <= _LONG_CELL else object
+    # Bytes of a fixed width parse twice as fast as strings, if the width suffices.
+    longest = max(map(len, (stream[:_SAMPLE_BYTES] + stream[-_SAMPLE_BYTES:]).split(mark.encode())))
+    dtypes = [*(f"S{width}" for width in (8, 16, 24, 40) if width > longest), object]
     try:
-        places, raw = _parse(stream, mark, dtype) or _parse(stream, mark, object)
+        places, raw = next(filter(None, (_parse(stream, mark, dtype) for dtype in dtypes)))
     except pd.errors.ParserError as error:
         line = text.count("\n", 0, text.rfind('"')) + 1
         raise ValueError(
@@ -162,7 +168,7 @@ def split_cells(text: str, delimiter: str) -> Grid:
 
 
 def _parse(stream: bytes, mark: str, dtype: Any) -> Any:
-    """Return each cell's position among some texts, and those; None if dtype is too narrow."""
+    """Return each cell's position among some texts, and those; None if dtype will not do."""
     frame = pd.read_csv(
         io.BytesIO(stream),
         sep="\x00",
@@ -175,17 +181,18 @@ def _parse(stream: bytes, mark: str, dtype: Any) -> Any:
     )
     cells = np.asarray(frame[0].to_numpy(), dtype)
     # Machine words hash far faster than text. Of strings, equal ones mostly have one address.
-    content = np.frombuffer(cells.tobytes(), np.uint8) if dtype is object else cells.view(np.uint8)
-    if dtype is not object and content[cells.itemsize - 1 :: cells.itemsize].any():
-        return None
-    first, *others = content.view(np.uintp).reshape(len(cells), -1).T
-    places, distinct = pd.factorize(first)
-    for codes, words in map(pd.factorize, others):
-        places, distinct = pd.factorize(places * len(words) + codes)
+    words = np.frombuffer(cells.tobytes(), np.uintp) if dtype is object else cells.view(np.uint64)
+    words = words.reshape(len(cells), -1)
+    places, distinct = pd.factorize(reduce(lambda x, y: pd.util.hash_array(x) ^ y, words.T))
     examples = np.empty(len(distinct), np.intp)
     examples[places] = np.arange(len(cells))
-    raw = cells[examples].tolist()
-    return places, raw if dtype is object else list(map(bytes.decode, raw))
+    raw = cells[examples]
+    if dtype is object:
+        return places, raw.tolist()
+    is_cut = raw.view(np.uint8)[raw.itemsize - 1 :: raw.itemsize].any()
+    if is_cut or (words[examples].take(places, axis=0) != words).any():  # or two share a hash
+        return None
+    return places, b"\x00".join(raw.tolist()).decode().split("\x00")
 
 
 def lines_of(text: str) -> Iterator[str]:

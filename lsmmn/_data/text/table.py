@@ -104,7 +104,7 @@ def only_sheet(sheets: dict[str, Grid], read: Callable[[Grid], T], how: str) -> 
 
 def are_comments(grid: Grid) -> np.ndarray:
     """Tell the rows that start with # or %, before a space or where all others start with an id."""
-    if not any(map("".join(grid.texts.tolist()).__contains__, COMMENT_SIGNS)):
+    if not grid.holds(*COMMENT_SIGNS):
         return np.zeros(len(grid), dtype=bool)
     places, cells = grid.column(0)
     marked = set(filter(_MARKED.match, cells))

@@ -119,7 +119,7 @@ def _as_typed(cell: Any) -> str:
 def refuse_errors(grid: Grid, columns: Collection[int], allowed: Collection[str] = ()) -> None:
     """Raise for a cell that holds a spreadsheet's error, or a formula without a result."""
     errors = {UNCALCULATED, *SPREADSHEET_ERRORS}.difference(allowed)
-    for text in sorted(errors.intersection(grid.texts.tolist())):
+    for text in sorted(filter(grid.holds, errors)):
         problem = f"{text} is a spreadsheet's error, from a failed lookup or formula. Correct it."
         if text == UNCALCULATED:
             problem = "a formula was never calculated. Open the file in a spreadsheet and save it."
