@@ -138,6 +138,7 @@ def test_where_refuses_a_near_miss():
     [
         "| from | to | / |---|---| / | a | b | / | b | c |",
         "from | to / -----+---- / a | b / b | c",
+        '"Friends" survey, 2024 / from,to,note / a,b,"a 5"" disc, red" / b,c,"a 5"" disc, red"',
         "from,to,weight / a,b,yes / b,c,Y / a,c,no",
         "from,to,directed / a,b,1 / b,c,",
     ],

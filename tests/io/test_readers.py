@@ -137,6 +137,7 @@ def test_workbook(tmp_path):
         (read_edgelist, "from,to,weight\na,b,1\na,c,1,5\n", "line 3.*decimal comma"),
         (read_edgelist, "from,to,weight\na,b,1\n\na,c,-1\n", "line 4.*negative"),
         (read_edgelist, 'from,to\na,b\n"a,c\nb,c\n', "line 3.*stray quote"),
+        (read_edgelist, '"from","to","n"\n"a","b",1\n"b,"c",1\n', "line 3.*stray quote"),
         (read_edgelist, "a,b\nb,c\n", "line 1.*no header"),
         (read_edgelist, "", "no rows"),
         (read_comune, "1 1 2 1\n1 1000000000000 2 1\n", "line 2.*limit"),

@@ -154,17 +154,28 @@ def split_cells(text: str, delimiter: str) -> Grid:
     dtypes = [*(f"S{width}" for width in (8, 16, 24, 40) if width > longest), object]
     try:
         places, raw = next(filter(None, (_parse(stream, mark, dtype) for dtype in dtypes)))
-    except pd.errors.ParserError as error:
-        line = text.count("\n", 0, text.rfind('"')) + 1
+    except pd.errors.ParserError:
+        _refuse_stray_quote(text, delimiter)
+        raise
+    if mark in "".join(raw):
+        _refuse_stray_quote(text, delimiter)
+        # The space, to be trimmed, keeps a quoted line break from ending its row.
+        raw = [f"{x} " if row_end in x else x for x in raw]
+        raw = [x.replace(row_end, "\n").replace(mark, delimiter) for x in raw]
+    return Grid.of(places, raw, delimiter)
+
+
+def _refuse_stray_quote(text: str, delimiter: str) -> None:
+    """The parser lets a quote that is not closed swallow cells, up to the next quote or the end."""
+    end = rf"{re.escape(delimiter)}\n"
+    cell = rf'"(?:[^"]++|"")*+" *|"[^"{end}]*"(?!")[^{end}]*+|(?!")[^{end}]*+'
+    sound: Any = re.match(rf"(?: *+(?:{cell})(?:[{end}]|\Z))*+", text)
+    if sound.end() < len(text):
+        line = text.count("\n", 0, sound.end()) + 1
         raise ValueError(
             f"The row on line {line} has a stray quote. Put quotes around whole cells, and double "
             "those inside."
-        ) from error
-    if '"' in text:  # the space, to be trimmed, keeps a quoted line break from ending its row
-        raw = [
-            x if x == "\n" else f"{x} ".replace(row_end, "\n").replace(mark, delimiter) for x in raw
-        ]
-    return Grid.of(places, raw, delimiter)
+        )
 
 
 def _parse(stream: bytes, mark: str, dtype: Any) -> Any:
