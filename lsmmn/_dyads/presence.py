@@ -63,6 +63,12 @@ class Presence:
         ordered = self.partners()[0].sum(axis=1)
         return np.where(self.directed, ordered, ordered // 2)
 
+    def pair_counts(self) -> np.ndarray:
+        """Count each layer's pairs that are allowed in either direction."""
+        both = self.sends & self.receives & self.directed[:, None]
+        mutual = Presence(np.zeros_like(self.directed), both, both, self.kinds, self.groups)
+        return self.counts() - mutual.counts()
+
     def allows(self, k: np.ndarray, i: np.ndarray, j: np.ndarray) -> np.ndarray:
         """Tell which dyads join a sender to another node that receives."""
         return self.sends[k, i] & self.receives[k, j] & self.can_link(i, j)

@@ -23,8 +23,7 @@ def count_slots(model: Model) -> int:
     """Return the work of a gradient. A slot is a lane of the binomial kernel."""
     dyads = model.dyads
     if choose_kernel(model) == "pairwise":
-        pairs = dyads.presence.counts() @ np.where(dyads.directed & (dyads.kinds is None), 0.5, 1.0)
-        return int(pairs * entry_cost(model))
+        return int(dyads.presence.pair_counts().sum() * entry_cost(model))
     return int(dyads.presence.counts() @ np.where(dyads.directed & is_symmetric(model), 0.5, 1.0))
 
 

@@ -42,7 +42,7 @@ cdef class Langevin(Move):
 
     cdef readonly double step_size
     cdef:
-        const double[::1] node_sd, kept, fresh, response
+        const double[::1] node_sd, hastened_sd, kept, fresh, response
         const double[:, ::1] dense_sqrt
         double[::1] momentum, drag, spare, point, force, proposal, dense, squares, crossed
         double[::1] probed_point, probed_momentum, other_momentum, noise, velocity
@@ -53,6 +53,7 @@ cdef class Langevin(Move):
     def __init__(self, target, generator, tuning):
         super().__init__(target, generator, ("divergence",), ("diverging",))
         self.node_sd, self.dense_sqrt = tuning.node_sd, tuning.dense_sqrt
+        self.hastened_sd = tuning.node_sd * tuning.haste[:len(tuning.node_sd)]
         self.step_size, self.n_steps = tuning.step_size, tuning.n_steps
         self.probe_every = tuning.probe_every
         self.largest_error, self.largest_fall = tuning.largest_error, tuning.largest_fall
@@ -86,10 +87,11 @@ cdef class Langevin(Move):
             "energy_errors": np.array([self.squared_errors, self.n_probes]),
         }
 
-    cdef int _kick(self, int kind, double *point, double *momentum, double time) except -1 nogil:
+    cdef int _kick(
+        self, int kind, const double *sd, double *point, double *momentum, double time
+    ) except -1 nogil:
         cdef Py_ssize_t index, first = self.n_diagonal, n_dense = self.dense.shape[0]
         cdef double *force = &self.force[0]
-        cdef const double *sd = &self.node_sd[0]
         self.target.derivatives(kind, point, &self.proposal[0], force)
         for index in range(first):
             momentum[index] += _tamed(time * sd[index] * force[index])
@@ -98,9 +100,10 @@ cdef class Langevin(Move):
             momentum[first + index] += _tamed(time * self.dense[index])
         return 0
 
-    cdef void _drift(self, double *point, const double *momentum, double time) noexcept nogil:
+    cdef void _drift(
+        self, const double *sd, double *point, const double *momentum, double time
+    ) noexcept nogil:
         cdef Py_ssize_t index, first = self.n_diagonal, n_dense = self.dense.shape[0]
-        cdef const double *sd = &self.node_sd[0]
         for index in range(first):
             point[index] += time * sd[index] * momentum[index]
         multiply(momentum + first, &self.dense_sqrt[0, 0], 1, n_dense, n_dense, &self.dense[0])
@@ -153,18 +156,19 @@ cdef class Langevin(Move):
         cdef Py_ssize_t index, size = self.target.size
         cdef double *point = &self.probed_point[0]
         cdef double *momentum = &self.probed_momentum[0]
+        cdef const double *sd = &self.node_sd[0]
         cdef double *other = &self.other_momentum[0]
         memcpy(point, &self.point[0], size * sizeof(double))
         memcpy(momentum, &self.momentum[0], size * sizeof(double))
         memcpy(other, momentum, size * sizeof(double))
-        self._kick(FORCE, point, other, 0.5 * self.step_size)
+        self._kick(FORCE, sd, point, other, 0.5 * self.step_size)
         self.target.fast.redraw(raw_bits(self.source))
-        self._kick(GRADIENT, point, momentum, 0.5 * self.step_size)
+        self._kick(GRADIENT, sd, point, momentum, 0.5 * self.step_size)
         for index in range(size):
             self.noise[index] += 2 * ((momentum[index] - other[index]) / self.step_size) ** 2
         cdef double error = self._log_density(point)
-        self._drift(point, momentum, self.step_size)
-        self._kick(GRADIENT, point, momentum, 0.5 * self.step_size)
+        self._drift(sd, point, momentum, self.step_size)
+        self._kick(GRADIENT, sd, point, momentum, 0.5 * self.step_size)
         error -= self._log_density(point)
         for index in range(size):
             error += 0.5 * (momentum[index] ** 2 - self.momentum[index] ** 2)
@@ -176,6 +180,7 @@ cdef class Langevin(Move):
         cdef Py_ssize_t step
         cdef double *point = &self.point[0]
         cdef double *momentum = &self.momentum[0]
+        cdef const double *sd = &self.hastened_sd[0]
         cdef double half = 0.5 * self.step_size
         self.target.to_point(state, self.spare[0], point)
         memcpy(&self.proposal[0], state, self.layout.size * sizeof(double))
@@ -184,15 +189,15 @@ cdef class Langevin(Move):
             self._probe()
         self.n_iterations += 1
         # The moves since the last call have changed the force, so its kick comes in two halves.
-        self._kick(FORCE, point, momentum, half)
+        self._kick(FORCE, sd, point, momentum, half)
         for step in range(1, self.n_steps + 1):
             self._stir()
-            self._drift(point, &self.velocity[0], 2 * half)
+            self._drift(sd, point, &self.velocity[0], 2 * half)
             self.target.fast.redraw(raw_bits(self.source))
             if step < self.n_steps:
-                self._kick(FORCE, point, momentum, 2 * half)
+                self._kick(FORCE, sd, point, momentum, 2 * half)
             else:
-                self._kick(GRADIENT, point, momentum, half)
+                self._kick(GRADIENT, sd, point, momentum, half)
             if step % MEASURED_EVERY == 0:
                 self._measure()
         cdef bint diverged = not isfinite(self._log_density(point))

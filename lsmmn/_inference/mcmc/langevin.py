@@ -52,6 +52,9 @@ USUAL_ITERATIONS, USUAL_NODES = 300, 5_000
 N_STEPS = 16  # in an iteration, which takes one force more
 # Steps are in sds of a coordinate given all others. The first suits a mass matrix that is a guess.
 FIRST_STEP, LONGEST_STEP = 0.24, 0.5
+# The scheme is exact for a normal prior, so entries that the data hardly touch take longer steps.
+# Their scale then mixes as many times faster. A step of 2 would be unstable.
+MAX_HASTE, LONGEST_PRIOR_STEP = 4.0, 1.1
 # The step is set so that its squared error in the energy is this much for each coordinate (Robnik,
 # Cohn-Gordon and Seljak, 2024). That goes with the step's sixth power.
 ENERGY_ERROR = 1e-3
@@ -119,11 +122,19 @@ class LangevinTransition:
         return 1_000 + 10 * (self.model.layout.size + len(self.model.dyads.edges))
 
     @property
+    def haste(self) -> np.ndarray:
+        """The factor on each coordinate's step. Only the likelihood's share of it has a bias."""
+        haste = np.maximum(1 - self.prior_share, MAX_HASTE**-2) ** -0.5
+        haste[len(self.node_sd) :] = 1.0
+        return np.clip(haste, 1, LONGEST_PRIOR_STEP / self.step_size)
+
+    @property
     def frictions(self) -> np.ndarray:
-        drag = self.step_size * np.broadcast_to(self.noise, self.reparam.sd.shape) / 2
+        drag = self.step_size * self.haste**2 * self.noise / 2
         # A scale mixes only as fast as the squares of the entries that it governs. Where the
-        # prior alone holds those, they do best when the friction equals their frequency, 1.
-        return np.maximum(np.maximum(self.friction, FRICTION_OVER_DRAG * drag), self.prior_share)
+        # prior alone holds those, they do best with a friction somewhat below their frequency.
+        least = np.maximum(self.friction, self.prior_share * np.sqrt(self.haste))
+        return np.maximum(least, FRICTION_OVER_DRAG * drag)
 
     def target(self, cancelled: Cancelled) -> Target:
         return Target(self.model, self.tiles, self.reparam, cancelled, exact=False)
