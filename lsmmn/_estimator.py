@@ -14,14 +14,16 @@ from sklearn.utils import ClassifierTags, check_scalar
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from lsmmn._advice import advise, warn_of_stacked_maps, warn_of_withheld
+from lsmmn._advice import advise, warn_of_withheld
 from lsmmn._data import DyadView, Multiplex
+from lsmmn._data.coerce import with_features
 from lsmmn._data.labels import Labels, label_index
 from lsmmn._fitted import fitted_attributes
 from lsmmn._inference import infer
 from lsmmn._model.families import FAMILIES
 from lsmmn._model.prior import Prior
 from lsmmn._posterior import Fit, criteria, export
+from lsmmn._posterior.dimension import side_by_side
 from lsmmn._posterior.summary import summarise, tabulate_effects
 from lsmmn._prediction.coming import after_steps, locate_relation, with_input, with_layer, with_rows
 from lsmmn._prediction.embed import embed
@@ -100,6 +102,11 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     memory : bool, default=False
         In waves, a dyad's last tie, the reverse of that, and its share of earlier ties each add to
         its log-odds, by a coefficient for each relation.
+    layer_weight : {"auto", "balanced"}, dict or None, default="auto"
+        The power of each layer's likelihood. "auto" is 1, but lower for a layer of cliques and for
+        layers that repeat each other, and it leaves out features that are unrelated to the edges.
+        "balanced" gives every layer about the same say. In a dict by layer the others have 1, and
+        None gives 1 to all.
     reference : label or "auto", default=None
         The layer whose ``beta`` is 1, which sets the scale of the map. None is the first. "auto"
         is the one with the clearest map, unless a layer has that name.
@@ -180,6 +187,10 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         The posterior means of the coefficients of ``memory``, or None.
     group_shifts_ : ndarray of shape (n_groups,)
         What each of ``groups_`` adds to all intercepts, or None if there are not several.
+    layer_weights_ : ndarray of shape (n_layers,)
+        The weights that were used. For a layer of cliques, the share of its edges that the map saw.
+    feature_weight_ : float
+        1 if the features shaped the map, 0 if they were unrelated to the edges, or else None.
     reference_ : label
         The reference layer.
     families_ : dict
@@ -233,6 +244,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         "memory": ["boolean"],
         "covariate_effects": [StrOptions({"shared", "per_layer"})],
         "family": [StrOptions(set(FAMILIES)), Mapping],
+        "layer_weight": [StrOptions({"auto", "balanced"}), Mapping, None],
         "reference": "no_validation",
         "reference_intercept": [
             StrOptions({"estimate", "density"}),
@@ -292,6 +304,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         family: str | Mapping[Hashable, str] = "bernoulli",
         memory: bool = False,
         target_ess: str | int = "auto",
+        layer_weight: str | Mapping[Hashable, float] | None = "auto",
     ) -> None:
         self.n_components = n_components
         self.sender = sender
@@ -319,6 +332,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         self.family = family
         self.memory = memory
         self.target_ess = target_ess
+        self.layer_weight = layer_weight
 
     @classmethod
     def adaptive(cls, **params: Any) -> Self:
@@ -340,7 +354,15 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         """
         return cls(**(_ADAPTIVE | params))
 
-    def fit(self, X: Any, y: Any = None, *, mask: Any = None, covariates: Any = None) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        mask: Any = None,
+        covariates: Any = None,
+        features: Any = None,
+    ) -> Self:
         """Draw from the posterior. After an error or Ctrl-C the estimator is as it was.
 
         Parameters
@@ -354,13 +376,15 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             True where a dyad is observed.
         covariates : array-like or dict, optional
             As in :meth:`Multiplex.with_covariates`.
+        features : array, sparse matrix or DataFrame, optional
+            As in :meth:`Multiplex.with_node_features`.
 
         Returns
         -------
         self
         """
         check_parameters(self)
-        fit = self._infer(read_training_data(X, y, mask, covariates))
+        fit = self._infer(with_features(read_training_data(X, y, mask, covariates), X, features))
         advise(fit)
         classifies = isinstance(X, DyadView) and y is not None
         return self._adopt(fit, classifies, FitArguments.of(X, mask, covariates, fit.data))
@@ -368,8 +392,8 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     def _infer(self, data: Multiplex) -> Fit:
         parameters = self.get_params(deep=False)
         model, options = bind_model(parameters, data), bind_options(parameters, data)
-        posterior = infer(model, self.method, options, make_generator(self.random_state))
-        return Fit(data, posterior)
+        rng = make_generator(self.random_state)
+        return Fit(data, infer(model, self.method, options, rng, data._features))
 
     def _adopt(self, fit: Fit, classifies: bool = False, call: FitArguments | None = None) -> Self:
         """Set every fitted attribute in one step, so that no interruption leaves a mixture."""
@@ -378,29 +402,38 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         return self
 
     def fit_transform(
-        self, X: Any, y: Any = None, *, mask: Any = None, covariates: Any = None
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        mask: Any = None,
+        covariates: Any = None,
+        features: Any = None,
     ) -> Any:
         """Fit, and return the position of each node.
 
         Parameters
         ----------
-        X, y, mask, covariates
+        X, y, mask, covariates, features
             As in :meth:`fit`.
 
         Returns
         -------
         ndarray of shape (n_nodes, n_components)
-            A copy of ``embedding_``.
+            A copy of ``embedding_``. In data with groups, each map is moved 1,024 beyond the last
+            on every axis, so that no clusterer joins nodes of two groups.
         """
-        warn_of_stacked_maps(self.fit(X, y, mask=mask, covariates=covariates)._fit)
+        self.fit(X, y, mask=mask, covariates=covariates, features=features)
         return self._own_positions(wants_pandas(self))
 
-    def transform(self, X: Any, *, mask: Any = None, covariates: Any = None) -> Any:
+    def transform(
+        self, X: Any, *, mask: Any = None, covariates: Any = None, features: Any = None
+    ) -> Any:
         """Return the position of each node of X, without changing the fit.
 
         A fitted node gets its fitted position. A new node gets its posterior mean given its dyads
-        with the fitted nodes, whatever other new nodes there are. With no such dyads, that is the
-        origin.
+        with the fitted nodes and its features, whatever other new nodes there are. With neither
+        edges nor features it stands at the origin. Groups lie apart, as in :meth:`fit_transform`.
 
         Parameters
         ----------
@@ -410,24 +443,28 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             True where a dyad is observed.
         covariates : array-like or dict, optional
             The fitted covariates among the nodes of X. Only new nodes need them.
+        features : array, sparse matrix or DataFrame, optional
+            The fitted features, for all nodes of X or for the new ones alone.
 
         Returns
         -------
         ndarray of shape (n_nodes of X, n_components)
             In the order of the nodes of X.
         """
-        return self._embed(X, mask, covariates, wants_pandas(self))
+        return self._embed(X, mask, covariates, wants_pandas(self), features)
 
-    def _embed(self, X: Any, mask: Any, covariates: Any, as_frame: bool) -> Any:
+    def _embed(
+        self, X: Any, mask: Any, covariates: Any, as_frame: bool, features: Any = None
+    ) -> Any:
         fit = fit_of(self)
-        nodes = match_nodes(fit.data, X, mask, covariates)
+        nodes = match_nodes(fit.data, X, mask, covariates, features)
         refuse_unrelated(fit.data, X, nodes)
         self._fit_arguments.check_rows(X, mask)
         positions = embed(fit, nodes, self.family)
         return self._frame(positions, nodes.labels) if as_frame else positions
 
     def _own_positions(self, as_frame: bool) -> Any:
-        positions = self.embedding_.copy()
+        positions = side_by_side(self.embedding_, self._fit.data._dyads.group_of)
         return self._frame(positions, self.nodes_) if as_frame else positions
 
     def _frame(self, positions: np.ndarray, nodes: Labels) -> pd.DataFrame:
@@ -436,7 +473,15 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
 
         return pd.DataFrame(positions, label_index(nodes, "node"), self.get_feature_names_out())
 
-    def score(self, X: Any, y: Any = None, *, mask: Any = None, covariates: Any = None) -> float:
+    def score(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        mask: Any = None,
+        covariates: Any = None,
+        features: Any = None,
+    ) -> float:
         """Return the mean log posterior-predictive probability per observed dyad of X.
 
         Higher is better. The coefficients of a new layer and the position of a new node are
@@ -457,13 +502,15 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             True where a dyad is to be scored.
         covariates : array-like or dict, optional
             Matched by name. Among fitted nodes they default to the fitted ones.
+        features : array, sparse matrix or DataFrame, optional
+            As in :meth:`transform`. They say where a new node is likely to lie, and are not scored.
 
         Returns
         -------
         float
         """
         fit = fit_of(self)
-        nodes = match_nodes(fit.data, X, mask, covariates)
+        nodes = match_nodes(fit.data, X, mask, covariates, features)
         refuse_slice(fit.data, X, nodes)
         refuse_contradiction(X, y)
         fit = with_input(fit, nodes.data)

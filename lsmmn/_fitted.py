@@ -53,11 +53,16 @@ def fitted_attributes(fit: Fit) -> dict[str, Any]:
     diagnostics = dict(posterior.diagnostics)
     if "unmixed_nodes" in diagnostics:
         diagnostics["unmixed_nodes"] = [data.nodes[i] for i in diagnostics["unmixed_nodes"]]
+    weights = posterior.model.layer_weights.copy()
+    for cliques, _ in posterior.model.cliques:
+        weights[cliques.layer] = cliques.weight
     variance = np.var(posterior.positions, axis=0)
     return means | {
         "_n_features_out": posterior.n_components,
         "nodes_": data.nodes,
         "layers_": data.layers,
+        "layer_weights_": weights,
+        "feature_weight_": data._features and settings.feature_weight,
         "covariate_names_": tuple(data.covariates),
         "reference_": data.layers[settings.reference],
         "embedding_": posterior.embedding.copy(),

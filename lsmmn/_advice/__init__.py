@@ -66,18 +66,6 @@ def warn_of_withheld(fit: Fit, n_withheld: int = 0) -> None:
         )
 
 
-def warn_of_stacked_maps(fit: Fit) -> None:
-    """For coordinates that go on to a step which knows nothing of the groups."""
-    model = fit.posterior.model
-    if model.dyads.groups is not None and model.layout.n_components:
-        warn(
-            "Each group has its own map, so a clusterer of these coordinates would join nodes of "
-            "different groups. consensus_clusters(model, 'auto') keeps clusters inside a group. "
-            "For the coordinates alone, call fit and read embedding_.",
-            AdviceWarning,
-        )
-
-
 def _messages(fit: Fit) -> Iterator[str | None]:
     yield from covariate_messages(fit)
     yield wild_amounts(fit)

@@ -36,9 +36,13 @@ def partners(dyads: Dyads) -> sparse.csr_array:
     return graph + graph.T
 
 
+def _rests_on_edges(fit: Fit) -> bool:
+    return fit.posterior.n_components > 0 and not fit.posterior.model.settings.feature_weight
+
+
 def too_sparse(fit: Fit) -> str | None:
     dyads = fit.posterior.model.dyads
-    if fit.posterior.n_components == 0 or len(dyads.edges) == 0:
+    if not _rests_on_edges(fit) or len(dyads.edges) == 0:
         return None
     counts = np.diff(partners(dyads).indptr)
     mean = counts[counts > 0].mean()
@@ -52,7 +56,7 @@ def too_sparse(fit: Fit) -> str | None:
 
 
 def separate_parts(fit: Fit) -> str | None:
-    if fit.posterior.n_components == 0:
+    if not _rests_on_edges(fit):
         return None
     dyads = fit.posterior.model.dyads
     part = csgraph.connected_components(partners(dyads), directed=False)[1]
@@ -110,7 +114,7 @@ def reference_of_dislike(fit: Fit) -> str | None:
         return None
     if not _joins_distant_nodes(fit, REFERENCE_PUSH)[model.reference]:
         return None
-    if (better := clearest_layer(model.dyads)) == model.reference:
+    if (better := clearest_layer(model.dyads, model.settings.guides)) == model.reference:
         return None
     return (
         f"The reference layer {layers[model.reference]!r} seems to join distant nodes, as dislike "

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence, ValuesView
 from os import PathLike
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 
 from lsmmn._data.checks.matrices import refuse_edge_tuples
@@ -63,6 +64,15 @@ def as_multiplex(X: Any, *, mask: Any = None, covariates: Any = None) -> Multipl
     )
 
 
+def with_features(data: Multiplex, X: Any, features: Any) -> Multiplex:
+    """Add features to the multiplex of X. For a view by node they are its rows' or all nodes'."""
+    if features is None:
+        return data
+    if isinstance(X, NodeView) and np.shape(features)[:1] == (len(X.data.nodes),):
+        return data._replace(features=X.data.with_node_features(features)._features.take(X.indices))
+    return data.with_node_features(features)
+
+
 def _refuse_cut_matrices(X: NodeView, mask: Any, covariates: Any) -> None:
     """scikit-learn cuts the rows of any argument that is as long as X."""
     for value, what, remedy in (
@@ -78,6 +88,8 @@ def _refuse_cut_matrices(X: NodeView, mask: Any, covariates: Any) -> None:
 
 def check_targets(X: Any, y: Any, data: Multiplex) -> None:
     """Refuse a y that cannot belong to the rows of X, which scikit-learn takes it to."""
+    if sparse.issparse(y):
+        raise TypeError("y is a sparse matrix. Pass node features by name, as features=.")
     if y is None or not hasattr(y, "__len__"):
         return
     if isinstance(X, NodeView | DyadView | WaveView):

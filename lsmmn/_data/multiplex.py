@@ -24,6 +24,7 @@ from lsmmn._data.design.groups import (
     within_groups,
     without_silent,
 )
+from lsmmn._data.features import is_by_label, read_features
 from lsmmn._data.ingest.builder import build
 from lsmmn._data.ingest.graphs import write_graphs
 from lsmmn._data.ingest.matrices import has_bare_matrix
@@ -45,6 +46,7 @@ from lsmmn._data.views import DyadView, NodeView, WaveView, select_rows
 from lsmmn._dyads import subsets
 from lsmmn._dyads.covariates import Covariate
 from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.features import Features
 from lsmmn._dyads.waves import Waves
 from lsmmn._utils.limits import check_size, require_dense
 
@@ -55,7 +57,7 @@ class Multiplex(Constructors):
     Make one with :meth:`from_networkx`, :meth:`from_arrays` or :meth:`from_edgelist`; the
     constructor's own arguments are internal. ``len(data)`` and ``data[indices]`` run over layers,
     as for a list of graphs, and indexing always gives a multiplex. Two are equal when their
-    labels, observed dyads, values, times, covariates and node attributes are, in the same order.
+    labels, observed dyads, values, times, covariates, features and node attributes are, in order.
 
     Examples
     --------
@@ -77,6 +79,7 @@ class Multiplex(Constructors):
         layers_left_out: Iterable[Hashable] = (),
         calendar: Calendar | None = None,
         groups: Labels | None = None,
+        features: Features | None = None,
     ) -> None:
         if not isinstance(dyads, Dyads):
             raise TypeError("Make a Multiplex with from_networkx, from_arrays or from_edgelist.")
@@ -90,7 +93,7 @@ class Multiplex(Constructors):
                 f"{dyads.n_layers} layers of {dyads.n_nodes} nodes."
             )
         self._calendar, self._groups = calendar, groups
-        self._named_layers = bool(named_layers)
+        self._features, self._named_layers = features, bool(named_layers)
         self._chosen_order = bool(chosen_order)  # False if the nodes stand as they first appeared
         # Those of the data that these layers were taken from. Parameters may still name them.
         self._layers_left_out = frozenset(layers_left_out).difference(self._layers)
@@ -197,6 +200,11 @@ class Multiplex(Constructors):
     def covariates(self) -> Mapping[str, Covariate]:
         """The covariates by name. ``numpy.asarray`` makes each (n, n), or (K, n, n) if by layer."""
         return MappingProxyType(self._covariates)
+
+    @property
+    def node_features(self) -> Any:
+        """A copy of the features, with a row for each node and a flag for each category."""
+        return self._features and self._features.values.copy()
 
     def to_arrays(self) -> tuple[np.ndarray, np.ndarray]:
         """Return dense arrays, with both halves filled for an undirected layer.
@@ -352,6 +360,27 @@ class Multiplex(Constructors):
         dyads = with_roles(self._dyads, new, self._nodes) if new.keys() & ROLES else self._dyads
         return self._replace(dyads=dyads, node_attributes=self._node_attributes | new)
 
+    def with_node_features(self, X: Any, n_neighbors: int = 10) -> Multiplex:
+        """Add features, which draw like nodes together in the map. They replace any earlier ones.
+
+        Parameters
+        ----------
+        X : array, sparse matrix or DataFrame
+            A row for each of at most 200,000 nodes: in the order of ``nodes``, or in a frame by
+            label. Sparse rows are compared by their cosine, and others by the distance of their
+            standardised columns. A frame may also hold categories.
+        n_neighbors : int, default=10
+            Each node is joined to so many of the nearest.
+
+        Returns
+        -------
+        Multiplex
+        """
+        features = read_features(X, self._nodes, n_neighbors)
+        if not self._chosen_order and not is_by_label(X):
+            warn_if_matched_by_position(self._nodes, "The matrix of features")
+        return self._replace(features=features)
+
     def with_waves(
         self, order: Iterable[Hashable] | None = None, *, times: Any = None
     ) -> Multiplex:
@@ -466,6 +495,7 @@ class Multiplex(Constructors):
             dyads=subsets.take_nodes(self._dyads, rows),
             nodes=[self._nodes[i] for i in rows],
             chosen_order=True,
+            features=self._features and self._features.take(rows),
             groups=self._groups and tuple(self._groups[i] for i in rows),
             covariates={name: covariate.take(rows) for name, covariate in self._covariates.items()},
         )
@@ -531,7 +561,7 @@ class Multiplex(Constructors):
 
     def _arguments(self) -> dict[str, Any]:
         names = ("dyads", "nodes", "layers", "named_layers", "covariates", "node_attributes")
-        further = ("chosen_order", "layers_left_out", "calendar", "groups")
+        further = ("chosen_order", "layers_left_out", "calendar", "groups", "features")
         return {name: getattr(self, f"_{name}") for name in (*names, *further)}
 
     def _replace(self, **changes: Any) -> Self:
@@ -563,6 +593,7 @@ class Multiplex(Constructors):
             and (self.waves, self._groups) == (other.waves, other._groups)
             and np.allclose(self.times or (), other.times or ())
             and self._dyads.equals(other._dyads)
+            and self._features == other._features
             and list(self._covariates.items()) == list(other._covariates.items())
             and same_attributes(self._node_attributes, other._node_attributes)
         )
@@ -571,6 +602,7 @@ class Multiplex(Constructors):
         kinds = {"directed" if flag else "undirected" for flag in self.directed}
         layers = f"{len(self):,} {kinds.pop() if len(kinds) == 1 else 'mixed'} layer"
         covariates = f", covariates [{preview(self._covariates)}]" if self._covariates else ""
+        covariates += f", {self._features.values.shape[1]:,} features" if self._features else ""
         groups = "" if self._dyads.groups is None else f" in {len(self._dyads.members):,} groups"
         waves = f" in {len(self.waves):,} wave{'s' * (len(self.waves) > 1)}" if self.waves else ""
         return (

@@ -6,6 +6,7 @@ from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from lsmmn._data.ingest.columns import NODE_NAMES, simplify
 from lsmmn._data.ingest.frames import (
@@ -60,6 +61,8 @@ def read_node_attributes(
 ) -> dict[Hashable, dict[Hashable, Any]]:
     """Read what ``Multiplex.with_node_attributes`` accepts. ``groups`` names columns of groups."""
     attributes = to_pandas(attributes)
+    if sparse.issparse(attributes):
+        raise TypeError("attributes is a sparse matrix. Pass such features to with_node_features.")
     if not isinstance(attributes, Mapping) and not is_frame(attributes):
         raise TypeError("attributes must be a dict from names to values, or a DataFrame.")
     key, owners, doubt = _find_key(attributes, index, groups)
@@ -198,6 +201,8 @@ def _read_one(
     name: Hashable, values: Any, index: Index, groups: Container[Hashable]
 ) -> dict[Hashable, Any]:
     what = f"Node attribute {name!r}"
+    if sparse.issparse(values):
+        raise TypeError(f"{what} is a sparse matrix. Pass such features to with_node_features.")
     values = to_pandas(values)
     if is_frame(values):
         columns = read_node_attributes(values, index, groups)

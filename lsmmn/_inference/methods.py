@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
+from lsmmn._dyads.features import Features
 from lsmmn._inference.chains import MAX_WORK
+from lsmmn._inference.guides import with_guides, without_guides
 from lsmmn._inference.initial import find_parts
 from lsmmn._inference.mcmc.exact import HMC, Gibbs
 from lsmmn._inference.mcmc.langevin import Dynamics, usual_work
@@ -24,7 +26,17 @@ MAX_EXACT_BYTES = 4e9
 MAX_DRAW_BYTES = 8e9
 
 
-def infer(model: Model, method: str, options: Options, rng: np.random.Generator) -> Posterior:
+def infer(
+    model: Model,
+    method: str,
+    options: Options,
+    rng: np.random.Generator,
+    features: Features | None = None,
+) -> Posterior:
+    return without_guides(_infer(with_guides(model, features, rng), method, options, rng), model)
+
+
+def _infer(model: Model, method: str, options: Options, rng: np.random.Generator) -> Posterior:
     chosen = choose_method(model) if method == "auto" else method
     _require_room(model, chosen, options)
     if chosen == "vi":

@@ -29,6 +29,7 @@ def choose_kernel(model: Model) -> Literal["binomial", "pairwise"]:
     by_layer = model.table["lambda"].size > len(model.covariates)
     by_layer |= any(covariate.by_layer for covariate in model.covariates)
     plain = terms <= BINOMIAL_TERMS and model.is_binary and "layer_offset" not in model.table
+    plain &= not model.settings.layer_weights
     return "binomial" if plain and not by_layer else "pairwise"
 
 

@@ -29,7 +29,7 @@ class PairLayers(NamedTuple):
     coefficients: np.ndarray  # (K, coefficients): their places in the state, or -1
     thresholds: np.ndarray  # (K, 2): the place of the first, and their number
     tally_start: np.ndarray  # (K + 1), into tallies
-    tallies: np.ndarray  # (tallies, 2): a packed outcome above 0, and how often it occurs
+    tallies: np.ndarray  # (tallies, 2): a packed outcome above 0, and its weighted count
     log_constant: float
     quadrature: Quadrature
     largest_gamma: float
@@ -50,20 +50,21 @@ def pack_layers(model: Model) -> PairLayers:
                 own[layers, place] = index[layers]
     names = ("alpha", "beta", "rho", "gamma")
     columns = [table.index(name) if name in table else absent for name in names]
-    columns.append(np.where(two_way(dyads), table.first("dyadic_correlation"), -1))
+    has_two = two_way(dyads) & (columns[-1] >= 0)
+    columns.append(np.where(has_two, table.first("dyadic_correlation"), -1))
     lambdas = np.broadcast_to(table.index("lambda"), (n_layers, len(model.covariates)))
     if "memory" in table:
         lambdas = np.hstack([lambdas, table.index("memory")])
 
     tallies, log_constant, largest = [], 0.0, 0.0
-    for k, family in enumerate(model.families):
+    for k, (family, weight) in enumerate(zip(model.families, model.layer_weights, strict=True)):
         values = model.layer_values(k)
-        log_constant += family.log_constant(values).sum()
-        log_constant += family.log_constant(np.zeros(1))[0] * (dyads.counts[k] - len(values))
+        of_zeros = family.log_constant(np.zeros(1))[0] * (dyads.counts[k] - len(values))
+        log_constant += weight * (family.log_constant(values).sum() + of_zeros)
         tallied = family.pack(
             values if isinstance(family, NegativeBinomial | Ordinal) else values[:0]
         )
-        tallies.append(np.column_stack(np.unique(tallied, return_counts=True)).astype(float))
+        tallies.append(np.column_stack(np.unique(tallied, return_counts=True)) * [1.0, weight])
         if isinstance(family, Poisson):
             largest = max(largest, values.max(initial=0.0))
     return PairLayers(

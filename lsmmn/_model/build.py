@@ -77,12 +77,15 @@ def _terms(
         terms.append(NodeEffect("sender", settings.sender))
     if settings.receiver and dyads.directed.any():
         terms.append(NodeEffect("receiver", settings.receiver))
-    if settings.reciprocity and any((reciprocity := Reciprocity.of(dyads, families)).layers):
+    ordinary = settings.ordinary(dyads.n_layers)
+    reciprocity = Reciprocity.of(dyads, families, ordinary)
+    if settings.reciprocity and any(reciprocity.layers):
         terms.append(reciprocity)
     # In one Bernoulli dyad alone, a pair's effect cannot be told from the scale of the predictor.
-    dyads_in_pair = np.sum(1 + two_way(dyads))
-    if settings.pair_effects and (dyads_in_pair > 1 or not isinstance(families[0], Bernoulli)):
-        terms.append(PairEffects.of(dyads, families, settings.pair_rule))
+    dyads_in_pair = np.sum((1 + two_way(dyads))[ordinary])
+    binary = all(isinstance(family, Bernoulli) for family in families)
+    if settings.pair_effects and (dyads_in_pair > 1 or not binary):
+        terms.append(PairEffects.of(dyads, families, settings.pair_rule, ordinary))
     if settings.memory:
         terms.append(Memory())
     if dyads.groups is not None:

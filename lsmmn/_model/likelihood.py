@@ -52,6 +52,9 @@ def linear_predictor(
         part = term.eta(parameters, query)
         if np.ndim(part) or part:  # a term with nothing to add costs no pass
             eta += part
+    for cliques, labels in model.cliques:
+        own = k == cliques.layer
+        eta[own] = cliques.eta(labels, i[own], j[own])[:, None]
     return eta
 
 
@@ -329,7 +332,7 @@ def dyad_information(
         by_family(method, model, parameters, dyads[0], eta)[:, 0]
         for method in ("information", "chance")
     )
-    return weight / np.where(is_edge, chance, 1.0)
+    return model.layer_weights[dyads[0]] * weight / np.where(is_edge, chance, 1.0)
 
 
 def fisher_information(model: Model, state: np.ndarray, from_edges: bool = False) -> np.ndarray:

@@ -13,6 +13,7 @@ from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import layer_bounds
 from lsmmn._dyads.waves import Waves
 from lsmmn._model.blocks import Table
+from lsmmn._model.cliques import Cliques
 from lsmmn._model.families import Bernoulli, Family
 from lsmmn._model.layout import Layout
 from lsmmn._model.pair_terms import PairEffects, Quadrature, Reciprocity, gauss_hermite
@@ -45,6 +46,18 @@ class Model:
     @property
     def layer_axis(self) -> dict[str, int]:
         return {"layer": self.dyads.n_layers}
+
+    @cached_property
+    def layer_weights(self) -> np.ndarray:
+        """A layer that came after the fit has the weight 1."""
+        given = self.settings.layer_weights
+        return np.append(given, np.ones(self.dyads.n_layers - len(given)))
+
+    @cached_property
+    def cliques(self) -> list[tuple[Cliques, np.ndarray]]:
+        """Each layer of cliques, and its labels as an array."""
+        found = map(Cliques._make, self.settings.cliques)
+        return [(cliques, np.array(cliques.labels)) for cliques in found]
 
     @property
     def position_prior(self) -> PositionPrior:

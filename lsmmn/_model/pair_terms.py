@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,10 +67,10 @@ class Reciprocity(_PairTerm):
     layers: tuple[bool, ...]  # those that it acts in
 
     @classmethod
-    def of(cls, dyads: Dyads, families: Sequence[Family]) -> Reciprocity:
+    def of(cls, dyads: Dyads, families: Sequence[Family], ordinary: Any = True) -> Reciprocity:
         """Return the term that acts wherever it can."""
         binary = [isinstance(family, Bernoulli) for family in families]
-        return cls(tuple((two_way(dyads) & binary).tolist()))
+        return cls(tuple((two_way(dyads) & binary & ordinary).tolist()))
 
     def blocks(self, model: Context) -> list[Block]:
         # Each returned tie tells about as much as a coin, and some half of the edges are in one.
@@ -99,10 +100,12 @@ class PairEffects(_PairTerm):
     largest_gamma: float = np.inf
 
     @classmethod
-    def of(cls, dyads: Dyads, families: Sequence[Family], rule: str) -> PairEffects:
+    def of(
+        cls, dyads: Dyads, families: Sequence[Family], rule: str, ordinary: Any = True
+    ) -> PairEffects:
         if rule == "plain":
             return cls()
-        layers = [family for family, both in zip(families, two_way(dyads), strict=True) if both]
+        layers = list(compress(families, two_way(dyads) & ordinary))
         # In one layer alone, v would repeat the family's own spread, which only Poisson lacks.
         directed = len(layers) > 1 or any(isinstance(family, Poisson) for family in layers)
         # Counts and amounts can tell a pair's effects more finely than any points are spaced.
@@ -126,6 +129,7 @@ class PairEffects(_PairTerm):
             "gamma",
             model.layer_axis,
             start=0.7,
+            used=model.settings.ordinary(model.dyads.n_layers),
             listed=True,
             shown_as=lambda x: x / (1 + (x / largest) ** 4) ** 0.25,
             held_as=lambda x: x / np.maximum(1 - (x / largest) ** 4, 1e-15) ** 0.25,

@@ -1,5 +1,6 @@
 """Which layer has the clearest map, judged before any fit."""
 
+from collections.abc import Container
 from typing import NamedTuple
 
 import numpy as np
@@ -20,15 +21,16 @@ class _Modularity(NamedTuple):
     unit: np.ndarray
 
 
-def clearest_layer(dyads: Dyads) -> int:
+def clearest_layer(dyads: Dyads, guides: Container[int] = ()) -> int:
     """Return the layer whose edges close the most triangles, beyond what degrees explain.
 
     Edges between near nodes close triangles. Edges between distant nodes, as in a layer of
     dislike, close fewer than chance. A layer must also close the two-step paths of all layers
     together, or it would take the map for a pattern that the others lack.
     """
-    layers = range(dyads.n_layers)
-    clarity = np.array([_clarity(dyads, _modularity(dyads, k)) for k in layers])
+    layers = [k for k in range(dyads.n_layers) if k not in guides]
+    clarity = np.full(dyads.n_layers, -np.inf)
+    clarity[layers] = [_clarity(dyads, _modularity(dyads, k)) for k in layers]
     order = np.lexsort((dyads.counts, clarity))[::-1][:N_CANDIDATES]
     candidates = order[clarity[order] > 0] if dyads.kinds is None else order[:0]
     for k in candidates if len(candidates) > 1 else []:

@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+import numpy as np
+
 from lsmmn._model.prior import Prior
 
 
@@ -29,10 +31,23 @@ class Settings:
     # "normal" adapts the points in any family, so that simulated effects are not drawn from them.
     # "plain" is the model of formats 1 to 3: one effect for both directions, at seven fixed points.
     pair_rule: str = "coarse"
+    layer_weights: tuple[float, ...] = ()  # the powers of their likelihoods; none stands for all 1
+    guides: tuple[int, ...] = ()  # layers without pair terms, as in ``_inference/guides.py``
+    cliques: tuple[tuple[Any, ...], ...] = ()  # the fields of each layer's ``Cliques``
+    feature_weight: float = 0.0  # 1 if features shaped the map
 
     def as_arguments(self) -> dict[str, Any]:
         """Return them as ``build_model`` takes them."""
         return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    @property
+    def is_weighted(self) -> bool:
+        """Whether the likelihood that is fitted differs from that of the data."""
+        return bool(self.layer_weights or self.cliques or self.feature_weight)
+
+    def ordinary(self, n_layers: int) -> np.ndarray:
+        """Tell which layers are no guides."""
+        return ~np.isin(np.arange(n_layers), self.guides)
 
     def beyond_the_paper(self) -> list[str]:
         """Name what the paper's model lacks, as the estimator spells it."""
@@ -45,6 +60,7 @@ class Settings:
                 if getattr(self, s) == "hierarchical"
             ),
             *(f"{flag}=True" for flag in flags if getattr(self, flag)),
+            *["layer_weight"] * bool(self.layer_weights),
             *["covariate_effects='per_layer'"] * (self.covariate_effects == "per_layer"),
             *(f"family={name!r}" for name in dict.fromkeys(self.families) if name != "bernoulli"),
         ]

@@ -95,7 +95,7 @@ def _rates(model: Model, parameters: Parameters, k: int, lift: float = 0.0) -> _
     by_sender, by_receiver = zip(
         *(term.upper_bound(parameters, model, k) for term in model.terms), strict=True
     )
-    lift += 0.0 if model.families[k].sparse else np.inf
+    lift += 0.0 if model.families[k].sparse and k not in model.settings.guides else np.inf
     return _Rates(
         np.where(senders, sum(by_sender) + lift, -np.inf),
         np.where(receivers, sum(by_receiver), -np.inf),

@@ -114,7 +114,8 @@ def dic(fit: Fit) -> float:
 
     plugged_in = _total_log_likelihood(Law(posterior.model, means, predictor))
     # The log-likelihoods that "vi" records are noisy, so both terms are taken from the same dyads.
-    if posterior.method != "vi" and data.n_dyads <= MAX_LISTED_DYADS:
+    is_plain = posterior.method != "vi" and not posterior.model.settings.is_weighted
+    if is_plain and data.n_dyads <= MAX_LISTED_DYADS:
         return 2 * plugged_in - 4 * float(posterior.mean("log_likelihood"))
     return 2 * plugged_in - 4 * _total_log_likelihood(drawn)
 

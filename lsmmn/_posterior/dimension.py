@@ -9,6 +9,7 @@ from lsmmn._dyads.dyads import Dyads
 # An axis is kept if the nodes' means hold this share of its variance, and their uncertainty the
 # rest.
 MIN_RELIABILITY = 0.5
+GROUP_SPACING = 1024.0
 LEAST_WIDENING = 0.25  # with a negative beta the mean odds can be endless, unlike the mean chance
 
 
@@ -25,6 +26,16 @@ def count_determined(
 def has_place(dyads: Dyads) -> np.ndarray:
     """A node without edges lies anywhere on a wide ring, whose mean is the origin."""
     return (np.sum(dyads.degrees(), axis=(0, 1)) > 0) | (len(dyads.negatives) > 0)
+
+
+def side_by_side(positions: np.ndarray, groups: np.ndarray) -> np.ndarray:
+    """Move each group's map far from the others, so that no clusterer joins two."""
+    return positions + GROUP_SPACING * groups[:, None]
+
+
+def is_placed(z: np.ndarray) -> np.ndarray:
+    """Tell which positions are not exactly at the origin of their group's map."""
+    return np.any(z % GROUP_SPACING != 0, axis=1)
 
 
 def principal_variances(z: np.ndarray, groups: Sequence[np.ndarray]) -> np.ndarray:

@@ -37,14 +37,16 @@ class Extension:
     depends on the new nodes.
     """
 
-    def __init__(self, posterior: Posterior, match: Match) -> None:
+    def __init__(self, posterior: Posterior, match: Match, weighted: bool = True) -> None:
         self.posterior, self.match, fitted = posterior, match, posterior.model
+        settings = fitted.settings
         added = Reciprocity.of(match.dyads, match.families).layers[match.n_known_layers :]
         self.model = replace(
             fitted,
             dyads=take_nodes(match.dyads, np.arange(match.n_known)),
             covariates=match.covariates,
             families=match.families,
+            settings=replace(settings, cliques=(), layer_weights=settings.layer_weights * weighted),
             terms=tuple(
                 Reciprocity(term.layers + added) if isinstance(term, Reciprocity) else term
                 for term in fitted.terms

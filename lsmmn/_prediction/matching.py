@@ -10,6 +10,7 @@ from scipy import sparse
 
 from lsmmn._data import DyadView, Multiplex, NodeView, as_multiplex
 from lsmmn._data.covariate_input import check_covariate
+from lsmmn._data.features import as_fitted, read_features
 from lsmmn._data.ingest.frames import members
 from lsmmn._data.labels import Index, Labels, find_labels, locate, preview
 from lsmmn._data.pairs import locate_pairs
@@ -33,6 +34,7 @@ class NodeMatch(NamedTuple):
     number: np.ndarray  # of each node of data; -1 if it is neither fitted nor in the view
     labels: Labels  # of the rows of the input
     rows: np.ndarray  # their numbers
+    features: Any = None  # of the new nodes, in the fitted columns
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,7 @@ class Match:
     families: tuple[Family, ...]
     covariates: tuple[Covariate, ...]  # in the order of the fit
     rows: np.ndarray
+    features: Any = None  # of the new nodes, if the map has a use for them
 
     @property
     def known(self) -> np.ndarray:
@@ -60,14 +63,17 @@ class Match:
         return range(self.n_known_layers, self.dyads.n_layers)
 
 
-def match_nodes(fitted: Multiplex, X: Any, mask: Any, covariates: Any) -> NodeMatch:
+def match_nodes(
+    fitted: Multiplex, X: Any, mask: Any, covariates: Any, features: Any = None
+) -> NodeMatch:
     """Read the input and find its nodes by label."""
     source = X.data if isinstance(X, NodeView) else X
     data = as_multiplex(source, mask=mask, covariates=covariates)
     if covariates is not None:
         _refuse_unused_covariates(fitted, source, data)
     number = np.array([fitted._node_index.get(node, -1) for node in data.nodes], dtype=np.int64)
-    if number.max() < 0 and not (fitted.groups and data.groups):
+    has_features = features is not None or (data._features and fitted._features)
+    if number.max() < 0 and not (has_features or (fitted.groups and data.groups)):
         cause = describe_lookalikes(chain(fitted.nodes, data.nodes)) or (
             "New nodes are placed by their dyads with fitted ones, so X must hold both. To "
             "label a matrix, use Multiplex.from_arrays(X, nodes=...)."
@@ -85,9 +91,35 @@ def match_nodes(fitted: Multiplex, X: Any, mask: Any, covariates: Any) -> NodeMa
     chosen = X.indices if isinstance(X, NodeView) else np.arange(len(number))
     new = np.unique(chosen[number[chosen] < 0])
     number[new] = len(fitted.nodes) + np.arange(len(new))
-    return NodeMatch(
-        data, number, X.nodes if isinstance(X, NodeView) else data.nodes, number[chosen]
-    )
+    labels = X.nodes if isinstance(X, NodeView) else data.nodes
+    rows = _match_features(fitted, data, features, (chosen, new))
+    return NodeMatch(data, number, labels, number[chosen], rows)
+
+
+def _match_features(
+    fitted: Multiplex, data: Multiplex, given: Any, parts: tuple[np.ndarray, np.ndarray]
+) -> Any:
+    """Return the new nodes' rows. An argument is for all nodes, a view's rows, or the new nodes."""
+    if (ours := fitted._features) is None:
+        if given is not None:
+            raise ValueError(
+                "The fit had no features, so these cannot place a node. Fit with them."
+            )
+        return None
+    features, nodes, new = data._features, np.arange(len(data.nodes)), parts[1]
+    if given is not None:
+        nodes = next((x for x in (nodes, *parts) if np.shape(given)[:1] == x.shape), nodes)
+        features = read_features(given, tuple(data.nodes[i] for i in nodes), ours.n_neighbors)
+    if not len(new):
+        return None
+    if features is None:
+        raise ValueError(
+            f"The fit had features, and X has none for the new nodes "
+            f"{preview(data.nodes[i] for i in new)}. Pass features=, or add them to the data with "
+            "Multiplex.with_node_features, which also serves pipelines and cross-validation."
+        )
+    order = np.argsort(nodes, kind="stable")
+    return as_fitted(features.take(order[np.searchsorted(nodes[order], new)]), ours)
 
 
 def match_dyads(fit: Fit, nodes: NodeMatch, family: Any) -> Match:
@@ -128,7 +160,9 @@ def match_dyads(fit: Fit, nodes: NodeMatch, family: Any) -> Match:
         families.append(kind.of_layer(nonzero_values(known)[0], int(known.counts[0])))
         check_levels(data.layers[own], families[-1])
     covariates = _match_covariates(fitted, nodes, dyads, source)
-    return Match(dyads, len(fitted.nodes), len(fitted), tuple(families), covariates, nodes.rows)
+    features = nodes.features if fit.posterior.model.settings.feature_weight else None
+    sizes = len(fitted.nodes), len(fitted)
+    return Match(dyads, *sizes, tuple(families), covariates, nodes.rows, features)
 
 
 def _find_twins(fit: Fit, data: Multiplex, parts: list[Dyads]) -> np.ndarray:

@@ -38,7 +38,10 @@ class Placement(NamedTuple):
 
 
 class NodePlacer:
-    def __init__(self, extension: Extension) -> None:
+    """``centres`` and ``spreads`` are the new nodes' priors, as ``guided_prior`` gives them."""
+
+    def __init__(self, extension: Extension, centres: np.ndarray, spreads: np.ndarray) -> None:
+        self.centres, self.spreads = centres, spreads
         self.extension, model, match = extension, extension.model, extension.match
         self.stars = Stars(replace(model, dyads=match.dyads), extension.posterior.embedding)
         self.first, self.step = line_places(model.layout).T
@@ -94,25 +97,26 @@ class NodePlacer:
 
     def place(self, node: int, with_evidence: bool = False) -> Placement:
         star, n_axes = self.stars[node], self.extension.model.layout.n_components
+        centre, sqrt = np.zeros(len(self.first)), self.prior_sqrt.copy()
+        centre[:n_axes] = self.centres[node - self.extension.match.n_known]
+        sqrt[:n_axes] *= self.spreads[node - self.extension.match.n_known, :, None]
         if star is None:
-            x = np.random.default_rng(0).standard_normal((MAX_PARTICLES, self.prior_sqrt.shape[1]))
-            return Placement(x @ self.prior_sqrt.T, np.zeros(n_axes), 0.0)
-        self.likelihood.use(star)
+            x = np.random.default_rng(0).standard_normal((MAX_PARTICLES, sqrt.shape[1]))
+            return Placement(centre + x @ sqrt.T, centre[:n_axes], 0.0)
+        self.likelihood.use(star, centre)
         work = WORK if star.weight == 1 else WORK_IF_SAMPLED
         most = int(
             np.clip(work / (self.entry_cost * len(star.layer)), MIN_PARTICLES, MAX_PARTICLES)
         )
         # An evidence rests on an estimated covariance, whose entries grow with the square.
-        enough = max(FEW_PARTICLES, with_evidence * MIN_PARTICLES * self.prior_sqrt.shape[1] ** 2)
+        enough = max(FEW_PARTICLES, with_evidence * MIN_PARTICLES * sqrt.shape[1] ** 2)
         rng, n_draws = np.random.default_rng(star.seed), len(self.extension.states)
         for count in sorted({min(enough, most), most}):
-            particles = Particles(
-                self.likelihood, self.prior_sqrt, (count, star.n_listed), n_draws, rng
-            )
+            particles = Particles(self.likelihood, sqrt, (count, star.n_listed), n_draws, rng)
             sample = particles.sample()
             if particles.is_compact(sample):
                 break
-        points = np.concatenate(sample.x) @ self.prior_sqrt.T
+        points = centre + np.concatenate(sample.x) @ sqrt.T
         log_evidence = particles.log_evidence(sample) if with_evidence else np.nan
         return Placement(points, points[:, :n_axes].mean(axis=0), log_evidence)
 

@@ -16,6 +16,7 @@ from lsmmn._model.waves.history import ComingLaw
 from lsmmn._posterior import Fit
 from lsmmn._posterior.pointwise import pair_log_likelihoods, pair_sample
 from lsmmn._prediction.extension import Extension
+from lsmmn._prediction.guides import clique_evidence, guided_prior, without_cliques
 from lsmmn._prediction.matching import Match
 from lsmmn._prediction.new_layers import NewLayer
 from lsmmn._prediction.new_nodes import Newcomers, NodePlacer
@@ -38,7 +39,7 @@ def mean_log_predictive(fit: Fit, match: Match) -> float:
     warn_of_empty_layers(fit, np.flatnonzero(match.dyads.counts[: match.n_known_layers]))
     total = _known_layers(fit, match, context)
     if match.new_layers or match.new_nodes:
-        extension = Extension(fit.posterior, match)
+        extension = Extension(fit.posterior, without_cliques(fit, match), weighted=False)
         for k in match.new_layers:
             layer = NewLayer(extension, k)
             if extension.model.dyads.counts[k] > given[k]:
@@ -48,7 +49,8 @@ def mean_log_predictive(fit: Fit, match: Match) -> float:
             if match.new_nodes:
                 layer.fill()
         if match.new_nodes:
-            total += _new_nodes(extension)
+            total += _new_nodes(NodePlacer(extension, *guided_prior(fit, match)))
+            total += sum(clique_evidence(match, *each) for each in fit.posterior.model.cliques)
     return float(total / n_dyads)
 
 
@@ -79,8 +81,8 @@ def _known_layers(fit: Fit, match: Match, context: np.ndarray) -> float:
     return float(weight @ log_predictive(law, k, i, j, dyads.value_at(k, i, j)))
 
 
-def _new_nodes(extension: Extension) -> float:
-    match, placer = extension.match, NodePlacer(extension)
+def _new_nodes(placer: NodePlacer) -> float:
+    extension, match = placer.extension, placer.extension.match
     meet = among(match.dyads, ~match.known).counts.any()
     newcomers = Newcomers(extension, N_DRAWS) if meet else None
     total = placer.nodeless_log_likelihood()

@@ -1,11 +1,15 @@
 """The multiplex in a saved model: its part of the header, and its arrays."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from lsmmn._data import Multiplex
 from lsmmn._data.design.calendar import Calendar
+from lsmmn._data.features import read_features
+from lsmmn._data.labels import Labels
 from lsmmn._dyads.covariates import (
     Covariate,
     LayeredCovariate,
@@ -14,6 +18,7 @@ from lsmmn._dyads.covariates import (
     PlainCovariate,
 )
 from lsmmn._dyads.dyads import ARRAY_TYPES, Dyads
+from lsmmn._dyads.features import Features
 from lsmmn._storage.archive import Archive
 from lsmmn._storage.values import decode, encode
 from lsmmn._utils.limits import check_size
@@ -47,6 +52,7 @@ def encode_data(data: Multiplex) -> tuple[dict[str, Any], dict[str, np.ndarray]]
         "listed": data._dyads.listed,
         "optional_dyad_arrays": [name for name in _OPTIONAL_ARRAYS if dyads[name] is not None],
         "node_attributes": _encode_attributes(data),
+        "features": data._features and _encode_features(data._features, arrays),
         "covariates": [
             [encode(name), _encode_covariate(covariate, f"covariates/{f}", arrays)]
             for f, (name, covariate) in enumerate(data.covariates.items())
@@ -62,6 +68,23 @@ def _encode_covariate(covariate: Covariate, member: str, arrays: dict[str, np.nd
         return [_encode_covariate(part, f"{member}/{k}", arrays) for k, part in parts]
     arrays[member] = covariate.values
     return getattr(covariate, "kind", "matrix")
+
+
+def _encode_features(features: Features, arrays: dict[str, np.ndarray]) -> Any:
+    values = features.values
+    arrays["features/values"] = values.data if features.is_sparse else np.ascontiguousarray(values)
+    if features.is_sparse:
+        arrays["features/cells"] = np.array(values.tocoo().coords, np.int64)
+    return encode([features.is_sparse, values.shape[1], features.columns, features.n_neighbors])
+
+
+def _decode_features(entry: Any, archive: Archive, nodes: Labels) -> Features:
+    is_sparse, width, columns, n_neighbors = decode(entry)
+    values: Any = archive.array("features/values", np.float64)
+    if is_sparse:
+        cells = archive.array("features/cells", np.int64)
+        values = sparse.coo_array((values, cells), (len(nodes), width))
+    return replace(read_features(values, nodes, n_neighbors), columns=columns)
 
 
 def _encode_attributes(data: Multiplex) -> list[Any]:
@@ -95,6 +118,7 @@ def decode_data(header: dict[str, Any], archive: Archive) -> Multiplex:
         # Formats 1 to 3 have neither.
         chosen_order=header.get("chosen_order", True),
         layers_left_out=decode(header.get("layers_left_out", [])),
+        features=(entry := header.get("features")) and _decode_features(entry, archive, nodes),
         calendar=calendar and Calendar(*calendar),
         groups=groups and tuple(groups[number] for number in dyads.group_of.tolist()),
         covariates={

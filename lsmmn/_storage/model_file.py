@@ -54,6 +54,7 @@ def fit_to_bytes(fit: Fit) -> bytes | None:
     """Return a file that holds a fit alone, or None if that would lose or change a label."""
     data, file = fit.data, io.BytesIO()
     labels = [data.nodes, data.layers, data.groups, *data._layers_left_out, *(data._calendar or ())]
+    labels.append(data._features and data._features.columns)
     attributes = [[name, *values.values()] for name, values in data.node_attributes.items()]
     if not comes_back_unchanged([labels, attributes, list(data.covariates)]):
         return None

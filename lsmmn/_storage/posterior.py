@@ -83,6 +83,8 @@ def _assemble(
     ):
         raise ValueError("its settings do not match the data")
     model = build_model(data._dyads, list(data.covariates.values()), waves=data._waves, **settings)
+    if any(labels.shape != (len(data.nodes),) for _, labels in model.cliques):
+        raise ValueError("its cliques do not match the data")
     posterior = Posterior(model, draws, positions[0], positions[1], **facts)
     posterior.check()
     return posterior

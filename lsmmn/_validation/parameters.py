@@ -15,6 +15,7 @@ from lsmmn._model.model import Model
 from lsmmn._model.prior import Prior
 from lsmmn._model.reference import clearest_layer
 from lsmmn._validation.families import check_training_values, layer_families
+from lsmmn._validation.weights import weight_settings
 
 # The gradient is computed in single precision, where a covariate's square must stay finite.
 MAX_COVARIATE = 1e15
@@ -60,7 +61,9 @@ def bind_model(parameters: Mapping[str, Any], data: Multiplex) -> Model:
         raise ValueError("memory=True needs layers in time. Declare them with data.with_waves().")
     families = layer_families(parameters["family"], data)
     check_training_values(data, families)
-    reference, intercept = _reference_index(parameters, data), parameters["reference_intercept"]
+    weights = weight_settings(parameters, data, families)
+    reference = _reference_index(parameters, data, weights["guides"])
+    intercept = parameters["reference_intercept"]
     _check_reference(data, reference, n_components, intercept)
     if intercept == "density" and families[reference] != "bernoulli":
         raise ValueError(
@@ -79,6 +82,7 @@ def bind_model(parameters: Mapping[str, Any], data: Multiplex) -> Model:
         prior=parameters["prior"] or Prior(),
         **{name: parameters[name] for name in ("sender", "receiver", "covariate_effects")},
         **{name: bool(parameters[name]) for name in _SWITCHES},
+        **weights,
     )
     if parameters["method"] == "gibbs":
         _check_gibbs(model)
@@ -102,7 +106,7 @@ def _check_gibbs(model: Model) -> None:
         )
 
 
-def _reference_index(parameters: Mapping[str, Any], data: Multiplex) -> int:
+def _reference_index(parameters: Mapping[str, Any], data: Multiplex, guides: Any) -> int:
     reference = parameters["reference"]
     if (waves := data._waves) and (reference is None or reference in (data.relations or ())):
         # A relation's waves share its beta, so the fullest stands for it.
@@ -112,7 +116,7 @@ def _reference_index(parameters: Mapping[str, Any], data: Multiplex) -> int:
     if reference is None:
         return 0
     if isinstance(reference, str) and reference == "auto" and "auto" not in data._layer_index:
-        return clearest_layer(data._dyads)
+        return clearest_layer(data._dyads, guides)
     try:
         return int(locate([reference], data._layer_index, "layers")[0])
     except (TypeError, ValueError) as error:

@@ -50,6 +50,7 @@ typedef struct {
     const void *coefficients, *derived;
     void *sums;             /* summed into: (coefficients, TILE) */
     double *threshold_sums; /* summed into: (levels + 2) */
+    double weight;          /* the power of its likelihood */
 } lsm_pair_layer;
 
 typedef struct {

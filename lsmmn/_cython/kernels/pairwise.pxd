@@ -29,6 +29,7 @@ cdef extern from "pairwise.h" nogil:
         const void *derived
         void *sums
         double *threshold_sums
+        double weight
 
     ctypedef struct lsm_pairs:
         int n_components, n_covariates, n_points, has_effects, adaptive, covariates_by_entry

@@ -93,7 +93,7 @@ cdef class LayerSet:
                 p + 1 + layout.n_effect_rows + row * p if row >= 0 else 0,
                 numbers + k * n_numbers * self.width,
                 numbers + (k * n_numbers + self.n_coefficients) * self.width,
-                sums + k * sums_size, <double *> bound_sums + k * n_bounds,
+                sums + k * sums_size, <double *> bound_sums + k * n_bounds, model.layer_weights[k],
             )
         self.pairs.n_components, self.pairs.n_covariates = p, layout.n_covariates
         self.pairs.n_points, self.pairs.adaptive = self.points.shape[0], layers.quadrature.adaptive

@@ -24,6 +24,7 @@ typedef struct {
     LSM_NAME(pairs) pairs[LSM_BATCH];
     lsm_run runs[LSM_BATCH];
     real points[LSM_POINTS][2];
+    real power; /* the weight of the layers that the masses hold, which they have yet to take */
     int row_end[LSM_POINTS]; /* after a point, the first that has another v */
     int n_vectors, n_runs, n_layers, with_value, has_logs;
 } LSM_NAME(batch);

@@ -1,5 +1,5 @@
 /* The loop of the pairwise kernel. For each pair it takes the log of sum_q weight_q prod_k
- * P(dyads of layer k | u_q, v_q), and the gradient as a mean over the points given the outcomes.
+ * P(dyads of layer k | u_q, v_q)^w_k, and the gradient as a mean over the points given the outcomes.
  *
  * Where the points are fixed, Bernoulli layers multiply into `mass`, which needs no exponential at
  * each point. All other layers add to `log_mass`, which is in bits.
@@ -16,10 +16,23 @@ LSM_INLINE LSM_TARGET void LSM_NAME(rescale)(LSM_NAME(batch) *b, const int n_poi
 {
     LSM_EACH_V for (int q = 0; q < n_points; q++) {
         LSM_NAME(pairs) *p = b->pairs + v;
-        p->log_mass[q] = exponent_of(p->mass[q]) + (b->has_logs ? p->log_mass[q] : splat(0));
+        p->log_mass[q] = b->power * exponent_of(p->mass[q]) + (b->has_logs ? p->log_mass[q] : splat(0));
         p->mass[q] *= inverse_leading_power(p->mass[q]);
     }
     b->has_logs = 1;
+}
+
+/* Move the whole masses there, so that layers of another weight can multiply into them. */
+static LSM_TARGET void LSM_NAME(change_power)(LSM_NAME(batch) *b, real power, int n_points)
+{
+    LSM_EACH_V for (int q = 0; q < n_points; q++) {
+        LSM_NAME(pairs) *p = b->pairs + v;
+        const vec gained = b->power * (real)LSM_LOG2E * logarithm(p->mass[q]);
+        p->log_mass[q] = gained + (b->has_logs ? p->log_mass[q] : splat(0));
+        p->mass[q] = splat(1);
+    }
+    b->has_logs = 1;
+    b->power = power;
 }
 
 /* Read the outcomes of the batch's k-th layer, and predict them. */
@@ -76,7 +89,7 @@ LSM_INLINE LSM_TARGET void LSM_NAME(weigh_bernoulli)(LSM_NAME(batch) *b, const l
         for (int outcome = 0; outcome < 2 + 2 * directed; outcome++)
             d->outcomes[0].weights[v][outcome] = all[outcome];
         if (b->with_value)
-            b->pairs[v].value += value;
+            b->pairs[v].value += b->power * value;
     }
     memcpy(tilts, (const real *)layer->derived + LSM_TILTS, n_points * sizeof *tilts);
     LSM_EACH_V {
@@ -116,7 +129,7 @@ LSM_INLINE LSM_TARGET void LSM_NAME(slope_bernoulli)(const LSM_NAME(batch) *b,
                                                      const int halves, const int n_points,
                                                      const int width)
 {
-    const vec zero = splat(0);
+    const vec zero = splat(0), weight = splat((real)layer->weight);
     real tilts[LSM_POINTS][4], points[LSM_POINTS][2];
     vec by_rho = zero, by_gamma = zero, by_kappa = zero;
     memcpy(tilts, (const real *)layer->derived + LSM_TILTS, n_points * sizeof *tilts);
@@ -158,16 +171,16 @@ LSM_INLINE LSM_TARGET void LSM_NAME(slope_bernoulli)(const LSM_NAME(batch) *b,
             }
         }
         by_gamma += edges_u;
-        d->eta[0][v] = out;
+        d->eta[0][v] = weight * out;
         if (directed) {
-            d->eta[1][v] = in;
+            d->eta[1][v] = weight * in;
             by_rho += mutual;
             by_kappa += edges_v;
         }
     }
-    LSM_NAME(add_to_tile)((real *)layer->sums + LSM_RHO * LSM_TILE, by_rho);
-    LSM_NAME(add_to_tile)((real *)layer->sums + LSM_GAMMA * LSM_TILE, by_gamma);
-    LSM_NAME(add_to_tile)((real *)layer->sums + LSM_KAPPA * LSM_TILE, by_kappa);
+    LSM_NAME(add_to_tile)((real *)layer->sums + LSM_RHO * LSM_TILE, weight * by_rho);
+    LSM_NAME(add_to_tile)((real *)layer->sums + LSM_GAMMA * LSM_TILE, weight * by_gamma);
+    LSM_NAME(add_to_tile)((real *)layer->sums + LSM_KAPPA * LSM_TILE, weight * by_kappa);
 }
 
 /* Write where a point lies for a vector of pairs. */
@@ -230,8 +243,8 @@ static LSM_TARGET void LSM_NAME(adapt)(const lsm_pairs *s, LSM_NAME(batch) *b, i
                 LSM_NAME(valued)(layer, outcome, bounds, eta, 0, here);
                 LSM_NAME(valued)(layer, outcome, bounds, eta + (real)LSM_SECANT, 0, above);
                 const vec fall = LSM_MAX(here[0] - above[0], zero) * (real)(1 / LSM_SECANT);
-                const vec first = if_above(y, unobserved, here[0], zero);
-                const vec second = if_above(y, unobserved, fall, zero);
+                const vec first = (real)layer->weight * if_above(y, unobserved, here[0], zero);
+                const vec second = (real)layer->weight * if_above(y, unobserved, fall, zero);
                 slope[v][0] += gamma * first;
                 slope[v][1] += kappa * first;
                 curvature[v][0] += gamma * gamma * second;
@@ -274,6 +287,7 @@ LSM_INLINE LSM_TARGET void LSM_NAME(weigh_family)(LSM_NAME(batch) *b, lsm_pair_l
                                                   LSM_NAME(dyads) *d, int n_points, const int family)
 {
     const vec zero = splat(0), unobserved = splat((real)(LSM_UNOBSERVED / 2));
+    const real in_bits = (real)(LSM_LOG2E * layer.weight);
     layer.family = family;
     LSM_EACH_V for (int direction = 0; direction <= layer.directed; direction++) {
         LSM_READ_VALUE(&layer);
@@ -283,7 +297,7 @@ LSM_INLINE LSM_TARGET void LSM_NAME(weigh_family)(LSM_NAME(batch) *b, lsm_pair_l
             const vec eta = LSM_NAME(at_point)(&layer, d->eta[direction][v], point, direction);
             const vec value = LSM_NAME(valued)(&layer, outcome, bounds, eta,
                                                b->with_value || n_points > 1, slopes);
-            b->pairs[v].log_mass[q] += (real)LSM_LOG2E * if_above(y, unobserved, value, zero);
+            b->pairs[v].log_mass[q] += in_bits * if_above(y, unobserved, value, zero);
             for (int by = 0; by <= lsm_n_own[family]; by++)
                 d->slopes[v][direction][by][q] = if_above(y, unobserved, slopes[by], zero);
         }
@@ -314,7 +328,8 @@ static LSM_TARGET void LSM_NAME(weigh_valued)(LSM_NAME(batch) *b, const lsm_pair
                 y[direction] = d->y[direction][v];
                 eta[direction] = LSM_NAME(at_point)(layer, d->eta[direction][v], point, direction);
             }
-            b->pairs[v].log_mass[q] += (real)LSM_LOG2E * LSM_NAME(bernoulli)(layer, y, eta, slopes);
+            b->pairs[v].log_mass[q] +=
+                (real)(LSM_LOG2E * layer->weight) * LSM_NAME(bernoulli)(layer, y, eta, slopes);
             for (int direction = 0; direction < 2; direction++) {
                 d->slopes[v][direction][0][q] = slopes[direction];
                 d->slopes[v][direction][1][q] = (real)0.5 * slopes[2];
@@ -330,19 +345,19 @@ static LSM_TARGET void LSM_NAME(slope_valued)(const LSM_NAME(batch) *b, const ls
     real *sums = layer->sums;
     const int n_own = lsm_n_own[layer->family];
     const int first_own = layer->family == LSM_BERNOULLI ? LSM_RHO : LSM_FIRST_OWN;
-    const vec zero = splat(0);
+    const vec zero = splat(0), weight = splat((real)layer->weight);
     LSM_EACH_V for (int direction = 0; direction <= layer->directed; direction++) {
         const LSM_NAME(pairs) *p = b->pairs + v;
         vec by_eta = zero, by_x[2] = {zero, zero}, by_own[LSM_OWN] = {zero, zero, zero};
         for (int q = 0; q < n_points; q++) {
-            const vec part = p->mass[q] * d->slopes[v][direction][0][q];
+            const vec part = weight * p->mass[q] * d->slopes[v][direction][0][q];
             by_eta += part;
             by_x[0] += part * b->points[q][0];
             by_x[1] += part * b->points[q][1];
         }
         for (int own = 0; own < n_own; own++)
             for (int q = 0; q < n_points; q++)
-                by_own[own] += p->mass[q] * d->slopes[v][direction][1 + own][q];
+                by_own[own] += weight * p->mass[q] * d->slopes[v][direction][1 + own][q];
         const vec by_v = p->centre[1] * by_eta + p->root[1] * by_x[0] + p->root[2] * by_x[1];
         d->eta[direction][v] = by_eta;
         LSM_NAME(add_to_tile)(sums + LSM_GAMMA * LSM_TILE, p->centre[0] * by_eta + p->root[0] * by_x[0]);
@@ -415,6 +430,7 @@ LSM_INLINE LSM_TARGET double LSM_NAME(visit_batch)(const lsm_pairs *s, LSM_NAME(
     vec total = splat(0);
     store(ones, splat(1));
     b->has_logs = 0;
+    b->power = 1;
     LSM_NAME(measure)(s, b, 0, distance[0], pull[0]);
     LSM_EACH_V {
         b->pairs[v].value = splat(0);
@@ -435,6 +451,10 @@ LSM_INLINE LSM_TARGET double LSM_NAME(visit_batch)(const lsm_pairs *s, LSM_NAME(
             LSM_NAME(weigh_valued)(b, &layer, d, n_points);
             continue;
         }
+        if ((real)layer.weight != b->power) {
+            LSM_NAME(change_power)(b, (real)layer.weight, n_points);
+            swing = 0;
+        }
         swing += ((const real *)layer.derived)[LSM_SWING];
         if (swing > LSM_BIAS - 30) { /* a mass might leave the range, with room for the weights */
             LSM_NAME(rescale)(b, n_points);
@@ -448,7 +468,9 @@ LSM_INLINE LSM_TARGET double LSM_NAME(visit_batch)(const lsm_pairs *s, LSM_NAME(
             LSM_NAME(weigh_valued)(b, s->layers + s->layer[b->runs->entry + k],
                                    (LSM_NAME(dyads) *)s->scratch + k, n_points);
     }
-    if (b->has_logs && swing > 0) /* so that the log masses alone tell which points matter */
+    if (b->power != 1)
+        LSM_NAME(change_power)(b, 1, n_points);
+    else if (b->has_logs && swing > 0) /* so that the log masses alone tell which points matter */
         LSM_NAME(rescale)(b, n_points);
     LSM_EACH_RUN LSM_ALONG_RUN {
         LSM_NAME(pairs) *p = b->pairs + v;

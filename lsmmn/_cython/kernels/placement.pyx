@@ -36,6 +36,7 @@ cdef class StarLikelihood:
         double weight
         const char *first_draw
         const int64_t[::1] partners
+        const double[::1] centre
 
     def __init__(self, model, layers, const double[::1] state, draws):
         single = draws.dtype == np.float32
@@ -47,11 +48,13 @@ cdef class StarLikelihood:
         self.layers = LayerSet(model, layers, single)
         self.layers.load(&state[0])
 
-    def use(self, star):
-        """Turn to a ``lsmmn._kernels.stars.PackedStar``."""
+    def use(self, star, const double[::1] centre):
+        """Turn to a ``lsmmn._kernels.stars.PackedStar``. Points will count from ``centre``."""
         cdef lsm_pairs *pairs = &self.layers.pairs
         cdef Py_ssize_t width = self.layers.width, n_tiles = len(star.entry_start) - 1
         require_size(len(star.partners), n_tiles * TILE)
+        require_size(centre.shape[0], self.n_lines)
+        self.centre = centre
         require_size(star.outcomes.size, len(star.layer) * 2 * TILE)
         require_size(star.covariates.size, star.outcomes.size * pairs.n_covariates)
         if star.partners.max() >= len(self.draws) or star.n_listed > len(star.partners):
@@ -144,7 +147,7 @@ cdef inline void _visit(
     cdef const lsm_pairs *pairs = &self.layers.pairs
     cdef Py_ssize_t line, slot
     for line in range(self.n_lines):
-        lines[line * pairs.stride] = <real> point[line]
+        lines[line * pairs.stride] = <real> (self.centre[line] + point[line])
     for slot in range(self.n_listed):
         _set_partner(self, lines, slot, draws[slot])
     self.layers.loops.visit(pairs, 0, self.n_listed_tiles, kind)
