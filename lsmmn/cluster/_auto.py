@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 
 from lsmmn._posterior import Posterior
-from lsmmn.cluster._communities import SCALE_IF_NOT, Communities, sample_rows
+from lsmmn.cluster._communities import modular_partition, sample_rows
 from lsmmn.cluster._mixture import Mixture
 
 # A gap is the distance between two centres, in sds along that line within the two. The halves of
@@ -27,7 +27,7 @@ def auto_partitions(
     """Return clusters shaped (draw, node)."""
     rows = sample_rows(posterior.embedding[nodes], 1, rng)
     mean, variance = posterior.embedding[nodes[rows]], posterior.embedding_std[nodes[rows]] ** 2
-    pieces = _split(mean, Communities(random_state=rng).fit_predict(mean), variance, rng)
+    pieces = _split(mean, modular_partition(mean, rng), variance, rng)
     shown = np.flatnonzero(posterior.pooled("mode") == 0)
     n_draws = min(n_draws, len(shown))
     partitions = []
@@ -45,7 +45,7 @@ def _split(
     for nodes in (np.flatnonzero(labels == each) for each in range(labels.max() + 1)):
         parts = np.zeros(len(nodes), dtype=int)
         if len(nodes) >= 2 * LEAST_NODES:
-            found = Communities(scale=SCALE_IF_NOT, random_state=rng).fit_predict(z[nodes])
+            found = modular_partition(z[nodes], rng)
             parts = _join(z[nodes], found, WIDE_GAP, BLUR**2 * variance[nodes].mean())
         if np.bincount(parts).min() < LEAST_NODES:
             parts[:] = 0

@@ -12,6 +12,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from lsmmn._data import Multiplex
 from lsmmn._data.ingest.frames import members
 from lsmmn._data.ingest.graphs import is_graph
+from lsmmn._posterior.dimension import is_placed
 from lsmmn._utils.random import make_generator
 from lsmmn._validation.constraints import Interval, StrOptions, check_parameters
 from lsmmn.cluster._mixture import Mixture
@@ -23,6 +24,8 @@ SCALE_IF_GIVEN, SCALE_IF_NOT = 0.5, 0.7
 LEAST_DECAY = 0.6  # of the log-affinity, over the typical squared distance within a cluster
 MOST_DECAY = 5.0  # of it, over the typical squared distance to the nearest node
 SAMPLED_NODES, NODES_PER_CLUSTER = 2_500, 20
+NOISE = -1
+N_CLOUDS, CLEAR_LEAD = 12, 3.0  # normal ones, and in their sds what communities must beat them by
 
 
 class Communities(ClusterMixin, BaseEstimator):
@@ -32,17 +35,18 @@ class Communities(ClusterMixin, BaseEstimator):
     affinity without the node effects. The Leiden algorithm maximises the modularity of that graph.
     Normal clouds of one shape then settle the borders, and assign any new nodes.
 
-    A fit puts a node without edges exactly at the origin. Such nodes have no say in the
-    communities, and are assigned like new ones. So are the nodes beyond a random 2,500, or 20 for
-    each of ``n_clusters`` if that is more.
+    A fit puts a node without edges or features exactly at the origin. Such a node gets the label
+    -1, as noise does in DBSCAN. Nodes beyond a random 2,500, or 20 for each of ``n_clusters`` if
+    that is more, are assigned like new ones.
 
     Parameters
     ----------
     n_clusters : int, default=None
-        The number of communities. By default, as many as modularity finds. That is seldom one, so
-        ask :func:`consensus_clusters` with ``"auto"`` whether there are groups at all.
+        The number of communities. By default, as many as modularity finds, or one if those divide
+        the nodes no better than as many would divide a normal cloud.
     resolution : float, default=1.0
-        Higher gives more communities. It is not used with ``n_clusters``.
+        Higher gives more communities, and above 1 even a normal cloud is divided. It is not used
+        with ``n_clusters``.
     scale : float or "auto", default="auto"
         "auto" is 0.7 without ``n_clusters``. With it, it is 0.5, or more if so many clusters are
         tight. It suits the positions as the model gives them, so put no scaler before this step.
@@ -121,14 +125,20 @@ class Communities(ClusterMixin, BaseEstimator):
         scale = _auto_scale(z[rows], count, rng) if isinstance(self.scale, str) else self.scale
         graph = affinities(z[rows], scale, self.n_neighbors, rng)
         found = exactly(graph, count, rng) if count else leiden(graph, self.resolution, rng)
+        if not count and self.resolution <= 1 and _is_one_cloud(z[rows], found, rng):
+            found[:] = 0
         mixture = Mixture.around(z[rows], found)
         labels = mixture.predict(z)
         if count and len(np.unique(labels)) < count:  # more communities than the map can part
             labels[rows] = found
-        sizes = np.bincount(labels)
+        self._has_noise = is_placed(z[rows]).all()  # unless too few nodes have a place
+        placed = is_placed(z) | ~self._has_noise
+        sizes = np.bincount(labels[placed], minlength=labels.max() + 1)
         order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
         self._mixture = Mixture(mixture.slopes[:, order], mixture.intercepts[order])
-        self.labels_ = np.argsort(np.argsort(-sizes, kind="stable"))[labels]
+        self.labels_ = np.where(
+            placed, np.argsort(np.argsort(-sizes, kind="stable"))[labels], NOISE
+        )
         self.n_clusters_ = len(order)
         return self
 
@@ -145,7 +155,34 @@ class Communities(ClusterMixin, BaseEstimator):
         ndarray of shape (n_nodes,)
         """
         check_is_fitted(self, "labels_")
-        return self._mixture.predict(validate_data(self, X, dtype=np.float64, reset=False))
+        z = validate_data(self, X, dtype=np.float64, reset=False)
+        return np.where(is_placed(z) | ~self._has_noise, self._mixture.predict(z), NOISE)
+
+
+def modular_partition(z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Return the communities that modularity finds, even in one cloud."""
+    found = leiden(affinities(z, _auto_scale(z, None, rng), 100, rng), 1.0, rng)
+    return np.unique(Mixture.around(z, found).predict(z), return_inverse=True)[1]
+
+
+def _is_one_cloud(z: np.ndarray, labels: np.ndarray, rng: np.random.Generator) -> bool:
+    """Compare the share of the scatter that k-means leaves with that in normal clouds.
+
+    They have the nodes' covariance, as in SigClust (Liu, Hayes, Nobel and Marron, 2008).
+    """
+    count, z = labels.max() + 1, z - z.mean(axis=0)
+    if not 1 < count < len(np.unique(z, axis=0)):
+        return False
+
+    def left(x: np.ndarray, init: Any = "k-means++") -> float:
+        means = KMeans(count, init=init, n_init=1, random_state=int(rng.integers(2**31))).fit(x)
+        return float(np.log(means.inertia_ / np.sum((x - x.mean(axis=0)) ** 2) + 1e-300))
+
+    lengths = np.linalg.svd(z, compute_uv=False)
+    clouds = np.linalg.qr(rng.standard_normal((N_CLOUDS, len(z), len(lengths))))[0] * lengths
+    usual = [left(cloud) for cloud in clouds]
+    own = left(z, np.array([z[labels == each].mean(axis=0) for each in range(count)]))
+    return bool(own > np.mean(usual) - CLEAR_LEAD * np.std(usual))
 
 
 def _auto_scale(z: np.ndarray, count: int | None, rng: np.random.Generator) -> float:
@@ -162,7 +199,7 @@ def _auto_scale(z: np.ndarray, count: int | None, rng: np.random.Generator) -> f
 
 def sample_rows(z: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
     """Return the rows that have a say in at least ``count`` communities."""
-    rows = np.flatnonzero(z.any(axis=1))
+    rows = np.flatnonzero(is_placed(z))
     rows = rows if len(rows) >= count else np.arange(len(z))
     size = max(SAMPLED_NODES, NODES_PER_CLUSTER * count)
     return rows if len(rows) <= size else np.sort(rng.choice(rows, size, replace=False))

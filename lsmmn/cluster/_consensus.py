@@ -19,13 +19,11 @@ from lsmmn._posterior import Posterior
 from lsmmn._utils.limits import require_dense
 from lsmmn._utils.random import make_generator
 from lsmmn.cluster._auto import auto_partitions
-from lsmmn.cluster._communities import Communities, sample_rows
+from lsmmn.cluster._communities import NOISE, Communities, sample_rows
 from lsmmn.cluster._mixture import Mixture
 
 if TYPE_CHECKING:
     import pandas as pd
-
-NOISE = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +34,12 @@ class Consensus:
     ----------
     labels : Series
         Each node's cluster, by node label. Clusters are numbered from the largest, and -1 is
-        noise, as DBSCAN marks it.
+        noise, as DBSCAN marks it, or a node that neither edges nor features place.
     certainty : Series
         The share of draws that put each node in that cluster. With "auto" and
         :class:`Communities`, each draw assigns a node by its chances, so that this also allows for
-        groups that overlap. With "auto", only the draws with the commonest number count.
+        groups that overlap. With "auto", only the draws with the commonest number count. It is 0
+        for a node without a place.
     partitions : ndarray of shape (n_draws, n_nodes)
         The clusters of each draw.
     """
@@ -147,13 +146,20 @@ def _agree(
     posterior: Posterior, nodes: np.ndarray, clusterer: Any, n_draws: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the consensus among the nodes of one map, its certainty, and the draws' partitions."""
+    placed = posterior.embedding[nodes].any(axis=1)
+    if placed.any() and not placed.all():  # the draws of the others say nothing
+        own, sure, drawn = _agree(posterior, nodes[placed], clusterer, n_draws, rng)
+        labels, certainty = np.full(len(nodes), NOISE), np.zeros(len(nodes))
+        partitions = np.full((len(drawn), len(nodes)), NOISE)
+        labels[placed], certainty[placed], partitions[:, placed] = own, sure, drawn
+        return labels, certainty, partitions
     mean = posterior.embedding[nodes]
     if len(nodes) == 1 or (isinstance(clusterer, str) and clusterer == "auto"):
         partitions = auto_partitions(posterior, nodes, n_draws, rng)
         counts = np.array([_count(each) for each in partitions])
         voters, starts = partitions[counts == np.bincount(counts).argmax()], []
     else:
-        partition = _partitioner(clusterer, mean.any(axis=1), rng)
+        partition = _partitioner(clusterer, rng)
         draws = posterior.pooled("z", n_draws)
         partitions = np.array([partition(z[nodes, : mean.shape[1]]) for z in draws])
         voters, starts = partitions, [partition(mean)]
@@ -167,13 +173,8 @@ def _count(labels: np.ndarray) -> int:
     return len(np.unique(labels[labels >= 0]))
 
 
-def _partitioner(
-    clusterer: Any, placed: np.ndarray, rng: np.random.Generator
-) -> Callable[[np.ndarray], np.ndarray]:
-    """Return a function from positions to cluster numbers, which leaves the clusterer as it is.
-
-    The draws of a node that is not ``placed`` are noise, so if it can, it only assigns them.
-    """
+def _partitioner(clusterer: Any, rng: np.random.Generator) -> Callable[[np.ndarray], np.ndarray]:
+    """Return a function from positions to cluster numbers, which leaves the clusterer as it is."""
     if isinstance(clusterer, type) or not hasattr(clusterer, "fit_predict"):
         raise TypeError(
             'clusterer must be "auto" or an object with fit_predict, such as KMeans(4), not '
@@ -190,14 +191,10 @@ def _partitioner(
         seeds = dict.fromkeys(unseeded, int(rng.integers(2**31)))
         own = clone(clusterer).set_params(**seeds) if is_estimator else copy.deepcopy(clusterer)
         if isinstance(own, Communities):  # where groups overlap, a position leaves the group open
-            rows = sample_rows(z * placed[:, None], own.n_clusters or 1, rng)
+            rows = sample_rows(z, own.n_clusters or 1, rng)
             mixture = Mixture.around(z[rows], own.fit_predict(z[rows]), soft=True)
             return mixture.draw(z, rng).astype(np.int32)
-        if hasattr(own, "predict") and 0.5 < placed.mean() < 1:
-            own.fit_predict(z[placed])
-            labels = np.asarray(own.predict(z.copy()))
-        else:
-            labels = np.asarray(own.fit_predict(z.copy()))
+        labels = np.asarray(own.fit_predict(z.copy()))
         if labels.shape != (len(z),):
             raise ValueError(
                 f"fit_predict must return a cluster for each of the {len(z):,} nodes, but its "

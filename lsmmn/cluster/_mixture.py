@@ -44,7 +44,7 @@ class Mixture(NamedTuple):
         z = z - origin
         means = shares.T @ z / sizes[:, None]
         shape = (z.T @ z - means.T * sizes @ means) / max(len(z) - len(sizes), 1)
-        variance = np.trace(shape) / len(shape) + 1e-9 * np.mean(z**2) + 1e-100
+        variance = np.trace(shape) / len(shape) + 1e-13 * np.mean(z**2) + 1e-100
         shape = (1 - ROUNDNESS) * shape + ROUNDNESS * variance * np.eye(len(shape))
         slopes = np.linalg.solve(shape, means.T)
         return cls(slopes, np.log(sizes) - np.sum((means / 2 + origin) * slopes.T, axis=1))

@@ -15,7 +15,8 @@ def procrustes_correlation(a: Any, b: Any) -> float:
     """Return the correlation of two maps, after the best shift, rotation, reflection and scaling.
 
     It is ``sqrt(1 - m2)``, where ``m2`` is the sum of squares that remains when one map is
-    fitted to the other, both scaled to a sum of squares of 1. It is symmetric in the maps.
+    fitted to the other, both scaled to a sum of squares of 1. It is symmetric in the maps. If
+    either is a model of data in groups, each group is shifted and turned by itself.
 
     Parameters
     ----------
@@ -36,6 +37,9 @@ def procrustes_correlation(a: Any, b: Any) -> float:
     1.0
     """
     (first, first_index), (second, second_index) = _read_map(a, "a"), _read_map(b, "b")
+    groups = [
+        fit_of(x).data._dyads.groups if isinstance(x, BaseEstimator) else None for x in (a, b)
+    ]
     if first_index is not None and second_index is not None:
         shared = [node for node in first_index if node in second_index]
         if len(shared) < 2:
@@ -43,15 +47,18 @@ def procrustes_correlation(a: Any, b: Any) -> float:
                 f"The maps share fewer than two nodes: a has {preview(first_index)} and b has "
                 f"{preview(second_index)}. Pass arrays to match rows by position."
             )
-        first = first[locate(shared, first_index, "nodes")]
-        second = second[locate(shared, second_index, "nodes")]
+        rows = [locate(shared, index, "nodes") for index in (first_index, second_index)]
+        first, second = first[rows[0]], second[rows[1]]
+        groups = [x if x is None else x[own] for x, own in zip(groups, rows, strict=True)]
     if len(first) != len(second):
         raise ValueError(
             f"a has {len(first)} rows and b has {len(second)}. Give both the same nodes, or "
             "label them with dicts or DataFrames."
         )
-    cross = _standardise(first, "a").T @ _standardise(second, "b")
-    return min(1.0, float(np.linalg.norm(cross, "nuc")))
+    group = next((x for x in groups if x is not None), np.zeros(len(first), int))
+    members = np.split(np.argsort(group), np.cumsum(np.unique(group, return_counts=True)[1])[:-1])
+    first, second = _standardise(first, members, "a"), _standardise(second, members, "b")
+    return min(1.0, sum(float(np.linalg.norm(first[x].T @ second[x], "nuc")) for x in members))
 
 
 def _read_map(positions: Any, what: str) -> tuple[np.ndarray, Index | None]:
@@ -75,9 +82,11 @@ def _read_map(positions: Any, what: str) -> tuple[np.ndarray, Index | None]:
     return z, None if nodes is None else index_labels(nodes, f"the nodes of {what}")
 
 
-def _standardise(z: np.ndarray, what: str) -> np.ndarray:
-    extent = np.ptp(z, axis=0).max()
+def _standardise(z: np.ndarray, members: list[np.ndarray], what: str) -> np.ndarray:
+    extent = max(np.ptp(z[nodes], axis=0).max() for nodes in members)
     if extent == 0:
         raise ValueError(f"All positions in {what} are equal, so it has no shape to compare.")
-    z = (z - z.mean(axis=0)) / extent  # so that the squares neither overflow nor vanish
+    z = z / extent  # so that the squares neither overflow nor vanish
+    for nodes in members:
+        z[nodes] -= z[nodes].mean(axis=0)
     return z / np.linalg.norm(z)
