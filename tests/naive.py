@@ -132,6 +132,7 @@ def pair_points(data, model, values, y=None, seen=None, rule=None):
             nearby = eta + np.add.outer([0, 1 / 64], [-4e-3, -2e-3, 2e-3, 4e-3])[..., None, None]
             heights = np.where(seen[k], family_log_probability(family, values, k, nearby, y[k]), 0)
             slope, further = np.einsum("s,asij->aij", [1, -8, 8, -1], heights) / 24e-3
+            slope, further = model.layer_weights[k] * np.array([slope, further])
             loadings = np.dstack([pair_shifts(data, values, k, *x * ones) for x in UNITS])
             for turn in [(0, 1), (1, 0)][: 1 + data.directed[k]]:
                 a, fall = loadings.transpose(*turn, 2), 64 * (slope - further).transpose(turn)
@@ -164,11 +165,11 @@ def pair_log_likelihoods(data, model, values, y=None, seen=None, points=None):
             agrees = [
                 (~seen[k] | ((y[k] > 0) == a)) & (~seen[k] | ((y[k] > 0) == b)).T for a, b in states
             ]
-            total += logsumexp(np.where(np.array(agrees)[:, None], weights, -np.inf), axis=0)
-            total -= logsumexp(weights, axis=0)
+            agreeing = logsumexp(np.where(np.array(agrees)[:, None], weights, -np.inf), axis=0)
+            total += model.layer_weights[k] * (agreeing - logsumexp(weights, axis=0))
         else:
             each = np.where(seen[k], family_log_probability(family, values, k, out, y[k]), 0)
-            total += each + each.swapaxes(1, 2) * data.directed[k]
+            total += model.layer_weights[k] * (each + each.swapaxes(1, 2) * data.directed[k])
     return np.triu(logsumexp(total, axis=0), 1)
 
 

@@ -223,6 +223,6 @@ class Constructors(ABC):
         members = dict(parts if by_key else enumerate(parts))
         if not members or not all(isinstance(part, cls) for part in members.values()):
             raise TypeError("parts must be a dict or a list of one or more Multiplex objects.")
-        if any(part._features for part in members.values()):  # type: ignore[attr-defined]
+        if any(part._features for part in members.values()):
             raise ValueError("Some parts have features. Join them without, and add those after.")
         return join_parts(members, by_key, keys)

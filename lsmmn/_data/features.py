@@ -81,7 +81,8 @@ def _in_order(frame: pd.DataFrame, nodes: Labels) -> pd.DataFrame:
 def _encode(frame: pd.DataFrame) -> tuple[np.ndarray, tuple[tuple[Hashable, ...], ...]]:
     """Keep numbers and times, and give each level of any other column a flag."""
     names = index_labels(frame.columns, "the columns of features")
-    parts, columns = [np.empty((len(frame), 0))], []
+    parts = [np.empty((len(frame), 0))]
+    columns: list[tuple[Hashable, ...]] = []
     for name, (_, cells) in zip(names, frame.infer_objects().items(), strict=True):
         if cells.dtype.kind in "mM":
             cells = (cells - np.zeros((), cells.dtype.base)).dt.total_seconds()
@@ -103,9 +104,9 @@ def _encode(frame: pd.DataFrame) -> tuple[np.ndarray, tuple[tuple[Hashable, ...]
 def _refuse_numbers_as_text(name: Hashable, levels: Any) -> None:
     is_text = pd.isna(pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce")).to_numpy()
     if len(levels) > 5 and is_text.mean() < 0.25:
-        cause = f"the text {levels[is_text.argmax()]!r}" if is_text.any() else "they are text"
+        cause = f"and the text {levels[is_text.argmax()]!r}" if is_text.any() else "as text"
         raise ValueError(
-            f"The feature {name!r} holds numbers, but {cause}{' too' * is_text.any()}. Convert it "
+            f"The feature {name!r} holds numbers {cause}. Convert it "
             "with pandas.to_numeric, or declare it a category with astype('category')."
         )
 

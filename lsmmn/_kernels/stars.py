@@ -18,6 +18,7 @@ from lsmmn._model.terms import covariate_values
 ALL_PARTNERS = 1_024
 NEAR_PARTNERS = 128
 SAMPLED_PARTNERS = 512
+ROUGHLY = 4  # times fewer do for a position, which is far easier than an evidence
 
 
 class PackedStar(NamedTuple):
@@ -50,7 +51,8 @@ class _Partners:
 class Stars:
     """``stars[node]`` does not depend on the other new nodes. It is None if it has no dyads."""
 
-    def __init__(self, model: Model, embedding: np.ndarray) -> None:
+    def __init__(self, model: Model, embedding: np.ndarray, rough: bool = False) -> None:
+        self.n_sampled = SAMPLED_PARTNERS // ROUGHLY**rough
         self.model, self.embedding, dyads = model, embedding, model.dyads
         self.neighbours = _Partners(dyads, dyads.nonzero()[0], len(embedding))
         self.observed = _Partners(dyads, dyads.exceptions, len(embedding)) if dyads.listed else None
@@ -62,7 +64,7 @@ class Stars:
     def _choose(self, node: int, seed: int) -> tuple[np.ndarray, np.ndarray, float]:
         """Return the listed partners, the sampled ones, and the weight of those."""
         n_known, listed = len(self.embedding), self.neighbours[node]
-        size = max(SAMPLED_PARTNERS, len(listed))
+        size = max(self.n_sampled, len(listed))
         if self.observed is not None:
             return self.observed[node], listed[:0], 1.0
         known = self.model.dyads.members[self.model.dyads.group_of[node]]

@@ -11,6 +11,7 @@ from lsmmn._model.cliques import RELATED
 REPEATING = 0.75  # Cohen's kappa, from which two layers repeat each other
 MOST_COMPARED = 50  # layers
 TELLING_EDGES = 50  # fewer cannot show that features are unrelated to them
+CORRELATED = 0.2  # such features are kept even where the edges are too few to prove it
 COMPARED_NUMBERS = 5_000_000  # edges times the numbers of a row
 
 
@@ -33,7 +34,7 @@ def weights_of_repeats(dyads: Dyads, compared: np.ndarray) -> np.ndarray:
     if not 4 <= len(layers) <= MOST_COMPARED:
         return weights
     seen, shared = np.zeros((2, len(layers), len(layers)))
-    for row, k in enumerate(layers):
+    for row, k in enumerate(layers.tolist()):
         keys = dyads.edges[layer_slice(dyads.n_nodes, k, dyads.edges)]
         ends = layers[:, None], *dyads.decode(keys[:: len(keys) // 5_000 + 1])[1:]
         seen[row], shared[row] = dyads.is_observed(*ends).sum(1), dyads.is_edge(*ends).sum(1)
@@ -70,10 +71,15 @@ def are_unrelated(features: Features, dyads: Dyads, layers: np.ndarray) -> bool:
     linked = np.unique(np.concatenate([np.empty(0, np.int64), *by_layer]))
     if len(linked) < TELLING_EDGES:
         return False
-    for pairs in (linked[:: len(linked) // most + 1], *by_layer):
+
+    def likeness(pairs: np.ndarray) -> float:
+        """Return the mean product of their centred features, in standard errors."""
         i, j = np.divmod(pairs, n)
         products = (points[i] * points[j]).sum(axis=1) - pull[i] - pull[j] + centre @ centre
         products += unlike[i]
-        if products.sum() ** 2 > RELATED**2 * (products @ products):
-            return False
-    return True
+        return float(products.sum() / (np.linalg.norm(products) or 1.0))
+
+    linked = linked[:: len(linked) // most + 1]
+    return likeness(linked) < min(RELATED, CORRELATED * np.sqrt(len(linked))) and all(
+        abs(likeness(pairs)) < RELATED for pairs in by_layer
+    )

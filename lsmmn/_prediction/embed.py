@@ -27,7 +27,7 @@ def embed(fit: Fit, nodes: NodeMatch, family: Any) -> np.ndarray:
         extension = Extension(fit.posterior, modelled)
         for k in match.new_layers:
             NewLayer(extension, k).fill()
-        placer = NodePlacer(extension, placed.copy(), spread)
+        placer = NodePlacer(extension, placed.copy(), spread, with_evidence=False)
         placed[linked - match.n_known] = [placer.place(node).position for node in linked]
     positions = np.vstack([embedding, placed[:, : embedding.shape[1]]])
     return side_by_side(positions, match.dyads.group_of)[nodes.rows]

@@ -40,10 +40,14 @@ class Placement(NamedTuple):
 class NodePlacer:
     """``centres`` and ``spreads`` are the new nodes' priors, as ``guided_prior`` gives them."""
 
-    def __init__(self, extension: Extension, centres: np.ndarray, spreads: np.ndarray) -> None:
-        self.centres, self.spreads = centres, spreads
+    def __init__(
+        self, extension: Extension, centres: np.ndarray, spreads: np.ndarray, with_evidence: bool
+    ) -> None:
+        self.centres, self.spreads, self.with_evidence = centres, spreads, with_evidence
         self.extension, model, match = extension, extension.model, extension.match
-        self.stars = Stars(replace(model, dyads=match.dyads), extension.posterior.embedding)
+        self.stars = Stars(
+            replace(model, dyads=match.dyads), extension.posterior.embedding, not with_evidence
+        )
         self.first, self.step = line_places(model.layout).T
         self.state, layers = extension.states.mean(axis=0), pack_layers(model)
         values = match.dyads.values
@@ -95,7 +99,8 @@ class NodePlacer:
         sqrt[self.first >= 0] = (vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T
         return sqrt
 
-    def place(self, node: int, with_evidence: bool = False) -> Placement:
+    def place(self, node: int) -> Placement:
+        with_evidence = self.with_evidence
         star, n_axes = self.stars[node], self.extension.model.layout.n_components
         centre, sqrt = np.zeros(len(self.first)), self.prior_sqrt.copy()
         centre[:n_axes] = self.centres[node - self.extension.match.n_known]
@@ -104,7 +109,7 @@ class NodePlacer:
             x = np.random.default_rng(0).standard_normal((MAX_PARTICLES, sqrt.shape[1]))
             return Placement(centre + x @ sqrt.T, centre[:n_axes], 0.0)
         self.likelihood.use(star, centre)
-        work = WORK if star.weight == 1 else WORK_IF_SAMPLED
+        work = WORK if star.weight == 1 else WORK_IF_SAMPLED * with_evidence
         most = int(
             np.clip(work / (self.entry_cost * len(star.layer)), MIN_PARTICLES, MAX_PARTICLES)
         )

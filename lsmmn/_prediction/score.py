@@ -49,7 +49,7 @@ def mean_log_predictive(fit: Fit, match: Match) -> float:
             if match.new_nodes:
                 layer.fill()
         if match.new_nodes:
-            total += _new_nodes(NodePlacer(extension, *guided_prior(fit, match)))
+            total += _new_nodes(NodePlacer(extension, *guided_prior(fit, match), True))
             total += sum(clique_evidence(match, *each) for each in fit.posterior.model.cliques)
     return float(total / n_dyads)
 
@@ -87,7 +87,7 @@ def _new_nodes(placer: NodePlacer) -> float:
     newcomers = Newcomers(extension, N_DRAWS) if meet else None
     total = placer.nodeless_log_likelihood()
     for node in match.new_nodes:
-        placement = placer.place(node, with_evidence=True)
+        placement = placer.place(node)
         total += placement.log_evidence
         if newcomers:
             newcomers.fill(node - match.n_known, placement)

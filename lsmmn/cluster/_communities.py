@@ -16,7 +16,7 @@ from lsmmn._posterior.dimension import is_placed
 from lsmmn._utils.random import make_generator
 from lsmmn._validation.constraints import Interval, StrOptions, check_parameters
 from lsmmn.cluster._mixture import Mixture
-from lsmmn.cluster._modularity import affinities, exactly, leiden
+from lsmmn.cluster._modularity import affinities, exactly, leiden, modularity
 
 # Where the resolution is searched, a wide kernel sees whole groups. Where it is not, that would
 # join small ones.
@@ -25,7 +25,9 @@ LEAST_DECAY = 0.6  # of the log-affinity, over the typical squared distance with
 MOST_DECAY = 5.0  # of it, over the typical squared distance to the nearest node
 SAMPLED_NODES, NODES_PER_CLUSTER = 2_500, 20
 NOISE = -1
-N_CLOUDS, CLEAR_LEAD = 12, 3.0  # normal ones, and in their sds what communities must beat them by
+# Communities must beat normal clouds by so many sds: the first if their modularity is weak, as in
+# the small and rather flat map of a random graph. Among few nodes no lead can show.
+N_CLOUDS, LEADS, WEAK_MODULARITY, FEW_NODES = 16, (6.0, 3.0), 0.2, 30
 
 
 class Communities(ClusterMixin, BaseEstimator):
@@ -125,7 +127,7 @@ class Communities(ClusterMixin, BaseEstimator):
         scale = _auto_scale(z[rows], count, rng) if isinstance(self.scale, str) else self.scale
         graph = affinities(z[rows], scale, self.n_neighbors, rng)
         found = exactly(graph, count, rng) if count else leiden(graph, self.resolution, rng)
-        if not count and self.resolution <= 1 and _is_one_cloud(z[rows], found, rng):
+        if not count and self.resolution <= 1 and _is_one_cloud(z[rows], found, graph, rng):
             found[:] = 0
         mixture = Mixture.around(z[rows], found)
         labels = mixture.predict(z)
@@ -165,13 +167,14 @@ def modular_partition(z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return np.unique(Mixture.around(z, found).predict(z), return_inverse=True)[1]
 
 
-def _is_one_cloud(z: np.ndarray, labels: np.ndarray, rng: np.random.Generator) -> bool:
+def _is_one_cloud(z: np.ndarray, labels: np.ndarray, graph: Any, rng: np.random.Generator) -> bool:
     """Compare the share of the scatter that k-means leaves with that in normal clouds.
 
     They have the nodes' covariance, as in SigClust (Liu, Hayes, Nobel and Marron, 2008).
     """
     count, z = labels.max() + 1, z - z.mean(axis=0)
-    if not 1 < count < len(np.unique(z, axis=0)):
+    is_strong = count > 1 and modularity(graph, labels) > WEAK_MODULARITY
+    if not 1 < count < len(np.unique(z, axis=0)) or (is_strong and len(z) < FEW_NODES):
         return False
 
     def left(x: np.ndarray, init: Any = "k-means++") -> float:
@@ -179,10 +182,11 @@ def _is_one_cloud(z: np.ndarray, labels: np.ndarray, rng: np.random.Generator) -
         return float(np.log(means.inertia_ / np.sum((x - x.mean(axis=0)) ** 2) + 1e-300))
 
     lengths = np.linalg.svd(z, compute_uv=False)
-    clouds = np.linalg.qr(rng.standard_normal((N_CLOUDS, len(z), len(lengths))))[0] * lengths
-    usual = [left(cloud) for cloud in clouds]
+    noise = rng.standard_normal((N_CLOUDS, len(z), len(lengths)))
+    clouds = np.linalg.qr(noise - noise.mean(axis=1, keepdims=True))[0] * lengths
+    usual = [min(left(cloud), left(cloud)) for cloud in clouds]
     own = left(z, np.array([z[labels == each].mean(axis=0) for each in range(count)]))
-    return bool(own > np.mean(usual) - CLEAR_LEAD * np.std(usual))
+    return bool(own > np.mean(usual) - LEADS[int(is_strong)] * np.std(usual, ddof=1))
 
 
 def _auto_scale(z: np.ndarray, count: int | None, rng: np.random.Generator) -> float:

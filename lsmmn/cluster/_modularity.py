@@ -51,6 +51,12 @@ def leiden(graph: sparse.csr_array, resolution: float, rng: np.random.Generator)
     return np.unique([found[node] for node in range(n)], return_inverse=True)[1]
 
 
+def modularity(graph: sparse.csr_array, labels: np.ndarray) -> float:
+    edges, shares = graph.tocoo(), np.bincount(labels, graph.sum(axis=1))
+    inside = edges.data[labels[edges.row] == labels[edges.col]].sum()
+    return float((inside - shares @ shares / (shares.sum() or 1)) / (shares.sum() or 1))
+
+
 def exactly(graph: sparse.csr_array, count: int, rng: np.random.Generator) -> np.ndarray:
     """Search the resolution for a number of communities. Where it jumps past that, merge some."""
     low, high, labels, resolution = -WIDEST_OCTAVES, WIDEST_OCTAVES, np.arange(graph.shape[0]), 1.0

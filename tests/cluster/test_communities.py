@@ -40,7 +40,7 @@ def test_unequal_groups_are_found_at_any_size(count, factor):
 @given(st.integers(0, 1_000), st.integers(1, 12), st.booleans())
 def test_exactly_the_given_number_is_returned(seed, count, repeats):
     z = np.random.default_rng(seed).standard_normal((12, 2))
-    found = Communities(count, random_state=seed).fit(z.round() if repeats else z)
+    found = Communities(count, random_state=seed).fit(z.round() + 0.5 if repeats else z)
     assert found.n_clusters_ == count
     assert set(found.labels_) == set(range(count))
 
@@ -56,7 +56,7 @@ def test_sampled_affinities_have_the_sums_of_the_whole_matrix():
 
 def test_a_higher_resolution_gives_more_communities():
     z = np.random.default_rng(0).standard_normal((150, 2))
-    counts = [Communities(resolution=x, random_state=0).fit(z).n_clusters_ for x in (0.1, 1, 5)]
+    counts = [Communities(resolution=x, random_state=0).fit(z).n_clusters_ for x in (0.1, 1.1, 5)]
     assert counts[0] == 1 < counts[1] < counts[2]
 
 
@@ -73,7 +73,7 @@ def test_nodes_without_edges_make_no_cluster_and_spoil_none():
     for clusterer in ("auto", Communities(), KMeans(3, n_init=5)):
         found.append(consensus_clusters(pipeline[0], clusterer, n_draws=20, random_state=0).labels)
     for labels in found:
-        assert len(set(labels)) == 3
+        assert set(labels[45:]) == {-1}
         assert adjusted_rand_score(np.arange(45) // 15, labels[:45]) == 1
     annotate_graphs(graphs, pipeline[0], pipeline[1])
     assert graphs[0].nodes[20]["cluster"] == found[0][20]

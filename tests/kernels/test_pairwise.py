@@ -25,9 +25,24 @@ def directional_slopes(function, x, count=6):
     return directions, np.array(steps) / 2e-6
 
 
-@pytest.mark.parametrize("case", naive.RICH_CASES)
+CASES = naive.RICH_CASES | {
+    "weights": {"layer_weights": (0.3, 2.0), "directed": (True, False)},
+    "weights with pair terms": naive.ADAPTIVE
+    | {"directed": (True, False, True, True), "layer_weights": (0.5, 0.5, 1.0, 3.0)},
+    "weights of values": naive.EVERYTHING | {"layer_weights": (0.5, 2, 0.3, 0.7, 1.5, 0.2, 1)},
+    "weights of ranks": naive.ADAPTIVE
+    | {
+        "directed": (True, True, False),
+        "families": ("bernoulli", "ordinal", "bernoulli"),
+        "layer_weights": (0.5, 0.3, 0.5),
+    },
+    "a guide": naive.ADAPTIVE | {"directed": (True, True, True), "guides": (1,)},
+}
+
+
+@pytest.mark.parametrize("case", CASES)
 def test_value_and_gradient_match_the_naive_ones(simd, case):
-    data, model, state = naive.random_problem(0, **naive.RICH_CASES[case])
+    data, model, state = naive.random_problem(0, **CASES[case])
     expected, tiles = naive.log_likelihood(data, model, state), by_pairs(model)
     # The gradient is a mean over the points, and so leaves them where they are.
     points = naive.pair_points(data, model, naive.named(model, state))
