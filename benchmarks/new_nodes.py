@@ -10,6 +10,7 @@ from common import write_table
 from lsmmn import LatentSpaceMultiplex
 from lsmmn._prediction import new_nodes
 from lsmmn._prediction.extension import Extension
+from lsmmn._prediction.guides import guided_prior
 from lsmmn._prediction.matching import match_dyads, match_nodes
 from lsmmn.datasets import make_multiplex
 
@@ -27,12 +28,10 @@ def long_run(model, data):
     """Return each new node's log evidence, and its position."""
     fit = model._fit
     match = match_dyads(fit, match_nodes(fit.data, data, None, None), model.family)
-    placer = new_nodes.NodePlacer(Extension(fit.posterior, match))
+    placer = new_nodes.NodePlacer(Extension(fit.posterior, match), *guided_prior(fit, match), True)
     counts = dict.fromkeys(("MIN_PARTICLES", "FEW_PARTICLES", "MAX_PARTICLES"), LONG_RUN)
     with patch.multiple(new_nodes, **counts):
-        _, positions, evidence = zip(
-            *(placer.place(node, True) for node in match.new_nodes), strict=True
-        )
+        _, positions, evidence = zip(*(placer.place(node) for node in match.new_nodes), strict=True)
     return np.array(evidence), np.array(positions)[:, : model.n_components_]
 
 

@@ -26,10 +26,10 @@ from lsmmn._posterior import Fit, criteria, export
 from lsmmn._posterior.dimension import side_by_side
 from lsmmn._posterior.summary import summarise, tabulate_effects
 from lsmmn._prediction.coming import after_steps, locate_relation, with_input, with_layer, with_rows
-from lsmmn._prediction.embed import embed
 from lsmmn._prediction.links import top_missing_links
 from lsmmn._prediction.matching import locate_dyads, locate_layer, match_dyads, match_nodes
 from lsmmn._prediction.mismatch import refuse_slice, refuse_unrelated
+from lsmmn._prediction.new_nodes import embed
 from lsmmn._prediction.probabilities import predict_all, predict_dyads
 from lsmmn._prediction.replicates import replicate_data, replicate_wave
 from lsmmn._prediction.score import mean_log_predictive

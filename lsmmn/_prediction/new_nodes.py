@@ -5,7 +5,7 @@ partners, which are no better known than the new node will be, range over their 
 """
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +15,13 @@ from lsmmn._cython.kernels.placement import StarLikelihood, nodeless_part
 from lsmmn._dyads.subsets import among, take_nodes
 from lsmmn._kernels.pair_tiles import entry_cost, pack_layers
 from lsmmn._kernels.stars import Stars
+from lsmmn._posterior import Fit
+from lsmmn._posterior.dimension import side_by_side
+from lsmmn._prediction.coming import with_input
 from lsmmn._prediction.extension import MIN_DRAWS, STORED_NUMBERS, Extension
+from lsmmn._prediction.guides import guided_prior, without_cliques
+from lsmmn._prediction.matching import Match, NodeMatch, match_dyads
+from lsmmn._prediction.new_layers import NewLayer
 from lsmmn._prediction.particles import Particles
 
 # Particles times the work of one gradient, in entries of the binomial kernel. The first holds the
@@ -29,6 +35,31 @@ MAX_PARTICLES = 768
 COVARIANCE_DRAWS = 50
 # Above this, single precision rounds the log-probability of a count by more than a thousandth.
 MAX_SINGLE_VALUE = 1_000
+
+
+def embed(fit: Fit, nodes: NodeMatch, family: Any) -> np.ndarray:
+    """Return a position for each row of the input. ``family`` is the estimator's parameter."""
+    embedding = fit.posterior.embedding
+    if nodes.rows.max() < len(embedding):
+        return side_by_side(embedding, fit.data._dyads.group_of)[nodes.rows]
+    fit = with_input(fit, nodes.data)
+    match = match_dyads(fit, nodes, family)
+    placed, spread = guided_prior(fit, match)
+    modelled = without_cliques(fit, match)
+    if len(linked := _linked(modelled)):
+        extension = Extension(fit.posterior, modelled)
+        for k in match.new_layers:
+            NewLayer(extension, k).fill()
+        placer = NodePlacer(extension, placed.copy(), spread, with_evidence=False)
+        placed[linked - match.n_known] = [placer.place(node).position for node in linked]
+    positions = np.vstack([embedding, placed[:, : embedding.shape[1]]])
+    return side_by_side(positions, match.dyads.group_of)[nodes.rows]
+
+
+def _linked(match: Match) -> np.ndarray:
+    """Return the new nodes that have an edge, or any other value, with a fitted node."""
+    _, i, j = match.dyads.decode(match.dyads.nonzero()[0])
+    return np.unique(np.maximum(i, j)[match.known[i] != match.known[j]])
 
 
 class Placement(NamedTuple):

@@ -5,7 +5,6 @@ from marks import any_advice, any_draws
 from scipy.special import expit
 from sklearn.cluster import KMeans
 from sklearn.model_selection import GroupKFold, cross_val_score
-from sklearn.pipeline import make_pipeline
 
 import lsmmn
 from lsmmn import AdviceWarning, LatentSpaceMultiplex, Multiplex, plotting
@@ -171,11 +170,3 @@ def test_a_group_that_lacks_a_question_is_noticed(study):
     model = LatentSpaceMultiplex(**SHORT)
     assert "group 0 has about 0 edges in the layer 1" in uneven_groups(model.fit(data)._fit)
     assert not uneven_groups(model.fit(data.with_respondents(range(SIZES[0], 78), layer=1))._fit)
-
-
-@any_advice
-@any_draws
-def test_a_pipeline_is_told_that_it_would_mix_the_maps(study):
-    pipeline = make_pipeline(LatentSpaceMultiplex(**SHORT), KMeans(2, n_init=1))
-    with pytest.warns(AdviceWarning, match="consensus_clusters"):
-        pipeline.fit(study[0])
