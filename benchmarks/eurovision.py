@@ -43,8 +43,8 @@ REFERENCES = json.loads((SHARED / "reference/eurovision/posterior.json").read_te
 
 def fit(name, random_state=0, **settings):
     reference = REFERENCES[name]
-    return LatentSpaceMultiplex(
-        reference["n_components"],
+    return LatentSpaceMultiplex.paper(
+        n_components=reference["n_components"],
         reference_intercept=reference["reference_intercept"],
         random_state=random_state,
         **settings,

@@ -40,7 +40,9 @@ def timed_fit(data, **parameters):
 
 
 def in_parallel(function, jobs):
-    return joblib.Parallel(2)(joblib.delayed(function)(*job) for job in jobs)
+    return joblib.Parallel(min(joblib.cpu_count(), 2))(
+        joblib.delayed(function)(*job) for job in jobs
+    )
 
 
 def _told_from_zero(name, count, seed):

@@ -55,7 +55,9 @@ def fit(title, part, seed):
     else:
         places = getattr(mirror, MIRRORED[title][0])
         data = mirror.hinged(places, MIRRORED[title][1], seed)
-    model = LatentSpaceMultiplex(**REAL.get(title, {})).set_params(random_state=seed, n_jobs=1)
+    model = LatentSpaceMultiplex.paper(**{"prior": None} | REAL.get(title, {})).set_params(
+        random_state=seed, n_jobs=1
+    )
     with mock.patch.object(*PARTS[part]):
         start = time.process_time()
         model.fit(data)

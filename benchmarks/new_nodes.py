@@ -57,7 +57,11 @@ def errors(name, estimator, **simulated):
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     table = [
-        errors(f"The paper's, {p}-D", LatentSpaceMultiplex(p, **CHAINS), n_components=p)
+        errors(
+            f"The paper's, {p}-D",
+            LatentSpaceMultiplex.paper(n_components=p, prior=None, **CHAINS),
+            n_components=p,
+        )
         for p in range(1, 7)
     ]
     table.append(

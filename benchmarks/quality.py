@@ -28,8 +28,10 @@ TITLES = ["Eurovision", "AUCS", "Krackhardt", "Vickers", "Kapferer", "Monastery"
 TITLES += ["Florentine"]
 N_SPLITS = 5
 OURS = {
-    "Paper's model": LatentSpaceMultiplex().get_params(),
-    "With effects": LatentSpaceMultiplex(sender="per_layer", receiver="per_layer").get_params(),
+    "Paper's model": LatentSpaceMultiplex.paper(prior=None).get_params(),
+    "With effects": LatentSpaceMultiplex.paper(
+        prior=None, sender="per_layer", receiver="per_layer"
+    ).get_params(),
     "Adaptive": LatentSpaceMultiplex.adaptive().get_params(),
 }
 SHORT = {"n_draws": 200, "n_chains": 2}  # predictions need far fewer draws than convergence does

@@ -98,7 +98,9 @@ def draw_coefficients(n, n_layers, rng):
 
 def measure(data, truth, reference_intercept=0.0, **terms):
     """Fit one data set and compare the result with the truth."""
-    model = LatentSpaceMultiplex(reference_intercept=reference_intercept, random_state=0, **terms)
+    model = LatentSpaceMultiplex.paper(
+        prior=None, reference_intercept=reference_intercept, random_state=0, **terms
+    )
     model.fit(data)
     true = np.concatenate([truth.alpha, truth.beta])
     table = model.summary()[: len(true)]

@@ -1,4 +1,4 @@
-"""Pooled effects in simulated surveys of many groups. On two cores, "pooled" takes 30 minutes.
+"""Pooled effects in simulated surveys of many groups. On one core, "pooled" takes 15 minutes.
 
 python benchmarks/surveys.py [pooled growth many]
 """
@@ -19,10 +19,10 @@ from lsmmn.datasets import make_multiplex
 
 EFFECT, DEGREE = 0.8, 4.0
 TERMS = {"sender": "hierarchical", "receiver": "hierarchical", "effect_scale": 0.5}
-TERMS |= {"reciprocity": 1.5, "pair_effects": 0.7, "covariate_coef": -EFFECT, "intercepts": 0.0}
+TERMS |= {"reciprocity": 1.5, "pair_effects": 0.7, "intercepts": 0.0}
 
 
-def survey(sizes, n_layers, rng):
+def survey(sizes, n_layers, rng, between_sd=0.0):
     """A pupil names about four others in each layer, in a room of any size. A fifth are silent."""
     rooms, distance_coef = {}, np.linspace(1.0, 0.6, n_layers)
     for room, n in enumerate(sizes):
@@ -33,6 +33,7 @@ def survey(sizes, n_layers, rng):
             n_edges=DEGREE * n * n_layers,
             distance_coef=distance_coef,
             covariates={"same sex": sex},
+            covariate_coef=-rng.normal(EFFECT, between_sd),
             random_state=rng,
             **TERMS,
         )[0]
@@ -55,7 +56,7 @@ def join(rooms, rng):
 def fit(data, **settings):
     with warnings.catch_warnings(record=True, action="always") as caught:
         model, seconds = timed(LatentSpaceMultiplex.adaptive(**settings).fit, data)
-    effect = model.effects().loc["same sex"]
+        effect = model.effects().loc["same sex"]
     messages = [str(each.message) for each in caught]
     print(
         f"{seconds:.0f} s",
@@ -67,21 +68,37 @@ def fit(data, **settings):
     return model, effect, seconds, messages
 
 
-def _pooled(seed):
+def twelve_rooms(seed, between_sd):
     rng = np.random.default_rng(seed)
-    _, effect, seconds, messages = fit(survey(rng.integers(10, 51, 40), 2, rng), random_state=rng)
-    return effect["2.5%"] < EFFECT < effect["97.5%"], not messages, effect.effect, seconds
+    return survey(rng.integers(12, 25, 12), 2, rng, between_sd)
+
+
+def _pooled(seed, between_sd):
+    _, effect, seconds, messages = fit(twelve_rooms(seed, between_sd), random_state=seed)
+    low, high = effect[["2.5%", "97.5%"]]
+    return low < EFFECT < high, not messages, effect.effect, high - low, effect.between_sd, seconds
 
 
 def pooled():
-    covered, quiet, effects, seconds = np.transpose(in_parallel(_pooled, zip(range(20))))
-    row = {
-        "Interval holds the truth": f"{covered.sum():.0f} of {len(covered)}",
-        "No warning": f"{quiet.sum():.0f} of {len(quiet)}",
-        f"Mean effect, for {EFFECT}": f"{effects.mean():.2f}",
-        "Seconds of one core": f"{seconds.mean():.0f}",
-    }
-    write_table("surveys_pooled", [row])
+    rows = []
+    for between_sd, count in ((0.8, 40), (0.0, 10)):
+        found = np.array(in_parallel(_pooled, ((seed, between_sd) for seed in range(count))), float)
+        (covered, quiet), (effect, width, sd, seconds) = (
+            found[:, :2].sum(0),
+            np.nanmean(found[:, 2:], 0),
+        )
+        rows.append(
+            {
+                "True sd between rooms": between_sd,
+                "Interval holds the truth": f"{covered:.0f} of {count}",
+                "No warning": f"{quiet:.0f} of {count}",
+                "Mean effect": f"{effect:.2f}",
+                "Mean width": f"{width:.2f}",
+                "Mean between_sd": f"{sd:.2f}",
+                "Seconds of one core": f"{seconds:.0f}",
+            }
+        )
+    write_table("surveys_pooled", rows)
 
 
 def growth():

@@ -55,7 +55,9 @@ def problem(name):
 
 
 def estimator(parameters, **settings):
-    return LatentSpaceMultiplex(**(parameters or {}) | {"random_state": 0} | settings)
+    return LatentSpaceMultiplex.paper(
+        **{"prior": None, "random_state": 0} | (parameters or {}) | settings
+    )
 
 
 def smallest_ess(draws):

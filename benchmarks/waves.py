@@ -72,12 +72,25 @@ def forecasts():
     write_table("waves_forecasts", rows)
 
 
-def _memory_covered(seed):
-    settings = {"sender": "per_layer", "reciprocity": True, "pair_effects": True, "memory": True}
+def _memory_covered(seed, silent):
+    settings = {"sender": "per_layer", "reciprocity": True, "pair_effects": True}
     data, truth = make_multiplex(
-        30, 2, n_waves=5, intercepts=-1.5, effect_scale=0.5, random_state=seed, **settings
+        30,
+        2,
+        n_waves=5,
+        memory=[[3, 0, 0], [1, 0.5, 1]],
+        intercepts=-1.5,
+        effect_scale=0.5,
+        random_state=seed,
+        **settings,
     )
-    model = LatentSpaceMultiplex(random_state=seed, method="langevin", **settings).fit(data)
+    answered = np.random.default_rng(seed).random((5, 30)) >= silent
+    with warnings.catch_warnings(action="ignore"):  # that the silent senders' ties are lost
+        for relation, wave in data.layers:
+            data = data.with_respondents(np.flatnonzero(answered[wave]), (relation, wave))
+    model = LatentSpaceMultiplex(memory=True, random_state=seed, method="langevin", **settings).fit(
+        data
+    )
     low, high = np.quantile(model.draws_["memory"][:, :, ::5], [0.025, 0.975], axis=(0, 1))
     return np.mean((low <= truth.memory[::5]) & (truth.memory[::5] <= high))
 
@@ -106,10 +119,14 @@ def _moves_found(seed, n_moving=5):
 
 
 def recovery():
-    covered = np.mean(in_parallel(_memory_covered, zip(range(20))))
+    covered, despite_silence = (
+        np.mean(in_parallel(_memory_covered, ((seed, silent) for seed in range(20))))
+        for silent in (0.0, 0.2)
+    )
     likeness, movers, others, *lengths = np.mean(in_parallel(_moves_found, zip(range(10))), axis=0)
     rows = {
         "95% intervals of memory that hold the truth": f"{covered:.0%}",
+        "The same, with a fifth silent in each wave": f"{despite_silence:.0%}",
         "Procrustes correlation of all trajectories with the truth": f"{likeness:.3f}",
         "Walking nodes that the plot shows": f"{movers:.0%}",
         "Standing nodes that it shows": f"{others:.1%}",

@@ -20,7 +20,9 @@ data = fetch_eurovision(covariates=True)
 
 
 def fit(data, n_components=2):
-    return LatentSpaceMultiplex(n_components, reference_intercept=0, random_state=0).fit(data)
+    return LatentSpaceMultiplex.paper(
+        n_components=n_components, reference_intercept=0, random_state=0
+    ).fit(data)
 
 
 # %%

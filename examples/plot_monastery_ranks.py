@@ -24,9 +24,7 @@ print(data.describe()[["edges", "min_value", "max_value"]])
 # With signed distances, a layer may join monks who are far apart. The two hostile layers do, so
 # their ``beta`` is negative.
 
-model = LatentSpaceMultiplex(
-    family="ordinal", signed_distances=True, receiver="per_layer", random_state=0
-).fit(data)
+model = LatentSpaceMultiplex(family="ordinal", receiver="per_layer", random_state=0).fit(data)
 print(model.summary().filter(like="beta", axis=0).round(2))
 
 # %%

@@ -18,13 +18,14 @@ from lsmmn._advice import advise, warn_of_withheld
 from lsmmn._data import DyadView, Multiplex
 from lsmmn._data.coerce import with_features
 from lsmmn._data.labels import Labels, label_index
+from lsmmn._effects import tabulate_effects
 from lsmmn._fitted import fitted_attributes
 from lsmmn._inference import infer
 from lsmmn._model.families import FAMILIES
 from lsmmn._model.prior import Prior
 from lsmmn._posterior import Fit, criteria, export
 from lsmmn._posterior.dimension import side_by_side
-from lsmmn._posterior.summary import summarise, tabulate_effects
+from lsmmn._posterior.summary import summarise
 from lsmmn._prediction.coming import after_steps, locate_relation, with_input, with_layer, with_rows
 from lsmmn._prediction.links import top_missing_links
 from lsmmn._prediction.matching import locate_dyads, locate_layer, match_dyads, match_nodes
@@ -50,11 +51,15 @@ _ADAPTIVE: dict[str, Any] = {
     "n_components": "auto",
     "sender": "hierarchical",
     "receiver": "hierarchical",
-    "signed_distances": True,
-    "signed_covariates": True,
     "reciprocity": True,
     "pair_effects": True,
-    "reference": "auto",
+}
+_PAPER: dict[str, Any] = {
+    "signed_distances": False,
+    "signed_covariates": False,
+    "standardize_covariates": False,
+    "reference": None,
+    "layer_weight": None,
 }
 
 
@@ -70,8 +75,8 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         logit P(y[k, i, j] = 1) = alpha[k] - beta[k] * |z[i] - z[j]|^2
                                   - sum_f lambda[f] * x[f, i, j] + s[k, i] + r[k, j]
 
-    That is the default. :meth:`adaptive` switches on further terms that real networks need, and
-    ``family`` models the edges' values.
+    That is the default. :meth:`paper` adds the published model's bounds, :meth:`adaptive` switches
+    on further terms that real networks need, and ``family`` models the edges' values.
 
     Parameters
     ----------
@@ -85,7 +90,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         Node effects ``s`` and ``r``: one for each node, or one for each node and layer.
         "hierarchical" ones are per layer, and lean on a trait that the node has in all layers.
         In an undirected layer the sender effect serves both ends.
-    signed_distances : bool, default=False
+    signed_distances : bool, default=True
         Let ``beta`` be negative, so that a layer of dislike may join distant nodes.
     reciprocity : bool, default=False
         In each directed Bernoulli layer, an edge adds ``rho`` to the log-odds of its reverse.
@@ -101,20 +106,24 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         "ordinal", "lognormal" or "normal". In a dict by layer, the other layers are "bernoulli".
     memory : bool, default=False
         In waves, a dyad's last tie, the reverse of that, and its share of earlier ties each add to
-        its log-odds, by a coefficient for each relation.
+        its log-odds, by a coefficient for each relation. An unobserved tie is not an absent one.
     layer_weight : {"auto", "balanced"}, dict or None, default="auto"
         The power of each layer's likelihood. "auto" is 1, but lower for a layer of cliques and for
         layers that repeat each other, and it leaves out features that are unrelated to the edges.
         "balanced" gives every layer about the same say. In a dict by layer the others have 1, and
         None gives 1 to all.
-    reference : label or "auto", default=None
-        The layer whose ``beta`` is 1, which sets the scale of the map. None is the first. "auto"
-        is the one with the clearest map, unless a layer has that name.
+    reference : label, "auto" or None, default="auto"
+        The layer whose ``beta`` is 1, which sets the scale of the map. "auto" is the one with the
+        clearest map, unless a layer has that name. None is the first.
     reference_intercept : {"estimate", "density"} or float, default="estimate"
         The reference layer's ``alpha``. "density" is the paper's rule: the log-odds of the
         layer's density, plus 2.
-    signed_covariates : bool, default=False
+    signed_covariates : bool, default=True
         Let ``lambda`` be negative, so that a covariate may raise the chance of an edge.
+    standardize_covariates : bool, default=True
+        Put the priors on covariates that are centred and scaled, so that their unit and origin do
+        not matter. Results are in your units either way. They are only scaled if an intercept is
+        fixed or has a bound of your choice.
     prior : Prior, default=None
         None is ``Prior()``.
     method : {"auto", "hmc", "gibbs", "langevin", "vi"}, default="auto"
@@ -186,7 +195,9 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     memory_coef_ : ndarray of shape (n_layers, 3)
         The posterior means of the coefficients of ``memory``, or None.
     group_shifts_ : ndarray of shape (n_groups,)
-        What each of ``groups_`` adds to all intercepts, or None if there are not several.
+        What each of ``groups_`` adds to a typical intercept, or None if there are not several.
+    group_layer_shifts_ : ndarray of shape (n_layers, n_groups)
+        What it adds in each layer, which lies around that, or None if there is one layer.
     layer_weights_ : ndarray of shape (n_layers,)
         The weights that were used. For a layer of cliques, the share of its edges that the map saw.
     feature_weight_ : float
@@ -251,6 +262,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             Interval(Real, -1000, 1000, closed="both"),
         ],
         "signed_covariates": ["boolean"],
+        "standardize_covariates": ["boolean"],
         "prior": [Prior, None],
         "method": [StrOptions({"auto", "hmc", "gibbs", "langevin", "vi"})],
         "init": [StrOptions({"auto", "geodesic"}), "array-like", Mapping],
@@ -281,9 +293,9 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         *,
         sender: str | None = None,
         receiver: str | None = None,
-        reference: Hashable = None,
+        reference: Hashable = "auto",
         reference_intercept: str | float = "estimate",
-        signed_covariates: bool = False,
+        signed_covariates: bool = True,
         prior: Prior | None = None,
         method: str = "auto",
         init: Any = "auto",
@@ -296,7 +308,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         random_state: Any = None,
         verbose: bool | str = "auto",
         max_components: int = 16,
-        signed_distances: bool = False,
+        signed_distances: bool = True,
         reciprocity: bool = False,
         pair_effects: bool = False,
         layer_positions: bool = False,
@@ -305,6 +317,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         memory: bool = False,
         target_ess: str | int = "auto",
         layer_weight: str | Mapping[Hashable, float] | None = "auto",
+        standardize_covariates: bool = True,
     ) -> None:
         self.n_components = n_components
         self.sender = sender
@@ -333,14 +346,35 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         self.memory = memory
         self.target_ess = target_ess
         self.layer_weight = layer_weight
+        self.standardize_covariates = standardize_covariates
+
+    @classmethod
+    def paper(cls, **params: Any) -> Self:
+        """Return an estimator of the published model.
+
+        ``beta`` and ``lambda`` are at least 0, ``alpha`` has the paper's lower bound, the priors
+        apply to the covariates as they are given, all layers weigh alike, and the first is the
+        reference.
+
+        Parameters
+        ----------
+        **params
+            Any parameters of the estimator. They override those above.
+
+        Returns
+        -------
+        LatentSpaceMultiplex
+            An ordinary estimator, not yet fitted.
+        """
+        params.setdefault("prior", Prior(intercept_lower_bound="paper"))
+        return cls(**(_PAPER | params))
 
     @classmethod
     def adaptive(cls, **params: Any) -> Self:
         """Return an estimator with the terms that real networks need, and nothing to tune.
 
-        It has ``n_components="auto"``, hierarchical sender and receiver effects, signed distances
-        and covariates, reciprocity, pair effects and ``reference="auto"``. The priors shrink
-        whatever the data do not need.
+        It has ``n_components="auto"``, hierarchical sender and receiver effects, reciprocity and
+        pair effects. The priors shrink whatever the data do not need.
 
         Parameters
         ----------
@@ -709,11 +743,17 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         coming = after_steps(fit, steps, covariates)
         return replicate_wave(*coming, n_samples, make_generator(random_state))
 
-    def effects(self) -> pd.DataFrame:
+    def effects(self, by: str | None = None) -> pd.DataFrame:
         """Tabulate the effects of covariates, reciprocity and memory, with the usual signs.
 
-        What cannot be trusted is NaN, as in :meth:`summary`. With pair effects, reciprocity is what
+        What cannot be trusted is NaN, as in :meth:`summary`. So is an interval that would change
+        with a term which the data need and the model lacks. With pair effects, reciprocity is what
         a returned tie adds beyond the pair's bond, which ``dyadic_correlation_`` describes.
+
+        Parameters
+        ----------
+        by : {None, "group"}, default=None
+            "group" gives a row for each covariate and group, in place of the pooled effects.
 
         Returns
         -------
@@ -721,11 +761,10 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             ``effect`` is the posterior mean, and above 0 means more ties. For a covariate it is
             minus ``lambda``. Then come its ``sd`` and 95% interval. ``ratio`` is its exponential:
             an odds ratio, or a ratio of means for counts. ``maybe_zero``, ``r_hat`` and ``ess``
-            are as in :meth:`summary`.
+            are as in :meth:`summary`. For data in groups, ``between_sd`` is the sd of the groups'
+            effects around the pooled one.
         """
-        table = tabulate_effects(fit := fit_of(self))
-        warn_of_withheld(fit, table["sd"].isna().sum())
-        return table
+        return tabulate_effects(fit_of(self), by)
 
     def summary(self, node_effects: bool = False) -> pd.DataFrame:
         """Tabulate the posterior of the coefficients.
@@ -737,7 +776,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         Parameters
         ----------
         node_effects : bool, default=False
-            Add a row for every sender and receiver effect, and for the shift of every group.
+            Add a row for every sender and receiver effect, and for all that a group has of its own.
 
         Returns
         -------
@@ -862,7 +901,9 @@ def load(path: str | PathLike[str]) -> LatentSpaceMultiplex:
     parameters, fit = read_model(path, names)
     output = parameters.pop(_SAVED_OUTPUT, None)
     classifies = parameters.pop(_SAVED_CLASSIFIER, False) is True
-    return LatentSpaceMultiplex(**parameters).set_output(transform=output)._adopt(fit, classifies)
+    # A file without one of these is from a release in which the paper's value was the only one.
+    model = LatentSpaceMultiplex(**(_PAPER | parameters))
+    return model.set_output(transform=output)._adopt(fit, classifies)
 
 
 def fit_of(model: Any) -> Fit:

@@ -22,12 +22,13 @@ MEANS = {
     "layer_spread_": "delta",
     "memory_coef_": "memory",
     "group_shifts_": "group_shift",
+    "group_layer_shifts_": "group_layer_shift",
 }
 
 
 def fitted_attributes(fit: Fit) -> dict[str, Any]:
     data, posterior = fit
-    settings, draws = posterior.model.settings, posterior.draws
+    settings, draws = posterior.model.settings, posterior.in_given_units
     means = {
         attribute: posterior.reported(name).mean(axis=(0, 1)) if name in draws else None
         for attribute, name in MEANS.items()

@@ -1,7 +1,8 @@
 """Dyadic covariates built from node attributes, without any n by n matrix.
 
-The model *subtracts* ``lambda * x`` from the log-odds of an edge, and ``lambda >= 0`` unless
-``signed_covariates=True``. So a covariate should measure what keeps two nodes apart.
+``effects()`` gives their effects with the usual sign. The model *subtracts* ``lambda * x``, so a
+coefficient in ``summary()`` has the opposite one. An attribute that differs between layers or waves
+gives a covariate that does.
 """
 
 from __future__ import annotations
@@ -49,16 +50,18 @@ def _source(source: Any) -> Any:
     return by_node(source, "The attribute")
 
 
-def different_value(*attributes: Any) -> CovariateRecipe:
+def different_value(*attributes: Any, missing: str = "raise") -> CovariateRecipe:
     """Return a covariate that is 1 where two nodes differ in an attribute, else 0.
 
-    Use this for homophily: its coefficient is how much lower the log-odds of an edge are between
-    groups than within them.
+    Use this for homophily in ``LatentSpaceMultiplex.paper()``, whose covariates only lower the
+    chance of an edge.
 
     Parameters
     ----------
     *attributes : str or mapping
         Names of node attributes, or mappings from node to value. One difference is enough.
+    missing : {"raise", "indicator"}, default="raise"
+        As in :func:`same_value`.
 
     Returns
     -------
@@ -69,31 +72,31 @@ def different_value(*attributes: Any) -> CovariateRecipe:
     --------
     >>> covariates = {"other_team": different_value("team")}
     """
-    return CovariateRecipe("different", _sources(attributes))
+    return CovariateRecipe("different", _sources(attributes), missing=missing)
 
 
-def same_value(*attributes: Any) -> CovariateRecipe:
+def same_value(*attributes: Any, missing: str = "raise") -> CovariateRecipe:
     """Return a covariate that is 1 where two nodes share an attribute's value, else 0.
 
-    The model subtracts covariates, with coefficients that are not negative by default, so this
-    one can only make edges *less* likely within a group. If like attracts like, use
-    :func:`different_value`, or fit with ``signed_covariates=True`` and expect a negative
-    coefficient.
+    Use this for homophily.
 
     Parameters
     ----------
     *attributes : str or mapping
         Names of node attributes, or mappings from node to value. All must agree.
+    missing : {"raise", "indicator"}, default="raise"
+        What to do if a node has no value. "indicator" adds a covariate ``name[unknown]`` for the
+        dyads that this leaves unknown, so that the effect is estimated from the others.
 
     Returns
     -------
     recipe
         A value for the ``covariates`` dict of a multiplex or a fit.
     """
-    return CovariateRecipe("same", _sources(attributes))
+    return CovariateRecipe("same", _sources(attributes), missing=missing)
 
 
-def absolute_difference(attribute: Any) -> CovariateRecipe:
+def absolute_difference(attribute: Any, *, missing: str = "raise") -> CovariateRecipe:
     """Return a covariate that is the absolute difference of two nodes' numbers.
 
     Its coefficient is the fall in the log-odds of an edge per unit of difference.
@@ -102,6 +105,8 @@ def absolute_difference(attribute: Any) -> CovariateRecipe:
     ----------
     attribute : str or mapping
         The name of a node attribute, or a mapping from node to number.
+    missing : {"raise", "indicator"}, default="raise"
+        As in :func:`same_value`.
 
     Returns
     -------
@@ -111,10 +116,10 @@ def absolute_difference(attribute: Any) -> CovariateRecipe:
     sources = _sources((attribute,))
     if len(sources) > 1:
         raise TypeError("absolute_difference takes one attribute; use distance for several.")
-    return CovariateRecipe("distance", sources, scalar=True)
+    return CovariateRecipe("distance", sources, scalar=True, missing=missing)
 
 
-def distance(*attributes: Any) -> CovariateRecipe:
+def distance(*attributes: Any, missing: str = "raise") -> CovariateRecipe:
     """Return a covariate that is the Euclidean distance between two nodes' coordinates.
 
     Its coefficient is the fall in the log-odds of an edge per unit of distance.
@@ -124,6 +129,8 @@ def distance(*attributes: Any) -> CovariateRecipe:
     *attributes : str, mapping, DataFrame or array
         Names of node attributes, mappings or frames by node, or arrays in the order of the nodes,
         that hold numbers or vectors. Together they are the coordinates.
+    missing : {"raise", "indicator"}, default="raise"
+        As in :func:`same_value`.
 
     Returns
     -------
@@ -134,22 +141,20 @@ def distance(*attributes: Any) -> CovariateRecipe:
     --------
     >>> covariates = {"km": distance("east", "north")}
     """
-    return CovariateRecipe("distance", _sources(attributes))
+    return CovariateRecipe("distance", _sources(attributes), missing=missing)
 
 
-def _own_value(kind: Kind, attribute: Any, category: Hashable) -> CovariateRecipe:
+def _own_value(kind: Kind, attribute: Any, category: Hashable, missing: str) -> CovariateRecipe:
     sources = _sources((attribute,))
     if len(sources) > 1:
         raise TypeError("Give one attribute, and make a covariate of each other one.")
-    return CovariateRecipe(kind, sources, scalar=True, category=category)
+    return CovariateRecipe(kind, sources, scalar=True, category=category, missing=missing)
 
 
-def sender(attribute: Any, category: Hashable = None) -> CovariateRecipe:
+def sender(attribute: Any, category: Hashable = None, *, missing: str = "raise") -> CovariateRecipe:
     """Return a covariate that is the sender's value: do such nodes *send* more or fewer ties?
 
-    Fit with ``signed_covariates=True``. The model subtracts covariates, so a negative coefficient
-    means more ties. For undirected layers use :func:`node_sum`. The fit warns if an
-    attribute lies so far from 0 that it must be standardised.
+    For undirected layers use :func:`node_sum`.
 
     Parameters
     ----------
@@ -159,6 +164,8 @@ def sender(attribute: Any, category: Hashable = None) -> CovariateRecipe:
         Makes the value 1 for the nodes of this category, else 0. Without it, an attribute of labels
         gives a covariate ``name[label]`` for each label but the first in alphabetical order, with
         which the others are compared.
+    missing : {"raise", "indicator"}, default="raise"
+        As in :func:`same_value`.
 
     Returns
     -------
@@ -169,13 +176,13 @@ def sender(attribute: Any, category: Hashable = None) -> CovariateRecipe:
     --------
     >>> covariates = {"age": sender("age"), "is_professor": sender("role", "professor")}
     """
-    return _own_value("sender", attribute, category)
+    return _own_value("sender", attribute, category, missing)
 
 
-def receiver(attribute: Any, category: Hashable = None) -> CovariateRecipe:
+def receiver(
+    attribute: Any, category: Hashable = None, *, missing: str = "raise"
+) -> CovariateRecipe:
     """Return a covariate that is the receiver's value: do such nodes *get* more or fewer ties?
-
-    Read its coefficient as that of :func:`sender`.
 
     Parameters
     ----------
@@ -183,19 +190,23 @@ def receiver(attribute: Any, category: Hashable = None) -> CovariateRecipe:
         The name of a node attribute, or a mapping from node to value.
     category : label, optional
         As in :func:`sender`.
+    missing : {"raise", "indicator"}, default="raise"
+        As in :func:`same_value`.
 
     Returns
     -------
     recipe
         A value for the ``covariates`` dict of a multiplex or a fit.
     """
-    return _own_value("receiver", attribute, category)
+    return _own_value("receiver", attribute, category, missing)
 
 
-def node_sum(attribute: Any, category: Hashable = None) -> CovariateRecipe:
+def node_sum(
+    attribute: Any, category: Hashable = None, *, missing: str = "raise"
+) -> CovariateRecipe:
     """Return a covariate that is the sum of two nodes' values: do such nodes have more ties?
 
-    It suits undirected layers. Read its coefficient as that of :func:`sender`.
+    It suits undirected layers.
 
     Parameters
     ----------
@@ -203,10 +214,12 @@ def node_sum(attribute: Any, category: Hashable = None) -> CovariateRecipe:
         The name of a node attribute, or a mapping from node to value.
     category : label, optional
         As in :func:`sender`. The covariate then counts the ends that are of this category.
+    missing : {"raise", "indicator"}, default="raise"
+        As in :func:`same_value`.
 
     Returns
     -------
     recipe
         A value for the ``covariates`` dict of a multiplex or a fit.
     """
-    return _own_value("sum", attribute, category)
+    return _own_value("sum", attribute, category, missing)

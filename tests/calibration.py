@@ -16,7 +16,7 @@ from lsmmn import Multiplex, Prior
 from lsmmn._cython.mcmc.hmc import Hamiltonian
 from lsmmn._cython.mcmc.sampler import Sampler
 from lsmmn._cython.posterior.target import Target
-from lsmmn._dyads.subsets import among, rebuild
+from lsmmn._dyads.subsets import rebuild
 from lsmmn._dyads.waves import Waves
 from lsmmn._inference.chains import make_sampler
 from lsmmn._inference.initial import first_state
@@ -27,9 +27,7 @@ from lsmmn._inference.multimodal.search import Plan
 from lsmmn._inference.workers import Cancelled
 from lsmmn._kernels.choice import pack
 from lsmmn._model.build import build_model
-from lsmmn._model.likelihood import Law
-from lsmmn._model.simulate import draw_dyads
-from lsmmn._model.waves.history import draw_coming
+from lsmmn._model.waves.history import draw_anew
 
 N_NODES, DIRECTED, N_STEPS = 6, [True, False, True], 30
 PRIOR = Prior(m_alpha=0.5, m_beta=0.3, intercept_lower_bound=-1.0)
@@ -50,8 +48,9 @@ CASES = {
         "pair_effects": True,
         "reciprocity": True,
         "memory": True,
+        "memory_rule": "gaps",
     },
-    "groups": {"sender": "shared"},
+    "groups": {"sender": "shared", "groups_differ": True, "signed_covariates": True},
 }
 TRANSITIONS = {kind.name: kind.local.first for kind in (HMC, Gibbs)}
 POOL = 60  # candidates for each draw from the prior
@@ -106,13 +105,6 @@ def draw_prior(model, n_sets, rng):
     return states
 
 
-def draw_data(model, parameters, rng):
-    if not model.settings.memory:
-        return draw_dyads(model, parameters, rng)
-    unobserved = replace(model, dyads=among(model.dyads, np.zeros(N_NODES, bool)))
-    return draw_coming(Law(unobserved, parameters), model.dyads, rng, hidden=True)
-
-
 def watched(model, tiles, state):
     """Return bounded functions, since the prior's tails are heavy."""
     layout, z = model.layout, model.layout.positions(state)
@@ -165,7 +157,7 @@ def calibrate(method, n_sets, case="plain", fault=None, seed=0, mode_jumps=False
     # The tuning may depend on the data, but not on the parameters that made it.
     paths, positions = [], 0.7 * rng.standard_normal((N_NODES, 2))
     for state in draw_prior(shape, n_sets, rng):
-        model = replace(shape, dyads=draw_data(shape, shape.table.parameters(state), rng))
+        model = replace(shape, dyads=draw_anew(shape, shape.table.parameters(state), rng))
         tiles, template = pack(model), first_state(model, positions)
         reparam = reparameterise(model, template, tiles.information(template), radial=True)
         transition = TRANSITIONS[method or "hmc"](model, tiles, reparam, template[None])

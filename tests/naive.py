@@ -49,22 +49,34 @@ def each_draw(draws):
 def predictor(data, values):
     names = ("z", "alpha", "beta", "lambda", "sender", "receiver", "layer_offset")
     eta = log_odds(data, *map(values.get, names))
-    if "group_shift" in values:
-        eta += values["group_shift"][data._dyads.groups][:, None]
+    group = data._dyads.groups
+    if shift := next((x for x in ("group_layer_shift", "group_shift") if x in values), None):
+        eta += values[shift][..., group, None]
+    if "group_lambda" in values:  # a group's whole coefficient, as in draws_
+        own = values["group_lambda"].T - values.get("shared_lambda", values["lambda"])
+        nothing = np.zeros(len(data))
+        by_group = np.array([log_odds(data, values["z"], nothing, nothing, x) for x in own])
+        eta += np.einsum("gkij,ig->kij", by_group, np.eye(len(own))[group])
     if "memory" in values:
-        eta += np.einsum("km,mkij->kij", values["memory"], memories(data))
+        coefficients = np.hstack([values[name] for name in ("memory", "gap") if name in values])
+        eta += np.einsum("km,mkij->kij", coefficients, memories(data)[: coefficients.shape[1]])
     return eta
 
 
 def memories(data):
-    """Return the last tie, its reverse and the faded share, for layers (relation, number)."""
-    (edges, mask), x = data.to_arrays(), np.zeros((3, *data.shape))
+    """Return the three memories and the two gaps, for layers (relation, number)."""
+    (edges, mask), x = data.to_arrays(), np.zeros((5, *data.shape))
     for k, (relation, wave) in enumerate(data.layers):
         earlier = {w: at for at, (r, w) in enumerate(data.layers) if r == relation and w < wave}
-        if earlier:
-            x[0, k], x[1, k] = edges[earlier[max(earlier)]], edges[earlier[max(earlier)]].T
+        if earlier := {w: at for w, at in sorted(earlier.items()) if mask[at].any()}:
+            last, weight = np.zeros((2, *data.shape[1:]))
+            for at in earlier.values():
+                last, weight = (
+                    np.where(mask[at], edges[at], last / 2),
+                    np.where(mask[at], 1, weight / 2),
+                )
             ties, seen = (sum(0.8**-w * y[at] for w, at in earlier.items()) for y in (edges, mask))
-            x[2, k] = ties / np.where(seen, seen, 1)
+            x[:, k] = last, last.T, ties / np.where(seen, seen, 1), last * (weight < 1), 1 - weight
     return x
 
 
@@ -178,7 +190,11 @@ def values_of(data):
 
 
 def named(model, state):
-    return {block.name: model.table.values(block.name, state) for block in model.table}
+    values = {block.name: model.table.values(block.name, state) for block in model.table}
+    if "group_lambda" in values:
+        pooled = values.get("shared_lambda", values["lambda"])
+        values["group_lambda"] = values["group_lambda"] + pooled[:, None]
+    return values
 
 
 def log_likelihood(data, model, state, points=None):

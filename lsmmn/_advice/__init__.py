@@ -12,7 +12,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from lsmmn._advice.convergence import warn_if_unconverged
 from lsmmn._advice.covariates import covariate_messages
-from lsmmn._advice.design import short_memory, uneven_groups
+from lsmmn._advice.design import short_memory
 from lsmmn._advice.shape import (
     layers_of_dislike,
     reference_of_dislike,
@@ -70,7 +70,6 @@ def _messages(fit: Fit) -> Iterator[str | None]:
     yield from covariate_messages(fit)
     yield wild_amounts(fit)
     yield short_memory(fit)
-    yield uneven_groups(fit)
     # Each of these would set off later checks too, whose remedies would then miss the cause.
     causes = (unused_values, overdispersed_counts, reference_of_dislike)
     if cause := next(filter(None, (check(fit) for check in causes)), None):

@@ -44,7 +44,7 @@ def covariate_messages(fit: Fit) -> Iterator[str]:
         "its size comes from the prior. If no edge is possible elsewhere, hide those dyads with a "
         "mask, or declare groups with Multiplex.within, and leave it out.": separating,
         "lies far from 0 or varies very little, so the priors hold its coefficient back. "
-        "Standardise it: subtract its mean, and divide by its standard deviation.": held,
+        "Pass standardize_covariates=True and prior=None.": held,
     }
     for cause, chosen in causes.items():
         if chosen.any():
@@ -69,7 +69,7 @@ def _separating(fit: Fit, residuals: Residuals) -> np.ndarray:
     edges = Query(model, *model.dyads.decode(model.dyads.edges))
     may_rise = model.table["lambda"].lower < 0
     for f, x in enumerate(query.covariates):
-        own = covariate_values(model.covariates[f], edges.k, edges.i, edges.j, edges.directed)
+        own = covariate_values(model.standardised[f], edges.k, edges.i, edges.j, edges.directed)
         is_at_end = own[0] <= x.min() or (may_rise and own[0] >= x.max())
         found[f] = is_at_end and np.ptp(own) == 0 and expected @ (x != own[0]) >= TELLING_EDGES
     return found

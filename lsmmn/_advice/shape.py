@@ -83,6 +83,8 @@ def weak_reference(fit: Fit) -> str | None:
     n_values = np.array([len(model.layer_values(k)) for k in range(len(layers))])
     mixed = (dyads.edge_counts > 0) & (dyads.edge_counts < dyads.counts)
     varies = np.where(Bernoulli.layers(model), mixed, n_values > 0)
+    relation = model.waves.relation if model.waves else np.arange(len(layers))
+    varies = np.isin(relation, relation[varies])  # the waves of a relation share their beta
     if posterior.n_components == 0 or not varies.any():
         return None
     beta = np.quantile(posterior.pooled("beta"), 0.1, axis=0)

@@ -1,4 +1,4 @@
-"""Patterns among the edges that the model has no term for: hubs, and returned ties."""
+"""Patterns among the edges that the model has no term for: hubs, returns and close pairs."""
 
 import numpy as np
 
@@ -10,12 +10,13 @@ from lsmmn._advice.evidence import (
     with_method,
 )
 from lsmmn._advice.residuals import slope_and_information
+from lsmmn._dyads.keys import key_set
 from lsmmn._model.families import Bernoulli
 from lsmmn._model.likelihood import BATCH_CELLS, Law, n_draws_of
 from lsmmn._posterior import Fit
 
-# The rival model doubles the odds of a tie whose reverse exists.
-RETURN_ODDS = 2.0
+# The rival model doubles the odds of a tie, given another in its pair.
+RIVAL_ODDS = 2.0
 # Enough nodes to show hubs as strong as those of large real networks.
 MIN_NODES = 32
 # The dyads that may be visited for each edge: a small part of what a variational fit visits.
@@ -33,19 +34,39 @@ def returned_ties(fit: Fit) -> str | None:
     k, i, j = dyads.decode(dyads.edges[:: len(dyads.edges) // CHECKED_CELLS + 1])
     returnable = (dyads.directed & Bernoulli.layers(model))[k] & dyads.is_observed(k, j, i)
     k, i, j = k[returnable], i[returnable], j[returnable]
-    if len(k) == 0:
-        return None
-    chance = Law(model, some_draws(fit, 4 * len(k))).expect("chance", k, j, i)
-    expected = np.log1p(chance * (RETURN_ODDS - 1)).mean(axis=1)
     # Halved, since a returned tie is seen from both ends.
-    gains = (np.log(RETURN_ODDS) * dyads.is_edge(k, j, i) - expected) / 2
-    if not (returned := convincing_layers(np.bincount(k, gains, dyads.n_layers))).any():
+    if not (returned := convincing_layers(_gains(fit, k, j, i) / 2)).any():
         return None
     return (
         f"In {name_layers(fit, returned)}, ties are returned more often than the model explains, "
         f"so it counts such evidence twice. Pass reciprocity=True{with_method(fit)}, or use "
         "LatentSpaceMultiplex.adaptive()."
     )
+
+
+def has_close_pairs(fit: Fit) -> bool:
+    """Ask whether an edge foretells one in the next layer, by time and then by number of edges."""
+    model, dyads = fit.posterior.model, fit.posterior.model.dyads
+    if model.settings.pair_effects:
+        return False
+    order = np.lexsort((dyads.edge_counts, model.waves.time if model.waves else 0 * dyads.counts))
+    order, following = order[dyads.counts[order] > 0], np.full(dyads.n_layers, -1)
+    following[order[:-1]] = order[1:]
+    k, i, j = dyads.decode(dyads.edges[:: len(dyads.edges) // CHECKED_CELLS + 1])
+    k, i, j = np.compress(following[k] >= 0, [following[k], i, j], axis=1)
+    keys = key_set(dyads.encode(k, i, j)[dyads.is_observed(k, i, j)])
+    return bool(convincing_layers(_gains(fit, *dyads.decode(keys))).any())
+
+
+def _gains(fit: Fit, k: np.ndarray, i: np.ndarray, j: np.ndarray) -> np.ndarray:
+    """Return by layer how many nats better the rival predicts some dyads."""
+    model = fit.posterior.model
+    if len(k) == 0:
+        return np.zeros(model.dyads.n_layers)
+    chance = Law(model, some_draws(fit, 4 * len(k))).expect("chance", k, i, j)
+    expected = np.log1p(chance * (RIVAL_ODDS - 1)).mean(axis=1)
+    gains = np.log(RIVAL_ODDS) * model.dyads.is_edge(k, i, j) - expected
+    return np.bincount(k, gains, model.dyads.n_layers)
 
 
 def unexplained_degrees(fit: Fit) -> str | None:

@@ -8,7 +8,7 @@ ctypedef struct Layout:
     Py_ssize_t n_effect_rows
     Py_ssize_t offsets
     Py_ssize_t effects
-    Py_ssize_t shifts
+    Py_ssize_t groups
     Py_ssize_t alpha
     Py_ssize_t beta
     Py_ssize_t covariate_coef

@@ -1,6 +1,6 @@
 """Reading covariates in every accepted form, and checking them against the observations."""
 
-from collections.abc import Container, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from functools import partial
 from itertools import count
 from os.path import isfile
@@ -29,8 +29,9 @@ from lsmmn._data.labels import (
     name_dyad,
     preview,
 )
-from lsmmn._data.pairs import pair_columns, row_layers
+from lsmmn._data.pairs import in_waves, pair_columns, row_layers
 from lsmmn._data.recipes import CovariateRecipe
+from lsmmn._data.spelling import as_text
 from lsmmn._data.text.table import as_table
 from lsmmn._dyads.covariates import Covariate, LayeredCovariate, MatrixCovariate, PlainCovariate
 from lsmmn._dyads.dyads import Dyads
@@ -42,7 +43,7 @@ def read_covariates(
     covariates: Any,
     index: Index,
     attributes: NodeAttributes,
-    taken: Container[str],
+    taken: Mapping[str, Covariate],
     layers: Labels,
     kinds: np.ndarray | None = None,
     calendar: Calendar | None = None,
@@ -67,13 +68,12 @@ def read_covariates(
         if isinstance(value, Covariate):
             read[name] = value
         elif isinstance(value, CovariateRecipe):
-            for full_name, recipe in value.expand(name, attributes).items():
-                read[full_name] = read_plain(recipe, what)
+            read |= value.covariates(name, index, attributes, kinds, {**taken, **read})
         elif (parts := _split_by_layer(value, layers, calendar, what)) is None:
             read[name] = read_plain(value, what)
         else:
             own = (read_plain(part, f"{what} in layer {layer!r}") for layer, part in parts.items())
-            read[name] = LayeredCovariate(tuple(own))
+            read[name] = LayeredCovariate(tuple(x.for_layer(k) for k, x in enumerate(own)))
     return read
 
 
@@ -90,13 +90,18 @@ def _split_by_layer(
         found = pair_columns(frame, calendar)
         if (names := row_layers(frame, found)) is None:
             return None
-        rows = Column.of(names)
+        rows = Column.of(in_waves(names, calendar))
         frame = frame.drop(columns=[found[x] for x in ("layer", "wave") if found[x] is not None])
         value = {name: frame[rows.codes == at] for at, name in enumerate(rows.labels)}
     if is_by_name(value):
         if all(np.isscalar(part) for part in value.values()):
             return None
         keys, parts = index_labels(value, what), list(value.values())
+        if calendar and any(as_text(calendar.named(key)) != as_text(key) for key in keys):
+            raise ValueError(
+                f"{what} is given by the groups' own dates, but those of a round are one wave. "
+                f"Give it for the waves {preview(calendar.waves)}, or as a table of pairs."
+            )
         places = match_labels(layers, keys)
         if -1 in places and calendar and calendar.is_paired:
             sides = (calendar.wave_of, calendar.relation_of)
@@ -122,11 +127,17 @@ def _split_by_layer(
 
 def _read_plain(
     index: Index, attributes: NodeAttributes, kinds: np.ndarray | None, value: Any, what: str
-) -> PlainCovariate:
+) -> Covariate:
     if isinstance(value, PlainCovariate):
         return value
     if isinstance(value, CovariateRecipe):
-        return value.resolve(index, attributes, what, kinds)
+        covariate, indicator = value.resolve(index, attributes, what, kinds)
+        if indicator is not None:
+            raise ValueError(
+                f"{what} has unknown values, and missing='indicator' takes one recipe for all "
+                "layers. Give each layer its attribute with with_node_attributes(layer=...)."
+            )
+        return covariate
     remedy = "Build it from node attributes with lsmmn.covariates."
     if isinstance(value, str) or is_by_name(value) or getattr(value, "ndim", None) == 1:
         raise ValueError(f"{what} needs a value for each pair of nodes. {remedy}")

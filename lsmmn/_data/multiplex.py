@@ -14,6 +14,13 @@ import pandas as pd
 from lsmmn._data.constructors import Constructors
 from lsmmn._data.covariate_input import check_covariate, read_covariates, warn_if_one_sided
 from lsmmn._data.describe import describe_layers
+from lsmmn._data.design.attributes import (
+    Changing,
+    each_layer,
+    in_layer,
+    same_attributes,
+    take_layers,
+)
 from lsmmn._data.design.calendar import Calendar
 from lsmmn._data.design.groups import (
     ROLES,
@@ -24,6 +31,7 @@ from lsmmn._data.design.groups import (
     within_groups,
     without_silent,
 )
+from lsmmn._data.design.rounds import in_rounds
 from lsmmn._data.features import is_by_label, read_features
 from lsmmn._data.ingest.builder import build
 from lsmmn._data.ingest.graphs import write_graphs
@@ -39,7 +47,7 @@ from lsmmn._data.labels import (
     warn_if_matched_by_position,
 )
 from lsmmn._data.masks import apply_mask
-from lsmmn._data.node_attributes import is_by_position, read_node_attributes, same_attributes
+from lsmmn._data.node_attributes import is_by_position, read_node_attributes
 from lsmmn._data.pairs import layers_called, spread_pairs
 from lsmmn._data.text.table import as_table
 from lsmmn._data.views import DyadView, NodeView, WaveView, select_rows
@@ -98,7 +106,7 @@ class Multiplex(Constructors):
         # Those of the data that these layers were taken from. Parameters may still name them.
         self._layers_left_out = frozenset(layers_left_out).difference(self._layers)
         self._node_attributes = {
-            name: {node: values[node] for node in self._nodes if node in values}
+            name: each_layer(lambda own: {x: own[x] for x in self._nodes if x in own}, values)
             for name, values in (node_attributes or {}).items()
         }
         self._covariates = dict(covariates or {})
@@ -110,7 +118,7 @@ class Multiplex(Constructors):
         """The way in for every adapter and file reader. The options are those of ``build``."""
         data = cls(**build(record, **options))
         data._warn_if_bare(options.get("mask"), "The mask", unseen=True)
-        return data._with_covariates(covariates, unseen=True)
+        return in_rounds(data._with_covariates(covariates, unseen=True))
 
     def _warn_if_bare(self, matrices: Any, what: str, *, unseen: bool = False) -> None:
         if not self._chosen_order and has_bare_matrix(matrices, self._node_index):
@@ -191,7 +199,7 @@ class Multiplex(Constructors):
 
     @property
     def node_attributes(self) -> NodeAttributes:
-        """For each attribute's name, a read-only mapping from node to value."""
+        """For each attribute's name, a read-only mapping from node to (first known) value."""
         return MappingProxyType(
             {name: MappingProxyType(values) for name, values in self._node_attributes.items()}
         )
@@ -328,7 +336,13 @@ class Multiplex(Constructors):
     def _with_covariates(self, covariates: Any, *, unseen: bool) -> Self:
         if covariates is None:
             return self
-        index, attributes, kinds = self._node_index, self._node_attributes, self._dyads.kinds
+        index, kinds, waves = self._node_index, self._dyads.kinds, self._waves
+        present = self._dyads.sends | self._dyads.receives
+        wave = waves.wave if waves else np.arange(len(self))
+        attributes = {
+            name: x.completed(self._nodes, present, wave) if isinstance(x, Changing) else x
+            for name, x in self._node_attributes.items()
+        }
         new = read_covariates(
             covariates, index, attributes, self._covariates, self._layers, kinds, self._calendar
         )
@@ -338,7 +352,7 @@ class Multiplex(Constructors):
             warn_if_one_sided(name, covariate, self._dyads)
         return data
 
-    def with_node_attributes(self, attributes: Any) -> Multiplex:
+    def with_node_attributes(self, attributes: Any, layer: Hashable = None) -> Multiplex:
         """Add node attributes, replacing any of the same name.
 
         Parameters
@@ -348,6 +362,9 @@ class Multiplex(Constructors):
             or a list in the order of ``nodes``. As in a graph, ``sends=False`` and
             ``receives=False`` make a node's row or column unobserved. A file needs a header
             and a column of the nodes, and is read as those of edges are.
+        layer : label, optional
+            The layer, wave or relation in which the nodes have these values. By default all. A
+            covariate made from an attribute that changes takes each layer's own values.
 
         Returns
         -------
@@ -357,6 +374,16 @@ class Multiplex(Constructors):
         new = read_node_attributes(attributes, self._node_index, groups)
         if not self._chosen_order and is_by_position(attributes, self._node_index, groups):
             warn_if_matched_by_position(self._nodes, "A node attribute")
+        if layer is not None:
+            if new.keys() & ROLES:
+                raise ValueError("Say who sends in one layer with with_respondents(layer=...).")
+            called = layers_called(layer, *self._design)
+            for name, values in new.items():
+                old = self._node_attributes.get(name, {})
+                own = (in_layer(old, k) for k in range(len(self)))
+                new[name] = Changing(
+                    {**x, **values} if k in called else x for k, x in enumerate(own)
+                )
         dyads = with_roles(self._dyads, new, self._nodes) if new.keys() & ROLES else self._dyads
         return self._replace(dyads=dyads, node_attributes=self._node_attributes | new)
 
@@ -399,11 +426,14 @@ class Multiplex(Constructors):
         Returns
         -------
         Multiplex
-            With the layers in the same order as before.
+            With the layers in the same order as before. If groups were surveyed on their own
+            dates, those of one round become one wave, which is called by the first of them.
         """
         calendar = Calendar.of(self._layers, order, times)
         dyads = calendar.with_one_direction(self._dyads, self._layers)
-        return self._replace(dyads=dyads, calendar=calendar, named_layers=True, layers_left_out=())
+        return in_rounds(
+            self._replace(dyads=dyads, calendar=calendar, named_layers=True, layers_left_out=())
+        )
 
     def within(self, attribute: Hashable) -> Multiplex:
         """Declare groups of nodes, such as classrooms. No dyad between two of them is observed.
@@ -418,7 +448,7 @@ class Multiplex(Constructors):
         Multiplex
         """
         groups = read_groups(attribute, self._node_attributes, self._nodes, self._groups)
-        return self._replace(dyads=within_groups(self._dyads, groups), groups=groups)
+        return in_rounds(self._replace(dyads=within_groups(self._dyads, groups), groups=groups))
 
     def with_respondents(self, nodes: Any, layer: Hashable = None) -> Multiplex:
         """Declare who answered a survey. The others may be named, but their rows are unobserved.
@@ -444,6 +474,9 @@ class Multiplex(Constructors):
         for name, answered in (nodes if isinstance(nodes, Mapping) else {layer: nodes}).items():
             others = np.ones(len(self._nodes), dtype=bool)
             others[find_respondents(answered, self._node_index)] = False
+            if self._calendar and self._calendar.round_of(name) is not None:
+                # On one date of a round, only some of its groups were asked.
+                others &= np.isin(self._dyads.group_of, self._dyads.group_of[~others])
             called = slice(None) if name is None else layers_called(name, *self._design)
             silent[called] |= others
         return self._replace(dyads=without_silent(self._dyads, silent))
@@ -580,6 +613,7 @@ class Multiplex(Constructors):
             named_layers=True,
             layers_left_out=self._layers_left_out.union(self._layers),
             covariates={name: x.take_layers(rows) for name, x in self._covariates.items()},
+            node_attributes=take_layers(self._node_attributes, rows),
         )
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> NoReturn:

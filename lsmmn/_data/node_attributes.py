@@ -16,8 +16,8 @@ from lsmmn._data.ingest.frames import (
     to_pandas,
     with_index_as_columns,
 )
-from lsmmn._data.labels import Index, NodeAttributes, index_labels, match_labels, plain, preview
-from lsmmn._data.spelling import find_lookalikes, is_missing
+from lsmmn._data.labels import Index, index_labels, match_labels, plain, preview
+from lsmmn._data.spelling import find_lookalikes
 from lsmmn._utils.warn import warn
 
 _ID_ENDING = re.compile(r"(?i:[ _.]id)$|[a-z]I[Dd]$")  # as in person_id and StudentID
@@ -252,20 +252,3 @@ def _warn_of_misspelt_nodes(values: Mapping[Hashable, Any], index: Index, what: 
             f"{what} has no value for the node {twins[0]!a}, and that for {twins[1]!a} was left "
             "out. If they are the same, give them one type and spelling."
         )
-
-
-def same_attributes(first: NodeAttributes, second: NodeAttributes) -> bool:
-    """Compare attributes, whose values may be arrays or NaN."""
-    return first.keys() == second.keys() and all(
-        values.keys() == second[name].keys()
-        and all(_same_value(value, second[name][node]) for node, value in values.items())
-        for name, values in first.items()
-    )
-
-
-def _same_value(first: Any, second: Any) -> bool:
-    if isinstance(first, np.ndarray) or isinstance(second, np.ndarray):
-        return np.array_equal(first, second, equal_nan=is_missing(first) and is_missing(second))
-    if is_missing(first) or is_missing(second):
-        return is_missing(first) and is_missing(second)
-    return bool(first == second)

@@ -18,6 +18,7 @@ from lsmmn._data.text.table import as_table
 
 def layers_called(name: Hashable, layers: Index, calendar: Calendar | None) -> np.ndarray:
     """Find a layer, or else all layers of a wave or of a relation."""
+    name = calendar.named(name) if calendar else name
     if calendar and calendar.is_paired and match_labels([name], layers)[0] < 0:
         parts = (calendar.wave_of, calendar.relation_of)
         found = [[k for x, k in layers.items() if as_text(of(x)) == as_text(name)] for of in parts]
@@ -30,6 +31,14 @@ def layers_called(name: Hashable, layers: Index, calendar: Calendar | None) -> n
     return find_labels([name], layers, "layers")
 
 
+def in_waves(names: list[Hashable], calendar: Calendar | None) -> list[Hashable]:
+    """Replace groups' own dates by their waves."""
+    if not (calendar and calendar.dates):
+        return names
+    named = {name: calendar.named(name) for name in set(names)}
+    return [named[name] for name in names]
+
+
 def pair_columns(frame: Any, calendar: Calendar | None) -> dict[str, Any]:
     """Return the columns of a table's sources, targets, layers and waves, or None for each."""
     try:
@@ -39,7 +48,8 @@ def pair_columns(frame: Any, calendar: Calendar | None) -> dict[str, Any]:
         raise ValueError(f"{cause}. Call the columns of pairs 'source' and 'target'.") from None
     others = [name for name in frame.columns if calendar and name not in found.values()]
     # Under any other name, only labels as long as years tell a column of waves.
-    waves = {as_text(x) for x in (calendar.waves if calendar else ()) if len(as_text(x)) > 3}
+    labels = (*calendar.waves, *dict(calendar.dates)) if calendar else ()
+    waves = {as_text(x) for x in labels if len(as_text(x)) > 3}
     fitting = [x for x in others if simplify(x) in {*WAVE_NAMES, "time", "date", "t"}]
     fitting = [x for x in others if waves.issuperset(map(as_text, frame[x]))] or fitting
     if len(fitting) > 1:
@@ -103,7 +113,11 @@ def locate_pairs(
     i, j, own = read_pairs(pairs, layer, nodes, calendar)
     if own is None and layer is None:
         return np.arange(len(layers))[:, None], i, j
-    return find_labels([layer] if own is None else own, layers, "fitted layers"), i, j
+    return (
+        find_labels(in_waves([layer] if own is None else own, calendar), layers, "fitted layers"),
+        i,
+        j,
+    )
 
 
 def spread_pairs(

@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 
 from lsmmn._data import spelling
+from lsmmn._data.design.attributes import ByNode, in_layer
 from lsmmn._data.ingest.matrices import as_numbers
 from lsmmn._data.ingest.values import parse_number
 from lsmmn._data.labels import Index, NodeAttributes, preview
 from lsmmn._data.node_attributes import refuse_shifted
 from lsmmn._data.spelling import is_missing
-from lsmmn._dyads.covariates import ROLE_WEIGHTS, Kind, NodeCovariate
+from lsmmn._dyads.covariates import ROLE_WEIGHTS, Covariate, Kind, LayeredCovariate, NodeCovariate
 from lsmmn._utils.warn import warn
 
 # More categories than this are names or measurements, and each would cost a coefficient.
@@ -31,15 +32,42 @@ class CovariateRecipe:
     sources: tuple[Any, ...]
     scalar: bool = False
     category: Hashable = None  # for a node's own value: the one that counts as 1
+    missing: str = "raise"
 
-    def expand(self, name: str, attributes: NodeAttributes) -> dict[str, CovariateRecipe]:
+    def __post_init__(self) -> None:
+        if self.missing not in ("raise", "indicator"):
+            raise ValueError(f"missing must be 'raise' or 'indicator', not {self.missing!r}.")
+
+    def covariates(
+        self,
+        name: str,
+        index: Index,
+        attributes: NodeAttributes,
+        kinds: np.ndarray | None,
+        others: Mapping[str, Covariate],
+    ) -> dict[str, Covariate]:
+        """Return its covariates by name. The last marks unknown values, unless another does."""
+        found, unknown = {}, f"{name}[unknown]"
+        for own, recipe in self._expand(name, attributes).items():
+            found[own], indicator = recipe.resolve(index, attributes, f"Covariate {name!r}", kinds)
+        if indicator is None or indicator in (x for key, x in others.items() if key != unknown):
+            return found
+        if unknown in found:
+            raise ValueError(
+                f"Covariate {name!r} has both missing values and the category 'unknown'. Make "
+                "them one of the two."
+            )
+        return found | {unknown: indicator}
+
+    def _expand(self, name: str, attributes: NodeAttributes) -> dict[str, CovariateRecipe]:
         """Name this recipe, or one for each category but the first if it takes nodes' labels."""
         source = self.sources[0]
         source = dict(enumerate(source.tolist())) if isinstance(source, np.ndarray) else source
         values = source if isinstance(source, Mapping) else attributes.get(source, {})
         if self.kind not in ROLE_WEIGHTS or self.category is not None:
             return {name: self}
-        known = [value for value in values.values() if not is_missing(value)]
+        cells = [cell for own in getattr(values, "layers", [values]) for cell in own.items()]
+        known = [value for _, value in cells if not is_missing(value)]
         if all(isinstance(x, Number | np.bool_) or not isinstance(x, Hashable) for x in known):
             return {name: self}
         categories = sorted(set(known), key=str)
@@ -47,7 +75,7 @@ class CovariateRecipe:
         if len(categories) - len(words) > max(2, len(words)):
             odd = [
                 f"{x!r} for the node {node!r}"
-                for node, x in values.items()
+                for node, x in cells
                 if not is_missing(x) and x in words
             ]
             raise ValueError(
@@ -65,24 +93,39 @@ class CovariateRecipe:
 
     def resolve(
         self, index: Index, attributes: NodeAttributes, what: str, kinds: np.ndarray | None = None
-    ) -> NodeCovariate:
-        """Look up the nodes' values."""
-        columns = [_look_up(source, index, attributes, what) for source in self.sources]
+    ) -> tuple[Covariate, Covariate | None]:
+        """Look up the nodes' values. Return the covariate, and the indicator of unknown ones."""
+        sources = [_look_up(source, index, attributes, what) for source in self.sources]
+        n_layers = max(len(getattr(source, "layers", [source])) for source in sources)
+        columns = [
+            [own.get(node) for own in (in_layer(x, k) for k in range(n_layers)) for node in index]
+            for x in sources
+        ]
         known = np.array([not any(map(is_missing, row)) for row in zip(*columns, strict=True)])
-        needed = np.ones(len(index), dtype=bool)
+        unknown = ~known.reshape(n_layers, -1)
         if kinds is not None and self.kind in ROLE_WEIGHTS:  # a person's age, beside events
             for side, role in ((~kinds, "sender"), (kinds, "receiver")):
-                if self.kind != role and known.any() and not known[side].any():
-                    needed &= ~side
-        if not known[needed].all():
+                if self.kind != role and known.any() and unknown[:, side].all():
+                    unknown[:, side] = False
+        if unknown.any() and (self.missing == "raise" or not known.any()):
+            lacking = compress(index, unknown.sum(axis=0))
             raise ValueError(
-                f"{what} has no value for the nodes {preview(compress(index, needed & ~known))}. "
-                "Give them one, or drop them with select_nodes."
+                f"{what} has no value for the nodes {preview(lacking)}"
+                f"{' in some layers' * (n_layers > 1)}. Give them one, drop them with select_nodes"
+                f"{', or pass missing=' + repr('indicator') if known.any() else ''}."
             )
-        encoded = np.column_stack([self._encode(list(compress(x, needed)), what) for x in columns])
-        values = np.zeros((len(index), encoded.shape[1]))
-        values[needed] = encoded
-        return NodeCovariate(self.kind, values)
+        encoded = np.column_stack([self._encode(list(compress(x, known)), what) for x in columns])
+        values = np.zeros((len(known), encoded.shape[1]))
+        values[known] = encoded
+        # The indicator's effect then compares an unknown value with the mean one.
+        values[unknown.ravel()] = encoded.mean() if self.kind in ROLE_WEIGHTS else np.nan
+        covariate = _by_layer(self.kind, values.reshape(n_layers, len(index), -1))
+        if not unknown.any():
+            return covariate, None
+        if self.kind in ROLE_WEIGHTS:
+            return covariate, _by_layer(self.kind, unknown)
+        # Each unknown node differs from all others.
+        return covariate, _by_layer("different", unknown * np.arange(1, len(index) + 1))
 
     def _encode(self, values: list[Any], what: str) -> np.ndarray:
         if self.category is not None:
@@ -124,11 +167,16 @@ def _warn_of_odd_categories(categories: Collection[Hashable], what: str) -> None
         warn(f"{what}: {cause}")
 
 
-def _look_up(source: Any, index: Index, attributes: NodeAttributes, what: str) -> list[Any]:
+def _by_layer(kind: Kind, values: np.ndarray) -> Covariate:
+    layers = tuple(NodeCovariate(kind, own) for own in values)
+    return layers[0] if layers.count(layers[0]) == len(layers) else LayeredCovariate(layers)
+
+
+def _look_up(source: Any, index: Index, attributes: NodeAttributes, what: str) -> ByNode:
     if isinstance(source, np.ndarray):
         if len(source) != len(index):
             raise ValueError(f"{what} has {len(source):,} rows for {len(index):,} nodes.")
-        return list(source)
+        return dict(zip(index, source, strict=True))
     if not isinstance(source, Mapping):
         if source not in attributes:
             raise ValueError(
@@ -137,4 +185,4 @@ def _look_up(source: Any, index: Index, attributes: NodeAttributes, what: str) -
             )
         source = attributes[source]
     refuse_shifted(source, index, what)
-    return [source.get(node) for node in index]
+    return source

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, ClassVar, Literal, Self, get_args
+from typing import Any, ClassVar, Literal, Protocol, Self, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -68,8 +68,11 @@ class MatrixCovariate(_SameInAllLayers):
         return np.array_equal(self.values, self.values.T, equal_nan=True)
 
     def bounds(self) -> tuple[float, float]:
-        """Return two numbers that every known value lies between."""
-        return float(np.nanmin(self.values)), float(np.nanmax(self.values))
+        """Return two numbers that every known value off the diagonal lies between."""
+        n = len(self.values)
+        others = self.values.ravel()[1:].reshape(n - 1, n + 1)[:, :-1]
+        low, high = (x.reduce(others, None, initial=np.nan) for x in (np.fmin, np.fmax))
+        return (0.0, 0.0) if np.isnan(low) else (float(low), float(high))
 
     def at(self, i: ArrayLike, j: ArrayLike, k: ArrayLike | None = None) -> np.ndarray:
         """Return the values from nodes i to nodes j. The arguments broadcast."""
@@ -87,6 +90,7 @@ class NodeCovariate(_SameInAllLayers):
 
     "same" is 1 where the rows are equal, "different" is 1 where they are not, and "distance"
     is Euclidean. "sender", "receiver" and "sum" take one number per node: v_i, v_j and v_i + v_j.
+    The first three may have NaN for an unknown value, and are then 0.
     """
 
     kind: Kind
@@ -98,7 +102,8 @@ class NodeCovariate(_SameInAllLayers):
         values = np.array(self.values, dtype=np.float64, order="C")
         if values.ndim == 1:
             values = values[:, None]
-        if values.ndim != 2 or values.shape[1] == 0 or not np.isfinite(values).all():
+        valid = np.isfinite(values) if self.kind in ROLE_WEIGHTS else ~np.isinf(values)
+        if values.ndim != 2 or values.shape[1] == 0 or not valid.all():
             raise ValueError("A covariate needs one row of finite values for each node.")
         if self.kind in ROLE_WEIGHTS and values.shape[1] != 1:
             raise ValueError(f"A covariate of kind {self.kind!r} needs one number for each node.")
@@ -107,7 +112,7 @@ class NodeCovariate(_SameInAllLayers):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, NodeCovariate):
             return False
-        return self.kind == other.kind and np.array_equal(self.values, other.values)
+        return self.kind == other.kind and np.array_equal(self.values, other.values, equal_nan=True)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         if copy is False:
@@ -126,12 +131,13 @@ class NodeCovariate(_SameInAllLayers):
         return ROLE_WEIGHTS.get(self.kind)
 
     def bounds(self) -> tuple[float, float]:
-        """Return two numbers that every value lies between."""
+        """Return two numbers that every value off the diagonal lies between."""
         if self.kind == "distance":
-            return 0.0, float(np.linalg.norm(np.ptp(self.values, axis=0)))
+            spans = np.fmax.reduce(self.values) - np.fmin.reduce(self.values)
+            return 0.0, float(np.linalg.norm(np.nan_to_num(spans)))
         if self.kind in ROLE_WEIGHTS:
             scaled = sum(ROLE_WEIGHTS[self.kind]) * self.values
-            return float(scaled.min(initial=0.0)), float(scaled.max(initial=0.0))
+            return float(scaled.min()), float(scaled.max())
         return 0.0, 1.0
 
     def at(self, i: ArrayLike, j: ArrayLike, k: ArrayLike | None = None) -> np.ndarray:
@@ -146,7 +152,7 @@ class NodeCovariate(_SameInAllLayers):
         for column in self.values.T:
             squared += (column[i] - column[j]) ** 2
         if self.kind == "distance":
-            return np.sqrt(squared)
+            return np.sqrt(np.fmax(squared, 0.0))
         holds = squared > 0 if self.kind == "different" else (squared == 0) & (i != j)
         return holds.astype(np.float64)
 
@@ -237,6 +243,42 @@ class LayeredCovariate:
 
 
 Covariate = PlainCovariate | LayeredCovariate
+
+
+@dataclass(frozen=True)
+class Standardised:
+    """A covariate as a model reads it: (x - centre) / scale."""
+
+    given: Covariate
+    centre: float = 0.0
+    scale: float = 1.0
+
+    @property
+    def by_layer(self) -> bool:
+        return self.given.by_layer
+
+    @property
+    def symmetric(self) -> bool:
+        return self.given.symmetric
+
+    def bounds(self) -> tuple[float, ...]:
+        return tuple((bound - self.centre) / self.scale for bound in self.given.bounds())
+
+    def at(self, i: ArrayLike, j: ArrayLike, k: ArrayLike | None = None) -> np.ndarray:
+        return (self.given.at(i, j, k) - self.centre) / self.scale
+
+    def for_layer(self, k: int) -> Standardised:
+        return Standardised(self.given.for_layer(k), self.centre, self.scale)
+
+
+class Values(Protocol):
+    """What predictors and kernels ask of a covariate, or of a memory."""
+
+    @property
+    def by_layer(self) -> bool: ...
+    @property
+    def symmetric(self) -> bool: ...
+    def at(self, i: ArrayLike, j: ArrayLike, k: Any) -> np.ndarray: ...
 
 
 def _spread(values: np.ndarray, k: ArrayLike | None) -> np.ndarray:

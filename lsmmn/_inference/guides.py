@@ -34,13 +34,11 @@ def with_guides(model: Model, features: Features | None, rng: np.random.Generato
         waves = waves and Waves(
             np.append(waves.relation, waves.n_relations), np.append(waves.time, waves.time.min())
         )
-    nothing = NodeCovariate("sum", np.zeros(dyads.n_nodes))
-    covariates = [
-        LayeredCovariate(
-            tuple(nothing if k in guides else x.for_layer(k) for k in range(dyads.n_layers))
-        )
-        for x in model.covariates
-    ]
+    covariates = []
+    for x in model.standardised:
+        nothing = NodeCovariate("sum", np.full(dyads.n_nodes, x.centre / 2))  # once it is centred
+        own = (nothing if k in guides else x.given.for_layer(k) for k in range(dyads.n_layers))
+        covariates.append(LayeredCovariate(tuple(own)))
     added = ("bernoulli",) * (dyads.n_layers - model.dyads.n_layers)
     families = (*(family.name for family in model.families), *added)
     settings = replace(settings, guides=guides, cliques=(), families=families)

@@ -24,6 +24,7 @@ class BinomialTiles:
     covariates: np.ndarray  # (tiles, F, width)
     panel_start: np.ndarray  # (panels + 1), into tiles
     incoming: np.ndarray  # (panels): whether the row is the receiver
+    group: np.ndarray  # (panels)
     layer_start: np.ndarray  # (panels * K + 1), into entries
     tile: np.ndarray  # (entries): the tile's place in its panel
     counts: np.ndarray  # (entries, 2, width): trials, edges
@@ -59,7 +60,8 @@ def pack_binomial(model: Model, order: np.ndarray, stars: bool = False) -> Binom
 
     row = np.concatenate([sheet.row for sheet in sheets])
     sheet_of = np.repeat(np.arange(len(sheets)), [len(sheet.row) for sheet in sheets])
-    run_of = row.astype(np.int64) * len(sheets) + sheet_of if stars else sheet_of
+    group = dyads.group_of[order[row]]
+    run_of = (row.astype(np.int64) if stars else group) * len(sheets) + sheet_of
     sequence = np.argsort(run_of, kind="stable")
     run_of = run_of[sequence]
     place = (np.arange(len(row)) - np.searchsorted(run_of, run_of)) % PANEL_TILES
@@ -86,6 +88,7 @@ def pack_binomial(model: Model, order: np.ndarray, stars: bool = False) -> Binom
         covariates=np.concatenate([sheet.covariates for sheet in sheets])[sequence],
         panel_start=panel_start,
         incoming=np.array([sheet.incoming for sheet in sheets], np.uint8)[sheet_of[leaders]],
+        group=group[leaders],
         layer_start=np.searchsorted(key[entries], np.arange(n_keys + 1)),
         tile=np.concatenate(places)[entries],
         counts=np.concatenate(counts)[entries],
@@ -132,6 +135,6 @@ def _sheet(
     if incoming:
         i, j = j, i
     covariates = np.zeros((len(row), len(model.covariates), width))
-    for index, covariate in enumerate(model.covariates):
+    for index, covariate in enumerate(model.standardised):
         covariates[tile, index, lane] = covariate_values(covariate, layers[0], i, j, not symmetric)
     return _Sheet(layers, row, column, covariates, counts.compress(used, axis=1), incoming)

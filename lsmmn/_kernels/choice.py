@@ -8,12 +8,12 @@ from lsmmn._kernels.binomial_tiles import BinomialTiles, pack_binomial
 from lsmmn._kernels.pair_tiles import COMPILED_FAMILIES, PairTiles, pack_pairs
 from lsmmn._model.model import Model
 from lsmmn._model.pair_terms import PairEffects, Reciprocity
-from lsmmn._model.terms import Covariates, Distance, GroupShift, Intercept, NodeEffect
+from lsmmn._model.terms import Covariates, Distance, GroupEffects, GroupShift, Intercept, NodeEffect
 from lsmmn._model.waves.memory import Memory
 
 Tiles = BinomialTiles | PairTiles
 # The terms that each kernel computes. A subclass may mean something else, so it is not among them.
-BINOMIAL_TERMS = {Intercept, Distance, Covariates, NodeEffect, GroupShift}
+BINOMIAL_TERMS = {Intercept, Distance, Covariates, NodeEffect, GroupShift, GroupEffects}
 PAIRWISE_TERMS = BINOMIAL_TERMS | {Reciprocity, PairEffects, Memory}
 
 

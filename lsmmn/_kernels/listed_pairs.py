@@ -18,7 +18,7 @@ from lsmmn._cython.kernels.pairwise import UNOBSERVED
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import contains, key_set, layer_slice
 from lsmmn._model.model import Model
-from lsmmn._model.waves.memory import remembered
+from lsmmn._model.waves.memory import Forgotten, recent, remembered
 
 BLOCK = 1 << 20  # dyads handled at once, which bounds the memory and the wait for Ctrl-C
 
@@ -72,7 +72,7 @@ def layer_groups(model: Model, layers_per_dyad: int) -> tuple[np.ndarray, list[n
     budget = layers_per_dyad * sum(map(len, key_sets))
     sources = [{k} for k in range(n_layers)]
     if model.memories and (waves := model.waves):
-        sources = [{k, *remembered(dyads, waves, k)} for k in range(n_layers)]
+        sources = [{k, *remembered(dyads, waves, k), *recent(model, k)} for k in range(n_layers)]
         budget *= 2
     n_layer_groups, most = 1, -(-n_layers // layers_per_dyad)
     while True:
@@ -124,7 +124,9 @@ def _differences(
         for first in range(0, len(pairs), BLOCK):
             ends = np.divmod(pairs[first : first + BLOCK], n)
             for i, j in (ends, ends[::-1]):
-                found = np.flatnonzero(values := memory.at(i, j, k))
+                values = memory.at(i, j, k)
+                # What a blank pair has forgotten need not be 0, so a 0 must be written too.
+                found = np.flatnonzero((values != 0) | isinstance(memory, Forgotten))
                 yield plane, (k * n + i[found]) * n + j[found], values[found]
 
 

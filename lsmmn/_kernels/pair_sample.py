@@ -17,6 +17,7 @@ from lsmmn._kernels.choice import choose_kernel
 from lsmmn._kernels.listed_pairs import ListedPairs, list_pairs
 from lsmmn._kernels.pair_tiles import PairLayers, entry_cost, pack_layers
 from lsmmn._model.model import Model
+from lsmmn._model.waves.memory import forgetting
 
 # The pairs to draw for each edge, or else for each node. The force's variance is then about a tenth
 # of its curvature, which the usual friction absorbs.
@@ -50,6 +51,11 @@ class PairSample:
         """Who sends and who receives the dyads that are 0 without being listed."""
         dyads = self.model.dyads
         return dyads.sends & (not dyads.listed), dyads.receives & (not dyads.listed)
+
+    @cached_property
+    def forgetting(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The same for earlier waves, and the memory that follows from it."""
+        return forgetting(self.model, *self.roles)
 
     @cached_property
     def group_bands(self) -> np.ndarray:

@@ -14,6 +14,7 @@ from lsmmn._model.likelihood import fisher_information
 from lsmmn._model.model import Model
 from lsmmn._model.pair_terms import Quadrature, two_way
 from lsmmn._model.terms import covariate_values
+from lsmmn._model.waves.memory import MEMORY_BLOCKS
 
 # In the order of the kernel's codes.
 COMPILED_FAMILIES = (Bernoulli, Poisson, NegativeBinomial, Ordinal, LogNormal, Gaussian)
@@ -53,8 +54,7 @@ def pack_layers(model: Model) -> PairLayers:
     has_two = two_way(dyads) & (columns[-1] >= 0)
     columns.append(np.where(has_two, table.first("dyadic_correlation"), -1))
     lambdas = np.broadcast_to(table.index("lambda"), (n_layers, len(model.covariates)))
-    if "memory" in table:
-        lambdas = np.hstack([lambdas, table.index("memory")])
+    lambdas = np.hstack([lambdas, *(table.index(x) for x in MEMORY_BLOCKS if x in table)])
 
     tallies, log_constant, largest = [], 0.0, 0.0
     for k, (family, weight) in enumerate(zip(model.families, model.layer_weights, strict=True)):
@@ -115,6 +115,13 @@ class PairTiles:
         return outcomes, self.covariates.astype(np.float32)
 
     @property
+    def group_start(self) -> np.ndarray:
+        """The first tile of each group, and then the number of tiles."""
+        dyads = self.model.dyads
+        groups = np.sort(dyads.group_of)[self.row]
+        return np.searchsorted(groups, np.arange(len(dyads.members) + 1)).astype(np.int64)
+
+    @property
     def cost(self) -> float:
         """The work of a gradient, in entries of the binomial kernel."""
         return len(self.layer) * entry_cost(self.model, len(self.layer) / max(1, len(self.row)))
@@ -156,7 +163,8 @@ def pack_pairs(model: Model, order: np.ndarray) -> PairTiles:
     for f, covariate in enumerate(model.kernel_covariates):
         for direction, (source, target) in enumerate([(i, j), (j, i)]):
             values = covariate_values(covariate, layers, source[rows], target[rows], True)
-            covariates[:, f, direction] = np.nan_to_num(values)
+            # Elsewhere a standardised value may be huge, and would spoil the sums by rounding.
+            covariates[:, f, direction] = np.nan_to_num(values) * grid.possible[rows]
     return PairTiles(
         model,
         pack_layers(model),

@@ -32,6 +32,7 @@ class PackedStar(NamedTuple):
     outcomes: np.ndarray  # (entries, 2, width)
     covariates: np.ndarray  # (entries, F, 2, width)
     seed: int  # it follows from the node's own neighbours alone
+    group: int
 
 
 class _Partners:
@@ -98,7 +99,7 @@ class Stars:
             outcomes[entries] = family.pack(outcomes[entries])
         covariates = np.zeros((len(layer), len(model.kernel_covariates), 2, TILE_WIDTH))
         for f, covariate in enumerate(model.kernel_covariates):
-            covariates[:, f] = np.nan_to_num(covariate_values(covariate, k, i, j, True))
+            covariates[:, f] = np.nan_to_num(covariate_values(covariate, k, i, j, True)) * (i != j)
         return PackedStar(
             np.where(partners == node, 0, partners),
             len(listed),
@@ -108,6 +109,7 @@ class Stars:
             np.where(observed[layer, :, tile], outcomes, UNOBSERVED),
             covariates,
             seed,
+            int(dyads.group_of[node]),
         )
 
     def _observed(self, node: int, partners: np.ndarray) -> np.ndarray:

@@ -85,6 +85,11 @@ class Block:
     def shape(self) -> tuple[int, ...]:
         return tuple(self.axes.values())
 
+    @property
+    def is_local(self) -> bool:
+        """Whether it belongs to nodes or to groups."""
+        return "node" in self.axes or "group" in self.axes
+
     @cached_property
     def leaders(self) -> np.ndarray:
         """For each layer of a tied block, the first layer that has the same entries."""
@@ -331,8 +336,7 @@ def _align_signs(draws: np.ndarray) -> np.ndarray:
 
 
 def _part(block: Block) -> int:
-    local = "node" in block.axes or "group" in block.axes
-    return 2 if isinstance(block.prior, Conjugate) else 0 if local else 1
+    return 2 if isinstance(block.prior, Conjugate) else 0 if block.is_local else 1
 
 
 def scale_block(

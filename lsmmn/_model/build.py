@@ -7,6 +7,7 @@ import numpy as np
 
 from lsmmn._dyads.covariates import Covariate
 from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.subsample import weighted_dyads
 from lsmmn._dyads.waves import Waves
 from lsmmn._model.blocks import Conjugate
 from lsmmn._model.families import FAMILIES, Bernoulli, Family
@@ -14,8 +15,19 @@ from lsmmn._model.model import Model, nonzero_values
 from lsmmn._model.pair_terms import PairEffects, Reciprocity, two_way
 from lsmmn._model.positions import PositionPrior
 from lsmmn._model.settings import Settings
-from lsmmn._model.terms import Covariates, Distance, GroupShift, Intercept, NodeEffect, Term
-from lsmmn._model.waves.memory import Memory
+from lsmmn._model.terms import (
+    Covariates,
+    Distance,
+    GroupEffects,
+    GroupShift,
+    Intercept,
+    NodeEffect,
+    Query,
+    Term,
+)
+from lsmmn._model.waves.memory import Memory, has_gaps
+
+MEASURED_DYADS = 50_000  # they tell a covariate's mean and sd well enough for a prior
 
 
 def build_model(
@@ -41,6 +53,32 @@ def build_model(
     bound = tuple([of_chain[relation] for relation in waves.relation] if waves else of_chain)
     terms = _terms(settings, dyads, len(covariates), bound, waves)
     return Model(dyads, tuple(covariates), settings, tuple(terms), bound, waves)
+
+
+def adapted_to_data(model: Model, standardise: bool) -> Model:
+    """Return the model with the settings that its training data decide, once and for all."""
+    settings = model.settings.as_arguments()
+    if standardise and model.covariates:
+        settings["standardisation"] = _standardisation(model)
+    if model.settings.memory and has_gaps(model):
+        settings["memory_rule"] = "gaps"
+    return build_model(model.dyads, model.covariates, waves=model.waves, **settings)
+
+
+def _standardisation(model: Model) -> tuple[tuple[float, float], ...]:
+    """Return each covariate's mean and sd over the observed dyads."""
+    k, i, j, _, weight = weighted_dyads(model.dyads, MEASURED_DYADS)
+    # An intercept that the user fixes or bounds is that of the covariates' own origin.
+    settings, found = model.settings, []
+    may_centre = settings.reference_intercept == "estimate"
+    may_centre &= settings.prior.intercept_lower_bound in ("auto", None)
+    for covariate, x in zip(model.covariates, Query(model, k, i, j).covariates, strict=True):
+        size = max(map(abs, covariate.bounds())) or 1.0
+        mean = np.average(x / size, weights=weight)
+        sd = np.sqrt(np.average((x / size - mean) ** 2, weights=weight))
+        varies = sd > 100 * np.finfo(float).eps
+        found.append((float(mean * size * may_centre), float(sd * size)) if varies else (0.0, size))
+    return tuple(found)
 
 
 def _terms(
@@ -89,7 +127,10 @@ def _terms(
     if settings.memory:
         terms.append(Memory())
     if dyads.groups is not None:
-        terms.append(GroupShift())
+        several = waves or np.count_nonzero(settings.ordinary(dyads.n_layers)) > 1
+        terms.append(GroupShift(settings.groups_differ and bool(several)))
+        if settings.groups_differ and settings.signed_covariates and n_covariates:
+            terms.append(GroupEffects())
     return terms
 
 
@@ -110,7 +151,8 @@ def _intercept_bound(settings: Settings, dyads: Dyads, shifts: bool) -> float:
         return float(bound)
     sparse = np.any(dyads.edge_counts < dyads.counts * (np.log(n) / n))
     # Whatever can raise the predictor leaves less for the intercepts to do.
-    raising = shifts or settings.sender or settings.receiver or settings.signed_covariates
+    signed = settings.signed_covariates or settings.signed_distances
+    raising = shifts or settings.sender or settings.receiver or signed or settings.standardisation
     if bound == "auto" and (raising or settings.beyond_the_paper() or sparse):
         return -np.inf
     return float(np.log(np.log(n) / (n - np.log(n))))

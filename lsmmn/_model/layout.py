@@ -20,7 +20,7 @@ class Layout(NamedTuple):
     n_effect_rows: int
     offsets: int  # (K, n, p), or by wave
     effects: int  # (rows, n): the sender rows, then the receiver rows
-    shifts: int  # (groups)
+    groups: int  # the first entry that belongs to a group, or else alpha
     alpha: int  # (K); the first coefficient, after all that belongs to nodes and groups
     beta: int  # (K), or one for each relation
     covariate_coef: int  # (F) or (K, F)
@@ -39,12 +39,12 @@ class Layout(NamedTuple):
             n,
             p,
             table["alpha"].size,
-            sum(table[name].shape[-1] for name in ("lambda", "memory") if name in table),
+            sum(table[name].shape[-1] for name in ("lambda", "memory", "gap") if name in table),
             senders,
             senders + receivers,
             offsets,
             table.slices["layer_offset" if offsets >= 0 else "z"].stop,
-            table.first("group_shift"),
+            min(table.first(x.name) for x in table if "group" in x.axes or x.name == "alpha"),
             table.first("alpha"),
             table.first("beta"),
             table.first("lambda"),

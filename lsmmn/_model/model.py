@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lsmmn._dyads.covariates import Covariate
+from lsmmn._dyads.covariates import Covariate, Standardised, Values
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import layer_bounds
 from lsmmn._dyads.waves import Waves
@@ -103,13 +103,32 @@ class Model:
         return Table(in_waves(blocks, self.waves, apart))
 
     @cached_property
-    def memories(self) -> tuple[Covariate, ...]:
+    def standardised(self) -> tuple[Standardised, ...]:
+        units = self.settings.standardisation or [(0.0, 1.0)] * len(self.covariates)
+        return tuple(Standardised(x, *own) for x, own in zip(self.covariates, units, strict=True))
+
+    @cached_property
+    def memories(self) -> tuple[Values, ...]:
         """What each wave remembers of this model's own dyads."""
-        return remember(self.dyads, self.waves) if self.waves and self.settings.memory else ()
+        return remember(self) if self.waves and self.settings.memory else ()
 
     @property
-    def kernel_covariates(self) -> tuple[Covariate, ...]:
-        return self.covariates + self.memories
+    def kernel_covariates(self) -> tuple[Values, ...]:
+        return self.standardised + self.memories
+
+    @cached_property
+    def group_places(self) -> np.ndarray:
+        """Where the state holds what groups add to alpha and to each lambda: (group, K, column).
+
+        It has no columns for what the groups do not change.
+        """
+        shape, table = (len(self.dyads.members), self.dyads.n_layers), self.table
+        shifts = [table.index(x).T for x in ("group_layer_shift", "group_shift") if x in table]
+        effects = table.index("group_lambda") if "group_lambda" in table else ()
+        places = np.empty((*shape, len(shifts[:1]) + len(effects)), np.int64)
+        for column, index in enumerate([*shifts[:1], *effects]):
+            places[..., column] = index.reshape(shape[0], -1)
+        return places
 
     @cached_property
     def layout(self) -> Layout:

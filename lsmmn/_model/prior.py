@@ -16,7 +16,8 @@ class Prior:
     Each block of coefficients is normal with mean ``mu`` and variance ``sigma^2``, where
     ``mu ~ N(m, tau * sigma^2)`` and ``sigma^2`` is inverse chi-squared with ``nu`` degrees of
     freedom. The intercepts form one block, the distance weights another, and each covariate's
-    coefficient has its own. The defaults are the paper's.
+    coefficient has its own. The defaults are the paper's. With ``standardize_covariates`` they
+    refer to covariates of mean 0 and sd 1.
 
     Parameters
     ----------
@@ -28,8 +29,8 @@ class Prior:
         The degrees of freedom.
     intercept_lower_bound : {"auto", "paper"}, float or None, default="auto"
         "paper" is log(log n / (n - log n)), and None is no bound. "auto" is the paper's bound,
-        except where it could bind: with node effects, signed covariates, a term or family that the
-        paper lacks, or a layer sparser than log(n) / n.
+        except where it could bind: with node effects, signed coefficients, standardised
+        covariates, a term or family that the paper lacks, or a layer sparser than log(n) / n.
     """
 
     __module__ = "lsmmn"  # where pickles look for it

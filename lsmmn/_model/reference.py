@@ -29,6 +29,8 @@ def clearest_layer(dyads: Dyads, guides: Container[int] = ()) -> int:
     together, or it would take the map for a pattern that the others lack.
     """
     layers = [k for k in range(dyads.n_layers) if k not in guides]
+    if len(layers) == 1:
+        return layers[0]
     clarity = np.full(dyads.n_layers, -np.inf)
     clarity[layers] = [_clarity(dyads, _modularity(dyads, k)) for k in layers]
     order = np.lexsort((dyads.counts, clarity))[::-1][:N_CANDIDATES]

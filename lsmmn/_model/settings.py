@@ -35,6 +35,12 @@ class Settings:
     guides: tuple[int, ...] = ()  # layers without pair terms, as in ``_inference/guides.py``
     cliques: tuple[tuple[Any, ...], ...] = ()  # the fields of each layer's ``Cliques``
     feature_weight: float = 0.0  # 1 if features shaped the map
+    # Each covariate's centre and scale. The blocks refer to (x - centre) / scale.
+    standardisation: tuple[tuple[float, float], ...] = ()
+    groups_differ: bool = False  # by layer and in their effects, and not just by one shift
+    # What memory makes of an unobserved dyad: "absent" in formats 1 to 3, else its "last" observed
+    # value, which fades. "gaps" adds the terms for that, where the fitted data can tell them.
+    memory_rule: str = "absent"
 
     def as_arguments(self) -> dict[str, Any]:
         """Return them as ``build_model`` takes them."""
@@ -51,7 +57,7 @@ class Settings:
 
     def beyond_the_paper(self) -> list[str]:
         """Name what the paper's model lacks, as the estimator spells it."""
-        flags = ("signed_distances", "reciprocity", "pair_effects", "layer_positions", "memory")
+        flags = ("reciprocity", "pair_effects", "layer_positions", "memory")
         return [
             *["n_components='auto'"] * self.axis_scales,
             *(

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsmmn._dyads.covariates import Covariate
+from lsmmn._dyads.covariates import Values
 from lsmmn._model.blocks import (
     Block,
     Conjugate,
@@ -29,6 +29,8 @@ from lsmmn._model.waves.priors import lasting
 START_MARGIN = 0.1
 # Enough dyads to tell a covariate's order of magnitude.
 SIZED_DYADS = 500
+# The scale of the half-normal sd between groups, in log-odds for one sd of a covariate.
+BETWEEN_GROUPS = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +51,7 @@ class Query:
     def covariates(self) -> list[np.ndarray]:
         return [
             covariate_values(covariate, self.k, self.i, self.j, self.directed)
-            for covariate in self.model.covariates
+            for covariate in self.model.standardised
         ]
 
 
@@ -235,7 +237,7 @@ class Covariates(Term):
     per_layer: bool = False
 
     def blocks(self, model: Context) -> list[Block]:
-        axes, unit = {"covariate": len(model.covariates)}, 1 / _covariate_sizes(model)
+        axes, unit = {"covariate": len(model.covariates)}, _covariate_units(model)
         start = np.maximum(0.0, self.lower + START_MARGIN**2 * unit)
         name = "shared_lambda" if self.per_layer else "lambda"
         shared = Block(name, axes, start=start, lower=self.lower, listed=True)
@@ -266,12 +268,12 @@ class Covariates(Term):
         coefficients = (parameters["lambda"][k] if self.per_layer else parameters["lambda"])[:, 0]
         return sum(
             max(-coefficient * bound for bound in covariate.for_layer(k).bounds())
-            for coefficient, covariate in zip(coefficients, model.covariates, strict=True)
+            for coefficient, covariate in zip(coefficients, model.standardised, strict=True)
         ), 0.0
 
 
 def covariate_values(
-    covariate: Covariate, k: np.ndarray, i: np.ndarray, j: np.ndarray, directed: np.ndarray | bool
+    covariate: Values, k: np.ndarray, i: np.ndarray, j: np.ndarray, directed: np.ndarray | bool
 ) -> np.ndarray:
     """Return x_kij, or for an undirected dyad the mean of x_kij and x_kji.
 
@@ -285,36 +287,13 @@ def covariate_values(
     return np.where(directed, np.where(np.isnan(values), reverse, values), (values + reverse) / 2)
 
 
-def _covariate_sizes(model: Context) -> np.ndarray:
-    """Return each covariate's root mean square over some observed dyads, or 1 if that is 0."""
+def _covariate_units(model: Context) -> np.ndarray:
+    """Return the coefficients by which the covariates would typically add 1 to eta."""
     total = int(model.dyads.counts.sum())
-    if not model.covariates or not total:
+    if model.settings.standardisation or not model.covariates or not total:
         return np.ones(len(model.covariates))
     k, i, j, _ = model.dyads.at(np.linspace(0, total - 1, SIZED_DYADS).astype(np.int64))
-    return np.array([np.sqrt(np.mean(x.at(i, j, k) ** 2)) or 1.0 for x in model.covariates])
-
-
-@dataclass(frozen=True)
-class GroupShift(Term):
-    """shift_g, in every layer, for the group g that a dyad lies in."""
-
-    def blocks(self, model: Context) -> list[Block]:
-        axes, scale = {"group": len(model.dyads.members)}, "sigma_group"
-        shifts = Block("group_shift", axes, Normal(0.0, scale), listed=True)
-        return [shifts, scale_block(scale, start=0.5, listed=True)]
-
-    def eta(self, parameters: Parameters, query: Query) -> np.ndarray:
-        return parameters["group_shift"][query.model.dyads.group_of[query.i]]
-
-    def slopes(self, parameters: Parameters, query: Query) -> Iterator[Slope]:
-        yield Slope("group_shift", (query.model.dyads.group_of[query.i],), 1.0)
-
-    def upper_bound(self, parameters: Parameters, model: Context, k: int) -> tuple[Any, Any]:
-        return parameters["group_shift"][model.dyads.group_of, 0], 0.0
-
-    def symmetries(self, model: Context) -> Iterator[Symmetry]:
-        alpha = model.table.index(lasting("alpha", model.waves))
-        yield Symmetry.of((model.table.index("group_shift"), 1, -1), (alpha, -1, -1))
+    return 1 / np.array([np.sqrt(np.mean(x.at(i, j, k) ** 2)) or 1.0 for x in model.covariates])
 
 
 @dataclass(frozen=True)
@@ -398,3 +377,83 @@ class NodeEffect(Term):
             shrunk = [(index(prefix + name), -1, -1) for prefix in ("", "mu_", "sigma_")]
             yield Symmetry.of((trait, 1, -1), *shrunk, kind="scaling")
             yield Symmetry.of((trait, 1, -1), (loading, 1, -1), kind="flip")
+
+
+@dataclass(frozen=True)
+class GroupShift(Term):
+    """shift_g for the group g that a dyad lies in, or ``by_layer`` a shift_kg around that."""
+
+    by_layer: bool = False
+
+    @property
+    def name(self) -> str:
+        return "group_layer_shift" if self.by_layer else "group_shift"
+
+    def blocks(self, model: Context) -> list[Block]:
+        axes, prior = (
+            {"group": len(model.dyads.members)},
+            Normal("group_shift", "sigma_group_layer"),
+        )
+        blocks = [
+            Block("group_shift", axes, Normal(0.0, "sigma_group"), listed=True),
+            scale_block("sigma_group", start=0.5, listed=True),
+            Block("group_layer_shift", model.layer_axis | axes, prior, listed=True),
+            scale_block("sigma_group_layer", start=0.3, listed=True),
+        ]
+        return blocks if self.by_layer else blocks[:2]
+
+    def _where(self, k: Any, groups: np.ndarray) -> tuple[Any, ...]:
+        return (k, groups) if self.by_layer else (groups,)
+
+    def eta(self, parameters: Parameters, query: Query) -> np.ndarray:
+        return parameters[self.name][self._where(query.k, query.model.dyads.group_of[query.i])]
+
+    def slopes(self, parameters: Parameters, query: Query) -> Iterator[Slope]:
+        yield Slope(self.name, self._where(query.k, query.model.dyads.group_of[query.i]), 1.0)
+
+    def upper_bound(self, parameters: Parameters, model: Context, k: int) -> tuple[Any, Any]:
+        return parameters[self.name][*self._where(k, model.dyads.group_of), 0], 0.0
+
+    def symmetries(self, model: Context) -> Iterator[Symmetry]:
+        index = model.table.index
+        alpha = index(lasting("alpha", model.waves))
+        own = index(lasting(self.name, model.waves)) if self.by_layer else alpha[:0]
+        yield Symmetry.of((index("group_shift"), 1, -1), (own, 1, -1), (alpha, -1, -1))
+        for k in np.unique(alpha, return_index=True)[1] if self.by_layer else ():
+            yield Symmetry.of((own[k], 1, -1), (alpha[k], -1, -1))
+
+
+@dataclass(frozen=True)
+class GroupEffects(Term):
+    """-sum_f d_fg x_kfij, where d_fg is how far the group's coefficient lies from lambda_f."""
+
+    def blocks(self, model: Context) -> list[Block]:
+        axes, spread = (
+            {"covariate": len(model.covariates)},
+            BETWEEN_GROUPS * _covariate_units(model),
+        )
+        scale = scale_block("sigma_group_lambda", axes, spread, start=spread / 2, listed=True)
+        axes = axes | {"group": len(model.dyads.members)}
+        return [Block("group_lambda", axes, Normal(0.0, scale.name), listed=True), scale]
+
+    def eta(self, parameters: Parameters, query: Query) -> np.ndarray | float:
+        slopes = self.slopes(parameters, query)
+        return sum(parameters[x.block][x.where] * np.reshape(x.value, (-1, 1)) for x in slopes)
+
+    def slopes(self, parameters: Parameters, query: Query) -> Iterator[Slope]:
+        groups = query.model.dyads.group_of[query.i]
+        for f, x in enumerate(query.covariates):
+            yield Slope("group_lambda", (f, groups), -x)
+
+    def upper_bound(self, parameters: Parameters, model: Context, k: int) -> tuple[Any, Any]:
+        by_group = sum(
+            np.max(np.outer(covariate.for_layer(k).bounds(), -own[:, 0]), axis=0)
+            for own, covariate in zip(parameters["group_lambda"], model.standardised, strict=True)
+        )
+        return np.asarray(by_group)[model.dyads.group_of], 0.0
+
+    def symmetries(self, model: Context) -> Iterator[Symmetry]:
+        table = model.table
+        pooled = [table.index(name) for name in ("lambda", "shared_lambda") if name in table]
+        for f, own in enumerate(table.index("group_lambda")):
+            yield Symmetry.of((own, 1, -1), *((index[..., f], -1, -1) for index in pooled))

@@ -8,7 +8,7 @@ import numpy as np
 from lsmmn._data import Multiplex
 from lsmmn._data.labels import Labels, distinct_names
 from lsmmn._model.likelihood import Law
-from lsmmn._model.waves.memory import MEMORIES
+from lsmmn._model.waves.memory import GAPS, MEMORIES
 from lsmmn._posterior.criteria import MAX_LISTED_DYADS
 from lsmmn._posterior.fit import Fit
 from lsmmn._posterior.pointwise import dyad_log_likelihoods
@@ -31,7 +31,9 @@ def to_arviz(fit: Fit, log_likelihood: bool) -> Any:
         raise ImportError("to_arviz needs ArviZ. Install it with: pip install arviz") from error
 
     unused = {"log_likelihood", "mode"} | (set() if posterior.embedding.size else {"beta"})
-    draws = {name: x for name, x in posterior.draws.items() if x.size and name not in unused}
+    draws = {
+        name: x for name, x in posterior.in_given_units.items() if x.size and name not in unused
+    }
     groups: dict[str, Any] = {
         "posterior": draws,
         "sample_stats": {
@@ -47,6 +49,7 @@ def to_arviz(fit: Fit, log_likelihood: bool) -> Any:
         "covariate": _coordinates(tuple(data.covariates)),
         "group": _coordinates(tuple(dict.fromkeys(data.groups or ()))),
         "remembered": list(MEMORIES),
+        "missed": list(GAPS),
         "component": list(range(posterior.positions.shape[1])),
     }
     if log_likelihood:

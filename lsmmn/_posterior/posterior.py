@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ class Posterior:
     """The result of any method.
 
     ``draws`` hold each block of the model's table, and the ``RECORDS``, shaped (chain, draw, ...).
+    They go with the standardised covariates, and users see ``in_given_units``.
     """
 
     model: Model
@@ -91,9 +93,38 @@ class Posterior:
     def rule(self) -> Rule:
         return Rule(self.diagnostics.get("target_ess", EXACT_ESS))
 
+    @cached_property
+    def in_given_units(self) -> dict[str, np.ndarray]:
+        """The draws for the covariates as they were given, with each group's whole coefficient."""
+        draws = dict(self.draws)
+        pooled = "shared_lambda" if "shared_lambda" in draws else "lambda"
+        if self.model.settings.standardisation:
+            centre, scale = np.transpose(self.model.settings.standardisation)
+            for block in (x for x in self.model.table if "covariate" in x.axes):
+                unit = scale[:, None] if "group" in block.axes else scale
+                draws[block.name] = draws[block.name] / unit ** (
+                    1 + block.name.startswith("sigma2")
+                )
+            # -lambda (x - centre) leaves lambda centre to the intercepts.
+            by_layer = (draws["lambda"] @ centre).reshape(*draws["alpha"].shape[:2], -1)
+            moves = dict.fromkeys(("alpha", KEPT_ALPHA, "lasting_alpha"), by_layer)
+            moves["mu_alpha"] = draws[pooled] @ centre
+            if "group_lambda" in draws:
+                moves["group_shift"] = by_group = centre @ draws["group_lambda"]
+                moves["group_layer_shift"] = moves["lasting_group_layer_shift"] = by_group[
+                    :, :, None
+                ]
+            draws |= {name: draws[name] + move for name, move in moves.items() if name in draws}
+        if "group_lambda" in draws:
+            draws["group_lambda"] = draws["group_lambda"] + draws[pooled][..., None]
+        for values in draws.values():
+            values.flags.writeable = False
+        return draws
+
     def reported(self, name: str) -> np.ndarray:
         """Return a block's draws as tables and plots show them."""
-        return self.draws.get(KEPT_ALPHA if name == "alpha" else name, self.draws[name])
+        draws = self.in_given_units
+        return draws.get(KEPT_ALPHA if name == "alpha" else name, draws[name])
 
     def axes(self, name: str) -> tuple[str, ...]:
         """Name the axes of one draw."""

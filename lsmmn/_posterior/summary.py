@@ -12,7 +12,6 @@ from lsmmn._cython.diagnostics.mixing import rhat_and_ess
 from lsmmn._data.labels import distinct_names
 from lsmmn._dyads.covariates import Covariate
 from lsmmn._model.blocks import Block
-from lsmmn._model.families import MAX_EXPONENT
 from lsmmn._model.model import Model
 from lsmmn._model.waves.memory import MEMORIES
 from lsmmn._posterior.fit import Fit
@@ -27,15 +26,8 @@ LOW_END_AT_BOUND = 0.155
 # A coefficient that is pressed against its bound has a mean of 1 to 1.5 sds. Moments tell that
 # from few draws, where a low quantile would not.
 NEAR_BOUND = 2.0
-# The blocks that ``effects`` lists, with their signs and any name of their own.
-EFFECTS = {
-    "lambda": (-1, ""),
-    "shared_lambda": (-1, ""),
-    "rho": (1, "reciprocity"),
-    "memory": (1, "memory"),
-}
 # A covariate describes nodes if at most this share of its variance is the dyads' own.
-DYADIC_SHARE, N_SWAPS = 0.1, 2_000
+DYADIC_SHARE, N_SWAPS = 0.1, 10_000
 
 Entry = tuple[str, tuple[Any, ...]]  # a block, and a place in it
 
@@ -59,10 +51,10 @@ def may_be_zero(draws: np.ndarray, lower: ArrayLike) -> np.ndarray:
 def named_entries(fit: Fit, node_effects: bool = False) -> dict[str, Entry]:
     """Return each listed entry's block and place in it, under a name such as ``alpha[1998]``."""
     blocks = [block for block in fit.posterior.model.table if block.listed]
-    blocks.sort(key=_is_local)
+    blocks.sort(key=lambda block: block.is_local)
     entries = {}
     for block in blocks:
-        if _is_local(block) and not node_effects:
+        if block.is_local and not node_effects:
             break
         names = [axis_labels(fit, block, axis) for axis in block.axes]
         # Effects have rows in every layer, so that their table is whole.
@@ -73,10 +65,6 @@ def named_entries(fit: Fit, node_effects: bool = False) -> dict[str, Entry]:
             name = f"{block.name}[{', '.join(within)}]" if within else block.name
             entries[name] = block.name, place
     return entries
-
-
-def _is_local(block: Block) -> bool:
-    return "node" in block.axes or "group" in block.axes
 
 
 def axis_labels(fit: Fit, block: Block, axis: str) -> list[str]:
@@ -165,26 +153,38 @@ def biased_under_vi(model: Model, entries: Collection[Entry]) -> np.ndarray:
     if model.settings.axis_scales:
         blocks.add("alpha")
     has_effects = "sender" in table or "receiver" in table
-    of_nodes = [has_effects and _describes_nodes(model, x) for x in model.covariates]
+    of_nodes = [has_effects and dyadic_share(model, x) <= DYADIC_SHARE for x in model.covariates]
     biased = (
-        block in blocks or ("covariate" in table[block].axes and of_nodes[place[-1]])
+        block in blocks or ((f := covariate_of(table[block], place)) is not None and of_nodes[f])
         for block, place in entries
     )
     return np.fromiter(biased, bool, len(entries))
 
 
-def _describes_nodes(model: Model, covariate: Covariate) -> bool:
-    """Tell whether a covariate is nearly a sender's number plus a receiver's, in whatever form.
+def covariate_of(block: Block, place: tuple[Any, ...]) -> int | None:
+    """Return the covariate that an entry belongs to, if any."""
+    return dict(zip(block.axes, place, strict=True)).get("covariate")
 
-    Then two dyads have the same sum after they swap their receivers. The variance of the change
+
+def dyadic_share(model: Model, covariate: Covariate) -> float:
+    """Return the share of a covariate's variance that is no sender's or receiver's number.
+
+    Such numbers have the same sum after two dyads swap their receivers. The variance of the change
     is four times that of the rest of the covariate.
     """
-    ranks = np.random.default_rng(0).integers(model.dyads.counts.sum(), size=2 * N_SWAPS)
-    k, i, j = (ends.reshape(2, -1) for ends in model.dyads.at(ranks)[:3])
+    rng, dyads = np.random.default_rng(0), model.dyads
+    k, i, j, _ = dyads.at(rng.integers(dyads.counts.sum(), size=2 * N_SWAPS))
+    # Either end of an undirected dyad is its sender, and a swap must stay within a group.
+    ends = np.where(dyads.directed[k] | (rng.random(len(k)) < 0.5), [i, j], [j, i])
+    order = np.argsort(dyads.group_of[i], kind="stable")
+    k, i, j = (x[order].reshape(-1, 2).T for x in (k, *ends))
     own, swapped = covariate.at(i, j, k[0]), covariate.at(i, j[::-1], k[0])
     change = np.sum(own - swapped, axis=0)
-    usable = np.all(i != j[::-1], axis=0) & np.isfinite(change)
-    return usable.any() and np.mean(change[usable] ** 2) <= 4 * DYADIC_SHARE * own[:, usable].var()
+    usable = np.all((i != j[::-1]) & (dyads.group_of[i] == dyads.group_of[j[::-1]]), axis=0)
+    usable &= np.isfinite(change)
+    if not usable.any():
+        return 1.0
+    return float(np.mean(change[usable] ** 2) / (4 * own[:, usable].var() or 1.0))
 
 
 def summarise(fit: Fit, node_effects: bool = False) -> pd.DataFrame:
@@ -193,37 +193,3 @@ def summarise(fit: Fit, node_effects: bool = False) -> pd.DataFrame:
     entries = named_entries(fit, node_effects)
     rows = Rows.of(fit.posterior, entries.values())
     return rows.tabulate(pd.Index(list(entries), name="parameter"))
-
-
-def effect_entries(fit: Fit) -> dict[str, Entry]:
-    """Return the entries that are effects, under the names that ``effects`` gives them."""
-    table, effects = fit.posterior.model.table, {}
-    for name, (block, place) in named_entries(fit).items():
-        if block in EFFECTS:
-            title, within = EFFECTS[block][1], name[len(block) + 1 : -1]
-            if block == "lambda" and len(place) == 2:  # the covariate first, and then the layer
-                layers, covariates = (axis_labels(fit, table[block], x) for x in table[block].axes)
-                if not layers:
-                    continue
-                title, within = covariates[place[1]], layers[place[0]]
-            name = f"{title}[{within}]" if title and within else title or within
-            name += " (covariate)" * (not title and name in ("reciprocity", "memory"))
-            effects[name] = block, place
-    return dict(sorted(effects.items(), key=lambda x: x[0].startswith(("reciprocity", "memory"))))
-
-
-def effect_signs(entries: Collection[Entry]) -> np.ndarray:
-    """Return the factors by which more means more ties."""
-    return np.array([EFFECTS[block][0] for block, _ in entries], dtype=float)
-
-
-def tabulate_effects(fit: Fit) -> pd.DataFrame:
-    import pandas as pd
-
-    entries, ends = effect_entries(fit), ["2.5%", "97.5%"]
-    table = Rows.of(fit.posterior, entries.values()).tabulate(pd.Index(list(entries), name="term"))
-    signs = effect_signs(entries.values())
-    table[ends] = np.sort(table[ends].to_numpy() * signs[:, None])
-    table["effect"] = signs * table["mean"]
-    table["ratio"] = np.exp(np.minimum(table["effect"], MAX_EXPONENT))
-    return table[["effect", "sd", *ends, "ratio", "maybe_zero", "r_hat", "ess"]]

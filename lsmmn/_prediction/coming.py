@@ -8,8 +8,10 @@ from typing import Any
 import numpy as np
 
 from lsmmn._data import DyadView, Multiplex
+from lsmmn._data.design.attributes import take_layers
 from lsmmn._data.design.calendar import Calendar
 from lsmmn._data.labels import index_labels, locate, match_labels, preview
+from lsmmn._data.pairs import in_waves
 from lsmmn._dyads import subsets
 from lsmmn._dyads.covariates import Covariate, LayeredCovariate
 from lsmmn._model.build import build_model
@@ -37,6 +39,7 @@ def after_steps(fit: Fit, steps: int, covariates: Any) -> tuple[Fit, np.ndarray]
 def with_layer(fit: Fit, layer: Hashable, covariates: Any = None) -> Fit:
     """Return the fit, and if the layer is a coming one, with that layer."""
     is_named = layer is not None and isinstance(layer, Hashable)
+    layer = in_waves([layer], fit.data._calendar)[0] if is_named else layer
     if not (is_named and fit.data.waves and match_labels([layer], fit.data._layer_index)[0] < 0):
         if covariates is not None:
             raise ValueError("covariates are those of a coming wave, so name one or pass steps.")
@@ -53,9 +56,10 @@ def with_rows(fit: Fit, rows: Any) -> Fit:
     if not layers:
         return fit
     _require_covariates(fit.data, data.covariates)
-    if fit.data.covariates:
-        data = data.select_layers(layers).select_nodes(fit.data.nodes)
-    given = {name: x for name, x in data.covariates.items() if name in fit.data.covariates}
+    # A fitted node that the rows lack has no dyad among them, so any node's values will do.
+    nodes = [data._node_index.get(node, 0) for node in fit.data.nodes]
+    own = data.select_layers(layers).covariates
+    given = {name: x.take(nodes) for name, x in own.items() if name in fit.data.covariates}
     return _with_own(with_layers(fit, layers, data._calendar), layers, given)
 
 
@@ -142,6 +146,7 @@ def _extend(fit: Fit, calendar: Calendar, wanted: list[Hashable]) -> Fit:
         ),
         layers=(*data.layers, *layers),
         covariates={name: x.take_layers(source) for name, x in data.covariates.items()},
+        node_attributes=take_layers(data._node_attributes, source),
         calendar=calendar,
     )
     old = posterior.model

@@ -10,9 +10,10 @@ from functools import partial
 
 import numpy as np
 from scipy import sparse
-from scipy.special import log_ndtr
+from scipy.special import log_ndtr, softmax
 
 from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.keys import NO_KEYS
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.likelihood import Joint, Law, linear_predictor, log_mean_exp, log_sum
 from lsmmn._model.terms import Query
@@ -28,7 +29,7 @@ class Unknowns:
     """A new layer's entries of the state, as a vector u without bounds.
 
     The coefficients come first, and a bounded one is ``lower + exp(u)``. Then come the entries of
-    its nodes, each as the number of prior sds from its prior mean in a draw.
+    its nodes and groups, each as the number of prior sds from its prior mean in a draw.
     """
 
     def __init__(self, extension: Extension, k: int) -> None:
@@ -51,6 +52,8 @@ class Unknowns:
         self.n_coefficients = len(self.coefficients)
         self.lower = table.entries["lower"][self.coefficients]
         self.bounded = np.isfinite(self.lower)
+        # The covariates' coefficients, in which eta is linear with one slope in all draws.
+        self.linear = np.isin(self.coefficients, self.places.get("lambda", ()))
         self.prior_mean, variance = table.prior_moments(extension.states, self.coefficients)
         self.prior_sd = np.sqrt(variance)
         cut = log_ndtr((self.prior_mean - self.lower) / self.prior_sd)
@@ -58,6 +61,7 @@ class Unknowns:
 
     def start(self) -> np.ndarray:
         guess = self.table.column("start")[self.coefficients].astype(float)
+        guess[self.linear] = self.prior_mean.mean(axis=0)[self.linear]
         guess[self.bounded] = np.log(np.maximum(guess - self.lower, 0.01)[self.bounded])
         return np.append(guess, np.zeros(len(self.of_nodes)))
 
@@ -79,6 +83,20 @@ class Unknowns:
         densities = -np.sum(gaps**2, axis=1) / 2 - self.log_constant
         logs = u[: self.n_coefficients][self.bounded]
         return float(log_mean_exp(densities) + np.minimum(logs, MAX_LOG).sum())
+
+    def rise(self, u: np.ndarray) -> np.ndarray:
+        """Return the derivative of each ``linear`` coefficient by its entry of u."""
+        return np.where(self.bounded, self.values(u) - self.lower, 1.0)[self.linear]
+
+    def prior_derivatives(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the gradient of ``log_prior`` by those entries, and its curvature at the mode."""
+        gaps = (self.values(u) - self.prior_mean) / self.prior_sd
+        share = softmax(-np.sum(gaps**2, axis=1) / 2 - self.log_constant)
+        slopes, precisions = (x[:, self.linear] for x in (-gaps / self.prior_sd, self.prior_sd**-2))
+        rise, bounded = self.rise(u), self.bounded[self.linear]
+        spread = (slopes - share @ slopes) * rise
+        curvature = np.diag(share @ precisions * rise**2 + bounded) - spread.T * share @ spread
+        return share @ slopes * rise + bounded, curvature
 
 
 class LayerDensity:
@@ -105,9 +123,9 @@ class LayerDensity:
         ends = np.array([[self.low, self.high], [self.high, self.low]])[:, : self.n_directions]
         i, j = ends.reshape(2, -1)
         self.query = Query(self.model, np.zeros(len(i), dtype=np.int64), i, j)
-        # The values of each covariate that has its own coefficient here, by that one's place.
-        places = unknowns.places["lambda"].ravel().tolist() if "lambda" in unknowns.places else []
-        self.covariate_at = dict(zip(places, self.query.covariates if places else (), strict=True))
+        # The derivatives of eta by the linear coefficients, shaped (coefficient, dyad).
+        own = self.query.covariates if unknowns.linear.any() else []
+        self.design = -np.reshape(own, (len(own), len(i)))
         self.fixed = whole.table.parameters(self.states)
         law = Law(self.model, self.fixed)
         self.batches = list(law.batches(self.low, self.high, whole_pairs=True))
@@ -190,15 +208,13 @@ class LayerDensity:
         for draw in range(len(sd) if first < len(u) else 0):
             slopes = self._jacobian({name: x[..., draw, None] for name, x in parameters.items()})
             gradient[first:] += sd[draw] * (slopes.T @ by_eta[..., draw].ravel())
-        prior, by_dyad = self.unknowns.log_prior(u), by_eta.sum(axis=-1).ravel()
-        for index, place in enumerate(self.unknowns.coefficients.tolist()):
+        prior, linear = self.unknowns.log_prior(u), self.unknowns.linear
+        by_linear = self.design @ by_eta.sum(axis=-1).ravel() * self.unknowns.rise(u)
+        gradient[:first][linear] = by_linear + self.unknowns.prior_derivatives(u)[0]
+        for index in np.flatnonzero(~linear):
             moved = u.copy()
             moved[index] += SMALL_STEP
             gradient[index] = (self.unknowns.log_prior(moved) - prior) / SMALL_STEP
-            if place in self.covariate_at:  # eta is linear in it, with one slope in all draws
-                rise = (self.unknowns.values(moved) - self.unknowns.values(u))[index] / SMALL_STEP
-                gradient[index] -= rise * (by_dyad @ self.covariate_at[place])
-                continue
             changed = self._parameters(moved)[0]
             change = self._eta(changed) - eta
             # A coefficient acts through eta, or else in the law of a pair given eta.
@@ -212,10 +228,10 @@ class LayerDensity:
     def _jacobian(self, parameters: Parameters) -> sparse.coo_array:
         """Return the derivatives of eta by the nodes' entries, in one draw."""
         unknowns, size = self.unknowns, len(self.query.k)
-        rows, columns, values = [], [], []
+        rows, columns, values = [NO_KEYS], [NO_KEYS], [np.empty(0)]
         for term in self.model.terms:
             for slope in term.slopes(parameters, self.query):
-                if slope.block in unknowns.places and "node" in unknowns.table[slope.block].axes:
+                if slope.block in unknowns.places and unknowns.table[slope.block].is_local:
                     places = unknowns.places[slope.block][slope.where]
                     rows.append(np.flatnonzero(places >= 0))
                     columns.append(unknowns.column_of[places[rows[-1]]])
@@ -223,8 +239,11 @@ class LayerDensity:
         cells = np.concatenate(rows), np.concatenate(columns)
         return sparse.coo_array((np.concatenate(values), cells), (size, len(unknowns.of_nodes)))
 
-    def node_curvature(self, u: np.ndarray) -> sparse.csr_array:
-        """Return minus the second derivatives by the nodes' entries, in Gauss and Newton's form."""
+    def curvature(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray, sparse.csr_array]:
+        """Return minus the second derivatives in Gauss and Newton's form.
+
+        They are by the linear coefficients, by the nodes' entries and those, and by the entries.
+        """
         parameters, sd = self._parameters(u)
         eta, step = self._eta(parameters), 10 * LARGE_STEP
         centre = log_mean_exp(self._by_draw(parameters, eta))
@@ -245,4 +264,10 @@ class LayerDensity:
             bends = sparse.diags_array([np.append(outward, inward), both, both], offsets=offsets)
         means = {name: x.mean(axis=-1, keepdims=True) for name, x in parameters.items()}
         slopes = self._jacobian(means).tocsr() * np.sqrt(np.mean(sd**2, axis=0))
-        return (slopes.T @ bends @ slopes + sparse.eye_array(slopes.shape[1])).tocsr()
+        design = self.design.T * self.unknowns.rise(u)
+        bent = bends @ design
+        return (
+            design.T @ bent + self.unknowns.prior_derivatives(u)[1],
+            slopes.T @ bent,
+            (slopes.T @ bends @ slopes + sparse.diags_array(np.ones(slopes.shape[1]))).tocsr(),
+        )

@@ -13,7 +13,7 @@ from lsmmn._data.covariate_input import check_covariate
 from lsmmn._data.features import as_fitted, read_features
 from lsmmn._data.ingest.frames import members
 from lsmmn._data.labels import Index, Labels, find_labels, locate, preview
-from lsmmn._data.pairs import locate_pairs
+from lsmmn._data.pairs import in_waves, locate_pairs
 from lsmmn._data.spelling import describe_lookalikes
 from lsmmn._dyads import subsets
 from lsmmn._dyads.covariates import Covariate, LayeredCovariate
@@ -200,7 +200,7 @@ def locate_layers(fitted: Multiplex, layer: Hashable) -> np.ndarray:
     """Return the position of one layer, or for None of all."""
     if not isinstance(layer, Hashable):
         raise TypeError(f"layer must be the label of one layer, or None for all; got {layer!r}.")
-    layers = fitted.layers if layer is None else [layer]
+    layers = fitted.layers if layer is None else in_waves([layer], fitted._calendar)
     return find_labels(layers, fitted._layer_index, "fitted layers")
 
 

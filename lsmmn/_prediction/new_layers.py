@@ -32,15 +32,21 @@ class _NormalLaw:
 
     def __init__(self, density: LayerDensity, u: np.ndarray, gradient: np.ndarray) -> None:
         self.first = first = density.unknowns.n_coefficients
-        moved = u + LARGE_STEP * np.eye(first, len(u))
-        columns = np.array([gradient - density.value_and_gradient(each)[1] for each in moved]).T
-        columns /= LARGE_STEP
+        linear, columns = density.unknowns.linear, np.empty((len(u), first))
+        for index in np.flatnonzero(~linear):
+            moved = u + LARGE_STEP * (np.arange(len(u)) == index)
+            columns[:, index] = (gradient - density.value_and_gradient(moved)[1]) / LARGE_STEP
+        if linear.any() or len(u) > first:
+            columns[np.ix_(linear, linear)], columns[first:, linear], of_nodes = density.curvature(
+                u
+            )
+            columns[np.ix_(~linear, linear)] = columns[np.ix_(linear, ~linear)].T
         # Given the coefficients, the nodes' entries have the precision R'R and move by -lean.
         self.cholesky, self.lean = np.ones(len(u) - first), np.zeros((len(u) - first, first))
         if len(u) - first > MAX_DENSE_UNKNOWNS:
-            self.cholesky = np.sqrt(density.node_curvature(u).diagonal())
+            self.cholesky = np.sqrt(of_nodes.diagonal())
         elif len(u) > first:
-            self.cholesky = linalg.cholesky(density.node_curvature(u).toarray())
+            self.cholesky = linalg.cholesky(of_nodes.toarray())
             self.lean = linalg.cho_solve((self.cholesky, False), columns[first:])
         marginal = columns[:first] - columns[first:].T @ self.lean
         values, vectors = np.linalg.eigh((marginal + marginal.T) / 2)

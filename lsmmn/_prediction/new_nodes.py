@@ -90,9 +90,6 @@ class NodePlacer:
         for line in np.flatnonzero(self.first >= 0):
             places = self.first[line] + self.step[line] * np.arange(match.n_known)
             draws[..., line] = extension.states[:, places].T
-        if (layout := model.layout).shifts >= 0:  # a partner brings the whole shift of the group
-            shifts = extension.states[:, layout.shifts + model.dyads.group_of].T
-            draws[..., layout.n_components :][..., : 1 + layout.n_effect_rows] += shifts[..., None]
         self.likelihood = StarLikelihood(model, layers, self.state, draws)
         self.prior_sqrt, self.entry_cost = self._covariance_sqrt(), entry_cost(model)
 
@@ -190,12 +187,14 @@ class Newcomers:
         self.states = extension.coefficients_for(self.model, fitted)
         self.first, self.step = line_places(self.model.layout).T
         self.rng = np.random.default_rng(0)
-        if "group_shift" in (table := self.model.table):
-            groups = match.dyads.group_of[nodes[[each[0] for each in self.model.dyads.members]]]
-            known = extension.model.table.values("group_shift", fitted)
-            places, is_new = table.index("group_shift"), groups >= known.shape[1]
-            self.states[:, places[~is_new]] = known[:, groups[~is_new]]
-            table.draw_from_prior(self.states, np.isin(range(table.size), places[is_new]), self.rng)
+        table = self.model.table
+        groups = match.dyads.group_of[nodes[[each[0] for each in self.model.dyads.members]]]
+        is_known, unknown = groups < len(extension.model.dyads.members), np.zeros(table.size, bool)
+        for name in (block.name for block in table if "group" in block.axes):
+            places, known = table.index(name), extension.model.table.values(name, fitted)
+            self.states[:, places[..., is_known]] = known[..., groups[is_known]]
+            unknown[places[..., ~is_known]] = True
+        table.draw_from_prior(self.states, unknown, self.rng)
 
     def fill(self, newcomer: int, placement: Placement) -> None:
         points, read = self.rng.choice(placement.points, len(self.states)), self.first >= 0

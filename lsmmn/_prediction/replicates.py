@@ -9,8 +9,8 @@ from lsmmn._dyads import subsets
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import NO_KEYS
 from lsmmn._model.likelihood import Law
-from lsmmn._model.simulate import TooDense, draw_dyads
-from lsmmn._model.waves.history import draw_coming
+from lsmmn._model.simulate import TooDense
+from lsmmn._model.waves.history import draw_anew, draw_coming
 from lsmmn._posterior import Fit
 
 
@@ -21,7 +21,7 @@ def replicate_dyads(fit: Fit, n_samples: int, rng: np.random.Generator) -> Itera
     for sample in range(n_samples):
         parameters = posterior.one_draw(order[sample % len(order)])
         try:
-            yield draw_dyads(posterior.model, parameters, rng)
+            yield draw_anew(posterior.model, parameters, rng)
         except TooDense as error:
             raise ValueError(
                 f"{error} Fit a part of the nodes, as Multiplex.select_nodes gives it, and sample "
@@ -36,10 +36,13 @@ def replicate_wave(
     data, posterior = fit
     dyads, waves = data._dyads, posterior.model.waves
     assert waves is not None
-    seen = [x[dyads.counts[x] > 0][-1:] for x in waves.chains]
-    source = [seen[r][0] if len(seen[r]) else k for k, r in enumerate(waves.relation)]
-    roles = {role: getattr(dyads, role)[source] for role in ("sends", "receives")}
-    blank = subsets.rebuild(dyads, **roles, edges=NO_KEYS, exceptions=NO_KEYS, listed=False)
+    parts = [subsets.take_layers(dyads, np.array([k])) for k in range(dyads.n_layers)]
+    for chain in waves.chains:
+        if len(seen := np.flatnonzero(dyads.counts[chain])):
+            whole = subsets.rebuild(parts[chain[seen[-1]]], exceptions=NO_KEYS, listed=False)
+            for k in chain[seen[-1] + 1 :]:
+                parts[k] = whole
+    blank = subsets.stack(parts)
     order = np.resize(rng.permutation(posterior.n_draws), n_samples).tolist()
     drawn = (draw_coming(Law(posterior.model, posterior.one_draw(x)), blank, rng) for x in order)
     wave = data[layers]

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from lsmmn._data import Multiplex
+from lsmmn._data.design.attributes import Changing
 from lsmmn._data.design.calendar import Calendar
 from lsmmn._data.features import read_features
 from lsmmn._data.labels import Labels
@@ -88,12 +89,17 @@ def _decode_features(entry: Any, archive: Archive, nodes: Labels) -> Features:
 
 
 def _encode_attributes(data: Multiplex) -> list[Any]:
-    """List each attribute as its name, the numbers of its nodes, and their values."""
+    """List each attribute as its name, the numbers of its nodes, and their values.
+
+    One that changes has two more such lists for each layer.
+    """
     attributes = []
-    for name, values in data.node_attributes.items():
+    for name, values in data._node_attributes.items():
         try:
-            nodes = [data._node_index[node] for node in values]
-            attributes.append([encode(name), nodes, encode(list(values.values()))])
+            entry = [encode(name)]
+            for own in (values, *getattr(values, "layers", ())):
+                entry += [[data._node_index[node] for node in own], encode(list(own.values()))]
+            attributes.append(entry)
         except TypeError as error:
             warn(f"The node attribute {name!r} is left out: {error}. The fit does not need it.")
     return attributes
@@ -126,10 +132,18 @@ def decode_data(header: dict[str, Any], archive: Archive) -> Multiplex:
             for f, (name, kind) in enumerate(header["covariates"])
         },
         node_attributes={
-            decode(name): dict(zip((nodes[i] for i in owners), decode(values), strict=True))
-            for name, owners, values in header["node_attributes"]
+            decode(name): _decode_attribute(nodes, lists)
+            for name, *lists in header["node_attributes"]
         },
     )
+
+
+def _decode_attribute(nodes: list[Any], lists: list[Any]) -> dict[Any, Any]:
+    first, *layers = (
+        dict(zip((nodes[i] for i in owners), decode(values), strict=True))
+        for owners, values in zip(lists[::2], lists[1::2], strict=True)
+    )
+    return Changing(layers, first) if layers else first
 
 
 def _decode_covariate(kind: Any, member: str, archive: Archive) -> Covariate:

@@ -55,7 +55,11 @@ def fit_to_bytes(fit: Fit) -> bytes | None:
     data, file = fit.data, io.BytesIO()
     labels = [data.nodes, data.layers, data.groups, *data._layers_left_out, *(data._calendar or ())]
     labels.append(data._features and data._features.columns)
-    attributes = [[name, *values.values()] for name, values in data.node_attributes.items()]
+    attributes = [
+        [name, *own.values()]
+        for name, values in data._node_attributes.items()
+        for own in getattr(values, "layers", [values])
+    ]
     if not comes_back_unchanged([labels, attributes, list(data.covariates)]):
         return None
     write_zip(file, *_encode_model({}, fit))

@@ -10,7 +10,7 @@ from lsmmn._data.ingest.frames import is_frame
 from lsmmn._data.labels import locate
 from lsmmn._inference import Options
 from lsmmn._inference.mcmc.gibbs import gibbs_lacks
-from lsmmn._model.build import build_model
+from lsmmn._model.build import adapted_to_data, build_model
 from lsmmn._model.model import Model
 from lsmmn._model.prior import Prior
 from lsmmn._model.reference import clearest_layer
@@ -49,12 +49,6 @@ def bind_model(parameters: Mapping[str, Any], data: Multiplex) -> Model:
             "All layers are undirected, so there are no receivers: the sender effect serves both "
             f"ends of an edge. Use sender={parameters['receiver']!r}."
         )
-    for name, covariate in data.covariates.items():
-        if (size := max(map(abs, covariate.bounds()))) > MAX_COVARIATE:
-            raise ValueError(
-                f"The covariate {name!r} reaches {size:.3g}, above the limit of "
-                f"{MAX_COVARIATE:.0e}. Rescale it, or take its logarithm."
-            )
     if parameters["layer_positions"] and n_components == 0:
         raise ValueError("layer_positions=True needs a map. Use n_components of 1 or more.")
     if parameters["memory"] and data.waves is None:
@@ -80,10 +74,19 @@ def bind_model(parameters: Mapping[str, Any], data: Multiplex) -> Model:
         families=families,
         waves=data._waves,
         prior=parameters["prior"] or Prior(),
+        groups_differ=True,
+        memory_rule="last",
         **{name: parameters[name] for name in ("sender", "receiver", "covariate_effects")},
         **{name: bool(parameters[name]) for name in _SWITCHES},
         **weights,
     )
+    model = adapted_to_data(model, parameters["standardize_covariates"])
+    for name, covariate in zip(data.covariates, model.standardised, strict=True):
+        if not (size := max(map(abs, covariate.bounds()))) <= MAX_COVARIATE:
+            raise ValueError(
+                f"The covariate {name!r} reaches {size:.3g}, above the limit of "
+                f"{MAX_COVARIATE:.0e}. Rescale it, or take its logarithm."
+            )
     if parameters["method"] == "gibbs":
         _check_gibbs(model)
     return model
@@ -108,6 +111,9 @@ def _check_gibbs(model: Model) -> None:
 
 def _reference_index(parameters: Mapping[str, Any], data: Multiplex, guides: Any) -> int:
     reference = parameters["reference"]
+    names = (*data.layers, *(data.relations or ()))
+    if isinstance(reference, str) and reference == "auto" and "auto" not in names:
+        return clearest_layer(data._dyads, guides)
     if (waves := data._waves) and (reference is None or reference in (data.relations or ())):
         # A relation's waves share its beta, so the fullest stands for it.
         layers = waves.chains[0 if reference is None else (data.relations or ()).index(reference)]
@@ -115,8 +121,6 @@ def _reference_index(parameters: Mapping[str, Any], data: Multiplex, guides: Any
         return int(layers[np.argmax(data._dyads.edge_counts[layers]) * is_free])
     if reference is None:
         return 0
-    if isinstance(reference, str) and reference == "auto" and "auto" not in data._layer_index:
-        return clearest_layer(data._dyads, guides)
     try:
         return int(locate([reference], data._layer_index, "layers")[0])
     except (TypeError, ValueError) as error:

@@ -14,14 +14,13 @@ from lsmmn._data import Multiplex
 from lsmmn._data.labels import layer_directions
 from lsmmn._dyads.covariates import NodeCovariate
 from lsmmn._dyads.dyads import Dyads
-from lsmmn._dyads.subsets import among
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.build import build_model
 from lsmmn._model.families import FAMILIES, Ordinal
 from lsmmn._model.likelihood import Law, by_family, summed_out
 from lsmmn._model.model import Model
-from lsmmn._model.simulate import TooDense, draw_dyads
-from lsmmn._model.waves.history import draw_coming
+from lsmmn._model.simulate import TooDense
+from lsmmn._model.waves.history import draw_anew
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.random import make_generator
 from lsmmn._validation.families import family_names
@@ -232,6 +231,7 @@ def make_multiplex(
         families=names,
         waves=None,
         pair_rule="normal",
+        memory_rule="last",
         **dict.fromkeys(strengths, True),
     )
     further = _further_terms(model, strengths, z, rng) | _own_parameters(names, family_params or {})
@@ -268,12 +268,7 @@ def make_multiplex(
     if n_edges is not None:
         values["alpha"] += _intercept_shift(n_edges, model, parameters, rng)
     try:
-        if "memory" in values:
-            unobserved = among(model.dyads, np.zeros(n_nodes, dtype=bool))
-            law = Law(replace(model, dyads=unobserved), parameters)
-            dyads = draw_coming(law, model.dyads, rng, hidden=True)
-        else:
-            dyads = draw_dyads(model, parameters, rng)
+        dyads = draw_anew(model, parameters, rng)
     except TooDense as error:
         raise ValueError(
             f"{error} Ask for a sparse multiplex, as with n_edges={20 * n_nodes:_}. Normal layers "

@@ -148,7 +148,7 @@ def _nearest_by(distances: Any, data: Multiplex, r: int) -> np.ndarray:
             )
         distances = data.covariates[distances]
     (measure,) = read_covariates(
-        {"distances": distances}, data._node_index, data.node_attributes, (), data.layers
+        {"distances": distances}, data._node_index, data.node_attributes, {}, data.layers
     ).values()
     if measure.by_layer:
         raise ValueError("distances differs by layer. Pass the matrix of one layer instead.")

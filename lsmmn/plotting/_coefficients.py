@@ -11,10 +11,11 @@ from sklearn.utils import check_scalar
 
 from lsmmn._advice import warn_of_withheld
 from lsmmn._data.labels import index_labels, locate
+from lsmmn._effects import effect_entries, effect_rows
 from lsmmn._estimator import fit_of
 from lsmmn._model.blocks import Series
 from lsmmn._posterior import Fit
-from lsmmn._posterior.summary import Rows, effect_entries, effect_signs, named_draws, named_entries
+from lsmmn._posterior.summary import Rows, named_draws, named_entries
 from lsmmn._prediction.matching import locate_layer
 from lsmmn.plotting._canvas import (
     COLOURS,
@@ -140,7 +141,12 @@ def _draw_series(ax: Axes, fit: Fit, rows: Rows, level: float) -> dict[str, Any]
 
 
 def plot_effects(
-    model: Any, *, level: float = 0.95, ratio: bool = False, ax: Axes | None = None
+    model: Any,
+    *,
+    by: str | None = None,
+    level: float = 0.95,
+    ratio: bool = False,
+    ax: Axes | None = None,
 ) -> Display:
     """Draw the rows of :meth:`lsmmn.LatentSpaceMultiplex.effects` as a forest plot.
 
@@ -148,6 +154,8 @@ def plot_effects(
     ----------
     model : LatentSpaceMultiplex
         A fitted model.
+    by : {None, "group"}, default=None
+        "group" draws each group's effect of a covariate, and below those the pooled one.
     level : float, default=0.95
         The posterior mass inside each interval.
     ratio : bool, default=False
@@ -161,13 +169,17 @@ def plot_effects(
         With ``"points"`` and ``"intervals"``.
     """
     fit = fit_of(model)
-    if not (effects := effect_entries(fit)):
+    effects = effect_entries(fit, by, with_pooled=True)
+    if not effects:
         raise ValueError("The model has no effects. Add covariates, reciprocity or memory.")
-    rows = Rows.of(fit.posterior, effects.values())
-    rows = rows._replace(draws=rows.draws * effect_signs(effects.values())[:, None])
-    warn_of_withheld(fit, np.sum(~rows.has_interval))
+    rows = effect_rows(fit, effects)
     ax = one_axes(ax, (6, _height(len(effects))))
-    artists = _draw_rows(ax, rows, list(effects), level)
+    names = [f"{name}: {group}" for name, group in effects] if by else list(effects)
+    artists = _draw_rows(ax, rows, names, level)
+    if by:
+        artists["points"].set_sizes(
+            [22 if x == "group_lambda" else 70 for x, _ in effects.values()]
+        )
     ax.axvline(0, color=GREY, linewidth=0.8, zorder=1)
     if ratio:
         low, high = np.clip(ax.get_xlim(), -50, 50)

@@ -4,6 +4,7 @@ import re
 import warnings
 from ast import literal_eval
 from dataclasses import replace
+from functools import partial
 
 import networkx as nx
 import numpy as np
@@ -27,6 +28,7 @@ pytestmark = any_advice
 
 METHODS = pytest.mark.parametrize("method", ["hmc", "vi"])
 SHORT = {"n_chains": 2, "n_warmup": 100, "n_draws": 150, "n_init": 2}
+PAPER = partial(LatentSpaceMultiplex.paper, prior=None)
 
 
 def advised(X, method="hmc", make=LatentSpaceMultiplex, **parameters):
@@ -100,7 +102,10 @@ def test_a_covariate_of_coin_flips_is_marked():
     data = data.with_covariates(
         {**data.covariates, **{f"c{f}": x + x.T for f, x in enumerate(flips)}}
     )
-    table, coins = settled(advised(data)[0]).summary(), [f"lambda[c{f}]" for f in range(8)]
+    table, coins = (
+        settled(advised(data, make=PAPER)[0]).summary(),
+        [f"lambda[c{f}]" for f in range(8)],
+    )
     assert np.all(table.loc[coins, "2.5%"] > 0)
     assert table.loc[coins, "maybe_zero"].sum() >= 5  # each is, 95 times in 100
     assert table.loc[["lambda[x0]", "beta[1]"], "maybe_zero"].tolist() == [0, 0]
@@ -116,7 +121,9 @@ def test_wealth_draws_the_florentine_families_together(shared, method):
     wealth = np.array([float(data.node_attributes["WEALTH"][node]) for node in data.nodes])
     standard = (wealth - wealth.mean()) / wealth.std()
     data = data.with_covariates({"wealth": standard[:, None] + standard})
-    before, after = map(settled, follow(data, "'wealth' raises.*signed_covariates", method))
+    before, after = map(
+        settled, follow(data, "'wealth' raises.*signed_covariates", method, make=PAPER)
+    )
     assert near_bound(before._fit, "lambda")[0] and not near_bound(after._fit, "lambda")[0]
     if method == "hmc":
         assert before.summary().loc["lambda[wealth]", "maybe_zero"] == 1
@@ -185,7 +192,7 @@ def test_fao_trade_is_not_sent_from_one_reference_to_the_next(shared):
 def test_a_weak_reference(method):
     adjacency = make_multiplex(40, 4, intercepts=1.0, random_state=0)[0].to_arrays()[0]
     adjacency[0] = np.random.default_rng(0).random((40, 40)) < 0.3
-    before, after = follow(adjacency, "Try reference=[123]", method)
+    before, after = follow(adjacency, "Try reference=[123]", method, make=PAPER)
     assert settled(after).embedding_.std() > 2 * before.embedding_.std()
 
 
@@ -199,8 +206,10 @@ def test_returned_ties():
 def test_a_layer_of_dislike():
     coefficients = {"intercepts": [1, 1, -2.5], "distance_coef": [1, 1, -0.15]}
     data, _ = make_multiplex(50, 3, signed_distances=True, random_state=0, **coefficients)
-    assert any("layer 2, edges seem to join distant" in each for each in advised(data, "vi")[1])
-    _, after = follow(data, "layer 2, edges seem to join distant")
+    assert any(
+        "layer 2, edges seem to join distant" in each for each in advised(data, "vi", PAPER)[1]
+    )
+    _, after = follow(data, "layer 2, edges seem to join distant", make=PAPER)
     assert settled(after).summary().loc["beta[2]", "97.5%"] < 0
 
 
@@ -279,7 +288,7 @@ def eager_seniors(n=24):
 
 
 def test_a_variational_fit_finds_a_covariate_that_is_pressed_hard():
-    model, messages = advised(eager_seniors()[0], "vi")
+    model, messages = advised(eager_seniors()[0], "vi", PAPER)
     assert about("'age' raises", messages)
     assert near_bound(model._fit, "lambda").all() and not near_bound(model._fit, "beta").any()
 
@@ -288,9 +297,8 @@ def test_a_variational_fit_finds_a_covariate_that_is_pressed_hard():
 def test_a_covariate_that_needs_standardising(mean, sd):
     data, ages = eager_seniors()
     raw = data.with_covariates({"age": sender({i: mean + sd * x for i, x in ages.items()})})
-    before, messages = advised(raw, signed_covariates=True)
-    assert about("'age' lies far from 0.*Standardise", messages)
-    assert not about("'age'", advised(data, signed_covariates=True)[1])
+    before, after = follow(raw, "'age' lies far from 0", make=PAPER, signed_covariates=True)
+    assert after.covariate_coef_[0] * sd < -0.8
     assert before.covariate_coef_[0] * sd > -0.8
 
 
@@ -358,7 +366,7 @@ def test_a_rare_divergence_gets_no_warning():
 def test_a_layer_of_dislike_as_the_reference():
     terms = {"distance_coef": [1, 1.8, 0.6, -0.9], "intercepts": [2.5, 2.5, 2.5, -3]}
     data = make_multiplex(30, 4, signed_distances=True, random_state=0, **terms)[0][::-1]
-    after = follow(data, "reference layer", "vi", signed_distances=True)[1]
+    after = follow(data, "reference layer", "vi", reference=None)[1]
     assert after.distance_coef_[0] < 0
 
 

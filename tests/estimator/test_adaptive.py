@@ -96,7 +96,6 @@ def test_workers_do_not_change_the_numbers(data, method):
         ("n_components", "auto"),
         ("sender", "hierarchical"),
         ("receiver", "hierarchical"),
-        ("signed_distances", True),
         ("reciprocity", True),
         ("pair_effects", True),
         ("layer_positions", True),

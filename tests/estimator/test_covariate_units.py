@@ -40,8 +40,8 @@ def test_constant_raising_and_unknown_covariates(with_covariate):
     with pytest.warns(UserWarning, match="'flat' is constant"):
         fit(adjacency, covariates={"flat": np.ones((70, 70))})
     with pytest.warns(UserWarning, match=r"'likes' raises.*signed_covariates"):
-        fit(adjacency, covariates={"likes": -x})
-    signed = converged(adjacency, covariates={"likes": -x}, signed_covariates=True)
+        fit(adjacency, covariates={"likes": -x}, signed_covariates=False)
+    signed = converged(adjacency, covariates={"likes": -x})
     assert signed.covariate_coef_[0] == pytest.approx(-2, abs=0.5)
 
     holes, mask = np.where(np.eye(70), np.nan, x), np.ones((70, 70), bool)

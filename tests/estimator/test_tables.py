@@ -59,6 +59,8 @@ def stuck(rich):
     draws = {name: pooled(name)[order].reshape(x.shape) for name, x in rich.draws_.items()}
     draws["alpha"][0, :, 1] += 3
     draws["lambda"][0] += 3
+    ((centre, scale),) = rich._fit.posterior.model.settings.standardisation
+    draws["alpha"][0] -= 3 * centre / scale  # so that the reported intercepts stay
     draws["sender"][0, :, 0] += 30
     return altered(rich, draws=draws, converged=False)
 

@@ -8,7 +8,6 @@ from sklearn.model_selection import GroupKFold, cross_val_score
 
 import lsmmn
 from lsmmn import AdviceWarning, LatentSpaceMultiplex, Multiplex, plotting
-from lsmmn._advice.design import uneven_groups
 from lsmmn.cluster import consensus_clusters
 from lsmmn.datasets import make_multiplex
 from lsmmn.metrics import neighbor_overlap, procrustes_correlation
@@ -147,7 +146,7 @@ def test_effects_have_the_usual_signs(study, by):
     model = LatentSpaceMultiplex(reciprocity=True, covariate_effects=by, random_state=0)
     assert model.fit(study[0]).converged_
     effects, summary = model.effects(), model.summary()
-    assert list(effects) == ["effect", "sd", "2.5%", "97.5%", "ratio", "maybe_zero", "r_hat", "ess"]
+    assert " ".join(effects) == "effect sd 2.5% 97.5% ratio maybe_zero r_hat ess between_sd"
     row, coefficient = effects.loc["x0"], summary.loc["shared_" * (by != "shared") + "lambda[x0]"]
     assert row.effect == pytest.approx(-coefficient["mean"]) and row.effect < 0
     assert row["2.5%"] == pytest.approx(-coefficient["97.5%"])
@@ -157,16 +156,3 @@ def test_effects_have_the_usual_signs(study, by):
     assert ("x0[3]" in effects.index) == (by == "per_layer")
     points = plotting.plot_effects(model, ratio=True).artists_["points"]
     np.testing.assert_allclose(points.get_offsets()[:, 0], effects.effect)
-
-
-@any_draws
-@any_advice
-def test_a_group_that_lacks_a_question_is_noticed(study):
-    edges = study[0].to_arrays()[0]
-    edges[1, : SIZES[0]] = False
-    data = (
-        Multiplex.from_arrays(edges).with_node_attributes(study[0].node_attributes).within("group")
-    )
-    model = LatentSpaceMultiplex(**SHORT)
-    assert "group 0 has about 0 edges in the layer 1" in uneven_groups(model.fit(data)._fit)
-    assert not uneven_groups(model.fit(data.with_respondents(range(SIZES[0], 78), layer=1))._fit)

@@ -17,6 +17,7 @@ from lsmmn._kernels.pair_sample import sample_pairs
 from lsmmn._model.build import build_model
 
 ROOMS = list("abcabcaabbaaaaaaabb")
+DIFFERING = {"groups_differ": True, "signed_covariates": True}
 
 
 def in_rooms(data):
@@ -43,9 +44,18 @@ def test_allowed_dyads_are_numbered_in_key_order(seed, bipartite, n_groups):
 
 
 @pytest.mark.parametrize("hidden", [0.2, 0.8])
-@pytest.mark.parametrize("settings", [{}, {"sender": "shared"}, naive.ADAPTIVE])
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        DIFFERING,
+        DIFFERING | {"sender": "shared"},
+        DIFFERING | {"covariate_effects": "per_layer"},
+        DIFFERING | naive.ADAPTIVE,
+    ],
+)
 def test_within_gives_the_likelihood_of_the_equal_mask(settings, hidden):
-    whole = naive.random_problem(0, len(ROOMS), covariates=(True,), hidden=hidden)[0]
+    whole = naive.random_problem(0, len(ROOMS), covariates=(True, True), hidden=hidden)[0]
     data, (edges, mask) = in_rooms(whole), whole.to_arrays()
     mask &= np.equal.outer(ROOMS, ROOMS)
     masked = Multiplex.from_arrays(np.where(mask, edges, np.nan), directed=whole.directed)
@@ -63,7 +73,7 @@ def test_within_gives_the_likelihood_of_the_equal_mask(settings, hidden):
     np.testing.assert_allclose(exact.gradient(state)[1], gradient, atol=1e-5)
     sampled = sample_pairs(model).likelihood().gradient(state, seed=0)[1]
     np.testing.assert_allclose(sampled, gradient, atol=5e-3)
-    state[model.table.slices["group_shift"]] = 0
+    state[model.layout.groups : model.layout.alpha] = 0
     same = np.concatenate([state[model.table.slices[block.name]] for block in plain.table])
     assert exact.value(state) == pytest.approx(pack(plain).likelihood().value(same))
 

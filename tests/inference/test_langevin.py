@@ -181,7 +181,10 @@ def test_maps_that_no_move_joins_are_pooled():
     # Each group is a copy of the first, so every order explains the data equally well.
     ties = np.random.default_rng(0).random((24, 10, 10)) < 0.8
     edges = np.tile(ties, (5, 5)) & (group[:, None] == group) & ~np.eye(50, dtype=bool)
-    model = LatentSpaceMultiplex(1, method="langevin", random_state=0).fit(edges)
+    model = LatentSpaceMultiplex.paper(
+        n_components=1, prior=None, method="langevin", random_state=0
+    )
+    model.fit(edges)
     assert model.converged_ and model.diagnostics_["one_of_several_maps"]
     centres = model.embedding_.reshape(5, 10).mean(axis=1)
     assert np.diff(np.sort(centres)).min() > 1, "the map shows one order, and not their blur"

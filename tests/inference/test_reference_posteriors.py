@@ -33,8 +33,10 @@ def references():
 
 
 def fit(data, reference, **settings):
-    return LatentSpaceMultiplex(
-        reference["n_components"], reference_intercept=reference["reference_intercept"], **settings
+    return LatentSpaceMultiplex.paper(
+        n_components=reference["n_components"],
+        reference_intercept=reference["reference_intercept"],
+        **settings,
     ).fit(data.select_covariates(reference["covariates"]))
 
 

@@ -121,7 +121,7 @@ RECOVERED = {
 @pytest.mark.parametrize(("terms", "names"), RECOVERED.values(), ids=RECOVERED)
 def test_recovers_each_term_and_family(sampled, terms, names):
     data, truth = make_multiplex(300, 3, directed=[True, False, True], random_state=0, **terms)
-    model = LatentSpaceMultiplex(method="vi", random_state=0, **terms).fit(data)
+    model = LatentSpaceMultiplex(method="vi", reference=0, random_state=0, **terms).fit(data)
     assert model.converged_
     assert recovery(model.embedding_, data, truth.z) > 0.95
     for name in ["alpha", "beta", *names]:

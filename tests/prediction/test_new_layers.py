@@ -9,11 +9,11 @@ from scipy.optimize import approx_fprime, minimize
 from scipy.special import logsumexp
 from scipy.stats import truncnorm
 
-from lsmmn import LatentSpaceMultiplex, Prior
+from lsmmn import LatentSpaceMultiplex
 from lsmmn._prediction import new_layers
 from lsmmn._prediction.extension import Extension
 from lsmmn._prediction.matching import match_dyads, match_nodes
-from lsmmn._prediction.new_layers import NewLayer
+from lsmmn._prediction.new_layers import NewLayer, _NormalLaw
 from lsmmn.datasets import make_multiplex
 
 pytestmark = any_advice
@@ -70,9 +70,7 @@ def test_a_new_layer_equals_laplaces_method_on_the_naive_density(family, n, term
 @any_draws
 def test_a_new_layer_equals_quadrature():
     data, _ = make_multiplex(20, 5, intercepts=1.0, distance_coef=1.0, random_state=0)
-    model = LatentSpaceMultiplex(
-        prior=Prior(intercept_lower_bound="paper"), n_draws=25, thin=20, random_state=0
-    ).fit(data[:4])
+    model = LatentSpaceMultiplex.paper(n_draws=25, thin=20, random_state=0).fit(data[:4])
     draws = {name: x.reshape(100, *x.shape[2:]) for name, x in model.draws_.items()}
     adjacency, (i, j) = data.to_arrays()[0][4], np.triu_indices(20, 1)
     both_ways = adjacency[i, j].astype(int) + adjacency[j, i]
@@ -130,3 +128,5 @@ def test_a_layers_own_coefficients_of_covariates_need_no_further_predictor(monke
     monkeypatch.setattr(density, "_eta", lambda x, eta=density._eta: calls.append(1) or eta(x))
     assert density.value_and_gradient(u)[1] == pytest.approx(expected, abs=1e-3)
     assert len(calls) == 3  # at u, and with alpha and beta moved
+    _NormalLaw(density, u, expected)
+    assert len(calls) == 3 + 2 * 3 + 1  # the curvature takes a gradient for each of those two

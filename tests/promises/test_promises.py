@@ -25,6 +25,9 @@ NEW_DEFAULTS = [
         ("n_jobs", None, -1),
         ("verbose", False, "auto"),
         ("max_components", 6, 16),
+        ("signed_covariates", False, True),
+        ("signed_distances", False, True),
+        ("reference", None, "auto"),
     ]
 ]
 NEW_DEFAULTS.append(

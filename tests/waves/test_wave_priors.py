@@ -1,5 +1,7 @@
 """The priors in time and the memory, against their plain formulas."""
 
+import warnings
+
 import naive
 import numpy as np
 import pytest
@@ -16,9 +18,14 @@ LAYERS = [("a", 1), ("b", 0), ("a", 0), ("a", 4), ("b", 2), ("a", 2), ("b", 4)]
 CASES = {
     "plain": {},
     "shared": {"sender": "shared", "receiver": "shared", "layer_positions": True},
-    "adaptive": naive.ADAPTIVE | {"memory": True, "layer_positions": True},
+    "adaptive": naive.ADAPTIVE | {"memory": True, "memory_rule": "gaps", "layer_positions": True},
     "counts": {"families": [("negative_binomial", "ordinal")[x == "b"] for x, _ in LAYERS]}
-    | {"covariate_effects": "per_layer", "memory": True, "sender": "per_layer"},
+    | {
+        "covariate_effects": "per_layer",
+        "memory": True,
+        "memory_rule": "last",
+        "sender": "per_layer",
+    },
 }
 
 
@@ -27,6 +34,8 @@ def problem(case, seed=0):
     valued = {"families": settings["families"]} if "families" in settings else {}
     data = naive.random_problem(seed, 7, directed, covariates=(True,), **valued)[0]
     data = data._replace(layers=LAYERS).with_waves()
+    with warnings.catch_warnings(action="ignore"):  # that their edges are lost
+        data = data.with_respondents({0: [0, 1, 2, 3, 4], 1: [0, 2, 3, 5, 6], 2: [1, 2, 4, 5, 6]})
     model = build_model(data._dyads, [*data.covariates.values()], waves=data._waves, **settings)
     state = 0.5 * np.random.default_rng(seed).standard_normal(model.layout.size)
     state[model.layout.alpha :] = 0.2 + np.abs(state[model.layout.alpha :])

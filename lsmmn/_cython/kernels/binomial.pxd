@@ -52,7 +52,9 @@ cdef class BinomialLikelihood(Likelihood):
     cdef:
         const lsm_loops *loops
         const int32_t[::1] row, column, sender_row, receiver_row
-        const int64_t[::1] panel_start, layer_start, beta
+        const int64_t[::1] panel_start, layer_start, beta, group
+        const int64_t[:, :, ::1] group_places
+        const double *state
         const uint8_t[::1] incoming, tile, counts
         char *covariates
         char *covariate_coef
@@ -60,5 +62,7 @@ cdef class BinomialLikelihood(Likelihood):
         lsm_sums *sums
         double *coefficients
 
+    cdef void _enter(self, Py_ssize_t group) noexcept nogil
+    cdef void _credit(self, int kind, Py_ssize_t group, double sign) noexcept nogil
     cdef double layer_total(self, Py_ssize_t k) noexcept nogil
     cdef double take_pull(self, Py_ssize_t node, Py_ssize_t axis) noexcept nogil

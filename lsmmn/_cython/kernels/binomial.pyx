@@ -32,6 +32,7 @@ cdef class BinomialLikelihood(Likelihood):
         self.beta = tiles.model.table.index("beta")
         self.panel_start, self.layer_start = tiles.panel_start, tiles.layer_start
         self.incoming, self.tile = tiles.incoming, tiles.tile
+        self.group, self.group_places = tiles.group, tiles.model.group_places
         self.counts = tiles.counts.reshape(-1)
         self.n_parts = self.incoming.shape[0]
         require_size(self.layer_start.shape[0], self.n_parts * n_layers + 1)
@@ -62,21 +63,46 @@ cdef class BinomialLikelihood(Likelihood):
         )
 
     cdef void load(self, const double *state) noexcept nogil:
-        cdef Py_ssize_t f, k, n_layers = self.layout.n_layers
+        cdef Py_ssize_t k, n_layers = self.layout.n_layers
         Likelihood.load(self, state)
-        memcpy(self.coefficients, state + self.layout.alpha, n_layers * sizeof(double))
+        self.state = state
         for k in range(n_layers):
             self.coefficients[n_layers + k] = state[self.beta[k]]
+        memset(self.panel.covariate_sum, 0, self.layout.n_covariates * sizeof(double))
+        self._enter(0)
+
+    cdef void _enter(self, Py_ssize_t group) noexcept nogil:
+        """Read a group's intercepts and covariates' coefficients."""
+        cdef Py_ssize_t f, k, n_columns = self.group_places.shape[2]
+        cdef double value
+        memcpy(
+            self.coefficients, self.state + self.layout.alpha, self.layout.n_layers * sizeof(double)
+        )
+        for k in range(self.layout.n_layers if n_columns else 0):
+            self.coefficients[k] += self.state[self.group_places[group, k, 0]]
         for f in range(self.layout.n_covariates):
+            value = self.state[self.layout.covariate_coef + f]
+            if n_columns > 1:
+                value += self.state[self.group_places[group, 0, 1 + f]]
             if self.single:
-                (<float *> self.covariate_coef)[f] = <float> state[self.layout.covariate_coef + f]
+                (<float *> self.covariate_coef)[f] = <float> value
             else:
-                (<double *> self.covariate_coef)[f] = state[self.layout.covariate_coef + f]
-            self.panel.covariate_sum[f] = 0
+                (<double *> self.covariate_coef)[f] = value
+
+    cdef void _credit(self, int kind, Py_ssize_t group, double sign) noexcept nogil:
+        """Add the sums so far to a group's derivatives. Its own are those after less before."""
+        cdef Py_ssize_t f, k
+        for k in range(self.layout.n_layers):
+            self.out[self.group_places[group, k, 0]] += sign * self.sums[k].weight
+        for f in range(self.group_places.shape[2] - 1):
+            self.out[self.group_places[group, 0, 1 + f]] += (
+                (sign if kind == CURVATURE else -sign) * self.panel.covariate_sum[f]
+            )
 
     cdef int run(self, int kind, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
         cdef Py_ssize_t part, k, start, entry, row_line, column_line, work = WORK_OF_A_CALL
         cdef Py_ssize_t n_layers = self.layout.n_layers, line = self.stride * self.width
+        cdef bint in_groups = self.group_places.shape[2] > 0
         cdef lsm_layer layer
         for k in range(n_layers):
             self.sums[k] = lsm_sums(0, 1, 0, 0, 0)
@@ -89,6 +115,10 @@ cdef class BinomialLikelihood(Likelihood):
             self.panel.covariates = (
                 self.covariates + start * self.layout.n_covariates * TILE * self.width
             )
+            if in_groups:
+                self._enter(self.group[part])
+                if kind != VALUE:
+                    self._credit(kind, self.group[part], -1)
             self.loops.measure(&self.panel)
             for k in range(n_layers):
                 entry = self.layer_start[part * n_layers + k]
@@ -100,7 +130,7 @@ cdef class BinomialLikelihood(Likelihood):
                 layer.alpha = self.coefficients[k]
                 layer.beta = self.coefficients[n_layers + k]
                 layer.sums = self.sums + k
-                if self.layout.n_effect_rows or self.layout.shifts >= 0:
+                if self.layout.n_effect_rows:
                     row_line = self.layout.n_components + 1 + self.sender_row[k]
                     column_line = self.layout.n_components + 1 + self.receiver_row[k]
                     if self.incoming[part]:
@@ -113,6 +143,8 @@ cdef class BinomialLikelihood(Likelihood):
                 work += layer.n_tiles
             if kind != VALUE:
                 self.loops.spread(&self.panel, kind)
+                if in_groups:
+                    self._credit(kind, self.group[part], 1)
         return self.count_work(work + n_layers)
 
     cdef double total(self) noexcept nogil:

@@ -33,11 +33,11 @@ cdef class Likelihood:
         list buffers
         object cancelled
         const int32_t[::1] slot
-        const int64_t[:] group
         const int64_t[:, ::1] line_places
         char *lines
         char *row_sums
         char *column_sums
+        double *out  # of the present pass, since each group's derivatives are added as it ends
 
     cdef void redraw(self, uint64_t seed) noexcept nogil
     cdef void load(self, const double *state) noexcept nogil

@@ -44,8 +44,7 @@ def line_places(layout):
     """Return, for each line, where its first node stands in the state and the step to the next.
 
     The lines are: the axes; one of zeros, whose place is -1; the rows of effects; and for each
-    row of offsets, its axes. Each end of a dyad reads one line of zeros or of effects, so half of
-    a group's shift is added to all of those.
+    row of offsets, its axes.
     """
     n, p = layout.n_nodes, layout.n_components
     places = [(axis, p) for axis in range(p)] + [(-1, 0)]
@@ -74,11 +73,6 @@ cdef inline void _load_nodes(
         start, step = self.line_places[line, 0], self.line_places[line, 1]
         for node in range(first, last if start >= 0 else first):
             lines[line * self.stride + self.slot[node]] = <real> state[start + node * step]
-    for node in range(first, last if self.layout.shifts >= 0 else first):
-        start = self.layout.n_components * self.stride + self.slot[node]
-        lines[start] = <real> state[self.layout.shifts + self.group[node]] / 2
-        for line in range(self.layout.n_effect_rows):
-            lines[start + (1 + line) * self.stride] += lines[start]
 
 
 cdef inline void _collect_nodes(
@@ -96,12 +90,6 @@ cdef inline void _collect_nodes(
             out[start + node * step] = (
                 on_row * tile_sum(rows + cell * TILE) + on_column * columns[cell]
             )
-    for line in range(self.layout.n_effect_rows + 1 if self.layout.shifts >= 0 else 0):
-        for node in range(self.layout.n_nodes):
-            cell = (self.layout.n_components + line) * self.stride + self.slot[node]
-            out[self.layout.shifts + self.group[node]] += (
-                tile_sum(rows + cell * TILE) + columns[cell]
-            ) / 2
 
 
 cdef class Likelihood:
@@ -126,7 +114,6 @@ cdef class Likelihood:
         self.width = sizeof(float) if single else sizeof(double)
         self.stride = (len(slot) + TILE - 1) // TILE * TILE
         self.slot, self.line_places = slot, line_places(model.layout)
-        self.group = model.dyads.group_of
         self.n_lines = self.line_places.shape[0]
         cdef Py_ssize_t n_bytes = self.n_lines * self.stride * self.width
         self.lines = allocate(self.buffers, n_bytes)
@@ -188,6 +175,7 @@ cdef class Likelihood:
         """Make a whole pass. ``total`` then gives the log-likelihood."""
         cdef Py_ssize_t n_bytes = self.n_lines * self.stride * self.width
         self.load(state)
+        self.out = out
         if kind != VALUE:
             memset(self.row_sums, 0, n_bytes * TILE)
             memset(self.column_sums, 0, n_bytes)

@@ -10,6 +10,7 @@ cdef extern from "pairwise.h" nogil:
         SPAN "LSM_SPAN"
         NEGATIVE_BINOMIAL "LSM_NEGATIVE_BINOMIAL"
         ORDINAL "LSM_ORDINAL"
+        ALPHA "LSM_ALPHA"
         RHO "LSM_RHO"
         GAMMA "LSM_GAMMA"
         KAPPA "LSM_KAPPA"
@@ -66,6 +67,8 @@ cdef class LayerSet:
         Py_ssize_t n_layers, n_coefficients, width
         list buffers
         const int64_t[:, ::1] places, thresholds
+        const int64_t[:, :, ::1] group_places
+        Py_ssize_t group
         const int64_t[::1] tally_start
         const double[:, ::1] tallies, points
         const double[::1] weights
@@ -73,5 +76,6 @@ cdef class LayerSet:
         double log_constant, largest_gamma
 
     cdef void load(self, const double *state) noexcept nogil
+    cdef void enter(self, Py_ssize_t group) noexcept nogil
     cdef void collect(self, Py_ssize_t k, double weight, double *out) noexcept nogil
     cdef double nodeless_part(self, const double *state, double *out) noexcept nogil

@@ -32,6 +32,11 @@ cdef inline double _sum(LayerSet self, Py_ssize_t k, Py_ssize_t index) noexcept 
     return tile_sum(<double *> sums + index * TILE)
 
 
+cdef inline Py_ssize_t _of_group(Py_ssize_t column) noexcept nogil:
+    """Return the coefficient that a column of ``Model.group_places`` adds to."""
+    return FIRST_LAMBDA + column - 1 if column else ALPHA
+
+
 cdef inline double _shrinkage(LayerSet self, double held) noexcept nogil:
     """Return gamma over what the state holds for it, as ``_model/pair_terms.py`` defines that."""
     return 1 / sqrt(sqrt(1 + (held / self.largest_gamma) ** 4))
@@ -71,6 +76,7 @@ cdef class LayerSet:
         self.single, self.buffers = single, []
         self.width = sizeof(float) if single else sizeof(double)
         self.places, self.thresholds = layers.coefficients, layers.thresholds
+        self.group_places = model.group_places
         self.tally_start, self.tallies = layers.tally_start, layers.tallies
         self.points, self.weights = layers.quadrature.points, layers.quadrature.weights
         self.log_constant, self.largest_gamma = layers.log_constant, layers.largest_gamma
@@ -97,7 +103,7 @@ cdef class LayerSet:
             )
         self.pairs.n_components, self.pairs.n_covariates = p, layout.n_covariates
         self.pairs.n_points, self.pairs.adaptive = self.points.shape[0], layers.quadrature.adaptive
-        self.pairs.has_effects = layout.n_effect_rows > 0 or layout.shifts >= 0
+        self.pairs.has_effects = layout.n_effect_rows > 0
         self.pairs.layers = self.layers
         self.pairs.points, self.pairs.weights = &self.points[0, 0], &self.weights[0]
         self.pairs.scratch = allocate(
@@ -147,11 +153,25 @@ cdef class LayerSet:
             memset(layer.sums, 0, self.n_coefficients * TILE * self.width)
             memset(layer.threshold_sums, 0, (n_levels + 2) * sizeof(double))
 
+    cdef void enter(self, Py_ssize_t group) noexcept nogil:
+        """Give the loaded layers a group's intercepts and covariates' coefficients."""
+        cdef Py_ssize_t k, column, place
+        self.group = group
+        for k in range(self.n_layers):
+            for column in range(self.group_places.shape[2]):
+                place = self.group_places[group, k, column]
+                _put(
+                    self, self.layers[k].coefficients, _of_group(column),
+                    self.state[self.places[k, _of_group(column)]] + self.state[place],
+                )
+
     cdef void collect(self, Py_ssize_t k, double weight, double *out) noexcept nogil:
         """Add a layer's sums, times a weight, to a gradient by the state. Then clear them."""
         cdef Py_ssize_t index, n_levels = self.thresholds[k, 1]
         cdef lsm_pair_layer *layer = self.layers + k
         cdef double slope, share, by_u, by_both, held, above = 0
+        for index in range(self.group_places.shape[2]):
+            out[self.group_places[self.group, k, index]] += weight * _sum(self, k, _of_group(index))
         for index in range(self.n_coefficients):
             if self.places[k, index] < 0:
                 continue
@@ -204,6 +224,7 @@ cdef class PairLikelihood(Likelihood):
 
     cdef:
         LayerSet layers
+        const int64_t[::1] group_start
         double sum
 
     def __init__(self, tiles, bint single=False, cancelled=None):
@@ -211,7 +232,7 @@ cdef class PairLikelihood(Likelihood):
         stride = ((len(tiles.slot) + SPAN - 1) // SPAN | 1) * SPAN
         super().__init__(tiles.model, single, cancelled, np.resize(tiles.slot, stride))
         self.layers = LayerSet(tiles.model, tiles.layers, single)
-        self.n_parts = len(tiles.row)
+        self.n_parts, self.group_start = len(tiles.row), tiles.group_start
         outcomes, covariates = (
             tiles.in_single_precision if single else (tiles.outcomes, tiles.covariates)
         )
@@ -237,7 +258,14 @@ cdef class PairLikelihood(Likelihood):
 
     cdef int run(self, int kind, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
         cdef const lsm_pairs *pairs = &self.layers.pairs
-        self.sum = self.layers.loops.visit(pairs, first, last, kind)
+        cdef Py_ssize_t group, k, start, stop
+        self.sum = 0
+        for group in range(self.group_start.shape[0] - 1):
+            start, stop = self.group_start[group], self.group_start[group + 1]
+            self.layers.enter(group)
+            self.sum += self.layers.loops.visit(pairs, max(first, start), min(last, stop), kind)
+            for k in range(0 if kind == VALUE else self.layout.n_layers):
+                self.layers.collect(k, 1, self.out)
         return self.count_work(
             WORK_OF_AN_ENTRY * (1 + pairs.entry_start[last] - pairs.entry_start[first])
         )
@@ -246,11 +274,8 @@ cdef class PairLikelihood(Likelihood):
         return self.sum
 
     cdef void finish(self, int kind, const double *state, double *out) noexcept nogil:
-        cdef Py_ssize_t k
         if kind != VALUE:
             self.collect_nodes(1, 1, out)
-            for k in range(self.layout.n_layers):
-                self.layers.collect(k, 1, out)
         self.sum += self.layers.nodeless_part(state, NULL if kind == VALUE else out)
 
 

@@ -60,6 +60,9 @@ cdef class StarLikelihood:
         if star.partners.max() >= len(self.draws) or star.n_listed > len(star.partners):
             raise ValueError("A partner is not among the fitted nodes.")
         self.buffers, self.partners, self.weight = [], star.partners, star.weight
+        if not 0 <= star.group < self.layers.group_places.shape[0]:
+            raise ValueError("The node's group is not among the fitted ones.")
+        self.layers.enter(star.group)
         self.n_tiles, self.n_listed = n_tiles, star.n_listed
         self.n_listed_tiles = (self.n_listed + TILE - 1) // TILE
         pairs.stride, pairs.covariates_by_entry = (n_tiles + 1) * TILE, True

@@ -110,7 +110,6 @@ cdef class SampledLikelihood(Likelihood):
 
     cdef void load(self, const double *state) noexcept nogil:
         cdef Py_ssize_t node, line, p = self.layout.n_components
-        cdef Py_ssize_t n_shifted = (self.layout.n_effect_rows + 1) * (self.layout.shifts >= 0)
         cdef const int64_t *places = &self.line_places[0, 0]
         cdef float *values
         for node in range(self.layout.n_nodes):
@@ -120,12 +119,9 @@ cdef class SampledLikelihood(Likelihood):
             values[p] = 0
             for line in range(p + 1, self.n_lines):
                 values[line] = state[places[2 * line] + node * places[2 * line + 1]]
-            for line in range(p, p + n_shifted):
-                values[line] += state[self.layout.shifts + self.group[node]] / 2
 
     cdef void finish(self, int kind, const double *state, double *out) noexcept nogil:
         cdef Py_ssize_t shard, node, line, place, p = self.layout.n_components
-        cdef Py_ssize_t n_shifted = (self.layout.n_effect_rows + 1) * (self.layout.shifts >= 0)
         cdef const int64_t *places = &self.line_places[0, 0]
         cdef const float *sums
         if kind != VALUE:
@@ -135,7 +131,7 @@ cdef class SampledLikelihood(Likelihood):
             self.sum += self.totals[shard, self.layout.conjugate]
             if kind == VALUE:
                 continue
-            for place in range(self.layout.alpha, self.layout.conjugate):
+            for place in range(self.layout.groups, self.layout.conjugate):
                 out[place] += self.totals[shard, place]
             for node in range(self.layout.n_nodes):
                 sums = &self.node_sums[shard, node, 0]
@@ -143,8 +139,6 @@ cdef class SampledLikelihood(Likelihood):
                     out[node * p + line] += sums[line]
                 for line in range(p + 1, self.n_lines):
                     out[places[2 * line] + node * places[2 * line + 1]] += sums[line]
-                for line in range(p, p + n_shifted):
-                    out[self.layout.shifts + self.group[node]] += sums[line] / 2
 
 
 @cython.final
@@ -169,7 +163,9 @@ cdef class Shard:
         const int32_t[:, ::1] group_bands
         const float[::1] zero, values
         const uint8_t[::1] directed, is_whole
-        const uint8_t[:, ::1] sends, receives
+        const uint8_t[:, ::1] sends, receives, sent, received
+        const float[::1] forgotten
+        const int64_t[:] group
         # The panel. A row's sums have a lane for each column, and so ``row_member`` has too.
         int32_t[::1] row, column, member, row_member, layer
         int64_t[::1] entry_start
@@ -179,6 +175,7 @@ cdef class Shard:
     def __init__(self, SampledLikelihood whole, sample, Py_ssize_t index):
         model, dyads, listed = sample.model, sample.model.dyads, sample.listed
         self.layout, self.index, self.buffers = whole.layout, index, [model.covariates]
+        self.group = dyads.group_of
         self.draw, self.layers = Draw(whole.near, listed), LayerSet(model, sample.layers, True)
         self.nodes, self.node_sums = &whole.nodes[0, 0], &whole.node_sums[index, 0, 0]
         self.totals, self.bands.width = &whole.totals[index, 0], whole.nodes.shape[1]
@@ -186,6 +183,7 @@ cdef class Shard:
         self.group_bands, self.directed = sample.group_bands, dyads.directed.view(np.uint8)
         sends, receives = sample.roles
         self.sends, self.receives = sends.view(np.uint8), receives.view(np.uint8)
+        self.sent, self.received, self.forgotten = sample.forgetting
         self.is_whole = (sends & receives).all(axis=1).view(np.uint8)
 
         self.n_covariates = len(model.covariates)
@@ -193,7 +191,7 @@ cdef class Shard:
             self.buffers, self.layout.n_layers * self.n_covariates * sizeof(Covariate)
         )
         for k in range(dyads.n_layers):
-            for f, covariate in enumerate(model.covariates):
+            for f, covariate in enumerate(model.standardised):
                 self.covariates[k * self.n_covariates + f] = read_covariate(
                     covariate.for_layer(k), dyads.n_nodes
                 )
@@ -220,10 +218,11 @@ cdef class Shard:
         pairs.column_sums = allocate(self.buffers, n_bytes)
 
     cdef int visit(self, SampledLikelihood whole) except -1 nogil:
-        cdef Py_ssize_t layer_group, cell, first = self.layout.alpha
+        cdef Py_ssize_t layer_group, cell, first = self.layout.groups
         self.kind, self.turn = whole.kind, whole.near.n_updates
         self.n_turns = 1 if self.kind == VALUE else whole.n_turns
         self.layers.load(whole.state)
+        self.layers.enter(0)
         memset(self.node_sums, 0, self.layout.n_nodes * self.bands.width * sizeof(float))
         memset(self.totals + first, 0, (self.layout.conjugate + 1 - first) * sizeof(double))
         for layer_group in range(self.group_bands.shape[0]):
@@ -250,6 +249,10 @@ cdef class Shard:
                 node = whole.near.node_at[tile * TILE + row]
                 if node < 0:
                     break
+                if self.group[node] != self.layers.group:
+                    self._empty_panel()
+                    self._collect()
+                    self.layers.enter(self.group[node])
                 turn = (self.turn + node) % self.n_turns
                 count = self.draw.add_listed(node, turn, self.n_turns)
                 count = self.draw.add_drawn(whole.near, row, count)
@@ -300,6 +303,8 @@ cdef class Shard:
                 memories = self._covariate(n_entries[0], self.n_covariates)
                 if size > 2 * TILE:
                     memset(memories, 0, (size - 2 * TILE) * sizeof(float))
+                if self.forgotten.shape[0]:  # the last of the memories
+                    self._fill_forgotten(k, node, partners + tile * TILE, memories + size - 4 * TILE)
                 while index < stop and self.places[index] < first + size:
                     place = self.places[index] - first
                     if place < 2 * TILE:
@@ -349,6 +354,14 @@ cdef class Shard:
             y[TILE + lane] = zero if inward else unobserved
             any_seen |= outward | inward
         return any_seen
+
+    cdef inline void _fill_forgotten(
+        self, Py_ssize_t k, Py_ssize_t node, const int32_t *partners, float *x
+    ) noexcept nogil:
+        cdef Py_ssize_t lane
+        for lane in range(TILE):
+            x[lane] = self.forgotten[self.sent[k, node] & self.received[k, partners[lane]]]
+            x[TILE + lane] = self.forgotten[self.sent[k, partners[lane]] & self.received[k, node]]
 
     cdef inline float *_covariate(self, Py_ssize_t place, Py_ssize_t f) noexcept nogil:
         return <float *> self.pairs.covariates + (place * self.layout.n_covariates + f) * 2 * TILE

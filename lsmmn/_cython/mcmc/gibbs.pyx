@@ -4,7 +4,7 @@ The paper's proposals ignore the current value, so many of them are refused. Eac
 share of the sweeps, with its Hastings ratio, beside local moves that are tried in all.
 """
 
-from libc.math cimport exp, log, sqrt
+from libc.math cimport exp, fabs, log, sqrt
 from libc.stdint cimport int32_t, int64_t, uint8_t
 from libc.string cimport memcpy
 
@@ -125,7 +125,7 @@ cdef class NodeSweep(_Sweep):
         cdef double signed = 0, precision = 1
         for k in range(self.layout.n_layers):
             signed += state[self.layout.beta + k] * self.stars.sums[k].weight
-            precision += 2 * state[self.layout.beta + k] * self.stars.sums[k].extra
+            precision += 2 * fabs(state[self.layout.beta + k]) * self.stars.sums[k].extra
         for axis in range(p):
             mean[axis] = self.origin[axis] + 2 / precision * (
                 signed * (state[node * p + axis] - self.origin[axis])

@@ -20,6 +20,7 @@ from lsmmn._data.labels import (
     preview,
     require_order,
 )
+from lsmmn._data.spelling import as_text
 from lsmmn._dyads import subsets
 from lsmmn._dyads.direction import orient
 from lsmmn._dyads.dyads import Dyads
@@ -41,6 +42,7 @@ class Calendar(NamedTuple):
     times: tuple[float, ...]  # in units of the usual gap
     unit: float  # that gap on the labels' own scale, or 0 if they have none
     is_paired: bool  # whether a layer's name is (relation, wave), and not a wave
+    dates: tuple[tuple[Hashable, Hashable], ...] = ()  # of groups, each with the wave of its round
 
     @classmethod
     def of(cls, layers: Labels, order: Iterable[Any] | None = None, times: Any = None) -> Calendar:
@@ -103,6 +105,27 @@ class Calendar(NamedTuple):
 
     def layer(self, relation: Hashable, wave: Hashable) -> Hashable:
         return (relation, wave) if self.is_paired else wave
+
+    def in_rounds(self, firsts: np.ndarray) -> Calendar:
+        """Make one wave of the dates that have the same first date."""
+        kept, sizes = np.unique(firsts), np.bincount(firsts)
+        scale, waves = np.array(self.times)[kept], tuple(self.waves[at] for at in kept)
+        dates = [
+            (x, self.waves[at]) for x, at in zip(self.waves, firsts, strict=True) if sizes[at] > 1
+        ]
+        unit = self.unit * _usual_gap(scale)
+        return Calendar(*_spaced(waves, scale), unit, self.is_paired, (*self.dates, *dates))
+
+    def round_of(self, name: Hashable) -> Hashable:
+        """Return the wave of a group's own date, or of a layer on such a date, or else None."""
+        text = as_text(name[-1] if isinstance(name, tuple) and name else name)
+        return next((wave for date, wave in self.dates if as_text(date) == text), None)
+
+    def named(self, name: Hashable) -> Hashable:
+        """Put its round's wave in the place of a group's own date."""
+        if not self.dates or (wave := self.round_of(name)) is None:
+            return name
+        return (*name[:-1], wave) if isinstance(name, tuple) else wave
 
     def bind(self, layers: Labels) -> Waves:
         """Return the relations and times of some layers."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from lsmmn._data.design.attributes import Changing, of_layers
 from lsmmn._data.ingest.values import read_answers
 from lsmmn._data.labels import (
     Index,
@@ -32,6 +33,11 @@ def read_groups(
         raise ValueError(
             f"within takes the name of a node attribute, and the nodes have "
             f"{preview(attributes) or 'none'}. Add one with with_node_attributes."
+        )
+    if isinstance(of_layers(getattr(attributes[name], "layers", [])), Changing):
+        raise ValueError(
+            f"The attribute {name!r} differs between the layers, but a node has one group. Give "
+            "each node one value with with_node_attributes, or use it as a covariate."
         )
     groups = tuple(plain(attributes[name].get(node)) for node in nodes)
     if lacking := [

@@ -19,6 +19,7 @@ from lsmmn._data import masks
 from lsmmn._data.checks import observations
 from lsmmn._data.checks.surveys import warn_of_silent_nodes
 from lsmmn._data.checks.unused import warn_of_unused_columns
+from lsmmn._data.design.attributes import each_layer
 from lsmmn._data.design.groups import number_groups
 from lsmmn._data.ingest import design
 from lsmmn._data.ingest.design import NumberedLayers
@@ -127,7 +128,9 @@ def _attributes(record: Record, numbered: NumberedNodes) -> NodeAttributes:
     if record.node_attributes:  # nodes= may spell the nodes otherwise
         spelt = {x: labels[at] for x, at in zip(record.nodes, numbered.declared, strict=True)}
         for name, values in record.node_attributes.items():
-            attributes[name] = {spelt.get(node, node): value for node, value in values.items()}
+            attributes[name] = each_layer(
+                lambda own: {spelt.get(x, x): own[x] for x in own}, values
+            )
     return attributes
 
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lsmmn._data.checks.unused import names_rows
+from lsmmn._data.design.attributes import in_layer, of_layers
 from lsmmn._data.ingest import columns
 from lsmmn._data.ingest.columns import columns_of, role_of, simplify
 from lsmmn._data.ingest.frames import is_table, refuse_foreign_network
@@ -76,7 +77,7 @@ def graphs_record(
     check_size(len(index), len(graph_of))
 
     present, sends, receives = (flags[graph_of] for flags in _roles(members, index))
-    attributes = _node_attributes(distinct)
+    attributes = _node_attributes(distinct, [members[at] for at in graph_of])
     if bipartite is None:
         bipartite = _own_kinds(attributes, index, edges, any(x.is_directed() for x in members))
     elif isinstance(bipartite, bool | np.bool_):
@@ -264,8 +265,8 @@ def _own_kinds(attributes: dict[Hashable, Any], index: Index, edges: _Edges, dir
     return [node for node in index if kinds[node] == second]
 
 
-def _node_attributes(graphs: list[Any]) -> dict[Hashable, dict[Hashable, Any]]:
-    """Collect node attributes; where layers disagree, the first one counts."""
+def _node_attributes(graphs: list[Any], by_layer: list[Any]) -> dict[Hashable, dict[Hashable, Any]]:
+    """Collect node attributes; where the graphs disagree, each layer keeps its own."""
     collected: dict[Hashable, dict[Hashable, Any]] = {}
     clashes = []
     for node, attributes in chain.from_iterable(graph.nodes(data=True) for graph in graphs):
@@ -282,6 +283,9 @@ def _node_attributes(graphs: list[Any]) -> dict[Hashable, dict[Hashable, Any]]:
                 f"use `nx.relabel_nodes(graph, dict(graph.nodes(data={name!r})))`."
             )
             break
+    for name in {name for name, *_ in clashes}.difference(_ROLES):
+        own = [{x: y[name] for x, y in graph.nodes(data=True) if name in y} for graph in by_layer]
+        collected[name] = of_layers(own)
     return {name: values for name, values in collected.items() if name not in _ROLES}
 
 
@@ -308,7 +312,7 @@ def write_graphs(
         present = dyads.sends[k] | dyads.receives[k]
         graph.add_nodes_from((nodes[i], {}) for i in np.flatnonzero(present))
         for name, by_node in node_attributes.items():
-            nx.set_node_attributes(graph, by_node, name)
+            nx.set_node_attributes(graph, in_layer(by_node, k), name)
         for role, flags in zip(_ROLES, (dyads.sends[k], dyads.receives[k]), strict=True):
             for passive in np.flatnonzero(present & ~flags):
                 graph.nodes[nodes[passive]][role] = False

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
+from lsmmn._data.design.attributes import in_layer, of_layers
 from lsmmn._data.design.calendar import Calendar
 from lsmmn._data.design.groups import number_groups
+from lsmmn._data.design.rounds import in_rounds
 from lsmmn._data.ingest.builder import warn_if_unmatched
 from lsmmn._data.labels import Labels, index_labels, locate, preview
 from lsmmn._dyads.covariates import Covariate, LayeredCovariate, MatrixCovariate, NodeCovariate
@@ -24,7 +26,7 @@ def join_parts(parts: Mapping[Hashable, Part], by_key: bool, keys: str | None) -
     if keys not in (None, "groups", "layers", "waves"):
         raise ValueError(f"keys must be 'groups', 'layers' or 'waves', not {keys!r}.")
     if keys == "groups" or (keys is None and by_key and _are_groups(list(parts.values()))):
-        return _join_groups(parts)
+        return in_rounds(_join_groups(parts))
     if keys != "waves":
         return join_layers(parts, by_key)
     if any(part.waves for part in parts.values()):
@@ -111,7 +113,7 @@ def _join(parts: list[Part], nodes: list[Any], layers: list[Any], groups: Labels
     edges: list[np.ndarray] = []
     exceptions: list[np.ndarray] = []
     values = []
-    attributes: dict[Hashable, dict[Hashable, Any]] = {}
+    attributes: dict[Hashable, list[dict[Hashable, Any]]] = {}
     for part, own_nodes, own_layers in zip(parts, nodes, layers, strict=True):
         own, at = part._dyads, locate(own_nodes, node_index, "")
         rows = locate(own_layers, layer_index, "")
@@ -122,9 +124,11 @@ def _join(parts: list[Part], nodes: list[Any], layers: list[Any], groups: Labels
         cells = own.exceptions if own.listed == listed else own.presence.complement(own.exceptions)
         for moved, (k, i, j) in ((edges, own.decode(keys)), (exceptions, own.decode(cells))):
             moved.append(encode(n, directed, rows[k], at[i], at[j]))
-        for name, by_node in part.node_attributes.items():
-            renamed = {own_nodes[part._node_index[x]]: value for x, value in by_node.items()}
-            attributes[name] = renamed | attributes.get(name, {})  # the first counts, as in graphs
+        renamed = dict(zip(part.nodes, own_nodes, strict=True))
+        for name, by_node in part._node_attributes.items():
+            by_layer = attributes.setdefault(name, [{} for _ in names])
+            for own_k, row in enumerate(rows):
+                by_layer[row] |= {renamed[x]: y for x, y in in_layer(by_node, own_k).items()}
     has_kinds = any(part.bipartite for part in parts)
     if has_kinds and kinds.all(axis=0).any():
         raise ValueError(
@@ -145,8 +149,9 @@ def _join(parts: list[Part], nodes: list[Any], layers: list[Any], groups: Labels
     )
     if calendar := _join_calendars(parts, names):
         dyads = calendar.with_one_direction(dyads, names)
+    joined = {name: of_layers(by_layer) for name, by_layer in attributes.items()}
     return type(parts[0])(
-        dyads, node_index, names, node_attributes=attributes, calendar=calendar, groups=groups
+        dyads, node_index, names, node_attributes=joined, calendar=calendar, groups=groups
     )
 
 

@@ -1,13 +1,17 @@
 """Waves that follow unobserved waves. With memory, the ties between must be drawn too."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lsmmn._dyads.dyads import Dyads
-from lsmmn._dyads.keys import NO_KEYS
+from lsmmn._dyads.keys import NO_KEYS, contains, key_set
+from lsmmn._dyads.subsets import among
+from lsmmn._model.blocks import Parameters
 from lsmmn._model.likelihood import (
     Law,
     by_family,
@@ -16,9 +20,17 @@ from lsmmn._model.likelihood import (
     of_pairs,
     summed_out,
 )
-from lsmmn._model.simulate import require_quick
+from lsmmn._model.model import Model
+from lsmmn._model.simulate import draw_dyads
 from lsmmn._model.terms import Query
-from lsmmn._model.waves.memory import DECAY, Memory, faded_sums
+from lsmmn._model.waves.memory import (
+    DECAY,
+    MEMORY_BLOCKS,
+    Memory,
+    faded_sums,
+    kept_share,
+    last_seen,
+)
 
 CELLS = 1 << 17  # pairs times layers at a time, which bounds the memory
 Tails = Callable[[int], np.ndarray]  # uniform numbers for both directions in a layer
@@ -31,12 +43,13 @@ def run_forward(
     effects: np.ndarray,
     tails: Tails,
     recorded: Dyads | None = None,
+    settled: np.ndarray | float = -np.inf,
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield eta, without reciprocity, and drawn values for successive layers of one relation.
 
     ``ends`` is (2, pairs), lower first. Their ``effects`` broadcast to (2, points, pairs, draws).
     Results have an axis of the two directions before those. Later waves remember what ``recorded``
-    observes, or else every dyad.
+    observes, or else every dyad. Up to the time ``settled``, a pair's values are those recorded.
     """
     model, parameters, waves = law.model, law.parameters, law.model.waves
     assert waves is not None
@@ -46,7 +59,9 @@ def run_forward(
     def by_direction(values: ArrayLike) -> np.ndarray:
         return np.asarray(values, dtype=float).reshape(2, 1, ends.shape[1], -1)
 
-    last = by_direction(model.dyads.is_edge(before[:, None], i, j).any(axis=0))
+    last, weight = map(by_direction, last_seen(model, chain[0], i, j))
+    # In a relation's first wave the weights are 1, which must not count as an observation.
+    kept = kept_share(model) * model.dyads.counts[waves.earlier(chain[0])].any()
     ties, seen = map(by_direction, faded_sums(model.dyads, waves, chain[0], i, j))
     time = waves.time[before[0] if len(before) else chain[0]]
     for layer in chain:
@@ -56,18 +71,29 @@ def run_forward(
         eta = by_direction(np.nan_to_num(law.predictor(both, i, j))) + shifts
         if "memory" in parameters:
             eta -= by_direction(Memory().eta(parameters, Query(model, both, i, j)))
-            memories = last, last[::-1], ties / np.where(seen, seen, 1.0)
-            eta = eta + sum(map(np.multiply, parameters["memory"][layer], memories))
+            share = ties / np.where(seen, seen, 1.0)
+            memories = last, last[::-1], share, last * (weight < 1), 1 - weight
+            own = np.concatenate([parameters[x][layer] for x in MEMORY_BLOCKS if x in parameters])
+            eta = eta + sum(map(np.multiply, own, memories))
         tail, values = tails(layer), np.empty(eta.shape)
         for direction in range(1 + model.dyads.directed[layer]):
             given = eta[direction] + (rho * values[0] if direction else summed_out(eta[1], rho))
             level = np.broadcast_to(tail[direction], given.shape)
             values[direction:] = by_family("quantile", model, parameters, k, given, level)
+        counts: Any = 1.0
+        if recorded is not None:
+            counts, given = (
+                by_direction(x(both, i, j)) for x in (recorded.is_observed, recorded.value_at)
+            )
+            values = np.where(np.reshape(waves.time[layer] <= settled, (-1, 1)), given, values)
         yield eta, values
-        counts = 1.0 if recorded is None else by_direction(recorded.is_observed(both, i, j))
+        if recorded is not None and not recorded.counts[layer]:
+            continue
         fade, time = DECAY ** (waves.time[layer] - time), waves.time[layer]
-        last = (values > 0) * counts
-        ties, seen = fade * ties + last, fade * seen + counts
+        now = (values > 0) * counts
+        last, weight = now + kept * last * (1 - counts), counts + kept * weight * (1 - counts)
+        kept = kept_share(model)
+        ties, seen = fade * ties + now, fade * seen + counts
 
 
 def coming_chains(law: Law) -> list[np.ndarray]:
@@ -105,29 +131,69 @@ class ComingLaw(Law):
         return eta
 
 
-def draw_coming(law: Law, blank: Dyads, rng: np.random.Generator, hidden: bool = False) -> Dyads:
+def draw_coming(law: Law, blank: Dyads, rng: np.random.Generator) -> Dyads:
     """Return ``blank`` with values for the model's coming layers, from the first draw.
 
-    Each pair's effect is drawn given its observed dyads. If ``hidden`` dyads are meant to be so,
-    later waves do not remember what ``blank`` does not observe.
+    ``blank`` observes what the model does, and the coming dyads too. A pair has nothing to remember
+    until its first value, so that is drawn in all waves at once, at a cost that follows the edges.
+    Only the pairs that have one are then run forward. A pair whose drawn past has a value
+    contradicts the data. It is drawn afresh given its dyads, as the pairs with observed values are.
     """
-    chains, keys, found = coming_chains(law), [NO_KEYS], [np.empty(0)]
-    require_quick(blank.n_cells * blank.n_layers * len(law.points) / 2)
-    for ends in map(np.array, blank.presence.pairs(max(CELLS // blank.n_layers, 1))):
-        shape, effects = (1, ends.shape[1], 1), law.effects
-        if "gamma" in law.parameters:
-            effects, joint = law.joint(*ends)
-            ladder = np.cumsum(np.exp(joint - log_sum(joint)), axis=0)[:-1]
-            point = np.sum(ladder < rng.random(shape), axis=0)
-            effects = np.take_along_axis(effects, point[None, None], axis=1)
+    model, n = law.model, blank.n_nodes
+    assert model.waves is not None
+    chains = [chain for chain in coming_chains(law) if len(chain)]
+    is_coming = np.isin(np.arange(blank.n_layers), np.concatenate(chains))
+    forgetful = replace(model, dyads=blank.with_values(NO_KEYS))
+    first = draw_dyads(forgetful, law.parameters, rng)
 
-        def tails(_: int, shape: tuple[int, ...] = shape) -> np.ndarray:
-            return rng.random((2, *shape))
+    def pairs_of(dyads: Dyads) -> tuple[np.ndarray, np.ndarray]:
+        k, i, j = dyads.decode(dyads.nonzero()[0])
+        return k, np.minimum(i, j) * n + np.maximum(i, j)
 
-        for chain in filter(len, chains):
-            steps = run_forward(law, chain, ends, effects, tails, blank if hidden else None)
-            for layer, (_, values) in zip(chain, steps, strict=True):
-                direction, pair = np.nonzero(values[: 1 + blank.directed[layer], 0, :, 0])
-                keys.append(blank.encode(layer, ends[direction, pair], ends[1 - direction, pair]))
-                found.append(values[direction, 0, pair, 0])
+    k, drawn = pairs_of(first)
+    afresh = key_set(np.append(pairs_of(model.dyads)[1], drawn[~is_coming[k]]))
+    is_new = ~contains(afresh, drawn)
+    new, back = np.unique(drawn[is_new], return_inverse=True)
+    settled = np.full(len(new), np.inf)
+    np.minimum.at(settled, back, model.waves.time[k[is_new]])
+    given_first = Law(
+        replace(model, dyads=first), law.parameters, Law(forgetful, law.parameters).predictor
+    )
+
+    keys, found, size = [NO_KEYS], [np.empty(0)], max(CELLS // blank.n_layers, 1)
+    for given, pairs, times in (
+        (law, afresh, np.full(len(afresh), -np.inf)),
+        (given_first, new, settled),
+    ):
+        for rows in (slice(start, start + size) for start in range(0, len(pairs), size)):
+            ends = np.array(np.divmod(pairs[rows], n))
+            effects = _draw_effects(given, ends, rng)
+
+            def tails(_: int, n_pairs: int = ends.shape[1]) -> np.ndarray:
+                return rng.random((2, 1, n_pairs, 1))
+
+            for chain in chains:
+                steps = run_forward(law, chain, ends, effects, tails, first, times[rows])
+                for layer, (_, values) in zip(chain, steps, strict=True):
+                    way, pair = np.nonzero(values[: 1 + blank.directed[layer], 0, :, 0])
+                    keys.append(blank.encode(layer, ends[way, pair], ends[1 - way, pair]))
+                    found.append(values[way, 0, pair, 0])
     return blank.with_values(np.concatenate(keys), np.concatenate(found))
+
+
+def _draw_effects(law: Law, ends: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Draw some pairs' effects given their observed dyads."""
+    if "gamma" not in law.parameters:
+        return law.effects
+    effects, joint = law.joint(*ends)
+    ladder = np.cumsum(np.exp(joint - log_sum(joint)), axis=0)[:-1]
+    point = np.sum(ladder < rng.random((1, ends.shape[1], 1)), axis=0)
+    return np.take_along_axis(effects, point[None, None], axis=1)
+
+
+def draw_anew(model: Model, parameters: Parameters, rng: np.random.Generator) -> Dyads:
+    """Return new values on the observed dyads. Each wave remembers the drawn waves before it."""
+    if not model.settings.memory:
+        return draw_dyads(model, parameters, rng)
+    unobserved = among(model.dyads, np.zeros(model.dyads.n_nodes, bool))
+    return draw_coming(Law(replace(model, dyads=unobserved), parameters), model.dyads, rng)

@@ -1,20 +1,32 @@
-"""The term by which a wave remembers the earlier waves of its relation."""
+"""The term by which a wave remembers the earlier waves of its relation.
+
+If a dyad was last observed a waves before the previous one, with the tie y, then the previous tie
+is expected to be w y + (1 - w) p, where w = KEPT^a and p is its usual chance. So w y stands for the
+last tie. The ``GAPS`` let such dyads have a slope and an intercept of their own, so that the
+coefficient of the last tie is that of the dyads whose last tie is known.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from lsmmn._dyads.covariates import LayeredCovariate, SparseCovariate
+from lsmmn._dyads.covariates import LayeredCovariate, SparseCovariate, Values
 from lsmmn._dyads.dyads import Dyads
-from lsmmn._dyads.keys import NO_KEYS, key_set, layer_cells, transpose
+from lsmmn._dyads.keys import NO_KEYS, key_set, layer_cells, reverse, transpose
+from lsmmn._dyads.subsample import weighted_dyads
 from lsmmn._dyads.waves import Waves
 from lsmmn._model.blocks import Block, Normal, Parameters, scale_block
 from lsmmn._model.context import Context
 from lsmmn._model.terms import Query, Slope, Term
 
 MEMORIES = ("last tie", "its reverse", "earlier ties")
+GAPS = ("older tie", "forgotten")  # w y where w < 1, and 1 - w
+MEMORY_BLOCKS = ("memory", "gap")
+KEPT, DEPTH = 0.5, 8  # w is 0 for a dyad that was not observed in so many waves
+GAP_DYADS = 20_000  # gaps that so many dyads do not show are too rare to matter
 DECAY = 0.8  # of a tie's weight, in each usual gap between waves
 LEAST_WEIGHT = 0.01  # older ties are forgotten, so that the cost follows the edges
 
@@ -27,18 +39,25 @@ class Memory(Term):
         used = np.ones((model.dyads.n_layers, len(MEMORIES)), dtype=bool)
         used[:, 1] = model.dyads.directed & (model.dyads.kinds is None)
         axes, prior = model.layer_axis | {"remembered": len(MEMORIES)}, Normal(0.0, "sigma_memory")
-        return [Block("memory", axes, prior, used=used, listed=True), scale_block("sigma_memory")]
+        blocks = [Block("memory", axes, prior, used=used, listed=True), scale_block("sigma_memory")]
+        gap = Block("gap", model.layer_axis | {"missed": len(GAPS)}, prior)
+        return blocks + [gap] * (model.settings.memory_rule == "gaps")
 
     def eta(self, parameters: Parameters, query: Query) -> np.ndarray | float:
         slopes = self.slopes(parameters, query)
-        return sum(parameters["memory"][x.where] * np.reshape(x.value, (-1, 1)) for x in slopes)
+        return sum(parameters[x.block][x.where] * np.reshape(x.value, (-1, 1)) for x in slopes)
 
     def slopes(self, parameters: Parameters, query: Query) -> Iterator[Slope]:
         for m, covariate in enumerate(query.model.memories):
-            yield Slope("memory", (query.k, m), -covariate.at(query.i, query.j, query.k))
+            block, place = divmod(m, len(MEMORIES))
+            x = -covariate.at(query.i, query.j, query.k)
+            yield Slope(MEMORY_BLOCKS[block], (query.k, place), x)
 
     def upper_bound(self, parameters: Parameters, model: Context, k: int) -> tuple[Any, Any]:
-        return np.maximum(parameters["memory"][k, :, 0], 0).sum(), 0.0
+        """Simulations start from a model that has no ties to remember (``history.py``)."""
+        if len(model.dyads.edges):
+            return np.inf, 0.0
+        return max(parameters["gap"][k, -1, 0], 0.0) if "gap" in parameters else 0.0, 0.0
 
 
 def without_past(dyads: Dyads, waves: Waves) -> np.ndarray:
@@ -64,20 +83,95 @@ def faded_sums(dyads: Dyads, waves: Waves, k: int, i: np.ndarray, j: np.ndarray)
     return sums
 
 
-def remember(dyads: Dyads, waves: Waves) -> tuple[LayeredCovariate, ...]:
-    """Return the ``MEMORIES``, negated, since the kernels subtract a covariate's term."""
-    n = dyads.n_nodes
+def kept_share(model: Context) -> float:
+    return 0.0 if model.settings.memory_rule == "absent" else KEPT
+
+
+def recent(model: Context, k: int) -> list[int]:
+    """Return the layers in which a layer looks for a dyad's last value, from the latest back."""
+    assert model.waves is not None
+    earlier = model.waves.earlier(k)
+    return earlier[model.dyads.counts[earlier] > 0][::-1][
+        : DEPTH if kept_share(model) else 1
+    ].tolist()
+
+
+def last_seen(model: Context, k: int, i: np.ndarray, j: np.ndarray) -> np.ndarray:
+    """Return w y and w for some dyads. A wave without a past has forgotten nothing."""
+    layers = recent(model, k)
+    found = np.zeros((2, *np.broadcast_shapes(i.shape, j.shape)))
+    found[1] = not layers
+    for age, layer in enumerate(layers):
+        weight = kept_share(model) ** age * (model.dyads.is_observed(layer, i, j) & (found[1] == 0))
+        found += [weight * model.dyads.is_edge(layer, i, j), weight]
+        if found[1].all():
+            break
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class Forgotten:
+    """w - 1. Unlike the other memories, it is not 0 for every pair without ties."""
+
+    by_layer: ClassVar[bool] = True
+    symmetric: ClassVar[bool] = False
+    model: Context
+
+    def at(self, i: ArrayLike, j: ArrayLike, k: ArrayLike) -> np.ndarray:
+        i, j, k = np.broadcast_arrays(i, j, k)
+        found = np.empty(k.shape)
+        for layer in np.flatnonzero(np.bincount(k.ravel())).tolist():
+            own = k == layer
+            found[own] = last_seen(self.model, layer, i[own], j[own])[1] - 1
+        return found
+
+
+def forgetting(
+    model: Context, sends: np.ndarray, receives: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return ``Forgotten`` for the dyads that follow some roles, as table[sent_ki & received_kj].
+
+    Bit a of those two tells the role a waves before the previous one. The table comes last.
+    """
+    bits = np.zeros((2, *sends.shape), np.uint8)
+    if model.settings.memory_rule != "gaps":
+        return bits[0], bits[1], np.zeros(0, np.float32)
+    for k in range(len(sends)):
+        bits[:, k] = not (layers := recent(model, k))
+        for age, layer in enumerate(layers):
+            bits[:, k] |= np.array([sends[layer], receives[layer]], np.uint8) << age
+    masks = np.arange(1, 2**DEPTH)
+    return bits[0], bits[1], (np.append(0, KEPT ** np.log2(masks & -masks)) - 1).astype(np.float32)
+
+
+def has_gaps(model: Context) -> bool:
+    """Tell whether some observed dyads were not observed in the wave before."""
+    k, i, j, *_ = weighted_dyads(model.dyads, GAP_DYADS)
+    return bool(Forgotten(model).at(i, j, k).any())
+
+
+def remember(model: Context) -> tuple[Values, ...]:
+    """Return the ``MEMORIES`` and any ``GAPS``, negated, since the kernels subtract them."""
+    dyads, waves, n = model.dyads, model.waves, model.dyads.n_nodes
+    assert waves is not None
 
     def ties(k: int) -> np.ndarray:
         cells = layer_cells(n, k, dyads.edges)
         return cells if dyads.directed[k] else key_set(np.append(cells, transpose(n, cells)))
 
+    def sparse(cells: np.ndarray, values: np.ndarray) -> Any:
+        order = np.flatnonzero(values)[np.argsort(cells[values != 0], kind="stable")]
+        return SparseCovariate(n, cells[order], -values[order])
+
     by_layer, cells_of = [], list(map(ties, range(dyads.n_layers)))
     for k in range(dyads.n_layers):
-        earlier = [NO_KEYS, *(cells_of[layer] for layer in remembered(dyads, waves, k))]
-        last, ever = earlier[-1], key_set(np.concatenate(earlier))
-        share = np.divide(*faded_sums(dyads, waves, k, *np.divmod(ever, n)))
-        minus_one = np.full(len(last), -1.0)
-        parts = (last, minus_one), (transpose(n, last), minus_one), (ever, -share)
-        by_layer.append([SparseCovariate(n, *part) for part in parts])
-    return tuple(map(LayeredCovariate, zip(*by_layer, strict=True)))
+        layers = {*remembered(dyads, waves, k), *recent(model, k)}
+        ever = key_set(np.concatenate([NO_KEYS, *(cells_of[layer] for layer in layers)]))
+        i, j = np.divmod(ever, n)
+        (count, seen), (last, weight) = faded_sums(dyads, waves, k, i, j), last_seen(model, k, i, j)
+        share = count / np.where(seen, seen, 1.0)
+        parts = (ever, last), (reverse(n, ever), last), (ever, share), (ever, last * (weight < 1))
+        by_layer.append([sparse(*part) for part in parts])
+    *memories, older = map(LayeredCovariate, zip(*by_layer, strict=True))
+    gaps = (older, Forgotten(model)) if model.settings.memory_rule == "gaps" else ()
+    return (*memories, *gaps)

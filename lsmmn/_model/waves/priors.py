@@ -8,7 +8,8 @@ import numpy as np
 from lsmmn._dyads.waves import Waves
 from lsmmn._model.blocks import Block, Normal, Series, scale_block
 
-MOVING = ("alpha", "sender", "receiver")  # each has a lasting part, with the block's usual prior
+# Each has a lasting part, with the block's usual prior.
+MOVING = ("alpha", "sender", "receiver", "group_layer_shift")
 DRIFT = 0.5  # the scale of their moves' half-normal sd, in log-odds
 # The scale of a persistence's half-normal odds. Its median is then 0.73. What lasts much longer
 # cannot be told from the lasting part.
@@ -21,7 +22,7 @@ def lasting(name: str, waves: Waves | None) -> str:
 
 
 def in_waves(blocks: Iterable[Block], waves: Waves, apart: np.ndarray | None) -> Iterator[Block]:
-    """Let intercepts, node effects and offsets move. All else by layer is by relation.
+    """Let intercepts, shifts, node effects and offsets move. All else by layer is by relation.
 
     The intercepts of layers that are ``apart`` take no part in their relation's walk.
     """
