@@ -266,3 +266,16 @@ def test_cells_and_lines_agree_with_the_csv_module(rows, delimiter):
         expected.append((line, [cell.strip() for cell in cells]))
         line = reader.line_num + 1
     assert split_cells(text, delimiter).rows() == [row for row in expected if any(row[1])]
+
+
+@pytest.mark.parametrize("length", [7, 8, 16, 39, 40, 100])
+def test_long_labels_far_from_both_ends_stay_whole(length):
+    first, second, filler = "é" * length + "1", "é" * length + "2", "a,b\n" * 20_000
+    data = read_edgelist(io.StringIO(f"from,to\n{filler}{first},{second}\n{filler}"))
+    assert data.nodes == ("a", "b", first, second)
+
+
+def test_labels_with_one_hash_stay_apart(monkeypatch):
+    monkeypatch.setattr("pandas.util.hash_array", np.zeros_like)
+    data = read_edgelist(io.StringIO("from,to\nAnn Lee 1,a\nBob Lee 1,Ann Lee 1"))
+    assert (data.nodes, data.n_edges) == (("Ann Lee 1", "a", "Bob Lee 1"), 2)

@@ -80,9 +80,8 @@ class Grid:
             breaks = np.array([text.count("\n") for text in raw])[places]
             lines[1:] = 1 + breaks.cumsum()[ends[:-1]]
         cells = codes[1:].astype(np.int32)[places]
-        last = np.maximum.reduceat(
-            (cells > 0) * np.arange(1, len(cells) + 1, dtype=np.int32), starts
-        )
+        ranks = np.arange(1, len(cells) + 1, dtype=np.int32)
+        last = np.maximum.reduceat(ranks * (cells > 0), starts)
         sizes = ends - starts, last - starts
         return cls(lines, starts, *sizes, cells, texts, "".join(texts), delimiter).take(last > 0)
 
