@@ -172,7 +172,9 @@ def _detect(content: bytes) -> str:
     if b"\x00" not in sample:
         if content.isascii():
             return "utf-8"
-        sample = b"".join(islice(filterfalse(bytes.isascii, io.BytesIO(content)), 1000))
+        lines: Iterable[bytes] = io.BytesIO(content)
+        telling = filterfalse(bytes.isascii, lines)
+        sample = b"".join(islice(telling, 1000))
     from chardet import detect_all
 
     guesses: Any = detect_all(sample, ignore_threshold=True, include_encodings=_ENCODINGS)
