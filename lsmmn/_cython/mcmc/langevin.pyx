@@ -159,19 +159,23 @@ cdef class Langevin(Move):
         cdef const double *sd = &self.node_sd[0]
         cdef double *other = &self.other_momentum[0]
         memcpy(point, &self.point[0], size * sizeof(double))
-        memcpy(momentum, &self.momentum[0], size * sizeof(double))
+        # The chain's own momenta run cool between steps, by as much as their steps are hastened.
+        cdef double error = 0
+        for index in range(size):
+            momentum[index] = normal(self.source)
+            error -= 0.5 * momentum[index] ** 2
         memcpy(other, momentum, size * sizeof(double))
         self._kick(FORCE, sd, point, other, 0.5 * self.step_size)
         self.target.fast.redraw(raw_bits(self.source))
         self._kick(GRADIENT, sd, point, momentum, 0.5 * self.step_size)
         for index in range(size):
             self.noise[index] += 2 * ((momentum[index] - other[index]) / self.step_size) ** 2
-        cdef double error = self._log_density(point)
+        error += self._log_density(point)
         self._drift(sd, point, momentum, self.step_size)
         self._kick(GRADIENT, sd, point, momentum, 0.5 * self.step_size)
         error -= self._log_density(point)
         for index in range(size):
-            error += 0.5 * (momentum[index] ** 2 - self.momentum[index] ** 2)
+            error += 0.5 * momentum[index] ** 2
         self.squared_errors += fmin(error * error / size, self.largest_error)  # also for NaN
         self.n_probes += 1
         return 0
