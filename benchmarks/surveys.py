@@ -1,4 +1,4 @@
-"""Pooled effects in simulated surveys of many groups. On one core, "pooled" takes 15 minutes.
+"""Pooled effects in simulated surveys of many groups. On one core, "pooled" takes 2 minutes.
 
 python benchmarks/surveys.py [pooled growth many]
 """

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Hashable, Iterable, Sequence
+from functools import lru_cache
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -118,8 +119,8 @@ class Calendar(NamedTuple):
 
     def round_of(self, name: Hashable) -> Hashable:
         """Return the wave of a group's own date, or of a layer on such a date, or else None."""
-        text = as_text(name[-1] if isinstance(name, tuple) and name else name)
-        return next((wave for date, wave in self.dates if as_text(date) == text), None)
+        date = name[-1] if isinstance(name, tuple) and name else name
+        return _by_text(self.dates).get(as_text(date))
 
     def named(self, name: Hashable) -> Hashable:
         """Put its round's wave in the place of a group's own date."""
@@ -165,6 +166,11 @@ class Calendar(NamedTuple):
         known = dict(zip(self.waves, self.times, strict=True)) | {wave: time}
         waves = tuple(sorted(known, key=known.__getitem__))
         return self._replace(waves=waves, times=tuple(known[each] for each in waves))
+
+
+@lru_cache(maxsize=1)
+def _by_text(dates: tuple[tuple[Hashable, Hashable], ...]) -> dict[str, Hashable]:
+    return {as_text(date): wave for date, wave in dates}
 
 
 def _spelt_as(waves: Labels, stated: list[Any]) -> Labels:
