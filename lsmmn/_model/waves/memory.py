@@ -27,6 +27,7 @@ GAPS = ("older tie", "forgotten")  # w y where w < 1, and 1 - w
 MEMORY_BLOCKS = ("memory", "gap")
 KEPT, DEPTH = 0.5, 8  # w is 0 for a dyad that was not observed in so many waves
 GAP_DYADS = 20_000  # gaps that so many dyads do not show are too rare to matter
+STRENGTH = 3.0  # the scale of the coefficients' sd; a last tie often adds this much or more
 DECAY = 0.8  # of a tie's weight, in each usual gap between waves
 LEAST_WEIGHT = 0.01  # older ties are forgotten, so that the cost follows the edges
 
@@ -39,7 +40,10 @@ class Memory(Term):
         used = np.ones((model.dyads.n_layers, len(MEMORIES)), dtype=bool)
         used[:, 1] = model.dyads.directed & (model.dyads.kinds is None)
         axes, prior = model.layer_axis | {"remembered": len(MEMORIES)}, Normal(0.0, "sigma_memory")
-        blocks = [Block("memory", axes, prior, used=used, listed=True), scale_block("sigma_memory")]
+        blocks = [
+            Block("memory", axes, prior, used=used, listed=True),
+            scale_block("sigma_memory", spread=STRENGTH, start=1.0),
+        ]
         gap = Block("gap", model.layer_axis | {"missed": len(GAPS)}, prior)
         return blocks + [gap] * (model.settings.memory_rule == "gaps")
 
