@@ -34,6 +34,7 @@ class Settings:
     layer_weights: tuple[float, ...] = ()  # the powers of their likelihoods; none stands for all 1
     guides: tuple[int, ...] = ()  # layers without pair terms, as in ``_inference/guides.py``
     cliques: tuple[tuple[Any, ...], ...] = ()  # the fields of each layer's ``Cliques``
+    repeats: tuple[tuple[Any, ...], ...] = ()  # likewise of each ``Repeat``
     feature_weight: float = 0.0  # 1 if features shaped the map
     # Each covariate's centre and scale. The blocks refer to (x - centre) / scale.
     standardisation: tuple[tuple[float, float], ...] = ()

@@ -1,18 +1,35 @@
 """How much say each layer and the features get in the map, judged before any fit."""
 
+from typing import NamedTuple
+
 import numpy as np
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
+from scipy.special import logit
 
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.features import Features
 from lsmmn._dyads.keys import layer_slice
-from lsmmn._model.cliques import RELATED
+from lsmmn._dyads.subsets import rebuild, take_layers
 
 REPEATING = 0.75  # Cohen's kappa, from which two layers repeat each other
 MOST_COMPARED = 50  # layers
+MOST_COPIED = 0.99  # so that no outcome is impossible
 TELLING_EDGES = 50  # fewer cannot show that features are unrelated to them
 CORRELATED = 0.2  # such features are kept even where the edges are too few to prove it
 COMPARED_NUMBERS = 5_000_000  # edges times the numbers of a row
+
+# What makes a layer one of cliques.
+LEAST_DEGREE = 8  # at an edge's end; then no single dyad decides a label
+LEAST_DENSITY = 0.8  # inside the cliques
+MOST_MISFIT = 1 / 3  # missing edges inside and edges outside, for each edge
+MOST_INSIDE = 2 / 3  # of the dyads; one large clique is just a dense layer
+SAME_BLOCKS = 0.8  # Cohen's kappa, from which the other layers have these very groups
+# The fit keeps of such a layer this share of the others' edges, and these edges for each node.
+# With many more, the map gains more by parting the cliques than by following all other layers.
+KEPT_SHARE, KEPT_EDGES = 0.25, (1.0, 4.0)
+RELATED = 4.0  # standard errors
+N_WEDGES, N_ROUNDS = 200, 5
 
 
 def balanced_weights(dyads: Dyads, counted: np.ndarray) -> np.ndarray:
@@ -24,15 +41,26 @@ def balanced_weights(dyads: Dyads, counted: np.ndarray) -> np.ndarray:
     return np.where(counted, level / np.maximum(says, level), 1.0)
 
 
-def weights_of_repeats(dyads: Dyads, compared: np.ndarray) -> np.ndarray:
-    """Let layers that repeat each other count as one, if there are several such sets.
+class Repeat(NamedTuple):
+    """A layer that repeats others. They count as one in the fit.
+
+    Where those are observed, a prediction copies them with the chance ``copied``.
+    """
+
+    layer: int
+    others: tuple[int, ...]
+    copied: float
+
+
+def find_repeats(dyads: Dyads, compared: np.ndarray) -> list[Repeat]:
+    """Return the layers that repeat others, if there are several such sets.
 
     A pair's effect can explain one set. The map would bend to explain another, and since it has no
     direction, that set's reciprocity would turn negative.
     """
-    weights, layers = np.ones(dyads.n_layers), np.flatnonzero(compared & (dyads.edge_counts > 0))
+    layers = np.flatnonzero(compared & (dyads.edge_counts > 0))
     if not 4 <= len(layers) <= MOST_COMPARED:
-        return weights
+        return []
     seen, shared = np.zeros((2, len(layers), len(layers)))
     for row, k in enumerate(layers.tolist()):
         keys = dyads.edges[layer_slice(dyads.n_nodes, k, dyads.edges)]
@@ -41,11 +69,17 @@ def weights_of_repeats(dyads: Dyads, compared: np.ndarray) -> np.ndarray:
     density = dyads.edge_counts[layers] / (dyads.counts[layers] + 1)
     # Kappa is the harmonic mean of each layer's share of the other's edges, beyond chance.
     beyond = np.maximum((shared / np.maximum(seen, 1) - density) / (1 - density), 1e-9)
-    repeats = 2 / (1 / beyond + 1 / beyond.T) >= REPEATING
-    sets = connected_components(repeats, directed=False)[1]
-    if np.sum(np.bincount(sets) > 1) > 1:
-        weights[layers] = 1 / np.maximum(repeats.sum(axis=1), 1)
-    return weights
+    kappa = 2 / (1 / beyond + 1 / beyond.T)
+    repeats = (kappa >= REPEATING) & ~np.eye(len(layers), dtype=bool)
+    if np.sum(np.bincount(connected_components(repeats, directed=False)[1]) > 1) < 2:
+        return []
+    found = []
+    for row in np.flatnonzero(repeats.any(axis=1)):
+        # The model explains about as much agreement as the layer has with the nearest of the rest.
+        usual = kappa[row, kappa[row] < REPEATING].max()
+        copied = min((kappa[row, repeats[row]].mean() - usual) / (1 - usual), MOST_COPIED)
+        found.append(Repeat(int(layers[row]), tuple(layers[repeats[row]].tolist()), float(copied)))
+    return found
 
 
 def are_unrelated(features: Features, dyads: Dyads, layers: np.ndarray) -> bool:
@@ -83,3 +117,100 @@ def are_unrelated(features: Features, dyads: Dyads, layers: np.ndarray) -> bool:
     return likeness(linked) < min(RELATED, CORRELATED * np.sqrt(len(linked))) and all(
         abs(likeness(pairs)) < RELATED for pairs in by_layer
     )
+
+
+class Cliques(NamedTuple):
+    """A layer such as "same office", whose edges hold only one label for each node.
+
+    It is predicted from the labels alone, and the fit sees a share of its edges.
+    """
+
+    layer: int
+    labels: tuple[int, ...]
+    inside: float  # the log-odds of an edge
+    outside: float
+    weight: float
+
+    def eta(self, labels: np.ndarray, i: np.ndarray, j: np.ndarray) -> np.ndarray:
+        return np.where(labels[i] == labels[j], self.inside, self.outside)
+
+
+def find_cliques(dyads: Dyads, eligible: np.ndarray, n_neighbors: int) -> tuple[Cliques, ...]:
+    """Return the layers of cliques that would outweigh the others.
+
+    One keeps the fewest edges if the others ignore its cliques. ``n_neighbors`` are by features.
+    """
+    found = [x for k in np.flatnonzero(eligible).tolist() if (x := _as_cliques(dyads, k))]
+    if not found:
+        return ()
+    k, i, j = dyads.decode(dyads.edges)
+    i, j = np.compress(~np.isin(k, [x.layer for x in found]), [i, j], axis=1)
+    weighed = []
+    for cliques in found if len(i) or n_neighbors else ():
+        labels = np.array(cliques.labels)
+        ends = np.bincount(labels[np.append(i, j)]) / max(2 * len(i), 1)
+        chance = len(i) * (ends @ ends)
+        excess = np.sum(labels[i] == labels[j]) - chance
+        others = (len(i) + n_neighbors * dyads.n_nodes / 2) * (excess >= RELATED * np.sqrt(chance))
+        kept = np.clip(KEPT_SHARE * others, *np.multiply(KEPT_EDGES, dyads.n_nodes))
+        n_edges = dyads.edge_counts[cliques.layer]
+        if excess <= SAME_BLOCKS * (len(i) - chance) and 2 * max(kept, excess) < n_edges:
+            weighed.append(cliques._replace(weight=float(kept / n_edges)))
+    return tuple(weighed)
+
+
+def _as_cliques(dyads: Dyads, k: int) -> Cliques | None:
+    n = dyads.n_nodes
+    _, i, j = dyads.decode(dyads.edges[layer_slice(n, k, dyads.edges)])
+    if len(i) < LEAST_DEGREE**2 or not _closes_wedges(dyads, k, i, j):
+        return None
+    graph = sparse.csr_array((np.ones(len(i), bool), (i, j)), (n, n))
+    labels = _propagate(graph + graph.T)
+    within = rebuild(take_layers(dyads, np.array([k])), groups=labels)
+    edges, pairs = len(within.edges), int(within.counts[0])
+    if not (
+        edges >= LEAST_DENSITY * pairs
+        and (pairs - edges) + (len(i) - edges) <= MOST_MISFIT * len(i)
+        and pairs <= MOST_INSIDE * dyads.counts[k]
+        and np.bincount(labels)[labels[i]].mean() > LEAST_DEGREE
+    ):
+        return None
+    inside, outside = logit(
+        (np.array([edges, len(i) - edges]) + 0.5) / (np.array([pairs, dyads.counts[k] - pairs]) + 1)
+    )
+    return Cliques(k, tuple(labels.tolist()), float(inside), float(outside), 1.0)
+
+
+def _closes_wedges(dyads: Dyads, k: int, i: np.ndarray, j: np.ndarray) -> bool:
+    """A quick test that ordinary layers fail: are two receivers of one sender mostly linked?"""
+    first = np.linspace(0, len(i) - 2, N_WEDGES).astype(np.int64)
+    first = first[i[first] == i[first + 1]]
+    ends = k, j[first], j[first + 1]
+    return bool(dyads.is_edge(*ends).sum() > dyads.is_observed(*ends).sum() / 2)
+
+
+def _propagate(graph: sparse.csr_array) -> np.ndarray:
+    """Give each node the commonest label around it (Raghavan, Albert and Kumara, 2007).
+
+    Each unlabelled node in turn first labels its neighbours, from those with most edges down.
+    """
+    n = graph.shape[0]
+    labels = np.full(n, -1)
+    for node in np.argsort(-np.diff(graph.indptr), kind="stable").tolist():
+        if labels[node] < 0:
+            near = np.append(graph.indices[graph.indptr[node] : graph.indptr[node + 1]], node)
+            labels[near[labels[near] < 0]] = node
+    graph = graph + sparse.eye_array(n) / 2
+    for _ in range(N_ROUNDS):
+        labels = commonest_labels(graph, labels)
+    return np.unique(labels, return_inverse=True)[1]
+
+
+def commonest_labels(graph: sparse.csr_array, labels: np.ndarray) -> np.ndarray:
+    """Return for each row the commonest label of its columns, or -1 if it has none."""
+    members = sparse.csr_array((np.ones(len(labels)), (np.arange(len(labels)), labels)))
+    votes = (graph @ members).tocoo()
+    order, found = np.lexsort((-votes.col, votes.data)), np.full(graph.shape[0], -1)
+    rows, last = np.unique(votes.row[order][::-1], return_index=True)
+    found[rows] = votes.col[order][::-1][last]
+    return found

@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.special import log_expit
 
 from lsmmn._dyads import subsets
-from lsmmn._model.cliques import Cliques, commonest_labels
+from lsmmn._model.weights import Cliques, commonest_labels
 from lsmmn._posterior import Fit
 from lsmmn._prediction.matching import Match
 

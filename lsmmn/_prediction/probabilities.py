@@ -4,6 +4,7 @@ import numpy as np
 
 from lsmmn._data.labels import preview
 from lsmmn._model.likelihood import Law, log_mean_exp
+from lsmmn._model.model import Model
 from lsmmn._model.waves.history import ComingLaw, coming_chains
 from lsmmn._posterior import Fit, Posterior
 from lsmmn._prediction.pair_chances import pair_chances
@@ -38,6 +39,8 @@ def expectation(law: Law, of: str, k: np.ndarray, i: np.ndarray, j: np.ndarray) 
         for batch in law.batches(i[possible], j[possible]):
             rows = possible[batch]
             result[rows] = law.expect(of, k[rows], i[rows], j[rows]).mean(axis=1)
+    copied, edge = _copies(law.model, k, i, j)
+    result += copied * (edge - result)
     for covariate in law.model.covariates:
         result[possible[np.isnan(covariate.at(i[possible], j[possible], k[possible]))]] = np.nan
     return result
@@ -50,7 +53,21 @@ def log_predictive(
     result = np.empty(len(k))
     for rows in law.batches(i, j):
         result[rows] = log_mean_exp(law.log_probability(k[rows], i[rows], j[rows], y[rows]))
+    copied, edge = _copies(law.model, k, i, j)
+    rows, agreeing = copied > 0, np.where(y > 0, edge, 1 - edge)
+    result[rows] = np.log((1 - copied[rows]) * np.exp(result[rows]) + (copied * agreeing)[rows])
     return result
+
+
+def _copies(model: Model, k: np.ndarray, i: np.ndarray, j: np.ndarray) -> np.ndarray:
+    """Return each dyad's chance of copying a layer that it repeats, and of an edge if it does."""
+    found = np.zeros((2, len(k)))
+    for layer, others, copied in model.settings.repeats:
+        rows = np.flatnonzero(k == layer)
+        ends = np.array(others)[:, None], i[rows], j[rows]
+        seen, edges = model.dyads.is_observed(*ends).sum(0), model.dyads.is_edge(*ends).sum(0)
+        found[:, rows] = copied * (seen > 0), edges / np.maximum(seen, 1)
+    return found
 
 
 def warn_of_empty_layers(fit: Fit, layers: np.ndarray) -> None:

@@ -8,8 +8,13 @@ import numpy as np
 
 from lsmmn._data import Multiplex
 from lsmmn._data.pairs import layers_called
-from lsmmn._model.cliques import Cliques, find_cliques
-from lsmmn._model.weights import are_unrelated, balanced_weights, weights_of_repeats
+from lsmmn._model.weights import (
+    Cliques,
+    are_unrelated,
+    balanced_weights,
+    find_cliques,
+    find_repeats,
+)
 
 WEIGHTS = (1e-6, 1e3)
 
@@ -21,6 +26,7 @@ def weight_settings(
     has_map = parameters["n_components"] != 0
     weights, ordinary = np.ones(len(data)), np.ones(len(data), bool)
     cliques: tuple[Cliques, ...] = ()
+    repeats = []
     if isinstance(asked, Mapping):
         weights = _given_weights(asked, data)
     elif asked is not None:
@@ -31,7 +37,8 @@ def weight_settings(
         if asked == "balanced":
             weights = balanced_weights(dyads, ordinary)
         elif parameters["pair_effects"]:
-            weights = weights_of_repeats(dyads, plain & ordinary)
+            repeats = find_repeats(dyads, plain & ordinary)
+            weights[[each.layer for each in repeats]] = [1 / (1 + len(x.others)) for x in repeats]
     if features is not None and dyads.kinds is not None:
         raise ValueError(
             "Features join nodes of one kind, and a bipartite multiplex has no such dyads. Pass "
@@ -46,6 +53,7 @@ def weight_settings(
         "layer_weights": tuple(weights.tolist()) if np.any(weights != 1) else (),
         "guides": tuple(each.layer for each in cliques),
         "cliques": tuple(map(tuple, cliques)),
+        "repeats": tuple(map(tuple, repeats)),
         "feature_weight": float(uses_features),
     }
 

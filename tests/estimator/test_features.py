@@ -192,6 +192,7 @@ def test_features_leave_a_covariate_its_effect():
     rng = np.random.default_rng(2)
     sex = same_value(dict(enumerate(rng.integers(2, size=N))))
     data, truth = make_multiplex(N, 2, covariates={"sex": sex}, covariate_coef=-1, random_state=2)
+    data = data.with_covariates({"sex": 2_000 + np.asarray(data.covariates["sex"])})
     model = quick().fit(data, features=truth.z + rng.normal(0, 0.3, (N, 2)))
     assert model.feature_weight_ == 1
     assert abs(model.covariate_coef_[0] + 1) < 0.2

@@ -7,7 +7,7 @@ from marks import any_advice, any_draws
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.special import expit
 from sklearn.cluster import KMeans
-from sklearn.metrics import adjusted_rand_score, roc_auc_score
+from sklearn.metrics import adjusted_rand_score, log_loss, roc_auc_score
 
 from lsmmn import LatentSpaceMultiplex, Multiplex, load
 from lsmmn._validation.parameters import bind_model
@@ -127,6 +127,8 @@ def test_public_networks_keep_their_weights(shared):
         assert not settings_for(data).is_weighted, path.name
 
 
+@any_advice
+@any_draws
 def test_only_several_sets_of_repeats_count_as_one_each():
     rng = np.random.default_rng(0)
     bonds = 3 * rng.standard_normal((80, 80))
@@ -137,6 +139,11 @@ def test_only_several_sets_of_repeats_count_as_one_each():
     data = Multiplex.from_arrays(answers)
     assert_allclose(settings_for(data).layer_weights, 1 / np.array([2, 2, 3, 3, 3, 1]))
     assert not settings_for(data[1:]).is_weighted
+    rows = data.by_dyad()
+    test, model = rows[:8_000], LatentSpaceMultiplex.adaptive(method="vi", random_state=0)
+    loss = log_loss(test.y, model.fit(rows[8_000:]).predict_edges(test))
+    assert_allclose(model.score(test), -loss, rtol=1e-3)
+    assert loss < -model.set_params(layer_weight=None).fit(rows[8_000:]).score(test)
     assert not settings_for(data, pair_effects=False).is_weighted
 
 
