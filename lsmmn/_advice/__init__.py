@@ -18,6 +18,7 @@ from lsmmn._advice.shape import (
     reference_of_dislike,
     separate_parts,
     too_sparse,
+    unused_features,
     weak_reference,
 )
 from lsmmn._advice.ties import returned_ties, unexplained_degrees
@@ -69,6 +70,7 @@ def warn_of_withheld(fit: Fit, n_withheld: int = 0) -> None:
 def _messages(fit: Fit) -> Iterator[str | None]:
     yield from covariate_messages(fit)
     yield wild_amounts(fit)
+    yield unused_features(fit)
     yield short_memory(fit)
     # Each of these would set off later checks too, whose remedies would then miss the cause.
     causes = (unused_values, overdispersed_counts, reference_of_dislike)

@@ -40,6 +40,16 @@ def _rests_on_edges(fit: Fit) -> bool:
     return fit.posterior.n_components > 0 and not fit.posterior.model.settings.feature_weight
 
 
+def unused_features(fit: Fit) -> str | None:
+    if fit.data._features is None or not _rests_on_edges(fit):
+        return None
+    return (
+        "Linked nodes are no more alike in their features than any two nodes are, so the features "
+        "were left out, and place no node. Check that their rows follow the nodes. To use them "
+        "all the same, pass layer_weight=None."
+    )
+
+
 def too_sparse(fit: Fit) -> str | None:
     dyads = fit.posterior.model.dyads
     if not _rests_on_edges(fit) or len(dyads.edges) == 0:

@@ -63,6 +63,9 @@ class Features:
         points, found = self.points(), [np.empty((2, 0), np.int64)]
         for group, nodes in enumerate(dyads.members):
             asking = nodes if groups is None else np.flatnonzero(groups == group)
+            if rows is not None and self.columns and min(map(len, self.columns)) > 1:
+                # Categories that no node has are equally far from all.
+                asking = asking[rows[asking] @ self.values[nodes].any(axis=0) > 0]
             if not (len(asking) and (count := min(self.n_neighbors, len(nodes) - (rows is None)))):
                 continue
             metric = "cosine" if self.is_sparse else "euclidean"

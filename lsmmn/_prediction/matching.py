@@ -77,6 +77,8 @@ def match_nodes(
         cause = describe_lookalikes(chain(fitted.nodes, data.nodes)) or (
             "New nodes are placed by their dyads with fitted ones, so X must hold both. To "
             "label a matrix, use Multiplex.from_arrays(X, nodes=...)."
+            + " To place them by features, use with_node_features."
+            * bool(fitted._features)
         )
         raise ValueError(
             f"X has the nodes {preview(data.nodes)}, and none of the fitted nodes, which are "
@@ -92,34 +94,42 @@ def match_nodes(
     new = np.unique(chosen[number[chosen] < 0])
     number[new] = len(fitted.nodes) + np.arange(len(new))
     labels = X.nodes if isinstance(X, NodeView) else data.nodes
-    rows = _match_features(fitted, data, features, (chosen, new))
+    rows = _match_features(fitted, data, features, (chosen, new), number)
     return NodeMatch(data, number, labels, number[chosen], rows)
 
 
 def _match_features(
-    fitted: Multiplex, data: Multiplex, given: Any, parts: tuple[np.ndarray, np.ndarray]
+    fitted: Multiplex, data: Multiplex, given: Any, parts: tuple[Any, Any], number: np.ndarray
 ) -> Any:
     """Return the new nodes' rows. An argument is for all nodes, a view's rows, or the new nodes."""
     if (ours := fitted._features) is None:
         if given is not None:
-            raise ValueError(
-                "The fit had no features, so these cannot place a node. Fit with them."
-            )
+            raise ValueError("The fit had no features, so these cannot be used. Fit with them.")
         return None
     features, nodes, new = data._features, np.arange(len(data.nodes)), parts[1]
     if given is not None:
         nodes = next((x for x in (nodes, *parts) if np.shape(given)[:1] == x.shape), nodes)
         features = read_features(given, tuple(data.nodes[i] for i in nodes), ours.n_neighbors)
-    if not len(new):
-        return None
-    if features is None:
+    if features is None and len(new):
         raise ValueError(
             f"The fit had features, and X has none for the new nodes "
             f"{preview(data.nodes[i] for i in new)}. Pass features=, or add them to the data with "
             "Multiplex.with_node_features, which also serves pipelines and cross-validation."
         )
+    if features is None:
+        return None
+    rows, own = as_fitted(features, ours), number[nodes]
+    known = np.flatnonzero((own >= 0) & (own < len(fitted.nodes)))
+    theirs, fitted_rows = rows[known], ours.values[own[known]]
+    gaps = abs(theirs - fitted_rows).sum(axis=1) > 1e-5 * abs(fitted_rows).sum(axis=1)
+    if gaps.any():
+        raise ValueError(
+            f"The nodes {preview(data.nodes[i] for i in nodes[known[gaps]])} were fitted with "
+            "other features, and would keep their fitted positions. If they are new, give them "
+            "labels that the fit lacks. Otherwise pass their fitted features, or fit again."
+        )
     order = np.argsort(nodes, kind="stable")
-    return as_fitted(features.take(order[np.searchsorted(nodes[order], new)]), ours)
+    return rows[order[np.searchsorted(nodes[order], new)]]
 
 
 def match_dyads(fit: Fit, nodes: NodeMatch, family: Any) -> Match:

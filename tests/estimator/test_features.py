@@ -19,7 +19,7 @@ from sklearn.metrics import adjusted_rand_score
 from sklearn.model_selection import cross_val_score
 from sklearn.pipeline import make_pipeline
 
-from lsmmn import LatentSpaceMultiplex, Multiplex, load
+from lsmmn import AdviceWarning, LatentSpaceMultiplex, Multiplex, load
 from lsmmn.cluster import Communities
 from lsmmn.covariates import same_value
 from lsmmn.datasets import make_multiplex
@@ -146,7 +146,8 @@ def test_features_show_the_groups_and_place_nodes_without_edges(weak, method):
 def test_noise_changes_nothing(width):
     rng = np.random.default_rng(1)
     edges, noise = planted(rng, 0.15, 0.02), rng.standard_normal((N, width))
-    model = quick(method="vi").fit(edges, features=noise)
+    with pytest.warns(AdviceWarning, match="features were left out"):
+        model = quick(method="vi").fit(edges, features=noise)
     assert model.feature_weight_ == 0
     assert_array_equal(model.embedding_, quick(method="vi").fit_transform(edges))
     assert quick(method="vi", layer_weight=None).fit(edges, features=noise).feature_weight_ == 1
@@ -167,8 +168,18 @@ def test_new_nodes_are_placed_by_their_features_alone(weak, tmp_path):
         assert_array_equal(twin.predict_proba(), model.predict_proba())
     with pytest.raises(ValueError, match="none for the new nodes"):
         model.transform(data)
+    with pytest.raises(ValueError, match="fitted with other features"):
+        model.transform(nx.empty_graph(30), features=frame[90:].reset_index(drop=True))
     with pytest.raises(ValueError, match="columns 'tag'"):
         model.transform(newcomers, features=rows.drop(columns="tag"))
+
+
+def test_an_unknown_category_gives_no_place(weak):
+    frame = pd.DataFrame({"field": np.array(["a", "b", "c"])[GROUPS]})
+    model = LatentSpaceMultiplex(method="vi", random_state=0).fit(weak[0], features=frame)
+    new = pd.DataFrame({"field": ["a", "A"]}, index=["known", "unknown"])
+    placed = model.transform(nx.empty_graph(new.index), features=new)
+    assert_array_equal(placed.any(axis=1), [True, False])
 
 
 def test_sparse_features_go_through_folds_and_files(weak, tmp_path):
