@@ -1,13 +1,14 @@
-"""Pooled effects in simulated surveys of many groups. On one core, "pooled" takes 2 minutes.
+"""Pooled effects in surveys of many groups. On one core, "pooled" takes 2 minutes.
 
-python benchmarks/surveys.py [pooled growth many]
+python benchmarks/surveys.py [pooled villages growth many]
 """
 
 import sys
 import warnings
 
 import numpy as np
-from common import run_parts, write_table
+import pandas as pd
+from common import SHARED, run_parts, write_table
 from intervals import in_parallel
 from scipy import sparse
 from timing import timed
@@ -101,6 +102,30 @@ def pooled():
     write_table("surveys_pooled", rows)
 
 
+def villages():
+    folder = SHARED / "reference" / "villages"
+    homes = pd.read_csv(folder / "households.csv").set_index(["village", "household"])
+    ties = pd.read_csv(folder / "nominations.csv")
+    data = Multiplex.from_edgelist(
+        ties, layer="relation", group="village", nodes=homes.index, absent="isolated"
+    )
+    data = data.with_respondents(homes.answered).with_node_attributes(homes[["caste"]])
+    data, rows = data.with_covariates({"caste": same_value("caste", missing="indicator")}), []
+    for title, n_components in {"With the map": "auto", "n_components=0": 0}.items():
+        model = LatentSpaceMultiplex.adaptive(n_components=n_components, random_state=0).fit(data)
+        pooled, own = model.effects().loc["caste"], model.effects(by="group").effect["caste"]
+        rows.append(
+            {
+                "Model": title,
+                "Pooled effect": f"{pooled.effect:.2f} ± {pooled.sd:.2f}",
+                "between_sd": f"{pooled.between_sd:.2f}",
+                "Effects of the villages": f"{own.min():.2f} to {own.max():.2f}",
+                "Converged": "yes" if model.converged_ else "no",
+            }
+        )
+    write_table("surveys_villages", rows)
+
+
 def growth():
     rng = np.random.default_rng(0)
     rows = [{"Groups": x} | cost_of_an_iteration(survey([25] * x, 3, rng)) for x in (20, 200)]
@@ -120,4 +145,4 @@ def many():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run_parts(sys.argv[1:], pooled, growth, many)
+    run_parts(sys.argv[1:], pooled, villages, growth, many)
