@@ -304,7 +304,9 @@ cdef class Shard:
                 if size > 2 * TILE:
                     memset(memories, 0, (size - 2 * TILE) * sizeof(float))
                 if self.forgotten.shape[0]:  # the last of the memories
-                    self._fill_forgotten(k, node, partners + tile * TILE, memories + size - 4 * TILE)
+                    self._fill_forgotten(
+                        k, node, partners + tile * TILE, memories + size - 4 * TILE
+                    )
                 while index < stop and self.places[index] < first + size:
                     place = self.places[index] - first
                     if place < 2 * TILE:
