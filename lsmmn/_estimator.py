@@ -498,7 +498,8 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         return self._frame(positions, nodes.labels) if as_frame else positions
 
     def _own_positions(self, as_frame: bool) -> Any:
-        positions = side_by_side(self.embedding_, self._fit.data._dyads.group_of)
+        model = self._fit.posterior.model
+        positions = side_by_side(self.embedding_, model.dyads, model.settings)
         return self._frame(positions, self.nodes_) if as_frame else positions
 
     def _frame(self, positions: np.ndarray, nodes: Labels) -> pd.DataFrame:

@@ -97,7 +97,7 @@ def _encode(frame: pd.DataFrame) -> tuple[np.ndarray, tuple[tuple[Hashable, ...]
         require_dense(len(frame) * len(levels), what, "Encode it as a sparse matrix, or drop it.")
         flags = codes[:, None] == np.arange(max(len(levels), 1))
         parts.append(np.where(codes[:, None] < 0, np.nan, flags))
-        columns += [(name, plain(level)) for level in levels] or [(name,)]
+        columns += [(name, plain(level)) for level in levels] if len(levels) else [(name,)]
     return np.hstack(parts), tuple(columns)
 
 

@@ -74,7 +74,7 @@ def find_repeats(dyads: Dyads, compared: np.ndarray) -> list[Repeat]:
     if np.sum(np.bincount(connected_components(repeats, directed=False)[1]) > 1) < 2:
         return []
     found = []
-    for row in np.flatnonzero(repeats.any(axis=1)):
+    for row in np.flatnonzero(repeats.any(axis=1)).tolist():
         # The model explains about as much agreement as the layer has with the nearest of the rest.
         usual = kappa[row, kappa[row] < REPEATING].max()
         copied = min((kappa[row, repeats[row]].mean() - usual) / (1 - usual), MOST_COPIED)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lsmmn._dyads.dyads import Dyads
+from lsmmn._model.settings import Settings
 
 # An axis is kept if the nodes' means hold this share of its variance, and their uncertainty the
 # rest.
@@ -28,9 +29,12 @@ def has_place(dyads: Dyads) -> np.ndarray:
     return (np.sum(dyads.degrees(), axis=(0, 1)) > 0) | (len(dyads.negatives) > 0)
 
 
-def side_by_side(positions: np.ndarray, groups: np.ndarray) -> np.ndarray:
-    """Move each group's map far from the others, so that no clusterer joins two."""
-    return positions + GROUP_SPACING * groups[:, None]
+def side_by_side(positions: np.ndarray, dyads: Dyads, settings: Settings) -> np.ndarray:
+    """Move each group's map far from the others, so that no clusterer joins two.
+
+    Models of format 3 keep theirs around the origin, as whatever was fitted after them expects.
+    """
+    return positions + GROUP_SPACING * settings.groups_differ * dyads.group_of[:, None]
 
 
 def is_placed(z: np.ndarray) -> np.ndarray:

@@ -39,9 +39,9 @@ MAX_SINGLE_VALUE = 1_000
 
 def embed(fit: Fit, nodes: NodeMatch, family: Any) -> np.ndarray:
     """Return a position for each row of the input. ``family`` is the estimator's parameter."""
-    embedding = fit.posterior.embedding
+    embedding, settings = fit.posterior.embedding, fit.posterior.model.settings
     if nodes.rows.max() < len(embedding):
-        return side_by_side(embedding, fit.data._dyads.group_of)[nodes.rows]
+        return side_by_side(embedding, fit.data._dyads, settings)[nodes.rows]
     fit = with_input(fit, nodes.data)
     match = match_dyads(fit, nodes, family)
     placed, spread = guided_prior(fit, match)
@@ -53,7 +53,7 @@ def embed(fit: Fit, nodes: NodeMatch, family: Any) -> np.ndarray:
         placer = NodePlacer(extension, placed.copy(), spread, with_evidence=False)
         placed[linked - match.n_known] = [placer.place(node).position for node in linked]
     positions = np.vstack([embedding, placed[:, : embedding.shape[1]]])
-    return side_by_side(positions, match.dyads.group_of)[nodes.rows]
+    return side_by_side(positions, match.dyads, settings)[nodes.rows]
 
 
 def _linked(match: Match) -> np.ndarray:
