@@ -23,6 +23,7 @@ from lsmmn._kernels import cost, pair_sample
 from lsmmn._kernels.choice import pack
 from lsmmn._model.build import build_model
 from lsmmn._posterior import Fit
+from lsmmn._posterior.dimension import kept_intercepts, principal_variances
 from lsmmn._posterior.summary import named_draws
 from lsmmn.covariates import sender
 from lsmmn.datasets import make_multiplex
@@ -40,12 +41,23 @@ CASES = {
 }
 
 
+def coefficients(fit, n_axes):
+    """Intercepts are those of the kept axes, so two fits must keep as many to be compared."""
+    draws = dict(fit.posterior.draws)
+    if "kept_alpha" in draws:
+        dropped = principal_variances(draws["z"], fit.data._dyads.members)[..., n_axes:]
+        draws["kept_alpha"] = kept_intercepts(draws["alpha"], draws["beta"], dropped)
+    fit = fit._replace(posterior=replace(fit.posterior, draws=draws))
+    return np.array(list(named_draws(fit).values()))
+
+
 def gaps(model, exact):
     """Return the errors of the coefficients' means in sds, and the ratios of their spreads.
 
     The spread is that of the central 80%, since some hyperparameters have no finite kurtosis.
     """
-    ours, theirs = (np.array(list(named_draws(x._fit).values())) for x in (model, exact))
+    n_axes = min(model.n_components_, exact.n_components_)
+    ours, theirs = (coefficients(x._fit, n_axes) for x in (model, exact))
     ours, theirs = (x[theirs.std(axis=(1, 2)) > 1e-9] for x in (ours, theirs))
     errors = (ours.mean(axis=(1, 2)) - theirs.mean(axis=(1, 2))) / theirs.std(axis=(1, 2))
     spreads = [np.diff(np.quantile(x, [0.1, 0.9], axis=(1, 2)), axis=0) for x in (ours, theirs)]

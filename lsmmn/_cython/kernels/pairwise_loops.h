@@ -216,7 +216,7 @@ LSM_INLINE LSM_TARGET vec LSM_NAME(inverse_root)(vec x)
 static LSM_TARGET void LSM_NAME(adapt)(const lsm_pairs *s, LSM_NAME(batch) *b, int n_points)
 {
     const vec zero = splat(0), one = splat(1), unobserved = splat((real)(LSM_UNOBSERVED / 2));
-    const vec close = splat((real)(LSM_MANTISSA < 52 ? 1e-2 : 1e-14)); /* a squared step, in sds */
+    const vec close = splat((real)(LSM_MANTISSA < 52 ? 1e-3 : 1e-14)); /* a squared step, in sds */
     for (int round = 0, far = 1; far && round < LSM_NEWTON_STEPS; round++) {
         vec slope[LSM_BATCH][2], curvature[LSM_BATCH][3];
         real most_gamma = 0, most_kappa = 0;
