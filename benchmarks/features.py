@@ -3,9 +3,8 @@
 python benchmarks/features.py [acm memory]
 """
 
-import multiprocessing
-import resource
 import sys
+import tracemalloc
 import warnings
 
 import numpy as np
@@ -45,9 +44,9 @@ def spectral(layers, words):
     for graph in (*graphs, sparse.csr_array(kneighbors_graph(words, 10, metric="cosine"))):
         graph = ((graph + graph.T) > 0).astype(float)
         degree = graph.sum(axis=1)
-        root = sparse.diags_array((degree + degree.mean()) ** -0.5)
+        root = sparse.diags_array((degree + degree.mean() / 4) ** -0.5)
         total = total + root @ graph @ root
-    return normalize(eigsh(total, 3, which="LA", v0=np.ones(n))[1])
+    return normalize(eigsh(total, 4, which="LA", v0=np.ones(n))[1])
 
 
 def span(values, digits):
@@ -106,17 +105,17 @@ def peak_of_fit(n):
     rng, nodes = np.random.default_rng(0), np.repeat(np.arange(n), 30)
     columns = rng.integers(20_000, size=len(nodes)) + 5_000 * truth.labels[nodes]
     words = sparse.csr_array((np.ones(len(nodes)), (nodes, columns)))
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    tracemalloc.start()
     model = LatentSpaceMultiplex(method="vi", n_jobs=2, random_state=0)
-    seconds = timed(lambda: model.fit(data, features=words))[1]
-    more = (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before) / 1e3
+    model.fit(data, features=words)
+    peak = tracemalloc.get_traced_memory()[1] / 1e6
+    tracemalloc.stop()
     assert model.feature_weight_ == 1
-    return {"Nodes": f"{n:,}", "MB for the fit": f"{more:.0f}", "Seconds": f"{seconds:.0f}"}
+    return {"Nodes": f"{n:,}", "Peak MB of the fit": f"{peak:.0f}"}
 
 
 def memory():
-    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-        write_table("features_memory", pool.map(peak_of_fit, (10_000, 100_000), chunksize=1))
+    write_table("features_memory", [peak_of_fit(n) for n in (10_000, 100_000)])
 
 
 if __name__ == "__main__":

@@ -27,7 +27,7 @@ MOST_INSIDE = 2 / 3  # of the dyads; one large clique is just a dense layer
 SAME_BLOCKS = 0.8  # Cohen's kappa, from which the other layers have these very groups
 # The fit keeps of such a layer this share of the others' edges, and these edges for each node.
 # With many more, the map gains more by parting the cliques than by following all other layers.
-KEPT_SHARE, KEPT_EDGES = 0.25, (1.0, 4.0)
+KEPT_SHARE, KEPT_EDGES = 1 / 3, (1.0, 4.0)
 RELATED = 4.0  # standard errors
 N_WEDGES, N_ROUNDS = 200, 5
 
@@ -151,7 +151,8 @@ def find_cliques(dyads: Dyads, eligible: np.ndarray, n_neighbors: int) -> tuple[
         ends = np.bincount(labels[np.append(i, j)]) / max(2 * len(i), 1)
         chance = len(i) * (ends @ ends)
         excess = np.sum(labels[i] == labels[j]) - chance
-        others = (len(i) + n_neighbors * dyads.n_nodes / 2) * (excess >= RELATED * np.sqrt(chance))
+        by_features = 0.75 * n_neighbors * dyads.n_nodes  # about half of the neighbours are mutual
+        others = (len(i) + by_features) * (excess >= RELATED * np.sqrt(chance))
         kept = np.clip(KEPT_SHARE * others, *np.multiply(KEPT_EDGES, dyads.n_nodes))
         n_edges = dyads.edge_counts[cliques.layer]
         if excess <= SAME_BLOCKS * (len(i) - chance) and 2 * max(kept, excess) < n_edges:
