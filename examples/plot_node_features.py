@@ -2,8 +2,8 @@
 Cluster and classify nodes with features
 ========================================
 
-Two sparse graphs say little about three groups of 50 nodes, and so do each node's few words.
-Together they show the groups.
+Two sparse graphs leave three groups of 50 nodes blurred. With each node's few words, the map shows
+them clearly.
 """
 
 import matplotlib.pyplot as plt
@@ -20,13 +20,14 @@ from lsmmn import LatentSpaceMultiplex, Multiplex
 from lsmmn.plotting import plot_latent_map
 
 graphs = [nx.random_partition_graph([50] * 3, 0.05, 0.01, seed=seed) for seed in range(2)]
+data = Multiplex.from_networkx(graphs, nodes=range(150))  # the order of the features' rows
 groups = np.repeat([0, 1, 2], 50)
 rates = np.where(groups[:, None] == np.arange(120) % 3, 0.2, 0.06)
 words = sparse.csr_array(np.random.default_rng(0).poisson(rates))
 
 figure, axes = plt.subplots(1, 2, figsize=(9, 4), layout="constrained")
 for ax, title, features in zip(axes, ("Edges", "Edges and words"), (None, words), strict=True):
-    model = LatentSpaceMultiplex(random_state=0).fit(graphs, features=features)
+    model = LatentSpaceMultiplex(random_state=0).fit(data, features=features)
     clusters = KMeans(3, n_init=10, random_state=0).fit_predict(model.embedding_)
     plot_latent_map(model, clusters=groups, ax=ax)
     ax.set_title(f"{title}: ARI {adjusted_rand_score(groups, clusters):.2f}")
@@ -34,7 +35,7 @@ for ax, title, features in zip(axes, ("Edges", "Edges and words"), (None, words)
 # %%
 # A pipeline classifies nodes that the fit has not seen, by their edges and their words.
 
-rows = Multiplex.from_networkx(graphs).with_node_features(words).by_node()
+rows = data.with_node_features(words).by_node()
 train, test, y_train, y_test = train_test_split(rows, groups, random_state=0)
 pipeline = make_pipeline(LatentSpaceMultiplex(random_state=0), LogisticRegression())
 print(f"Accuracy on new nodes: {pipeline.fit(train, y_train).score(test, y_test):.2f}")
