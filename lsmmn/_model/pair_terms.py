@@ -151,6 +151,7 @@ class PairEffects(_PairTerm):
 
 def pair_loadings(dyads: Dyads, parameters: Parameters) -> np.ndarray:
     """Return what u and v add to eta from a lower node to a higher one, as (2, layers, draws)."""
-    gamma = parameters.get("gamma", np.zeros((dyads.n_layers, 1)))
+    # The parameters may have further layers, as they do when a new one is scored.
+    gamma = parameters.get("gamma", np.zeros((dyads.n_layers, 1)))[: dyads.n_layers]
     r = np.where(two_way(dyads)[:, None], parameters.get("dyadic_correlation", 1.0), 1.0)
     return gamma * np.sqrt(np.array([1 + r, 1 - r]) / 2)

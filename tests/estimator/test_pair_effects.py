@@ -3,6 +3,7 @@
 import naive
 import numpy as np
 import pytest
+from marks import any_advice, any_draws
 from numpy.testing import assert_allclose
 from scipy.special import expit
 
@@ -131,3 +132,17 @@ def test_large_effects_are_recovered_and_keep_their_points_in_a_file(tmp_path):
     model.save(tmp_path / "model.lsmmn")
     dyads = [(0, 1), (1, 0), (5, 9)]
     assert_allclose(*(x.predict_edges(dyads, 0) for x in (model, load(tmp_path / "model.lsmmn"))))
+
+
+@any_advice
+@any_draws
+@pytest.mark.parametrize("directed", [False, True])
+def test_a_new_layer_is_scored_given_the_bonds_of_several_fitted_ones(directed):
+    data, _ = make_multiplex(30, 4, pair_effects=2.5, directed=directed, random_state=0)
+    alone, bonded = (
+        LatentSpaceMultiplex(pair_effects=flag, method="langevin", n_draws=30, random_state=0)
+        .fit(data[:3])
+        .score(data[3:])
+        for flag in (False, True)
+    )
+    assert bonded > alone
