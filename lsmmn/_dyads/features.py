@@ -61,6 +61,7 @@ class Features:
         from sklearn.neighbors import NearestNeighbors
 
         points, found = self.points(), [np.empty((2, 0), np.int64)]
+        new_points = None if rows is None else self.points(rows)
         for group, nodes in enumerate(dyads.members):
             asking = nodes if groups is None else np.flatnonzero(groups == group)
             if rows is not None and self.columns and min(map(len, self.columns)) > 1:
@@ -70,7 +71,7 @@ class Features:
                 continue
             metric = "cosine" if self.is_sparse else "euclidean"
             search = NearestNeighbors(n_neighbors=count, metric=metric).fit(points[nodes])
-            queries = None if rows is None else self.points(rows[asking])
+            queries = None if new_points is None else new_points[asking]
             with config_context(working_memory=SEARCH_MEGABYTES):
                 gaps, nearest = search.kneighbors(queries)
             if rows is None:

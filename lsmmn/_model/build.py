@@ -127,7 +127,7 @@ def _terms(
     if settings.memory:
         terms.append(Memory())
     if dyads.groups is not None:
-        several = waves or np.count_nonzero(settings.ordinary(dyads.n_layers)) > 1
+        several = waves or np.count_nonzero(ordinary) > 1
         terms.append(GroupShift(settings.groups_differ and bool(several)))
         if settings.groups_differ and settings.signed_covariates and n_covariates:
             terms.append(GroupEffects())

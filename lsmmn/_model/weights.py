@@ -9,7 +9,7 @@ from scipy.special import logit
 
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.features import Features
-from lsmmn._dyads.keys import layer_slice
+from lsmmn._dyads.keys import NO_KEYS, key_set, layer_slice
 from lsmmn._dyads.subsets import rebuild, take_layers
 
 REPEATING = 0.75  # Cohen's kappa, from which two layers repeat each other
@@ -101,8 +101,8 @@ def are_unrelated(features: Features, dyads: Dyads, layers: np.ndarray) -> bool:
     for k in layers:
         keys = dyads.edges[layer_slice(n, k, dyads.edges)]
         _, i, j = dyads.decode(keys[:: len(keys) // most + 1])
-        by_layer.append(np.unique(np.minimum(i, j) * n + np.maximum(i, j)))
-    linked = np.unique(np.concatenate([np.empty(0, np.int64), *by_layer]))
+        by_layer.append(key_set(np.minimum(i, j) * n + np.maximum(i, j)))
+    linked = key_set(np.concatenate([NO_KEYS, *by_layer]))
     if len(linked) < TELLING_EDGES:
         return False
 

@@ -8,6 +8,7 @@ from scipy import sparse
 from scipy.special import log_expit
 
 from lsmmn._dyads import subsets
+from lsmmn._inference.initial import summed_graph
 from lsmmn._model.weights import Cliques, commonest_labels
 from lsmmn._posterior import Fit
 from lsmmn._prediction.matching import Match
@@ -46,10 +47,7 @@ def _guides(fit: Fit, match: Match) -> Iterator[sparse.csr_array]:
 
 
 def _edges_to_fitted(match: Match, k: int) -> sparse.csr_array:
-    layer = subsets.take_layers(match.dyads, np.array([k]))
-    _, i, j = layer.decode(layer.edges)
-    graph = sparse.csr_array((np.ones(len(i)), (i, j)), (layer.n_nodes,) * 2)
-    return (graph + graph.T)[match.n_known :, : match.n_known]
+    return summed_graph(match.dyads, [k])[match.n_known :, : match.n_known]
 
 
 def without_cliques(fit: Fit, match: Match) -> Match:
