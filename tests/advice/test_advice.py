@@ -298,6 +298,7 @@ def test_a_covariate_that_needs_standardising(mean, sd):
     data, ages = eager_seniors()
     raw = data.with_covariates({"age": sender({i: mean + sd * x for i, x in ages.items()})})
     before, after = follow(raw, "'age' lies far from 0", make=PAPER, signed_covariates=True)
+    assert not about("'age'", advised(data, make=PAPER, signed_covariates=True)[1])
     assert after.covariate_coef_[0] * sd < -0.8
     assert before.covariate_coef_[0] * sd > -0.8
 

@@ -194,6 +194,11 @@ def test_odd_categories_and_real_ones():
         assert compare(*teams).covariates["x"].at(2, 3) == 0
 
 
+def test_the_cells_of_a_lattice_are_no_layers():
+    for graph in (nx.grid_2d_graph(3, 4), nx.hexagonal_lattice_graph(2, 2)):
+        assert len(as_multiplex(graph).nodes) == len(graph)
+
+
 def test_a_last_row_of_sums_is_pointed_out_whatever_its_name():
     rows = table("from,to,weight / a,b,2 / b,c,1 / c,a,4 / a,c,1 / Summe,alle,8")
     warned("row 4, 'Summe' was read as a node", from_table, rows)

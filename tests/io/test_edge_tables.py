@@ -129,7 +129,8 @@ def test_where_refuses_a_near_miss():
     text = "from,to,round / a,b,Final / b,c,final"
     with pytest.raises(ValueError, match="leave out those with 'Final'"):
         read_edgelist(file(text), where={"round": "final"})
-    assert read_edgelist(file(text), where={"round": lambda cell: cell == "final"}).n_edges == 1
+    exact = read_edgelist(file(text), where={"round": lambda cell: cell == "final"})
+    assert exact == read_edgelist(file("from,to,round / b,c,final"), where={"round": "final"})
     assert read_edgelist(file(text), where={"round": ["final", "Final"]}).n_edges == 2
 
 
