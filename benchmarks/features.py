@@ -1,27 +1,23 @@
-"""What node features add to the map, and what they cost. It needs two idle cores.
+"""Clusters and classes of papers, from edges and words. About 11 minutes of two idle cores.
 
-python benchmarks/features.py [acm memory]
+python benchmarks/features.py
 """
 
-import sys
-import tracemalloc
 import warnings
 
 import numpy as np
-from common import SHARED, from_pairs, run_parts, write_table
+from common import SHARED, from_pairs, write_table
+from rivals import spectral_embedding
 from scipy import sparse
-from scipy.sparse.linalg import eigsh
 from sklearn.cluster import KMeans
 from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import f1_score, normalized_mutual_info_score
 from sklearn.model_selection import train_test_split
 from sklearn.neighbors import kneighbors_graph
-from sklearn.preprocessing import normalize
 from timing import timed
 
 from lsmmn import LatentSpaceMultiplex, Multiplex
-from lsmmn.datasets import make_multiplex
 
 N_SEEDS = 3
 
@@ -39,14 +35,10 @@ def scores(z, field, seed):
 
 
 def spectral(layers, words):
-    n, total = words.shape[0], 0
+    n = words.shape[0]
     graphs = [sparse.csr_array((np.ones(x.shape[1]), x), (n, n)) for x in layers]
-    for graph in (*graphs, sparse.csr_array(kneighbors_graph(words, 10, metric="cosine"))):
-        graph = ((graph + graph.T) > 0).astype(float)
-        degree = graph.sum(axis=1)
-        root = sparse.diags_array((degree + degree.mean() / 4) ** -0.5)
-        total = total + root @ graph @ root
-    return normalize(eigsh(total, 4, which="LA", v0=np.ones(n))[1])
+    graphs.append(sparse.csr_array(kneighbors_graph(words, 10, metric="cosine")))
+    return spectral_embedding([(x + x.T > 0) * 1.0 for x in graphs], np.ones(len(graphs)), 4)
 
 
 def span(values, digits):
@@ -65,15 +57,15 @@ def acm():
         return model.fit_transform(data)
 
     methods = {
-        "Default": ours,
-        '``method="vi"``': lambda seed: ours(seed, method="vi"),
+        "Adaptive": ours,
+        "Adaptive, variational": lambda seed: ours(seed, method="vi"),
         "Spectral embedding": lambda _: spectral(layers, words),
     }
     rows = []
     for title, method in methods.items():
         runs = [timed(method, seed) for seed in range(N_SEEDS)]
         nmi, f1 = np.transpose([scores(z, field, seed) for seed, (z, _) in enumerate(runs)])
-        seconds = span([x for _, x in runs], 0 if title == "Default" else 1)
+        seconds = span([x for _, x in runs], 0 if title == "Adaptive" else 1)
         rows.append(
             {"Method": title, "NMI": span(nmi, 3), "Macro-F1": span(f1, 3), "Seconds": seconds}
         )
@@ -90,7 +82,7 @@ def acm():
         placed, seconds = timed(lambda X=X, rows=features: model.transform(X, features=rows))
         rows.append(
             {
-                "Method": f'A fifth placed in a fit by "vi", by {title}',
+                "Method": f"New papers, placed by their {title}",
                 "NMI": "",
                 "Macro-F1": f"{macro_f1(z, field[train], placed, field[test]):.3f}",
                 "Seconds": f"{seconds:.1f}",
@@ -99,25 +91,6 @@ def acm():
     write_table("features_acm", rows)
 
 
-def peak_of_fit(n):
-    settings = {"positions": "mixture", "n_clusters": 5, "directed": False, "random_state": 0}
-    data, truth = make_multiplex(n, 2, n_edges=5 * n, **settings)
-    rng, nodes = np.random.default_rng(0), np.repeat(np.arange(n), 30)
-    columns = rng.integers(20_000, size=len(nodes)) + 5_000 * truth.labels[nodes]
-    words = sparse.csr_array((np.ones(len(nodes)), (nodes, columns)))
-    tracemalloc.start()
-    model = LatentSpaceMultiplex(method="vi", n_jobs=2, random_state=0)
-    model.fit(data, features=words)
-    peak = tracemalloc.get_traced_memory()[1] / 1e6
-    tracemalloc.stop()
-    assert model.feature_weight_ == 1
-    return {"Nodes": f"{n:,}", "Peak MB of the fit": f"{peak:.0f}"}
-
-
-def memory():
-    write_table("features_memory", [peak_of_fit(n) for n in (10_000, 100_000)])
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run_parts(sys.argv[1:], acm, memory)
+    acm()

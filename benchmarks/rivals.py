@@ -1,48 +1,61 @@
-"""Two rivals in link prediction, written from their descriptions.
-
-Both take ``edges`` and ``observed``, shaped (K, n, n), and learn from the observed dyads alone.
-"""
+"""Other methods for communities and link prediction, each in its best set-up."""
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import eigsh
 from sklearn.ensemble import HistGradientBoostingClassifier
+from sklearn.preprocessing import normalize
 
 TINY = 1e-12
 
 
-def multitensor(edges, observed, directed, rank, rng, n_starts=5, n_iterations=200):
-    """Return the chance of each edge, and each node's memberships.
+def multiplex_leiden(layers, signs, count, seed):
+    """Maximise the signed sum of the modularities of symmetric layers.
 
-    This is the Poisson model of De Bacco, Power, Larremore and Moore (2017), whose rate in layer k
-    is u w_k v', fitted by EM from several starts. If no layer is directed, v is u.
+    Every layer has the same say, however many edges it has. Given a count, bisect the resolution
+    for the partition that comes nearest to it.
     """
-    y, seen = (edges & observed).astype(float), observed.astype(float)
-    best = -np.inf
-    for _ in range(n_starts):
-        u, v = rng.random((2, y.shape[1], rank))
-        w = rng.random((len(y), rank, rank))
-        if not directed:
-            v, w = u, w + w.swapaxes(1, 2)
-        for _ in range(n_iterations):
-            u = u * _gain(y, seen, u, w @ v.T) ** (1 if directed else 0.5)
-            flipped = (x.swapaxes(1, 2) for x in (y, seen))
-            v = v * _gain(*flipped, v, (u @ w).swapaxes(1, 2)) if directed else u
-            w = w * (u.T @ (y / (u @ w @ v.T + TINY)) @ v) / (u.T @ seen @ v + TINY)
-        rate = u @ w @ v.T
-        if (likelihood := np.sum(y * np.log(rate + TINY) - seen * rate)) > best:
-            memberships = np.hstack([u / (u.sum(axis=0) + TINY), v / (v.sum(axis=0) + TINY)])
-            memberships /= memberships.sum(axis=1, keepdims=True) + TINY
-            best, result = likelihood, (-np.expm1(-rate), memberships)
-    return result
+    import igraph
+    import leidenalg
+
+    graphs = [igraph.Graph.Weighted_Adjacency(x, mode="undirected") for x in layers]
+    sizes = layers.sum(axis=(1, 2))
+    weights = list(signs * sizes.mean() / sizes)
+
+    def at(resolution):
+        kind = leidenalg.RBConfigurationVertexPartition
+        parts = [kind(x, weights="weight", resolution_parameter=resolution) for x in graphs]
+        optimiser = leidenalg.Optimiser()
+        optimiser.set_rng_seed(seed)
+        optimiser.optimise_partition_multiplex(parts, layer_weights=weights, n_iterations=2)
+        # Nodes without an edge are communities of one, and are not counted.
+        return np.array(parts[0].membership), np.sum(np.bincount(parts[0].membership) > 1)
+
+    low, high, tried = -4.0, 4.0, [at(1.0)]
+    while count and tried[-1][1] != count and len(tried) < 12:
+        middle = (low + high) / 2
+        low, high = (middle, high) if tried[-1][1] < count else (low, middle)
+        tried.append(at(2 ** ((low + high) / 2)))
+    return min(tried, key=lambda x: abs(x[1] - (count or 0)))[0]
 
 
-def _gain(y, seen, own, rest):
-    """Return EM's factor for the rows' memberships, where the rate is ``own @ rest``."""
-    wanted, expected = (np.sum(x @ rest.swapaxes(1, 2), 0) for x in (y / (own @ rest + TINY), seen))
-    return wanted / (expected + TINY)
+def spectral_embedding(layers, signs, n_components):
+    """Return unit rows of the leading eigenvectors of the signed sum of symmetric layers.
+
+    Each layer is normalised by its degrees, to which a quarter of their mean is added.
+    """
+    total = 0
+    for layer, sign in zip(map(sparse.csr_array, layers), signs, strict=True):
+        degree = layer.sum(axis=1)
+        root = sparse.diags_array((degree + degree.mean() / 4) ** -0.5)
+        total = total + sign * (root @ layer @ root)
+    return normalize(eigsh(total, n_components, which="LA", v0=np.ones(len(degree)))[1])
 
 
 def boosted_trees(edges, observed, rng, n_folds=10):
     """Return the chance of each edge, from features that never hold the dyad itself.
+
+    ``edges`` and ``observed`` are shaped (K, n, n).
 
     Each training dyad gets its features while its fold is hidden. Were it left out alone, the trees
     would learn its value from the degree that it leaves behind.

@@ -1,6 +1,6 @@
 """Pooled effects in surveys of many groups. On one core, "pooled" takes 2 minutes.
 
-python benchmarks/surveys.py [pooled villages growth many]
+python benchmarks/surveys.py [pooled villages]
 """
 
 import sys
@@ -12,7 +12,6 @@ from common import SHARED, run_parts, write_table
 from intervals import in_parallel
 from scipy import sparse
 from timing import timed
-from waves import cost_of_an_iteration
 
 from lsmmn import LatentSpaceMultiplex, Multiplex
 from lsmmn.covariates import same_value
@@ -126,23 +125,6 @@ def villages():
     write_table("surveys_villages", rows)
 
 
-def growth():
-    rng = np.random.default_rng(0)
-    rows = [{"Groups": x} | cost_of_an_iteration(survey([25] * x, 3, rng)) for x in (20, 200)]
-    write_table("surveys_growth", rows)
-
-
-def many():
-    model, effect, seconds, _ = fit(survey([25] * 200, 3, np.random.default_rng(0)), random_state=0)
-    row = {
-        "Method": model.method_,
-        "Seconds": f"{seconds:.0f}",
-        "Not converged": ", ".join(model.diagnostics_["unconverged"]) or "none",
-        f"Effect, for {EFFECT}": f"{effect.effect:.2f} ± {effect.sd:.2f}",
-    }
-    write_table("surveys_many", [row])
-
-
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    run_parts(sys.argv[1:], pooled, villages, growth, many)
+    run_parts(sys.argv[1:], pooled, villages)

@@ -1,9 +1,9 @@
 """The model written from its formulas in NumPyro, and sampled by NumPyro's and nutpie's NUTS.
 
-It shares no code with lsmmn, and serves as the peer in speed and as a check of the posterior. It
-has every saving of ours that is open to it: it visits each unordered pair once, folds the two
-directions into successes and trials where they share a predictor, works in single precision,
-needs no exponential at a point of the quadrature, and starts from a draw of our own fit.
+It shares no code with lsmmn, and serves as the peer in speed.py. It has every saving of ours that
+is open to it: it visits each unordered pair once, folds the two directions into successes and
+trials where they share a predictor, works in single precision, needs no exponential at a point of
+the quadrature, and starts from a draw of our own fit.
 """
 
 import time
@@ -162,8 +162,8 @@ def make_model(data, fitted):
         elif fitted.family == "bernoulli":
             total = jnp.sum(y * eta - seen * softplus(eta))
         else:
-            laws = {"ordinal": ordinal, "negative_binomial": negative_binomial}
-            total = laws[fitted.family](eta, y, seen)
+            families = {"ordinal": ordinal, "negative_binomial": negative_binomial}
+            total = families[fitted.family](eta, y, seen)
         numpyro.factor("edges", total)
 
     return model
