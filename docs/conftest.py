@@ -13,7 +13,7 @@ def _in_a_scratch_folder(tmp_path, monkeypatch):
 
 @pytest.fixture(autouse=True)
 def _without_downloads(request):
-    if request.path.name not in ("first_fit.rst", "links.rst", "effects.rst"):
+    if request.path.name != "first_fit.rst":
         return
     if not os.environ.get("LSMMN_DATA"):
         pytest.skip("this page fits AUCS; set LSMMN_DATA to the folder that is to hold it")

@@ -2,7 +2,7 @@
 Choose the dimension
 ====================
 
-The data has two dimensions. Cross-validation over layers finds that, and so does
+The data have two dimensions. Cross-validation over layers finds that, and so does
 :class:`lsmmn.ModelSearch`, which also tries node effects.
 """
 

@@ -75,8 +75,8 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         logit P(y[k, i, j] = 1) = alpha[k] - beta[k] * |z[i] - z[j]|^2
                                   - sum_f lambda[f] * x[f, i, j] + s[k, i] + r[k, j]
 
-    That is the default. :meth:`paper` adds the published model's bounds, :meth:`adaptive` switches
-    on further terms that real networks need, and ``family`` models the edges' values.
+    That is the plain model. :meth:`adaptive` switches on further terms that real networks need,
+    :meth:`paper` adds the published model's bounds, and ``family`` models the edges' values.
 
     Parameters
     ----------
@@ -102,8 +102,9 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     covariate_effects : {"shared", "per_layer"}, default="shared"
         "per_layer" gives each layer its own ``lambda``, around a shared one.
     family : str or dict, default="bernoulli"
-        The law of a dyad's value: "bernoulli" (is it above 0?), "poisson", "negative_binomial",
-        "ordinal", "lognormal" or "normal". In a dict by layer, the other layers are "bernoulli".
+        The distribution of a dyad's value: "bernoulli" (is it above 0?), "poisson",
+        "negative_binomial", "ordinal", "lognormal" or "normal". In a dict by layer, the other
+        layers are "bernoulli".
     memory : bool, default=False
         In waves, a dyad's last tie, the reverse of that, and its share of earlier ties each add to
         its log-odds, by a coefficient for each relation. An unobserved tie is not an absent one.
@@ -371,7 +372,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
 
     @classmethod
     def adaptive(cls, **params: Any) -> Self:
-        """Return an estimator with the terms that real networks need, and nothing to tune.
+        """Return an estimator with the terms that real networks need.
 
         It has ``n_components="auto"``, hierarchical sender and receiver effects, reciprocity and
         pair effects. The priors shrink whatever the data do not need.
@@ -656,7 +657,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         pairs : list of (source, target), or a view by dyad
             Fitted nodes. The rows of a view from :meth:`Multiplex.by_dyad` have their own layers.
         layer : label, optional
-            By default, each layer in turn. It may lie in a coming wave.
+            By default, each layer in turn. It may lie in a future wave.
 
         Returns
         -------
@@ -683,14 +684,14 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         Parameters
         ----------
         layer : label, optional
-            It may be left out if there is only one. It may lie in a coming wave, which has no
+            It may be left out if there is only one. It may lie in a future wave, which has no
             edges yet.
         n_links : int, default=10
             How many to return, at most.
         include_absent : bool, default=False
             Also try the nodes that the layer does not observe at all.
         steps, covariates : optional
-            A coming wave, as in :meth:`forecast`. With ``steps``, ``layer`` names a relation.
+            A future wave, as in :meth:`forecast`. With ``steps``, ``layer`` names a relation.
 
         Returns
         -------
@@ -726,7 +727,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         random_state : int, Generator or RandomState, optional
             The seed.
         steps, covariates : optional
-            Draw a coming wave, as in :meth:`forecast`, among the nodes of the last one.
+            Draw a future wave, as in :meth:`forecast`, among the nodes of the last one.
 
         Returns
         -------
