@@ -20,9 +20,8 @@ data, truth = make_multiplex(
 )
 graphs = data.to_networkx()  # {layer: DiGraph}
 
-pipeline = make_pipeline(LatentSpaceMultiplex(random_state=0), Communities(3, random_state=0))
-clusters = pipeline.fit_predict(graphs)
-model = pipeline[0]
+model = LatentSpaceMultiplex.adaptive(random_state=0)
+clusters = make_pipeline(model, Communities(3, random_state=0)).fit_predict(graphs)
 
 print(model.summary().round(2))
 print("Converged:", model.converged_)
