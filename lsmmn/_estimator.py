@@ -39,7 +39,12 @@ from lsmmn._utils.limits import MAX_COMPONENTS
 from lsmmn._utils.random import make_generator
 from lsmmn._utils.sklearn import own_output, wants_pandas
 from lsmmn._validation.constraints import Interval, StrOptions, check_parameters
-from lsmmn._validation.folds import FitArguments, read_training_data, refuse_contradiction
+from lsmmn._validation.folds import (
+    FitArguments,
+    read_training_data,
+    refuse_contradiction,
+    refuse_cut_dicts,
+)
 from lsmmn._validation.parameters import bind_model, bind_options
 
 if TYPE_CHECKING:
@@ -870,6 +875,10 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         twin = type(self).__new__(type(self))
         twin.__dict__.update(self.__dict__)
         return twin
+
+    def __sklearn_clone__(self) -> Self:
+        refuse_cut_dicts()
+        return super().__sklearn_clone__()
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -12,6 +12,7 @@ from lsmmn._data.coerce import check_targets
 from lsmmn._data.ingest.frames import is_by_name, is_table
 from lsmmn._data.ingest.matrices import is_single
 from lsmmn._data.labels import preview
+from lsmmn._utils.sklearn import dicts_to_be_cut
 from lsmmn._utils.warn import warn
 
 
@@ -55,6 +56,18 @@ def refuse_contradiction(X: Any, y: Any) -> None:
             "y differs from the outcomes that X holds, and those are the ones that count. Pass "
             "X.y, or no y. For a permutation test, make a Multiplex of each shuffled network."
         )
+
+
+def refuse_cut_dicts() -> None:
+    """Say why a cross-validation would end in a KeyError, while it clones the estimator."""
+    for name, value in dicts_to_be_cut():
+        is_ours = name.rpartition("__")[2] in ("covariates", "mask") and is_by_name(value)
+        if is_ours and set(value) != set(range(len(value))):
+            raise ValueError(
+                f"{name} has as many entries as X has rows, so scikit-learn would cut it with the "
+                "folds. Put it into a Multiplex first, with with_covariates or mask=, and split "
+                "that or its by_dyad()."
+            )
 
 
 class FitArguments(NamedTuple):
