@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from lsmmn._data.clusters import read_clusters
+from lsmmn._data.alignment import read_clusters
 from lsmmn._data.ingest.graphs import is_graph
 from lsmmn._data.labels import locate
 from lsmmn._estimator import LatentSpaceMultiplex, fit_with_map

@@ -14,7 +14,6 @@ import numpy as np
 import pandas as pd
 
 from lsmmn._data.ingest.frames import is_frame
-from lsmmn._data.node_attributes import by_node
 from lsmmn._data.recipes import CovariateRecipe
 from lsmmn._dyads.covariates import Kind
 
@@ -40,14 +39,18 @@ def _sources(attributes: tuple[Any, ...]) -> tuple[Any, ...]:
 
 
 def _source(source: Any) -> Any:
-    """Return a name, or a copy of the values: an array in node order, or a dict by node."""
+    """Return a name, or a copy of the values: an array in node order, or values by node."""
     if isinstance(source, Hashable):
         return source
-    if isinstance(source, np.ndarray) and source.ndim:
-        return source.copy()
     if is_frame(source):
-        source = pd.Series(list(source.to_numpy(copy=True)), source.index)
-    return by_node(source, "The attribute")
+        return pd.Series(list(source.to_numpy(copy=True)), source.index)
+    if isinstance(source, pd.Series) or (isinstance(source, np.ndarray) and source.ndim):
+        return source.copy()
+    if not hasattr(source, "items"):
+        raise TypeError(
+            "The attribute must map nodes to values, as a dict or a pandas Series does."
+        )
+    return dict(source.items())
 
 
 def different_value(*attributes: Any, missing: str = "raise") -> CovariateRecipe:

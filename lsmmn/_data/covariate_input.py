@@ -1,7 +1,6 @@
 """Reading covariates in every accepted form, and checking them against the observations."""
 
-from collections.abc import Hashable, Mapping
-from functools import partial
+from collections.abc import Mapping
 from itertools import count
 from os.path import isfile
 from typing import Any
@@ -9,26 +8,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from lsmmn._data.alignment import Alignment
+from lsmmn._data.design.attributes import Changing
 from lsmmn._data.design.calendar import Calendar
 from lsmmn._data.ingest import matrices
-from lsmmn._data.ingest.frames import (
-    is_by_name,
-    is_frame,
-    names_both_ends,
-    to_pandas,
-    with_index_as_columns,
-)
+from lsmmn._data.ingest.frames import is_by_name, is_frame, names_both_ends, with_index_as_columns
 from lsmmn._data.ingest.records import Column
 from lsmmn._data.ingest.values import as_values
-from lsmmn._data.labels import (
-    Index,
-    Labels,
-    NodeAttributes,
-    index_labels,
-    match_labels,
-    name_dyad,
-    preview,
-)
+from lsmmn._data.labels import Index, Labels, index_labels, match_labels, name_dyad, preview
 from lsmmn._data.pairs import in_waves, pair_columns, row_layers
 from lsmmn._data.recipes import CovariateRecipe
 from lsmmn._data.spelling import as_text
@@ -39,16 +26,18 @@ from lsmmn._utils.limits import require_dense
 from lsmmn._utils.warn import warn
 
 
-def read_covariates(
-    covariates: Any,
-    index: Index,
-    attributes: NodeAttributes,
-    taken: Mapping[str, Covariate],
-    layers: Labels,
-    kinds: np.ndarray | None = None,
-    calendar: Calendar | None = None,
-) -> dict[str, Covariate]:
-    """Align covariates to the nodes. Unnamed ones get the first of "x0", "x1"... not taken."""
+def read_covariates(covariates: Any, data: Any, nodes: Alignment) -> dict[str, Covariate]:
+    """Align covariates to a multiplex. Unnamed ones get the first of "x0", "x1"... not taken."""
+    taken, calendar, present = (
+        data.covariates,
+        data._calendar,
+        data._dyads.sends | data._dyads.receives,
+    )
+    wave = data._waves.wave if calendar else np.arange(len(data))
+    attributes = {
+        name: x.completed(data.nodes, present, wave) if isinstance(x, Changing) else x
+        for name, x in data._node_attributes.items()
+    }
     if _lists_pairs(named := as_table(covariates)):
         named = with_index_as_columns(named)
         keys = [name for name in pair_columns(named, calendar).values() if name is not None]
@@ -59,7 +48,6 @@ def read_covariates(
         free_names = (name for number in count() if (name := f"x{number}") not in taken)
         covariates = dict(zip(free_names, matrices.split(covariates), strict=False))
     read: dict[str, Covariate] = {}
-    read_plain = partial(_read_plain, index, attributes, kinds)
     for name, value in covariates.items():
         if not isinstance(name, str):
             raise TypeError(f"A covariate's name must be a string, not {name!r}.")
@@ -68,11 +56,12 @@ def read_covariates(
         if isinstance(value, Covariate):
             read[name] = value
         elif isinstance(value, CovariateRecipe):
-            read |= value.covariates(name, index, attributes, kinds, {**taken, **read})
-        elif (parts := _split_by_layer(value, layers, calendar, what)) is None:
-            read[name] = read_plain(value, what)
+            read |= value.look_up(nodes, attributes, what).covariates(name, nodes, taken | read)
+        elif (parts := _split_by_layer(value, data.layers, calendar, what)) is None:
+            read[name] = _read_plain(value, nodes, attributes, what)
         else:
-            own = (read_plain(part, f"{what} in layer {layer!r}") for layer, part in parts.items())
+            whats = (f"{what} in layer {layer!r}" for layer in data.layers)
+            own = (_read_plain(x, nodes, attributes, y) for x, y in zip(parts, whats, strict=True))
             read[name] = LayeredCovariate(tuple(x.for_layer(k) for k, x in enumerate(own)))
     return read
 
@@ -81,9 +70,7 @@ def _lists_pairs(value: Any) -> bool:
     return is_frame(value) and names_both_ends(value)
 
 
-def _split_by_layer(
-    value: Any, layers: Labels, calendar: Calendar | None, what: str
-) -> Mapping[Hashable, Any] | None:
+def _split_by_layer(value: Any, layers: Labels, calendar: Calendar | None, what: str) -> Any:
     """Return each layer's part of a covariate, or None if it is the same in all layers."""
     if _lists_pairs(value):
         frame = with_index_as_columns(value)
@@ -93,45 +80,36 @@ def _split_by_layer(
         rows = Column.of(in_waves(names, calendar))
         frame = frame.drop(columns=[found[x] for x in ("layer", "wave") if found[x] is not None])
         value = {name: frame[rows.codes == at] for at, name in enumerate(rows.labels)}
-    if is_by_name(value):
-        if all(np.isscalar(part) for part in value.values()):
-            return None
-        keys, parts = index_labels(value, what), list(value.values())
-        if calendar and any(as_text(calendar.named(key)) != as_text(key) for key in keys):
-            raise ValueError(
-                f"{what} is given by the groups' own dates, but those of a round are one wave. "
-                f"Give it for the waves {preview(calendar.waves)}, or as a table of pairs."
-            )
-        places = match_labels(layers, keys)
-        if -1 in places and calendar and calendar.is_paired:
-            sides = (calendar.wave_of, calendar.relation_of)
-            fitting = [x for of in sides if -1 not in (x := match_labels([*map(of, layers)], keys))]
-            places = fitting[0] if len(fitting) == 1 else places
-        if missing := [layer for layer, at in zip(layers, places, strict=True) if at < 0]:
-            raise ValueError(
-                f"{what} differs by layer, but it lacks the layers {preview(missing)}; it has "
-                f"{preview(value)}. Give each layer its values."
-            )
-        return {layer: parts[at] for layer, at in zip(layers, places, strict=True)}
-    if matrices.is_single(value):
+    if not is_by_name(value):
+        return None if matrices.is_single(value) else matrices.one_each(value, len(layers), what)
+    keys, parts = index_labels(value, what), list(value.values())
+    if all(map(np.isscalar, parts)):
         return None
-    parts = matrices.split(value, len(layers))
-    if len(parts) != len(layers):
+    if calendar and any(as_text(calendar.named(key)) != as_text(key) for key in keys):
         raise ValueError(
-            f"{what} has {len(parts)} matrices, but the data has {len(layers)} layers. Give one "
-            "for each layer, or a single (n, n) matrix for all. To split the layers, as "
-            "cross-validation does, attach it first with with_covariates."
+            f"{what} is given by the groups' own dates, but those of a round are one wave. "
+            f"Give it for the waves {preview(calendar.waves)}, or as a table of pairs."
         )
-    return dict(zip(layers, parts, strict=True))
+    places = match_labels(layers, keys)
+    if -1 in places and calendar and calendar.is_paired:
+        sides = (calendar.wave_of, calendar.relation_of)
+        fitting = [x for of in sides if -1 not in (x := match_labels([*map(of, layers)], keys))]
+        places = fitting[0] if len(fitting) == 1 else places
+    if missing := [layer for layer, at in zip(layers, places, strict=True) if at < 0]:
+        raise ValueError(
+            f"{what} differs by layer, but it lacks the layers {preview(missing)}; it has "
+            f"{preview(value)}. Give each layer its values."
+        )
+    return [parts[at] for at in places]
 
 
 def _read_plain(
-    index: Index, attributes: NodeAttributes, kinds: np.ndarray | None, value: Any, what: str
+    value: Any, nodes: Alignment, attributes: Mapping[Any, Any], what: str
 ) -> Covariate:
     if isinstance(value, PlainCovariate):
         return value
     if isinstance(value, CovariateRecipe):
-        covariate, indicator = value.resolve(index, attributes, what, kinds)
+        covariate, indicator = value.look_up(nodes, attributes, what).resolve(nodes, what)
         if indicator is not None:
             raise ValueError(
                 f"{what} has unknown values, and missing='indicator' takes one recipe for all "
@@ -141,10 +119,10 @@ def _read_plain(
     remedy = "Build it from node attributes with lsmmn.covariates."
     if isinstance(value, str) or is_by_name(value) or getattr(value, "ndim", None) == 1:
         raise ValueError(f"{what} needs a value for each pair of nodes. {remedy}")
-    require_dense(len(index) ** 2, what, remedy)
-    if _lists_pairs(value := to_pandas(value)):
-        return MatrixCovariate(_matrix_of_pairs(with_index_as_columns(value), index, what))
-    matrix = matrices.align(value, index, what, kinds=kinds)
+    require_dense(len(nodes.index) ** 2, what, remedy)
+    if _lists_pairs(value := as_table(value)):
+        return MatrixCovariate(_matrix_of_pairs(with_index_as_columns(value), nodes.index, what))
+    matrix = nodes.matrix(value, what)
     return MatrixCovariate(matrix.toarray() if sparse.issparse(matrix) else matrix)
 
 

@@ -29,7 +29,7 @@ def read_features(X: Any, nodes: Labels, n_neighbors: int) -> Features:
             "as a layer with Multiplex.join."
         )
     X, columns = to_pandas(X), None
-    if is_by_label(X):
+    if isinstance(X, pd.DataFrame | pd.Series):
         values, columns = _encode(_in_order(pd.DataFrame(X), nodes))
     elif sparse.issparse(X):
         values = sparse.csr_array(X, dtype=np.float64, copy=True)
@@ -50,10 +50,6 @@ def read_features(X: Any, nodes: Labels, n_neighbors: int) -> Features:
         )
     _require_finite(values, nodes, columns)
     return Features(values, columns, int(n_neighbors))
-
-
-def is_by_label(X: Any) -> bool:
-    return isinstance(X, pd.DataFrame | pd.Series)
 
 
 def _in_order(frame: pd.DataFrame, nodes: Labels) -> pd.DataFrame:

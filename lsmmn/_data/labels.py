@@ -1,8 +1,7 @@
 """Labels of nodes and layers: cleaning them, finding them and naming them in messages."""
 
 import re
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from itertools import compress, islice
 from typing import Any
 
@@ -10,7 +9,6 @@ import numpy as np
 import pandas as pd
 
 from lsmmn._data.spelling import are_whole_numbers, as_text, find_lookalikes
-from lsmmn._utils.warn import warn
 
 Labels = tuple[Hashable, ...]
 Index = Mapping[Hashable, int]
@@ -52,20 +50,22 @@ def index_labels(labels: Iterable[Any], what: str) -> dict[Hashable, int]:
     """Number distinct labels in their order."""
     require_collection(labels, what)
     labels = getattr(labels, "to_pylist", lambda: list(labels))()  # Arrow yields its own scalars
-    if set(map(type, labels)) <= {str, int, tuple}:
-        with suppress(TypeError):
-            quick = dict(zip(labels, range(len(labels)), strict=True))
-            if len(quick) == len(labels):
-                return quick
-    index: dict[Hashable, int] = {}
-    for position, label in enumerate(map(plain, labels)):
-        try:
-            first = index.setdefault(label, position)
-        except TypeError:
-            raise TypeError(f"{what} holds {label!r}, but a label must be hashable.") from None
-        if first != position:
-            raise ValueError(f"{label!r} appears twice in {what}; labels must be distinct.")
+    if not set(map(type, labels)) <= {str, int, tuple}:
+        labels = list(map(plain, labels))
+    try:
+        index = dict(zip(labels, range(len(labels)), strict=True))
+    except TypeError as error:
+        raise TypeError(f"Each label in {what} must be hashable ({error}).") from None
+    if len(index) < len(labels):
+        twice = next(label for at, label in enumerate(labels) if index[label] != at)
+        raise ValueError(f"{twice!r} appears twice in {what}; labels must be distinct.")
     return index
+
+
+def near_miss(wanted: Collection[Any], offered: Iterable[Any]) -> tuple[Any, Any] | None:
+    """Return a wanted label and an offered one that looks like it, if there are such."""
+    twins = find_lookalikes([*wanted, *dict.fromkeys(offered)])
+    return twins if twins and twins[0] in wanted and twins[1] not in wanted else None
 
 
 def locate(labels: Iterable[Any], index: Index, what: str) -> np.ndarray:
@@ -75,10 +75,10 @@ def locate(labels: Iterable[Any], index: Index, what: str) -> np.ndarray:
         return np.fromiter((index[label] for label in labels), dtype=np.int64)
     except KeyError as error:
         label = plain(error.args[0])
-        twins = find_lookalikes([label, *index]) or ()
+        twins = near_miss([label], index)
         raise ValueError(
             f"{label!r} is not among the {what}, which are: {preview(index)}."
-            + (f" It looks like {twins[1]!a}." if twins and twins[0] is label else "")
+            + (f" It looks like {twins[1]!a}." if twins else "")
         ) from None
 
 
@@ -110,7 +110,7 @@ def name_dyad(nodes: Sequence[Hashable], layer: Hashable, i: Any, j: Any) -> str
     return f"({nodes[i]!r}, {nodes[j]!r}) in layer {layer!r}"
 
 
-def _are_sorted(labels: Sequence[Hashable]) -> bool:
+def are_sorted(labels: Collection[Hashable]) -> bool:
     """Tell whether labels are in the order of their numbers, or of their text."""
     if are_whole_numbers(labels):
         numbers = [int(as_text(label)) for label in labels]
@@ -120,25 +120,10 @@ def _are_sorted(labels: Sequence[Hashable]) -> bool:
     return texts == sorted(texts) or padded == sorted(padded)
 
 
-def warn_if_matched_by_position(nodes: Labels, what: str, *, unseen: bool = False) -> None:
-    """Warn that values without labels meet nodes whose labels suggest another order.
-
-    Numbers always suggest one. Names do if the caller cannot yet have seen the nodes' order.
-    """
-    ids = (node[-1] if type(node) is tuple and node else node for node in nodes)
-    if (unseen or are_whole_numbers(ids)) and not _are_sorted(nodes):
-        warn(
-            f"{what} has no labels, so it was matched to the nodes by position, and they stand in "
-            f"order of first appearance: {preview(nodes)}. Give it labels, or state its order, "
-            "such as sorted(ids): as nodes= when you make the Multiplex, or with "
-            "data.select_nodes(order). If it follows data.nodes, state that order."
-        )
-
-
 def has_order(labels: Any) -> bool:
     """Tell whether a collection of labels stands in an order that its maker chose."""
     if isinstance(labels, set | frozenset):
-        return len(labels) < 2 or (set(map(type, labels)) == {int} and _are_sorted(list(labels)))
+        return len(labels) < 2 or (set(map(type, labels)) == {int} and are_sorted(labels))
     if isinstance(labels, Mapping) and set(map(type, labels.values())) == {int}:
         places = list(labels.values())  # perhaps each label's row, which its place must then be
         return places == sorted(places) or sorted(places) != list(range(len(places)))

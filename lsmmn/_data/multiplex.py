@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from itertools import compress
 from numbers import Real
 from types import MappingProxyType
@@ -11,9 +11,9 @@ from typing import Any, NoReturn, Self
 import numpy as np
 import pandas as pd
 
-from lsmmn._data.constructors import Constructors
+from lsmmn._data.alignment import Alignment
 from lsmmn._data.covariate_input import check_covariate, read_covariates, warn_if_one_sided
-from lsmmn._data.describe import describe_layers
+from lsmmn._data.design import groups as survey
 from lsmmn._data.design.attributes import (
     Changing,
     each_layer,
@@ -22,44 +22,35 @@ from lsmmn._data.design.attributes import (
     take_layers,
 )
 from lsmmn._data.design.calendar import Calendar
-from lsmmn._data.design.groups import (
-    ROLES,
-    find_respondents,
-    group_names,
-    read_groups,
-    with_roles,
-    within_groups,
-    without_silent,
-)
-from lsmmn._data.design.rounds import in_rounds
-from lsmmn._data.features import is_by_label, read_features
+from lsmmn._data.features import read_features
+from lsmmn._data.ingest.arrays import arrays_record
 from lsmmn._data.ingest.builder import build
-from lsmmn._data.ingest.graphs import write_graphs
-from lsmmn._data.ingest.matrices import has_bare_matrix
+from lsmmn._data.ingest.graphs import graphs_record, write_graphs
 from lsmmn._data.ingest.records import Record
+from lsmmn._data.ingest.tables import tables_record
+from lsmmn._data.join import in_rounds, join_parts
 from lsmmn._data.labels import (
     Labels,
     NodeAttributes,
     find_labels,
     index_labels,
+    label_index,
     locate,
     preview,
-    warn_if_matched_by_position,
 )
-from lsmmn._data.masks import apply_mask
-from lsmmn._data.node_attributes import is_by_position, read_node_attributes
-from lsmmn._data.pairs import layers_called, spread_pairs
+from lsmmn._data.pairs import apply_mask, layers_called, spread_pairs
 from lsmmn._data.text.table import as_table
 from lsmmn._data.views import DyadView, NodeView, WaveView, select_rows
 from lsmmn._dyads import subsets
 from lsmmn._dyads.covariates import Covariate
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.features import Features
+from lsmmn._dyads.keys import layer_bounds
 from lsmmn._dyads.waves import Waves
 from lsmmn._utils.limits import check_size, require_dense
 
 
-class Multiplex(Constructors):
+class Multiplex:
     """Networks on one set of nodes, with what is observed in each and its values. Immutable.
 
     Make one with :meth:`from_networkx`, :meth:`from_arrays` or :meth:`from_edgelist`; the
@@ -117,12 +108,218 @@ class Multiplex(Constructors):
     def _from_record(cls, record: Record, *, covariates: Any = None, **options: Any) -> Self:
         """The way in for every adapter and file reader. The options are those of ``build``."""
         data = cls(**build(record, **options))
-        data._warn_if_bare(options.get("mask"), "The mask", unseen=True)
-        return in_rounds(data._with_covariates(covariates, unseen=True))
+        return in_rounds(data._with_covariates(covariates, data._alignment(is_seen=False)))
 
-    def _warn_if_bare(self, matrices: Any, what: str, *, unseen: bool = False) -> None:
-        if not self._chosen_order and has_bare_matrix(matrices, self._node_index):
-            warn_if_matched_by_position(self._nodes, what, unseen=unseen)
+    @classmethod
+    def from_networkx(
+        cls,
+        graphs: Any,
+        *,
+        nodes: Iterable[Hashable] | None = None,
+        absent: str = "missing",
+        layer: Hashable = None,
+        weight: Hashable = None,
+        signed: bool = False,
+        bipartite: Any = None,
+        mask: Any = None,
+        covariates: Any = None,
+    ) -> Self:
+        """Make a multiplex from networkx graphs, whose nodes are matched by label.
+
+        A node with the attribute ``sends=False`` or ``receives=False`` is unobserved in that role
+        in that layer. Other node attributes are kept; if layers disagree, the first counts.
+
+        Parameters
+        ----------
+        graphs : graph, list of graphs or dict of graphs
+            The layers.
+        nodes : list, optional
+            All nodes, in the order wanted. By default, in order of first appearance.
+        absent : {"missing", "isolated"}, default="missing"
+            Whether the dyads of a node that a graph lacks are unobserved or non-edges.
+        layer : str, list of str or False, optional
+            The edge attribute that splits a graph into layers, or "key" for a multigraph's keys.
+            By default a single graph is split by an attribute such as ``layer`` or ``relation``.
+        weight : str or False, optional
+            The edge attribute that holds the values: positive for an edge, 0 for none and NaN
+            for unobserved. Parallel edges add up. By default it is "weight", where an edge without
+            one weighs 1. False gives every edge the value 1.
+        signed : bool, default=False
+            Whether negative values are values, rather than an error.
+        bipartite : bool or list, optional
+            True makes two kinds of node from the node attribute ``bipartite``, 0 or 1. A list
+            gives the nodes of the second kind, as does a dict by node that is 1 for them. Dyads
+            within a kind are unobserved. By default that attribute counts if every edge joins its
+            two values.
+        mask : array-like, optional
+            True where a dyad is observed, as in :meth:`from_arrays`.
+        covariates : array-like or dict, optional
+            As in :meth:`with_covariates`.
+
+        Returns
+        -------
+        Multiplex
+        """
+        record = graphs_record(graphs, absent, layer, weight, bipartite)
+        return cls._from_record(
+            record, nodes=nodes, mask=mask, signed=signed, covariates=covariates
+        )
+
+    @classmethod
+    def from_arrays(
+        cls,
+        adjacency: Any,
+        *,
+        mask: Any = None,
+        nodes: Iterable[Hashable] | None = None,
+        layers: Iterable[Hashable] | None = None,
+        directed: Any = "auto",
+        signed: bool = False,
+        bipartite: bool | None = None,
+        covariates: Any = None,
+    ) -> Self:
+        """Make a multiplex from adjacency matrices, whose rows send and whose columns receive.
+
+        Parameters
+        ----------
+        adjacency : array-like, list or dict
+            An array shaped (K, n, n), (n, n) or (n, n, K), an xarray ``DataArray``, or a list or
+            dict of arrays, sparse matrices or labelled DataFrames. A positive value is an edge
+            and 0 is none. NaN and masked cells are unobserved. The diagonal is ignored.
+        mask : array-like, list or dict, optional
+            True where a dyad is observed, in the same forms. One matrix serves all layers.
+        nodes, layers : list, optional
+            Labels. By default those of the DataFrames and the dict, else 0, 1, ...
+        directed : "auto", bool, or list or dict of bool, default="auto"
+            With "auto", a layer is undirected if it and its mask are symmetric.
+        signed : bool, default=False
+            Whether negative values are values, rather than an error.
+        bipartite : bool, optional
+            True makes the rows one kind of node and the columns another, so that a matrix need
+            not be square. ``nodes`` then lists the rows before the columns.
+        covariates : array-like or dict, optional
+            As in :meth:`with_covariates`.
+
+        Returns
+        -------
+        Multiplex
+        """
+        nodes = list(nodes) if isinstance(nodes, Iterator) else nodes
+        record = arrays_record(adjacency, nodes, layers, directed, bipartite)
+        return cls._from_record(
+            record, nodes=nodes, mask=mask, signed=signed, covariates=covariates
+        )
+
+    @classmethod
+    def from_edgelist(
+        cls,
+        table: Any,
+        *,
+        layer: Any = None,
+        source: Hashable = None,
+        target: Any = None,
+        weight: Any = None,
+        wave: Hashable = None,
+        order: Iterable[Hashable] | None = None,
+        group: Any = None,
+        absent: str | None = None,
+        directed: Any = None,
+        unlisted: str = "non_edge",
+        signed: bool = False,
+        bipartite: Any = None,
+        nodes: Iterable[Hashable] | None = None,
+        covariates: Any = None,
+    ) -> Self:
+        """Make a multiplex from a table with one row per edge.
+
+        Parameters
+        ----------
+        table : DataFrame, dict of columns or list of rows
+            The edges, in pandas, polars or Arrow. A list or dict of DataFrames has one for each
+            layer. The values of repeated rows add up, and self-loops are ignored.
+        layer : str, list of str or False, optional
+            The column of layers. Common names of columns, such as "layer", "from", "to" and
+            "weight", are found whatever their case. Several columns name the layers by tuples.
+            False makes one layer.
+        source : str, optional
+            The column of senders.
+        target : str or list of str, optional
+            The column of receivers. With a list, each filled cell of those columns is an edge.
+        weight : str, list of str or False, optional
+            The column of values: positive or "yes" for an edge, 0 or "no" for none, and NaN for
+            unobserved. A list makes a layer of each column. False gives every row the value 1.
+        wave : str, optional
+            The column of waves: numbers, dates, texts such as "wave 2", or an ordered
+            ``Categorical``. The layers are then ``(relation, wave)`` in order of time, or the waves
+            if there is no column of layers, and ``directed`` goes by relation. A relation or a
+            group is unobserved in a wave in which it has no row.
+        order : list, optional
+            The waves from the earliest on, which are then evenly spaced. It is needed where their
+            labels are words, or could be read in two ways.
+        group : str or list of str, optional
+            The column of groups that were surveyed apart, such as classrooms. Nodes are then
+            ``(group, id)``, in ``nodes`` too, and no dyad between two groups is observed. The
+            node attribute of the column's name holds the group.
+        absent : {"isolated", "missing"}, optional
+            Whether the dyads of a node that no row of a layer names are non-edges, as by default,
+            or unobserved. In waves, a row in any relation makes it present. With a list of targets,
+            those without a row of their own did not answer, unless this is "isolated".
+        directed : bool, or dict or list of bool, optional
+            For all layers, or by layer. By default True, unless Gephi's column "Type", or a column
+            "directed", says otherwise, or every edge is listed alike in both directions.
+        unlisted : {"non_edge", "missing"}, default="non_edge"
+            What a dyad without a row is.
+        signed : bool, default=False
+            Whether negative values are values, rather than an error.
+        bipartite : bool or list, optional
+            True makes the sources one kind of node and the targets another. A list gives the
+            nodes of the second kind, as does a dict by node that is 1 for them. Dyads within a
+            kind are unobserved.
+        nodes : list, optional
+            All nodes, in the order wanted. By default, in order of first appearance.
+        covariates : array-like or dict, optional
+            As in :meth:`with_covariates`.
+
+        Returns
+        -------
+        Multiplex
+        """
+        columns = {"layer": layer, "source": source, "target": target, "weight": weight}
+        design: dict[str, Any] = {"wave": wave, "order": order, "group": group, "absent": absent}
+        design["lists_nodes"] = nodes is not None
+        record = tables_record(
+            table, directed=directed, unlisted=unlisted, bipartite=bipartite, **columns, **design
+        )
+        return cls._from_record(record, nodes=nodes, signed=signed, covariates=covariates)
+
+    @classmethod
+    def join(cls, parts: Any, *, keys: str | None = None) -> Self:
+        """Make one multiplex from several, with their covariates, node attributes and waves.
+
+        Parameters
+        ----------
+        parts : dict or list of Multiplex
+            The keys of a list are its positions.
+        keys : {"groups", "layers", "waves"}, optional
+            What the keys name. With "groups", nodes become ``(key, node)`` and layers are matched
+            by name. Otherwise nodes are matched by label, and layers become ``(key, layer)`` or the
+            key alone, or with "waves" ``(layer, key)``. By default the keys of a dict are groups if
+            its parts have a layer's name in common. If they share nodes too, it must be given.
+
+        Returns
+        -------
+        Multiplex
+        """
+        by_key = isinstance(parts, Mapping)
+        members = dict(parts if by_key else enumerate(parts))
+        if not members or not all(isinstance(part, cls) for part in members.values()):
+            raise TypeError("parts must be a dict or a list of one or more Multiplex objects.")
+        if any(part._features for part in members.values()):
+            raise ValueError("Some parts have features. Join them without, and add those after.")
+        return join_parts(members, by_key, keys)
+
+    def _alignment(self, **options: Any) -> Alignment:
+        return Alignment(self._node_index, self._dyads.kinds, self._chosen_order, **options)
 
     @property
     def nodes(self) -> Labels:
@@ -277,7 +474,29 @@ class Multiplex(Constructors):
             observed; it is NaN in an undirected layer. ``min_value``, ``mean_value`` and
             ``max_value`` are over the dyads that are not 0.
         """
-        return describe_layers(self._dyads, self._layers)
+        dyads, layers = self._dyads, self._layers
+        present = dyads.sends | dyads.receives
+        k, i, j = dyads.decode(dyads.edges)
+        returned, returnable = (
+            np.bincount(k, weights=flags, minlength=len(layers))
+            for flags in (dyads.is_edge(k, j, i), dyads.is_observed(k, j, i))
+        )
+        keys, values = dyads.nonzero()
+        bounds = layer_bounds(dyads.n_nodes, len(layers), keys)[1:-1]
+        parts = np.split(np.ones(len(keys)) if values is None else values, bounds)
+        with np.errstate(invalid="ignore"):  # 0 / 0 is NaN
+            columns: dict[str, Any] = {
+                "directed": dyads.directed,
+                "nodes": present.sum(axis=1),
+                "dyads": dyads.counts,
+                "edges": dyads.edge_counts,
+                "density": dyads.edge_counts / dyads.counts,
+                "reciprocity": np.where(dyads.directed, returned / returnable, np.nan),
+                "isolates": (present & (np.add(*dyads.degrees()) == 0)).sum(axis=1),
+            }
+        for name in ("min", "mean", "max"):
+            columns[f"{name}_value"] = [getattr(x, name)() if len(x) else np.nan for x in parts]
+        return pd.DataFrame(columns, index=label_index(layers, "layer"))
 
     def equals(self, other: object) -> bool:
         """Tell whether another multiplex is equal to this one, as ``==`` does.
@@ -331,22 +550,12 @@ class Multiplex(Constructors):
         -------
         Multiplex
         """
-        return self._with_covariates(covariates, unseen=False)
+        return self._with_covariates(covariates, self._alignment())
 
-    def _with_covariates(self, covariates: Any, *, unseen: bool) -> Self:
+    def _with_covariates(self, covariates: Any, nodes: Alignment) -> Self:
         if covariates is None:
             return self
-        index, kinds, waves = self._node_index, self._dyads.kinds, self._waves
-        present = self._dyads.sends | self._dyads.receives
-        wave = waves.wave if waves else np.arange(len(self))
-        attributes = {
-            name: x.completed(self._nodes, present, wave) if isinstance(x, Changing) else x
-            for name, x in self._node_attributes.items()
-        }
-        new = read_covariates(
-            covariates, index, attributes, self._covariates, self._layers, kinds, self._calendar
-        )
-        self._warn_if_bare(covariates, "A covariate", unseen=unseen)
+        new = read_covariates(covariates, self, nodes)
         data = self._replace(covariates=self._covariates | new)
         for name, covariate in new.items():
             warn_if_one_sided(name, covariate, self._dyads)
@@ -370,12 +579,10 @@ class Multiplex(Constructors):
         -------
         Multiplex
         """
-        attributes, groups = as_table(attributes), group_names(self._node_attributes, self._groups)
-        new = read_node_attributes(attributes, self._node_index, groups)
-        if not self._chosen_order and is_by_position(attributes, self._node_index, groups):
-            warn_if_matched_by_position(self._nodes, "A node attribute")
+        names = survey.group_names(self._node_attributes, self._groups)
+        new = self._alignment(groups=names).table(as_table(attributes))
         if layer is not None:
-            if new.keys() & ROLES:
+            if new.keys() & survey.ROLES:
                 raise ValueError("Say who sends in one layer with with_respondents(layer=...).")
             called = layers_called(layer, *self._design)
             for name, values in new.items():
@@ -384,7 +591,7 @@ class Multiplex(Constructors):
                 new[name] = Changing(
                     {**x, **values} if k in called else x for k, x in enumerate(own)
                 )
-        dyads = with_roles(self._dyads, new, self._nodes) if new.keys() & ROLES else self._dyads
+        dyads = survey.with_roles(self._dyads, new, self._nodes)
         return self._replace(dyads=dyads, node_attributes=self._node_attributes | new)
 
     def with_node_features(self, X: Any, n_neighbors: int = 10) -> Multiplex:
@@ -404,8 +611,8 @@ class Multiplex(Constructors):
         Multiplex
         """
         features = read_features(X, self._nodes, n_neighbors)
-        if not self._chosen_order and not is_by_label(X):
-            warn_if_matched_by_position(self._nodes, "The matrix of features")
+        if not isinstance(X, pd.DataFrame | pd.Series):
+            self._alignment().by_position("The matrix of features")
         return self._replace(features=features)
 
     def with_waves(
@@ -447,8 +654,10 @@ class Multiplex(Constructors):
         -------
         Multiplex
         """
-        groups = read_groups(attribute, self._node_attributes, self._nodes, self._groups)
-        return in_rounds(self._replace(dyads=within_groups(self._dyads, groups), groups=groups))
+        groups = survey.read_groups(attribute, self._node_attributes, self._nodes, self._groups)
+        return in_rounds(
+            self._replace(dyads=survey.within_groups(self._dyads, groups), groups=groups)
+        )
 
     def with_respondents(self, nodes: Any, layer: Hashable = None) -> Multiplex:
         """Declare who answered a survey. The others may be named, but their rows are unobserved.
@@ -473,13 +682,13 @@ class Multiplex(Constructors):
         silent = np.zeros(self._dyads.sends.shape, dtype=bool)
         for name, answered in (nodes if isinstance(nodes, Mapping) else {layer: nodes}).items():
             others = np.ones(len(self._nodes), dtype=bool)
-            others[find_respondents(answered, self._node_index)] = False
+            others[survey.find_respondents(answered, self._node_index)] = False
             if self._calendar and self._calendar.round_of(name) is not None:
                 # On one date of a round, only some of its groups were asked.
                 others &= np.isin(self._dyads.group_of, self._dyads.group_of[~others])
             called = slice(None) if name is None else layers_called(name, *self._design)
             silent[called] |= others
-        return self._replace(dyads=without_silent(self._dyads, silent))
+        return self._replace(dyads=survey.without_silent(self._dyads, silent))
 
     def select_covariates(self, names: Iterable[str]) -> Multiplex:
         """Keep only some covariates.
@@ -588,9 +797,9 @@ class Multiplex(Constructors):
     def _with_mask(self, mask: Any) -> Multiplex:
         if mask is None:
             return self
-        dyads = apply_mask(self._dyads, mask, self._node_index, self._layers)
-        self._warn_if_bare(mask, "The mask")
-        return self._replace(dyads=dyads)
+        return self._replace(
+            dyads=apply_mask(self._dyads, mask, self._alignment(), self._layer_index)
+        )
 
     def _arguments(self) -> dict[str, Any]:
         names = ("dyads", "nodes", "layers", "named_layers", "covariates", "node_attributes")

@@ -1,4 +1,4 @@
-"""Chosen layers, and chosen dyads as a list of pairs or as a table."""
+"""Chosen layers, and chosen dyads: as a list of pairs, as a table or as a mask."""
 
 from collections.abc import Hashable, Mapping
 from typing import Any
@@ -7,13 +7,17 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from lsmmn._data.alignment import Alignment
 from lsmmn._data.design.calendar import Calendar
-from lsmmn._data.ingest import frames
+from lsmmn._data.ingest import frames, matrices
 from lsmmn._data.ingest.columns import WAVE_NAMES, find_columns, simplify
-from lsmmn._data.ingest.records import Column
 from lsmmn._data.labels import Index, find_labels, locate, match_labels, require_collection
 from lsmmn._data.spelling import as_text
 from lsmmn._data.text.table import as_table
+from lsmmn._dyads import subsets
+from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.keys import Triple, transpose
+from lsmmn._utils.warn import warn
 
 
 def layers_called(name: Hashable, layers: Index, calendar: Calendar | None) -> np.ndarray:
@@ -72,23 +76,21 @@ def row_layers(frame: Any, found: dict[str, Any], layer: Hashable = None) -> lis
     ]
 
 
-def read_pairs(
+def _read_pairs(
     pairs: Any, layer: Hashable, index: Index, calendar: Calendar | None
 ) -> tuple[np.ndarray, np.ndarray, list[Hashable] | None]:
     """Return the positions of sources and targets, and each one's layer if a table names it."""
     pairs = as_table(pairs)
-    if not (frames.is_frame(pairs) or (frames.is_by_name(pairs) and _are_names(pairs))):
+    is_columns = frames.is_by_name(pairs) and all(isinstance(key, str) for key in pairs)
+    if not (frames.is_frame(pairs) or is_columns):
         require_collection(pairs, "pairs")
-        rows = list(pairs)  # of a dict by pair, such as a graph's edges, the keys
-        if not (rows and all(isinstance(row, Mapping) for row in rows)):
-            for row in rows:
-                if isinstance(row, str) or not hasattr(row, "__len__") or len(row) != 2:
-                    raise ValueError(
-                        f"pairs must be a list of (source, target), but holds {row!r}."
-                    )
-            ends = locate((node for row in rows for node in row), index, "nodes")
+        pairs = list(pairs)  # of a dict by pair, such as a graph's edges, the keys
+        if not (pairs and all(isinstance(row, Mapping) for row in pairs)):
+            for x in pairs:
+                if isinstance(x, str) or not hasattr(x, "__len__") or len(x) != 2:
+                    raise ValueError(f"pairs must be a list of (source, target), but holds {x!r}.")
+            ends = locate((node for row in pairs for node in row), index, "nodes")
             return ends[::2], ends[1::2], None
-        pairs = {name: [row.get(name) for row in rows] for name in rows[0]}
     frame = pd.DataFrame(pairs)
     if frame.shape[1] != 2 or frames.names_both_ends(frame):  # else the two are the ends
         frame = frames.with_index_as_columns(frame)
@@ -99,38 +101,66 @@ def read_pairs(
     return i, j, row_layers(frame, found, layer)
 
 
-def _are_names(keys: Any) -> bool:
-    return all(isinstance(key, str) for key in keys)
-
-
 def locate_pairs(
     pairs: Any, layer: Hashable, nodes: Index, layers: Index, calendar: Calendar | None
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> Triple:
     """Return fitted layers, sources and targets that broadcast to (layers, pairs) or to (pairs,).
 
     Each pair is in the layer that its row names, else in the given one, else in all.
     """
-    i, j, own = read_pairs(pairs, layer, nodes, calendar)
+    i, j, own = _read_pairs(pairs, layer, nodes, calendar)
     if own is None and layer is None:
         return np.arange(len(layers))[:, None], i, j
-    return (
-        find_labels(in_waves([layer] if own is None else own, calendar), layers, "fitted layers"),
-        i,
-        j,
-    )
+    names = in_waves([layer] if own is None else own, calendar)
+    return find_labels(names, layers, "fitted layers"), i, j
 
 
 def spread_pairs(
     pairs: Any, layer: Hashable, nodes: Index, layers: Index, calendar: Calendar | None
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+) -> Triple:
     """Do as ``locate_pairs``, but let a wave or a relation stand for all its layers."""
-    i, j, own = read_pairs(pairs, layer, nodes, calendar)
+    i, j, own = _read_pairs(pairs, layer, nodes, calendar)
     if own is None:
         k = np.arange(len(layers)) if layer is None else layers_called(layer, layers, calendar)
         return k[:, None], i, j
-    names = Column.of(own)
-    chosen = np.zeros((len(names.labels) + 1, len(layers)), dtype=bool)
-    for at, name in enumerate([*names.labels, *[None] * bool((names.codes < 0).any())]):
-        chosen[at, layers_called(name, layers, calendar)] = True
-    rows, k = sparse.csr_array(chosen)[names.codes].nonzero()
-    return k.astype(np.int64), i[rows], j[rows]
+    called = {name: layers_called(name, layers, calendar) for name in dict.fromkeys(own)}
+    rows = np.repeat(np.arange(len(own)), [len(called[name]) for name in own])
+    return np.array([k for name in own for k in called[name]], dtype=np.int64), i[rows], j[rows]
+
+
+def apply_mask(dyads: Dyads, mask: Any, nodes: Alignment, layers: Index) -> Dyads:
+    """Hide the dyads that a mask, in any accepted form, does not call observed."""
+    if frames.is_by_name(mask := frames.to_pandas(mask)):
+        locate(mask, layers, "layers")
+        masks = [mask.get(layer) for layer in layers]
+    else:
+        masks = matrices.one_each(mask, len(layers), "The mask")
+    parts = zip(subsets.unstack(dyads), masks, layers, strict=True)
+    masked = subsets.stack([x if y is None else _mask(x, y, nodes, name) for x, y, name in parts])
+    if 2 * len(masked.edges) < (n_edges := len(dyads.edges)):
+        warn(
+            f"The mask hides {n_edges - len(masked.edges):,} of the {n_edges:,} edges. In a mask "
+            "True means observed; if yours marks what is missing, pass `~mask`."
+        )
+    return masked
+
+
+def _mask(layer: Dyads, mask: Any, nodes: Alignment, name: Hashable) -> Dyads:
+    what, n = f"The mask of layer {name!r}", layer.n_nodes
+    mask = nodes.matrix(
+        np.ma.filled(mask, 0) if np.ma.is_masked(mask) else mask, what, complete=True
+    )
+    values = mask.data if sparse.issparse(mask) else mask
+    observed = values == 1
+    if not (observed | (values == 0)).all():
+        raise ValueError(f"{what} must hold only True (observed) and False, or 1 and 0.")
+    few_observed = sparse.issparse(mask) or observed.mean() < 0.5
+    cells = np.flatnonzero(observed == few_observed)
+    if sparse.issparse(mask):
+        cells = np.sort(mask.row[cells].astype(np.int64) * n + mask.col[cells])
+    if not layer.directed[0] and not np.array_equal(cells, transpose(n, cells)):
+        raise ValueError(
+            f"{what} is not symmetric, but the layer is undirected. Pass `mask & mask.T` to "
+            "hide a pair that either half hides, or `mask | mask.T` to keep it."
+        )
+    return subsets.keep(layer, cells) if few_observed else subsets.hide(layer, cells)

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 
 from lsmmn._data import spelling
-from lsmmn._data.design.attributes import ByNode, in_layer
+from lsmmn._data.alignment import Alignment
+from lsmmn._data.design.attributes import in_layer
 from lsmmn._data.ingest.matrices import as_numbers
 from lsmmn._data.ingest.values import parse_number
-from lsmmn._data.labels import Index, NodeAttributes, preview
-from lsmmn._data.node_attributes import refuse_shifted
+from lsmmn._data.labels import NodeAttributes, preview
 from lsmmn._data.spelling import is_missing
 from lsmmn._dyads.covariates import ROLE_WEIGHTS, Covariate, Kind, LayeredCovariate, NodeCovariate
 from lsmmn._utils.warn import warn
@@ -26,7 +26,7 @@ MAX_CATEGORIES = 50
 
 @dataclass(frozen=True)
 class CovariateRecipe:
-    """How to compare two nodes. Each source is a name, an array or a dict by node."""
+    """How to compare two nodes. A source is a name, or values as ``Alignment`` takes."""
 
     kind: Kind
     sources: tuple[Any, ...]
@@ -38,18 +38,27 @@ class CovariateRecipe:
         if self.missing not in ("raise", "indicator"):
             raise ValueError(f"missing must be 'raise' or 'indicator', not {self.missing!r}.")
 
+    def look_up(self, nodes: Alignment, attributes: NodeAttributes, what: str) -> CovariateRecipe:
+        """Return the recipe with a dict by node for each source."""
+        for name in self.sources:
+            if isinstance(name, Hashable) and name not in attributes:
+                raise ValueError(
+                    f"{what} needs the node attribute {name!r}, but the data has "
+                    f"{preview(attributes) or 'none'}. Add it with with_node_attributes."
+                )
+        own = (
+            attributes[x] if isinstance(x, Hashable) else nodes.values(x, what)
+            for x in self.sources
+        )
+        return replace(self, sources=tuple(own))
+
     def covariates(
-        self,
-        name: str,
-        index: Index,
-        attributes: NodeAttributes,
-        kinds: np.ndarray | None,
-        others: Mapping[str, Covariate],
+        self, name: str, nodes: Alignment, others: Mapping[str, Covariate]
     ) -> dict[str, Covariate]:
         """Return its covariates by name. The last marks unknown values, unless another does."""
         found, unknown = {}, f"{name}[unknown]"
-        for own, recipe in self._expand(name, attributes).items():
-            found[own], indicator = recipe.resolve(index, attributes, f"Covariate {name!r}", kinds)
+        for own, recipe in self._expand(name).items():
+            found[own], indicator = recipe.resolve(nodes, f"Covariate {name!r}")
         if indicator is None or indicator in (x for key, x in others.items() if key != unknown):
             return found
         if unknown in found:
@@ -59,25 +68,19 @@ class CovariateRecipe:
             )
         return found | {unknown: indicator}
 
-    def _expand(self, name: str, attributes: NodeAttributes) -> dict[str, CovariateRecipe]:
+    def _expand(self, name: str) -> dict[str, CovariateRecipe]:
         """Name this recipe, or one for each category but the first if it takes nodes' labels."""
-        source = self.sources[0]
-        source = dict(enumerate(source.tolist())) if isinstance(source, np.ndarray) else source
-        values = source if isinstance(source, Mapping) else attributes.get(source, {})
         if self.kind not in ROLE_WEIGHTS or self.category is not None:
             return {name: self}
-        cells = [cell for own in getattr(values, "layers", [values]) for cell in own.items()]
-        known = [value for _, value in cells if not is_missing(value)]
+        layers = getattr(self.sources[0], "layers", self.sources[:1])
+        cells = [(node, x) for own in layers for node, x in own.items() if not is_missing(x)]
+        known = [value for _, value in cells]
         if all(isinstance(x, Number | np.bool_) or not isinstance(x, Hashable) for x in known):
             return {name: self}
         categories = sorted(set(known), key=str)
         words = {x for x in categories if is_missing(parse_number(str(x)))}
         if len(categories) - len(words) > max(2, len(words)):
-            odd = [
-                f"{x!r} for the node {node!r}"
-                for node, x in cells
-                if not is_missing(x) and x in words
-            ]
+            odd = [f"{x!r} for the node {node!r}" for node, x in cells if x in words]
             raise ValueError(
                 f"Covariate {name!r} has numbers{f', but {odd[0]}' if odd else ' as text'}. Make "
                 "them all numbers, or words if they are categories."
@@ -91,11 +94,9 @@ class CovariateRecipe:
             )
         return {f"{name}[{one}]": replace(self, category=one) for one in categories[1:]}
 
-    def resolve(
-        self, index: Index, attributes: NodeAttributes, what: str, kinds: np.ndarray | None = None
-    ) -> tuple[Covariate, Covariate | None]:
-        """Look up the nodes' values. Return the covariate, and the indicator of unknown ones."""
-        sources = [_look_up(source, index, attributes, what) for source in self.sources]
+    def resolve(self, nodes: Alignment, what: str) -> tuple[Covariate, Covariate | None]:
+        """Return the covariate, and the indicator of unknown values."""
+        sources, index, kinds = self.sources, nodes.index, nodes.kinds
         n_layers = max(len(getattr(source, "layers", [source])) for source in sources)
         columns = [
             [own.get(node) for own in (in_layer(x, k) for k in range(n_layers)) for node in index]
@@ -148,41 +149,25 @@ class CovariateRecipe:
             needed = "number (use distance for vectors)" if self.scalar else "number or vector"
             raise ValueError(f"{what} needs, for each node, one finite {needed}.")
         if numbers.ndim == 1 and (marks := spelling.codes_among_amounts(numbers)):
-            warn(
-                f"{what} took {marks[0]} for a number like any other, though it stands apart as a "
-                "code for a missing value does. Give those nodes their values, or drop them with "
-                "select_nodes. If it is a value, change the attribute's unit."
-            )
+            warn(f"{what}: " + _took(int(marks[0]), "number", "value, change the unit"))
         return numbers
 
 
 def _warn_of_odd_categories(categories: Collection[Hashable], what: str) -> None:
+    problem = spelling.describe_lookalikes(categories, "categories")
     if marks := spelling.marks_among_names(categories):
-        warn(
-            f"{what} took {marks[0]!r} for a category like any other, though it looks like a mark "
-            "for a missing value. Give those nodes their values, or drop them with select_nodes. "
-            "If it is a name, spell it out."
-        )
-    if cause := spelling.describe_lookalikes(categories, "categories"):
-        warn(f"{what}: {cause}")
+        problem = _took(marks[0], "category", "name, spell it out")
+    if problem:
+        warn(f"{what}: {problem}")
+
+
+def _took(mark: object, role: str, otherwise: str) -> str:
+    return (
+        f"it took {mark!r} for a {role} like any other, though it looks like a mark for a missing "
+        f"value. Make it NaN, or drop those nodes with select_nodes. If it is a {otherwise}."
+    )
 
 
 def _by_layer(kind: Kind, values: np.ndarray) -> Covariate:
     layers = tuple(NodeCovariate(kind, own) for own in values)
     return layers[0] if layers.count(layers[0]) == len(layers) else LayeredCovariate(layers)
-
-
-def _look_up(source: Any, index: Index, attributes: NodeAttributes, what: str) -> ByNode:
-    if isinstance(source, np.ndarray):
-        if len(source) != len(index):
-            raise ValueError(f"{what} has {len(source):,} rows for {len(index):,} nodes.")
-        return dict(zip(index, source, strict=True))
-    if not isinstance(source, Mapping):
-        if source not in attributes:
-            raise ValueError(
-                f"{what} needs the node attribute {source!r}, but the data has "
-                f"{preview(attributes) or 'none'}. Add it with with_node_attributes."
-            )
-        source = attributes[source]
-    refuse_shifted(source, index, what)
-    return source

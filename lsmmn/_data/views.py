@@ -1,38 +1,22 @@
 """Views of a multiplex whose rows are nodes, dyads or waves, so that scikit-learn can split it."""
 
 from collections.abc import Hashable
-from typing import Any, Generic, NoReturn, Protocol, Self, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, NoReturn, Self, TypeVar
 
 import numpy as np
 
-from lsmmn._data.labels import Labels
-from lsmmn._data.scramble import scramble
-from lsmmn._dyads.dyads import Dyads, Outcomes
+from lsmmn._dyads.dyads import Outcomes
 from lsmmn._dyads.keys import read_only
 from lsmmn._utils.limits import require_dense
 
+if TYPE_CHECKING:
+    from lsmmn._data.multiplex import Multiplex
 
-class _Labelled(Protocol):
-    """What a view needs of a multiplex."""
-
-    _dyads: Dyads
-
-    @property
-    def nodes(self) -> Labels: ...
-    @property
-    def layers(self) -> Labels: ...
-    @property
-    def waves(self) -> Labels | None: ...
-    @property
-    def groups(self) -> Labels | None: ...
-    @property
-    def n_dyads(self) -> int: ...
-
-
-Data = TypeVar("Data", bound=_Labelled)
+Data = TypeVar("Data", bound="Multiplex")
 
 MAX_SPLIT_ROWS = 50_000_000  # a splitter holds several int64 arrays of this length
 _BLOCK = 1 << 18
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
 
 
 def select_rows(key: Any, length: int) -> slice | np.ndarray:
@@ -55,6 +39,22 @@ def select_rows(key: Any, length: int) -> slice | np.ndarray:
         raise IndexError(f"An index is out of range for {length} rows.")
     rows = rows.astype(np.int64)
     return np.where(rows < 0, rows + length, rows)
+
+
+def scramble(positions: np.ndarray, count: int) -> np.ndarray:
+    """Permute the numbers below ``count``, by a Feistel network on as few bits as hold them."""
+    half = np.uint64(max(1, -(-(count - 1).bit_length() // 2)))
+    result, pending = positions.astype(np.uint64), np.arange(len(positions))
+    # A number that lands beyond the count goes round again, which keeps the map one to one.
+    while len(pending):
+        left, right = np.divmod(result[pending], np.uint64(1) << half)
+        for key in np.arange(1, 5, dtype=np.uint64):
+            mixed = (right + (key << np.uint64(32))) * _MIXER
+            mixed = (mixed ^ (mixed >> np.uint64(29))) * _MIXER
+            left, right = right, left ^ (mixed >> (np.uint64(64) - half))
+        result[pending] = left << half | right
+        pending = pending[result[pending] >= count]
+    return result.astype(np.int64)
 
 
 class _Unlistable(int):

@@ -125,6 +125,11 @@ def among(dyads: Dyads, nodes: np.ndarray, layers: np.ndarray | bool = True) -> 
     return rebuild(dyads, sends=dyads.sends & kept, receives=dyads.receives & kept)
 
 
+def unstack(dyads: Dyads) -> list[Dyads]:
+    """Return each layer alone."""
+    return [take_layers(dyads, np.array([k])) for k in range(dyads.n_layers)]
+
+
 def stack(layers: Sequence[Dyads]) -> Dyads:
     """Put single layers on the same nodes together."""
     n = layers[0].n_nodes

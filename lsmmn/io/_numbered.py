@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from lsmmn._data import Multiplex
-from lsmmn._data.ingest.parts import join_layers
 from lsmmn._data.ingest.records import Column, Record
+from lsmmn._data.join import join_layers
 from lsmmn._data.labels import layer_directions
 from lsmmn._data.text.files import is_one_file, read_each
 from lsmmn._data.text.grid import Row, is_comment, lines_of

@@ -11,8 +11,8 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from lsmmn._data import Multiplex
+from lsmmn._data.alignment import Alignment
 from lsmmn._data.covariate_input import read_covariates
-from lsmmn._data.ingest import matrices
 from lsmmn._data.ingest.graphs import is_graph
 from lsmmn._data.labels import label_index, locate, preview
 from lsmmn._dyads.covariates import NodeCovariate
@@ -117,7 +117,7 @@ def _read_borders(borders: Any, data: Multiplex) -> sparse.csr_array:
         locate(borders, data._node_index, "model's nodes")
         graph = Multiplex.from_networkx([borders], nodes=data.nodes, absent="isolated")
     else:
-        matrix = matrices.align(borders, data._node_index, "borders", complete=True)
+        matrix = Alignment(data._node_index).matrix(borders, "borders", complete=True)
         graph = Multiplex.from_arrays([matrix], directed=True)
     return adjacency(edge_cells(graph._dyads, 0), len(data.nodes))
 
@@ -148,7 +148,7 @@ def _nearest_by(distances: Any, data: Multiplex, r: int) -> np.ndarray:
             )
         distances = data.covariates[distances]
     (measure,) = read_covariates(
-        {"distances": distances}, data._node_index, data.node_attributes, {}, data.layers
+        {"distances": distances}, data, Alignment(data._node_index)
     ).values()
     if measure.by_layer:
         raise ValueError("distances differs by layer. Pass the matrix of one layer instead.")

@@ -17,7 +17,7 @@ from matplotlib.transforms import Bbox
 from sklearn.utils import check_scalar
 
 from lsmmn._data import Multiplex
-from lsmmn._data.clusters import read_clusters
+from lsmmn._data.alignment import read_clusters
 
 # Okabe and Ito's colours for colour-blind readers. Markers differ too, and extend the cycle.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -194,9 +194,56 @@ def test_odd_categories_and_real_ones():
         assert compare(*teams).covariates["x"].at(2, 3) == 0
 
 
-def test_the_cells_of_a_lattice_are_no_layers():
-    for graph in (nx.grid_2d_graph(3, 4), nx.hexagonal_lattice_graph(2, 2)):
-        assert len(as_multiplex(graph).nodes) == len(graph)
+@pytest.mark.parametrize(
+    "graph",
+    [
+        nx.grid_2d_graph(3, 4),
+        nx.grid_2d_graph(2, 9, create_using=nx.DiGraph),
+        nx.grid_2d_graph(4, 5, periodic=True),
+        nx.grid_2d_graph(range(0, 40, 10), range(0, 50, 10)),
+        nx.grid_2d_graph([0.5, 1.25, 3.5], [0.25, 0.5, 2.0]),
+        nx.hexagonal_lattice_graph(2, 2),
+        nx.hexagonal_lattice_graph(4, 4, periodic=True),
+        nx.triangular_lattice_graph(3, 4),
+        nx.navigable_small_world_graph(5, seed=0),
+        nx.line_graph(nx.karate_club_graph()),
+        nx.Graph((("user", i), ("film", j)) for i in range(4) for j in range(i + 2)),
+    ],
+)
+def test_the_cells_of_a_lattice_are_no_layers(graph):
+    assert as_multiplex(graph).shape == (1, len(graph), len(graph))
+
+
+def supra_graph(layers, names, coupled, turned):
+    graphs = {x: nx.gnm_random_graph(8, 12, seed=at) for at, x in enumerate(layers)}
+    graphs = {x: nx.relabel_nodes(graph, names.__getitem__) for x, graph in graphs.items()}
+    supra = nx.union_all(nx.relabel_nodes(g, {x: (x, k) for x in g}) for k, g in graphs.items())
+    for node in names * coupled:
+        nx.add_path(supra, [(node, layer) for layer in layers])
+    return graphs, nx.relabel_nodes(supra, lambda x: x[::-1]) if turned else supra
+
+
+@pytest.mark.parametrize("turned", [False, True])
+@pytest.mark.parametrize("coupled", [False, True])
+@pytest.mark.parametrize("names", [[*"abcdefgh"], list(range(8))])
+@pytest.mark.parametrize("layers", [["work", "lunch"], [0, 1, 2]])
+def test_a_supra_graph_is_refused_with_a_remedy_that_works(layers, names, coupled, turned):
+    graphs, supra = supra_graph(layers, names, coupled, turned)
+    for form in (nx.to_pandas_adjacency(supra), pd.DataFrame(supra.edges), [supra], supra):
+        with advice("nodes are pairs", ValueError) as message:
+            as_multiplex(form)
+    mended = message.run(graph=supra, nx=nx)
+    assert from_graphs(mended, nodes=names) == from_graphs(graphs, nodes=names)
+    assert from_graphs(supra, nodes=list(supra)) == from_graphs(supra, layer=False)
+
+
+def test_a_supra_graph_may_name_its_layers_and_have_other_edges_between_them():
+    supra = supra_graph(["work", "lunch"], [*"abcdefgh"], True, False)[1]
+    supra.add_edge(("a", "work"), ("b", "lunch"))
+    refused("nodes are pairs", from_graphs, supra)
+    for u, v, attributes in supra.edges(data=True):
+        attributes["layer"] = u[1] if u[1] == v[1] else "between"
+    refused("nodes are pairs", from_graphs, supra)
 
 
 def test_a_last_row_of_sums_is_pointed_out_whatever_its_name():

@@ -180,7 +180,7 @@ def passive_with_an_edge():
         (lambda: as_multiplex([nx.path_graph(3), np.eye(3)]), "not a networkx graph"),
         (lambda: as_multiplex(np.where(MASK, A, -1)), r"\(0, 1\) in layer 0.*NaN.*mask"),
         (lambda: as_multiplex(sparse.coo_array((10**9, 10**9))), "above the limit"),
-        (lambda: as_multiplex(A, mask=MASK[:1]), "mask has 1 layers"),
+        (lambda: as_multiplex(A, mask=MASK[:1]), "mask has 1 matrices"),
         (lambda: as_multiplex(A, mask=0.5 * MASK), "only True"),
         (lambda: as_multiplex(A, mask={"x": MASK[0]}), "not among the layers"),
         (lambda: as_multiplex(A, mask=pd.DataFrame(MASK[0, :4, :4])), "no rows for the nodes 4"),

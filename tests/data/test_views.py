@@ -16,7 +16,7 @@ from sklearn.utils import _safe_indexing
 
 from lsmmn import Multiplex
 from lsmmn._data import as_multiplex
-from lsmmn._data.scramble import scramble
+from lsmmn._data.views import scramble
 
 ADJACENCY = np.random.default_rng(0).random((4, 12, 12)) < 0.3
 DATA = as_multiplex(ADJACENCY)

@@ -2,12 +2,14 @@
 
 import re
 from collections.abc import Collection, Hashable
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from lsmmn._data.ingest.columns import COLUMN_NAMES, TOTAL_NAMES, simplify
-from lsmmn._data.ingest.records import Record
+from lsmmn._data.ingest.columns import COLUMN_NAMES, TOTAL_NAMES, role_of, simplify
+from lsmmn._data.ingest.records import Column, Record
+from lsmmn._data.labels import Labels, preview
 from lsmmn._data.spelling import EXACT_IN_FLOAT, describe_lookalikes, marks_among_names
 from lsmmn._utils.warn import warn
 
@@ -45,6 +47,65 @@ def warn_of_odd_layers(layers: Collection[Hashable], role: str) -> None:
             )
     if problem:
         warn(problem)
+
+
+def warn_if_unmatched(members: Any, nodes: Labels, layers: Labels, given: bool = False) -> None:
+    """Warn of labels that look alike, and of a layer that shares no node with the others."""
+    cause = describe_lookalikes(nodes)
+    used = members.any(axis=1)
+    alone = used & ~members[:, members.sum(axis=0) > 1].any(axis=1)
+    if used.sum() > 1 and alone.any():
+        if not cause and len(set(map(type, nodes))) > 1:
+            cause = "Check their type and spelling in every layer."
+        remedy = (
+            f"Nodes are matched by label: {cause}"
+            if cause
+            else "If the layers are groups that were surveyed apart, make a Multiplex of each and "
+            "use Multiplex.join, or read one table with group=."
+        )
+        warn(f"Layer {layers[alone.argmax()]!r} shares no node with the other layers. {remedy}")
+    elif cause and not given:
+        warn(f"Nodes are matched by label: {cause} If they differ, list all nodes in nodes=.")
+
+
+def refuse_layers_in_nodes(record: Record, nodes: Any, i: np.ndarray, j: np.ndarray) -> None:
+    """Refuse a supra-graph: pairs (node, layer), with edges that keep the layer or the node."""
+    if not (nodes and all(type(x) is tuple and len(x) == 2 for x in nodes)):
+        return
+    parts = [Column.of(list(part)) for part in zip(*nodes, strict=True)]
+    i, j = np.compress((i != j) & (i >= 0) & (j >= 0), [i, j], axis=1)
+    kept = np.array([part.codes[i] == part.codes[j] for part in parts])
+    at = min((1, 0), key=lambda at: (not kept[at].any(), len(parts[at].labels), -kept[at].sum()))
+    n_copies, n_couplings = len(nodes) - len(parts[1 - at].labels), kept[1 - at].sum()
+    is_supra: Any = kept.any(axis=0).all()
+    if all(isinstance(x, Real) for part in parts for x in part.labels):
+        is_supra = is_supra and not _is_lattice(np.array(nodes, dtype=float), i, j)
+    else:  # some edges may join different nodes of two layers, if most copies are joined too
+        is_supra = is_supra or 2 * n_couplings >= max(n_copies, 5)
+    if not n_couplings:  # as in the graphs of a multiplex with groups
+        attributes = (record.node_attributes or {}).items()
+        is_supra = is_supra and len((record.layer or parts[0].take(i[:1])).used()) == 1
+        for own in (values for name, values in attributes if role_of(name) != "layer" and not at):
+            cells = {(x[0], str(own.get(x))) for x in nodes}
+            is_supra &= not len(cells) == len(parts[0].labels) >= len({x for _, x in cells}) > 1
+    if is_supra and n_copies and kept[at].any():
+        raise ValueError(
+            f"The nodes are pairs such as {nodes[0]!r}. If {preview(parts[at].labels)} are layers, "
+            f"pass a graph for each: `{{k: nx.relabel_nodes(graph.subgraph(x for x in graph if "
+            f"x[{at}] == k), lambda x: x[{1 - at}]) for k in dict.fromkeys(x[{at}] for x in "
+            "graph)}`. In a table, give them a column, and name it with layer=, or with group= if "
+            f"they are groups. If each pair is a node of its own, list all nodes in nodes=."
+        )
+
+
+def _is_lattice(points: np.ndarray, i: np.ndarray, j: np.ndarray) -> bool:
+    """Tell whether pairs of numbers are places, or cells whose edges step along both axes."""
+    steps = np.abs(points[i] - points[j])
+    if (points[:, 0] % 1).any() and (points[:, 1] % 1).any():
+        return True
+    if np.ptp(np.bincount(np.append(i, j), minlength=len(points))) == 0:  # a torus wraps round
+        steps = np.where(steps == np.ptp(points, axis=0), steps[steps > 0].min(initial=1), steps)
+    return bool(steps.any(axis=0).all()) and len(np.unique(steps[steps > 0])) == 1
 
 
 def _refuse_headers(record: Record, nodes: Collection[Hashable]) -> None:

@@ -30,6 +30,7 @@ from lsmmn._dyads.waves import Waves
 
 # Surveys slip by some days. A gap this close to a whole number of usual gaps is that number.
 ROUNDING = 0.12
+LONGEST_PAUSE = 0.75  # within a round, as a share of the usual gap between rounds
 _REMEDY = (
     "List them from the earliest on with order=[...], or give their times with "
     "with_waves(times={wave: time})."
@@ -89,8 +90,7 @@ class Calendar(NamedTuple):
             directed[own] = np.any(ways)
         if (directed == dyads.directed).all():
             return dyads
-        parts = [subsets.take_layers(dyads, np.array([k])) for k in range(len(layers))]
-        turned = [orient(part, way) for part, way in zip(parts, directed, strict=True)]
+        turned = list(map(orient, subsets.unstack(dyads), directed))
         if None in turned:
             raise ValueError(
                 f"The empty wave {layers[turned.index(None)]!r} is directed, unlike the others, "
@@ -107,10 +107,27 @@ class Calendar(NamedTuple):
     def layer(self, relation: Hashable, wave: Hashable) -> Hashable:
         return (relation, wave) if self.is_paired else wave
 
-    def in_rounds(self, firsts: np.ndarray) -> Calendar:
-        """Make one wave of the dates that have the same first date."""
+    def in_rounds(self, surveyed: np.ndarray) -> Calendar:
+        """Make one wave of each round, under its first date. ``surveyed`` is (date, group).
+
+        A round has no group twice, and is shorter than the median gap between a group's dates.
+        """
+        times, (group, own) = np.array(self.times), np.nonzero(surveyed.T)
+        gaps = np.diff(times[own])[np.diff(group) == 0]
+        usual = (
+            np.median(gaps) * (1 - 1e-9) if len(gaps) else np.inf if are_dates(self.waves) else 0
+        )
+        firsts, taken = np.arange(len(times)), surveyed | ~surveyed.any(axis=1, keepdims=True)
+        for date in range(1, len(times)):
+            first = firsts[date - 1]
+            since = max(times[date] - times[first], (times[date] - times[date - 1]) / LONGEST_PAUSE)
+            if since < usual and not (taken[first] & taken[date]).any():
+                firsts[date] = first
+                taken[first] |= taken[date]
         kept, sizes = np.unique(firsts), np.bincount(firsts)
-        scale, waves = np.array(self.times)[kept], tuple(self.waves[at] for at in kept)
+        if len(kept) == len(times):
+            return self
+        scale, waves = times[kept], tuple(self.waves[at] for at in kept)
         dates = [
             (x, self.waves[at]) for x, at in zip(self.waves, firsts, strict=True) if sizes[at] > 1
         ]

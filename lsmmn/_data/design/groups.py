@@ -1,22 +1,14 @@
 """Groups of nodes that were surveyed apart, and the nodes that did not answer."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
 from lsmmn._data.design.attributes import Changing, of_layers
 from lsmmn._data.ingest.values import read_answers
-from lsmmn._data.labels import (
-    Index,
-    Labels,
-    NodeAttributes,
-    find_labels,
-    match_labels,
-    plain,
-    preview,
-    require_collection,
-)
+from lsmmn._data.labels import Index, Labels, find_labels, match_labels, plain, preview
 from lsmmn._data.spelling import is_missing
 from lsmmn._dyads import subsets
 from lsmmn._dyads.dyads import Dyads
@@ -26,7 +18,7 @@ ROLES = ("sends", "receives")
 
 
 def read_groups(
-    name: Hashable, attributes: NodeAttributes, nodes: Labels, earlier: Labels | None
+    name: Hashable, attributes: Mapping[Any, Any], nodes: Labels, earlier: Labels | None
 ) -> Labels:
     """Return each node's group. Groups that cut across ``earlier`` ones are split by them."""
     if not isinstance(name, Hashable) or name not in attributes:
@@ -40,9 +32,7 @@ def read_groups(
             "each node one value with with_node_attributes, or use it as a covariate."
         )
     groups = tuple(plain(attributes[name].get(node)) for node in nodes)
-    if lacking := [
-        node for node, x in zip(nodes, groups, strict=True) if x is None or is_missing(x)
-    ]:
+    if lacking := list(compress(nodes, map(is_missing, groups))):
         raise ValueError(
             f"The nodes {preview(lacking)} have no {name!r}. Give each node a group, or leave "
             "them out with select_nodes."
@@ -57,12 +47,10 @@ def number_groups(groups: Sequence[Hashable]) -> np.ndarray:
 
 
 def within_groups(dyads: Dyads, groups: Labels) -> Dyads:
-    kept = subsets.rebuild(dyads, groups=number_groups(groups))
-    _warn_of_lost_edges(dyads, kept, "join two groups")
-    return kept
+    return _kept(dyads, subsets.rebuild(dyads, groups=number_groups(groups)), "join two groups")
 
 
-def group_names(attributes: NodeAttributes, groups: Labels | None) -> list[Hashable]:
+def group_names(attributes: Mapping[Any, Any], groups: Labels | None) -> list[Hashable]:
     """Return the attributes that hold each node's group."""
     return [
         name
@@ -76,15 +64,9 @@ def find_respondents(answered: Any, index: Index) -> np.ndarray:
     if hasattr(answered, "itertuples") and answered.shape[1] == 2:
         answered = answered.itertuples(index=False, name=None)
     elif hasattr(answered, "iloc") and answered.ndim == 1:
-        words = (
-            answered.dtype.kind not in "biuf"
-            and max(match_labels(list(answered), index), default=0) < 0
-        )
-        flags = (
-            np.nan_to_num(read_answers(answered.astype(object).fillna("")) or [2])
-            if words
-            else answered
-        )
+        flags, words = answered, answered.dtype.kind not in "biuf"
+        if words := words and max(match_labels(list(answered), index), default=0) < 0:
+            flags = np.nan_to_num(read_answers(answered.astype(object).fillna("")) or [2])
         if words and not answered.is_unique and not np.isin(flags, [0, 1]).all():
             raise ValueError(
                 f"{preview(answered.unique())} are neither nodes nor yes and no. Pass booleans by "
@@ -92,22 +74,21 @@ def find_respondents(answered: Any, index: Index) -> np.ndarray:
             )
         if np.isin(flags, [0, 1]).all() and (len(answered) > 2 or answered.dtype.kind not in "iuf"):
             answered = answered.index[np.asarray(flags, dtype=bool)]
-    require_collection(answered, "nodes")
-    labels = list(map(plain, answered))
-    if bool in map(type, labels):
+    if isinstance(answered, Sequence | np.ndarray) and bool in map(type, map(plain, answered)):
         raise TypeError("Flags need their nodes. Pass pd.Series(flags, index=data.nodes).")
-    return find_labels(labels, index, "nodes")
+    return find_labels(answered, index, "nodes")
 
 
 def without_silent(dyads: Dyads, silent: np.ndarray) -> Dyads:
     """``silent`` is (K, n)."""
     kept = subsets.without_senders(dyads, silent)
-    _warn_of_lost_edges(dyads, kept, "come from nodes that are not among the respondents")
-    return kept
+    return _kept(dyads, kept, "come from nodes that are not among the respondents")
 
 
-def with_roles(dyads: Dyads, attributes: NodeAttributes, nodes: Labels) -> Dyads:
+def with_roles(dyads: Dyads, attributes: Mapping[Any, Any], nodes: Labels) -> Dyads:
     """Apply the attributes ``sends`` and ``receives``, as they act on the nodes of a graph."""
+    if attributes.keys().isdisjoint(ROLES):
+        return dyads
     flags = [[attributes.get(role, {}).get(node, True) for node in nodes] for role in ROLES]
     # Other values, such as counts of messages, are attributes like any other.
     sends, receives = (
@@ -122,13 +103,13 @@ def with_roles(dyads: Dyads, attributes: NodeAttributes, nodes: Labels) -> Dyads
         sends=dyads.sends & np.where(directed, sends, both),
         receives=dyads.receives & np.where(directed, receives, both),
     )
-    _warn_of_lost_edges(dyads, kept, "contradict a node's sends=False or receives=False")
-    return kept
+    return _kept(dyads, kept, "contradict a node's sends=False or receives=False")
 
 
-def _warn_of_lost_edges(dyads: Dyads, kept: Dyads, cause: str) -> None:
+def _kept(dyads: Dyads, kept: Dyads, cause: str) -> Dyads:
     if lost := len(dyads.nonzero()[0]) - len(kept.nonzero()[0]):
         warn(
             f"{lost:,} of the {len(dyads.nonzero()[0]):,} edges {cause}, and are now unobserved. "
             "If that is not meant, check the labels that you gave."
         )
+    return kept

@@ -6,17 +6,18 @@ same multiplex and the same messages wherever they came from. The rules, and the
 1. Nothing goes unused in silence: ``checks/unused.py``, and ``_combine_rows`` below.
 2. A label is a name: ``spelling.py``, which ``numbering.py`` and ``checks/odd_labels.py`` apply.
 3. A value means the same from every source: ``values.py``, and ``checks/observations.py``.
-4. Labels beat positions: ``labels.warn_if_matched_by_position``.
+4. Labels beat positions: ``alignment.py``.
 5. A foreign shape is named: ``frames.py``, and for files ``text/formats.py``.
 """
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsmmn._data import masks
+from lsmmn._data.alignment import Alignment
 from lsmmn._data.checks import observations
+from lsmmn._data.checks.odd_labels import refuse_layers_in_nodes, warn_if_unmatched
 from lsmmn._data.checks.surveys import warn_of_silent_nodes
 from lsmmn._data.checks.unused import warn_of_unused_columns
 from lsmmn._data.design.attributes import each_layer
@@ -25,8 +26,9 @@ from lsmmn._data.ingest import design
 from lsmmn._data.ingest.design import NumberedLayers
 from lsmmn._data.ingest.numbering import NumberedNodes
 from lsmmn._data.ingest.records import Record
-from lsmmn._data.labels import Labels, NodeAttributes, has_order, layer_directions, name_dyad
-from lsmmn._data.spelling import are_whole_numbers, describe_lookalikes
+from lsmmn._data.labels import Labels, has_order, index_labels, layer_directions, name_dyad
+from lsmmn._data.pairs import apply_mask
+from lsmmn._data.spelling import are_whole_numbers
 from lsmmn._dyads import subsets
 from lsmmn._dyads.direction import is_symmetric, merge_directions, orient
 from lsmmn._dyads.dyads import Dyads
@@ -65,6 +67,8 @@ def build(
     if not isinstance(signed, bool | np.bool_):
         raise TypeError(f"signed must be True or False, not {signed!r}.")
     by_layer, numbered = design.number_layers(record), design.number_in_groups(record, nodes)
+    if not numbered.given and numbered.kinds is None and "layer" not in record.settled:
+        refuse_layers_in_nodes(record, numbered.labels, numbered.sources, numbered.targets)
     rows, blank = _number_rows(record, by_layer, numbered)
     record, labels, layers = rows.record, rows.nodes, rows.layers
     dyads = _observe(rows, blank, signed)
@@ -72,8 +76,10 @@ def build(
         dyads = _follow_lists(record, dyads, numbered.declared)
     if record.takes_design and dyads.kinds is None:
         dyads = _mind_silent_nodes(record, dyads, by_layer, numbered)
+    chosen_order = _is_order_chosen(record, nodes, labels)
     if mask is not None:
-        dyads = masks.apply_mask(dyads, mask, {node: i for i, node in enumerate(labels)}, layers)
+        aligned = Alignment(index_labels(labels, "nodes"), blank.kinds, chosen_order, is_seen=False)
+        dyads = apply_mask(dyads, mask, aligned, index_labels(layers, "layers"))
     if not signed:
         _refuse_negative(rows, dyads)
     if record.from_matrices and blank.kinds is None:
@@ -88,7 +94,7 @@ def build(
         "layers": layers,
         "named_layers": bool((record.named_layers and record.layer) or record.wave),
         "node_attributes": _attributes(record, numbered),
-        "chosen_order": _is_order_chosen(record, nodes, labels),
+        "chosen_order": chosen_order,
         "calendar": by_layer.calendar,
         "groups": numbered.groups,
     }
@@ -123,7 +129,7 @@ def _number_rows(
     return rows, blank
 
 
-def _attributes(record: Record, numbered: NumberedNodes) -> NodeAttributes:
+def _attributes(record: Record, numbered: NumberedNodes) -> dict[Hashable, Any]:
     labels, attributes = numbered.labels, design.group_attributes(record, numbered)
     if record.node_attributes:  # nodes= may spell the nodes otherwise
         spelt = {x: labels[at] for x, at in zip(record.nodes, numbered.declared, strict=True)}
@@ -176,17 +182,15 @@ def _in_rows(by_layer: NumberedLayers, n: int, *ends: np.ndarray) -> np.ndarray:
 
 def _follow_lists(record: Record, dyads: Dyads, places: np.ndarray) -> Dyads:
     """Hide the dyads that graphs list as unobserved. An edge that was added since is observed."""
-    parts = []
-    for k, listed in enumerate(record.listed_dyads):
-        layer = subsets.take_layers(dyads, np.array([k]))
+    parts = subsets.unstack(dyads)
+    for k, (layer, listed) in enumerate(zip(parts, record.listed_dyads, strict=True)):
         if listed:
             i, j = places[listed[1]].astype(np.int64).T
             keys, edges = layer.encode(np.zeros_like(i), i, j), layer.nonzero()[0]
             if listed[0]:
-                layer = subsets.keep(layer, np.concatenate([keys, edges]))
+                parts[k] = subsets.keep(layer, np.concatenate([keys, edges]))
             else:
-                layer = subsets.hide(layer, keys[~contains(edges, keys)])
-        parts.append(layer)
+                parts[k] = subsets.hide(layer, keys[~contains(edges, keys)])
     return subsets.stack(parts)
 
 
@@ -204,25 +208,6 @@ def _mind_silent_nodes(
         waves = list(map(calendar.wave_of, by_layer.labels)) if calendar else []
         warn_of_silent_nodes(record, dyads, silent, numbered.labels, waves)
     return dyads
-
-
-def warn_if_unmatched(members: Any, nodes: Labels, layers: Labels, given: bool = False) -> None:
-    """Warn of labels that look alike, and of a layer that shares no node with the others."""
-    cause = describe_lookalikes(nodes)
-    used = members.any(axis=1)
-    alone = used & ~members[:, members.sum(axis=0) > 1].any(axis=1)
-    if used.sum() > 1 and alone.any():
-        if not cause and len(set(map(type, nodes))) > 1:
-            cause = "Check their type and spelling in every layer."
-        remedy = (
-            f"Nodes are matched by label: {cause}"
-            if cause
-            else "If the layers are groups that were surveyed apart, make a Multiplex of each and "
-            "use Multiplex.join, or read one table with group=."
-        )
-        warn(f"Layer {layers[alone.argmax()]!r} shares no node with the other layers. {remedy}")
-    elif cause and not given:
-        warn(f"Nodes are matched by label: {cause} If they differ, list all nodes in nodes=.")
 
 
 def _refuse_impossible_edges(
@@ -339,8 +324,7 @@ def _fold_matrices(rows: _Rows, dyads: Dyads, directed: np.ndarray | None, signe
     if directed is not None and directed.all():
         return dyads
     parts, n, folded = [], dyads.n_nodes, np.zeros(1, dtype=bool)
-    for k, name in enumerate(rows.layers):
-        layer = subsets.take_layers(dyads, np.array([k]))
+    for k, (name, layer) in enumerate(zip(rows.layers, subsets.unstack(dyads), strict=True)):
         must_fold = directed is not None and not directed[k]
         if (must_fold or directed is None) and is_symmetric(layer):
             keys, values = layer.nonzero()
@@ -366,7 +350,7 @@ def _fold_mirrored(dyads: Dyads, by_layer: NumberedLayers) -> Dyads:
     mirrored = observations.mirrored_layers(dyads, relations)
     if not mirrored.any():
         return dyads
-    parts = [subsets.take_layers(dyads, np.array([k])) for k in range(len(labels))]
+    parts = subsets.unstack(dyads)
     for k in np.flatnonzero(mirrored):
         mirrored[relations == relations[k]] &= is_symmetric(parts[k])
     return subsets.stack([orient(x, not y) or x for x, y in zip(parts, mirrored, strict=True)])

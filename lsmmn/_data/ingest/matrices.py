@@ -8,9 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from lsmmn._data.ingest import frames
-from lsmmn._data.ingest.frames import is_by_name, is_frame, is_numbered, to_pandas
-from lsmmn._data.labels import Index, index_labels, label_index, match_labels, preview
-from lsmmn._utils.limits import require_dense
+from lsmmn._data.ingest.frames import is_by_name, is_frame, to_pandas
+from lsmmn._data.labels import Index
 
 
 def is_single(value: Any) -> bool:
@@ -38,6 +37,18 @@ def split(value: Any, n_layers: int | None = None) -> list[Any]:
     if stack.shape[0] == stack.shape[1] != stack.shape[2] and stack.shape[0] != n_layers:
         return [stack[:, :, k] for k in range(stack.shape[2])]
     return [stack[k] for k in range(stack.shape[0])]
+
+
+def one_each(value: Any, n_layers: int, what: str) -> list[Any]:
+    """Return a matrix for each layer, from a stack of them or from one for all."""
+    parts = [value] * n_layers if is_single(value) else split(value, n_layers)
+    if len(parts) != n_layers:
+        raise ValueError(
+            f"{what} has {len(parts)} matrices, but the data has {n_layers} layers. Give one for "
+            "each layer, or a single (n, n) matrix for all. For cross-validation, put it into a "
+            "Multiplex first, with with_covariates or mask=, and split that or its by_dyad()."
+        )
+    return parts
 
 
 def as_numbers(values: Any, what: str) -> np.ndarray:
@@ -91,97 +102,9 @@ def describe_oblong(shape: tuple[int, ...], otherwise: str) -> str:
     return f" If the rows are flattened {unfold}." * bool(unfold) + (otherwise + kinds) * is_open
 
 
-def has_bare_matrix(value: Any, index: Index) -> bool:
-    """Tell whether a matrix, or a list or dict of them, holds one without labels."""
-    value = to_pandas(value)
-    if is_by_name(value):
-        return any(has_bare_matrix(part, index) for part in value.values())
-    if isinstance(value, Sequence) and not isinstance(value, str):
-        return is_single(value) or any(has_bare_matrix(part, index) for part in value)
-    sources = getattr(value, "sources", [value])  # those of a recipe
-    return any(hasattr(x, "shape") and not is_labelled(x, index) for x in sources)
-
-
 def is_labelled(matrix: Any, index: Index | None) -> bool:
     """Tell whether a matrix has labels. A frame's default 0, 1, ... count only if they fit."""
     if not is_frame(matrix):
         return False
     numbered = all(list(axis) == list(range(len(axis))) for axis in matrix.axes)
     return not numbered or index is None or all(label in index for label in matrix.index)
-
-
-def align(
-    matrix: Any, index: Index, what: str, *, complete: bool = False, kinds: np.ndarray | None = None
-) -> Any:
-    """Return a matrix in node order, (n, n), dense or sparse.
-
-    The nodes that a labelled frame lacks get NaN, unless it must be ``complete``. With
-    ``kinds``, the matrix may also be one of the first kind by the second.
-    """
-    n, matrix = len(index), _spelt_as_nodes(to_pandas(matrix), index)
-    if kinds is not None and (across := _align_across(matrix, index, kinds, what)) is not None:
-        return across
-    if is_frame(matrix):
-        if frames.names_both_ends(matrix):
-            raise ValueError(
-                f"{what} has a row for each pair, but must be a matrix. Make one with "
-                "table.pivot(index=source, columns=target, values=value)."
-            )
-        matrix = frames.label_axes(matrix, what, index)
-    if not is_labelled(matrix, index):
-        matrix = as_matrix(matrix, what)
-        if matrix.shape != (n, n):
-            raise ValueError(f"{what} has shape {matrix.shape}, but the data has {n} nodes.")
-        return matrix
-    require_dense(n * n, what, "Use SciPy sparse matrices or a table of edges.")
-    positions = []
-    for axis, side in zip(matrix.axes, ("rows", "columns"), strict=True):
-        own = index_labels(axis, f"the {side} of {what}")
-        missing = [node for node in index if node not in own]
-        if missing and (complete or len(missing) == n):
-            raise ValueError(
-                f"{what} has no {side} for the nodes {preview(missing)}; its {side} are "
-                f"{preview(own)}. A DataFrame is matched by label, so give it those of the nodes. "
-                "If it is in the order of data.nodes, you may pass .to_numpy()."
-            )
-        positions.append(np.array([own.get(node, -1) for node in index]))
-    padded = np.pad(as_numbers(matrix, what).astype(float), (0, 1), constant_values=np.nan)
-    return padded[np.ix_(*positions)]
-
-
-def _spelt_as_nodes(matrix: Any, index: Index) -> Any:
-    """Match a frame's labels by their text, as a file's ids are text and pandas' are numbers."""
-    for side, axis in enumerate(matrix.axes if is_frame(matrix) else ()):
-        if not is_numbered(axis) and index.keys().isdisjoint(axis):
-            nodes, places = list(index), match_labels(list(axis), index)
-            labels = tuple(nodes[at] if at >= 0 else x for x, at in zip(axis, places, strict=True))
-            if max(places, default=-1) >= 0:
-                matrix = matrix.set_axis(label_index(labels, axis.name), axis=side)
-    return matrix
-
-
-def _align_across(matrix: Any, index: Index, kinds: np.ndarray, what: str) -> Any:
-    """Return a matrix of the first kind by the second as (n, n) with both halves, else None."""
-    first, second = np.flatnonzero(~kinds), np.flatnonzero(kinds)
-    if is_frame(matrix):
-        nodes = list(index)
-        rows, columns = (tuple(nodes[i] for i in side) for side in (first, second))
-        if {*matrix.index} >= {*columns} and {*matrix.columns} >= {*rows}:
-            matrix = matrix.T
-        if {*matrix.index} >= {*rows} and {*matrix.index}.isdisjoint(columns):
-            if not {*matrix.columns} >= {*columns}:
-                return None
-            matrix = matrix.reindex(label_index(rows, ""), columns=label_index(columns, ""))
-        elif not all(map(is_numbered, matrix.axes)):
-            return None
-    if np.shape(matrix) != (len(first), len(second)):
-        return None
-    matrix = as_matrix(matrix, what, square=False)
-    if sparse.issparse(matrix):
-        ends = np.array([first[matrix.row], second[matrix.col]])
-        cells = np.concatenate([ends, ends[::-1]], axis=1)
-        return sparse.coo_array((np.tile(matrix.data, 2), tuple(cells)), shape=(len(kinds),) * 2)
-    require_dense(len(kinds) ** 2, what, "Use a SciPy sparse matrix.")
-    square = np.zeros((len(kinds),) * 2, dtype=matrix.dtype)
-    square[np.ix_(first, second)], square[np.ix_(second, first)] = matrix, matrix.T
-    return square
