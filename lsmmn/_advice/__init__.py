@@ -12,7 +12,6 @@ from sklearn.exceptions import ConvergenceWarning
 
 from lsmmn._advice.convergence import warn_if_unconverged
 from lsmmn._advice.covariates import covariate_messages
-from lsmmn._advice.design import short_memory
 from lsmmn._advice.shape import (
     layers_of_dislike,
     reference_of_dislike,
@@ -21,7 +20,7 @@ from lsmmn._advice.shape import (
     unused_features,
     weak_reference,
 )
-from lsmmn._advice.ties import returned_ties, unexplained_degrees
+from lsmmn._advice.ties import returned_ties, short_memory, unexplained_degrees
 from lsmmn._advice.values import overdispersed_counts, unused_values, wild_amounts
 from lsmmn._inference.chains import WORK_PER_MINUTE
 from lsmmn._inference.mcmc.langevin import usual_work

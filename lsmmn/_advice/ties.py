@@ -1,4 +1,4 @@
-"""Patterns among the edges that the model has no term for: hubs, returns and close pairs."""
+"""Patterns among the edges, and the terms for them: hubs, returns, close pairs and memory."""
 
 import numpy as np
 
@@ -56,6 +56,19 @@ def has_close_pairs(fit: Fit) -> bool:
     k, i, j = np.compress(following[k] >= 0, [following[k], i, j], axis=1)
     keys = key_set(dyads.encode(k, i, j)[dyads.is_observed(k, i, j)])
     return bool(convincing_layers(_gains(fit, *dyads.decode(keys))).any())
+
+
+def short_memory(fit: Fit) -> str | None:
+    model = fit.posterior.model
+    if not (model.settings.memory and model.waves):
+        return None
+    if max(np.count_nonzero(model.dyads.counts[chain]) for chain in model.waves.chains) > 2:
+        return None
+    return (
+        "With fewer than three waves, the data cannot tell the last tie from earlier ties, or "
+        "memory from lasting closeness. Its coefficients mostly repeat the prior. Pass "
+        "memory=False."
+    )
 
 
 def _gains(fit: Fit, k: np.ndarray, i: np.ndarray, j: np.ndarray) -> np.ndarray:

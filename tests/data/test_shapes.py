@@ -283,8 +283,10 @@ def test_a_row_label_that_pandas_read_as_missing_is_named(index_col):
 def test_a_misspelt_row_is_named(read, typed, order):
     frame = pd.DataFrame(CYCLE, ["Ann", "Bo", "Cy"], ["Ann", "Bo", "Cy"]).iloc[::order]
     misspelt = frame.rename(index={"Ann": typed})
-    with advice(f"rows '{typed}' have no column, and the columns 'Ann' no row.*spell them alike"):
+    with advice(f"row '{typed}'.*column 'Ann'") as message:
         read(misspelt)
+    assert "crosstab" not in message.text
+    assert read(message.run(frame=misspelt)) == read(frame)
 
 
 @pytest.mark.parametrize("form", [np.asarray, pd.DataFrame, list])

@@ -1,16 +1,99 @@
-"""Warnings of matrices whose rows and columns may not all be nodes, or not the nodes meant."""
+"""Matrices whose rows and columns may not all be nodes: totals, attributes, ids and slips."""
 
-from collections.abc import Hashable
+from collections import Counter
+from collections.abc import Hashable, Iterator
+from difflib import get_close_matches
+from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from lsmmn._data.ingest import frames, matrices
-from lsmmn._data.ingest.columns import ATTRIBUTE_NAMES, simplify
-from lsmmn._data.labels import preview
+from lsmmn._data.ingest.columns import ATTRIBUTE_NAMES, TOTAL_NAMES, simplify
+from lsmmn._data.labels import Index, preview
 from lsmmn._data.spelling import are_whole_numbers
 from lsmmn._utils.warn import warn
+
+_TELLING_SUMS = 3  # fewer may come out right by chance
+_LINES_CHECKED = 200
+_MOST_ROUNDED = 0.08
+_is_near = partial(np.isclose, rtol=1e-3, atol=0)
+
+
+def without_totals(
+    stack: list[Any], whats: list[str], given: Index | None, bipartite: bool
+) -> list[Any]:
+    """Warn of labels that are totals in every layer that has them, and leave them out."""
+    nodes: set[Hashable] = set(given or ())
+    evidence: Counter[Hashable] = Counter()
+    for matrix, what in zip(stack, whats, strict=True):
+        if sparse.issparse(matrix) or (given and not frames.is_frame(matrix)):
+            continue
+        axes = _axes(matrix, bipartite)
+        if min(matrix.shape) > 1 and not nodes.issuperset(chain(*axes)):
+            found = dict(_find_totals(matrices.as_numbers(matrix, what), axes))
+            nodes.update(label for label in chain(*axes) if label not in found)
+            evidence.update(found)
+    totals = [x for x, count in evidence.items() if count >= _TELLING_SUMS and x not in nodes]
+    is_labelled = all(map(frames.is_frame, stack))
+    outcome = "so it was left out" if is_labelled else "but was read as a node. Delete it"
+    for label in totals:
+        warn(
+            f"The row or column {label!r} sums the others, {outcome}. If {label!r} holds the sums "
+            "only by chance, list all nodes in nodes=."
+        )
+    if not (totals and is_labelled):  # without labels, a mask or a covariate would no longer fit
+        return stack
+    stack = [x.loc[~x.index.isin(totals), ~x.columns.isin(totals)] for x in stack]
+    return without_totals(stack, whats, given, bipartite)  # there may be totals of totals
+
+
+def _axes(matrix: Any, bipartite: bool) -> list[Any]:
+    if frames.is_frame(matrix):
+        return [axis.tolist() for axis in matrix.axes]
+    start = len(matrix) * bipartite
+    return [range(len(matrix)), range(start, start + matrix.shape[1])]
+
+
+def _find_totals(values: np.ndarray, axes: list[Any]) -> Iterator[tuple[Hashable, int]]:
+    """Yield the labels that fit as totals on each side that they stand on, and how clearly."""
+    sides = [(axes[0], values.T[:_LINES_CHECKED]), (axes[1], values[:_LINES_CHECKED])]
+    with np.errstate(all="ignore"):
+        heaviest = [axis[np.nansum(lines, axis=0).argmax()] for axis, lines in sides]
+        for label in dict.fromkeys([axes[0][-1], axes[1][-1], *heaviest]):
+            fits = [_fit(lines, axis.index(label)) for axis, lines in sides if label in axis]
+            if min(fits) > -np.inf:
+                is_named = simplify(label) in TOTAL_NAMES and min(fits) >= 0 and label in heaviest
+                is_double = len(fits) == 2 and min(fits) > 0
+                yield label, int(sum(fits) + is_double + _TELLING_SUMS * is_named)
+
+
+def _rounding(cells: np.ndarray) -> float:
+    """Return how far cells may have been rounded, to judge by their decimals. Counts are exact."""
+    cells = cells[np.isfinite(cells)]
+    places = next((at for at in range(5) if np.allclose(cells.round(at), cells, 0, 1e-9)), 0)
+    return 0.6 * 10.0**-places if places else 0.0
+
+
+def _fit(lines: np.ndarray, at: int) -> float:
+    """Count the lines whose cell is a sum, count or mean of the others, and is none of them."""
+    total, others = lines[:, at].astype(float), np.delete(lines, at, axis=1).astype(float)
+    sums, counts = np.nansum(others, axis=1), (others > 0).sum(axis=1)
+    is_new = (counts > 1) & (total > 0) & ~np.any(_is_near(others, total[:, None]), axis=1)
+    best = -np.inf
+    means, own = sums / (others == others).sum(axis=1), _rounding(total)
+    summed = own + _rounding(others) * np.sqrt(counts)
+    for expected, error in ((sums, summed), (counts, own), (means, own)):
+        # Rounding excuses only what is small beside the total.
+        slack = np.minimum(error, _MOST_ROUNDED * np.abs(total))
+        wrong = ~(_is_near(total, expected, atol=slack) | np.isnan(total))
+        # Some sums may be out of date. Among counts, a wrong 0 is rather a real node's diagonal.
+        if wrong.sum() <= max(1, len(total) // 5):
+            is_diagonal = (total[wrong] == 0) & (others[~wrong] > 1).any()
+            best = max(best, is_new[~wrong].sum() - np.where(is_diagonal, _TELLING_SUMS, 1).sum())
+    return best
 
 
 def warn_of_odd_sides(
@@ -25,9 +108,24 @@ def warn_of_odd_sides(
             continue
         values = matrices.as_numbers(frame, what).astype(float)
         problem = "" if lists_nodes else _describe_attribute(frame, values, senders)
-        if problem := problem or _describe_lacking_cells(frame, values):
+        if problem := problem or _describe_slip(frame) or _describe_lacking_cells(frame, values):
             warn(f"{what} {problem}")
             return
+
+
+def _describe_slip(frame: Any) -> str:
+    """Name a row without a column, if a column without a row looks like it or has its place."""
+    rows, columns = (a[~a.isin(b)].tolist() for a, b in (frame.axes, frame.axes[::-1]))
+    if not 0 < len(rows) == len(columns) <= len(frame) / 2:
+        return ""
+    names = {str(x): x for x in columns if not any(map(str.isdigit, str(x)))}  # ids are all alike
+    alike = get_close_matches(str(rows[0]), names, cutoff=0.7)
+    row, column = rows[0], names[alike[0]] if alike else columns[0]
+    return bool(alike or frame.columns.name is None) * (
+        f"has a row {row!r} but no such column, and a column {column!r} but no such row. They were "
+        f"read as two nodes. If they are one, spell them alike, as with "
+        f"`frame.rename(index={ {row: column}!r})`. Otherwise give each its row and its column."
+    )
 
 
 def _describe_lacking_cells(frame: Any, values: np.ndarray) -> str:
@@ -40,16 +138,11 @@ def _describe_lacking_cells(frame: Any, values: np.ndarray) -> str:
     is_named = None not in (frame.index.name, frame.columns.name) and rows != columns
     is_pivot = is_named and (values > 0).any(axis=0).all() and (values > 0).any(axis=1).all()
     are_apart = bool(rows - columns and columns - rows)
-    lone_rows, lone_columns = (preview(a[~a.isin(b)]) for a, b in (frame.axes, frame.axes[::-1]))
-    apart = are_apart * (
-        f" The rows {lone_rows} have no column, and the columns {lone_columns} no row. If they are "
-        "the same nodes, spell them alike. If they are two kinds, pass bipartite=True."
-    )
     return bool(n_lacking and (is_pivot or are_apart or not (values == 0).any())) * (
         f"lacks {n_lacking:,} of the {n * (n - 1):,} cells among its {n:,} nodes, and they were "
-        f"taken as unobserved.{apart} If the cells are non-edges, as after crosstab or pivot, use "
+        "taken as unobserved. If the cells are non-edges, as after crosstab or pivot, use "
         "`frame.reindex(index=nodes, columns=nodes).fillna(0)`, or give the table of edges to "
-        "Multiplex.from_edgelist."
+        "Multiplex.from_edgelist. If rows and columns are two kinds, pass bipartite=True."
     )
 
 
@@ -109,13 +202,4 @@ def warn_of_id_column(matrix: Any, what: str) -> None:
             f"The first column of {what} was read as a node, though it holds distinct numbers, "
             f"{preview(first)}. If they are ids, make them the index, or for a file pass "
             "row_names=True. If they are values, list all nodes in nodes=."
-        )
-
-
-def refuse_mixed_orders(labelled: list[Any], bare: str, bipartite: bool) -> None:
-    """Refuse a matrix without labels, beside frames that put their labels in several orders."""
-    if len({tuple(axis) for frame in labelled for axis in frame.axes}) > 1 + bipartite:
-        raise ValueError(
-            f"{bare} has no labels, and the other layers order theirs in several ways. Give it "
-            "labels, or give its order as nodes=."
         )

@@ -5,9 +5,10 @@ from itertools import compress
 
 import numpy as np
 
+from lsmmn._data.ingest.records import Record
 from lsmmn._data.labels import Labels, preview
 from lsmmn._dyads.dyads import Dyads
-from lsmmn._dyads.keys import layer_cells, layer_slice, reverse
+from lsmmn._dyads.keys import layer_cells, layer_slice
 from lsmmn._utils.warn import warn
 
 # Questionnaires write such numbers as 9, 77, 98 or 999 for "no answer" or "does not apply".
@@ -19,30 +20,25 @@ _CODE_GAP = 5
 _TELLING_IN_ALL, _TELLING_IN_ONE = 6, 12
 
 
-def _telling(sizes: np.ndarray, fits: np.ndarray, least: int = _TELLING_IN_ALL) -> np.ndarray:
+def telling(sizes: np.ndarray, fits: np.ndarray, least: int = _TELLING_IN_ALL) -> np.ndarray:
     """Return those of the layers that fit a pattern in which it is no accident."""
     if fits[sizes > 0].all() and sizes.sum() >= least:
         return sizes > 0
     return fits & (sizes >= _TELLING_IN_ONE)
 
 
-def mirrored_layers(dyads: Dyads, relations: np.ndarray) -> np.ndarray:
-    """Tell the layers of the relations that have each edge in both directions alike."""
-    k, i, j = dyads.decode(dyads.edges)
-    mirrored = np.bincount(k, weights=i - j, minlength=dyads.n_layers) == 0
-    for layer in np.flatnonzero(mirrored).tolist():
-        part = layer_slice(dyads.n_nodes, layer, dyads.edges)
-        mirrors = reverse(dyads.n_nodes, dyads.edges[part])
-        order = np.argsort(mirrors)
-        mirrored[layer] = np.array_equal(mirrors[order], dyads.edges[part]) and (
-            dyads.values is None
-            or np.allclose(dyads.values[part][order], dyads.values[part], rtol=1e-9, atol=0)
-        )
-    sizes, n_others = (np.bincount(relations, x) for x in (dyads.edge_counts, ~mirrored))
-    return _telling(sizes, n_others == 0, least=4)[relations]
+def check(record: Record, dyads: Dyads, layers: Labels) -> None:
+    """Warn of the patterns that the caller's arguments leave open."""
+    if record.directed is None and dyads.kinds is None and record.from_matrices:
+        _warn_if_triangular(dyads, layers)
+    if record.bipartite is None:
+        _warn_if_two_kinds(dyads)
+    # A survey records its zeros too; a list of edges alone holds counts.
+    if record.from_matrices or (record.values is not None and (record.values == 0).any()):
+        _warn_of_survey_codes(dyads, layers)
 
 
-def warn_if_triangular(dyads: Dyads, layers: Labels) -> None:
+def _warn_if_triangular(dyads: Dyads, layers: Labels) -> None:
     """Warn of matrices, taken as directed, whose one half is observed and holds no edge."""
     above, mirror_seen = np.zeros((2, len(layers)))
     for k in np.flatnonzero(dyads.directed).tolist():
@@ -51,7 +47,7 @@ def warn_if_triangular(dyads: Dyads, layers: Labels) -> None:
     sizes = dyads.edge_counts
     told = np.zeros(len(layers), dtype=bool)
     for in_half in (above, sizes - above):
-        told |= _telling(sizes * dyads.directed, (in_half == 0) & (2 * mirror_seen > sizes))
+        told |= telling(sizes * dyads.directed, (in_half == 0) & (2 * mirror_seen > sizes))
     if told.any():
         warn(
             f"One half of the matrix is empty in the layers {preview(compress(layers, told))}, "
@@ -60,7 +56,7 @@ def warn_if_triangular(dyads: Dyads, layers: Labels) -> None:
         )
 
 
-def warn_of_survey_codes(dyads: Dyads, layers: Labels) -> None:
+def _warn_of_survey_codes(dyads: Dyads, layers: Labels) -> None:
     """Warn of a few values such as 99 that stand apart, above a layer's short scale."""
     for k, layer in enumerate(layers if dyads.values is not None else ()):
         part = layer_slice(dyads.n_nodes, k, dyads.edges)
@@ -100,7 +96,7 @@ def _fill_blocks(dyads: Dyads, k: int, keys: np.ndarray) -> bool:
     return any(((own >= others.sum() - others) & (own > _FEW_CODES)).any() for own, others in lines)
 
 
-def warn_if_two_kinds(dyads: Dyads) -> None:
+def _warn_if_two_kinds(dyads: Dyads) -> None:
     """Warn if there are many edges, and yet no node both sends and receives."""
     if not dyads.directed.all() or len(dyads.edges) < max(2 * dyads.n_nodes, 2 * _TELLING_IN_ONE):
         return

@@ -11,7 +11,6 @@ from lsmmn._data.checks import matrices as matrix_checks
 from lsmmn._data.ingest import frames, matrices
 from lsmmn._data.ingest.graphs import is_graph
 from lsmmn._data.ingest.records import Column, Record
-from lsmmn._data.ingest.totals import without_totals
 from lsmmn._data.labels import Index, Labels, index_labels, match_labels, preview, require_order
 from lsmmn._data.spelling import describe_lookalikes
 from lsmmn._utils.limits import check_size
@@ -32,7 +31,7 @@ def arrays_record(
     stack, names = _split_layers(adjacency, layers, given, two_kinds)
     whats = [f"Layer {name!r}" for name in names or range(len(stack))]
     stack = [_tidy(one, what, given, two_kinds) for one, what in zip(stack, whats, strict=True)]
-    stack = without_totals(stack, whats, given, two_kinds)
+    stack = matrix_checks.without_totals(stack, whats, given, two_kinds)
     if two_kinds:
         stack = _keep_kinds_apart(stack)
     labelled = {what: x for what, x in zip(whats, stack, strict=True) if frames.is_frame(x)}
@@ -47,8 +46,12 @@ def arrays_record(
     ]
     if bare:
         require_order(nodes, "nodes")
-    if given is None and bare:
-        matrix_checks.refuse_mixed_orders(list(labelled.values()), next(iter(bare)), two_kinds)
+    orders = {tuple(axis) for frame in labelled.values() for axis in frame.axes if bare}
+    if given is None and len(orders) > 1 + two_kinds:
+        raise ValueError(
+            f"{next(iter(bare))} has no labels, and the other layers order theirs in several ways. "
+            "Give it labels, or give its order as nodes=."
+        )
     if given is None and two_kinds:
         matrix_checks.warn_of_id_column(stack[0], whats[0])
     elif not two_kinds:

@@ -22,11 +22,10 @@ from lsmmn._data.checks.surveys import warn_of_silent_nodes
 from lsmmn._data.checks.unused import warn_of_unused_columns
 from lsmmn._data.design.attributes import each_layer
 from lsmmn._data.design.groups import number_groups
-from lsmmn._data.ingest import design
-from lsmmn._data.ingest.design import NumberedLayers
+from lsmmn._data.ingest.design import NumberedLayers, number_in_groups, number_layers
 from lsmmn._data.ingest.numbering import NumberedNodes
 from lsmmn._data.ingest.records import Record
-from lsmmn._data.labels import Labels, has_order, index_labels, layer_directions, name_dyad
+from lsmmn._data.labels import Labels, has_order, index_labels, name_dyad
 from lsmmn._data.pairs import apply_mask
 from lsmmn._data.spelling import are_whole_numbers
 from lsmmn._dyads import subsets
@@ -66,7 +65,7 @@ def build(
         raise ValueError(f"absent must be 'missing' or 'isolated', not {record.absent!r}.")
     if not isinstance(signed, bool | np.bool_):
         raise TypeError(f"signed must be True or False, not {signed!r}.")
-    by_layer, numbered = design.number_layers(record), design.number_in_groups(record, nodes)
+    by_layer, numbered = number_layers(record), number_in_groups(record, nodes)
     if not numbered.given and numbered.kinds is None and "layer" not in record.settled:
         refuse_layers_in_nodes(record, numbered.labels, numbered.sources, numbered.targets)
     rows, blank = _number_rows(record, by_layer, numbered)
@@ -82,12 +81,9 @@ def build(
         dyads = apply_mask(dyads, mask, aligned, index_labels(layers, "layers"))
     if not signed:
         _refuse_negative(rows, dyads)
-    if record.from_matrices and blank.kinds is None:
-        stated = None if record.directed is None else layer_directions(record.directed, layers)
-        dyads = _fold_matrices(rows, dyads, stated, signed)
-    elif record.directed is None and blank.kinds is None:
-        dyads = _fold_mirrored(dyads, by_layer)
-    _check_observations(record, dyads, layers)
+    if blank.kinds is None and (record.from_matrices or record.directed is None):
+        dyads = _fold(rows, dyads, by_layer, signed)
+    observations.check(record, dyads, layers)
     return {
         "dyads": dyads,
         "nodes": labels,
@@ -130,13 +126,16 @@ def _number_rows(
 
 
 def _attributes(record: Record, numbered: NumberedNodes) -> dict[Hashable, Any]:
-    labels, attributes = numbered.labels, design.group_attributes(record, numbered)
-    if record.node_attributes:  # nodes= may spell the nodes otherwise
+    """Return the origin's attributes, as nodes= spells the nodes, and one for each group column."""
+    labels, attributes = numbered.labels, dict(record.node_attributes or {})
+    if attributes:
         spelt = {x: labels[at] for x, at in zip(record.nodes, numbered.declared, strict=True)}
-        for name, values in record.node_attributes.items():
-            attributes[name] = each_layer(
-                lambda own: {spelt.get(x, x): own[x] for x in own}, values
-            )
+        for name, own in attributes.items():
+            attributes[name] = each_layer(lambda x: {spelt.get(y, y): x[y] for y in x}, own)
+    if groups := numbered.groups:
+        parts: Any = zip(*groups, strict=True) if len(record.group_names) > 1 else [groups]
+        for name, part in zip(record.group_names, parts, strict=True):
+            attributes[name] = dict(zip(labels, part, strict=True))
     return attributes
 
 
@@ -160,13 +159,13 @@ def _blank(record: Record, by_layer: NumberedLayers, numbered: NumberedNodes) ->
     listed = members if record.members is not None else members[:0]
     warn_if_unmatched(listed, numbered.labels, layers, numbered.given)
     if record.wave is not None:
-        members = design.in_any_layer(members, by_layer.waves)
+        members = _in_any_layer(members, by_layer.waves)
     # Anyone could have been named in a survey, even without taking part.
     present = members | (record.absent == "isolated" or (record.blank_targets and not record.wave))
     if record.wave is not None and groups is not None:
         of_rows = np.where(numbered.sources < 0, -1, groups[numbered.sources])
         surveyed = _in_rows(by_layer, groups.max() + 1, of_rows)
-        present &= design.in_any_layer(surveyed, by_layer.waves)[:, groups]
+        present &= _in_any_layer(surveyed, by_layer.waves)[:, groups]
     sends, receives = (present & spread(role, True) for role in (record.sends, record.receives))
     sends[~directed] = receives[~directed] = (sends & receives)[~directed]
     return Dyads.build(shape[1], directed, sends, receives, kinds=numbered.kinds, groups=groups)
@@ -178,6 +177,14 @@ def _in_rows(by_layer: NumberedLayers, n: int, *ends: np.ndarray) -> np.ndarray:
     for end in ends:
         found[by_layer.rows, end] = True
     return found[:, :n]
+
+
+def _in_any_layer(flags: np.ndarray, waves: np.ndarray) -> np.ndarray:
+    """Spread flags by layer and node to all layers of their wave."""
+    by_wave = np.zeros((waves.max() + 1, flags.shape[1]), dtype=bool)
+    for wave, row in zip(waves, flags, strict=True):
+        by_wave[wave] |= row
+    return by_wave[waves]
 
 
 def _follow_lists(record: Record, dyads: Dyads, places: np.ndarray) -> Dyads:
@@ -203,7 +210,7 @@ def _mind_silent_nodes(
         return subsets.without_senders(dyads, ~answered)
     if "absent" not in record.settled and not numbered.has_suspects:
         named = _in_rows(by_layer, dyads.n_nodes, numbered.targets)
-        silent = named & ~design.in_any_layer(answered, by_layer.waves)
+        silent = named & ~_in_any_layer(answered, by_layer.waves)
         calendar = by_layer.calendar
         waves = list(map(calendar.wave_of, by_layer.labels)) if calendar else []
         warn_of_silent_nodes(record, dyads, silent, numbered.labels, waves)
@@ -319,48 +326,32 @@ def _refuse_negative(rows: _Rows, dyads: Dyads) -> None:
         )
 
 
-def _fold_matrices(rows: _Rows, dyads: Dyads, directed: np.ndarray | None, signed: bool) -> Dyads:
-    """Make undirected the layers that are declared so or, if none is declared, symmetric."""
-    if directed is not None and directed.all():
+def _fold(rows: _Rows, dyads: Dyads, by_layer: NumberedLayers, signed: bool) -> Dyads:
+    """Make undirected the matrices that are declared so and, if nobody said, what is symmetric."""
+    record, n, (k, i, j) = rows.record, dyads.n_nodes, dyads.decode(dyads.edges)
+    folds = ~by_layer.directed
+    if record.directed is None:
+        folds = np.bincount(k, i - j, dyads.n_layers) == 0  # a quick sign, which symmetry needs
+    if not folds.any():
         return dyads
-    parts, n, folded = [], dyads.n_nodes, np.zeros(1, dtype=bool)
-    for k, (name, layer) in enumerate(zip(rows.layers, subsets.unstack(dyads), strict=True)):
-        must_fold = directed is not None and not directed[k]
-        if (must_fold or directed is None) and is_symmetric(layer):
-            keys, values = layer.nonzero()
-            differing = keys[:0] if values is None else merge_directions(n, folded, keys, values)[2]
-            # Symmetric edges are no sign of an undirected layer if every dyad is one.
-            is_full = signed or len(keys) == layer.counts[0]
-            if must_fold or not (is_full and len(differing)):
-                _warn_if_directions_differ(rows, differing + k * n * n)
-                layer = orient(layer, False) or layer
-        elif must_fold:
+    parts, differing = subsets.unstack(dyads), {}
+    for at in np.flatnonzero(folds).tolist():
+        folds[at], (keys, values) = is_symmetric(parts[at]), parts[at].nonzero()
+        if not folds[at] and record.directed is not None:
             raise ValueError(
-                f"Layer {name!r} is declared undirected, but it or its mask is not symmetric. "
-                "Fill both halves, for example with `np.maximum(a, a.T)`, or declare it directed."
+                f"Layer {rows.layers[at]!r} is declared undirected, but it or its mask is not "
+                "symmetric. Fill both halves, as with `np.maximum(a, a.T)`, or declare it directed."
             )
-        parts.append(layer)
-    return subsets.stack(parts)
-
-
-def _fold_mirrored(dyads: Dyads, by_layer: NumberedLayers) -> Dyads:
-    """Make undirected the relations that list each of their edges alike in both directions."""
-    calendar, labels = by_layer.calendar, by_layer.labels
-    relations = calendar.bind(labels).relation if calendar else np.arange(len(labels))
-    mirrored = observations.mirrored_layers(dyads, relations)
-    if not mirrored.any():
-        return dyads
-    parts = subsets.unstack(dyads)
-    for k in np.flatnonzero(mirrored):
-        mirrored[relations == relations[k]] &= is_symmetric(parts[k])
-    return subsets.stack([orient(x, not y) or x for x, y in zip(parts, mirrored, strict=True)])
-
-
-def _check_observations(record: Record, dyads: Dyads, layers: Labels) -> None:
-    if record.directed is None and dyads.kinds is None and record.from_matrices:
-        observations.warn_if_triangular(dyads, layers)
-    if record.bipartite is None:
-        observations.warn_if_two_kinds(dyads)
-    # A survey records its zeros too; a list of edges alone holds counts.
-    if record.from_matrices or (record.values is not None and (record.values == 0).any()):
-        observations.warn_of_survey_codes(dyads, layers)
+        if folds[at] and values is not None:
+            differing[at] = merge_directions(n, np.zeros(1, bool), keys, values)[2] + at * n * n
+            # In a table, or if every dyad is an edge, only the values can show symmetry.
+            needs_values = not record.from_matrices or signed or len(keys) == parts[at].counts[0]
+            folds[at] = not (needs_values and record.directed is None and len(differing[at]))
+    if not record.from_matrices:  # it must hold in all waves of a relation, and not by chance
+        calendar = by_layer.calendar
+        relations = calendar.bind(rows.layers).relation if calendar else np.arange(len(parts))
+        sizes, n_others = (np.bincount(relations, x) for x in (dyads.edge_counts, ~folds))
+        folds = observations.telling(sizes, n_others == 0, least=4)[relations]
+    for at in filter(folds.__getitem__, differing):
+        _warn_if_directions_differ(rows, differing[at])
+    return subsets.stack([orient(x, not y) or x for x, y in zip(parts, folds, strict=True)])

@@ -1,6 +1,6 @@
 """A table's columns of waves and groups: layers become (relation, wave), and nodes (group, id)."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -81,17 +81,8 @@ def number_in_groups(record: Record, nodes: Iterable[Any] | None) -> NumberedNod
     kinds = None if second is None else listed_kinds(second, index_labels(labels, "nodes"))
     if ids.kinds is not None:
         kinds = ids.kinds[match_labels([x for _, x in labels], index_labels(ids.labels, "nodes"))]
-    own_groups = tuple(group for group, _ in labels)
-    return NumberedNodes(
-        tuple(labels),
-        ends[:, 0],
-        ends[:, 1],
-        ids.declared,
-        kinds,
-        True,
-        ids.has_suspects,
-        own_groups,
-    )
+    placed = ids._replace(labels=tuple(labels), sources=ends[:, 0], targets=ends[:, 1], kinds=kinds)
+    return placed._replace(given=True, groups=tuple(group for group, _ in labels))
 
 
 def _index_pairs(nodes: Iterable[Any]) -> dict[Any, int]:
@@ -102,22 +93,3 @@ def _index_pairs(nodes: Iterable[Any]) -> dict[Any, int]:
             "such as nodes=list(zip(roster['group'], roster['id']))."
         )
     return index_labels([tuple(map(plain, pair)) for pair in labels], "nodes")  # type: ignore[call-overload]
-
-
-def group_attributes(record: Record, nodes: NumberedNodes) -> dict[Hashable, Any]:
-    """Return a node attribute for each column of groups."""
-    if nodes.groups is None:
-        return {}
-    parts: Any = zip(*nodes.groups, strict=True) if len(record.group_names) > 1 else [nodes.groups]
-    return {
-        name: dict(zip(nodes.labels, part, strict=True))
-        for name, part in zip(record.group_names, parts, strict=True)
-    }
-
-
-def in_any_layer(flags: np.ndarray, waves: np.ndarray) -> np.ndarray:
-    """Spread flags by layer and node to all layers of their wave."""
-    by_wave = np.zeros((waves.max() + 1, flags.shape[1]), dtype=bool)
-    for wave, row in zip(waves, flags, strict=True):
-        by_wave[wave] |= row
-    return by_wave[waves]
