@@ -38,7 +38,12 @@ _MAYBE_PACKED = ["%y", "%y%m", "%m%y", "%m%Y", "%y%m%d", "%d%m%y", "%m%d%y", "%d
 _MAYBE_PACKED += ["%m.%y", "%y.%m", "%d.%m", "%m.%d", "%m.%Y"]
 _YEAR = r"(?:19|20)\d\d"
 _UNIT = r"\s*(s|sec|min|h|hrs?|hours?|d|days?|wk?|weeks?|mo?|months?|y|yrs?|years?)"
-_BACKWARDS = r"[-\u2010-\u2015\u2212]\s*$|\d[.,]$|(\b|_)(lag|minus|pre|prior|before|ago)(\b|_)"
+_BACKWARDS = re.compile(
+    r"(\b|_)(lag|pre|prev|prior|before|past|last|back|bce?|bp)(\b|_)|(minus|(\b|_|s)ago)(\b|_)"
+)
+_SIGN = re.compile(r"[-\u2010-\u2015\u2212]\s*$|\d[.,]$")  # or the start of a decimal number
+_FORWARDS = re.compile(rf"(w|t|wave|time|round|{_UNIT})?[\W_]*")
+_CYCLES = {12: 12, 51: 52, 52: 52, 53: 53, 98: 100, 99: 100}  # by their last month, week or year
 
 
 def readings(labels: Sequence[Any]) -> Readings:
@@ -55,6 +60,8 @@ def readings(labels: Sequence[Any]) -> Readings:
     seasons = [re.fullmatch(rf"({_YEAR})[/\u2013-](?:19|20)?(\d\d)", x) for x in texts]
     if all(x and (int(x[1]) + 1) % 100 == int(x[2]) for x in seasons):  # such as 2019/20
         texts = [x[:4] for x in texts]
+    if all(re.fullmatch(rf"{_YEAR}[/-][1-4]", x) for x in texts):  # terms as well as months
+        texts = [f"{x[:4]}.{x[5]}" for x in texts]
     return _as_numbers(texts) or _as_dates(texts) or _as_counted(texts)
 
 
@@ -68,6 +75,8 @@ def _parse(texts: Sequence[str], form: str) -> Any:
     """Return the dates, or None unless all texts have the format."""
     with suppress(ValueError, OverflowError):
         if not (dates := pd.to_datetime(list(texts), format=form, utc=True)).hasnans:
+            if "%y" in form and _longest_gap(dates) > 50 * 365:  # 68 is 2068, and 69 is 1969
+                return dates.where(dates.year < 2000, dates - pd.DateOffset(years=100))
             return dates
     return None
 
@@ -93,7 +102,7 @@ def _as_dates(texts: list[str]) -> Readings:
     is_dotted = all(day.count(".") == 2 for day in days)
     forms = [form for form in _FORMATS if not (is_dotted and form.startswith("%m %d"))]
     found = {form: dates for form in forms if (dates := _parse(spaced, form)) is not None}
-    if "%b %y" in found and _longest_gap(found["%b %y"]) > 400:
+    if "%b %y" in found and _longest_gap(found["%b %y"]) > (400 if "-" in days[0] else 200):
         del found["%b %y"]  # Mar 10 and Mar 17 are rather days than years
     if found and (dates := _parse(spaced, "%y %m %d")) is not None and _is_panel(dates):
         found["%y %m %d"] = dates
@@ -116,7 +125,8 @@ def _as_numbers(texts: list[str]) -> Readings:
         numbers = np.array(texts, dtype=float)
     except ValueError:
         return {}
-    if all(re.fullmatch(r"(1\d|20)\d\d(\.0)?", x) for x in texts):  # years
+    are_years = all(re.fullmatch(r"(1\d|20)\d\d(\.0)?", x) for x in texts)
+    if are_years or not np.isfinite(numbers).all():
         return {"numbers": numbers}
     whole = [re.sub(r"\.0$", "", x) for x in texts]
     for form, dates in _packed([x.zfill(7) if "." in x[:2] else x for x in whole], _PACKED):
@@ -127,7 +137,7 @@ def _as_numbers(texts: list[str]) -> Readings:
     dotted = [f"{x:0{places + 3}.{places}f}" for x in numbers if round(x, places) == x]
     padded = [x.zfill(len(x) + len(x) % 2) if len(x) > 4 else x for x in whole]
     filled = dotted if (numbers % 1).any() and len(dotted) == len(texts) else padded
-    found = {"numbers": numbers}
+    found = {"numbers": numbers, **_as_other_counts(texts, numbers)}
     for form, dates in _packed(filled, _MAYBE_PACKED):
         if _is_panel(dates):
             found[f"dates like {form!r}"] = _scale(dates)
@@ -137,6 +147,23 @@ def _as_numbers(texts: list[str]) -> Readings:
             year, part = np.array([(x[1], x[2].lstrip(".")) for x in parts if x], dtype=int).T
             if part.min() > 0:
                 found[f"parts of years, as {preview(spelt)}"] = year * part.max() + part
+    return found
+
+
+def _as_other_counts(texts: list[str], numbers: np.ndarray) -> Readings:
+    """Return what else numbers may be, if their spelling or their order hints at it."""
+    found, (heads, _, tails) = {}, zip(*(x.partition(".") for x in texts), strict=True)
+    if all(x.replace(".", "").isdecimal() for x in texts) and all(heads):
+        first, second = (np.array([float(x or 0) for x in part]) for part in (heads, tails))
+        lengths = set(map(len, tails))
+        if {1, 2} <= lengths and "10" in tails:  # a number 1.10 would be spelt as 1.9 is
+            found["two counts"] = first * second.max() + second
+        if lengths == {0, 3} and first.max() >= 100:
+            found["thousands"] = np.array([float(x.replace(".", "")) for x in texts])
+    cycle = _CYCLES.get(numbers.max(), 0)
+    is_hinted = numbers[0] > numbers[-1] or numbers.max() - 1 in numbers
+    if cycle and is_hinted and np.diff(np.sort(numbers)).max(initial=0) > cycle / 2:
+        found["a count that starts again"] = numbers + cycle * (numbers < cycle / 2)
     return found
 
 
@@ -164,8 +191,11 @@ def _as_counted(texts: list[str]) -> Readings:
     at, numbers = changing[0], list(columns[changing[0]])
     before, after = "".join(parts[0][:at]), "".join(parts[0][at + 1 :])
     is_whole_label = not after or (not before and re.fullmatch(rf"{_UNIT}|th( \w+)?", after))
-    is_plain = is_whole_label and not re.search(_BACKWARDS, before)
-    found = _as_numbers(numbers)
-    if is_plain or all(re.match(_YEAR, x) for x in numbers):
+    found, counts = _as_numbers(numbers), np.array(numbers, dtype=float)
+    is_plain = is_whole_label and not _SIGN.search(before)
+    # After a word that we do not know, the order in which the data name the waves has a say.
+    is_plain = is_plain and (_FORWARDS.fullmatch(before) or (np.diff(counts) > 0).any())
+    is_plain = is_plain or all(re.match(_YEAR, x) for x in numbers)
+    if is_plain and not _BACKWARDS.search(f"{before} {after}"):
         return found
-    return found | {"a count back in time": -np.array(numbers, dtype=float)}
+    return found | {"a count back in time": -counts}
