@@ -117,8 +117,13 @@ def _read_plain(
             )
         return covariate
     remedy = "Build it from node attributes with lsmmn.covariates."
-    if isinstance(value, str) or is_by_name(value) or getattr(value, "ndim", None) == 1:
-        raise ValueError(f"{what} needs a value for each pair of nodes. {remedy}")
+    is_long = is_frame(value) and value.shape[1] == 3 < len(nodes.index) < len(value)
+    is_flat = isinstance(value, str) or is_by_name(value) or getattr(value, "ndim", None) == 1
+    if is_flat or (is_long and not _lists_pairs(value)):
+        raise ValueError(
+            f"{what} needs a value for each pair of nodes: a matrix, or a table with columns "
+            "called 'source' and 'target'. Or build it from node attributes with lsmmn.covariates."
+        )
     require_dense(len(nodes.index) ** 2, what, remedy)
     if _lists_pairs(value := as_table(value)):
         return MatrixCovariate(_matrix_of_pairs(with_index_as_columns(value), nodes.index, what))

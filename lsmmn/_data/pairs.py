@@ -10,8 +10,15 @@ from scipy import sparse
 from lsmmn._data.alignment import Alignment
 from lsmmn._data.design.calendar import Calendar
 from lsmmn._data.ingest import frames, matrices
-from lsmmn._data.ingest.columns import WAVE_NAMES, find_columns, simplify
-from lsmmn._data.labels import Index, find_labels, locate, match_labels, require_collection
+from lsmmn._data.ingest.columns import VALUE_NAMES, WAVE_NAMES, find_columns, simplify
+from lsmmn._data.labels import (
+    Index,
+    find_labels,
+    index_labels,
+    locate,
+    match_labels,
+    require_collection,
+)
 from lsmmn._data.spelling import as_text
 from lsmmn._data.text.table import as_table
 from lsmmn._dyads import subsets
@@ -77,7 +84,7 @@ def row_layers(frame: Any, found: dict[str, Any], layer: Hashable = None) -> lis
 
 
 def _read_pairs(
-    pairs: Any, layer: Hashable, index: Index, calendar: Calendar | None
+    pairs: Any, layer: Hashable, index: Index, calendar: Calendar | None, spreads: bool = False
 ) -> tuple[np.ndarray, np.ndarray, list[Hashable] | None]:
     """Return the positions of sources and targets, and each one's layer if a table names it."""
     pairs = as_table(pairs)
@@ -96,6 +103,13 @@ def _read_pairs(
         frame = frames.with_index_as_columns(frame)
     found = pair_columns(frame, calendar)
     i, j = (find_labels(frame[found[end]], index, "nodes") for end in ("source", "target"))
+    if spreads and calendar and layer is None and found["wave"] is None:
+        waves = set(map(as_text, calendar.waves))
+        for name in (
+            x for x in frame if x not in found.values() and simplify(x) not in VALUE_NAMES
+        ):
+            if len(frame) and waves.issuperset(map(as_text, frame[name])):
+                raise ValueError(f"If {name!r} holds the waves, call it 'wave'. Otherwise drop it.")
     if calendar and not calendar.is_paired and found["wave"] is not None:
         found |= {"layer": found["wave"], "wave": None}
     return i, j, row_layers(frame, found, layer)
@@ -119,7 +133,7 @@ def spread_pairs(
     pairs: Any, layer: Hashable, nodes: Index, layers: Index, calendar: Calendar | None
 ) -> Triple:
     """Do as ``locate_pairs``, but let a wave or a relation stand for all its layers."""
-    i, j, own = _read_pairs(pairs, layer, nodes, calendar)
+    i, j, own = _read_pairs(pairs, layer, nodes, calendar, spreads=True)
     if own is None:
         k = np.arange(len(layers)) if layer is None else layers_called(layer, layers, calendar)
         return k[:, None], i, j
@@ -131,8 +145,8 @@ def spread_pairs(
 def apply_mask(dyads: Dyads, mask: Any, nodes: Alignment, layers: Index) -> Dyads:
     """Hide the dyads that a mask, in any accepted form, does not call observed."""
     if frames.is_by_name(mask := frames.to_pandas(mask)):
-        locate(mask, layers, "layers")
-        masks = [mask.get(layer) for layer in layers]
+        places = index_labels(find_labels(mask, layers, "layers"), "the layers of the mask")
+        masks = list(map(dict(zip(places, mask.values(), strict=True)).get, range(len(layers))))
     else:
         masks = matrices.one_each(mask, len(layers), "The mask")
     parts = zip(subsets.unstack(dyads), masks, layers, strict=True)

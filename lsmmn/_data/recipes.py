@@ -50,7 +50,11 @@ class CovariateRecipe:
             attributes[x] if isinstance(x, Hashable) else nodes.values(x, what)
             for x in self.sources
         )
-        return replace(self, sources=tuple(own))
+        recipe = replace(self, sources=tuple(own))
+        if self.category is None and self.kind not in ("same", "different"):
+            for source in recipe.sources:
+                _refuse_text_among_numbers(getattr(source, "layers", [source]), what)
+        return recipe
 
     def covariates(
         self, name: str, nodes: Alignment, others: Mapping[str, Covariate]
@@ -73,18 +77,10 @@ class CovariateRecipe:
         if self.kind not in ROLE_WEIGHTS or self.category is not None:
             return {name: self}
         layers = getattr(self.sources[0], "layers", self.sources[:1])
-        cells = [(node, x) for own in layers for node, x in own.items() if not is_missing(x)]
-        known = [value for _, value in cells]
+        known = [x for own in layers for x in own.values() if not is_missing(x)]
         if all(isinstance(x, Number | np.bool_) or not isinstance(x, Hashable) for x in known):
             return {name: self}
         categories = sorted(set(known), key=str)
-        words = {x for x in categories if is_missing(parse_number(str(x)))}
-        if len(categories) - len(words) > max(2, len(words)):
-            odd = [f"{x!r} for the node {node!r}" for node, x in cells if x in words]
-            raise ValueError(
-                f"Covariate {name!r} has numbers{f', but {odd[0]}' if odd else ' as text'}. Make "
-                "them all numbers, or words if they are categories."
-            )
         _warn_of_odd_categories(categories, f"Covariate {name!r}")
         if not 1 < len(categories) <= MAX_CATEGORIES:
             raise ValueError(
@@ -151,6 +147,19 @@ class CovariateRecipe:
         if numbers.ndim == 1 and (marks := spelling.codes_among_amounts(numbers)):
             warn(f"{what}: " + _took(int(marks[0]), "number", "value, change the unit"))
         return numbers
+
+
+def _refuse_text_among_numbers(layers: Any, what: str) -> None:
+    """One word, such as "unknown", would make a category of each number."""
+    cells = {x: node for own in layers for node, x in own.items() if isinstance(x, str | Number)}
+    words = [x for x in cells if isinstance(x, str) and is_missing(parse_number(x))]
+    n_numbers = sum(x == x for x in cells) - len(words)
+    if any(isinstance(x, str) for x in cells) and n_numbers > (len(words) or 2):
+        odd = f", but {words[0]!r} for the node {cells[words[0]]!r}" if words else " as text"
+        raise ValueError(
+            f"{what} has numbers{odd}. Make them all numbers, with NaN for an unknown one, or "
+            "words if they are categories."
+        )
 
 
 def _warn_of_odd_categories(categories: Collection[Hashable], what: str) -> None:

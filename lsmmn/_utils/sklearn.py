@@ -1,7 +1,7 @@
 """All that we read of scikit-learn beyond its public interface. We survive its loss."""
 
 import inspect
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sized
 from typing import Any
 
 from sklearn import get_config
@@ -20,7 +20,7 @@ def wants_pandas(estimator: Any) -> bool:
 
 
 def dicts_to_be_cut() -> Iterator[tuple[str, Mapping[Any, Any]]]:
-    """Yield the dicts for fit that are as long as X, if a cross-validation is calling.
+    """Yield the dicts that are as long as X, itself among them, if a cross-validation is calling.
 
     scikit-learn indexes those with each fold's rows before the estimator sees them, and offers no
     hook there. So they are read from its own call, under their public names X and params.
@@ -29,7 +29,7 @@ def dicts_to_be_cut() -> Iterator[tuple[str, Mapping[Any, Any]]]:
     while frame := frame and frame.f_back:
         if frame.f_globals.get("__name__", "").startswith("sklearn.model_selection."):
             X, params = frame.f_locals.get("X", ()), frame.f_locals.get("params")
-            if isinstance(params, Mapping) and hasattr(X, "__len__"):
-                n_rows = X.shape[0] if hasattr(X, "shape") else len(X)
-                sized = (each for each in params.items() if isinstance(each[1], Mapping))
-                yield from ((name, value) for name, value in sized if len(value) == n_rows)
+            n_rows = next(iter(getattr(X, "shape", ())), len(X) if isinstance(X, Sized) else 0)
+            for name, value in {"X": X, **(params if isinstance(params, Mapping) else {})}.items():
+                if isinstance(value, Mapping) and len(value) == n_rows:
+                    yield name, value

@@ -18,7 +18,15 @@ from lsmmn._utils.warn import warn
 
 def read_training_data(X: Any, y: Any, mask: Any, covariates: Any) -> Multiplex:
     """Return the arguments of ``fit`` as a multiplex."""
-    data = as_multiplex(X, mask=mask, covariates=covariates)
+    try:
+        data = as_multiplex(X, mask=mask, covariates=covariates)
+    except ValueError as error:
+        if len(shape := getattr(X, "shape", ())) != 2 or shape[0] >= shape[1]:
+            raise
+        raise ValueError(
+            f"{error} If these are a fold's rows of a matrix, make a Multiplex of the whole, and "
+            "split its by_dyad()."
+        ) from None
     check_targets(X, y, data)
     if isinstance(X, NodeView) and hasattr(y, "iloc"):
         _check_order(X, y.index)
@@ -50,8 +58,13 @@ def refuse_contradiction(X: Any, y: Any) -> None:
     """Fits and scores take the outcomes from the view, so a shuffled y would change nothing."""
     if not isinstance(X, DyadView) or y is None:
         return
-    given = np.ravel(y)
-    if given.dtype.kind in "biuf" and len(given) == len(X) and ((given > 0) != X.y).any():
+    if len(given := np.ravel(y)) != len(X):
+        return
+    if given.dtype.kind in "biuf":
+        differs = ((given > 0) != X.y).any()
+    else:  # words may name the two outcomes in any way
+        differs = not set(given[X.y == 1]).isdisjoint(given[X.y == 0])
+    if differs:
         raise ValueError(
             "y differs from the outcomes that X holds, and those are the ones that count. Pass "
             "X.y, or no y. For a permutation test, make a Multiplex of each shuffled network."
@@ -61,12 +74,12 @@ def refuse_contradiction(X: Any, y: Any) -> None:
 def refuse_cut_dicts() -> None:
     """Say why a cross-validation would end in a KeyError, while it clones the estimator."""
     for name, value in dicts_to_be_cut():
-        is_ours = name.rpartition("__")[2] in ("covariates", "mask") and is_by_name(value)
+        is_ours = name.rpartition("__")[2] in ("X", "covariates", "mask") and is_by_name(value)
         if is_ours and set(value) != set(range(len(value))):
             raise ValueError(
-                f"{name} has as many entries as X has rows, so scikit-learn would cut it with the "
-                "folds. Put it into a Multiplex first, with with_covariates or mask=, and split "
-                "that or its by_dyad()."
+                f"{name} is a dict with an entry for each row of X, which scikit-learn would cut "
+                "with the folds. Make a Multiplex that holds the layers, mask and covariates, and "
+                "split that or its by_dyad()."
             )
 
 

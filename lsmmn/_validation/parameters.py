@@ -7,7 +7,7 @@ import numpy as np
 
 from lsmmn._data import Multiplex
 from lsmmn._data.ingest.frames import is_frame
-from lsmmn._data.labels import locate
+from lsmmn._data.labels import find_labels
 from lsmmn._inference import Options
 from lsmmn._inference.mcmc.gibbs import gibbs_lacks
 from lsmmn._model.build import adapted_to_data, build_model
@@ -122,7 +122,7 @@ def _reference_index(parameters: Mapping[str, Any], data: Multiplex, guides: Any
     if reference is None:
         return 0
     try:
-        return int(locate([reference], data._layer_index, "layers")[0])
+        return int(find_labels([reference], data._layer_index, "layers")[0])
     except (TypeError, ValueError) as error:
         left_out = str(reference) in map(str, data._layers_left_out)
         hint = " This fold of layers lacks it, so use reference='auto'." if left_out else ""

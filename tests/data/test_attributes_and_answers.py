@@ -16,6 +16,8 @@ def test_row_numbers_beside_ids_from_one():
     for attributes in ({"age": ROSTER.age}, ROSTER[["age"]]):
         refused("row 0 would go unused", data.with_node_attributes, attributes)
     refused("row 0 would go unused", data.with_covariates, {"age": sender(ROSTER.age)})
+    beyond = from_table([*PATH, (3, 9)])
+    refused("row 0 would go unused", beyond.with_covariates, {"age": sender(ROSTER.age[:3])})
     by_id = data.with_node_attributes({"age": ROSTER.set_index("id").age})
     assert dict(by_id.node_attributes["age"]) == {1: 10, 2: 20, 3: 30}
     by_row = data.with_node_attributes({"age": ROSTER.age.rename_axis("node")})

@@ -76,6 +76,36 @@ def test_a_word_among_ages_is_named(odd, message):
         from_arrays(np.roll(np.eye(4), 1, 1)).with_covariates({"age": sender(ages)})
 
 
+@pytest.mark.parametrize("make", [sender, distance])
+def test_a_word_among_few_ages_is_named(make):
+    ages = dict(enumerate([11, 12, "unknown", 12]))
+    with pytest.raises(ValueError, match="but 'unknown' for the node 2"):
+        from_arrays(np.roll(np.eye(4), 1, 1)).with_covariates({"age": make(ages)})
+
+
+def test_pairs_under_other_names_are_told_which():
+    rows = pd.DataFrame([(i, j, i + j) for i in range(4) for j in range(4)], columns=[*"abc"])
+    with pytest.raises(ValueError, match="called 'source' and 'target'"):
+        from_arrays(np.roll(np.eye(4), 1, 1)).with_covariates({"km": rows})
+
+
+def test_a_column_that_may_hold_the_waves_is_not_ignored():
+    data = from_arrays([CYCLE] * 2, nodes=NAMES, layers=[1, 2]).with_waves()
+    rows = pd.DataFrame({"from": ["al"], "to": ["bo"], "weight": 1})
+    assert data.hide(rows).n_dyads == 10
+    with pytest.raises(ValueError, match="If 'Welle' holds the waves"):
+        data.hide(rows.assign(Welle=2))
+
+
+@pytest.mark.parametrize("dtype", ["boolean", "Int64", float, object])
+def test_a_blank_flag_is_no_answer(dtype):
+    data = from_table([("a", "b"), ("b", "c")])
+    flags = pd.Series([True, True, None], [*"abc"], dtype=dtype)
+    assert data.with_respondents(flags) == data.with_respondents(["a", "b"])
+    with pytest.raises(TypeError, match="Flags need their nodes"):
+        data.with_respondents(["yes", "yes", "no"])
+
+
 def test_a_covariate_may_be_a_table_of_pairs():
     data = from_arrays(FRAME)
     rows = pd.DataFrame({"from": ["al", "cy", "bo", "di"], "to": ["bo", "al", "cy", "al"]})
@@ -146,6 +176,8 @@ def test_numbers_find_a_files_waves_and_words_flag_its_respondents():
         data.with_respondents(pd.Series(["ja", "ja", "nein"], [*"abc"]))
     assert data.select_layers([2]).layers == ("2",)
     assert data.hide([("a", "b")], layer=1).n_edges == 1
+    mask = pd.DataFrame(GAPS != 2, [*"abc"], [*"abc"])
+    assert as_multiplex(data, mask={2: mask}) == data.hide([("a", "c")], "2")
 
 
 def test_an_answer_in_words_is_no_pupil():
@@ -169,10 +201,11 @@ def test_every_code_above_the_ids_is_named():
         from_table([*ring, (1, 98), (2, 99), (3, 99)])
 
 
-def test_a_code_for_all_dyads_between_classes_is_named():
-    rooms = np.arange(20) // 10
-    ties = np.random.default_rng(0).random((20, 20)) < 0.3
-    with warns("200 of 10"):
+@pytest.mark.parametrize("size", [5, 10])
+def test_a_code_for_all_dyads_between_classes_is_named(size):
+    rooms = np.arange(2 * size) // size
+    ties = np.random.default_rng(0).random((2 * size,) * 2) < 0.3
+    with warns(f"{2 * size**2} of 10"):
         from_arrays(np.where(rooms[:, None] == rooms, ties, 10))
 
 
@@ -181,6 +214,8 @@ def test_a_respondents_own_column_is_neither_a_weight_nor_a_layer():
     long = rows.melt(["id", "sex", "eye"], value_name="to").drop(columns="variable")
     assert from_table(rows, target=["f1", "f2"]).n_edges == 8
     assert from_table(long, source="id").n_edges == 8
+    panel = pd.concat([rows.assign(t=1, smokes=0), rows.assign(t=2, smokes=[0, 1, 0, 1])])
+    assert from_table(panel, target=["f1", "f2"], wave="t").n_edges == 16
 
 
 def test_a_frame_whose_rows_receive_is_turned():

@@ -53,6 +53,8 @@ def test_a_graphs_weights_are_read_as_those_of_its_edge_list():
     assert as_multiplex(graph) == from_table(nx.to_pandas_edgelist(graph).fillna(1))
     assert as_multiplex(graph).values()[0].tolist() == [[0, 3, 0], [0, 0, 0], [1, 0, 0]]
     assert as_multiplex(nx.Graph([(0, 1, {"Weight": 5})])).values().max() == 5
+    spelt = [nx.Graph([(0, 1, {name: 5})]) for name in ("weight", "Weight")]
+    assert as_multiplex(spelt).values()[:, 0, 1].tolist() == [5, 5]
     for weight, error in [(-1, ValueError), ("heavy", TypeError)]:
         graph.edges[0, 1]["weight"] = weight
         with pytest.raises(error, match="weight=False"):

@@ -308,6 +308,15 @@ def test_a_y_that_contradicts_the_view_is_refused(data, model):
     for call in (clone(TINY).fit, model.score):
         with pytest.raises(ValueError, match="y differs from the outcomes"):
             call(rows, rows.y[::-1])
+        with pytest.raises(ValueError, match="y differs from the outcomes"):
+            call(rows, np.where(rows.y[::-1], "tie", "none"))
+    assert model.score(rows, np.where(rows.y, "tie", "none")) == model.score(rows)
+
+
+@pytest.mark.parametrize("form", [np.asarray, pd.DataFrame, lambda x: dict.fromkeys("abc", x)])
+def test_a_bare_matrix_and_a_dict_of_layers_are_sent_to_a_multiplex(data, form):
+    with pytest.raises(ValueError, match=r"by_dyad\(\)"):
+        cross_val_score(TINY, form(data.values()[0]), **STRICT)
 
 
 def test_a_matrix_that_was_cut_with_the_nodes_is_named(data):

@@ -87,7 +87,7 @@ def _fill_blocks(dyads: Dyads, k: int, keys: np.ndarray) -> bool:
     _, i, j = dyads.decode(keys)
     sent, got = (np.bincount(end, minlength=dyads.n_nodes) for end in (i, j))
     # The members of a group have the same partners, and so the same sum of any function of them.
-    partners = np.bincount(i, np.sqrt(j + np.pi), dyads.n_nodes)[sent > _FEW_CODES]
+    partners = np.bincount(i, np.sqrt(j + np.pi), dyads.n_nodes)[sent > 2]
     if len(partners) > _FEW_CODES and 3 * len(np.unique(partners)) <= len(partners):
         return True
     if not dyads.directed[k]:

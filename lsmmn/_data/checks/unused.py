@@ -72,7 +72,8 @@ def without_attributes(record: Record) -> Record:
     """Drop the unused columns that describe a row's source or target, such as their sex."""
     unused = dict(record.unused)
     for end in (record.source, record.target) if unused else ():
-        owner = Column.pair([record.group, end]) if record.group else end
+        parts = [x for x in (record.group, record.wave, end) if x]  # a habit may change by wave
+        owner = Column.pair(parts) if len(parts) > 1 else end
         is_own_row = record.blank_targets and end is record.source
         if is_own_row or 2 * _n_distinct(owner) <= len(record):
             for name, column in list(unused.items()):

@@ -8,7 +8,15 @@ import numpy as np
 
 from lsmmn._data.design.attributes import Changing, of_layers
 from lsmmn._data.ingest.values import read_answers
-from lsmmn._data.labels import Index, Labels, find_labels, match_labels, plain, preview
+from lsmmn._data.labels import (
+    Index,
+    Labels,
+    find_labels,
+    match_labels,
+    plain,
+    preview,
+    require_collection,
+)
 from lsmmn._data.spelling import is_missing
 from lsmmn._dyads import subsets
 from lsmmn._dyads.dyads import Dyads
@@ -63,20 +71,25 @@ def find_respondents(answered: Any, index: Index) -> np.ndarray:
     """Return the positions of the nodes in a list or a table, or of those that a Series flags."""
     if hasattr(answered, "itertuples") and answered.shape[1] == 2:
         answered = answered.itertuples(index=False, name=None)
-    elif hasattr(answered, "iloc") and answered.ndim == 1:
-        flags, words = answered, answered.dtype.kind not in "biuf"
-        if words := words and max(match_labels(list(answered), index), default=0) < 0:
-            flags = np.nan_to_num(read_answers(answered.astype(object).fillna("")) or [2])
-        if words and not answered.is_unique and not np.isin(flags, [0, 1]).all():
-            raise ValueError(
-                f"{preview(answered.unique())} are neither nodes nor yes and no. Pass booleans by "
-                "node, as in roster['answered'] == 'yes'."
-            )
-        if np.isin(flags, [0, 1]).all() and (len(answered) > 2 or answered.dtype.kind not in "iuf"):
-            answered = answered.index[np.asarray(flags, dtype=bool)]
-    if isinstance(answered, Sequence | np.ndarray) and bool in map(type, map(plain, answered)):
+    require_collection(answered, "nodes")
+    labels, is_series = list(map(plain, answered)), hasattr(answered, "iloc")
+    known = [x for x in labels if not is_missing(x)]
+    if known and all(isinstance(x, str) for x in known) and max(match_labels(known, index)) < 0:
+        flags = read_answers("" if is_missing(x) else x for x in labels)
+        if flags is None and len(set(known)) == len(known):
+            return find_labels(labels, index, "nodes")
+    elif bool in map(type, known) or (is_series and len(labels) > 2 and set(known) <= {0, 1}):
+        flags = [0 if is_missing(x) else x for x in labels]
+    else:
+        return find_labels(labels, index, "nodes")
+    if flags is None or not np.isin(np.nan_to_num(flags), [0, 1]).all():
+        raise ValueError(
+            f"{preview(dict.fromkeys(known))} are neither nodes nor yes and no. Pass booleans by "
+            "node, as in roster['answered'] == 'yes'."
+        )
+    if not is_series:
         raise TypeError("Flags need their nodes. Pass pd.Series(flags, index=data.nodes).")
-    return find_labels(answered, index, "nodes")
+    return find_labels(answered.index[np.equal(flags, 1)], index, "nodes")
 
 
 def without_silent(dyads: Dyads, silent: np.ndarray) -> Dyads:

@@ -69,10 +69,10 @@ def graphs_record(
     if layer is None and is_graph(graphs):
         layer = _layer_attribute(edges, names)
     splitting = columns_of(layer)
-    is_named = weight is not None
-    if not is_named:
-        common = [name for name in names if role_of(name) == "weight" and name not in splitting]
-        weight = "weight" if "weight" in common else next(iter(common), None)
+    weights = columns_of(weight)
+    if weight is None:  # graphs from different tools may spell it differently
+        common = (name for name in names if role_of(name) == "weight" and name not in splitting)
+        weights = sorted(common, key=lambda name: name != "weight")
     layers, graph_of = _split_layers(edges, list(by_name), splitting)
     check_size(len(index), len(graph_of))
 
@@ -87,7 +87,7 @@ def graphs_record(
         Column(locate(edges.sources, index, "nodes"), nodes),
         Column(locate(edges.targets, index, "nodes"), nodes),
         layers if is_split or not is_graph(graphs) else None,
-        None if weight is None or weight is False else _values(edges, weight, layers, is_named),
+        _values(edges, weights, layers, weight is not None) if weights else None,
         directed=np.array([graph.is_directed() for graph in members])[graph_of],
         nodes=nodes,
         shows_order=all((np.diff(locate(graph, index, "nodes")) > 0).all() for graph in distinct),
@@ -100,7 +100,7 @@ def graphs_record(
         node_attributes=attributes,
         named_layers=is_split or isinstance(graphs, Mapping),
         repeats_add=False,
-        unused=_telling_attributes(edges, [x for x in names if x not in (*splitting, weight)]),
+        unused=_telling_attributes(edges, [x for x in names if x not in (*splitting, *weights)]),
         settled=frozenset(["layer"] * (layer is False) + ["weight"] * (weight is False)),
         layer_names=splitting,
         name_row=edges.name,
@@ -189,8 +189,11 @@ def _telling_attributes(edges: _Edges, names: list[Hashable]) -> dict[Hashable, 
     return telling
 
 
-def _values(edges: _Edges, weight: Hashable, layers: Column, is_named: bool) -> np.ndarray:
+def _values(edges: _Edges, names: list[Any], layers: Column, is_named: bool) -> np.ndarray:
     """As in networkx, an edge without a weight weighs 1, unless the caller named the attribute."""
+    weight, cells = names[0], [1] * len(edges.attributes)
+    for name in reversed(names):
+        cells = [x.get(name, cell) for x, cell in zip(edges.attributes, cells, strict=True)]
     for row, attributes in enumerate(edges.attributes if is_named else ()):
         if weight not in attributes and edges.sources[row] != edges.targets[row]:
             raise ValueError(
@@ -199,7 +202,7 @@ def _values(edges: _Edges, weight: Hashable, layers: Column, is_named: bool) -> 
             )
     what, remedy = f"The edge attribute {weight!r}", "To leave it out, pass weight=False."
     try:
-        values = as_values([attributes.get(weight, 1) for attributes in edges.attributes], what)
+        values = as_values(cells, what)
     except TypeError as error:
         raise TypeError(f"{error} {remedy}") from None
     if values.ndim != 1:
