@@ -5,7 +5,7 @@ import re
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,26 +17,20 @@ from lsmmn._data.ingest.tables import table_record
 from lsmmn._data.text.files import PACKED, Source, decode, read_content, within
 from lsmmn._data.text.formats import BY_POSITION, COMUNE, EDGE_TABLE
 from lsmmn._data.text.grid import COMMENT_SIGNS, Grid, Row, find_delimiter, split_cells
-from lsmmn._data.text.numbers import Notation, parse_attribute, values_in
+from lsmmn._data.text.numbers import WHOLE_NUMBER, Notation, parse_attribute, values_in
 from lsmmn._data.text.table import Table, open_text
 from lsmmn._utils.warn import warn
-from lsmmn.io._numbered import WHOLE_NUMBER, parse_count, repeated_label
+from lsmmn.io._numbered import parse_count, repeated_label
 
 _COLUMNS = "layerID nodeID nodeID weight"
 _NODE = re.compile(r"node|actor|vertex|[ijuv]$")
-_KINDS = {"layer": {"layer", "source_layer", "target_layer"}, "node": {"source", "target"}}
 _BARE_COLUMNS = {
     3: ["layer", "source", "target"],
     4: ["layer", "source", "target", "weight"],
     5: ["source", "source_layer", "target", "target_layer", "weight"],
 }
-
-
-class _Listing(NamedTuple):
-    """The nodes or the layers: a label for each id, and the other columns by label."""
-
-    labels: dict[int, Hashable]
-    attributes: dict[str, dict[Hashable, Any]]
+# The nodes or the layers: a label for each id, and the other columns by label.
+_Listing = tuple[dict[int, Hashable], dict[str, dict[Hashable, Any]]]
 
 
 def read_comune(
@@ -77,32 +71,32 @@ def read_comune(
         attributes.
     """
     text = open_text(path_to_edges, encoding, COMUNE, EDGE_TABLE)
-    listings = {kind: _read_listing(path_to_edges, kind, encoding, decimal) for kind in _KINDS}
-    grid, names = _read_rows(_split(text), is_confirmed=listings["layer"] is not None)
-
-    columns: dict[str, np.ndarray] = {}
-    labels = {"layer": [0]}
-    for kind, roles in _KINDS.items():
-        if own := [name for name in names if name in roles]:
-            at = np.array(list(map(names.index, own)))
-            places, labels[kind] = _locate_ids(grid, at, kind, listings[kind])
-            columns |= zip(own, places.T, strict=True)
-    if "weight" in names:
-        columns["weight"] = values_in(grid, names.index("weight"), signed, decimal)
+    nodes, attributes = _read_listing(path_to_edges, "node", encoding, decimal)
+    layers, _ = _read_listing(path_to_edges, "layer", encoding, decimal)
+    grid, names = _read_rows(_split(text), is_confirmed=bool(layers))
+    columns = {
+        name: values_in(grid, at, signed, decimal)
+        if name == "weight"
+        else _read_ids(grid, at, *(("layer", layers) if "layer" in name else ("node", nodes)))
+        for at, name in enumerate(names)
+    }
+    nodes = nodes or {x: x for x in np.union1d(columns["source"], columns["target"]).tolist()}
+    used = np.unique([ids for name, ids in columns.items() if "layer" in name])
+    layers = layers or {x: x for x in used.tolist()}
     record = table_record(pd.DataFrame(columns), bipartite=bipartite, name_row=grid.name_row)
 
-    def labelled(column: Column, kind: str) -> Column:
-        return Column(column.translate(column.labels), labels[kind])
+    def labelled(ids: Column, labels: dict[int, Hashable]) -> Column:
+        return Column(ids.after(list(labels)).codes, list(labels.values()))
 
     record = replace(
         record,
-        source=labelled(record.source, "node"),
-        target=labelled(record.target, "node"),
-        layer=record.layer and labelled(record.layer, "layer"),
+        source=labelled(record.source, nodes),
+        target=labelled(record.target, nodes),
+        layer=record.layer and labelled(record.layer, layers),
         directed=directed,
-        nodes=labels["node"],
+        nodes=list(nodes.values()),
         absent=absent,
-        node_attributes=listings["node"].attributes if listings["node"] else None,
+        node_attributes=attributes,
     )
     data = Multiplex._from_record(record, signed=signed)
     k, i, j = data._dyads.decode(data._dyads.edges)
@@ -165,7 +159,7 @@ def _follow_header(header: Row, width: int) -> list[str] | None:
     if not (is_clear and {"source", "target"} <= set(kinds)):
         return None
     name = names[kinds.index("weight")] if "weight" in kinds else "weight"
-    if role_of(name) is None and not _KINDS["layer"] & set(kinds):
+    if role_of(name) is None and "layer" not in "".join(kinds):
         raise header.error(f"{name!r} could be the layer or the weight. Call it one of these.")
     return kinds
 
@@ -187,32 +181,25 @@ def _describe_other_reading(grid: Grid, width: int) -> str:
     return f"{lead} the first two share most ids.{BY_POSITION}" * (share_ids and len(grid) > 20)
 
 
-def _locate_ids(
-    grid: Grid, columns: np.ndarray, kind: str, listing: _Listing | None
-) -> tuple[np.ndarray, list[Any]]:
-    """Return the positions of the ids among all that are listed or used, and their labels."""
-    places, texts = grid.column(columns)
-    ids = []
-    for at, text in enumerate(texts):
-        if (match := WHOLE_NUMBER.fullmatch(text)) and len(match[1]) < 10:
-            ids.append(int(match[1]))
-        else:
-            ids.append(parse_count(grid.row((places == at).any(axis=1).argmax()), text))
-    known = list(listing.labels) if listing else sorted(set(ids))
-    unlisted = ~np.isin(ids, known)[places].all(axis=1)
-    grid.refuse(unlisted, f"a {kind} of this row is not in the {kind}s file; add it there.")
-    return np.searchsorted(known, ids)[places], list(listing.labels.values() if listing else known)
+def _read_ids(grid: Grid, at: int, kind: str, listed: dict[int, Hashable]) -> np.ndarray:
+    places, texts = grid.column(at)
+    firsts = np.unique(places, return_index=True)[1]
+    ids = np.array([parse_count(grid.row(row), x) for row, x in zip(firsts, texts, strict=True)])
+    if listed:
+        unlisted = ~np.isin(ids, list(listed))[places]
+        grid.refuse(unlisted, f"a {kind} of this row is not in the {kind}s file; add it there.")
+    return ids[places]
 
 
-def _read_listing(edges: Source, kind: str, encoding: str | None, decimal: Any) -> _Listing | None:
+def _read_listing(edges: Source, kind: str, encoding: str | None, decimal: Any) -> _Listing:
     if not isinstance(edges, str | os.PathLike):
-        return None
+        return {}, {}
     edges = Path(edges).expanduser()
     stem = re.sub(rf"(?i)(_?multiplex)?(\.edges)?(\.txt|\.csv|\.tsv)?{PACKED}", "", edges.name)
     pattern = rf"(?i){re.escape(stem + '_' if stem else '')}{kind}s\.(txt|csv|tsv){PACKED}"
     found = [path for path in edges.parent.iterdir() if re.match(pattern, path.name)]
     path = min(found, key=lambda x: (len(x.name), x.suffix != ".txt", x.name), default=None)
-    return within(path.name, _parse_listing, path, encoding, decimal) if path else None
+    return within(path.name, _parse_listing, path, encoding, decimal) if path else ({}, {})
 
 
 def _parse_listing(path: Path, encoding: str | None, decimal: str | None) -> _Listing:
@@ -246,4 +233,4 @@ def _parse_listing(path: Path, encoding: str | None, decimal: str | None) -> _Li
     for name in columns.keys() - {label}:
         columns[name] = parse_attribute(columns[name], lambda at: records[ids[at]], notation)
     attributes = {name: dict(zip(labels, own, strict=True)) for name, own in columns.items()}
-    return _Listing(dict(zip(ids, labels, strict=True)), attributes)
+    return dict(zip(ids, labels, strict=True)), attributes

@@ -27,7 +27,7 @@ from lsmmn._data.text.files import (
     read_content,
     read_each,
 )
-from lsmmn._data.text.formats import COMUNE, MATRIX, identify, refuse_other_shape
+from lsmmn._data.text.formats import COMUNE, MATRIX, identify, refuse_other_shape, shape_of
 from lsmmn._data.text.grid import (
     HEAD_ROWS,
     MAX_CELLS,
@@ -39,11 +39,10 @@ from lsmmn._data.text.grid import (
     is_comment,
     split_cells,
 )
-from lsmmn._data.text.numbers import values_in
+from lsmmn._data.text.numbers import WHOLE_NUMBER, values_in
 from lsmmn._data.text.table import Dialect, try_sheets
 from lsmmn._data.text.workbook import refuse_errors
 from lsmmn._utils.warn import warn
-from lsmmn.io._numbered import WHOLE_NUMBER
 
 _SAMPLE_BYTES = 2**20
 _CELL_END = re.compile(rb"[ \r]+[,;|\t\n]? *|[,;|\t\n] *")
@@ -89,7 +88,8 @@ def read_matrix(
     directed : "auto", bool or dict of layer to bool, default="auto"
         With "auto", a layer is undirected if it is symmetric.
     empty : {"missing", "non_edge"}, optional
-        What an empty cell is. By default it is unobserved, with a warning.
+        What an empty cell is. By default it is a non-edge among ticks, and beside zeros it is
+        unobserved, with a warning. Among other values this must be given.
     bipartite : bool, default=False
         Whether the rows and the columns are two kinds of node.
     nodes : list, optional
@@ -129,8 +129,13 @@ def read_matrix(
         if len(content) > 1:  # a sheet without two rows of several cells holds only notes
             content = {name: x for name, x in content.items() if (x.filled > 1).sum() > 1}
         matrices, errors = try_sheets(content, lambda grid: _read_grid(grid, hints))
+        for name, error in errors.items():
+            if shape_of(content[name].rows(HEAD_ROWS)) == MATRIX:
+                raise ValueError(error)
         if errors:
-            warn("\n".join(["Some sheets hold no matrix, and were left out.", *errors]))
+            warn(
+                "\n".join(["Some sheets hold no matrix, and were left out.", *errors.values()][:6])
+            )
         return matrices
 
     if is_one_file(path):
@@ -317,10 +322,13 @@ def _find_margins(cells: np.ndarray, hints: _Hints) -> tuple[bool, bool]:
     if hints.header is hints.row_names is None and not (top_is_text or side_is_text):
         numbers = [float(cell) for cell in top[1:] if cell.isdecimal()]
         could_be_ids = len(top) > 3 and are_ids and are_alike
-        if header and not any(diagonal):
+        if not header and could_be_ids and (numbers == sorted(numbers) or is_binary_inside()):
+            raise ValueError(
+                "The first row and column could be ids or values. If they are ids, pass "
+                "header=True and row_names=True. Otherwise pass header=False and row_names=False."
+            )
+        if header and not any(diagonal) and not (could_be_ids and is_binary_inside()):
             doubt = "The first row and column were read as names, though they could be values"
-        elif not header and could_be_ids and (numbers == sorted(numbers) or is_binary_inside()):
-            doubt = "The first row and column were read as values, though they could be ids"
     if doubt:
         warn(f"{doubt}. To confirm or change this, pass header and row_names.")
     return bool(header), bool(row_names)
@@ -375,12 +383,16 @@ def _read_values(grid: Grid, places: np.ndarray, diagonal: np.ndarray, hints: _H
         (is_empty & (places >= grid.widths[:, None])).any(axis=1) & (grid.delimiter != SHEET),
         "the row is short, so its values may be shifted. Fill each cell, with NA if unobserved.",
     )
+    if hints.empty is None and is_empty.any():
+        line, known = grid.lines[is_empty.any(axis=1).argmax()], values[~diagonal]
+        cells = f"{is_empty.sum():,} empty cells, the first on line {line},"
+        remedy = "If they are non-edges, pass empty='non_edge'. Otherwise pass empty='missing'."
+        if (known == 0).any():
+            warn(f"{cells} were read as unobserved. {remedy}")
+        elif np.unique(known[~np.isnan(known)]).tolist() == [1]:  # ticks
+            values[is_empty] = 0
+        else:
+            raise ValueError(f"The matrix has {cells} and no 0 beside its diagonal. {remedy}")
     if hints.empty == "non_edge":
         values[is_empty] = 0
-    elif hints.empty is None and is_empty.any():
-        warn(
-            f"{is_empty.sum():,} empty cells, the first on line "
-            f"{grid.lines[is_empty.any(axis=1).argmax()]}, were read as unobserved. If they are "
-            "non-edges, pass empty='non_edge'. To confirm, pass empty='missing'."
-        )
     return values

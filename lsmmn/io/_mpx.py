@@ -5,21 +5,20 @@ from collections import defaultdict
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from difflib import get_close_matches
-from operator import itemgetter
+from itertools import dropwhile
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from lsmmn._data import Multiplex
-from lsmmn._data.ingest.records import Column
 from lsmmn._data.ingest.tables import table_record
-from lsmmn._data.ingest.values import parse_number, parse_value
+from lsmmn._data.ingest.values import parse_value
 from lsmmn._data.labels import preview
 from lsmmn._data.text.files import Source
 from lsmmn._data.text.formats import MPX, names_both_ends
-from lsmmn._data.text.grid import Row, split_cells
-from lsmmn._data.text.numbers import Notation, parse_values, without_thousands
+from lsmmn._data.text.grid import Row, split_lines
+from lsmmn._data.text.numbers import Notation, parse_values
 from lsmmn._data.text.table import open_text
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
@@ -71,49 +70,49 @@ def read_mpx(
     Multiplex
         Layers are undirected unless ``#LAYERS`` says otherwise. Actor attributes become node
         attributes, in which ``NA`` is missing. Those of vertices and layers are not read. Edges
-        between layers are left out, with a warning.
+        between layers are left out, with a warning. A repeated row is the same edge again, and
+        is refused if it has another value.
     """
     if absent not in ("auto", "missing", "isolated"):
         raise ValueError(f"absent must be 'auto', 'missing' or 'isolated', not {absent!r}.")
     sections, delimiter = _split_sections(open_text(path, encoding, MPX))
-    notation = Notation(signed, decimal, delimiter)
-    multilayer = _is_multilayer(sections)
+    notation, multilayer = Notation(signed, decimal, delimiter), _is_multilayer(sections)
     declared = _declared_layers(sections["LAYERS"], multilayer)
     actors, attributes = _read_actors(sections["ACTORS"], sections["ACTOR ATTRIBUTES"], notation)
     vertices = [_leading_cells(r, "actor,layer") for r in sections["VERTICES"] + sections["NODES"]]
     rows = sections["EDGES"]
     if rows and names_both_ends(rows[0]) and not set(rows[0].cells) & set(actors):
-        rows = rows[1:]
-    edges = _read_edges(rows, multilayer)
+        del rows[0]
+    expected = "actor,layer,actor,layer" if multilayer else "actor,actor,layer"
+    cells = np.array([_leading_cells(row, expected) for row in rows], object)
+    cells = cells.reshape(-1, 3 + multilayer)[:, range(4) if multilayer else [0, 2, 1, 2]]
+    edges = pd.DataFrame(cells, [row.line for row in rows], _ENDS, dtype=object)
 
-    own = [layer for _, layer in vertices] + edges["source_layer"].tolist()
-    layers = {layer: k for k, layer in enumerate(dict.fromkeys([*declared, *own]))}
+    layers = list(dict.fromkeys([*declared, *(layer for _, layer in vertices), *cells[:, 1]]))
     if not layers:
         raise ValueError("The file has no layers. Edges are written actor,actor,layer.")
     warn_if_empty(len(rows))
-    if declared and (undeclared := [layer for layer in layers if layer not in declared]):
+    if declared and (undeclared := layers[len(declared) :]):
         warn(
             f"The layers {undeclared[:10]} are not listed under #LAYERS and were read as "
             "undirected. Check their spelling, or list them."
         )
-    listed = dict.fromkeys([*actors, *(actor for actor, _ in vertices)])
-    nodes = {actor: at for at, actor in enumerate(listed)}
+    nodes = list(dict.fromkeys([*actors, *(actor for actor, _ in vertices)]))
     check_size(max(len(nodes), 1), len(layers))
     members = np.zeros((len(layers), len(nodes)), dtype=bool)
-    for actor, layer in vertices:
-        members[layers[layer], nodes[actor]] = True
+    node, layer = np.array(vertices, object).reshape(-1, 2).T
+    members[pd.Index(layers).get_indexer(layer), pd.Index(nodes).get_indexer(node)] = True
 
-    if weight is not False and (cells := _value_cells(rows, sections, multilayer, weight, signed)):
-        edges = edges.assign(weight=parse_values(cells, rows.__getitem__, notation))
-        edges = edges.drop_duplicates(_ENDS, keep="last")  # multinet overwrites the value
+    if weight is not False and (values := _value_cells(sections, multilayer, weight, signed)):
+        edges = edges.assign(weight=parse_values(values, rows.__getitem__, notation))
+        directed = edges["source_layer"].isin([*filter(declared.get, declared)])
+        edges = _without_repeats(edges, directed | (bipartite is True))
     record = table_record(edges, bipartite=bipartite, name_row=lambda at: f"line {edges.index[at]}")
-    assert record.layer is not None
-    codes = record.layer.translate([layers[layer] for layer in record.layer.labels])
     record = replace(
         record,
-        layer=Column(codes, list(layers)),
+        layer=record.layer and record.layer.after(layers),
         directed=[declared.get(layer, False) for layer in layers],
-        nodes=list(nodes),
+        nodes=nodes,
         members=members if vertices else None,
         absent=absent if absent != "auto" else "missing" if vertices else "isolated",
         node_attributes=attributes,
@@ -122,101 +121,92 @@ def read_mpx(
     return Multiplex._from_record(record, signed=signed)
 
 
-def _read_edges(rows: list[Row], multilayer: bool) -> Any:
-    """Return the two ends and their layers, indexed by line."""
-    expected = "actor,layer,actor,layer" if multilayer else "actor,actor,layer"
-    order = itemgetter(0, 1, 2, 3) if multilayer else itemgetter(0, 2, 1, 2)
-    edges = [order(_leading_cells(row, expected)) for row in rows]
-    if edges and all(cells[1] != cells[3] for cells in edges):
-        raise rows[0].error("every edge runs between layers, but a multiplex has none of those.")
-    return pd.DataFrame(edges, [row.line for row in rows], _ENDS, dtype=object)
+def _without_repeats(edges: Any, is_directed: Any) -> Any:
+    """A repeated row is the same edge again. multinet would overwrite its value in silence."""
+    ends = edges[["source", "target"]].to_numpy()
+    ends = np.where(is_directed.to_numpy()[:, None], ends, np.sort(ends))
+    pairs = edges.assign(source=ends[:, 0], target=ends[:, 1])
+    if (clashes := (repeats := pairs.duplicated(_ENDS)) & ~pairs.duplicated()).any():
+        raise ValueError(
+            f"The edge on line {clashes.idxmax()} is listed above with another value. Keep one row "
+            "for each edge, or pass weight=False to read no values."
+        )
+    return edges[~repeats]
 
 
-def _value_cells(
-    rows: list[Row], sections: Any, multilayer: bool, weight: Any, signed: bool
-) -> list[str] | None:
+def _value_cells(sections: Any, multilayer: bool, weight: Any, signed: bool) -> list[str] | None:
     """Return each edge's value as text, which is 1 in a layer without values, or else None."""
-    own: defaultdict[str | None, list[tuple[str, bool]]] = defaultdict(list)
+    own: defaultdict[str, list[tuple[str, bool]]] = defaultdict(list)  # "" stands for every layer
     for row in sections["EDGE ATTRIBUTES"]:
         *layer, name, kind = ["", *row.filled()][-max(2, len(row.filled())) :]
         if len(set(layer)) < 2:  # else it belongs to edges between two layers
-            own[layer[0] if layer else None].append((name, _is_numeric(row, kind)))
-    places: dict[str, int | None] = {}
-    unread: dict[str, None] = {}
-    start, cells = 3 + multilayer, []
-    for row in rows:
-        layer_name = row.cells[1 if multilayer else 2]
-        if layer_name not in places:
-            attributes = own[layer_name] + own[None]
-            numeric = {name: at for at, (name, is_number) in enumerate(attributes) if is_number}
-            if weight is not None:
-                fitting = [at for at, (name, _) in enumerate(attributes) if name == weight]
-            else:
-                fitting = [numeric["weight"]] if "weight" in numeric else list(numeric.values())
-                unread |= dict.fromkeys(numeric if len(fitting) > 1 else ())
-            places[layer_name] = start + fitting[0] if len(fitting) == 1 else None
-        is_within = not multilayer or row.cells[3] == layer_name  # the others are left out
-        if is_within and not own[layer_name] + own[None] and any(row.cells[start:]):
-            unread[f"undeclared on line {row.line}"] = None
-        at = places[layer_name]
-        cells.append(row.cell(at) if at and is_within else "1")
-    has_values = any(at is not None for at in places.values())
+            own[layer[0] if layer else ""].append((name, _is_numeric(row, kind)))
+    start, cells, unread, has_values = 3 + multilayer, [], set(), False
+    for row in sections["EDGES"]:
+        declared = own[layer := row.cells[1 if multilayer else 2]] + own[""]
+        names, numeric = [x for x, _ in declared], [x for x, is_number in declared if is_number]
+        chosen = ["weight"] if "weight" in numeric else numeric
+        chosen = chosen if weight is None else [name for name in names if name == weight]
+        is_within = not multilayer or row.cells[3] == layer  # the others are left out
+        has_values |= len(chosen) == 1
+        unread.update(chosen if len(chosen) > 1 else ())
+        if is_within and not declared and any(row.cells[start:]):
+            unread.add(f"undeclared in layer {layer}")
+        has_value = is_within and len(chosen) == 1
+        cells.append(row.cell(start + names.index(chosen[0])) if has_value else "1")
     if weight is not None and not has_values:
         raise ValueError(f"weight={weight!r} is not among the layers' #EDGE ATTRIBUTES.")
     if weight is None and not signed and not all((parse_value(x) or 0) > 0 for x in set(cells)):
-        unread |= {name: None for pairs in own.values() for name, is_number in pairs if is_number}
+        unread |= {name for pairs in own.values() for name, is_number in pairs if is_number}
         has_values = False
     if unread:
         warn(
-            f"Every row was read as an edge, without the attributes {preview(unread)}. To read "
-            "one that #EDGE ATTRIBUTES declares, name it with weight=. Otherwise pass weight=False."
+            f"Every row was read as an edge, without the attributes {preview(sorted(unread))}. To "
+            "read one that #EDGE ATTRIBUTES declares, name it with weight=. Otherwise pass "
+            "weight=False."
         )
     return cells if has_values else None
 
 
 def _split_sections(text: str) -> tuple[defaultdict[str, list[Row]], str]:
     """Return the rows of each section, and the delimiter."""
-    # Some lines that start with -- could be rows, and the rest of the file decides.
     text = _DASHED_LINE.sub(lambda line: line[0] if _DASHED_LABEL.match(line[0]) else "", text)
     # Labels may hold the other marks, so actors do not count, and the format's comma wins a draw.
     body = _ACTORS.sub("", _DASHED_LINE.sub("", text)) or text
     lines = re.sub(r'"[^"\n]*"|(?<=[,;])\t+', "", body).split("\n")
     delimiter = max(",;\t", key=lambda mark: sum(min(x.strip().count(mark), 2) for x in lines))
-    rows = split_cells(text, delimiter).rows()
-    if broken := [row for row in rows if "\n" in "".join(row.cells)]:
-        raise broken[0].error("a cell runs over several lines; look for a stray quote.")
+    rows = split_lines(text, delimiter)
+    labels = {cell for row in rows if row.cells[0][:2] != "--" for cell in row.cells}
     ends = {cell for row in rows if len(row.filled()) > 2 for cell in row.cells[:3]}
-    targets = {cell for row in rows if row.cells[0][:2] != "--" for cell in row.cells[1:3]}
 
     sections: defaultdict[str, list[Row]] = defaultdict(list)
     current = preamble = sections[""]
     for row in rows:
-        if row.cells[0].startswith("--") and row.cells[0] not in targets:
-            continue
-        if row.cells[0].startswith("#"):
-            name = " ".join(" ".join(row.cells)[1:].upper().split())
-            if name in _SECTIONS:
-                current = sections[name]
-                continue
-            if re.fullmatch(r"(TYPE|VERSION) \S+", name):
-                section, value = name.split()
-                sections[section].append(Row(row.line, [value]))
-                continue
-            if row.is_comment():
-                continue
-            is_actor = row.cells[0] in ends or (
-                current is sections.get("ACTORS")
-                and not get_close_matches(name, _SECTIONS, cutoff=0.8)
-            )
-            if row.cells[0].isupper() and len(row.filled()) == 1 and not is_actor:
+        first, *others = row.filled()
+        name = " ".join(" ".join(row.cells)[1:].upper().split()) if first[:1] == "#" else ""
+        among_actors = current is sections.get("ACTORS")
+        if first.startswith("--") and first not in labels:
+            is_row = others and (among_actors or not labels.isdisjoint(others))
+            if is_row and first[2:] not in labels:
+                raise row.error(
+                    f"this could be a comment, or a row of {first!r}. Put a space after the "
+                    "dashes of a comment, or give the actor another name."
+                )
+        elif name in _SECTIONS:
+            current = sections[name]
+        elif match := re.fullmatch(r"(TYPE|VERSION) (\S+)", name):
+            sections[match[1]].append(Row(row.line, [match[2]]))
+        elif not (first[:1] == "#" and row.is_comment()):
+            could_be_section = name and first.isupper() and not others and first not in ends
+            if could_be_section and (
+                not among_actors or get_close_matches(name, _SECTIONS, 1, 0.8)
+            ):
                 raise row.error(f"unknown section. The sections are {sorted(_SECTIONS)}.")
-        current.append(row)
+            current.append(row)
 
     # Above the first section stand titles, or the edges if no section holds them.
     if "EDGES" not in sections:
-        n_titles = next((i for i, row in enumerate(preamble) if len(row.filled()) > 1), 0)
-        is_title_only = all(len(row.filled()) == 1 for row in preamble) and len(sections) > 1
-        sections["EDGES"] = [] if is_title_only else preamble[n_titles:]
+        sections["EDGES"] = list(dropwhile(lambda row: len(row.filled()) < 2, preamble))
     elif stray := [row for row in preamble if len(row.filled()) > 2]:
         raise stray[0].error("move this edge under #EDGES, or start a comment with --.")
     return sections, delimiter
@@ -264,15 +254,11 @@ def _read_actors(
     actors: dict[str, list[str]] = {}
     for row in rows:
         (actor,), cells = _leading_cells(row, "actor"), row.filled()[1:]
-        if len(cells) > len(is_numeric):
+        if len(cells) > len(is_numeric) or (cells and len(row.cells) <= len(is_numeric)):
             raise row.error(
-                f"there are more values than the {len(is_numeric)} under #ACTOR ATTRIBUTES. "
-                "Declare them, or put quotes around a value that holds the delimiter."
-            )
-        if cells and len(row.cells) <= len(is_numeric):
-            raise row.error(
-                f"there are fewer values than the {len(is_numeric)} under #ACTOR ATTRIBUTES, so "
-                "they may be shifted. Write NA for one that is missing."
+                f"there are {'more' if len(cells) > len(is_numeric) else 'fewer'} values than the "
+                f"{len(is_numeric)} under #ACTOR ATTRIBUTES. Declare each, write NA for one that "
+                "is missing, and put quotes around one that holds the delimiter."
             )
         if actors.setdefault(actor, cells) != cells:
             raise row.error("this actor is listed above with other attributes.")
@@ -281,19 +267,16 @@ def _read_actors(
         filled = [row for row in rows if row.cell(at) not in ("", "NA")]
         values: list[Any] = [row.cells[at] for row in filled]
         if numeric:
-            values = [*map(parse_number, without_thousands(values, filled.__getitem__, notation))]
-        if None in values:
-            row = filled[values.index(None)]
-            raise row.error(f"{name} is declared as a number, but {row.cells[at]!r} is not one.")
+            values = parse_values(
+                values, filled.__getitem__, replace(notation, signed=True)
+            ).tolist()
         attributes[name] = {row.cells[0]: x for row, x in zip(filled, values, strict=True)}
     return list(actors), attributes
 
 
 def _is_numeric(declaration: Row, kind: str) -> bool:
     if kind.upper() not in _NUMERIC_TYPES and not _OTHER_TYPES.fullmatch(kind.upper()):
-        raise ValueError(
-            f"On line {declaration.line}, the type {kind!r} is unknown. Write NUMERIC or STRING."
-        )
+        raise declaration.error(f"the type {kind!r} is unknown. Write NUMERIC or STRING.")
     return kind.upper() in _NUMERIC_TYPES
 
 

@@ -1,9 +1,9 @@
 """Networks whose files list the nodes and then refer to them by number, as Pajek's and DL do."""
 
 import re
-from array import array
-from collections import Counter
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections import Counter, defaultdict
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,43 +13,32 @@ from lsmmn._data.ingest.records import Column, Record
 from lsmmn._data.join import join_layers
 from lsmmn._data.labels import layer_directions
 from lsmmn._data.text.files import is_one_file, read_each
-from lsmmn._data.text.grid import Row, is_comment, lines_of
-from lsmmn._data.text.numbers import Notation, parse_values
+from lsmmn._data.text.grid import Row
+from lsmmn._data.text.numbers import WHOLE_NUMBER, Notation, parse_values
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
 
 MAX_ID = 10**9
-WHOLE_NUMBER = re.compile(r"(\d+)(\.0*)?", re.ASCII)
+_TYPESET_QUOTES = re.compile(r'(?<![^\s,;])[\u201c\u201e]([^"\n]*?)[\u201c\u201d"](?![^\s,;])')
+
+# The line, layer, source, target and value; and True for an arc, False for an edge, or None for
+# the cell of a matrix, which may be either.
+Tie = tuple[Row, int, int, int, str, bool | None]
 
 
-def split_words(text: str, separators: str = "") -> Iterator[Row]:
-    """Yield the words of each line that is no comment. Quotes make one word of several."""
-    gap = rf"\s{separators}"
-    word = re.compile(rf'["\u201c\u201e]([^"\u201c\u201d]*)["\u201c\u201d](?![^{gap}])|([^{gap}]+)')
-    for number, line in enumerate(lines_of(text), start=1):
-        if is_comment(line.lstrip()):
-            continue
-        found = word.findall(line)
-        row = Row(number, [bare or quoted.strip() for quoted, bare in found])
-        if '"' in line and any(bare.startswith('"') for _, bare in found):
-            raise row.error("there is a stray quote. Put quotes around whole labels.")
-        if any(row.cells):
-            yield row
+def with_plain_quotes(text: str) -> str:
+    """Undo what a word processor does to the quotes around labels."""
+    return _TYPESET_QUOTES.sub(r'"\1"', text)
 
 
 def parse_count(row: Row, cell: str) -> int:
     """Return a count or an id."""
-    match = WHOLE_NUMBER.fullmatch(cell)
-    if match is None:
+    if not WHOLE_NUMBER.fullmatch(cell) or float(cell) > MAX_ID:
         raise row.error(
-            f"{cell[:40]!r} is not a whole number. For rows of labels, use lsmmn.io.read_edgelist."
+            f"{cell[:40]!r} is not a whole number up to the limit of {MAX_ID:,}. For rows of "
+            "labels, use lsmmn.io.read_edgelist."
         )
-    if len(match[1]) > 18 or int(match[1]) > MAX_ID:
-        raise row.error(
-            f"a number is above the limit of {MAX_ID:,}. If such numbers are labels, use "
-            "lsmmn.io.read_edgelist."
-        )
-    return int(match[1])
+    return int(float(cell))
 
 
 def parse_position(row: Row, cell: str, n_nodes: int) -> int:
@@ -68,12 +57,12 @@ def repeated_label(labels: Any, where: str) -> bool:
     return bool(repeated)
 
 
-def refuse_cut_short(n_rows: int, count: int, counter: str, what: str = "ties") -> None:
+def refuse_cut_short(n_rows: int, count: int, heading: Row, what: str) -> None:
     """Refuse fewer rows than a heading counts."""
     if count > n_rows:
         raise ValueError(
-            f"{counter} counts {count:,} {what}, but {n_rows:,} follow. If the file was cut short, "
-            "get a fresh copy. Otherwise correct the count."
+            f"The heading on line {heading.line} counts {count:,} {what}, but {n_rows:,} follow. "
+            "If the file was cut short, get a fresh copy. Otherwise correct the count."
         )
 
 
@@ -82,73 +71,72 @@ def warn_if_empty(n_rows: int) -> None:
         warn("The file has no edges. If it was cut short, get a fresh copy.")
 
 
-class Ties:
-    """Ties between positions. Each is an arc, an edge, or a matrix's cell, which may be either."""
+@dataclass
+class Network:
+    """What a file says of its nodes, by position, and of its layers, by number."""
 
-    def __init__(self, directed: Any, notation: Notation) -> None:
-        self._directed, self._notation = directed, notation
-        self._entries = array("q")  # line, layer, source, target, value's number, whether an edge
-        self._values: dict[str, int] = {}
-        self._first_rows: list[Row] = []
-        self.kinds: dict[int, set[bool | None]] = {}
-        self.declared: dict[int, bool] = {}  # the direction that a layer has if it stays empty
+    n_nodes: int
+    n_first: int | None  # of the first kind, if there are two
+    labels: Mapping[int, str]
+    ties: list[Tie] = field(default_factory=list)
+    layers: dict[int, Hashable] = field(default_factory=dict)  # in order
+    if_empty: dict[int, bool] = field(default_factory=dict)  # the direction of a layer without ties
+    attributes: dict[str, Mapping[int, Any]] = field(default_factory=dict)
 
-    def add(self, row: Row, layer: int, i: int, j: int, value: str, directed: bool | None) -> None:
-        if value not in self._values:
-            self._values[value] = len(self._values)
-            self._first_rows.append(row)
-        self._entries.extend((row.line, layer, i, j, self._values[value], directed is False))
-        self.kinds.setdefault(layer, set()).add(directed)
-
-    def build(
-        self,
-        labels: Mapping[int, str],
-        sizes: tuple[int, int | None],
-        layers: dict[int, Hashable],
-        attributes: Mapping[str, Mapping[int, Any]],
-    ) -> Multiplex:
-        """``sizes`` counts all nodes and those of the first kind. ``layers`` is in order."""
-        (n_nodes, n_first), directed = sizes, self._directed
-        check_size(n_nodes, len(layers))
-        entries = np.array(self._entries).reshape(-1, 6)
-        entries[:, 1] = np.searchsorted(list(layers), entries[:, 1])
-        kinds = [self.kinds.get(k) or {self.declared.get(k)} for k in layers]
-        are_matrices = all(own == {None} for own in kinds)
-        if directed is None and not are_matrices:
-            directed = [_is_directed(x, entries[entries[:, 1] == k]) for k, x in enumerate(kinds)]
-        if n_first is None and directed is not None:
-            is_directed = layer_directions(directed, tuple(layers.values()))
+    def build(self, directed: Any, notation: Notation) -> Multiplex:
+        check_size(self.n_nodes, len(self.layers))
+        if len(set(names := tuple(self.layers.values()))) < len(names):
+            raise ValueError(f"Two of the layers {names[:10]} share a name. Give each its own.")
+        found, are_matrices = self._directions()
+        flags = layer_directions(found if directed is None else directed, names)
+        if directed is not None or not are_matrices:
             # An undirected layer may be listed in one direction, which a matrix may not.
-            are_matrices &= bool(is_directed.all())
-            both_ways = is_directed[entries[:, 1]] & (entries[:, 5] == 1)
-            entries = np.concatenate([entries, entries[both_ways][:, [0, 1, 3, 2, 4, 5]]])
-        lines, k, i, j, codes, _ = entries.T
-        nodes: list[Any] = [labels.get(at) or str(at + 1) for at in range(n_nodes if labels else 0)]
-        if not labels or repeated_label(nodes, "The file"):
-            nodes = list(range(1, n_nodes + 1))
-            attributes = {"label": labels, **attributes} if labels else attributes
+            directed, are_matrices = flags, are_matrices and bool(flags.all() or self.n_first)
+        goes_back = dict(zip(self.layers, flags & (self.n_first is None), strict=True))
+        ties = self.ties + [
+            (row, k, j, i, x, kind)
+            for row, k, i, j, x, kind in self.ties
+            if kind is False and goes_back[k]
+        ]
+        k, i, j = np.array([tie[1:4] for tie in ties], np.intp).reshape(-1, 3).T
+        nodes: list[Any] = list(range(1, self.n_nodes + 1))
+        attributes = self.attributes
+        if self.labels:
+            texts = [self.labels.get(at - 1) or str(at) for at in nodes]
+            if repeated_label(texts, "The file"):
+                attributes = {"label": self.labels, **attributes}
+            else:
+                nodes = texts
         record = Record(
             Column(i, nodes),
             Column(j, nodes),
-            Column(k, list(layers.values())),
-            parse_values(list(self._values), self._first_rows.__getitem__, self._notation)[codes],
+            Column(np.searchsorted(list(self.layers), k), names),
+            parse_values([tie[4] for tie in ties], lambda at: ties[at][0], notation),
             directed=directed,
             nodes=nodes,
-            bipartite=False if n_first is None else nodes[n_first:],
+            bipartite=False if self.n_first is None else nodes[self.n_first :],
             node_attributes={
                 x: {nodes[at]: own[at] for at in own} for x, own in attributes.items()
             },
-            named_layers=list(layers.values()) != list(range(len(layers))),
+            named_layers=names != tuple(range(len(names))),
             from_matrices=are_matrices,
-            name_row=lambda row: f"line {lines[row]}",
+            name_row=lambda at: f"line {ties[at][0].line}",
         )
-        return Multiplex._from_record(record, signed=self._notation.signed)
+        return Multiplex._from_record(record, signed=notation.signed)
 
+    def _directions(self) -> tuple[list[bool], bool]:
+        """Return which layers are directed, and whether all are matrices.
 
-def _is_directed(kinds: set[bool | None], entries: np.ndarray) -> bool:
-    """A layer is directed if it has an arc, or is a matrix that is not symmetric."""
-    cells = set(map(tuple, entries[:, 2:5].tolist() if kinds == {None} else ()))
-    return kinds not in ({None}, {False}) or any((j, i, x) not in cells for i, j, x in cells)
+        A layer is undirected if it has only edges, or is a symmetric matrix.
+        """
+        kinds = defaultdict(set)
+        for _, k, *_, kind in self.ties:
+            kinds[k].add(kind)
+        cells = {tie[1:5] for tie in self.ties if tie[5] is None}
+        lopsided = {k for k, i, j, x in cells if (k, j, i, x) not in cells}
+        own = {k: kinds.get(k) or {self.if_empty.get(k)} for k in self.layers}
+        directed = [own[k] not in ({None}, {False}) or k in lopsided for k in own]
+        return directed, all(kind == {None} for kind in own.values())
 
 
 def read_layers(paths: Any, read: Callable[[Any, Any], Multiplex], directed: Any) -> Multiplex:

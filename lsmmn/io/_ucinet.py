@@ -1,29 +1,21 @@
 """UCINET's DL format."""
 
 import re
-from collections.abc import Callable, Container, Hashable, Iterator, Mapping
+from collections.abc import Container, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
 from lsmmn._data import Multiplex
 from lsmmn._data.ingest.values import parse_value
 from lsmmn._data.text.files import Source, Sources
 from lsmmn._data.text.formats import UCINET
-from lsmmn._data.text.grid import Row
+from lsmmn._data.text.grid import WHITESPACE, Row, split_lines
 from lsmmn._data.text.numbers import Notation
 from lsmmn._data.text.table import open_text
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
-from lsmmn.io._numbered import (
-    Ties,
-    parse_count,
-    parse_position,
-    read_layers,
-    split_words,
-    warn_if_empty,
-)
+from lsmmn.io import _numbered
+from lsmmn.io._numbered import Network, parse_count, parse_position
 
-_SEPARATORS = ",;="
 _FORMATS = {
     "fullmatrix": "fm full",
     "lowerhalf": "lh",
@@ -34,12 +26,16 @@ _FORMATS = {
     "nodelist2": "nl2",
 }
 _SPELLINGS = {word: name for name, short in _FORMATS.items() for word in (name, *short.split())}
-_OWNERS = {"row": "row", "col": "column", "column": "column", "matrix": "matrix", "level": "matrix"}
-_COUNTS = ("n", "nr", "nc", "nm")
-_START = re.compile(r'^[ \t"]*dl\b', re.IGNORECASE | re.MULTILINE)
-_AFTER_COLON = re.compile(r"\b(labels:)", re.IGNORECASE)
-_END = re.compile(r'"?\bdata[ \t]*:"?', re.IGNORECASE)
-_BARE_END = re.compile(r"^[ \t]*data[ \t]*$", re.IGNORECASE | re.MULTILINE)  # or else a label
+# The axes that a word speaks of: 0 for the rows, 1 for the columns and 2 for the matrices.
+_OWNERS = {"row": [0], "col": [1], "column": [1], "matrix": [2], "level": [2]}
+_COUNTS = {"n": [0, 1], "nr": [0], "nc": [1], "nm": [2]}
+_KEYWORDS = re.compile(
+    rf"(?i)\blabels( embedded|:)|diagonal (pre|ab)sent|format ({'|'.join(_SPELLINGS)})"
+)
+_SEPARATOR = re.compile(r'(?m)^[ \t]*[#%](?: .*)?$|("[^"\n]*")|[,;=]')  # or a comment
+_COLON = re.compile(r"(?i)\b(labels|embedded):")  # a label may touch it
+_START = re.compile(r'(?im)^[ \t"]*dl\b')
+_ENDS = [re.compile(r'(?i)"?\bdata[ \t]*:"?'), re.compile(r"(?im)^[ \t]*data[ \t]*$")]
 _NEXT_MATRIX = ("!", "|")
 _SMALLEST_MISSING = 1e37  # UCINET stores a missing value as 1e38
 
@@ -83,154 +79,27 @@ def read_ucinet(
     ('a', 'b', 'c')
     """
 
-    def read(file: Source, directed: Any) -> Multiplex:
-        text = open_text(file, encoding, UCINET)
-        return _parse(text, Ties(directed, Notation(signed)), bipartite)
+    def read(file: Source, directed: bool | None) -> Multiplex:
+        text = _numbered.with_plain_quotes(open_text(file, encoding, UCINET))
+        return _parse(text, bipartite).build(directed, Notation(signed))
 
-    return read_layers(path, read, directed)
-
-
-def _parse(text: str, ties: Ties, bipartite: bool | None) -> Multiplex:
-    header, body = _split_file(text)
-    rows, columns = _Axis(header, "row"), _Axis(header, "column")
-    is_list = "list" in header.format
-    has_two_modes = header.format.endswith("2") or {"nr", "nc"} <= header.counts.keys()
-    if is_list and not (has_two_modes if bipartite is None else bipartite):
-        columns = rows = rows if rows.labels else columns
-        rows.is_embedded = bool(header.embedded & {"row", "column"})
-    if "matrix" in header.embedded and is_list:
-        raise ValueError("MATRIX LABELS EMBEDDED is not read in lists. Use MATRIX LABELS:.")
-    matrices = _Axis(header, "matrix")
-    cells = list((_list_cells if is_list else _matrix_cells)(header, body, rows, columns, matrices))
-    warn_if_empty(len(body))
-
-    if bipartite is None:
-        is_one_mode = rows.has_labels_of(columns) and not header.format.endswith("2")
-        bipartite = has_two_modes and not is_one_mode
-    for axis in dict.fromkeys([rows, columns] if is_list else []):
-        axis.drop_unnamed()
-    labels, places = _join_axes(rows, columns, bipartite)
-    sizes = (rows.size + columns.size, rows.size) if bipartite else (rows.size, None)
-    stated = False if "half" in header.format else None
-    for row, k, i, j, cell in cells:
-        ties.add(row, k, i, places[j], "NA" if _is_missing(cell) else cell, stated)
-    layers = matrices.labels or range(matrices.size)
-    if len(set(layers)) < matrices.size:
-        raise ValueError("Two matrices share a label. Give each its own.")
-    return ties.build(labels, sizes, dict(enumerate(layers)), {})
+    return _numbered.read_layers(path, read, directed)
 
 
 @dataclass
-class _Header:
-    """What a header declares. Labels belong to "row", "column" or "matrix"."""
-
-    counts: dict[str, int] = field(default_factory=dict)
-    format: str = "fullmatrix"
-    has_diagonal: bool = True
-    labels: dict[str, list[str]] = field(default_factory=dict)
-    embedded: set[str] = field(default_factory=set)
-
-    def count(self, owner: str) -> int:
-        if owner == "matrix":
-            return self.counts.get("nm", 1)
-        return self.counts.get("nr" if owner == "row" else "nc", self.counts.get("n", 0))
-
-
-def _split_file(text: str) -> tuple[_Header, list[Row]]:
-    """Return the header, and the words of each line below it."""
-    start = _START.search(text)
-    if start is None:
-        raise ValueError("A file in UCINET's DL format starts with a line such as DL N=10.")
-    end = _END.search(text, start.end()) or _BARE_END.search(text, start.end())
-    stop = end.start() if end else len(text)
-
-    def rows(begin: int, part: str) -> list[Row]:
-        above = "\n" * text.count("\n", 0, begin)
-        return list(split_words(above + part, _SEPARATORS))
-
-    top = text[start.start() : stop]
-    if re.search(r"\bdatafile\b", top, re.IGNORECASE):
-        raise ValueError("DATAFILE, for data in another file, is not read. Put them below DATA:.")
-    if end is None:
-        raise ValueError("The file has no line DATA:, which must stand between header and data.")
-    # A label may touch the colon before it.
-    header = _read_header(rows(start.start(), _AFTER_COLON.sub(r"\1 ", top)))
-    _check_counts(header)
-    return header, rows(end.end(), text[end.end() :])
-
-
-def _read_header(rows: list[Row]) -> _Header:
-    words = [(row, cell) for row in rows for cell in row.cells][1:]
-    lower = [cell.lower() for _, cell in words] + ["", "", ""]
-    header, at = _Header(), 0
-    listed: list[str] = []  # the owners of the labels that follow
-    while at < len(words):
-        row, cell = words[at]
-        word, after = lower[at], lower[at + 1]
-        owners = [_OWNERS[word]] if word in _OWNERS else ["row", "column"]
-        name, rest = lower[at + (word in _OWNERS)], lower[at + (word in _OWNERS) + 1]
-        # Until a list is full, a word such as N is a label.
-        in_list = any(len(header.labels[owner]) < header.count(owner) for owner in listed)
-        if name in ("labels", "labels:") and rest.rstrip(":") == "embedded":
-            header.embedded.update(owners)
-            listed, at = [], at + 2 + (word in _OWNERS)
-        elif name == "labels:" or (name == "labels" and (rest == ":" or not in_list)):
-            listed = owners
-            header.labels |= {owner: [] for owner in owners}
-            at += 1 + (word in _OWNERS) + (rest == ":")
-        elif word in _COUNTS and not in_list and after[:1].isdigit():
-            header.counts[word] = parse_count(row, after)
-            listed, at = [], at + 2
-        elif word == "format" and (not in_list or after in _SPELLINGS):
-            if after not in _SPELLINGS:
-                raise row.error(
-                    f"the format {after.upper()} is not read. Export the data from UCINET in "
-                    f"one of the formats {', '.join(_FORMATS).upper()}."
-                )
-            header.format = _SPELLINGS[after]
-            listed, at = [], at + 2
-        elif word == "diagonal" and after in ("present", "absent"):
-            header.has_diagonal = after == "present"
-            listed, at = [], at + 2
-        elif word == ":":
-            at += 1
-        elif listed:
-            for owner in listed:
-                header.labels[owner].append(cell)
-            at += 1
-        else:
-            raise row.error(
-                f"{cell!r} is not read in a header. The keywords are N, NR, NC, NM, FORMAT, "
-                "DIAGONAL, LABELS: and LABELS EMBEDDED."
-            )
-    return header
-
-
-def _check_counts(header: _Header) -> None:
-    if not (header.count("row") and header.count("column")):
-        raise ValueError("The header must give the number of nodes: N, or NR and NC, above 0.")
-    check_size(max(header.count("row"), header.count("column")), header.count("matrix"))
-    for owner, labels in header.labels.items():
-        if labels and len(labels) != header.count(owner):
-            raise ValueError(
-                f"The header has {len(labels)} {owner} labels where it needs "
-                f"{header.count(owner)}. Put double quotes around a label with spaces."
-            )
-
-
-def _is_missing(cell: str) -> bool:
-    return cell == "." or (len(cell) > 3 and _SMALLEST_MISSING <= (parse_value(cell) or 0) < 1e39)
-
-
 class _Axis:
     """The rows, the columns or the matrices, with the labels that are known so far."""
 
-    def __init__(self, header: _Header, owner: str) -> None:
-        self.size, self.is_embedded = header.count(owner), owner in header.embedded
-        self.labels = list(header.labels.get(owner, []))
-        self.places = {label: at for at, label in enumerate(self.labels)}
-        # UCINET ignores case, and writes the labels of a header in capitals.
-        self.capitals = {label.upper(): at for label, at in self.places.items()}
+    size: int = 0
+    is_embedded: bool = False
+    labels: list[str] = field(default_factory=list)
+    places: dict[str, int] = field(default_factory=dict)  # also in capitals, as UCINET ignores case
+
+    def add(self, label: str) -> int:
+        self.places[label] = at = len(self.labels)
+        self.places.setdefault(label.upper(), at)
+        self.labels.append(label)
+        return at
 
     def locate(self, row: Row, cell: str, taken: Container[int] = ()) -> int:
         """Return the place of a number from 1, or of a label. Its case counts only if ``taken``."""
@@ -238,67 +107,153 @@ class _Axis:
             if not cell.replace(".", "").isdecimal():
                 raise row.error(f"{cell!r} is no node's number. Add LABELS EMBEDDED to the header.")
             return parse_position(row, cell, self.size)
-        if (at := self.find(cell)) is not None and (cell in self.places or at not in taken):
+        at = self.places.get(cell, self.places.get(cell.upper()))
+        if at is not None and at not in taken:
             return at
-        if len(self.labels) == self.size:
+        if len(self.labels) == self.size or (at is not None and self.labels[at] == cell):
             raise row.error(
-                f"{cell!r} is one label more than the header's {self.size}. Check its spelling "
-                "and the header, and put double quotes around a label with spaces."
+                f"{cell!r} is repeated, or is one label more than the header's {self.size}. Check "
+                "its spelling and the header, and put double quotes around a label with spaces."
             )
-        self.labels.append(cell)
-        self.capitals.setdefault(cell.upper(), len(self.labels) - 1)
-        return self.places.setdefault(cell, len(self.labels) - 1)
+        return self.add(cell)
 
-    def walk(self, take: Callable[[], tuple[Row, str]]) -> Iterator[int]:
+    def walk(self, words: Iterator[tuple[Row, str]]) -> Iterator[int]:
         """Yield each place once, in the order of the embedded labels if there are any."""
         seen: set[int] = set()
         for at in range(self.size):
-            if self.is_embedded and (at := self.locate(*(word := take()), seen)) in seen:
-                raise word[0].error(f"the label {word[1]!r} appears twice. Check the counts.")
-            seen.add(at)
+            seen.add(at := self.locate(*next(words), seen) if self.is_embedded else at)
             yield at
 
-    def find(self, label: str) -> Any:
-        return self.places.get(label, self.capitals.get(label.upper()))
 
-    def has_labels_of(self, other: "_Axis") -> bool:
-        own, others = (sorted(map(str.upper, axis.labels)) for axis in (self, other))
-        return bool(own) and own == others
-
-    def drop_unnamed(self) -> None:
-        if self.is_embedded and len(self.labels) < self.size:
-            warn(
-                f"The header counts {self.size} nodes, but the data name only {len(self.labels)}, "
-                "and only those were read. To keep isolates, list all nodes under LABELS:."
-            )
-            self.size = len(self.labels)
-
-
-def _join_axes(
-    rows: _Axis, columns: _Axis, bipartite: bool
-) -> tuple[dict[int, str], list[int] | range]:
-    """Return the labels of the nodes by position, and the node of each column."""
-    if bipartite:
-        places = range(rows.size, rows.size + columns.size)
-        return dict(enumerate(rows.labels)) | dict(enumerate(columns.labels, rows.size)), places
-    named = rows.labels and columns.labels
-    if rows.size != columns.size or (named and not rows.has_labels_of(columns)):
-        raise ValueError(
-            "The rows and the columns are different nodes. If they are two kinds of node, pass "
-            "bipartite=True. Otherwise give both the same labels."
-        )
-    if named and rows.labels != columns.labels:
-        return dict(enumerate(rows.labels)), list(map(rows.find, columns.labels))
-    return dict(enumerate(rows.labels or columns.labels)), range(columns.size)
+@dataclass
+class _Header:
+    axes: list[_Axis]
+    format: str = "fullmatrix"
+    has_diagonal: bool = True
+    counts: set[str] = field(default_factory=set)  # the names of those that it gives
 
 
 _Cells = Iterator[tuple[Row, int, int, int, str]]  # the line, matrix, row, column and value
 
 
-def _list_cells(
-    header: _Header, body: list[Row], rows: _Axis, columns: _Axis, matrices: _Axis
-) -> _Cells:
-    k = 0
+def _parse(text: str, bipartite: bool | None) -> Network:
+    top, body = _split_file(text)
+    header = _read_header(top)
+    (rows, columns, matrices), is_list = header.axes, "list" in header.format
+    has_two_modes = header.format.endswith("2") or {"nr", "nc"} <= header.counts
+    if is_list and not (has_two_modes if bipartite is None else bipartite):
+        is_embedded = rows.is_embedded or columns.is_embedded
+        header.axes[0] = header.axes[1] = columns = rows = rows if rows.labels else columns
+        rows.is_embedded = is_embedded
+    cells = list((_list_cells if is_list else _matrix_cells)(header, body))
+    _numbered.warn_if_empty(len(body))
+
+    are_alike = sorted(map(str.upper, rows.labels)) == sorted(map(str.upper, columns.labels))
+    if bipartite is None:
+        bipartite = header.format.endswith("2") or (
+            has_two_modes and not (rows.labels and are_alike)
+        )
+    for axis in (rows, columns):
+        if axis.is_embedded and len(axis.labels) < axis.size:
+            warn(
+                f"The header counts {axis.size} nodes, but the data name only {len(axis.labels)}, "
+                "and only those were read. To keep isolates, list all nodes under LABELS:."
+            )
+            axis.size = len(axis.labels)
+    places = list(range(rows.size * bipartite, rows.size * bipartite + columns.size))
+    if not bipartite and rows.labels and columns.labels and are_alike:
+        if rows.labels != columns.labels:
+            places = [rows.places.get(x, rows.places[x.upper()]) for x in columns.labels]
+    elif not bipartite and (rows.size != columns.size or (rows.labels and columns.labels)):
+        raise ValueError(
+            "The rows and the columns are different nodes. If they are two kinds of node, pass "
+            "bipartite=True. Otherwise give both the same labels."
+        )
+    labels = dict(zip(places, columns.labels, strict=False)) | dict(enumerate(rows.labels))
+    kind = False if "half" in header.format else None
+    return Network(
+        rows.size + columns.size * bipartite,
+        rows.size if bipartite else None,
+        labels,
+        [(row, k, i, places[j], "NA" if _is_missing(x) else x, kind) for row, k, i, j, x in cells],
+        dict(enumerate(matrices.labels or range(matrices.size))),
+    )
+
+
+def _is_missing(cell: str) -> bool:
+    return cell == "." or (len(cell) > 3 and _SMALLEST_MISSING <= (parse_value(cell) or 0) < 1e39)
+
+
+def _split_file(text: str) -> tuple[list[Row], list[Row]]:
+    """Return the words of each line of the header, and of the data."""
+    start = _START.search(text)
+    end = start and next(filter(None, (x.search(text, start.end()) for x in _ENDS)), None)
+    if not (start and end):
+        raise ValueError(
+            "A DL file starts with a line such as DL N=10, and has DATA: between header and data. "
+            "DATAFILE, for data in another file, is not read."
+        )
+
+    def rows(begin: int, part: str) -> list[Row]:
+        words = _SEPARATOR.sub(lambda match: match[1] or " ", part)
+        return split_lines("\n" * text.count("\n", 0, begin) + words, WHITESPACE)
+
+    top = _COLON.sub(r"\1: ", text[start.start() : end.start()])
+    return rows(start.start(), top), rows(end.end(), text[end.end() :])
+
+
+def _read_header(rows: list[Row]) -> _Header:
+    pairs = ((row, cell) for row in rows for cell in row.cells if cell != ":")
+    lines, cells = zip(*pairs, strict=True)
+    words = [*(cell.lower().rstrip(":") for cell in cells), ""]
+    header, at = _Header([_Axis(), _Axis(), _Axis(1)]), 1
+    while at < len(cells):
+        row, axes = lines[at], [header.axes[x] for x in _OWNERS.get(words[at], [0, 1])]
+        at += words[at] in _OWNERS
+        match words[at : at + 2]:
+            case [name, count] if name in _COUNTS:
+                for x in _COUNTS[name]:
+                    if name != "n" or ("nr", "nc")[x] not in header.counts:
+                        header.axes[x].size = parse_count(row, count)
+                header.counts.add(name)
+            case ["format", name] if name in _SPELLINGS:
+                header.format = _SPELLINGS[name]
+            case ["diagonal", "present" | "absent" as state]:
+                header.has_diagonal = state == "present"
+            case ["labels", "embedded"]:
+                for axis in axes:
+                    axis.is_embedded = True
+            case ["labels", _]:
+                at += _add_labels(row, axes, cells[at + 1 : at + 1 + axes[0].size]) - 1
+            case unknown:
+                raise row.error(
+                    f"{' '.join(unknown).upper().strip()} is not read. A header has N, NR, NC, NM, "
+                    f"DIAGONAL, LABELS and a FORMAT among {', '.join(_FORMATS).upper()}. Count the "
+                    "labels before you list them, and put double quotes around one with spaces."
+                )
+        at += 2
+    if not (header.axes[0].size and header.axes[1].size):
+        raise ValueError("The header must give the number of nodes: N, or NR and NC, above 0.")
+    check_size(max(header.axes[0].size, header.axes[1].size), header.axes[2].size)
+    return header
+
+
+def _add_labels(row: Row, axes: list[_Axis], labels: tuple[str, ...]) -> int:
+    """Name some axes, unless the list is so short that the next keywords fill it up."""
+    for axis in axes:
+        if labels and (
+            len(labels) != axis.size or axis.labels or _KEYWORDS.search(" ".join(labels))
+        ):
+            raise row.error(f"expected one list of {axis.size:,} labels, as the header counts.")
+        for label in labels:
+            axis.add(label)
+    return len(labels)
+
+
+def _list_cells(header: _Header, body: list[Row]) -> _Cells:
+    (rows, columns, matrices), k = header.axes, 0
+    if matrices.is_embedded:
+        raise ValueError("MATRIX LABELS EMBEDDED is not read in lists. Use MATRIX LABELS:.")
     for row in body:
         if row.cells[0] in _NEXT_MATRIX and len(row.cells) == 1:
             k += 1
@@ -322,26 +277,24 @@ def _list_cells(
         )
 
 
-def _matrix_cells(
-    header: _Header, body: list[Row], rows: _Axis, columns: _Axis, matrices: _Axis
-) -> _Cells:
-    if rows.size != columns.size and (header.format != "fullmatrix" or not header.has_diagonal):
+def _matrix_cells(header: _Header, body: list[Row]) -> _Cells:
+    (rows, columns, matrices), is_half = header.axes, "half" in header.format
+    if rows.size != columns.size and (is_half or not header.has_diagonal):
         raise ValueError("Only a square matrix can lack its diagonal or a half. Check NR and NC.")
     words = ((row, cell) for row in body for cell in row.cells if cell not in _NEXT_MATRIX)
     whole = f"the header's {matrices.size} matrices of {rows.size:,} by {columns.size:,}"
     remedy = "Check the counts, FORMAT, DIAGONAL and LABELS."
 
-    def take() -> tuple[Row, str]:
-        if (word := next(words, None)) is None:
-            raise ValueError(f"The data end before {whole} are complete. {remedy}")
-        return word
+    def needed() -> Iterator[tuple[Row, str]]:
+        yield from words
+        raise ValueError(f"The data end before {whole} are complete. {remedy}")
 
-    for k in matrices.walk(take):
+    for k in matrices.walk(take := needed()):
         order = list(columns.walk(take)) if columns.is_embedded else range(columns.size)
         for at, i in enumerate(rows.walk(take)):
             first = at if header.format == "upperhalf" else 0
             for place in range(first, at + 1 if header.format == "lowerhalf" else columns.size):
-                if (place != at or header.has_diagonal) and (word := take())[1] != "0":
+                if (place != at or header.has_diagonal) and (word := next(take))[1] != "0":
                     yield word[0], k, i, order[place], word[1]
     if extra := next(words, None):
         raise extra[0].error(f"the data go on past {whole}. {remedy}")

@@ -160,7 +160,7 @@ def test_numbers_that_could_be_ids_or_values_are_pointed_out():
     with warns("'p' was read as the rows' names"):
         data = read_matrix(file(text), bipartite=True)
     assert read_matrix(file(text), bipartite=True, row_names=True) == data
-    with warns("could be ids"):
+    with pytest.raises(ValueError, match="could be ids"):
         read_matrix(file("0,30,10,20 / 30,0,1,0 / 10,0,0,1 / 20,1,0,0"))
 
 

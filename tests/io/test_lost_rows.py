@@ -1,5 +1,6 @@
 """A line that may be an edge is read as one, or pointed out."""
 
+import pytest
 from inputs import advice
 from texts import file, warns
 
@@ -25,3 +26,9 @@ def test_a_line_that_may_hold_counts_is_refused():
         read_edgelist(file(text))
     data = read_edgelist(file(text), **message.arguments("header", "source", "target"))
     assert read_edgelist(file(f"from to / {text}")) == data
+
+
+@pytest.mark.parametrize("text", ["b,a / from,to / a,b", 'from,to,note / a,b,"hi / b,a,x / bye"'])
+def test_a_line_between_two_nodes_is_never_left_out(text):
+    with pytest.raises(ValueError, match="joins two nodes, but stands as a title"):
+        read_edgelist(file(text), layer=False)

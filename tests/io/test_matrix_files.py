@@ -100,7 +100,6 @@ def test_a_layer_for_each_file_or_sheet(tmp_path):
     [
         (",a,b,c / a,,1, / b,1,,0 / c,,1,", "2 empty cells, the first on line 2", 3),
         (",a,b,Total / a,0,1,1 / b,2,0,2 / Total,2,1,3", "'Total' holds the sums", 2),
-        ("0,1,2,3 / 1,0,1,0 / 2,1,0,0 / 3,0,0,0", "could be ids", 4),
         (",1,2 / 1,,1 / 2,1,", "could be values", 2),
     ],
 )
@@ -120,11 +119,39 @@ def test_doubts_are_announced(text, message, n_nodes):
         (",a,b / x,0,1 / y,1,0", "rows are 'x', 'y'.*columns are 'a', 'b'"),
         ("0,1,about 2 / 1,0,1 / 2,1,0", "line 1.*'about 2' is not a number"),
         ("", "no rows"),
+        ("0,1,2,3 / 1,0,1,0 / 2,1,0,0 / 3,0,0,0", "could be ids.*header=True and row_names=True"),
+        (",a,b,c / a,0,2, / b,,0,1 / c,3,,0", "3 empty cells.*no 0.*empty='non_edge'"),
     ],
 )
 def test_refusals(text, message):
     with pytest.raises(ValueError, match=message):
         matrix(text)
+
+
+@pytest.mark.parametrize("tick", ["1", "TRUE"])
+def test_empty_cells_among_ticks_are_non_edges(tick):
+    data = matrix(",a,b,c / a,,1, / b,,,1 / c,1,,".replace("1", tick))
+    assert data == matrix(",a,b,c / a,0,1,0 / b,0,0,1 / c,1,0,0")
+
+
+def test_ids_beside_a_blank_diagonal_are_names_of_a_binary_matrix():
+    assert matrix(",7,8,9 / 7,,1,0 / 8,0,,1 / 9,0,0,").nodes == ("7", "8", "9")
+
+
+def test_a_faulty_matrix_is_no_sheet_of_notes():
+    def book(*rows):
+        sheets, saved = openpyxl.Workbook(), io.BytesIO()
+        for page in ([["", "a", "b"], ["a", 0, 1], ["b", 0, 0]], rows):
+            sheet = sheets.create_sheet()
+            for row in page:
+                sheet.append(row)
+        sheets.save(saved)
+        return io.BytesIO(saved.getvalue())
+
+    with pytest.raises(ValueError, match=r"sheet 'Sheet2'.*line 3.*negative"):
+        read_matrix(book(["", "a", "b"], ["a", 0, 1], ["b", -9, 0]))
+    with pytest.warns(UserWarning, match="hold no matrix"):
+        assert len(read_matrix(book(["name", "team"], ["a", "red"], ["b", "blue"]))) == 1
 
 
 def test_arguments():

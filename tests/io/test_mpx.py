@@ -11,7 +11,6 @@ def test_mpx_labels_that_look_like_marks():
     text = "#ACTORS / #COVID19 / #USA / --x / #EDGES / -- a note / #COVID19,--x,w / --x,#USA,w"
     data = read_mpx(file(text))
     assert (data.nodes, data.n_edges) == (("#COVID19", "#USA", "--x"), 2)
-    assert read_mpx(file("#EDGES / a,b,w / --x,b,w")).n_edges == 1
     with pytest.raises(ValueError, match="unknown section"):
         read_mpx(file("#ACTORS / a / #EDGS / a,b,w"))
 
@@ -21,7 +20,7 @@ def test_mpx_loops_and_attributes():
     data = read_mpx(file(top + "a,NA,3 / b,boss, / c / #EDGES / a,b,w"))
     assert data.directed.tolist() == [True]
     assert dict(data.node_attributes) == {"role": {"b": "boss"}, "age": {"a": 3}}
-    with pytest.raises(ValueError, match="line 5, the type 'NUMBER' is unknown"):
+    with pytest.raises(ValueError, match=r"line 5, .*the type 'NUMBER' is unknown"):
         read_mpx(file(top.replace("NUMERIC", "NUMBER") + "#EDGES / a,b,w"))
     with pytest.raises(ValueError, match=r"line 7.*fewer values"):
         read_mpx(file(top + "a,3 / #EDGES / a,b,w"))
@@ -52,7 +51,29 @@ def test_a_repeated_edge_is_the_same_edge():
     text = "#EDGE ATTRIBUTES / l,weight,NUMERIC / #EDGES / a,b,v / a,b,v / a,b,l,2 / "
     for again in ("a,b,l,2", "b,a,l,2.0"):
         assert read_mpx(file(text + again)).values()[:, 0, 1].tolist() == [1, 2]
-    assert read_mpx(file(text + "a,b,l,5")).values()[1, 0, 1] == 5
+    for again in ("a,b,l,5", "b,a,l,5"):
+        with advice("line 7 is listed above with another value", ValueError) as message:
+            read_mpx(file(text + again))
+        assert read_mpx(file(text + again), **message.arguments("weight")).n_edges == 2
+    directed = read_mpx(file(f"#LAYERS / l,DIRECTED / v,DIRECTED / {text}b,a,l,5"))
+    assert directed.values()[0].tolist() == [[0, 2], [5, 0]]
+
+
+@pytest.mark.parametrize("comment", ["-- x,b,w", "--a,b,w", "--from,to,layer", "--note", "-----"])
+def test_a_line_with_dashes_is_a_comment_where_that_is_clear(comment):
+    assert read_mpx(file(f"#EDGES / a,b,w / {comment} / b,c,w")).n_edges == 2
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "#EDGES / a,b,w / --x,b,w",
+        "#ACTOR ATTRIBUTES / age,NUMERIC / #ACTORS / --x,3 / #EDGES / a,b,w",
+    ],
+)
+def test_a_line_with_dashes_that_could_be_a_row_is_refused(text):
+    with pytest.raises(ValueError, match="could be a comment, or a row of '--x'"):
+        read_mpx(file(text))
 
 
 @pytest.mark.parametrize("top", ["", "#EDGES / ", "#ACTORS / a;1 / b;2 / #EDGES / "])

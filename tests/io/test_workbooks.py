@@ -87,8 +87,7 @@ def test_escapes_truth_values_and_strict_workbooks():
     rows = ["from", "to", "ok"], ["a_x000D_", "b", True], ["b", "a", True], ["b", "c", False]
     data = read_edgelist(workbook(*rows), where={"ok": True})
     assert edges(data) == {0: [("a", "b"), ("b", "a")]}
-    with pytest.raises(ValueError, match="Strict Open XML"):
-        read_edgelist(workbook(*rows, replace=names))
+    assert read_edgelist(workbook(*rows, replace=names), where={"ok": True}) == data
 
 
 def test_a_sheet_with_a_named_range():

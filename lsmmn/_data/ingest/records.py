@@ -69,6 +69,10 @@ class Column(NamedTuple):
         """Return for each row its label's entry in ``numbers``, or -1 if it is blank."""
         return np.append(np.asarray(numbers, dtype=np.int32), np.int32(-1))[self.codes]
 
+    def after(self, labels: Sequence[Hashable]) -> Column:
+        """Return the same rows, with some labels first, whether or not a row has them."""
+        return Column.join([Column(self.codes[:0], labels), self])
+
     def used(self) -> list[Any]:
         """Return the labels that some row has."""
         counts = np.bincount(self.codes + 1, minlength=len(self.labels) + 1)[1:]

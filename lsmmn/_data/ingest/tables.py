@@ -257,7 +257,8 @@ def _within_layers(
         return frame, name_row
     if between.all():
         raise ValueError(
-            "Every row joins two layers, but a multiplex has edges within layers only."
+            f"Every row, from {name_row(0)} on, runs between layers, but a multiplex has edges "
+            "within layers only."
         )
     warn(
         f"{between.sum():,} of the {len(between):,} rows join two layers, first "

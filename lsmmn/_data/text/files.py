@@ -11,11 +11,10 @@ import unicodedata
 import zipfile
 import zlib
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from itertools import filterfalse, islice
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any, TypeVar
 
-from lsmmn._data.text.formats import refuse_foreign_bytes
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
 
@@ -38,8 +37,14 @@ _STREAMS: dict[bytes, Any] = {
 }
 _ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "gb18030"]
 _ENCODINGS += ["mac_roman", *(f"cp{page}" for page in (*range(1250, 1258), 932, 949, 950))]
-# A few names say little about their language, so the commonest code page gets better odds.
+# A few names say little about their language: at even odds, Peña is read as Polish.
 _PRIOR_ODDS = {"Windows-1252": 3}
+_NOT_ASCII = re.compile(rb"[\x00\x80-\xff]")  # UTF-16 has zeros
+_IF_BINARY = (
+    "Save an .xls workbook as .xlsx, and unpack a 7z, RAR or Zstandard archive. Load other binary "
+    "formats as with pandas.read_parquet or numpy.load, and use Multiplex.from_edgelist or "
+    "Multiplex.from_arrays."
+)
 
 
 def read_content(source: Source) -> bytes | str:
@@ -67,7 +72,6 @@ def read_content(source: Source) -> bytes | str:
         raise ValueError(
             f"The archive is damaged, cut short or locked ({error}). Get a fresh copy."
         ) from error
-    refuse_foreign_bytes(content)
     return content
 
 
@@ -78,7 +82,6 @@ def is_workbook(content: bytes | str) -> bool:
 
 def _unpack(content: bytes, limit: int) -> bytes:
     """Undo one layer of packing, which is told from the content and never from the name."""
-    refuse_foreign_bytes(content)
     for magic, open_stream in _STREAMS.items():
         if re.match(magic, content):
             return _read_up_to(open_stream(io.BytesIO(content)), limit)
@@ -101,7 +104,7 @@ def _only_member(names: list[str]) -> str:
     if len(visible) != 1:
         raise ValueError(
             f"The archive holds {len(visible)} files, such as {visible[:5]}; "
-            "unpack it and give the one to read."
+            "unpack it and give the one to read. If it is an .ods workbook, save it as .xlsx."
         )
     return visible[0]
 
@@ -139,13 +142,20 @@ def decode(content: bytes | str, encoding: str | None) -> str:
     if "\x00" in text:
         line = text.count("\n", 0, text.index("\x00")) + 1
         raise ValueError(
-            f"The file is not text: line {line} holds a NUL byte. If it is text, give its encoding."
+            f"Line {line} holds a NUL byte. If the file is text, give its encoding. {_IF_BINARY}"
         )
     return unicodedata.normalize("NFC", text)
 
 
 def _decode_bytes(content: bytes, encoding: str | None) -> str:
-    name = encoding or _detect(content)
+    from chardet import detect_all
+
+    # Lines of ASCII would drown the few that tell.
+    lines = io.BytesIO(b"" if content.isascii() and b"\x00" not in content else content)
+    sample = b"".join(islice(filter(_NOT_ASCII.search, lines), 1000))
+    guesses: Any = detect_all(sample, ignore_threshold=True, include_encodings=_ENCODINGS)
+    best = max(guesses, key=lambda x: x["confidence"] * _PRIOR_ODDS.get(x["encoding"], 1))
+    name = encoding or best["encoding"] or "utf-8"
     try:
         text = content.decode(name)
     except LookupError:
@@ -154,7 +164,7 @@ def _decode_bytes(content: bytes, encoding: str | None) -> str:
         line = len(f"{content[: error.start].decode(name, 'replace')}.".splitlines())
         raise ValueError(
             f"The text on line {line} is not valid {name}. Give the file's encoding, such as "
-            "encoding='cp1252', or save all of it as UTF-8."
+            f"encoding='cp1252', or save all of it as UTF-8. {_IF_BINARY}"
         ) from None
     if encoding is None and not (name.lower().startswith("utf") or text.isascii()):
         line, example = next(x for x in enumerate(text.splitlines(True), 1) if not x[1].isascii())
@@ -164,22 +174,6 @@ def _decode_bytes(content: bytes, encoding: str | None) -> str:
             UnicodeWarning,
         )
     return text
-
-
-def _detect(content: bytes) -> str:
-    # Lines of ASCII would drown the few that tell. UTF-16, which has zeros, must stay in step.
-    sample = content[:4096]
-    if b"\x00" not in sample:
-        if content.isascii():
-            return "utf-8"
-        lines: Iterable[bytes] = io.BytesIO(content)
-        telling = filterfalse(bytes.isascii, lines)
-        sample = b"".join(islice(telling, 1000))
-    from chardet import detect_all
-
-    guesses: Any = detect_all(sample, ignore_threshold=True, include_encodings=_ENCODINGS)
-    best = max(guesses, key=lambda x: x["confidence"] * _PRIOR_ODDS.get(x["encoding"], 1))
-    return best["encoding"] or "utf-8"
 
 
 def is_one_file(paths: Any) -> bool:

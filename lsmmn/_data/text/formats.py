@@ -1,135 +1,79 @@
 """Recognise a file's format, so that a reader which does not fit can name the one that does."""
 
 import re
-from typing import NamedTuple, NoReturn
 
 from lsmmn._data.ingest.columns import has_both_ends, simplify
 from lsmmn._data.ingest.values import parse_value
 from lsmmn._data.text.grid import HEAD_ROWS, Row
 
-# A signature stands near the top, at most below a title or a licence.
-_HEAD_CHARACTERS = 2**16
-
-
-class Format(NamedTuple):
-    """What a file is, and the function that reads it."""
-
-    name: str
-    reader: str
-
-
-EDGE_TABLE = Format("a table with a row for each edge", "lsmmn.io.read_edgelist")
-KONECT = Format("a KONECT edge list", EDGE_TABLE.reader)
-NETWORKX = Format("a networkx edge list", EDGE_TABLE.reader)
-MATRIX = Format("an adjacency matrix", "lsmmn.io.read_matrix")
-COMUNE = Format("in the CoMuNe format", "lsmmn.io.read_comune")
-MPX = Format("in multinet's mpx format", "lsmmn.io.read_mpx")
-PAJEK = Format("in Pajek's format", "lsmmn.io.read_pajek")
-UCINET = Format("in UCINET's DL format", "lsmmn.io.read_ucinet")
+# A format is known by the words that say what a file is, and how to read it.
+EDGE_TABLE = "a table with a row for each edge. Use lsmmn.io.read_edgelist."
+KONECT = "a KONECT edge list. Use lsmmn.io.read_edgelist."
+NETWORKX = "a networkx edge list. Use lsmmn.io.read_edgelist."
+MATRIX = "an adjacency matrix. Use lsmmn.io.read_matrix."
+MPX = "in multinet's mpx format. Use lsmmn.io.read_mpx."
+PAJEK = "in Pajek's format. Use lsmmn.io.read_pajek."
+UCINET = "in UCINET's DL format. Use lsmmn.io.read_ucinet."
 BY_POSITION = (
     " If the columns are sender, receiver, value and wave, use read_edgelist with source=0, "
     "target=1, weight=2, layer=3, or wave=3 to keep their order in time."
 )
+COMUNE = f"in the CoMuNe format. Use lsmmn.io.read_comune.{BY_POSITION}"
 
-
-def _by_networkx(name: str, function: str) -> Format:
-    return Format(name, f"networkx.{function} and then Multiplex.from_networkx")
-
-
-def _by_pandas(name: str, function: str) -> Format:
-    return Format(name, f"pandas.{function} and then Multiplex.from_edgelist")
-
-
-_LINE_START = r'^[ \t"]*'
-_MPX_SECTION = r'#(TYPE[ \t]*\w*|VERSION[ \t\d.]*|LAYERS|ACTORS|VERTICES|EDGES)[ \t",;]*$'
+_HEAD_CHARACTERS = 2**16  # a signature stands at most below a title or a licence
+_BY_NETWORKX = "in the format {}. Use networkx.{} and then Multiplex.from_networkx.".format
+_MPX_SECTION = r'^[ \t"]*#(TYPE[ \t]*\w*|VERSION[ \t\d.]*|LAYERS|ACTORS|VERTICES|EDGES)[ \t",;]*$'
 _SIGNATURES = {
-    format_: re.compile(pattern, re.IGNORECASE | re.MULTILINE)
-    for format_, pattern in {
-        PAJEK: rf'{_LINE_START}\*vertices[ \t",;]+\d',
-        UCINET: rf'{_LINE_START}dl[\s",;]+(n|nr|nc|nm|format|labels)\b[\s",;]*(=|\d|:|embedded)',
-        MPX: rf"{_LINE_START}{_MPX_SECTION}(?s:.*?){_LINE_START}{_MPX_SECTION}",
-        KONECT: r'\A\s*"?%[ \t",;]*(sym|asym|bip)\b',
-        NETWORKX: r"\A(\s*#.*\n)*+[^\n{]+[\s,;]\"?\{('[^'\n]*': .*)?\}\"?[ \t]*$",
-        _by_networkx("GraphML", "read_graphml"): r"\A\s*<(?s:.*?)(?<=<)graphml\b",
-        _by_networkx("GEXF", "read_gexf"): r"\A\s*<(?s:.*?)(?<=<)gexf\b",
-        _by_networkx("GML", "read_gml"): r"^[ \t]*graph\s*\[",
-        _by_networkx("in Graphviz's DOT language", "nx_pydot.read_dot"): (
-            r'\A\s*(strict\s+)?(di)?graph(\s+(\w+|"[^"\n]*"))?\s*\{\s*[^\s\'}]'
-        ),
-        Format("JSON", "json.load and then networkx.node_link_graph or Multiplex.from_edgelist"): (
-            r'\A\s*(\[\s*)?(\{\s*"[^"\n]*"\s*:|\[\s*\[)'
-        ),
-        _by_pandas("a web page, as a failed download may leave", "read_html"): (
-            r"\A\s*<(!doctype html|html)\b"
-        ),
-        _by_pandas("XML", "read_xml"): r"\A\s*<\?xml\b",
-        Format("in the Matrix Market format", "scipy.io.mmread and then Multiplex.from_arrays"): (
-            r"\A\s*%%?MatrixMarket\b"
-        ),
-        Format("in the GDF or VNA format", "Gephi, to export its edges as CSV"): (
-            r"\A\s*nodedef>|^\*(node|tie) data\b"
-        ),
-        Format("a pointer that Git LFS left for the data", "`git lfs pull`, to fetch them"): (
-            r"\Aversion https://git-lfs"
-        ),
-    }.items()
-}
-_MAGIC = {
-    rb"\xd0\xcf\x11\xe0": Format(
-        "an old or password-protected Excel workbook", "Excel, to save it as .xlsx or CSV"
+    PAJEK: r'^[ \t"]*\*vertices[ \t",;]+\d',
+    UCINET: r'^[ \t"]*dl[\s",;]+(n|nr|nc|nm|format|labels)\b[\s",;]*(=|\d|:|embedded)',
+    MPX: rf"{_MPX_SECTION}(?s:.*?){_MPX_SECTION}",
+    KONECT: r'\A\s*"?%[ \t",;]*(sym|asym|bip)\b',
+    NETWORKX: r"\A(\s*#.*\n)*+[^\n{]+[\s,;]\"?\{('[^'\n]*': .*)?\}\"?[ \t]*$",
+    _BY_NETWORKX("GraphML", "read_graphml"): r"\A\s*<(?s:.*?)(?<=<)graphml\b",
+    _BY_NETWORKX("GEXF", "read_gexf"): r"\A\s*<(?s:.*?)(?<=<)gexf\b",
+    _BY_NETWORKX("GML", "read_gml"): r"^[ \t]*graph\s*\[",
+    _BY_NETWORKX("DOT", "nx_pydot.read_dot"): (
+        r'\A\s*(strict\s+)?(di)?graph(\s+(\w+|"[^"\n]*"))?\s*\{\s*[^\s\'}]'
     ),
-    rb"PK\x03\x04.{26}mimetypeapplication/vnd\.oasis": Format(
-        "an OpenDocument file", "LibreOffice, to save it as .xlsx or CSV"
+    "JSON. Use json.load and then networkx.node_link_graph or Multiplex.from_edgelist.": (
+        r'\A\s*(\[\s*)?(\{\s*"[^"\n]*"\s*:|\[\s*\[)'
     ),
-    rb"\x28\xb5\x2f\xfd": Format("compressed with Zstandard", "zstd, to unpack it first"),
-    rb"7z\xbc\xaf": Format("a 7-Zip archive", "7-Zip, to unpack it first"),
-    rb"Rar!\x1a": Format("a RAR archive", "unrar, to unpack it first"),
-    rb"PAR1\x15": _by_pandas("in the Parquet format", "read_parquet"),
-    rb"ARROW1\x00": _by_pandas("in the Arrow format", "read_feather"),
-    rb"<stata_dta>": _by_pandas("a Stata data set", "read_stata"),
-    rb"\$FL[23]@": _by_pandas("an SPSS data set", "read_spss"),
-    rb"\x93NUMPY": Format("a NumPy array", "numpy.load and then Multiplex.from_arrays"),
-    rb"MATLAB \d": Format("a MATLAB file", "scipy.io.loadmat and then Multiplex.from_arrays"),
-    rb"RD[XA][23]\n|X\n\x00\x00": Format("R data", "R's write.csv, or the package rdata"),
+    "a web page, as a failed download may leave.": r"\A\s*<(!doctype html|html)\b",
+    "XML. Use pandas.read_xml and then Multiplex.from_edgelist.": r"\A\s*<\?xml\b",
+    "from Matrix Market. Use scipy.io.mmread and Multiplex.from_arrays.": r"\A\s*%%?MatrixMarket",
+    "GDF or VNA. Export its edges from Gephi as CSV.": r"\A\s*nodedef>|^\*(node|tie) data\b",
+    "a pointer of Git LFS. Fetch the data with `git lfs pull`.": r"\Aversion https://git-lfs",
 }
 
 
-def refuse(found: Format, otherwise: str = "") -> NoReturn:
-    raise ValueError(f"The file is {found.name}. Use {found.reader}.{otherwise}")
-
-
-def refuse_foreign_bytes(content: bytes) -> None:
-    """Name a binary format that no reader takes."""
-    for magic, found in _MAGIC.items():
-        if re.match(magic, content, re.DOTALL):
-            refuse(found)
-
-
-def identify(text: str, *own: Format) -> Format | None:
+def identify(text: str, *own: str) -> str | None:
     """Return the format whose signature the text bears, and refuse it unless it is ``own``."""
-    head = text[:_HEAD_CHARACTERS]
-    for format_ in [*own, *_SIGNATURES]:
-        if format_ in _SIGNATURES and _SIGNATURES[format_].search(head):
-            return format_ if format_ in own else refuse(format_)
+    for found in sorted(_SIGNATURES, key=lambda name: name not in own):
+        if re.search(f"(?im){_SIGNATURES[found]}", text[:_HEAD_CHARACTERS]):
+            if found not in own:
+                raise ValueError(f"The file is {found}")
+            return found
     return None
 
 
-def refuse_other_shape(head: list[Row], *own: Format) -> None:
+def refuse_other_shape(head: list[Row], *own: str) -> None:
     """Name the reader for a table without a signature, if its top rows show which that is."""
+    if (found := shape_of(head)) not in (None, *own):
+        raise ValueError(f"The file is {found}")
+
+
+def shape_of(head: list[Row]) -> str | None:
+    """Return the format that the top rows of a table show, if any."""
     body = [row for row in head if len(row.filled()) > 1 and not row.is_comment()]
     n_titles = sum(not row.cells[0].isdecimal() for row in body[:2])
     if any(_is_matrix(body[top:], len(head) < HEAD_ROWS) for top in range(n_titles + 1)):
-        found = MATRIX
-    elif any(row.filled() == ["#EDGES"] for row in head):
-        found = MPX
-    elif any(map(names_both_ends, body[:10])):
-        found = EDGE_TABLE
-    elif body and all(re.fullmatch(r"(\d+ ){3}[\d.]+", " ".join(row.filled())) for row in body):
-        found = COMUNE
-    else:
-        return
-    if found not in own:
-        refuse(found, BY_POSITION * (found is COMUNE))
+        return MATRIX
+    if any(row.filled() == ["#EDGES"] for row in head):
+        return MPX
+    if any(map(names_both_ends, body[:10])):
+        return EDGE_TABLE
+    are_ids = all(re.fullmatch(r"(\d+ ){3}[\d.]+", " ".join(row.filled())) for row in body)
+    return COMUNE if body and are_ids else None
 
 
 def names_both_ends(row: Row) -> bool:

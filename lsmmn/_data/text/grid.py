@@ -5,10 +5,10 @@ from __future__ import annotations
 import io
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import reduce
-from itertools import chain, islice
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ WHITESPACE, SHEET = " ", ""  # the delimiters of runs of spaces and tabs, and of
 COMMENT_SIGNS = ("#", "%")
 
 _SAMPLE_BYTES = 2**16
+_GOLDEN_RATIO = 0x9E3779B97F4A7C15  # of 2**64, the usual multiplier to spread bits
 _SEP_LINE = re.compile(r'\A"?sep=(.)"?[,;\t]*$', re.IGNORECASE | re.MULTILINE)
 # Numbers between tabs, and a space that does not group the thousands of a value.
 _NUMBERS_WITH_A_SPACE = re.compile(r"(?=\d+ +\d|.*\d +(?!\d{3}\b)\d)[-+.\d\t ]+")
@@ -72,25 +73,26 @@ class Grid:
 
     @classmethod
     def of(cls, places: np.ndarray, raw: list[str], delimiter: str) -> Grid:
-        """Collect cells, given as positions in ``raw``. A lone line break ends each row."""
-        ends = np.flatnonzero(np.fromiter(map("\n".__eq__, raw), bool)[places])
-        starts, lines = np.append(0, ends[:-1] + 1), np.arange(1, len(ends) + 1)
-        codes, texts = pd.factorize(np.fromiter(chain([""], map(str.strip, raw)), object))
-        if delimiter != SHEET and "".join(raw).count("\n") > raw.count("\n"):  # some are quoted
-            breaks = np.array([text.count("\n") for text in raw])[places]
-            lines[1:] = 1 + breaks.cumsum()[ends[:-1]]
-        cells = codes[1:].astype(np.int32)[places]
+        """Collect cells, given as positions in ``raw``. Its first text stands around each row."""
+        breaks, all_text = np.flatnonzero(places == 0), "".join(raw[1:])
+        starts, lines = breaks[:-1] + 1, np.arange(1, len(breaks))
+        if delimiter != SHEET and "\n" in all_text:  # within quotes
+            lines += np.array([0, *(x.count("\n") for x in raw[1:])])[places].cumsum()[breaks[:-1]]
+        texts, cells = np.fromiter(map(str.strip, raw), object, len(raw)), places.astype(np.int32)
+        if "" in raw or texts[1:].tolist() != raw[1:]:
+            codes, texts = pd.factorize(texts)
+            cells = codes.astype(np.int32)[cells]
         ranks = np.arange(1, len(cells) + 1, dtype=np.int32)
         last = np.maximum.reduceat(ranks * (cells > 0), starts)
-        sizes = ends - starts, last - starts
-        return cls(lines, starts, *sizes, cells, texts, "".join(texts), delimiter).take(last > 0)
+        sizes = breaks[1:] - starts, last - starts
+        return cls(lines, starts, *sizes, cells, texts, all_text, delimiter).take(last > 0)
 
     @classmethod
-    def of_rows(cls, rows: Iterable[list[str]], delimiter: str) -> Grid:
-        """Collect the trimmed cells of each line."""
-        cells = [cell for row in rows for cell in (*row, "\n")] or ["\n"]
+    def of_rows(cls, rows: Iterable[list[str]]) -> Grid:
+        """Collect the trimmed cells of each line of a sheet."""
+        cells = ["\n", *(cell for row in rows for cell in (*row, "\n"))]
         places, raw = pd.factorize(np.array(cells, dtype=object))
-        return cls.of(places, raw.tolist(), delimiter)
+        return cls.of(places, raw.tolist(), SHEET)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -146,8 +148,8 @@ def split_cells(text: str, delimiter: str) -> Grid:
     # The parser wants rows of one length. So each cell is a row to it, as is each line break.
     mark = delimiter if delimiter.isascii() else "\x1f"
     row_end = f"{mark}\n{mark}"
-    stream = text.replace(delimiter, mark).rstrip("\n").encode(errors="backslashreplace") + b"\n"
-    stream = stream.replace(b"\n", row_end.encode())
+    stream = text.replace(delimiter, mark).encode(errors="backslashreplace").rstrip(b"\n")
+    stream = b"".join([(end := row_end.encode())[1:], stream.replace(b"\n", end), end])
     # Bytes of a fixed width parse twice as fast as strings, if the width suffices.
     longest = max(map(len, (stream[:_SAMPLE_BYTES] + stream[-_SAMPLE_BYTES:]).split(mark.encode())))
     dtypes = [*(f"S{width}" for width in (8, 16, 24, 40) if width > longest), object]
@@ -158,10 +160,17 @@ def split_cells(text: str, delimiter: str) -> Grid:
         raise
     if mark in "".join(raw):
         _refuse_stray_quote(text, delimiter)
-        # The space, to be trimmed, keeps a quoted line break from ending its row.
-        raw = [f"{x} " if row_end in x else x for x in raw]
         raw = [x.replace(row_end, "\n").replace(mark, delimiter) for x in raw]
     return Grid.of(places, raw, delimiter)
+
+
+def split_lines(text: str, delimiter: str) -> list[Row]:
+    """Split a format in which each line is a row."""
+    rows = (grid := split_cells(text, delimiter)).rows()
+    for row in rows if grid.holds("\n") else ():
+        if "\n" in "".join(row.cells):
+            raise row.error("a cell runs over several lines; look for a stray quote.")
+    return rows
 
 
 def _refuse_stray_quote(text: str, delimiter: str) -> None:
@@ -178,7 +187,7 @@ def _refuse_stray_quote(text: str, delimiter: str) -> None:
 
 
 def _parse(stream: bytes, mark: str, dtype: Any) -> Any:
-    """Return each cell's position among some texts, and those; None if dtype will not do."""
+    """Return each cell's position among the distinct texts, and those, if dtype will do."""
     frame = pd.read_csv(
         io.BytesIO(stream),
         sep="\x00",
@@ -190,24 +199,22 @@ def _parse(stream: bytes, mark: str, dtype: Any) -> Any:
         skip_blank_lines=mark == WHITESPACE,
     )
     cells = np.asarray(frame[0].to_numpy(), dtype)
-    # Machine words hash far faster than text. Of strings, equal ones mostly have one address.
-    words = np.frombuffer(cells.tobytes(), np.uintp) if dtype is object else cells.view(np.uint64)
-    words = words.reshape(len(cells), -1)
-    places, distinct = pd.factorize(reduce(lambda x, y: pd.util.hash_array(x) ^ y, words.T))
+    if dtype is object:
+        places, raw = pd.factorize(cells)
+        return places, raw.tolist()
+    words = cells.view(np.uint64).reshape(len(cells), -1)  # which hash far faster than text
+    places, distinct = pd.factorize(reduce(_mix, words.T), size_hint=2**16)
     examples = np.empty(len(distinct), np.intp)
     examples[places] = np.arange(len(cells))
     raw = cells[examples]
-    if dtype is object:
-        return places, raw.tolist()
     is_cut = raw.view(np.uint8)[raw.itemsize - 1 :: raw.itemsize].any()
     if is_cut or (words[examples].take(places, axis=0) != words).any():  # or two share a hash
         return None
-    return places, b"\x00".join(raw.tolist()).decode().split("\x00")
+    return places, list(map(bytes.decode, raw.tolist()))
 
 
-def lines_of(text: str) -> Iterator[str]:
-    """Yield lines with their ends, without a copy of the text, of which a few lines may do."""
-    return (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))
+def _mix(hashes: np.ndarray, words: np.ndarray) -> np.ndarray:
+    return (hashes * _GOLDEN_RATIO ^ hashes >> 29) + words
 
 
 def top_rows(text: str, delimiter: str) -> list[Row]:
@@ -225,7 +232,8 @@ def find_delimiter(text: str, fits: Callable[[list[Row]], object] | None = None)
 
 
 def _top_lines(text: str) -> list[str]:
-    return list(islice(filter(str.strip, lines_of(text)), HEAD_ROWS))
+    lines = (match[0] for match in re.finditer(r"[^\n]*\n|[^\n]+", text))  # with no copy of all
+    return list(islice(filter(str.strip, lines), HEAD_ROWS))
 
 
 def _likely_delimiters(text: str) -> list[str]:

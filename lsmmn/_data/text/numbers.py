@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from lsmmn._data.spelling import EXACT_IN_FLOAT
 from lsmmn._data.text.grid import SHEET, Grid, Row
 from lsmmn._utils.warn import warn
 
+WHOLE_NUMBER = re.compile(r"\d+(\.0*)?", re.ASCII)
 EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _UNIT = re.compile(r"^[$£¥€] ?(?=\d)|(?<=\d)(?: [a-z]+| ?[%€])$")  # as in $5, 170 cm and 20%
 _OTHER_MARK = {".": ",", ",": "."}
@@ -50,9 +52,9 @@ def parse_values(cells: Sequence[str], row_of: _RowOf, notation: Notation) -> np
     plain = b"0123456789+-" + b".eE" * ((notation.decimal or notation.usual_mark) == ".")
     if not "".join(cells).encode(errors="replace").translate(None, plain):
         with suppress(ValueError):
-            numbers = np.array([cell or "nan" for cell in cells], dtype=float)
+            numbers = np.array([cell or "nan" for cell in cells] if "" in cells else cells, float)
     if numbers is None:
-        numbers = list(map(parse_value, without_thousands(cells, row_of, notation)))
+        numbers = list(map(cache(parse_value), without_thousands(cells, row_of, notation)))
         if None in numbers and None in (numbers := read_answers(cells) or numbers):
             at = [number is None for number in numbers].index(True)
             raise row_of(at).error(

@@ -61,7 +61,7 @@ class Dialect:
         return decode(content, self.encoding)
 
 
-def open_text(path: Source, encoding: str | None, *own: formats.Format) -> str:
+def open_text(path: Source, encoding: str | None, *own: str) -> str:
     """Return a file's text, unless its signature, or else its shape, is another format's."""
     text = decode(read_content(path), encoding)
     if formats.identify(text, *own) is None:
@@ -80,18 +80,18 @@ def split_table(text: str, delimiter: str) -> Grid:
 
 def try_sheets(
     sheets: dict[str, Grid], read: Callable[[Grid], T]
-) -> tuple[dict[Hashable, T], list[str]]:
-    """Return what the sheets hold, of which one at least must be readable, and the first errors."""
+) -> tuple[dict[Hashable, T], dict[str, str]]:
+    """Return what the sheets hold, of which one at least must be readable, and the errors."""
     found: dict[Hashable, T] = {}
-    errors = []
+    errors = {}
     for name, grid in sheets.items():
         try:
             found[name] = read(grid)
         except ValueError as error:
-            errors.append(f"In sheet {name!r}: {error}")
+            errors[name] = f"In sheet {name!r}: {error}"
     if not found:
-        raise ValueError("\n".join(errors[:5]) or "No sheet of the workbook holds a table.")
-    return found, errors[:5]
+        raise ValueError("\n".join([*errors.values()][:5]) or "No sheet holds a table.")
+    return found, errors
 
 
 def only_sheet(sheets: dict[str, Grid], read: Callable[[Grid], T], how: str) -> T:

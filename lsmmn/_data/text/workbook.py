@@ -2,18 +2,21 @@
 
 import datetime
 import io
+import posixpath
 import re
 import unicodedata
 import warnings
 from collections.abc import Collection, Iterator
 from itertools import repeat
 from typing import Any
+from xml.etree import ElementTree
+from zipfile import ZipFile
 
 import numpy as np
 
 from lsmmn._data.spelling import EXACT_IN_FLOAT, SPREADSHEET_ERRORS
 from lsmmn._data.text.files import DAMAGE
-from lsmmn._data.text.grid import MAX_CELLS, SHEET, Grid
+from lsmmn._data.text.grid import MAX_CELLS, Grid
 from lsmmn._data.text.numbers import EITHER_WAY
 
 MAX_SHEET_ROWS = 2**20  # Excel's own limit
@@ -22,6 +25,10 @@ UNCALCULATED = "#UNCALCULATED!"  # stands for the result of a formula that has n
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
 _ESCAPED_CONTROL = re.compile(r"_x(00[01][0-9A-F])_")
+# Strict Open XML has the same elements under other namespaces, which openpyxl does not know.
+_STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
+_USUAL = rb"http://schemas.openxmlformats.org/\1/2006/"
+_LINK = "{http://schemas.openxmlformats.org/officeDocument/2006/relationships}id"
 
 
 def read_sheets(content: bytes, sheet: str | int | None) -> dict[str, Grid]:
@@ -38,33 +45,35 @@ def read_sheets(content: bytes, sheet: str | int | None) -> dict[str, Grid]:
         ) from error
     except (*DAMAGE, AttributeError, LookupError, SyntaxError, TypeError, ValueError) as error:
         raise ValueError(
-            f"The workbook cannot be read ({error}). Check the sheet, or save the file again as "
-            "CSV, or as an .xlsx that is not Strict Open XML."
+            f"The workbook cannot be read ({error}). Check the sheet, or save the file as CSV."
         ) from error
 
 
 def _read_sheets(content: bytes, sheet: str | int | None) -> Iterator[tuple[str, Grid]]:
     from openpyxl import load_workbook
-    from openpyxl.reader.excel import ExcelReader
 
-    # Only the streaming reader keeps to our limits. It leaves out merged ranges and formulas.
-    reader = ExcelReader(io.BytesIO(content), read_only=True, data_only=True)
-    reader.read()
-    paths = {page.name: link.target for page, link in reader.parser.find_sheets()}
+    with ZipFile(io.BytesIO(content)) as packed, ZipFile(file := io.BytesIO(), "w") as plain:
+        for name in packed.namelist():
+            plain.writestr(name, _STRICT.sub(_USUAL, packed.read(name)))
+    # Only streaming keeps to our limits. It leaves out merged ranges, so the XML must show them.
+    book, part = load_workbook(file, read_only=True, data_only=True), ZipFile(file).read
+    settings = part("xl/workbook.xml")
+    links = {x.get("Id"): x for x in ElementTree.XML(part("xl/_rels/workbook.xml.rels"))}
+    listed = ElementTree.XML(settings).iterfind(".//{*}sheet")
+    paths = {x.get("name"): links[x.get(_LINK)].attrib["Target"] for x in listed if x.get(_LINK)}
     # Programs that write formulas without calculating them store 0, and set this flag.
-    settings = reader.archive.read(reader.parser.workbook_part_name)
     no_results = (None, 0) if re.search(rb'fullCalcOnLoad="(1|true)"', settings) else (None,)
-    pages = [page for at, page in enumerate(reader.wb.worksheets) if sheet in (at, page.title)]
+    pages = [page for at, page in enumerate(book.worksheets) if sheet in (at, page.title)]
     if sheet is None:
-        pages = [page for page in reader.wb.worksheets if page.sheet_state == "visible"]
+        pages = [page for page in book.worksheets if page.sheet_state == "visible"]
     if not pages:
-        raise ValueError(f"its sheets are {reader.wb.sheetnames}, and sheet is {sheet!r}")
+        raise ValueError(f"its sheets are {book.sheetnames}, and sheet is {sheet!r}")
     room = MAX_CELLS
     for page in pages:
-        xml = reader.archive.read(paths[page.title])
+        xml = part(posixpath.join("/xl", paths[page.title])[1:])
         formulas: Iterator[tuple[Any, ...]] = repeat(())
         if _FORMULA.search(xml):
-            formulas = _rows(load_workbook(io.BytesIO(content), read_only=True)[page.title])
+            formulas = _rows(load_workbook(file, read_only=True)[page.title])
         rows: list[list[str]] = []
         for cells, written in zip(_rows(page), formulas, strict=False):
             if (room := room - len(cells)) < 0 or len(rows) == MAX_SHEET_ROWS:
@@ -75,7 +84,7 @@ def _read_sheets(content: bytes, sheet: str | int | None) -> Iterator[tuple[str,
                     rows[-1][at] = UNCALCULATED
         for merged in _MERGED.findall(xml):
             room = _fill(rows, merged.decode(), room)
-        yield page.title, Grid.of_rows((row if any(row) else [] for row in rows), SHEET)
+        yield page.title, Grid.of_rows(row if any(row) else [] for row in rows)
 
 
 def _rows(page: Any) -> Any:
@@ -119,7 +128,7 @@ def _as_typed(cell: Any) -> str:
 def refuse_errors(grid: Grid, columns: Collection[int], allowed: Collection[str] = ()) -> None:
     """Raise for a cell that holds a spreadsheet's error, or a formula without a result."""
     errors = {UNCALCULATED, *SPREADSHEET_ERRORS}.difference(allowed)
-    for text in sorted(filter(grid.holds, errors)):
+    for text in sorted(filter(grid.holds, errors)) if grid.holds("#") else ():
         problem = f"{text} is a spreadsheet's error, from a failed lookup or formula. Correct it."
         if text == UNCALCULATED:
             problem = "a formula was never calculated. Open the file in a spreadsheet and save it."
