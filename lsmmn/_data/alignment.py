@@ -68,55 +68,65 @@ class Alignment:
         The nodes that a labelled frame lacks get NaN, unless it must be ``complete``.
         """
         n, matrix = len(self.index), to_pandas(matrix)
-        sides = [] if self.kinds is None else [np.flatnonzero(self.kinds == x) for x in (0, 1)]
-        is_block = not is_frame(matrix) or all(map(is_numbered, matrix.axes))
-        is_block = is_block and bool(sides) and np.shape(matrix) == tuple(map(len, sides))
-        if is_frame(matrix) and not is_block:
-            if frames.names_both_ends(matrix):
-                raise ValueError(
-                    f"{what} has a row for each pair, but must be a matrix. Make one with "
-                    "table.pivot(index=source, columns=target, values=value)."
-                )
-            nodes, labels = list(self.index), [*chain(*matrix.axes)]
-            # Rows and columns of two kinds differ, and may be nodes only by their text.
-            known = set(compress(labels, self._places(labels) >= 0)) if sides else self.index
-            matrix = frames.label_axes(matrix, what, known)
-        is_bare = is_block or not is_labelled(matrix, self.index)
-        axes = sides if is_bare else [self._places(axis) for axis in matrix.axes]
-        frame, matrix = matrix, as_matrix(matrix, what, square=is_bare and not is_block)
-        if is_bare:
-            if not is_block and matrix.shape != (n, n):
+        if is_frame(matrix) and frames.names_both_ends(matrix):
+            raise ValueError(
+                f"{what} has a row for each pair, but must be a matrix. Make one with "
+                "table.pivot(index=source, columns=target, values=value)."
+            )
+        if self.kinds is not None and (axes := self._across(matrix, what, self.kinds)):
+            matrix = as_matrix(matrix, what, square=False)
+            if sparse.issparse(matrix):
+                ends = np.array([axes[0][matrix.row], axes[1][matrix.col]])
+                cells = tuple(np.hstack([ends, ends[::-1]]))
+                return sparse.coo_array((np.tile(matrix.data, 2), cells), shape=(n, n))
+            square = self._spread(matrix, axes, what)
+            return np.where(self.kinds[:, None] == self.kinds, 0, np.fmax(square, square.T))
+        if is_frame(matrix):
+            matrix = frames.label_axes(matrix, what, self.index)
+        if not is_labelled(matrix, self.index):
+            if (matrix := as_matrix(matrix, what)).shape != (n, n):
                 raise ValueError(f"{what} has shape {matrix.shape}, but the data has {n} nodes.")
             self.by_position(what)
-            if not is_block:
-                return matrix
-        else:
-            found = [set() if self.kinds is None else {*self.kinds[x[x >= 0]]} for x in axes]
-            is_block = found in ([{False}, {True}], [{True}, {False}])
-            for side, own, places, kind in zip(_SIDES, frame.axes, axes, found, strict=True):
-                index_labels(own, f"the {side} of {what}")
-                missing = np.setdiff1d(sides[int(*kind)] if is_block else range(n), places)
-                if len(missing) == n or (complete and len(missing)):
-                    raise ValueError(
-                        f"{what} has no {side} for the nodes {preview(nodes[i] for i in missing)}; "
-                        f"its {side} are {preview(own)}. A DataFrame is matched by label, so give "
-                        "it those of the nodes. If it is in their order, you may pass .to_numpy()."
-                    )
-        if sparse.issparse(matrix):
-            ends = np.array([axes[0][matrix.row], axes[1][matrix.col]])
-            cells = tuple(np.hstack([ends, ends[::-1]]))
-            return sparse.coo_array((np.tile(matrix.data, 2), cells), shape=(n, n))
+            return matrix
+        axes = self._axes(matrix, what)
+        for side, own, places in zip(_SIDES, matrix.axes, axes, strict=True):
+            missing = list(compress(self.index, ~np.isin(range(n), places)))
+            if len(missing) == n or (complete and missing):
+                raise ValueError(
+                    f"{what} has no {side} for the nodes {preview(missing)}; its {side} are "
+                    f"{preview(own)}. A DataFrame is matched by label, so give it those of the "
+                    "nodes. If it is in the order of data.nodes, you may pass .to_numpy()."
+                )
+        return self._spread(as_matrix(matrix, what, square=False), axes, what)
+
+    def _axes(self, frame: Any, what: str) -> list[np.ndarray]:
+        """Return the nodes of the rows and of the columns. Row numbers find none by their text."""
+        axes = []
+        for side, axis in zip(_SIDES, frame.axes, strict=True):
+            labels = list(index_labels(axis, f"the {side} of {what}"))
+            is_exact = is_numbered(axis) or not self.index.keys().isdisjoint(labels)
+            exact = [self.index.get(label, -1) for label in labels]
+            axes.append(np.array(exact if is_exact else match_labels(labels, self.index), int))
+        return axes
+
+    def _across(self, matrix: Any, what: str, kinds: np.ndarray) -> list[np.ndarray] | None:
+        """Return the nodes on the axes of a matrix, if it is one of one kind by the other."""
+        sides = [np.flatnonzero(~kinds), np.flatnonzero(kinds)]
+        if is_frame(matrix) and not all(map(is_numbered, matrix.axes)):
+            axes, (first, second) = self._axes(matrix, what), map(set, sides)
+            fits = ({*a} - {-1} == first and {*b} >= second for a, b in (axes, axes[::-1]))
+            return axes if any(fits) else None
+        if np.shape(matrix) != tuple(map(len, sides)):
+            return None
+        self.by_position(what)
+        return sides
+
+    def _spread(self, matrix: np.ndarray, axes: list[np.ndarray], what: str) -> np.ndarray:
+        n = len(self.index)
         require_dense(n * n, what, "Use SciPy sparse matrices or a table of edges.")
         square = np.full((n + 1, n + 1), np.nan)  # the last row and column take the strangers
         square[np.ix_(*axes)] = matrix
-        if is_block:
-            square[np.ix_(*axes[::-1])] = matrix.T
-            for members in sides:
-                square[np.ix_(members, members)] = 0
         return square[:n, :n]
-
-    def _places(self, labels: Any) -> np.ndarray:
-        return np.array(match_labels(list(map(plain, labels)), self.index), dtype=int)
 
     def values(self, values: Any, what: str) -> dict[Hashable, Any]:
         """Return by node a list in their order, a mapping, a Series, or a table's one column."""

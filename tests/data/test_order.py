@@ -159,6 +159,12 @@ def test_numbers_find_ids_that_are_text():
         data.with_node_attributes({"age": ages})
 
 
+def test_row_numbers_find_no_ids_that_are_text():
+    data = from_table([("3", "1"), ("1", "2")])
+    with pytest.raises(ValueError, match="no rows for the nodes"):
+        data.with_covariates(pd.DataFrame(np.ones((4, 3)), columns=[*"123"]))
+
+
 def test_an_attribute_of_a_misspelt_node_is_pointed_out():
     data = from_table(PAIRS)
     with warns("'al', and that for 'Al'"):
