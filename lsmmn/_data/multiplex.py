@@ -127,7 +127,8 @@ class Multiplex:
         """Make a multiplex from networkx graphs, whose nodes are matched by label.
 
         A node with the attribute ``sends=False`` or ``receives=False`` is unobserved in that role
-        in that layer. Other node attributes are kept; if layers disagree, the first counts.
+        in that layer, and absent from an undirected one. Other node attributes are kept, by layer
+        if the layers disagree.
 
         Parameters
         ----------
@@ -140,10 +141,12 @@ class Multiplex:
         layer : str, list of str or False, optional
             The edge attribute that splits a graph into layers, or "key" for a multigraph's keys.
             By default a single graph is split by an attribute such as ``layer`` or ``relation``.
+            False prevents that, and takes nodes that look like ``(node, layer)`` as they are.
         weight : str or False, optional
             The edge attribute that holds the values: positive for an edge, 0 for none and NaN
             for unobserved. Parallel edges add up. By default it is "weight", where an edge without
-            one weighs 1. False gives every edge the value 1.
+            one weighs 1. Without values, parallel edges count once. False gives
+            every edge the value 1.
         signed : bool, default=False
             Whether negative values are values, rather than an error.
         bipartite : bool or list, optional
@@ -304,7 +307,8 @@ class Multiplex:
             What the keys name. With "groups", nodes become ``(key, node)`` and layers are matched
             by name. Otherwise nodes are matched by label, and layers become ``(key, layer)`` or the
             key alone, or with "waves" ``(layer, key)``. By default the keys of a dict are groups if
-            its parts have a layer's name in common. If they share nodes too, it must be given.
+            its parts have a layer's name in common. If they share nodes too, it must be given,
+            unless each is one unnamed layer. All other keys are layers.
 
         Returns
         -------

@@ -202,6 +202,7 @@ def test_odd_categories_and_real_ones():
         nx.grid_2d_graph(4, 5, periodic=True),
         nx.grid_2d_graph(range(0, 40, 10), range(0, 50, 10)),
         nx.grid_2d_graph([0.5, 1.25, 3.5], [0.25, 0.5, 2.0]),
+        nx.grid_2d_graph("abcd", range(4)),
         nx.hexagonal_lattice_graph(2, 2),
         nx.hexagonal_lattice_graph(4, 4, periodic=True),
         nx.triangular_lattice_graph(3, 4),

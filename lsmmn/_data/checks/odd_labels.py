@@ -81,7 +81,7 @@ def refuse_layers_in_nodes(record: Record, nodes: Any, i: np.ndarray, j: np.ndar
     if all(isinstance(x, Real) for part in parts for x in part.labels):
         is_supra = is_supra and not _is_lattice(np.array(nodes, dtype=float), i, j)
     else:  # some edges may join different nodes of two layers, if most copies are joined too
-        is_supra = is_supra or 2 * n_couplings >= max(n_copies, 5)
+        is_supra = (is_supra or 2 * n_couplings >= max(n_copies, 5)) and not _is_board(parts, i, j)
     if not n_couplings:  # as in the graphs of a multiplex with groups
         attributes = (record.node_attributes or {}).items()
         is_supra = is_supra and len((record.layer or parts[0].take(i[:1])).used()) == 1
@@ -106,6 +106,14 @@ def _is_lattice(points: np.ndarray, i: np.ndarray, j: np.ndarray) -> bool:
     if np.ptp(np.bincount(np.append(i, j), minlength=len(points))) == 0:  # a torus wraps round
         steps = np.where(steps == np.ptp(points, axis=0), steps[steps > 0].min(initial=1), steps)
     return bool(steps.any(axis=0).all()) and len(np.unique(steps[steps > 0])) == 1
+
+
+def _is_board(parts: list[Column], i: np.ndarray, j: np.ndarray) -> bool:
+    """Tell whether cells such as ("a", 1) make a whole grid, of at least three by three."""
+    (rows, columns), n_pairs = (len(x.labels) for x in parts), len({*map(frozenset, np.c_[i, j])})
+    steps = sum(np.abs(part.codes[i] - part.codes[j]) for part in parts)
+    is_whole = n_pairs == 2 * rows * columns - rows - columns
+    return is_whole and min(rows, columns) > 2 and bool(np.all(steps == 1))
 
 
 def _refuse_headers(record: Record, nodes: Collection[Hashable]) -> None:
