@@ -43,7 +43,6 @@ from lsmmn._validation.folds import (
     FitArguments,
     read_training_data,
     refuse_contradiction,
-    refuse_cut_dicts,
 )
 from lsmmn._validation.parameters import bind_model, bind_options
 
@@ -875,10 +874,6 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         twin = type(self).__new__(type(self))
         twin.__dict__.update(self.__dict__)
         return twin
-
-    def __sklearn_clone__(self) -> Self:
-        refuse_cut_dicts()
-        return super().__sklearn_clone__()
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -145,8 +145,8 @@ class Multiplex:
         weight : str or False, optional
             The edge attribute that holds the values: positive for an edge, 0 for none and NaN
             for unobserved. Parallel edges add up. By default it is "weight", where an edge without
-            one weighs 1. Without values, parallel edges count once. False gives
-            every edge the value 1.
+            one weighs 1. Without values, parallel edges count once. False gives every edge the
+            value 1.
         signed : bool, default=False
             Whether negative values are values, rather than an error.
         bipartite : bool or list, optional

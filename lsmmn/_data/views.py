@@ -1,18 +1,34 @@
 """Views of a multiplex whose rows are nodes, dyads or waves, so that scikit-learn can split it."""
 
 from collections.abc import Hashable
-from typing import TYPE_CHECKING, Any, Generic, NoReturn, Self, TypeVar
+from typing import Any, Generic, NoReturn, Protocol, Self, TypeVar
 
 import numpy as np
 
-from lsmmn._dyads.dyads import Outcomes
+from lsmmn._data.labels import Labels
+from lsmmn._dyads.dyads import Dyads, Outcomes
 from lsmmn._dyads.keys import read_only
 from lsmmn._utils.limits import require_dense
 
-if TYPE_CHECKING:
-    from lsmmn._data.multiplex import Multiplex
 
-Data = TypeVar("Data", bound="Multiplex")
+class _Labelled(Protocol):
+    """What a view needs of a multiplex."""
+
+    _dyads: Dyads
+
+    @property
+    def nodes(self) -> Labels: ...
+    @property
+    def layers(self) -> Labels: ...
+    @property
+    def waves(self) -> Labels | None: ...
+    @property
+    def groups(self) -> Labels | None: ...
+    @property
+    def n_dyads(self) -> int: ...
+
+
+Data = TypeVar("Data", bound=_Labelled)
 
 MAX_SPLIT_ROWS = 50_000_000  # a splitter holds several int64 arrays of this length
 _BLOCK = 1 << 18

@@ -25,7 +25,7 @@ from lsmmn._utils.limits import MAX_COMPONENTS
 from lsmmn._utils.random import make_generator
 from lsmmn._utils.sklearn import wants_pandas
 from lsmmn._validation.constraints import StrOptions, check_parameters
-from lsmmn._validation.folds import FitArguments, read_training_data, refuse_cut_dicts
+from lsmmn._validation.folds import FitArguments, read_training_data
 from lsmmn._validation.parameters import bind_model
 
 if TYPE_CHECKING:
@@ -276,10 +276,6 @@ class ModelSearch(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         """Return the names of the output's columns. ``input_features`` is ignored."""
         check_is_fitted(self)
         return self.best_estimator_.get_feature_names_out()
-
-    def __sklearn_clone__(self) -> Self:
-        refuse_cut_dicts()
-        return super().__sklearn_clone__()
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -12,7 +12,6 @@ from lsmmn._data.coerce import check_targets
 from lsmmn._data.ingest.frames import is_by_name, is_table
 from lsmmn._data.ingest.matrices import is_single
 from lsmmn._data.labels import preview
-from lsmmn._utils.sklearn import dicts_to_be_cut
 from lsmmn._utils.warn import warn
 
 
@@ -21,7 +20,8 @@ def read_training_data(X: Any, y: Any, mask: Any, covariates: Any) -> Multiplex:
     try:
         data = as_multiplex(X, mask=mask, covariates=covariates)
     except ValueError as error:
-        if len(shape := getattr(X, "shape", ())) != 2 or shape[0] >= shape[1]:
+        shape: Any = getattr(X, "shape", ())
+        if len(shape) != 2 or shape[0] >= shape[1]:
             raise
         raise ValueError(
             f"{error} If these are a fold's rows of a matrix, make a Multiplex of the whole, and "
@@ -69,18 +69,6 @@ def refuse_contradiction(X: Any, y: Any) -> None:
             "y differs from the outcomes that X holds, and those are the ones that count. Pass "
             "X.y, or no y. For a permutation test, make a Multiplex of each shuffled network."
         )
-
-
-def refuse_cut_dicts() -> None:
-    """Say why a cross-validation would end in a KeyError, while it clones the estimator."""
-    for name, value in dicts_to_be_cut():
-        is_ours = name.rpartition("__")[2] in ("X", "covariates", "mask") and is_by_name(value)
-        if is_ours and set(value) != set(range(len(value))):
-            raise ValueError(
-                f"{name} is a dict with an entry for each row of X, which scikit-learn would cut "
-                "with the folds. Make a Multiplex that holds the layers, mask and covariates, and "
-                "split that or its by_dyad()."
-            )
 
 
 class FitArguments(NamedTuple):

@@ -2,7 +2,6 @@
 
 import pickle
 import threading
-from functools import partial
 
 import joblib
 import numpy as np
@@ -139,32 +138,7 @@ def test_covariates_that_are_cut_with_the_layers(data, as_arrays):
     assert whole.score(X) < 0
 
 
-@pytest.mark.parametrize("routing", [False, True])
-@pytest.mark.parametrize("name", ["covariates", "mask"])
-def test_a_dict_as_long_as_the_layers(data, name, routing):
-    arrays = data.to_arrays()[0]
-    given = dict(zip("abc", np.random.default_rng(0).random(data.shape) < 0.9, strict=True))
-    named, step = Multiplex.from_arrays(arrays, layers=[*"abc"]), f"latentspacemultiplex__{name}"
-    with sklearn.config_context(enable_metadata_routing=routing):
-        model, asked = clone(TINY), {name: True}
-        model = model.set_fit_request(**asked).set_score_request(**asked) if routing else model
-        search = GridSearchCV(model, {"n_components": [1]}, cv=3)
-        calls = [
-            partial(cross_val_score, model, X, params={name: given}, cv=3, n_jobs=jobs)
-            for X, jobs in [(named, 1), (arrays, 1), (list(arrays), 2)]
-        ]
-        calls.append(partial(search.fit, named, **{name: given}))
-        if not routing:
-            calls.append(partial(cross_val_score, ModelSearch(), named, params={name: given}, cv=3))
-            pipeline = make_pipeline(TINY)
-            calls.append(partial(cross_validate, pipeline, named, params={step: given}, cv=3))
-        for call in calls:
-            with joblib.parallel_config("threading"), pytest.raises(ValueError, match="by_dyad"):
-                call()
-    assert np.all(cross_val_score(TINY, named.with_covariates(given), **STRICT) < 0)
-
-
-def test_a_dict_of_another_length_reaches_every_fold(data):
+def test_a_dict_of_covariates_reaches_every_fold(data):
     given = dict(zip("ab", np.random.default_rng(0).random((2, 18, 18)), strict=True))
     assert_array_equal(
         cross_val_score(TINY, data, params={"covariates": given}, **STRICT),
@@ -313,8 +287,8 @@ def test_a_y_that_contradicts_the_view_is_refused(data, model):
     assert model.score(rows, np.where(rows.y, "tie", "none")) == model.score(rows)
 
 
-@pytest.mark.parametrize("form", [np.asarray, pd.DataFrame, lambda x: dict.fromkeys("abc", x)])
-def test_a_bare_matrix_and_a_dict_of_layers_are_sent_to_a_multiplex(data, form):
+@pytest.mark.parametrize("form", [np.asarray, pd.DataFrame])
+def test_a_bare_matrix_is_sent_to_a_multiplex(data, form):
     with pytest.raises(ValueError, match=r"by_dyad\(\)"):
         cross_val_score(TINY, form(data.values()[0]), **STRICT)
 

@@ -192,7 +192,7 @@ def _as_counted(texts: list[str]) -> Readings:
     before, after = "".join(parts[0][:at]), "".join(parts[0][at + 1 :])
     is_whole_label = not after or (not before and re.fullmatch(rf"{_UNIT}|th( \w+)?", after))
     found, counts = _as_numbers(numbers), np.array(numbers, dtype=float)
-    is_plain = is_whole_label and not _SIGN.search(before)
+    is_plain: Any = is_whole_label and not _SIGN.search(before)
     # After a word that we do not know, the order in which the data name the waves has a say.
     is_plain = is_plain and (_FORWARDS.fullmatch(before) or (np.diff(counts) > 0).any())
     is_plain = is_plain or all(re.match(_YEAR, x) for x in numbers)
