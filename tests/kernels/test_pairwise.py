@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from lsmmn._cython.posterior.target import Target
-from lsmmn._inference.mcmc.reparameterisation import reparameterise
+from lsmmn._inference.mcmc.reparameterisation import fitted_to_draws, reparameterise
 from lsmmn._kernels.choice import node_order, pack
 from lsmmn._kernels.pair_tiles import pack_pairs
 
@@ -173,7 +173,8 @@ def test_nan_reaches_the_force_and_leaves_no_trace(simd):
 
 def make_target(model, state):
     tiles = pack(model)
-    return Target(model, tiles, reparameterise(model, state, tiles.information(state), radial=True))
+    reparam = reparameterise(model, state, tiles.information(state), radial=True)
+    return Target(model, tiles, fitted_to_draws(reparam, model, tiles, state[None]))
 
 
 @pytest.mark.parametrize("case", naive.RICH_CASES)
@@ -198,7 +199,7 @@ def test_the_density_of_a_point_is_the_naive_posterior_times_the_jacobian(case):
     data, model, state = naive.random_problem(4, n=6, **naive.RICH_CASES[case])
     tiles, layout, rng = pack(model), model.layout, np.random.default_rng(0)
     reparam = reparameterise(model, state, tiles.information(state), radial=False)
-    target = Target(model, tiles, reparam)
+    target = Target(model, tiles, fitted_to_draws(reparam, model, tiles, state[None]))
     # The first node stays at the origin, since the density leaves out the centre.
     free = np.flatnonzero(model.table.column("free")[: layout.conjugate])[layout.n_components :]
     gaps = []

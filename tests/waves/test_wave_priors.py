@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 from lsmmn._cython.posterior.target import Target
-from lsmmn._inference.mcmc.reparameterisation import reparameterise
+from lsmmn._inference.mcmc.reparameterisation import fitted_to_draws, reparameterise
 from lsmmn._kernels.choice import pack
 from lsmmn._kernels.pair_sample import sample_pairs
 from lsmmn._model.build import build_model
@@ -97,7 +97,8 @@ def test_compiled_target_is_the_prior_times_the_jacobian(case):
     _, model, state = problem(case)
     tiles, table = pack(model), model.table
     reparam = reparameterise(model, state, tiles.information(state), radial=False)
-    target, free = Target(model, tiles, reparam), reparam.order
+    target = Target(model, tiles, fitted_to_draws(reparam, model, tiles, state[None]))
+    free = np.flatnonzero(table.column("free")[: model.layout.conjugate])[table["z"].size :]
 
     def state_at(point):
         return (moved := state.copy()), *target.log_density(point, moved)

@@ -4,9 +4,9 @@
 
 #include "simd.h"
 
-/* g(d) = flat + sum_t height_t 2^(-slope_t d^2) */
+/* g(d) = flat min(2^(rise d^2), 32) + sum_t height_t 2^(-slope_t d^2) */
 typedef struct {
-    float flat, height[2], slope[2];
+    float flat, rise, height[2], slope[2];
 } lsm_rates;
 
 typedef struct {

@@ -26,6 +26,7 @@ cdef extern from "math.h" nogil:
 cdef extern from "near_pairs.h" nogil:
     ctypedef struct lsm_rates:
         float flat
+        float rise
         float height[2]
         float slope[2]
 
@@ -210,14 +211,23 @@ cdef class NearPairs:
         self.cells[1, cell] = max(variance / (last - first), 0)
 
     cdef void _set_rates(self, const double *state, Py_ssize_t layer_group) noexcept nogil:
-        """Give one term of g to the flatter layers, and one to the steeper."""
+        """Give one term of g to the flatter layers, and one to the steeper.
+
+        Its floor rises with the distance if a layer's edges do, as those of dislike do.
+        """
         cdef Py_ssize_t k, axis, term, phase, first = self.layer_start[layer_group]
         cdef Py_ssize_t last = self.layer_start[layer_group + 1]
         cdef lsm_rates *rates = <lsm_rates *> self.rates + 2 * layer_group
         cdef double beta, share, slope, uniform, total = 0, mean = 0
+        cdef double rise = 0, floor = UNIFORM_SHARE
         for k in range(first, last):
             total += self.layer_share[k]
             mean += self.layer_share[k] * _fall(self, state, k)
+            rise = max(rise, -state[self.beta[k]] * self.sparse[k])
+        for axis in range(self.layout.n_components):
+            rise = min(rise, 0.15 / self.variance[axis])  # at 0.25 its mean would be endless
+        for axis in range(self.layout.n_components):
+            floor *= sqrt(1 - 4 * rise * self.variance[axis])
         for term in range(2):
             share = slope = 0
             for k in range(first, last):
@@ -230,7 +240,8 @@ cdef class NearPairs:
                 share *= sqrt(1 + 4 * beta * self.variance[axis])
             for phase in range(2):
                 uniform = min(_wanted(self, layer_group, phase) / self.n_pairs, 1)
-                rates[phase].flat = UNIFORM_SHARE * uniform if uniform < 1 else 1e6
+                rates[phase].flat = floor * uniform if uniform < 1 else 1e6
+                rates[phase].rise = rise * M_LOG2E
                 rates[phase].slope[term] = beta * M_LOG2E
                 rates[phase].height[term] = (
                     (share if share < 1e12 else 1e12) * uniform * self.scale[layer_group, phase]

@@ -15,7 +15,8 @@ LSM_INLINE LSM_TARGET vec LSM_NAME(rough_power_of_two)(vec x)
 /* Between two cells, their total variance flattens each term. Two nodes have none. */
 LSM_INLINE LSM_TARGET vec LSM_NAME(rate)(const lsm_rates *rates, vec distance, const vec *variance)
 {
-    vec rate = splat(rates->flat);
+    vec rate = (real)rates->flat *
+               LSM_NAME(rough_power_of_two)(LSM_MIN((real)rates->rise * distance, splat(5)));
     for (int term = 0; term < 2; term++) {
         const real slope = rates->slope[term];
         const vec blurred = variance ? distance / (1 + (real)0.4 * slope * *variance) : distance;

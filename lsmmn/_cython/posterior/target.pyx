@@ -9,7 +9,11 @@ Every other entry has a normal prior with a mean m and an sd s, which may depend
 - Otherwise, if s is sampled too, u is its standard score in the posterior that a normal
   likelihood with the reparameterisation's information and estimate would give. It is thus centred
   where the data determine it, and non-centred where they do not.
+- A node's *trait* gets its standard score too, given those likelihoods of the effects around it.
 - Otherwise it is u.
+
+The data fix about alpha + gamma^2 / 2, and likewise rho + gamma^2. So such an entry's u is its
+coordinate less a *bend* times gamma^2, which straightens that ridge and keeps the volume.
 
 An entry that follows the map's size, such as beta, is then multiplied by that power of the size.
 So the radius alone changes no predictor but the reference layer's.
@@ -57,13 +61,17 @@ cdef class Target:
         self.size = self.radius + 1
         self.owner_of_entries = model.table.entries
         self.entries = read_entries(self.owner_of_entries, self.layout.size)
-        self.order = reparam.order
+        self.order, self.n_coefficients = reparam.order, np.sum(reparam.order >= self.layout.alpha)
+        self.loaded = np.flatnonzero(model.table.entries["factor"] >= 0)
+        self.traits = np.unique(model.table.entries["location"][self.loaded]).astype(np.int64)
+        self.bent, self.bent_by, self.bend = reparam.bends
         self.softplus_scale, self.estimate = reparam.softplus_scale, reparam.estimate
         self.information = reparam.information
         for constants in (reparam.softplus_scale, reparam.information, reparam.estimate):
             require_size(len(constants), self.radius)
         self.map_power = model.table.column("map_power") * float(self.positions.radial)
         self.unit, self.slope, self.residual, self.state_gradient = np.ones((4, self.layout.size))
+        self.shear, self.trait_precision, self.trait_pull = np.zeros((3, self.layout.size))
         self.jacobian_weight = 1
 
     def point(self, const double[::1] state):
@@ -106,15 +114,57 @@ cdef class Target:
                 point[index] = sqrt(1 + weight) / sd * (
                     state[index] - (mean + weight * self.estimate[index]) / (1 + weight)
                 )
+        self._weigh_traits(state)
+        for step in range(self.traits.shape[0]):
+            index = self.traits[step]
+            weight = sqrt(self.trait_precision[index])
+            point[index] = state[index] * weight - self.trait_pull[index] / weight
+        for step in range(self.bent.shape[0]):
+            point[self.bent[step]] += self.bend[step] * point[self.bent_by[step]] ** 2
+
+    cdef inline double _of_prior_mean(self, Py_ssize_t index, const double *state) noexcept nogil:
+        """Return the precision with which an effect's estimate tells its prior mean."""
+        cdef double information = self.information[index]
+        return information / (1 + information * state[self.entries[index].spread] ** 2)
+
+    cdef void _weigh_traits(self, const double *state) noexcept nogil:
+        """Write each trait's precision, and that times its mean."""
+        cdef Py_ssize_t step, index
+        cdef double weight
+        cdef const Entry *entry
+        for step in range(self.traits.shape[0]):
+            self.trait_precision[self.traits[step]], self.trait_pull[self.traits[step]] = 1, 0
+        for step in range(self.loaded.shape[0]):
+            index = self.loaded[step]
+            entry = self.entries + index
+            weight = state[entry.factor] * self._of_prior_mean(index, state)
+            self.trait_precision[entry.location] += weight * state[entry.factor]
+            self.trait_pull[entry.location] += weight * self.estimate[index]
 
     cdef void to_state(self, const double *point, double *state) noexcept nogil:
         """Update a state from a point. ``log_prior`` uses what this leaves behind."""
         cdef Py_ssize_t step, index
+        cdef double sd
+        for step in range(self.bent.shape[0]):
+            self.shear[self.bent[step]] = self.bend[step] * point[self.bent_by[step]] ** 2
+        self._write_entries(point, state, 0, self.n_coefficients)
+        self._weigh_traits(state)
+        for step in range(self.traits.shape[0]):
+            index = self.traits[step]
+            sd = self.slope[index] = 1 / sqrt(self.trait_precision[index])
+            state[index] = sd * (point[index] + sd * self.trait_pull[index])
+        self._write_entries(point, state, self.n_coefficients, self.order.shape[0])
+        self.positions.to_state(point, point[self.radius], state)
+
+    cdef void _write_entries(
+        self, const double *point, double *state, Py_ssize_t first, Py_ssize_t last
+    ) noexcept nogil:
+        cdef Py_ssize_t step, index
         cdef double u, tail, mean, sd, share
         cdef const Entry *entry
-        for step in range(self.order.shape[0]):
+        for step in range(first, last):
             index = self.order[step]
-            entry, u = self.entries + index, point[index]
+            entry, u = self.entries + index, point[index] - self.shear[index]
             if _is_scored(entry):
                 mean, sd = prior_mean(entry, state), prior_sd(entry, state)
                 share = self.slope[index] = 1 / sqrt(1 + self.information[index] * sd * sd)
@@ -134,7 +184,6 @@ cdef class Target:
             if self.map_power[index]:
                 self.unit[index] = exp(self.map_power[index] * point[self.radius])
                 state[index] *= self.unit[index]
-        self.positions.to_state(point, point[self.radius], state)
 
     cdef double log_prior(self, const double *point, const double *state) noexcept nogil:
         """Return the log of prior times Jacobian, just after ``to_state``."""
@@ -152,6 +201,9 @@ cdef class Target:
             if product < 1e-100:  # logarithms are dear, and no slope is above 1
                 jacobian += log(product)
                 product = 1
+        for step in range(self.traits.shape[0]):
+            prior -= 0.5 * state[self.traits[step]] ** 2
+            jacobian += log(self.slope[self.traits[step]])
         return prior + self.jacobian_weight * (jacobian + log(product))
 
     cdef int derivatives(
@@ -160,16 +212,51 @@ cdef class Target:
         """Update the state, and write the gradient at the point in single precision."""
         cdef Py_ssize_t step, index
         cdef double *gradient = &self.state_gradient[0]
-        cdef double mean, sd, share, gain, by_residual, by_mean, by_log_sd = 0
-        cdef const Entry *entry
         self.to_state(point, state)
         self.fast.evaluate(kind, state, gradient)
         for index in range(self.layout.alpha, self.radius):
             out[index] = 0
         out[self.radius] = self.positions.pull_back(state, gradient, out)
-
         # Children first, since each passes a derivative on to its parents.
-        for step in range(self.order.shape[0] - 1, -1, -1):
+        self._pull_back(point, state, out, self.n_coefficients, self.order.shape[0])
+        self._pull_back_traits(point, state, out)
+        self._pull_back(point, state, out, 0, self.n_coefficients)
+        for step in range(self.bent.shape[0]):
+            index = self.bent_by[step]
+            out[index] -= 2 * self.bend[step] * point[index] * out[self.bent[step]]
+        return 0
+
+    cdef void _pull_back_traits(
+        self, const double *point, const double *state, double *out
+    ) noexcept nogil:
+        cdef Py_ssize_t step, index, trait
+        cdef double *gradient = &self.state_gradient[0]
+        cdef double sd, weight, loading, by_pull, by_precision
+        cdef const Entry *entry
+        for step in range(self.traits.shape[0]):
+            trait = self.traits[step]
+            out[trait] = (gradient[trait] - state[trait]) * self.slope[trait]
+        for step in range(self.loaded.shape[0]):
+            index = self.loaded[step]
+            entry = self.entries + index
+            trait, loading = entry.location, state[entry.factor]
+            sd, weight = self.slope[trait], self._of_prior_mean(index, state)
+            by_pull = out[trait] * sd * self.estimate[index]
+            by_precision = sd * (out[trait] * (0.5 * sd * point[trait] - state[trait]) - 0.5 * sd)
+            gradient[entry.factor] += weight * (by_pull + 2 * loading * by_precision)
+            gradient[entry.spread] -= (
+                2 * state[entry.spread] * weight**2 * loading * (by_pull + loading * by_precision)
+            )
+
+    cdef void _pull_back(
+        self, const double *point, const double *state, double *out, Py_ssize_t first,
+        Py_ssize_t last,
+    ) noexcept nogil:
+        cdef Py_ssize_t step, index
+        cdef double *gradient = &self.state_gradient[0]
+        cdef double mean, sd, share, gain, by_residual, by_mean, by_log_sd = 0
+        cdef const Entry *entry
+        for step in range(last - 1, first - 1, -1):
             index = self.order[step]
             entry, share = self.entries + index, self.slope[index]
             mean = prior_mean(entry, state)
@@ -181,7 +268,7 @@ cdef class Target:
                 out[index] = by_residual * share
                 by_log_sd = sd * (gradient[index] * self.residual[index] + gain * (
                     by_residual * (self.estimate[index] - mean) * (2 * share * share - 1)
-                    - sd * (out[index] * point[index] + 1)
+                    - sd * (out[index] * (point[index] - self.shear[index]) + 1)
                 ))
             else:
                 by_mean = (state[index] - mean) / prior_variance(entry, state)
@@ -208,4 +295,3 @@ cdef class Target:
                 gradient[entry.factor] += by_mean * state[entry.location]
             elif 0 <= entry.location < self.radius:
                 gradient[entry.location] += by_mean
-        return 0

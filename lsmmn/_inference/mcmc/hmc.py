@@ -14,7 +14,11 @@ from lsmmn._cython.posterior.target import Target
 from lsmmn._inference.alignment import rotate_onto
 from lsmmn._inference.chains import Segment
 from lsmmn._inference.initial import find_parts
-from lsmmn._inference.mcmc.reparameterisation import Reparameterisation, reparameterise
+from lsmmn._inference.mcmc.reparameterisation import (
+    Reparameterisation,
+    fitted_to_draws,
+    reparameterise,
+)
 from lsmmn._kernels.choice import Tiles
 from lsmmn._model.model import Model
 
@@ -90,6 +94,7 @@ class HamiltonianTransition:
         """Start afresh from draws: at a mode, which overfits, the information is far too high."""
         information = np.mean([self.tiles.information(state) for state in states], axis=0)
         reparam = reparameterise(self.model, states[0], information, radial=True)
+        reparam = fitted_to_draws(reparam, self.model, self.tiles, states)
         return replace(
             self.first(self.model, self.tiles, reparam, states), reparameterised_at_draws=True
         )

@@ -14,7 +14,11 @@ from lsmmn._inference.axes import supported_axes
 from lsmmn._inference.chains import MAX_WORK, Segment
 from lsmmn._inference.initial import reference_start, spectral_starts
 from lsmmn._inference.mcmc.hmc import matrix_power
-from lsmmn._inference.mcmc.reparameterisation import Reparameterisation, reparameterise
+from lsmmn._inference.mcmc.reparameterisation import (
+    Reparameterisation,
+    fitted_to_draws,
+    reparameterise,
+)
 from lsmmn._inference.multimodal.modes import group_chains
 from lsmmn._inference.multimodal.weighing import leave_poor_modes
 from lsmmn._inference.sampling import Method
@@ -221,7 +225,8 @@ class Dynamics(Method):
     def _tune(self, windows: tuple[tuple[float, float], ...], held: bool) -> Segment | None:
         """Fit the mass matrix in all windows but the last, and the step in all. Return the last."""
         tuned = LangevinTransition.first(self.model, self.tiles, self.chains.states[0], held)
-        segment = None
+        reparam = fitted_to_draws(tuned.reparam, self.model, self.tiles, self.chains.states)
+        tuned, segment = replace(tuned, reparam=reparam), None
         for index, (share, friction) in enumerate(windows, 1):
             # A thermostat that met the heat of the fall would cool the chains long after it.
             response = tuned.response * (index > 2)

@@ -7,11 +7,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lsmmn._inference.ridge import measure_bend, ridge_places
+from lsmmn._kernels.choice import Tiles
+from lsmmn._kernels.pair_sample import PairSample
 from lsmmn._model.blocks import Series
 from lsmmn._model.model import Model
 
 # The coordinates that may share a dense mass matrix. Tuning it costs their cube.
 MAX_DENSE = 400
+STRAIGHT = np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
 
 
 @dataclass(frozen=True)
@@ -19,7 +23,7 @@ class Reparameterisation:
     """Any constants give the same posterior; good ones make it nearly a standard normal."""
 
     free: np.ndarray  # over the coefficients and the radius
-    order: np.ndarray  # the free entries but the positions, with each after its parents
+    order: np.ndarray  # the free entries but the positions and traits, each after its parents
     # These three run over the state, up to its conjugate blocks.
     softplus_scale: np.ndarray
     information: np.ndarray
@@ -28,6 +32,7 @@ class Reparameterisation:
     node_weight: np.ndarray | None  # None leaves the map's radius as it is
     radius_sd: float
     sd: np.ndarray  # a first guess at the posterior sd of each coordinate of a point
+    bends: tuple[np.ndarray, ...] = STRAIGHT  # some entries, their gammas, and their bends
 
     @property
     def dense(self) -> np.ndarray:
@@ -109,6 +114,34 @@ def reparameterise(
     )
 
 
+def fitted_to_draws(
+    reparam: Reparameterisation, model: Model, tiles: Tiles | PairSample, states: np.ndarray
+) -> Reparameterisation:
+    """Add what only settled chains can tell: the nodes' estimates, and the ridges' bends.
+
+    Without those, a spread or a gamma could move only in steps far shorter than its sd.
+    """
+    layout, size, likelihood = model.layout, model.layout.conjugate, tiles.likelihood(True)
+    slope = np.mean([likelihood.gradient(state, False)[1] for state in states], axis=0)
+    newton = states.mean(axis=0)[:size] + slope[:size] / (reparam.information + 1e-9)
+    effects, estimate = slice(layout.effects, layout.alpha), reparam.estimate.copy()
+    estimate[effects] = newton[effects]  # offsets turn with the map, so theirs stay 0
+    if "gamma" not in model.table:
+        return replace(reparam, estimate=estimate)
+
+    def gradient_at(values: np.ndarray) -> np.ndarray:
+        state = np.concatenate([states[0, : layout.alpha], values, states[0, size:]])
+        return likelihood.gradient(state, False)[1][layout.coefficients]
+
+    places, moves = ridge_places(model)
+    bend = measure_bend(model, states[0, layout.coefficients], gradient_at)
+    k, column = np.nonzero(moves[:, :2] & moves[:, 2:])
+    bent, first = np.unique(layout.alpha + places[k, column], return_index=True)
+    gamma, bend = layout.alpha + places[k, 2][first], bend[k, column][first]
+    bends = bent, gamma, bend * reparam.sd[bent] / reparam.softplus_scale[bent]
+    return replace(reparam, estimate=estimate, bends=bends)
+
+
 def reparameterise_for_modes(
     model: Model, state: np.ndarray, information: np.ndarray
 ) -> Reparameterisation:
@@ -130,10 +163,20 @@ def reparameterise_for_modes(
 def _is_scored(model: Model) -> np.ndarray:
     """Tell which entries have a standard score as their coordinate."""
     entries = model.table.entries[: model.layout.conjugate]
-    return (entries["spread"] >= 0) & (entries["conjugate"] == 0) & np.isinf(entries["lower"])
+    scored = (entries["spread"] >= 0) & (entries["conjugate"] == 0) & np.isinf(entries["lower"])
+    scored[_traits(model)] = True
+    return scored
+
+
+def _traits(model: Model) -> np.ndarray:
+    entries = model.table.entries
+    return entries["location"][entries["factor"] >= 0]
 
 
 def _order(model: Model, free: np.ndarray) -> np.ndarray:
     runs = [places for block, places in model.table.sweep() if block.name != "z"]
     order = np.concatenate(runs, dtype=np.int32, casting="same_kind")
-    return order[np.append(np.ones(model.layout.alpha, dtype=bool), free)[order]]
+    wanted = np.append(np.ones(model.layout.alpha, dtype=bool), free)
+    wanted[_traits(model)] = False
+    order = order[wanted[order]]
+    return order[np.argsort(order < model.layout.alpha, kind="stable")]

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lsmmn._inference.vi.pair_information import PROBE, Gradient, PairInformation
+from lsmmn._inference.ridge import PROBE, Gradient
+from lsmmn._inference.vi.pair_information import PairInformation
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.likelihood import dyad_information
 from lsmmn._model.model import Model
