@@ -92,8 +92,8 @@ def _draw(method: Method, trace: Trace, may_restart: bool, patient: bool) -> boo
     while True:
         chains.bar.total = chains.n_iterations + length - trace.n_iterations
         while trace.n_iterations < length:
-            # Pieces of about a second keep the progress bar moving.
-            piece = min(WORK_PER_MINUTE / 20 / cost, length - trace.n_iterations)
+            # Pieces of a few seconds keep the progress bar moving.
+            piece = min(WORK_PER_MINUTE / 8 / cost, length - trace.n_iterations)
             method.extend(trace, trace.make_room(int(np.ceil(piece / trace.thin))))
         trace.judge(method.mixing_of_positions(trace), chains.workers)
         chains.bar.set_postfix_str(f"R-hat {trace.max_rhat:.3f}, ESS {trace.min_ess:.0f}")

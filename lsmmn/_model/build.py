@@ -62,6 +62,9 @@ def adapted_to_data(model: Model, standardise: bool) -> Model:
         settings["standardisation"] = _standardisation(model)
     if model.settings.memory and has_gaps(model):
         settings["memory_rule"] = "gaps"
+    # In one layer, rho already fits the returned ties. Gamma would only inflate the coefficients.
+    if "rho" in model.table and model.is_binary and model.dyads.n_layers == 1:
+        settings["pair_effects"] = False
     return build_model(model.dyads, model.covariates, waves=model.waves, **settings)
 
 

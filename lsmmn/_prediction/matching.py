@@ -6,12 +6,13 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from lsmmn._data import DyadView, Multiplex, NodeView, as_multiplex
 from lsmmn._data.covariate_input import check_covariate
 from lsmmn._data.features import as_fitted, read_features
-from lsmmn._data.ingest.frames import members
+from lsmmn._data.ingest.frames import is_frame, members
 from lsmmn._data.labels import Index, Labels, find_labels, locate, preview
 from lsmmn._data.pairs import in_waves, locate_pairs
 from lsmmn._data.spelling import describe_lookalikes
@@ -242,7 +243,12 @@ def locate_dyads(fitted: Multiplex, pairs: Any, layer: Hashable) -> Triple:
 
 def is_unlabelled(X: Any) -> bool:
     """Tell whether X is matrices without node labels."""
-    return all(isinstance(each, np.ndarray | list) or sparse.issparse(each) for each in members(X))
+    return all(
+        isinstance(each, np.ndarray | list)
+        or sparse.issparse(each)
+        or (is_frame(each) and all(isinstance(axis, pd.RangeIndex) for axis in each.axes))
+        for each in members(X)
+    )
 
 
 def agrees(layer: Dyads, fitted: Dyads, k: int, valued: bool = False) -> bool:

@@ -204,9 +204,10 @@ def test_a_series_in_another_order(data):
 
 def test_an_unrelated_array_of_the_same_size(data, model):
     own, other = data.to_arrays()[0], make_multiplex(18, 3, random_state=1)[0].to_arrays()[0]
-    with pytest.raises(ValueError, match="no node labels and differs"):
-        model.transform(other)
-    for clean in (own, own[2], Multiplex.from_arrays(other)):
+    for unrelated in (other, pd.DataFrame(other[0])):
+        with pytest.raises(ValueError, match="no node labels and differs"):
+            model.transform(unrelated)
+    for clean in (own, own[2], pd.DataFrame(own[2]), Multiplex.from_arrays(other)):
         assert_array_equal(model.transform(clean), model.embedding_)
 
 

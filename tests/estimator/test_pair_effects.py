@@ -5,12 +5,13 @@ import numpy as np
 import pytest
 from marks import any_advice, any_draws
 from numpy.testing import assert_allclose
-from scipy.special import expit
+from scipy.special import expit, logit
 
 from lsmmn import LatentSpaceMultiplex, Multiplex, load
 from lsmmn._model.build import build_model
 from lsmmn._model.likelihood import Law
 from lsmmn._model.pair_terms import PairEffects, Quadrature
+from lsmmn.covariates import same_value
 from lsmmn.datasets import make_multiplex
 
 
@@ -146,3 +147,16 @@ def test_a_new_layer_is_scored_given_the_bonds_of_several_fitted_ones(directed):
         for flag in (False, True)
     )
     assert bonded > alone
+
+
+@any_advice
+def test_one_directed_layer_keeps_the_size_of_an_effect():
+    sex, rng = np.arange(40) % 2, np.random.default_rng(0)
+    same, others = sex[:, None] == sex, ~np.eye(40, dtype=bool)
+    edges = (rng.random((40, 40)) < np.where(same, 0.4, 0.1)) & others
+    data = Multiplex.from_arrays(edges, directed=True)
+    data = data.with_covariates({"same": same_value(dict(enumerate(sex)))})
+    model = LatentSpaceMultiplex.adaptive(random_state=0).fit(data)
+    assert "gamma" not in model.draws_
+    raw = logit(edges[same & others].mean()) - logit(edges[~same].mean())
+    assert_near(-model.draws_["lambda"], raw)

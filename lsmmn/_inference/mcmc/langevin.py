@@ -50,9 +50,9 @@ DIFFERENT_RHAT, HOPELESS_LENGTH = 1.2, 1_500
 MORE_STARTS = 4  # for each chain at least, where the chains hold different maps
 DIFFERENT_PREDICTIONS = 2.0  # a shortfall; chains below it are only slow, and need length
 MARGIN = 1.3  # on the runs that the ESS asks for, since some will be copies
-CHEAP_WORK = MAX_WORK / 100
+CHEAP_WORK = MAX_WORK / 50
 # A large fit takes about so many iterations with its warm-up, and a map of more nodes takes more.
-USUAL_ITERATIONS, USUAL_NODES = 300, 5_000
+USUAL_ITERATIONS, USUAL_NODES = 160, 5_000
 N_STEPS = 16  # in an iteration, which takes one force more
 # Steps are in sds of a coordinate given all others. The first suits a mass matrix that is a guess.
 FIRST_STEP, LONGEST_STEP = 0.24, 0.5
@@ -289,7 +289,8 @@ class Dynamics(Method):
             factor = MORE_STARTS
         elif self.rule.shortfall(*trace.of_positions) < DIFFERENT_PREDICTIONS:
             return 0
-        if factor < MORE_STARTS or (factor + 2) * work > MAX_WORK:
+        factor = min(factor, int(MAX_WORK / work) - 2)
+        if factor < MORE_STARTS:
             return 0
         z = self.model.layout.positions(trace["states"])[:, :, trace.parts[0]]
         return factor * n_runs if group_chains(z).any() else 0
