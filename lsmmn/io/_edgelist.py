@@ -212,7 +212,7 @@ def _find_table(grid: Grid, choices: _Choices, header: bool | None) -> tuple[Tab
     if header is False and not _by_position(choices):
         raise ValueError("With header=False, give source and target as positions from 0.")
     if top is None and not _by_position(choices):
-        raise _explain_missing_ends(grid.take(grid.lines >= body[0].line), choices)
+        raise _explain_missing_ends(grid.start_at(body[0].line), choices)
     if top or header or (may_have_header and _starts_with_header(body, choices)):
         table = Table.below(grid, top or body[0])
     else:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from lsmmn._data import Multiplex
 from lsmmn._data.ingest.arrays import arrays_record
-from lsmmn._data.ingest.columns import NODE_NAMES, simplify
+from lsmmn._data.ingest.columns import NODE_NAMES, role_of, simplify
 from lsmmn._data.ingest.frames import columns_as_rows
 from lsmmn._data.ingest.matrices import describe_oblong
 from lsmmn._data.ingest.values import parse_value
@@ -251,7 +251,7 @@ def _first_row(head: list[Row], delimiter: str) -> Row:
 
 def _without_notes(grid: Grid, first: Row, bipartite: bool) -> Grid:
     """Leave out the titles, the comments, and the texts that stand alone in the last lines."""
-    grid, names = grid.take(grid.lines >= first.line), set(first.cells)
+    grid, names = grid.start_at(first.line), set(first.cells)
     grid = grid.take(~grid.test(0, lambda cell: is_comment(cell) and cell not in names))
     if len(grid) * int(grid.filled.max()) > MAX_CELLS + len(grid.cells):
         raise ValueError("The rows differ too much in length for a matrix. Check the delimiter.")
@@ -329,6 +329,8 @@ def _find_margins(cells: np.ndarray, hints: _Hints) -> tuple[bool, bool]:
             )
         if header and not any(diagonal) and not (could_be_ids and is_binary_inside()):
             doubt = "The first row and column were read as names, though they could be values"
+    if header and row_names and hints.row_names is None and role_of(corner) == "target":
+        doubt = f"The rows were read as senders, though the corner says {corner!r}"
     if doubt:
         warn(f"{doubt}. To confirm or change this, pass header and row_names.")
     return bool(header), bool(row_names)

@@ -310,3 +310,18 @@ def test_a_property_of_the_sender_or_the_layer_is_no_value():
     rows = table("from,to,relation / a,b,x / a,c,y / b,c,x / b,a,y")
     for numbers in ([31, 31, 45, 45], [7, 3, 7, 3]):
         assert from_table(rows.assign(other=numbers)).n_edges == 4
+
+
+@pytest.mark.parametrize("names", [{"index": "target"}, {"columns": "sender"}])
+def test_one_named_side_of_a_matrix_says_who_sends(names):
+    frame = pd.DataFrame([[0, 1, 1], [0, 0, 1], [0, 0, 0]], [*"abc"], [*"abc"])
+    turned = frame.T.rename_axis(**names)
+    assert as_multiplex(turned) == as_multiplex(turned.reset_index()) == as_multiplex(frame)
+
+
+@pytest.mark.parametrize(("prefix", "answer"), [("P0", "don't know"), ("", "3 and 4")])
+def test_an_answer_in_words_is_no_pupil(prefix, answer):
+    text = "id,f1,f2 / _1,_2,_3 / _2,_1,_4 / _3,_1,{} / _4,_2,".replace("_", prefix)
+    with pytest.raises(ValueError, match=f"numbered, but row 2 names .{answer}"):
+        from_table(table(text.format(answer)), target=["f1", "f2"])
+    assert len(from_table(table(text.format(f"{prefix}5")), target=["f1", "f2"]).nodes) == 5

@@ -276,6 +276,6 @@ def test_long_labels_far_from_both_ends_stay_whole(length):
 
 
 def test_labels_with_one_hash_stay_apart(monkeypatch):
-    monkeypatch.setattr("lsmmn._data.text.grid._mix", lambda hashes, words: words)
-    data = read_edgelist(io.StringIO("from,to\nAnn Lee 1,a\nBob Lee 1,Ann Lee 1"))
-    assert (data.nodes, data.n_edges) == (("Ann Lee 1", "a", "Bob Lee 1"), 2)
+    monkeypatch.setattr("lsmmn._data.text.grid._mix", lambda hashes, words: hashes)
+    data = read_edgelist(io.StringIO("from,to\nAnn Lee 1,a\nAnn Lee 2,Ann Lee 1"))
+    assert (data.nodes, data.n_edges) == (("Ann Lee 1", "a", "Ann Lee 2"), 2)

@@ -100,6 +100,7 @@ def test_a_layer_for_each_file_or_sheet(tmp_path):
     [
         (",a,b,c / a,,1, / b,1,,0 / c,,1,", "2 empty cells, the first on line 2", 3),
         (",a,b,Total / a,0,1,1 / b,2,0,2 / Total,2,1,3", "'Total' holds the sums", 2),
+        ("target,a,b / a,0,1 / b,0,0", "senders, though the corner says 'target'", 2),
         (",1,2 / 1,,1 / 2,1,", "could be values", 2),
     ],
 )

@@ -101,7 +101,7 @@ def _from_data_array(array: Any) -> Any:
         return dict(zip(array.indexes[across].tolist(), layers, strict=True))
     if array.ndim != 2 or not array.indexes:
         return array.to_pandas() if array.ndim == 1 and array.indexes else array.to_numpy()
-    if role_of(array.dims[0]) == "target" and role_of(array.dims[1]) == "source":
+    if role_of(array.dims[0]) == "target" or role_of(array.dims[1]) == "source":
         array = array.T
     rows, columns = (array.indexes.get(dimension) for dimension in array.dims)
     return pd.DataFrame(array.to_numpy(), rows, columns).rename_axis(index=None, columns=None)
@@ -246,9 +246,11 @@ def refuse_stacked_layers(frame: Any, what: str) -> None:
 
 def label_axes(frame: Any, what: str, nodes: Container[Hashable] = ()) -> Any:
     """Give both axes of a square frame the nodes' labels, if only one of them has any."""
-    if (role_of(frame.index.name), role_of(frame.columns.name)) == ("target", "source"):
-        frame = frame.T
-    frame = _with_row_labels(frame)
+    labelled = _with_row_labels(frame)
+    rows_name = frame.index.name if labelled is frame else frame.columns[0]
+    roles = role_of(rows_name), role_of(frame.columns.name)
+    is_turned = roles in [("target", "source"), ("target", None), (None, "source")]
+    frame = labelled.T if is_turned else labelled
     rows, columns = frame.axes
     if rows.nlevels == 1 and rows.hasnans and (lost := MISSING_MARKS & {*columns} - {*rows}):
         raise ValueError(

@@ -1,19 +1,22 @@
 """The builder's first step: from the labels of a record to numbered nodes and layers."""
 
+import re
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import compress, repeat
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from lsmmn._data import spelling
 from lsmmn._data.checks.odd_labels import warn_of_odd_labels, warn_of_odd_layers
 from lsmmn._data.ingest.frames import is_numbered
 from lsmmn._data.ingest.records import Column, Record
+from lsmmn._data.ingest.values import parse_number
 from lsmmn._data.labels import Index, Labels, index_labels, match_labels, preview
 from lsmmn._utils.warn import warn
+
+_ONE_ID = re.compile(r"([A-Za-z]+ )?\S*\d\S*")  # such as 7, P07 or Pupil 7
 
 
 class NumberedNodes(NamedTuple):
@@ -129,9 +132,13 @@ def _in_order_of_appearance(record: Record) -> dict[Hashable, None]:
     found = dict.fromkeys(record.nodes)
     if record.source.labels is record.target.labels is record.nodes:
         return found
-    (sources, first), (targets, second) = record.source, record.target
-    codes = np.column_stack([sources, np.where(targets < 0, -1, targets + np.intp(len(first)))])
-    return found | dict.fromkeys(map([*first, *second].__getitem__, pd.unique(codes[codes >= 0])))
+    labels, firsts = [*record.source.labels, *record.target.labels], []
+    for side, end in enumerate((record.source, record.target)):
+        first = np.full(len(end.labels) + 1, np.inf)  # the last is for blanks
+        np.minimum.at(first, end.codes, np.arange(side / 2, len(record)))
+        firsts.append(first[:-1])
+    order = np.argsort(first := np.concatenate(firsts))[: np.isfinite(first).sum()]
+    return found | dict.fromkeys(map(labels.__getitem__, order.tolist()))
 
 
 def _marks_for_no_node(record: Record, found: Any, given: Any) -> tuple[list[Hashable], bool]:
@@ -165,16 +172,16 @@ def _marks_for_no_node(record: Record, found: Any, given: Any) -> tuple[list[Has
 
 def _refuse_words_among_ids(record: Record, found: Any, given: Any) -> None:
     """Where numbered nodes name each other, a word that only gets named is an answer of its own."""
-    sources = record.source.labels
-    if record.nodes or record.bipartite or not spelling.are_whole_numbers(sources[:1]):
+    sources, are_numbered = record.source.labels, spelling.are_whole_numbers
+    if record.nodes or record.bipartite or not (record.blank_targets or are_numbered(sources)):
         return
-    texts = (x for x in found if isinstance(x, str) and not x.isdecimal() and x not in given)
-    words = [x for x in texts if x.strip() and x not in spelling.MISSING_MARKS]
-    words = [x for x in words if not any(map(str.isdigit, x)) and x[0] != "#"]
-    if not (words and spelling.are_whole_numbers(sources)):
+    if not all(_ONE_ID.fullmatch(str(source)) for source in sources):
         return
+    texts = (x for x in found if isinstance(x, str) and not _ONE_ID.fullmatch(x) and x not in given)
+    words = [x for x in texts if x.strip() and x not in spelling.MISSING_MARKS and x[0] != "#"]
+    words = [x for x in words if parse_number(x) is None]
     ids = set(map(spelling.as_text, sources))
-    if len(ids.intersection(map(spelling.as_text, record.target.labels))) > len(words):
+    if words and len(ids.intersection(map(spelling.as_text, record.target.labels))) > len(words):
         row = record.name_row(int(record.target.holds(words).argmax()))
         raise ValueError(
             f"The nodes are numbered, but {row} names {words[0]!r}. If that is no node, leave the "

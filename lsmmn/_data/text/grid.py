@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import reduce
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -78,9 +78,9 @@ class Grid:
         starts, lines = breaks[:-1] + 1, np.arange(1, len(breaks))
         if delimiter != SHEET and "\n" in all_text:  # within quotes
             lines += np.array([0, *(x.count("\n") for x in raw[1:])])[places].cumsum()[breaks[:-1]]
-        texts, cells = np.fromiter(map(str.strip, raw), object, len(raw)), places.astype(np.int32)
-        if "" in raw or texts[1:].tolist() != raw[1:]:
-            codes, texts = pd.factorize(texts)
+        texts, cells = np.fromiter(chain([""], raw[1:]), object, len(raw)), places.astype(np.int32)
+        if all_text.split(maxsplit=1) != [all_text] or not all(raw):  # some may be alike if trimmed
+            codes, texts = pd.factorize(np.fromiter(map(str.strip, raw), object, len(raw)))
             cells = codes.astype(np.int32)[cells]
         ranks = np.arange(1, len(cells) + 1, dtype=np.int32)
         last = np.maximum.reduceat(ranks * (cells > 0), starts)
@@ -110,6 +110,9 @@ class Grid:
             return self
         by_row = ("lines", "starts", "widths", "filled")
         return replace(self, **{name: getattr(self, name)[chosen] for name in by_row})
+
+    def start_at(self, line: int) -> Grid:
+        return self.take(slice(self.lines.searchsorted(line), None))
 
     def codes(self, at: int | np.ndarray) -> np.ndarray:
         """Return a column, or an array of them, as positions in texts. Short rows end in 0."""
@@ -148,8 +151,8 @@ def split_cells(text: str, delimiter: str) -> Grid:
     # The parser wants rows of one length. So each cell is a row to it, as is each line break.
     mark = delimiter if delimiter.isascii() else "\x1f"
     row_end = f"{mark}\n{mark}"
-    stream = text.replace(delimiter, mark).encode(errors="backslashreplace").rstrip(b"\n")
-    stream = b"".join([(end := row_end.encode())[1:], stream.replace(b"\n", end), end])
+    lines = ("\n" + text + "\n" * (text[-1:] != "\n")).replace(delimiter, mark)
+    stream = lines.encode(errors="backslashreplace").replace(b"\n", row_end.encode())
     # Bytes of a fixed width parse twice as fast as strings, if the width suffices.
     longest = max(map(len, (stream[:_SAMPLE_BYTES] + stream[-_SAMPLE_BYTES:]).split(mark.encode())))
     dtypes = [*(f"S{width}" for width in (8, 16, 24, 40) if width > longest), object]
@@ -188,8 +191,9 @@ def _refuse_stray_quote(text: str, delimiter: str) -> None:
 
 def _parse(stream: bytes, mark: str, dtype: Any) -> Any:
     """Return each cell's position among the distinct texts, and those, if dtype will do."""
+    (file := io.BytesIO(stream)).seek(1)  # to the first line break
     frame = pd.read_csv(
-        io.BytesIO(stream),
+        file,
         sep="\x00",
         lineterminator=mark,
         names=[0],
@@ -203,18 +207,19 @@ def _parse(stream: bytes, mark: str, dtype: Any) -> Any:
         places, raw = pd.factorize(cells)
         return places, raw.tolist()
     words = cells.view(np.uint64).reshape(len(cells), -1)  # which hash far faster than text
-    places, distinct = pd.factorize(reduce(_mix, words.T), size_hint=2**16)
+    places, distinct = pd.factorize(reduce(_mix, words.T), size_hint=len(cells) // 4)
     examples = np.empty(len(distinct), np.intp)
     examples[places] = np.arange(len(cells))
     raw = cells[examples]
     is_cut = raw.view(np.uint8)[raw.itemsize - 1 :: raw.itemsize].any()
-    if is_cut or (words[examples].take(places, axis=0) != words).any():  # or two share a hash
+    if is_cut or any((x[examples].take(places) != x).any() for x in words.T[1:]):  # a shared hash
         return None
     return places, list(map(bytes.decode, raw.tolist()))
 
 
 def _mix(hashes: np.ndarray, words: np.ndarray) -> np.ndarray:
-    return (hashes * _GOLDEN_RATIO ^ hashes >> 29) + words
+    """Each step is one to one, so equal hashes and later words imply an equal first word."""
+    return (hashes ^ hashes >> 29) * _GOLDEN_RATIO + words
 
 
 def top_rows(text: str, delimiter: str) -> list[Row]:

@@ -124,7 +124,7 @@ class Table(NamedTuple):
     @classmethod
     def below(cls, grid: Grid, top: Row) -> "Table":
         """Return the table under a header."""
-        names, head = top.cells, grid.take(grid.lines > top.line).rows(HEAD_ROWS)
+        names, head = top.cells, grid.start_at(top.line + 1).rows(HEAD_ROWS)
         widths = {len(row.cells) for row in head if not row.is_comment()}
         counts_rows = all(row.cells[0] == str(number) for number, row in enumerate(head, start=1))
         if names[0] in COMMENT_SIGNS and max(widths, default=0) < len(top.filled()):
@@ -144,10 +144,10 @@ class Table(NamedTuple):
                 f"The rows lack more than the limit of {MAX_CELLS:,} cells of the table's "
                 f"{width:,} columns. Delete the columns that are not needed."
             )
-        is_kept = grid.lines >= line
+        rows, is_left_out = grid.start_at(line), grid.lines < line - bool(header)
         if not (header and header[0] in COMMENT_SIGNS):
-            is_kept[is_kept] = ~are_comments(grid.take(is_kept))
-        rows = grid.take(is_kept)
+            is_left_out[len(grid) - len(rows) :] = comments = are_comments(rows)
+            rows = rows.take(~comments)
         rows.refuse(
             rows.filled > width,
             f"there are more than the table's {width} columns. Put quotes around a label or a "
@@ -160,9 +160,7 @@ class Table(NamedTuple):
             for row in np.flatnonzero(repeats):
                 repeats[row] = simplify(rows.row(row).cells) == simplify(header)
             rows = rows.take(~repeats)
-        return cls(
-            header, width, rows, grid.take(~is_kept & (grid.lines != line - 1 if header else True))
-        )
+        return cls(header, width, rows, grid.take(is_left_out))
 
     @property
     def names(self) -> list[Hashable]:
