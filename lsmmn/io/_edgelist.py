@@ -251,13 +251,14 @@ def _find_header(head: list[Row], choices: _Choices) -> Row | None:
         names = common if choice is None else {simplify(choice)}
         return not names.isdisjoint(map(simplify, row.cells))
 
-    if not (matches := [row for row in head if all(names_role(row, role) for role in _ENDS)]):
+    if not head:
         return None
     # Split at its spaces, a title such as "Votes from 1998 to 2015" has both names too.
     # What gives it away is a better header below it, with no row as wide as the table between.
     width = Counter(len(row.cells) for row in head).most_common(1)[0][0]
-    first_full = next(row for row in head if len(row.cells) == width)
-    return [matches[0], *(row for row in matches if row.line <= first_full.line)][-1]
+    at = next(at for at, row in enumerate(head) if len(row.cells) == width)
+    rows = [*head[at::-1], *head[at + 1 :]]
+    return next((row for row in rows if all(names_role(row, role) for role in _ENDS)), None)
 
 
 def _explain_missing_ends(grid: Grid, choices: _Choices) -> ValueError:

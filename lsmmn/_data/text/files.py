@@ -111,7 +111,7 @@ def _only_member(names: list[str]) -> str:
 
 def _read_up_to(stream: Any, limit: int) -> Any:
     chunks, size = [], 0
-    while chunk := stream.read(2**22):
+    while chunk := stream.read(2**26):
         _check_bytes(size := size + len(chunk), limit)
         chunks.append(chunk)
     return chunk.join(chunks)

@@ -207,7 +207,7 @@ def _parse(stream: bytes, mark: str, dtype: Any) -> Any:
         places, raw = pd.factorize(cells)
         return places, raw.tolist()
     words = cells.view(np.uint64).reshape(len(cells), -1)  # which hash far faster than text
-    places, distinct = pd.factorize(reduce(_mix, words.T), size_hint=len(cells) // 4)
+    places, distinct = pd.factorize(reduce(_mix, words.T), size_hint=2**16)
     examples = np.empty(len(distinct), np.intp)
     examples[places] = np.arange(len(cells))
     raw = cells[examples]
