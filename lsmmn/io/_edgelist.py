@@ -28,6 +28,7 @@ from lsmmn._data.text.table import Dialect, Table, are_comments, only_sheet, spl
 from lsmmn._data.text.workbook import refuse_errors
 from lsmmn._utils.warn import warn
 from lsmmn.io._dialects import Preamble, read_konect, read_networkx
+from lsmmn.io._numbered import parse_count, refuse_cut_short
 
 _Columns = str | int | Sequence[str | int] | None
 # For each role a name, a position or a list of them. None looks for a common name.
@@ -35,6 +36,7 @@ _Choices = Mapping[str, Any]
 _ENDS = ["source", "target"]
 _COUNT_COMMENT = re.compile(r"(?i)[#%]+ ?(nodes|vertices|edges|links|arcs)\W+\d")
 _SNAP_UNDIRECTED = re.compile(r'(?i)\s*"?#[ \t",;]*undirected[ \t",;]+graph\b')
+_SNAP_COUNTS = re.compile(r"(?i)# ?nodes: ?\d+ +edges: ?(\d+)")
 _TELLING_COUNT = 4  # among fewer edges, the first may count the others by chance
 
 
@@ -190,8 +192,11 @@ def _open_table(
         table, preamble = read_konect(text, dialect.delimiter, choices["weight"] is None)
         return table, _by_name(table, choices), preamble
     delimiter = dialect.delimiter or find_delimiter(text, partial(_find_header, choices=choices))
-    is_undirected = _SNAP_UNDIRECTED.match(text)
-    return *find(split_table(text, delimiter)), is_undirected and Preamble("sym", [])
+    table, named = find(split_table(text, delimiter))
+    for row in table.left_out.rows(HEAD_ROWS):
+        if counts := _SNAP_COUNTS.fullmatch(" ".join(row.filled())):
+            refuse_cut_short(len(table.rows), parse_count(row, counts[1]), row, "edges")
+    return table, named, Preamble("sym", []) if _SNAP_UNDIRECTED.match(text) else None
 
 
 def _find_table(grid: Grid, choices: _Choices, header: bool | None) -> tuple[Table, _Choices]:

@@ -17,7 +17,7 @@ from lsmmn._data.ingest.values import parse_value
 from lsmmn._data.labels import preview
 from lsmmn._data.text.files import Source
 from lsmmn._data.text.formats import MPX, names_both_ends
-from lsmmn._data.text.grid import Row, split_lines
+from lsmmn._data.text.grid import Row, split_cells
 from lsmmn._data.text.numbers import Notation, parse_values
 from lsmmn._data.text.table import open_text
 from lsmmn._utils.limits import check_size
@@ -141,7 +141,7 @@ def _value_cells(sections: Any, multilayer: bool, weight: Any, signed: bool) -> 
         *layer, name, kind = ["", *row.filled()][-max(2, len(row.filled())) :]
         if len(set(layer)) < 2:  # else it belongs to edges between two layers
             own[layer[0] if layer else ""].append((name, _is_numeric(row, kind)))
-    start, cells, unread, has_values = 3 + multilayer, [], set(), False
+    start, cells, unread, has_values = 3 + multilayer, [], set[str](), False
     for row in sections["EDGES"]:
         declared = own[layer := row.cells[1 if multilayer else 2]] + own[""]
         names, numeric = [x for x, _ in declared], [x for x, is_number in declared if is_number]
@@ -175,7 +175,9 @@ def _split_sections(text: str) -> tuple[defaultdict[str, list[Row]], str]:
     body = _ACTORS.sub("", _DASHED_LINE.sub("", text)) or text
     lines = re.sub(r'"[^"\n]*"|(?<=[,;])\t+', "", body).split("\n")
     delimiter = max(",;\t", key=lambda mark: sum(min(x.strip().count(mark), 2) for x in lines))
-    rows = split_lines(text, delimiter)
+    rows = split_cells(text, delimiter).rows()
+    if broken := [row for row in rows if "\n" in "".join(row.cells)]:
+        raise broken[0].error("a cell runs over several lines; look for a stray quote.")
     labels = {cell for row in rows if row.cells[0][:2] != "--" for cell in row.cells}
     ends = {cell for row in rows if len(row.filled()) > 2 for cell in row.cells[:3]}
 

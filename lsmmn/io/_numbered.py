@@ -13,22 +13,28 @@ from lsmmn._data.ingest.records import Column, Record
 from lsmmn._data.join import join_layers
 from lsmmn._data.labels import layer_directions
 from lsmmn._data.text.files import is_one_file, read_each
-from lsmmn._data.text.grid import Row
+from lsmmn._data.text.grid import Row, is_comment
 from lsmmn._data.text.numbers import WHOLE_NUMBER, Notation, parse_values
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
 
 MAX_ID = 10**9
-_TYPESET_QUOTES = re.compile(r'(?<![^\s,;])[\u201c\u201e]([^"\n]*?)[\u201c\u201d"](?![^\s,;])')
 
 # The line, layer, source, target and value; and True for an arc, False for an edge, or None for
 # the cell of a matrix, which may be either.
 Tie = tuple[Row, int, int, int, str, bool | None]
 
 
-def with_plain_quotes(text: str) -> str:
-    """Undo what a word processor does to the quotes around labels."""
-    return _TYPESET_QUOTES.sub(r'"\1"', text)
+def split_words(text: str, separators: str = "", first_line: int = 1) -> list[Row]:
+    """Return the words of each line that is no comment. Quotes make one word of several."""
+    gap, rows = rf"\s{separators}", []
+    word = re.compile(rf'["\u201c\u201e]([^"\u201c\u201d]*)["\u201c\u201d](?![^{gap}])|([^{gap}]+)')
+    for number, line in enumerate(text.split("\n"), first_line):
+        found = [] if is_comment(line.lstrip()) else word.findall(line)
+        rows.append(Row(number, [bare or quoted.strip() for quoted, bare in found]))
+        if '"' in line and any(bare.startswith('"') for _, bare in found):
+            raise rows[-1].error("there is a stray quote. Put quotes around whole labels.")
+    return [row for row in rows if any(row.cells)]
 
 
 def parse_count(row: Row, cell: str) -> int:

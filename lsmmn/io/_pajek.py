@@ -10,7 +10,7 @@ from lsmmn._data.ingest.values import parse_value
 from lsmmn._data.labels import preview
 from lsmmn._data.text.files import Source, Sources
 from lsmmn._data.text.formats import PAJEK
-from lsmmn._data.text.grid import WHITESPACE, Row, split_lines
+from lsmmn._data.text.grid import Row
 from lsmmn._data.text.numbers import Notation, parse_attribute
 from lsmmn._data.text.table import open_text
 from lsmmn._utils.limits import check_size
@@ -27,7 +27,7 @@ _DRAWING |= {"s_size", "x_fact", "y_fact", "phi", "r", "q", "ic", "bc", "bw", "u
 _MISSING = {10**digits - less for digits in (7, 9) for less in (1, 2, 3)}  # such as 9999998
 _TIME = re.compile(r"\[[\d*,-]+\]?")
 _NO_TIME = "To read a temporal network, save each time as a relation in Pajek."
-_COMMENT = re.compile(r"^[ \t]*(%.*|#( .*)?|/\*.*\*/[ \t]*)$", re.MULTILINE)
+_COMMENT = re.compile(r"^[ \t]*(%.*|/\*.*\*/[ \t]*)$", re.MULTILINE)
 _HEADING = re.compile(r"\*([^ :]*) ?(.*)")
 # Pajek writes :1 "likes", and SocNetV 1: "likes".
 _RELATION = re.compile(r"(?:: ?(\S+)|(\d+) ?:) ?(.*)")
@@ -83,8 +83,8 @@ def read_pajek(
     notation = Notation(signed, decimal)
 
     def read(file: Source, directed: Any) -> Multiplex:
-        text = _numbered.with_plain_quotes(_COMMENT.sub("", open_text(file, encoding, PAJEK)))
-        objects = _split_objects(split_lines(text, WHITESPACE))
+        text = _COMMENT.sub("", open_text(file, encoding, PAJEK))
+        objects = _split_objects(_numbered.split_words(text))
         vertices, *links = _choose_network(objects, network)
         found = _read_vertices(vertices, text)
         _read_relations(found, links)
@@ -146,7 +146,7 @@ def _read_vertices(section: _Section, text: str) -> Network:
     for row in section.rows:
         at, label, after = parse_position(row, row.cells[0], n_nodes), row.cell(1), row.cell(2)
         _refuse_time(row)
-        is_quoted = re.match(r'\s*\S+\s+"', lines[row.line - 1])
+        is_quoted = re.match(r'\s*\S+\s+["\u201c\u201e]', lines[row.line - 1])
         if not (is_quoted or after.lower() in _SHAPES | _DRAWING) and parse_value(after) is None:
             raise row.error("put double quotes around a label with spaces.")
         label = re.sub(r"&#\d{1,7};", lambda match: html.unescape(match[0]), label)

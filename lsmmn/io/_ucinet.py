@@ -8,7 +8,7 @@ from lsmmn._data import Multiplex
 from lsmmn._data.ingest.values import parse_value
 from lsmmn._data.text.files import Source, Sources
 from lsmmn._data.text.formats import UCINET
-from lsmmn._data.text.grid import WHITESPACE, Row, split_lines
+from lsmmn._data.text.grid import Row
 from lsmmn._data.text.numbers import Notation
 from lsmmn._data.text.table import open_text
 from lsmmn._utils.limits import check_size
@@ -32,7 +32,6 @@ _COUNTS = {"n": [0, 1], "nr": [0], "nc": [1], "nm": [2]}
 _KEYWORDS = re.compile(
     rf"(?i)\blabels( embedded|:)|diagonal (pre|ab)sent|format ({'|'.join(_SPELLINGS)})"
 )
-_SEPARATOR = re.compile(r'(?m)^[ \t]*[#%](?: .*)?$|("[^"\n]*")|[,;=]')  # or a comment
 _COLON = re.compile(r"(?i)\b(labels|embedded):")  # a label may touch it
 _START = re.compile(r'(?im)^[ \t"]*dl\b')
 _ENDS = [re.compile(r'(?i)"?\bdata[ \t]*:"?'), re.compile(r"(?im)^[ \t]*data[ \t]*$")]
@@ -80,8 +79,9 @@ def read_ucinet(
     """
 
     def read(file: Source, directed: bool | None) -> Multiplex:
-        text = _numbered.with_plain_quotes(open_text(file, encoding, UCINET))
-        return _parse(text, bipartite).build(directed, Notation(signed))
+        return _parse(open_text(file, encoding, UCINET), bipartite).build(
+            directed, Notation(signed)
+        )
 
     return _numbered.read_layers(path, read, directed)
 
@@ -193,13 +193,9 @@ def _split_file(text: str) -> tuple[list[Row], list[Row]]:
             "A DL file starts with a line such as DL N=10, and has DATA: between header and data. "
             "DATAFILE, for data in another file, is not read."
         )
-
-    def rows(begin: int, part: str) -> list[Row]:
-        words = _SEPARATOR.sub(lambda match: match[1] or " ", part)
-        return split_lines("\n" * text.count("\n", 0, begin) + words, WHITESPACE)
-
-    top = _COLON.sub(r"\1: ", text[start.start() : end.start()])
-    return rows(start.start(), top), rows(end.end(), text[end.end() :])
+    top, body = _COLON.sub(r"\1: ", text[start.start() : end.start()]), text[end.end() :]
+    first, last = (1 + text.count("\n", 0, at) for at in (start.start(), end.end()))
+    return _numbered.split_words(top, ",;=", first), _numbered.split_words(body, ",;=", last)
 
 
 def _read_header(rows: list[Row]) -> _Header:

@@ -63,6 +63,8 @@ def test_snap_says_the_direction(kind, directed):
     text = f"# {kind} graph: x.txt / # Nodes: 3 Edges: 2 / # FromNodeId\tToNodeId / 0\t1 / 1\t2"
     data = read_edgelist(file(text))
     assert (data.nodes, data.directed.tolist()) == (("0", "1", "2"), [directed])
+    with pytest.raises(ValueError, match="line 2 counts 10 edges, but 2 follow"):
+        read_edgelist(file(text.replace("Edges: 2", "Edges: 10")))
 
 
 @pytest.mark.parametrize("delimiter", [" ", ",", "\t"])

@@ -239,6 +239,13 @@ def test_ucinet_as_people_write_it(text, nodes):
     assert (data.nodes, data.n_edges) == (nodes, 1)
 
 
+def test_quoted_labels_stay_as_typed():
+    assert pajek('*Vertices 2 / 1 "a\xa0b" / 2 \u201cc d\u201d / *Arcs / 1 2').nodes == (
+        "a\xa0b",
+        "c d",
+    )
+
+
 def test_two_modes_may_share_their_labels():
     with pytest.warns(UserWarning, match="numbers serve as names"):
         data = ucinet("DL NR=2 NC=2 FORMAT=EL2 LABELS EMBEDDED DATA: / 1 1 / 2 1 / 2 2")

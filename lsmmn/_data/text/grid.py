@@ -167,15 +167,6 @@ def split_cells(text: str, delimiter: str) -> Grid:
     return Grid.of(places, raw, delimiter)
 
 
-def split_lines(text: str, delimiter: str) -> list[Row]:
-    """Split a format in which each line is a row."""
-    rows = (grid := split_cells(text, delimiter)).rows()
-    for row in rows if grid.holds("\n") else ():
-        if "\n" in "".join(row.cells):
-            raise row.error("a cell runs over several lines; look for a stray quote.")
-    return rows
-
-
 def _refuse_stray_quote(text: str, delimiter: str) -> None:
     """The parser lets a quote that is not closed swallow cells, up to the next quote or the end."""
     end = rf"{re.escape(delimiter)}\n"
