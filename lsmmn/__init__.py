@@ -9,9 +9,7 @@ from lsmmn._estimator import LatentSpaceMultiplex, load
 from lsmmn._model.prior import Prior
 from lsmmn._networkx import annotate_graphs, latent_layout
 from lsmmn._posterior.criteria import Criterion
-from lsmmn._selection.compare import compare
-from lsmmn._selection.hold_out import hold_out
-from lsmmn._selection.search import ModelSearch
+from lsmmn._selection import ModelSearch, compare, hold_out
 from lsmmn._version import __version__
 
 __all__ = [

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from lsmmn._advice import AdviceWarning, warn_of_withheld
-from lsmmn._advice.ties import has_close_pairs, returned_ties, unexplained_degrees
+from lsmmn._advice.misfit import has_close_pairs, returned_ties, unexplained_degrees
 from lsmmn._data.labels import preview
 from lsmmn._model.families import MAX_EXPONENT
 from lsmmn._posterior import Fit

@@ -36,9 +36,8 @@ from lsmmn._prediction.replicates import replicate_data, replicate_wave
 from lsmmn._prediction.score import mean_log_predictive
 from lsmmn._storage import fit_from_bytes, fit_to_bytes, read_model, write_model
 from lsmmn._utils.limits import MAX_COMPONENTS
-from lsmmn._utils.random import make_generator
 from lsmmn._utils.sklearn import own_output, wants_pandas
-from lsmmn._validation.constraints import Interval, StrOptions, check_parameters
+from lsmmn._validation.constraints import Interval, StrOptions, check_parameters, make_generator
 from lsmmn._validation.folds import (
     FitArguments,
     read_training_data,

@@ -5,7 +5,7 @@ from itertools import compress
 
 import numpy as np
 
-from lsmmn._advice.residuals import Residuals, near_bound
+from lsmmn._advice.evidence import Residuals, near_bound
 from lsmmn._data.labels import preview
 from lsmmn._model.terms import Query, covariate_values
 from lsmmn._posterior import Fit

@@ -1,8 +1,4 @@
-"""Declarative checks of an estimator's parameters.
-
-``_parameter_constraints`` maps each parameter to the things that it may be: None, a class, a
-constraint of this module or a name in ``NAMED``. scikit-learn has the like, but not in public.
-"""
+"""Check arguments against what they may be, and read ``random_state``."""
 
 from collections.abc import Callable, Iterable
 from numbers import Integral
@@ -10,6 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from sklearn.utils import check_random_state
 
 
 class InvalidParameterError(ValueError, TypeError):
@@ -81,3 +78,17 @@ def check_parameters(estimator: Any) -> None:
                 f"The {name!r} parameter of {type(estimator).__name__} must be {choices}. "
                 f"Got {value!r} instead."
             )
+
+
+def make_generator(random_state: Any) -> np.random.Generator:
+    """Return a generator of our own. As in scikit-learn, None follows ``numpy.random.seed``."""
+    if isinstance(random_state, np.random.Generator):
+        return np.random.default_rng(random_state.integers(2**31, size=4))
+    if random_state is None or isinstance(random_state, np.random.RandomState):
+        return np.random.default_rng(check_random_state(random_state).randint(2**31 - 1, size=4))
+    if isinstance(random_state, Integral) and int(random_state) >= 0:
+        return np.random.default_rng(int(random_state))
+    raise ValueError(
+        "random_state must be None, an integer from 0, a Generator or a RandomState, "
+        f"not {random_state!r}."
+    )

@@ -1,10 +1,13 @@
-"""The scikit-learn clusterer."""
+"""Communities among positions: modularity finds them, and a Gaussian mixture sets the borders."""
 
+from collections.abc import Iterator
 from numbers import Integral, Real
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import KDTree
+from scipy.special import softmax
 from sklearn.base import BaseEstimator, ClusterMixin
 from sklearn.cluster import KMeans
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -13,10 +16,7 @@ from lsmmn._data import Multiplex
 from lsmmn._data.ingest.frames import members
 from lsmmn._data.ingest.graphs import is_graph
 from lsmmn._posterior.dimension import is_placed
-from lsmmn._utils.random import make_generator
-from lsmmn._validation.constraints import Interval, StrOptions, check_parameters
-from lsmmn.cluster._mixture import Mixture
-from lsmmn.cluster._modularity import affinities, exactly, leiden, modularity
+from lsmmn._validation.constraints import Interval, StrOptions, check_parameters, make_generator
 
 # Where the resolution is searched, a wide kernel sees whole groups. Where it is not, that would
 # join small ones.
@@ -28,6 +28,15 @@ NOISE = -1
 # Communities must beat normal clouds by so many sds: the first if their modularity is weak, as in
 # the small and rather flat map of a random graph. Among few nodes no lead can show.
 N_CLOUDS, LEADS, WEAK_MODULARITY, FEW_NODES = 16, (6.0, 3.0), 0.2, 30
+
+BISECTIONS = 12
+WIDEST_OCTAVES = 12.0  # the search spans resolutions from 2^-12 to 2^12
+N_TRIALS = 2  # of Leiden, which keeps the best
+
+N_STEPS = 5  # of EM; enough to settle the borders, and too few to undo the communities
+ROUNDNESS = 0.5  # the shape is shrunk by this share to a sphere, as few nodes tell it badly
+OUTLYING = 8.0  # typical distances from the centre; a node so far out would distort every cloud
+CELLS = 1 << 20  # nodes times clouds at a time
 
 
 class Communities(ClusterMixin, BaseEstimator):
@@ -207,3 +216,128 @@ def sample_rows(z: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarr
     rows = rows if len(rows) >= count else np.arange(len(z))
     size = max(SAMPLED_NODES, NODES_PER_CLUSTER * count)
     return rows if len(rows) <= size else np.sort(rng.choice(rows, size, replace=False))
+
+
+def affinities(
+    z: np.ndarray, scale: float, n_neighbors: int, rng: np.random.Generator
+) -> sparse.csr_array:
+    """Estimate the matrix exp(-scale d^2) from each point's neighbours and as many random others.
+
+    Neighbours alone would cut any group that is larger than their number.
+    """
+    n = len(z)
+    count = n if n <= 2 * n_neighbors + 1 else n_neighbors + 1
+    distance, partner = (x.reshape(n, -1) for x in KDTree(z).query(z, count))
+    weight = np.exp(-scale * distance**2)
+    if count < n:
+        others = rng.integers(n, size=(n, n_neighbors))
+        squares = np.sum((z[:, None] - z[others]) ** 2, axis=2)
+        beyond = (squares > (1 + 1e-9) * distance[:, -1:] ** 2) * n / n_neighbors
+        weight = np.hstack([weight, beyond * np.exp(-scale * squares)])
+        partner = np.hstack([partner, others])
+    rows = np.repeat(np.arange(n), partner.shape[1])
+    # The floor links an outlier to its neighbours, so that it makes no community by itself.
+    weight = np.maximum(weight.ravel(), 1e-12) * (rows != partner.ravel())
+    graph = sparse.csr_array((weight, (rows, partner.ravel())), shape=(n, n))
+    graph = graph + graph.T
+    # Half of the degree is divided out, so that a dense group does not outweigh a loose one.
+    root = sparse.diags_array(np.maximum(graph.sum(axis=1), 1e-300) ** -0.5)
+    graph = sparse.csr_array(root @ graph @ root)
+    graph.eliminate_zeros()
+    return graph
+
+
+def leiden(graph: sparse.csr_array, resolution: float, rng: np.random.Generator) -> np.ndarray:
+    """Maximise modularity (Traag, Waltman and van Eck, 2019)."""
+    from graspologic_native import leiden_csr
+
+    n = graph.shape[0]
+    if graph.nnz == 0:
+        return np.arange(n)
+    arrays = graph.indptr.astype(np.int64), graph.indices.astype(np.int32), graph.data
+    seed = int(rng.integers(2**63))
+    found = leiden_csr(*arrays, n, resolution, iterations=2, seed=seed, trials=N_TRIALS)[1]
+    return np.unique([found[node] for node in range(n)], return_inverse=True)[1]
+
+
+def modularity(graph: sparse.csr_array, labels: np.ndarray) -> float:
+    edges, shares = graph.tocoo(), np.bincount(labels, graph.sum(axis=1))
+    inside = edges.data[labels[edges.row] == labels[edges.col]].sum()
+    return float((inside - shares @ shares / (shares.sum() or 1)) / (shares.sum() or 1))
+
+
+def exactly(graph: sparse.csr_array, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Search the resolution for a number of communities. Where it jumps past that, merge some."""
+    low, high, labels, resolution = -WIDEST_OCTAVES, WIDEST_OCTAVES, np.arange(graph.shape[0]), 1.0
+    for _ in range(BISECTIONS if count > 1 else 0):
+        if labels.max() + 1 == count:
+            break
+        octaves = (low + high) / 2
+        found = leiden(graph, 2**octaves, rng)
+        if found.max() + 1 < count:
+            low = octaves
+        else:
+            high, labels, resolution = octaves, found, 2**octaves
+    while count > 1 and labels.max() >= count:
+        members = sparse.csr_array((np.ones(len(labels)), (np.arange(len(labels)), labels)))
+        between = (members.T @ graph @ members).toarray()
+        degree = between.sum(axis=1)
+        gains = between - resolution * np.outer(degree, degree) / degree.sum()
+        np.fill_diagonal(gains, -np.inf)
+        one, other = np.unravel_index(gains.argmax(), gains.shape)
+        labels = np.unique(np.where(labels == one, other, labels), return_inverse=True)[1]
+    return labels * (count > 1)
+
+
+class Mixture(NamedTuple):
+    """The log-odds of the clouds are ``z @ slopes + intercepts``."""
+
+    slopes: np.ndarray
+    intercepts: np.ndarray
+
+    @classmethod
+    def around(cls, z: np.ndarray, labels: np.ndarray, soft: bool = False) -> Self:
+        """Start from a partition, and stop before any cloud would lose all its nodes.
+
+        Hard steps keep to the communities. Only ``soft`` ones see how far they overlap.
+        """
+        members, squares, core = np.eye(labels.max() + 1), np.empty(len(z)), np.zeros(len(z), bool)
+        for rows in map(np.flatnonzero, members[labels].T):
+            squares[rows] = np.sum((z[rows] - np.median(z[rows], axis=0)) ** 2, axis=1)
+            core[rows[squares[rows].argmin()]] = True
+        core |= squares <= OUTLYING**2 * np.median(squares)
+        z, labels = z[core], labels[core]
+        mixture = cls._of(z, members[labels])
+        for _ in range(N_STEPS):
+            further = cls._of(z, mixture.chances(z) if soft else members[mixture.predict(z)])
+            if len(np.unique(further.predict(z))) <= labels.max():
+                break
+            mixture = further
+        return mixture
+
+    @classmethod
+    def _of(cls, z: np.ndarray, shares: np.ndarray) -> Self:
+        origin, sizes = z.mean(axis=0), shares.sum(axis=0) + 1e-12
+        z = z - origin
+        means = shares.T @ z / sizes[:, None]
+        shape = (z.T @ z - means.T * sizes @ means) / max(len(z) - len(sizes), 1)
+        variance = np.trace(shape) / len(shape) + 1e-13 * np.mean(z**2) + 1e-100
+        shape = (1 - ROUNDNESS) * shape + ROUNDNESS * variance * np.eye(len(shape))
+        slopes = np.linalg.solve(shape, means.T)
+        return cls(slopes, np.log(sizes) - np.sum((means / 2 + origin) * slopes.T, axis=1))
+
+    def _log_odds(self, z: np.ndarray) -> Iterator[np.ndarray]:
+        for rows in np.array_split(z, len(z) * len(self.intercepts) // CELLS + 1):
+            yield rows @ self.slopes + self.intercepts
+
+    def chances(self, z: np.ndarray) -> np.ndarray:
+        return np.concatenate([softmax(x, axis=1) for x in self._log_odds(z)])
+
+    def predict(self, z: np.ndarray) -> np.ndarray:
+        return np.concatenate([x.argmax(axis=1) for x in self._log_odds(z)])
+
+    def draw(self, z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Give each node a cloud by its chances."""
+        return np.concatenate(
+            [(x + rng.gumbel(size=x.shape)).argmax(axis=1) for x in self._log_odds(z)]
+        )

@@ -1,17 +1,26 @@
 """Figures of a fit. Each function takes ``ax``, returns a :class:`Display` and never shows it."""
 
 from lsmmn.plotting._canvas import Display
-from lsmmn.plotting._checks import plot_neighbor_overlap, plot_predictive_check
+from lsmmn.plotting._checks import (
+    plot_distances,
+    plot_edge_probability,
+    plot_explained_variance,
+    plot_neighbor_overlap,
+    plot_predictive_check,
+)
 from lsmmn.plotting._coefficients import (
     plot_coefficients,
     plot_effects,
     plot_node_effects,
     plot_traces,
 )
-from lsmmn.plotting._distances import plot_distances, plot_edge_probability
-from lsmmn.plotting._maps import plot_latent_map, plot_layer, plot_layers
-from lsmmn.plotting._moves import plot_layer_positions, plot_trajectories
-from lsmmn.plotting._variance import plot_explained_variance
+from lsmmn.plotting._maps import (
+    plot_latent_map,
+    plot_layer,
+    plot_layer_positions,
+    plot_layers,
+    plot_trajectories,
+)
 
 __all__ = [
     "Display",

@@ -18,8 +18,8 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import roc_auc_score
 
 from lsmmn import AdviceWarning, LatentSpaceMultiplex, Multiplex, hold_out, plotting
-from lsmmn._advice.convergence import warn_if_unconverged
-from lsmmn._advice.residuals import Residuals, near_bound
+from lsmmn._advice import warn_if_unconverged
+from lsmmn._advice.evidence import Residuals, near_bound
 from lsmmn._posterior.summary import may_be_zero
 from lsmmn.covariates import different_value, distance, same_value, sender
 from lsmmn.datasets import make_multiplex

@@ -11,7 +11,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from lsmmn import LatentSpaceMultiplex, Multiplex, annotate_graphs
 from lsmmn.cluster import Communities, consensus_clusters
-from lsmmn.cluster._modularity import affinities
+from lsmmn.cluster._communities import affinities
 from lsmmn.datasets import make_multiplex
 
 

@@ -8,7 +8,7 @@ from socketserver import TCPServer
 import pooch
 import pytest
 
-from lsmmn.datasets import _aucs, _cache, _eurovision, fetch_aucs, fetch_eurovision
+from lsmmn.datasets import _cache, _public, fetch_aucs, fetch_eurovision
 
 BODY = b"a,b,work\n" * 1000
 FILE = _cache.RemoteFile("small.mpx", "repo/commit/small.mpx", hashlib.sha256(BODY).hexdigest())
@@ -96,7 +96,7 @@ def test_interrupted_download_leaves_no_file(tmp_path, monkeypatch):
 def test_error_without_network_names_the_files_and_the_folder(tmp_path):
     with pytest.raises(OSError) as caught:
         fetch_eurovision(covariates=True, data_home=tmp_path)
-    for file in [_eurovision.VOTES, _eurovision.NAMES, _eurovision.CENTROIDS, _eurovision.CEPII]:
+    for file in [_public.VOTES, _public.NAMES, _public.CENTROIDS, _public.CEPII]:
         assert f"{file.name} from {file.url}" in str(caught.value)
     assert str(tmp_path) in str(caught.value)
 
@@ -120,7 +120,7 @@ def test_choice_of_cache_folder(tmp_path, monkeypatch):
 
 
 def test_fetchers_download_only_what_they_need(server, downloads, tmp_path):
-    files = [_aucs.AUCS, _eurovision.VOTES, _eurovision.NAMES, _eurovision.CENTROIDS]
+    files = [_public.AUCS, _public.VOTES, _public.NAMES, _public.CENTROIDS]
     server.files = {file.location: (downloads / file.name).read_bytes() for file in files}
     assert len(fetch_aucs(tmp_path).nodes) == 61
     assert len(fetch_eurovision(covariates=["log_distance"], data_home=tmp_path).nodes) == 49

@@ -27,7 +27,7 @@ from sklearn.utils import get_tags
 import lsmmn
 from lsmmn import LatentSpaceMultiplex, ModelSearch, Multiplex
 from lsmmn._data import views
-from lsmmn._selection.compare import assess
+from lsmmn._selection import assess
 from lsmmn._utils import sklearn as sklearn_internals
 from lsmmn.datasets import make_multiplex
 
@@ -229,7 +229,7 @@ def test_a_search_has_the_tags_and_threads_of_a_fit(data, monkeypatch):
         barrier.wait()
         return assess(*arguments)
 
-    monkeypatch.setattr("lsmmn._selection.search.assess", meet)
+    monkeypatch.setattr("lsmmn._selection.assess", meet)
     with joblib.parallel_config(n_jobs=2):
         clone(SEARCH).fit(data)
     assert len(threads) == 2

@@ -13,7 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 import lsmmn
 from lsmmn import LatentSpaceMultiplex
-from lsmmn._advice.convergence import warn_if_unconverged
+from lsmmn._advice import warn_if_unconverged
 from lsmmn._inference import trace
 from lsmmn._inference.chains import MAX_WORK, Chain, Chains
 from lsmmn._inference.mcmc import langevin, reparameterisation

@@ -9,8 +9,8 @@ from scipy.spatial.distance import cdist
 
 from lsmmn import LatentSpaceMultiplex, Multiplex, metrics
 from lsmmn.datasets import fetch_eurovision, make_multiplex
-from lsmmn.metrics import _statistics
-from lsmmn.metrics._statistics import NAMES, Statistics
+from lsmmn.metrics import _layers
+from lsmmn.metrics._layers import NAMES, Statistics
 
 pytestmark = any_advice
 
@@ -109,7 +109,7 @@ def test_overlap_looks_a_pair_up_once_in_each_layer(monkeypatch):
     monkeypatch.setattr(type(dyads), "is_observed", counted)
     edges &= observed
     shared, seen = ((edges * (x.sum(axis=0) - x)).sum(axis=(1, 2)) for x in (edges, observed))
-    assert_allclose(_statistics._overlap(dyads), shared / seen)
+    assert_allclose(_layers._overlap(dyads), shared / seen)
     assert sum(asked) <= edges.size
 
 

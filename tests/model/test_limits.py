@@ -9,7 +9,7 @@ from lsmmn import LatentSpaceMultiplex, hold_out
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._inference import methods
 from lsmmn.datasets import make_multiplex
-from lsmmn.metrics._statistics import _overlap
+from lsmmn.metrics._layers import _overlap
 
 
 def test_a_size_just_above_the_limit_reads_as_above_it(monkeypatch):

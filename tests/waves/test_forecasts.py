@@ -7,7 +7,7 @@ from sklearn.model_selection import KFold, TimeSeriesSplit, cross_val_score
 
 import lsmmn
 from lsmmn import LatentSpaceMultiplex, Multiplex
-from lsmmn._advice.ties import short_memory
+from lsmmn._advice.misfit import short_memory
 from lsmmn._data import as_multiplex
 from lsmmn._prediction.coming import after_steps
 from lsmmn.datasets import make_multiplex

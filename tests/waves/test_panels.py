@@ -8,7 +8,7 @@ from marks import any_advice, any_draws
 from numpy.testing import assert_allclose, assert_array_equal
 
 from lsmmn import LatentSpaceMultiplex, Multiplex, load
-from lsmmn._advice.shape import weak_reference
+from lsmmn._advice.misfit import weak_reference
 from lsmmn._model import likelihood
 from lsmmn.covariates import absolute_difference, same_value, sender
 from lsmmn.datasets import make_multiplex

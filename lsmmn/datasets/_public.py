@@ -1,19 +1,29 @@
-"""Votes in the finals of the Eurovision Song Contest."""
+"""Public multiplexes: the staff of a department, and the votes of the Eurovision Song Contest."""
 
 from __future__ import annotations
 
+import functools
 import os
 from collections.abc import Iterable
+from itertools import combinations
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from pathlib import Path
+from typing import Any
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
 
 from lsmmn._data import Multiplex
 from lsmmn.datasets._cache import RemoteFile, fetch_files
-from lsmmn.datasets._countries import ISO3, TIES, lacks_tie, log_distance, read_countries
+from lsmmn.io import read_mpx
 
-if TYPE_CHECKING:
-    import networkx as nx
-    import pandas as pd
+AUCS = RemoteFile(
+    "aucs.mpx",
+    "cran/multinet/8b5fea840ac559cb1281d1e9bf5e6dc9a18a1e9d/inst/extdata/aucs.mpx",
+    "9deedf656b79d4ee7367976f896e483f5a221600b1c3dea1bbc2536e1aef532c",
+)
 
 _MIROVISION = "Amsterdam-Music-Lab/mirovision/d70e25d4871b84d1502dfe65c9713e217bfdd716/data/CSV"
 VOTES = RemoteFile(
@@ -38,8 +48,81 @@ CEPII = RemoteFile(
 )
 
 _FIRST_YEAR, _LAST_YEAR, _CANCELLED_YEAR = 1957, 2022, 2020
+
+_EARTH_RADIUS_KM = 6371.0
+
+# fmt: off
+ISO3 = {
+    "AD": "AND", "AL": "ALB", "AM": "ARM", "AT": "AUT", "AU": "AUS", "AZ": "AZE", "BA": "BIH",
+    "BE": "BEL", "BG": "BGR", "BY": "BLR", "CH": "CHE", "CS": "SCG", "CY": "CYP", "CZ": "CZE",
+    "DE": "DEU", "DK": "DNK", "EE": "EST", "ES": "ESP", "FI": "FIN", "FR": "FRA", "GB": "GBR",
+    "GE": "GEO", "GR": "GRC", "HR": "HRV", "HU": "HUN", "IE": "IRL", "IL": "ISR", "IS": "ISL",
+    "IT": "ITA", "LT": "LTU", "LU": "LUX", "LV": "LVA", "MA": "MAR", "MC": "MCO", "MD": "MDA",
+    "ME": "MNE", "MK": "MKD", "MT": "MLT", "NL": "NLD", "NO": "NOR", "PL": "POL", "PT": "PRT",
+    "RO": "ROU", "RS": "SRB", "RU": "RUS", "SE": "SWE", "SI": "SVN", "SK": "SVK", "SM": "SMR",
+    "TR": "TUR", "UA": "UKR", "YU": "YUG",
+}
+# fmt: on
+
+_SUCCESSORS = {"SCG": ["SRB", "MNE"], "YUG": ["BIH", "HRV", "MKD", "MNE", "SRB", "SVN"]}
+
+# The CEPII columns of which any one, in either direction, makes a tie.
+TIES = {
+    "border": ["contig"],
+    "official_language": ["comlang_off"],
+    "major_language": ["comlang_ethno"],
+    "history": ["colony", "comcol", "smctry"],
+}
 _TIE_OF_COVARIATE = {f"no_{tie}": tie for tie in TIES}
 _COVARIATES = ["log_distance", *_TIE_OF_COVARIATE]
+# CEPII predates these codes. Its YUG is Serbia and Montenegro, and it has no Monaco.
+_CEPII_CODE = {"ROU": "ROM", "SCG": "YUG", "SRB": "YUG", "MNE": "YUG"}
+_SHARING_CEPII_ROWS = ["MNE", "SCG", "SRB", "YUG"]
+_BORDERS = {
+    "MCO": ["FRA"],
+    "MNE": ["ALB", "BIH", "HRV", "SRB"],
+    "YUG": ["ALB", "AUT", "BGR", "GRC", "HUN", "ITA", "ROU"],
+}
+_FRENCH_SPEAKING = ["BEL", "CHE", "FRA", "LUX", "MAR"]
+
+
+def fetch_aucs(
+    data_home: str | os.PathLike[str] | None = None, *, absent: str = "isolated"
+) -> Multiplex:
+    """Load five relations among 61 employees of Aarhus University's computer science department.
+
+    Parameters
+    ----------
+    data_home : path, optional
+        The cache folder. The default is ``$LSMMN_DATA``, else the user's cache folder.
+    absent : {"isolated", "missing"}, default="isolated"
+        Whether a person with no edge in a layer is there with non-edges only, or is absent from
+        it, as in the multinet package.
+
+    Returns
+    -------
+    Multiplex
+        The undirected layers lunch, facebook, coauthor, leisure and work, with the node
+        attributes ``group`` and ``role`` as published. A research group is ``"G1"`` to ``"G8"``,
+        two of them as in ``"G2/G3"``, or ``"NA"`` for none.
+
+    Raises
+    ------
+    OSError
+        If the file is not in the cache and cannot be downloaded.
+
+    Notes
+    -----
+    The data are from Rossi and Magnani (2015), as distributed with the R package multinet.
+    """
+    (path,) = fetch_files([AUCS], data_home)
+    data = read_mpx(path, absent=absent)
+    return data.with_node_attributes(
+        {
+            name: {node: values.get(node, "NA") for node in data.nodes}
+            for name, values in data.node_attributes.items()
+        }
+    )
 
 
 def fetch_eurovision(
@@ -81,8 +164,6 @@ def fetch_eurovision(
     The votes are from MIRoVision (Burgoyne, Spijkervet and Baker, 2023), the centroids from
     Google's DSPL, and the ties between countries from CEPII's GeoDist (Mayer and Zignago, 2011).
     """
-    import pandas as pd
-
     layers, names = _check_years(years), _check_covariates(covariates)
     needs_cepii = any(name in _TIE_OF_COVARIATE for name in names)
     files = [VOTES, NAMES, CENTROIDS, *([CEPII] if needs_cepii else [])]
@@ -153,3 +234,59 @@ def _check_covariates(covariates: Any) -> list[str]:
         if name not in _COVARIATES:
             raise ValueError(f"There is no covariate {name!r}; choose from {_COVARIATES}.")
     return names
+
+
+def read_countries(names_file: Path, centroids_file: Path) -> pd.DataFrame:
+    """Return each country's name, latitude and longitude, indexed by ISO3 code."""
+    names, centroids = (
+        pd.read_csv(file, keep_default_na=False, na_values="", index_col="country")
+        .reindex(list(ISO3))
+        .rename(index=ISO3)
+        for file in (names_file, centroids_file)
+    )
+    countries = centroids[["latitude", "longitude"]].copy()
+    for former, successors in _SUCCESSORS.items():
+        countries.loc[former] = countries.loc[successors].mean()
+    countries.insert(0, "name", names["country_name"])
+    return countries
+
+
+def log_distance(countries: pd.DataFrame) -> NDArray[np.float64]:
+    """Return the log of great-circle kilometres between centroids, with 0 on the diagonal."""
+    from sklearn.metrics.pairwise import haversine_distances
+
+    angles = haversine_distances(np.radians(countries[["latitude", "longitude"]].to_numpy()))
+    kilometres = _EARTH_RADIUS_KM * angles
+    np.fill_diagonal(kilometres, 1.0)
+    return np.log(kilometres)
+
+
+def lacks_tie(tie: str, codes: list[str], cepii_file: Path) -> NDArray[np.float64]:
+    """Return 1 for each pair of countries without the tie, else 0."""
+    pairs = _read_cepii(cepii_file)[tie]
+    in_cepii = {code: _CEPII_CODE.get(code, code) for code in codes}
+    tied = {(a, b) for a in codes for b in codes if (in_cepii[a], in_cepii[b]) in pairs}
+    if tie == "border":
+        tied = {pair for pair in tied if _BORDERS.keys().isdisjoint(pair)}
+        tied.update((a, b) for a, neighbours in _BORDERS.items() for b in neighbours)
+    else:
+        tied.update(combinations(_SHARING_CEPII_ROWS, 2))
+    if tie.endswith("language"):
+        tied.update(("MCO", code) for code in _FRENCH_SPEAKING)
+    return np.array(
+        [[a != b and tied.isdisjoint([(a, b), (b, a)]) for b in codes] for a in codes], dtype=float
+    )
+
+
+@functools.lru_cache(maxsize=1)  # parsing R's format takes seconds
+def _read_cepii(file: Path) -> dict[str, frozenset[tuple[str, str]]]:
+    import rdata
+
+    as_frame = rdata.conversion.dataframe_constructor
+    constructors = {**rdata.conversion.DEFAULT_CLASS_MAP, "tbl_df": as_frame}
+    table = rdata.read_rda(file, constructor_dict=constructors)["dist_cepii"]
+    ties = {}
+    for tie, columns in TIES.items():
+        rows = table[table[columns].eq(1).any(axis=1)]
+        ties[tie] = frozenset(zip(rows["iso_o"], rows["iso_d"], strict=True))
+    return ties

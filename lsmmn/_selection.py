@@ -1,40 +1,194 @@
-"""Choose the dimension, the node effects and the covariates."""
+"""Judge models: by information criteria, by a search among them, and on held-out dyads."""
 
 from __future__ import annotations
 
 import ctypes
 import threading
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
-from numbers import Integral
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+from numbers import Integral, Real
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, TransformerMixin, clone
-from sklearn.utils import get_tags
+from sklearn.utils import check_scalar, get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from lsmmn._data import Multiplex
+from lsmmn._data import DyadView, Multiplex, as_multiplex
 from lsmmn._data.ingest.frames import is_by_name
 from lsmmn._data.ingest.matrices import split
-from lsmmn._estimator import LatentSpaceMultiplex
+from lsmmn._data.labels import label_index, locate
+from lsmmn._dyads import subsets
+from lsmmn._dyads.dyads import Dyads
+from lsmmn._estimator import LatentSpaceMultiplex, fit_of
 from lsmmn._inference.workers import Workers, count_jobs
-from lsmmn._posterior.criteria import require_listable
-from lsmmn._selection.compare import CRITERIA, Assessment, assess, tabulate, warn_if_methods_differ
+from lsmmn._posterior import Fit
+from lsmmn._posterior.criteria import (
+    MAX_LISTED_DYADS,
+    UNITS,
+    dic,
+    predictive_criteria,
+    require_listable,
+    standard_error,
+)
+from lsmmn._posterior.pointwise import observed_pairs
 from lsmmn._utils.limits import MAX_COMPONENTS
-from lsmmn._utils.random import make_generator
 from lsmmn._utils.sklearn import wants_pandas
-from lsmmn._validation.constraints import StrOptions, check_parameters
+from lsmmn._utils.warn import warn
+from lsmmn._validation.constraints import StrOptions, check_parameters, make_generator
 from lsmmn._validation.folds import FitArguments, read_training_data
 from lsmmn._validation.parameters import bind_model
 
-if TYPE_CHECKING:
-    import pandas as pd
+CRITERIA = ("dic", "waic", "loo")
 
 KINDS = (None, "shared", "per_layer")
 N_DRAWS = 250  # in each chain of a candidate
 # A difference in deviance below this means little, however small its standard error.
 NEGLIGIBLE = 8.0
+
+
+class Assessment(NamedTuple):
+    """A model's criteria as deviances, and each dyad's share where there is one."""
+
+    deviance: dict[str, float]
+    pointwise: dict[str, np.ndarray]
+    notes: dict[str, Any]
+    exact: bool
+
+
+def compare(
+    models: Mapping[Hashable, Any] | Iterable[Any], by: str = "loo", *, unit: str = "auto"
+) -> pd.DataFrame:
+    """Tabulate DIC, WAIC and LOO for models of the same dyads, best first.
+
+    Parameters
+    ----------
+    models : dict or list of LatentSpaceMultiplex
+        Fitted models, by name. Their covariates, and the order of nodes and layers, may differ.
+        A mixture of variational and exact fits gets a warning.
+    by : {"loo", "waic", "dic", "dyad", "pair"}, default="loo"
+        The criterion to sort by. Above 25 million dyads only "dic" serves, and stands alone.
+        "dyad" or "pair" sorts by LOO, with that ``unit``.
+    unit : {"auto", "dyad", "pair"}, default="auto"
+        What WAIC and LOO leave out, as ``by`` in :meth:`LatentSpaceMultiplex.loo`. "auto" is a
+        pair if any model has reciprocity or pair effects, and else a dyad.
+
+    Returns
+    -------
+    DataFrame
+        ``dic``, ``waic`` and ``loo`` are deviances, so lower is better. ``d_loo`` is the distance
+        from the lowest, and ``d_loo_se`` its standard error; likewise for the others.
+        ``p_loo`` is the effective number of parameters, ``bad_pareto_k`` counts the units for
+        which LOO is unreliable, and ``converged`` is each model's ``converged_``.
+    """
+    if by not in CRITERIA + UNITS:
+        raise ValueError(f"by must be one of {CRITERIA + UNITS}, not {by!r}.")
+    if by in UNITS and unit in ("auto", by):
+        by, unit = "loo", by
+    if by in UNITS or unit not in ("auto", *UNITS):
+        raise ValueError(f"unit must be 'auto' or one of {UNITS}, and agree with by; got {unit!r}.")
+    if not isinstance(models, Iterable):
+        raise TypeError(f"models must be a dict or a list of fitted models, not {models!r}.")
+    named = dict(models) if isinstance(models, Mapping) else dict(enumerate(models))
+    if not named:
+        raise ValueError("There are no models to compare.")
+    fits = {name: fit_of(model) for name, model in named.items()}
+    first_name, first = next(iter(fits.items()))
+    for name, fit in fits.items():
+        if not _same_dyads(first.data, fit.data):
+            raise ValueError(
+                f"The models {first_name!r} and {name!r} were fitted to different dyads, so their "
+                f"criteria cannot be compared: {first.data!r} and {fit.data!r}. Refit them to the "
+                "same data and mask, or compare their score on held-out dyads."
+            )
+        _require_same_outcomes(first, fit, f"The models {first_name!r} and {name!r}")
+    if unit == "auto":
+        unit = "pair" if any(fit.posterior.model.couples_pairs for fit in fits.values()) else "dyad"
+    criteria = [by] if by == "dic" and first.data.n_dyads > MAX_LISTED_DYADS else CRITERIA
+    assessments = [assess(fit, criteria, first.data, unit) for fit in fits.values()]
+    warn_if_methods_differ(assessments)
+    table = tabulate(assessments).set_axis(label_index(tuple(fits), "model"))
+    return table.sort_values(by, kind="stable")
+
+
+def assess(fit: Fit, criteria: Iterable[str], ordered_as: Multiplex, unit: str) -> Assessment:
+    criteria = set(criteria)
+    # These come first, since they refuse large data at once.
+    found = predictive_criteria(fit, unit, with_loo="loo" in criteria) if criteria - {"dic"} else {}
+    deviance = {"dic": dic(fit)} if "dic" in criteria else {}
+    result = Assessment(deviance, {}, {}, exact=fit.posterior.method != "vi")
+    if found:
+        order = np.argsort(_keys_in(ordered_as, fit.data, unit))
+        for name, criterion in found.items():
+            result.deviance[name] = criterion.deviance
+            result.pointwise[name] = -2 * criterion.pointwise[order]
+        result.notes[f"p_{name}"] = criterion.effective_parameters
+        if counts := criterion.pareto_k_counts:
+            result.notes["bad_pareto_k"] = counts["bad"] + counts["very_bad"]
+    result.notes["converged"] = fit.posterior.converged
+    return result
+
+
+def warn_if_methods_differ(assessments: Iterable[Assessment]) -> None:
+    """With method="auto", a richer model of the same data can get "vi" unasked."""
+    if len({each.exact for each in assessments}) > 1:
+        warn(
+            "Some of these models were fitted by method='vi' and others exactly. That alone can "
+            "move their criteria by several standard errors. Give all the same method, or "
+            "compare their score on held-out dyads."
+        )
+
+
+def tabulate(assessments: list[Assessment]) -> pd.DataFrame:
+    columns: dict[str, Any] = {}
+    for name in assessments[0].deviance:
+        values = np.array([each.deviance[name] for each in assessments])
+        columns |= {name: values, f"d_{name}": values - values.min()}
+        if (best := assessments[values.argmin()].pointwise.get(name)) is not None:
+            errors = [standard_error(each.pointwise[name] - best) for each in assessments]
+            columns[f"d_{name}_se"] = errors
+    return pd.DataFrame(columns).join(pd.DataFrame([each.notes for each in assessments]))
+
+
+def _keys_in(target: Multiplex, data: Multiplex, unit: str) -> np.ndarray:
+    """Return the keys that the observed dyads or pairs of ``data`` have in ``target``."""
+    node = locate(data.nodes, target._node_index, "nodes")
+    if unit == "pair":
+        i, j = (node[end] for end in observed_pairs(data._dyads))
+        return np.minimum(i, j) * len(node) + np.maximum(i, j)
+    k, i, j, _ = data._dyads.at(np.arange(data.n_dyads))
+    layer = locate(data.layers, target._layer_index, "layers")
+    return target._dyads.encode(layer[k], node[i], node[j])
+
+
+def _same_dyads(first: Multiplex, other: Multiplex) -> bool:
+    """Tell whether the same dyads are observed, and the same ones are edges."""
+    if set(first.nodes) != set(other.nodes) or set(first.layers) != set(other.layers):
+        return False
+    dyads = first._dyads, other.select_layers(first.layers).select_nodes(first.nodes)._dyads
+    ours, theirs = (each.with_values(each.edges) for each in dyads)
+    return ours.equals(theirs)
+
+
+def _require_same_outcomes(first: Fit, other: Fit, who: str) -> None:
+    """Probabilities of edges, of values and densities of values are on different scales."""
+    families = dict(zip(other.data.layers, other.posterior.model.families, strict=True))
+    for layer, ours in zip(first.data.layers, first.posterior.model.families, strict=True):
+        theirs = families[layer]
+        if ours.explains != theirs.explains:
+            raise ValueError(
+                f"{who} explain different things in layer {layer!r}: family={ours.name!r} gives "
+                f"{ours.explains}, and family={theirs.name!r} gives {theirs.explains}. Compare "
+                "their predict_proba on held-out dyads instead."
+            )
+        if ours.name != "bernoulli":
+            own, foreign = (fit.data.select_layers([layer]) for fit in (first, other))
+            if not own._dyads.equals(foreign.select_nodes(own.nodes)._dyads):
+                raise ValueError(
+                    f"{who} were fitted to different values in layer {layer!r}, so their criteria "
+                    "cannot be compared. Refit them to the same data."
+                )
 
 
 class _Candidate(NamedTuple):
@@ -168,8 +322,6 @@ class ModelSearch(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
     def _search(
         self, template: LatentSpaceMultiplex, data: Multiplex
     ) -> tuple[_Candidate, pd.DataFrame]:
-        import pandas as pd
-
         options = self._options(template, data)
         usual = {"n_components": 2, "sender": "shared", "receiver": "shared"}
         first = (usual[name] if usual[name] in own else own[0] for name, own in options.items())
@@ -332,3 +484,67 @@ def _try(
         estimator.set_params(n_draws=N_DRAWS)
     fit = estimator._infer(data.select_covariates(candidate.covariates))
     return assess(fit, [criterion], data, "pair" if fit.posterior.model.couples_pairs else "dyad")
+
+
+def hold_out(X: Any, share: float = 0.1, *, random_state: Any = None) -> tuple[Multiplex, DyadView]:
+    """Hide a share of each layer's edges, and as many of its non-edges.
+
+    It never lists all dyads, so it serves networks too large for scikit-learn's splitters. Edges
+    are commoner in the sample than in the network: judge by a ranking such as AUC, not by
+    log-loss. For the same reason the fit takes the network to be sparser by about ``share``.
+    A negative value counts as a non-edge, so few of those are hidden in a sparse layer.
+
+    Parameters
+    ----------
+    X : Multiplex, graphs or matrices
+        Whatever :meth:`LatentSpaceMultiplex.fit` takes.
+    share : float, default=0.1
+        The share of edges to hide. Of the non-edges, at most this share is hidden.
+    random_state : int, Generator or RandomState, optional
+        The seed.
+
+    Returns
+    -------
+    train : Multiplex
+        The data, with the sample unobserved.
+    test : DyadView
+        The sample, with its outcomes in ``y``.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> train, test = hold_out(nx.cycle_graph(100), 0.2, random_state=0)
+    >>> train.n_edges, len(test), int(test.y.sum())
+    (80, 40, 20)
+    """
+    if not 0 < check_scalar(share, "share", Real) < 1:
+        raise ValueError(f"share must lie between 0 and 1, as 0.1 does for a tenth, not {share}.")
+    data, rng = as_multiplex(X), make_generator(random_state)
+    dyads = data._dyads
+    layers = np.split(dyads.edges, np.cumsum(dyads.edge_counts)[:-1])
+    firsts = np.cumsum(dyads.counts) - dyads.counts
+    sample = []
+    for edges, first, n_dyads in zip(layers, firsts, dyads.counts, strict=True):
+        n_hidden = round(share * len(edges))
+        n_others = min(n_hidden, round(share * (n_dyads - len(edges))))
+        # Even if every edge is drawn, enough non-edges are left.
+        ranks = first + rng.choice(n_dyads, len(edges) + n_others, replace=False)
+        sample += [rng.choice(edges, n_hidden, replace=False), _non_edges(dyads, ranks)[:n_others]]
+    keys = np.concatenate(sample)
+    if len(keys) == 0:
+        raise ValueError(
+            f"share={share} of each layer's edges rounds to none, as there are {data.n_edges:,} "
+            "in all. Raise it."
+        )
+    train, test = (data._replace(dyads=cut(dyads, keys)) for cut in (subsets.hide, subsets.keep))
+    if train.n_edges == 0:
+        raise ValueError(
+            f"share={share} of each layer's edges rounds to all {data.n_edges:,} of them, which "
+            "leaves none to fit. Lower it."
+        )
+    return train, test.by_dyad()
+
+
+def _non_edges(dyads: Dyads, ranks: np.ndarray) -> np.ndarray:
+    k, i, j, is_edge = dyads.at(ranks)
+    return dyads.encode(k, i, j)[~is_edge]

@@ -1,0 +1,321 @@
+"""Statistics of layers: how alike they are, and whether a fit reproduces them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse import csgraph
+from sklearn.utils import check_scalar
+
+from lsmmn._data import as_multiplex
+from lsmmn._data.labels import label_index
+from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.keys import contains, count_ends, layer_cells, layer_slice, transpose
+from lsmmn._estimator import fit_of
+from lsmmn._model.families import Bernoulli, Family, LogNormal
+from lsmmn._prediction.replicates import replicate_dyads
+from lsmmn._validation.constraints import make_generator
+
+NAMES = (
+    "density",
+    "in_degree_sd",
+    "out_degree_sd",
+    "reciprocity",
+    "transitivity",
+    "geodesic_distance",
+    "overlap",
+    "mean_value",
+    "value_sd",
+    "mean_log_amount",
+    "log_amount_sd",
+    "strength_sd",
+)
+# Paths are followed from all nodes while that visits about this many nodes and edges.
+PATH_WORK = 5_000_000
+
+
+def layer_association(X: Any, measure: str = "jaccard") -> pd.DataFrame:
+    """Return how alike the edges of each two layers are.
+
+    Parameters
+    ----------
+    X : Multiplex, graphs or matrices
+        Whatever :meth:`lsmmn.LatentSpaceMultiplex.fit` takes.
+    measure : {"jaccard", "agreement"}, default="jaccard"
+        "agreement" is the index of D'Angelo, Murphy and Alfò: the share of the n by n cells in
+        which two adjacency matrices agree, with an unobserved cell as no edge. Sparse layers
+        score near 1, however unlike their edges are. "jaccard" is the edges in both layers over
+        the edges in either, among the dyads that both observe; it is NaN if there are none.
+
+    Returns
+    -------
+    DataFrame of shape (n_layers, n_layers)
+        Symmetric, from 0 to 1.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> layers = {"path": nx.path_graph(4), "ring": nx.cycle_graph(4)}
+    >>> float(layer_association(layers, "agreement").loc["path", "ring"])
+    0.875
+    >>> float(layer_association(layers).loc["path", "ring"])
+    0.75
+    """
+    if measure not in ("agreement", "jaccard"):
+        raise ValueError(f"measure must be 'agreement' or 'jaccard', not {measure!r}.")
+    data = as_multiplex(X)
+    cells = [edge_cells(data._dyads, k) for k in range(len(data))]
+    sizes = np.array([len(layer) for layer in cells])
+    shared = np.diag(sizes)
+    for k, first in enumerate(cells):
+        for other, second in enumerate(cells[:k]):
+            shared[k, other] = shared[other, k] = contains(first, second).sum()
+    if measure == "agreement":
+        scores = 1 - (sizes[:, None] + sizes - 2 * shared) / data._dyads.n_cells
+    else:
+        seen = _edges_observed_elsewhere(data._dyads, cells)
+        with np.errstate(invalid="ignore"):
+            scores = shared / (seen + seen.T - shared)
+    layers = label_index(data.layers, "layer")
+    return pd.DataFrame(scores, index=layers, columns=layers.copy())
+
+
+def _edges_observed_elsewhere(dyads: Dyads, cells: list[np.ndarray]) -> np.ndarray:
+    """Count, for layers k and l, the edges of k that are observed dyads of l."""
+    counts = np.empty((len(cells), len(cells)))
+    for k, layer in enumerate(cells):
+        i, j = np.divmod(layer, dyads.n_nodes)
+        counts[k] = [dyads.is_observed(other, i, j).sum() for other in range(len(cells))]
+    return counts
+
+
+@dataclass(frozen=True, eq=False)
+class PredictiveCheck:
+    """What :func:`predictive_check` returns.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each ``statistic`` and ``layer``, with the ``observed`` value, the replicates'
+        ``mean`` and central interval from ``low`` to ``high``, a two-sided ``p_value``, and
+        whether it is ``flagged``.
+    replicates : ndarray of shape (n_rows, n_samples)
+        Each row's value in each replicate.
+    """
+
+    table: pd.DataFrame
+    replicates: np.ndarray = field(repr=False)
+
+    def summary(self) -> pd.DataFrame:
+        """Count, for each statistic, the layers that were checked and those that were flagged."""
+        flagged = self.table.groupby("statistic", sort=False)["flagged"]
+        return flagged.agg(layers="size", flagged="sum")
+
+
+def predictive_check(
+    model: Any, n_samples: int = 200, *, level: float = 0.05, random_state: Any = None
+) -> PredictiveCheck:
+    """Compare each layer with multiplexes that the fit simulates on the same observed dyads.
+
+    The statistics are ``density``; ``in_degree_sd`` and ``out_degree_sd``, the spread of degrees
+    beyond what the number of observed partners explains; ``reciprocity``; ``transitivity``;
+    the mean ``geodesic_distance`` between connected nodes; and ``overlap``, the chance that an
+    edge is also one in another layer. An undirected layer has no out-degrees or reciprocity. In a
+    large layer, paths start from a fixed sample of the nodes.
+
+    A layer whose family models values adds their ``mean_value`` and ``value_sd`` over all observed
+    dyads or, if "lognormal", ``mean_log_amount`` and ``log_amount_sd`` over the edges. It also has
+    ``strength_sd``, the spread of the nodes' totals of those numbers.
+
+    Parameters
+    ----------
+    model : LatentSpaceMultiplex
+        A fitted model.
+    n_samples : int, default=200
+        The number of replicates. The least p-value is ``2 / (n_samples + 1)``. Each takes seconds
+        at 20,000 nodes, so use fewer there, with a higher ``level``.
+    level : float, default=0.05
+        Rows with a p-value up to this are flagged. A true model has at most about that share.
+    random_state : int, Generator or RandomState, optional
+        The seed.
+
+    Returns
+    -------
+    PredictiveCheck
+
+    See Also
+    --------
+    lsmmn.plotting.plot_predictive_check : Draw the result.
+    """
+    fit = fit_of(model)
+    check_scalar(level, "level", Real, min_val=0, max_val=1, include_boundaries="neither")
+    check_scalar(n_samples, "n_samples", Integral, min_val=1)
+    if 2 / (n_samples + 1) > level:
+        raise ValueError(
+            f"With n_samples={n_samples} no p-value can reach level={level}. "
+            f"Use at least {int(np.ceil(2 / level)) - 1} samples."
+        )
+    measure = Statistics(fit.data._dyads, fit.posterior.model.families)
+    observed = measure(fit.data._dyads)
+    draws = replicate_dyads(fit, n_samples, make_generator(random_state))
+    replicates = np.stack([measure(dyads) for dyads in draws], axis=-1)
+    statistic, layer = np.nonzero(~np.isnan(observed) & ~np.isnan(replicates).all(axis=-1))
+    observed, replicates = observed[statistic, layer], replicates[statistic, layer]
+
+    tails = (
+        np.sum(side(replicates, observed[:, None]), 1) for side in (np.less_equal, np.greater_equal)
+    )
+    p_value = np.minimum(
+        2 * (np.minimum(*tails) + 1) / (np.isfinite(replicates).sum(axis=1) + 1), 1
+    )
+    low, high = np.nanquantile(replicates, [level / 2, 1 - level / 2], axis=1)
+    table = {
+        "statistic": np.array(NAMES)[statistic],
+        "layer": label_index(fit.data.layers, "layer")[layer],
+        "observed": observed,
+        "mean": np.nanmean(replicates, axis=1),
+        "low": low,
+        "high": high,
+        "p_value": p_value,
+        "flagged": p_value <= level,
+    }
+    return PredictiveCheck(pd.DataFrame(table), replicates)
+
+
+class Statistics:
+    """Measures any edges on one set of observed dyads. What has no cases is NaN."""
+
+    def __init__(self, observed: Dyads, families: Sequence[Family] = ()) -> None:
+        self.families = families or [Bernoulli()] * observed.n_layers
+        exceptions = np.array(count_ends(observed.n_nodes, observed.directed, observed.exceptions))
+        allowed = np.array(observed.presence.partners())
+        self.partners = exceptions if observed.listed else allowed - exceptions
+        n, largest = observed.n_nodes, observed.edge_counts.max()
+        n_sources = int(np.clip(PATH_WORK // (n + largest), 8, None))
+        self.sources = np.sort(np.random.default_rng(0).permutation(n)[:n_sources])
+
+    def __call__(self, dyads: Dyads) -> np.ndarray:
+        """Return the values, shaped (statistic, layer)."""
+        out_degree, in_degree = (
+            [_degree_sd(*layer) for layer in zip(degrees, partners, strict=True)]
+            for degrees, partners in zip(dyads.degrees(), self.partners, strict=True)
+        )
+        graphs = (adjacency(edge_cells(dyads, k), dyads.n_nodes) for k in range(dyads.n_layers))
+        paths = np.array([(self._transitivity(g), self._geodesic(g)) for g in graphs]).T
+        return np.array(
+            [
+                _ratio(dyads.edge_counts, dyads.counts),
+                in_degree,
+                np.where(dyads.directed, out_degree, np.nan),
+                _reciprocity(dyads),
+                *paths,
+                _overlap(dyads),
+                *self._values(dyads),
+            ]
+        )
+
+    def _values(self, dyads: Dyads) -> np.ndarray:
+        """Return the statistics of values, in the layers whose family models them."""
+        result, n = np.full((5, dyads.n_layers), np.nan), dyads.n_nodes
+        keys, all_values = dyads.nonzero()
+        for k, family in enumerate(self.families):
+            if isinstance(family, Bernoulli):
+                continue
+            part = layer_slice(n, k, keys)
+            _, i, j = dyads.decode(keys[part])
+            values, ends = (
+                np.ones(len(i)) if all_values is None else all_values[part],
+                np.append(i, j),
+            )
+            row, size, cases = (
+                0,
+                dyads.counts[k],
+                self.partners[:, k].sum(axis=0) // (2 - dyads.directed[k]),
+            )
+            if isinstance(family, LogNormal):  # it models the logs, on the edges alone
+                row, size, cases, values = (
+                    2,
+                    len(values),
+                    np.bincount(ends, minlength=n),
+                    np.log(values),
+                )
+            if size:
+                mean = values.sum() / size
+                squares = np.sum((values - mean) ** 2) + (size - len(values)) * mean**2
+                result[row : row + 2, k] = mean, np.sqrt(squares / size)
+                result[4, k] = _degree_sd(np.bincount(ends, np.tile(values, 2), n), cases)
+        return result
+
+    def _transitivity(self, graph: sparse.csr_array) -> float:
+        """Return the share of paths i -> m -> j, with i != j, that have the edge i -> j."""
+        first = graph[self.sources]
+        two_steps = first @ graph
+        returning = two_steps[np.arange(len(self.sources)), self.sources].sum()
+        return float(_ratio(two_steps.multiply(first).sum(), two_steps.sum() - returning))
+
+    def _geodesic(self, graph: sparse.csr_array) -> float:
+        """Return the mean length of the shortest paths that exist."""
+        lengths = csgraph.dijkstra(graph, indices=self.sources, unweighted=True)
+        lengths = lengths[np.isfinite(lengths)]
+        return float(_ratio(lengths.sum(), len(lengths) - len(self.sources)))
+
+
+def _ratio(part: np.ndarray | float, whole: np.ndarray | float) -> np.ndarray:
+    return np.divide(part, np.where(np.greater(whole, 0), whole, np.nan))
+
+
+def _degree_sd(degrees: np.ndarray, partners: np.ndarray) -> float:
+    """Return the spread of degrees around what the density and each node's partners give."""
+    if not partners.any():
+        return np.nan
+    excess = degrees - partners * degrees.sum() / partners.sum()
+    return float(np.sqrt(np.mean(excess[partners > 0] ** 2)))
+
+
+def _reciprocity(dyads: Dyads) -> np.ndarray:
+    """Return the share of edges that are returned, among those whose return is observed."""
+    k, i, j = dyads.decode(dyads.edges)
+    returned, observed = (
+        np.bincount(k, test(k, j, i), dyads.n_layers) for test in (dyads.is_edge, dyads.is_observed)
+    )
+    return _ratio(returned, observed * dyads.directed)
+
+
+def _overlap(dyads: Dyads) -> np.ndarray:
+    """Return the chance that a layer's edge is an edge in another layer that observes it."""
+    by_layer = [edge_cells(dyads, k) for k in range(dyads.n_layers)]
+    layer = np.repeat(np.arange(dyads.n_layers), [len(cells) for cells in by_layer])
+    # Each pair is looked up once, however many layers join it.
+    cells, pair, n_edges = np.unique(
+        np.concatenate(by_layer), return_inverse=True, return_counts=True
+    )
+    i, j = np.divmod(cells, dyads.n_nodes)
+    n_observed = np.zeros(len(cells), dtype=np.int64)
+    for k in range(dyads.n_layers):
+        n_observed += dyads.is_observed(k, i, j)
+    shared, observed = (
+        np.bincount(layer, count[pair] - 1, dyads.n_layers) for count in (n_edges, n_observed)
+    )
+    return _ratio(shared, observed)
+
+
+def edge_cells(dyads: Dyads, k: int) -> np.ndarray:
+    """Return a layer's edges as sorted ``i * n + j``, both ways round if it is undirected."""
+    cells = layer_cells(dyads.n_nodes, k, dyads.edges)
+    if dyads.directed[k]:
+        return cells
+    return np.sort(np.concatenate([cells, transpose(dyads.n_nodes, cells)]), kind="stable")
+
+
+def adjacency(cells: np.ndarray, n: int) -> sparse.csr_array:
+    """Return the n by n matrix that has ones in the given sorted cells."""
+    starts = np.searchsorted(cells, np.arange(n + 1, dtype=np.int64) * n)
+    # Older versions of csgraph take only 32-bit indices.
+    columns = (cells % n).astype(np.int32)
+    return sparse.csr_array((np.ones(len(cells)), columns, starts.astype(np.int32)), shape=(n, n))
