@@ -6,7 +6,7 @@ from types import ModuleType
 from lsmmn._advice import AdviceWarning
 from lsmmn._data import DyadView, Multiplex, NodeView, WaveView
 from lsmmn._estimator import LatentSpaceMultiplex, load
-from lsmmn._model.prior import Prior
+from lsmmn._model.settings import Prior
 from lsmmn._networkx import annotate_graphs, latent_layout
 from lsmmn._posterior.criteria import Criterion
 from lsmmn._selection import ModelSearch, compare, hold_out

@@ -22,17 +22,27 @@ from lsmmn._effects import tabulate_effects
 from lsmmn._fitted import fitted_attributes
 from lsmmn._inference import infer
 from lsmmn._model.families import FAMILIES
-from lsmmn._model.prior import Prior
+from lsmmn._model.settings import Prior
 from lsmmn._posterior import Fit, criteria, export
 from lsmmn._posterior.dimension import side_by_side
 from lsmmn._posterior.summary import summarise
-from lsmmn._prediction.coming import after_steps, locate_relation, with_input, with_layer, with_rows
+from lsmmn._prediction.future import after_steps, locate_relation, with_input, with_layer, with_rows
 from lsmmn._prediction.links import top_missing_links
-from lsmmn._prediction.matching import locate_dyads, locate_layer, match_dyads, match_nodes
-from lsmmn._prediction.mismatch import refuse_slice, refuse_unrelated
+from lsmmn._prediction.matching import (
+    locate_dyads,
+    locate_layer,
+    match_dyads,
+    match_nodes,
+    refuse_slice,
+    refuse_unrelated,
+)
 from lsmmn._prediction.new_nodes import embed
-from lsmmn._prediction.probabilities import predict_all, predict_dyads
-from lsmmn._prediction.replicates import replicate_data, replicate_wave
+from lsmmn._prediction.probabilities import (
+    predict_all,
+    predict_dyads,
+    replicate_data,
+    replicate_wave,
+)
 from lsmmn._prediction.score import mean_log_predictive
 from lsmmn._storage import fit_from_bytes, fit_to_bytes, read_model, write_model
 from lsmmn._utils.limits import MAX_COMPONENTS

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lsmmn._posterior import Fit
-from lsmmn._posterior.trajectories import has_trajectories, trajectory_draws
+from lsmmn._posterior.posterior import has_trajectories, trajectory_draws
 
 # Each is the posterior mean of a block, or None if the model lacks it.
 MEANS = {

@@ -28,11 +28,11 @@ from lsmmn._posterior.criteria import (
     MAX_LISTED_DYADS,
     UNITS,
     dic,
+    observed_pairs,
     predictive_criteria,
     require_listable,
     standard_error,
 )
-from lsmmn._posterior.pointwise import observed_pairs
 from lsmmn._utils.limits import MAX_COMPONENTS
 from lsmmn._utils.sklearn import wants_pandas
 from lsmmn._utils.warn import warn

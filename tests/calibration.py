@@ -16,8 +16,8 @@ from lsmmn import Multiplex, Prior
 from lsmmn._cython.mcmc.hmc import Hamiltonian
 from lsmmn._cython.mcmc.sampler import Sampler
 from lsmmn._cython.posterior.target import Target
+from lsmmn._dyads.dyads import Waves
 from lsmmn._dyads.subsets import rebuild
-from lsmmn._dyads.waves import Waves
 from lsmmn._inference.chains import make_sampler
 from lsmmn._inference.initial import first_state
 from lsmmn._inference.mcmc.exact import HMC, Gibbs
@@ -27,7 +27,7 @@ from lsmmn._inference.multimodal.search import Plan
 from lsmmn._inference.workers import Cancelled
 from lsmmn._kernels.choice import pack
 from lsmmn._model.build import build_model
-from lsmmn._model.waves.history import draw_anew
+from lsmmn._model.history import draw_anew
 
 N_NODES, DIRECTED, N_STEPS = 6, [True, False, True], 30
 PRIOR = Prior(m_alpha=0.5, m_beta=0.3, intercept_lower_bound=-1.0)

@@ -32,7 +32,7 @@ from lsmmn._inference.mcmc.gibbs import gibbs_lacks
 from lsmmn._inference.mcmc.langevin import is_too_coarse, usual_work
 from lsmmn._model.model import Model
 from lsmmn._posterior import Fit
-from lsmmn._posterior.convergence import diverges_often
+from lsmmn._posterior.posterior import diverges_often
 from lsmmn._utils.warn import warn
 
 

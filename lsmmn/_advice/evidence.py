@@ -5,7 +5,7 @@ import numpy as np
 from lsmmn._data.labels import preview
 from lsmmn._dyads.subsample import weighted_dyads
 from lsmmn._model.blocks import Parameters
-from lsmmn._model.likelihood import Law, by_family
+from lsmmn._model.likelihood import Distribution, by_family
 from lsmmn._model.terms import Query
 from lsmmn._posterior import Fit
 from lsmmn._posterior.summary import is_near_bound
@@ -43,7 +43,7 @@ def with_method(fit: Fit) -> str:
 
 
 def slope_and_information(
-    law: Law, k: np.ndarray, i: np.ndarray, j: np.ndarray
+    law: Distribution, k: np.ndarray, i: np.ndarray, j: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the derivative of each dyad's log-likelihood by eta, and its variance."""
     model, draws = law.model, law.parameters
@@ -65,7 +65,9 @@ class Residuals:
         k, i, j, _, weight = weighted_dyads(model.dyads, CHECKED_CELLS)
         self.query, self.weight = Query(model, k, i, j), weight[:, None]
         self.draws = some_draws(fit, len(k))
-        self.slope, self.information = slope_and_information(Law(model, self.draws), k, i, j)
+        self.slope, self.information = slope_and_information(
+            Distribution(model, self.draws), k, i, j
+        )
 
     def _by_layer(self, values: np.ndarray) -> np.ndarray:
         totals = np.zeros((self.query.model.dyads.n_layers, values.shape[1]))

@@ -18,9 +18,9 @@ from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import key_set
 from lsmmn._dyads.subsample import WeightedDyads, weighted_dyads
 from lsmmn._model.families import FAMILIES, Bernoulli, LogNormal, NegativeBinomial, Poisson
-from lsmmn._model.likelihood import BATCH_CELLS, Law, by_family, n_draws_of
-from lsmmn._model.reference import clearest_layer
+from lsmmn._model.likelihood import BATCH_CELLS, Distribution, by_family, n_draws_of
 from lsmmn._model.terms import squared_distances
+from lsmmn._model.weights import clearest_layer
 from lsmmn._posterior import Fit
 
 # Chains and trees have 2 partners to a node. They close no triangles, which a map is made of.
@@ -225,7 +225,7 @@ def _gains(fit: Fit, k: np.ndarray, i: np.ndarray, j: np.ndarray) -> np.ndarray:
     model = fit.posterior.model
     if len(k) == 0:
         return np.zeros(model.dyads.n_layers)
-    chance = Law(model, some_draws(fit, 4 * len(k))).expect("chance", k, i, j)
+    chance = Distribution(model, some_draws(fit, 4 * len(k))).expect("chance", k, i, j)
     expected = np.log1p(chance * (RIVAL_ODDS - 1)).mean(axis=1)
     gains = np.log(RIVAL_ODDS) * model.dyads.is_edge(k, i, j) - expected
     return np.bincount(k, gains, model.dyads.n_layers)
@@ -250,7 +250,7 @@ def unexplained_degrees(fit: Fit) -> str | None:
     roles = roles[: max(budget // (n * min(n, MIN_NODES)), 2)]
     n_nodes = min(max(budget // (n * len(roles)), MIN_NODES), n)
     nodes = np.random.default_rng(0).choice(n, n_nodes, replace=False)
-    law = Law(model, some_draws(fit, n_nodes * n * len(roles)))
+    law = Distribution(model, some_draws(fit, n_nodes * n * len(roles)))
     n_batches = min(n_nodes * n * len(roles) // BATCH_CELLS + 1, n_nodes)
     batches = [_degree_sums(law, roles, each) for each in np.array_split(nodes, n_batches)]
     if not any(_is_spread(np.concatenate(sums, axis=2)) for sums in zip(*batches, strict=True)):
@@ -265,7 +265,9 @@ def unexplained_degrees(fit: Fit) -> str | None:
     )
 
 
-def _degree_sums(law: Law, roles: list[tuple[int, bool]], nodes: np.ndarray) -> list[np.ndarray]:
+def _degree_sums(
+    law: Distribution, roles: list[tuple[int, bool]], nodes: np.ndarray
+) -> list[np.ndarray]:
     """Sum over partners: the residuals, their squares and their variances.
 
     A role is a layer, and whether the nodes send in it. The three results take each role alone,
@@ -300,12 +302,12 @@ def _is_spread(sums: np.ndarray) -> bool:
     return bool(excess > max(DEGREE_ERRORS * noise, least))
 
 
-def _sample_of(fit: Fit, layers: np.ndarray) -> tuple[Law, WeightedDyads]:
+def _sample_of(fit: Fit, layers: np.ndarray) -> tuple[Distribution, WeightedDyads]:
     """Return the law under a few draws, and a weighted sample of some layers' dyads."""
     model = fit.posterior.model
     whole = weighted_dyads(model.dyads, CHECKED_CELLS)
     sample = WeightedDyads(*(column[layers[whole.k]] for column in whole))
-    return Law(model, some_draws(fit, len(sample.k))), sample
+    return Distribution(model, some_draws(fit, len(sample.k))), sample
 
 
 def _family_argument(fit: Fit, layers: np.ndarray, name: str) -> str:

@@ -43,10 +43,9 @@ from lsmmn._data.text.table import as_table
 from lsmmn._data.views import DyadView, NodeView, WaveView, select_rows
 from lsmmn._dyads import subsets
 from lsmmn._dyads.covariates import Covariate
-from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.dyads import Dyads, Waves
 from lsmmn._dyads.features import Features
 from lsmmn._dyads.keys import layer_bounds
-from lsmmn._dyads.waves import Waves
 from lsmmn._utils.limits import check_size, require_dense
 
 

@@ -10,9 +10,8 @@ import numpy as np
 
 from lsmmn._dyads import subsets
 from lsmmn._dyads.covariates import LayeredCovariate, NodeCovariate
-from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.dyads import Dyads, Waves
 from lsmmn._dyads.features import Features
-from lsmmn._dyads.waves import Waves
 from lsmmn._model.build import build_model
 from lsmmn._model.model import Model
 from lsmmn._posterior import Posterior

@@ -17,7 +17,7 @@ from lsmmn._inference.vi.variational import approximate_posterior
 from lsmmn._kernels.cost import count_slots, exact_bytes
 from lsmmn._model.model import Model
 from lsmmn._posterior import Posterior
-from lsmmn._posterior.convergence import Rule
+from lsmmn._posterior.posterior import Rule
 
 SAMPLERS: dict[str, type[Method]] = {kind.name: kind for kind in (HMC, Gibbs, Dynamics)}
 STRAY_NODES = 10  # a smaller part turns freely, and a larger one has modes of its own

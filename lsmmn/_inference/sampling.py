@@ -14,7 +14,7 @@ from lsmmn._inference.trace import Trace
 from lsmmn._inference.workers import Workers
 from lsmmn._model.model import Model
 from lsmmn._posterior import Posterior
-from lsmmn._posterior.convergence import EXACT_ESS, Rule
+from lsmmn._posterior.posterior import EXACT_ESS, Rule
 
 MAX_RESTARTS = 3
 GROWTH = (1.2, 1.6)  # of the chains, from one check to the next

@@ -15,8 +15,8 @@ from lsmmn._inference.options import Options
 from lsmmn._inference.workers import Workers
 from lsmmn._model.model import Model
 from lsmmn._posterior import Posterior
-from lsmmn._posterior.convergence import Rule
 from lsmmn._posterior.dimension import count_determined, kept_intercepts, principal_variances
+from lsmmn._posterior.posterior import Rule
 
 STORED_NUMBERS = 25_000_000  # 200 MB
 # In all chains, for each effective draw that is wanted. Longer chains are thinned.

@@ -9,7 +9,7 @@ from lsmmn._kernels.pair_tiles import COMPILED_FAMILIES, PairTiles, pack_pairs
 from lsmmn._model.model import Model
 from lsmmn._model.pair_terms import PairEffects, Reciprocity
 from lsmmn._model.terms import Covariates, Distance, GroupEffects, GroupShift, Intercept, NodeEffect
-from lsmmn._model.waves.memory import Memory
+from lsmmn._model.waves import Memory
 
 Tiles = BinomialTiles | PairTiles
 # The terms that each kernel computes. A subclass may mean something else, so it is not among them.

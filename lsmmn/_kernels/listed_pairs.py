@@ -18,7 +18,7 @@ from lsmmn._cython.kernels.pairwise import UNOBSERVED
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import contains, key_set, layer_slice
 from lsmmn._model.model import Model
-from lsmmn._model.waves.memory import Forgotten, recent, remembered
+from lsmmn._model.waves import Forgotten, recent, remembered
 
 BLOCK = 1 << 20  # dyads handled at once, which bounds the memory and the wait for Ctrl-C
 

@@ -17,7 +17,7 @@ from lsmmn._kernels.choice import choose_kernel
 from lsmmn._kernels.listed_pairs import ListedPairs, list_pairs
 from lsmmn._kernels.pair_tiles import PairLayers, entry_cost, pack_layers
 from lsmmn._model.model import Model
-from lsmmn._model.waves.memory import forgetting
+from lsmmn._model.waves import forgetting
 
 # The pairs to draw for each edge, or else for each node. The force's variance is then about a tenth
 # of its curvature, which the usual friction absorbs.

@@ -14,7 +14,7 @@ from lsmmn._model.likelihood import fisher_information
 from lsmmn._model.model import Model
 from lsmmn._model.pair_terms import Quadrature, two_way
 from lsmmn._model.terms import covariate_values
-from lsmmn._model.waves.memory import MEMORY_BLOCKS
+from lsmmn._model.waves import MEMORY_BLOCKS
 
 # In the order of the kernel's codes.
 COMPILED_FAMILIES = (Bernoulli, Poisson, NegativeBinomial, Ordinal, LogNormal, Gaussian)

@@ -1,9 +1,12 @@
 """The table of parameter blocks. The state vector, its prior and the named draws follow from it."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,8 +28,8 @@ class Normal:
     """A normal prior. A name stands for a parent block, whose axes are among the child's.
 
     The mean is ``location``, times ``factor`` if there is one. ``spread`` is the standard
-    deviation, or the variance if it names a :class:`Conjugate` block. A bound cuts the law off
-    without a constant of truncation.
+    deviation, or the variance if it names a :class:`Conjugate` block. A lower bound truncates the
+    density, which is not renormalised.
     """
 
     location: str | ArrayLike = 0.0
@@ -377,3 +380,64 @@ def normal_hierarchy(
         Block(names[0], {}, mean, float(np.mean(block.flatten(block.start))), mean_lower),
         scale_block(names[1], spread=spread),
     ]
+
+
+class Layout(NamedTuple):
+    """Sizes, and where the kernels find each block in the state, or -1. Positions come first."""
+
+    n_nodes: int
+    n_components: int
+    n_layers: int
+    n_covariates: int  # with any memories
+    n_sender_rows: int
+    n_effect_rows: int
+    offsets: int  # (K, n, p), or by wave
+    effects: int  # (rows, n): the sender rows, then the receiver rows
+    groups: int  # the first entry that belongs to a group, or else alpha
+    alpha: int  # (K); the first coefficient, after all that belongs to nodes and groups
+    beta: int  # (K), or one for each relation
+    covariate_coef: int  # (F) or (K, F)
+    axis_scale: int  # (p)
+    conjugate: int  # the first entry after the coefficients
+    size: int
+
+    @classmethod
+    def of(cls, table: Table) -> Layout:
+        n, p = table["z"].shape
+        senders, receivers = (
+            table[side].size // n if side in table else 0 for side in ("sender", "receiver")
+        )
+        offsets = table.first("layer_offset")
+        return cls(
+            n,
+            p,
+            table["alpha"].size,
+            sum(table[name].shape[-1] for name in ("lambda", "memory", "gap") if name in table),
+            senders,
+            senders + receivers,
+            offsets,
+            table.slices["layer_offset" if offsets >= 0 else "z"].stop,
+            min(table.first(x.name) for x in table if "group" in x.axes or x.name == "alpha"),
+            table.first("alpha"),
+            table.first("beta"),
+            table.first("lambda"),
+            table.first("axis_scale"),
+            table.coefficients.stop,
+            table.size,
+        )
+
+    def positions(self, states: np.ndarray) -> np.ndarray:
+        """Return a view, shaped (..., n, p)."""
+        n, p = self.n_nodes, self.n_components
+        return states[..., : n * p].reshape(*states.shape[:-1], n, p)
+
+    @property
+    def n_offset_rows(self) -> int:
+        """The number of layers, or of waves, that have positions of their own."""
+        size = self.n_nodes * self.n_components
+        return 0 if self.offsets < 0 else (self.effects - self.offsets) // size
+
+    @property
+    def coefficients(self) -> slice:
+        """All that belongs to no node and is not drawn in closed form."""
+        return slice(self.alpha, self.conjugate)

@@ -6,14 +6,12 @@ from typing import Any
 import numpy as np
 
 from lsmmn._dyads.covariates import Covariate
-from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.dyads import Dyads, Waves
 from lsmmn._dyads.subsample import weighted_dyads
-from lsmmn._dyads.waves import Waves
 from lsmmn._model.blocks import Conjugate
 from lsmmn._model.families import FAMILIES, Bernoulli, Family
 from lsmmn._model.model import Model, nonzero_values
 from lsmmn._model.pair_terms import PairEffects, Reciprocity, two_way
-from lsmmn._model.positions import PositionPrior
 from lsmmn._model.settings import Settings
 from lsmmn._model.terms import (
     Covariates,
@@ -22,10 +20,11 @@ from lsmmn._model.terms import (
     GroupShift,
     Intercept,
     NodeEffect,
+    PositionPrior,
     Query,
     Term,
 )
-from lsmmn._model.waves.memory import Memory, has_gaps
+from lsmmn._model.waves import Memory, has_gaps
 
 MEASURED_DYADS = 50_000  # they tell a covariate's mean and sd well enough for a prior
 

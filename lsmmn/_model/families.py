@@ -1,4 +1,4 @@
-"""The laws of a dyad's value given eta, in NumPy. ``_cython/kernels/families.h`` has their twins.
+"""The distributions of a dyad's value given eta. ``_cython/kernels/families.h`` has their twins.
 
 Each layer has one instance, which holds what was fixed from its data. In the methods, ``eta`` is
 shaped (..., m, draws), ``y`` is (m, 1), and ``own(name)`` gives a block of the family for each of
@@ -16,7 +16,7 @@ from scipy.special import betaln, gammaln, ndtr, ndtri
 
 from lsmmn._cython.diagnostics.pointwise import log_logistic
 from lsmmn._model.blocks import Block, Normal
-from lsmmn._model.context import Context
+from lsmmn._model.settings import Context
 
 Own = Callable[..., np.ndarray]
 LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
@@ -51,7 +51,7 @@ class Family:
 
     @classmethod
     def can_hold(cls, values: np.ndarray) -> np.ndarray:
-        """Tell which values the law can give."""
+        """Tell which values the distribution can give."""
         return np.isfinite(values) & (values >= 0)
 
     @classmethod
@@ -152,7 +152,7 @@ class _Count(Family):
     def quantile(self, eta: np.ndarray, tail: np.ndarray, own: Own) -> np.ndarray:
         # SciPy's quantiles are slow, and most dyads have no edge.
         edge = tail < self.chance(eta, own)
-        law, shapes = self._law(eta, own)
+        distribution, shapes = self._law(eta, own)
         tail, size, p = (np.broadcast_to(part, edge.shape)[edge] for part in (tail, *shapes))
         # No draw lies 40 / p above twice the mean.
         if np.any(size * (1 - p) + 40 > MAX_DRAWN_COUNT * p):
@@ -161,7 +161,7 @@ class _Count(Family):
                 "are logs of mean counts, so lower them, or use family='lognormal'."
             )
         counts = np.zeros(edge.shape)
-        counts[edge] = np.maximum(law.isf(tail, size, p), 1.0)
+        counts[edge] = np.maximum(distribution.isf(tail, size, p), 1.0)
         return counts
 
     def _law(self, eta: np.ndarray, own: Own) -> tuple[Any, tuple[np.ndarray, ...]]:
@@ -193,8 +193,8 @@ class Poisson(_Count):
     def _law(self, eta: np.ndarray, own: Own) -> tuple[Any, tuple[np.ndarray, ...]]:
         from scipy.stats import nbinom
 
-        # SciPy's own Poisson quantile fails for large means. This law's variance is larger by
-        # one part in 2**27, and its chance is held exactly.
+        # SciPy's own Poisson quantile fails for large means. This negative binomial's variance
+        # is larger by one part in 2**27, and its p is exact in floating point.
         return nbinom, ((2**27 - 1) * self.mean(eta, own), np.array(1 - 2.0**-27))
 
 

@@ -1,7 +1,7 @@
-"""The predictor and the law of dyads, in NumPy, for any number of draws at once.
+"""The predictor and the distribution of dyads, in NumPy, for any number of draws at once.
 
-Where the model couples a pair, a dyad's law is given the other observed dyads of its pair in
-``model.dyads``, and never given itself.
+Where the model couples a pair, a dyad's distribution is conditional on the other observed dyads of
+its pair in ``model.dyads``, and never on its own value.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -96,8 +96,8 @@ def of_pairs(effects: np.ndarray, rows: np.ndarray) -> np.ndarray:
     return effects if effects.shape[2:] == (1, 1) else effects[:, :, rows]
 
 
-class Law:
-    """The law of dyads under some draws. Results are shaped (dyads or pairs, draws).
+class Distribution:
+    """The distribution of dyads under some draws. Results are shaped (dyads or pairs, draws).
 
     ``predictor`` replaces ``linear_predictor``.
     """

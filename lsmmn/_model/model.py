@@ -9,18 +9,14 @@ from typing import Any
 import numpy as np
 
 from lsmmn._dyads.covariates import Covariate, Standardised, Values
-from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.dyads import Dyads, Waves
 from lsmmn._dyads.keys import layer_bounds
-from lsmmn._dyads.waves import Waves
-from lsmmn._model.blocks import Table
+from lsmmn._model.blocks import Layout, Table
 from lsmmn._model.families import Bernoulli, Family
-from lsmmn._model.layout import Layout
 from lsmmn._model.pair_terms import PairEffects, Quadrature, Reciprocity, gauss_hermite
-from lsmmn._model.positions import PositionPrior
 from lsmmn._model.settings import Settings
-from lsmmn._model.terms import Distance, NodeEffect, Symmetry, Term
-from lsmmn._model.waves.memory import remember, without_past
-from lsmmn._model.waves.priors import in_waves
+from lsmmn._model.terms import Distance, NodeEffect, PositionPrior, Symmetry, Term
+from lsmmn._model.waves import in_waves, remember, without_past
 from lsmmn._model.weights import Cliques
 
 

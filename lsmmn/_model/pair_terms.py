@@ -12,8 +12,8 @@ from scipy.special import softmax
 
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._model.blocks import Block, Conjugate, Normal, Parameters, paper_hierarchy
-from lsmmn._model.context import Context
 from lsmmn._model.families import Bernoulli, Family, Ordinal, Poisson
+from lsmmn._model.settings import Context
 from lsmmn._model.terms import Term
 
 # A bound on gamma, up to which the fine rules are accurate. Layers that repeat each other would

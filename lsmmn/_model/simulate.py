@@ -14,7 +14,7 @@ from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import NO_KEYS, Triple, key_set
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.families import MAX_EXPONENT, Bernoulli
-from lsmmn._model.likelihood import Law, by_family, linear_predictor, summed_out
+from lsmmn._model.likelihood import Distribution, by_family, linear_predictor, summed_out
 from lsmmn._model.model import Model
 
 _BATCH = 1 << 18  # dyads at a time, which bounds the memory
@@ -184,15 +184,21 @@ def _hazard(chance: np.ndarray) -> np.ndarray:
 
 def _draw_pairs(model: Model, parameters: Parameters, rng: np.random.Generator) -> Iterator[Drawn]:
     """By Jensen's inequality, a pair needs a rate of at least the mean of its hazards."""
-    law, n, n_layers = Law(model, parameters), model.dyads.n_nodes, model.dyads.n_layers
-    lifts = logsumexp(law.points @ law.loadings[..., 0], b=law.weights[:, None], axis=0)
-    if law.adaptive:
-        lifts = np.sum(law.loadings[..., 0] ** 2, axis=0) / 2
+    distribution, n, n_layers = (
+        Distribution(model, parameters),
+        model.dyads.n_nodes,
+        model.dyads.n_layers,
+    )
+    lifts = logsumexp(
+        distribution.points @ distribution.loadings[..., 0], b=distribution.weights[:, None], axis=0
+    )
+    if distribution.adaptive:
+        lifts = np.sum(distribution.loadings[..., 0] ** 2, axis=0) / 2
     lifts += np.maximum(parameters["rho"][:, 0], 0) / 2 if "rho" in parameters else 0.0
     rates = [_rates(model, parameters, k, lift) for k, lift in enumerate(lifts)]
     n_pairs, size = int(model.dyads.presence.of_pairs().counts()[0]), max(_BATCH // n_layers, 1)
     # A pair that is hit costs a visit at each point.
-    log_hits, hubs = _log_visits(rates, len(law.points))
+    log_hits, hubs = _log_visits(rates, len(distribution.points))
     require_quick(n_layers * np.exp(min(log_hits, np.log(n_pairs))))
     visits_all = log_hits >= np.log(n_pairs)
     for ends in model.dyads.presence.pairs(size) if visits_all else _pairs_of(hubs, size):
@@ -200,10 +206,10 @@ def _draw_pairs(model: Model, parameters: Parameters, rng: np.random.Generator) 
         if len(low):
             effects = (
                 rng.standard_normal((len(low), 2))
-                if law.adaptive
-                else rng.choice(law.points, len(low), p=law.weights)
+                if distribution.adaptive
+                else rng.choice(distribution.points, len(low), p=distribution.weights)
             )
-            yield from _draw_given(law, rates, low, high, effects.T, False, rng)
+            yield from _draw_given(distribution, rates, low, high, effects.T, False, rng)
     if visits_all:
         return
     rates = [each.without(hubs) for each in rates]
@@ -215,58 +221,67 @@ def _draw_pairs(model: Model, parameters: Parameters, rng: np.random.Generator) 
         chance_of_hit = -np.expm1(-sum(each.of_pair(low, high) for each in rates))
         level = rng.random(len(low)) * chance_of_hit
         # Most hits are far apart, which shows without a visit at each point.
-        near = level < -np.expm1(-_rate_given_eta(law, lifts, low, high))
+        near = level < -np.expm1(-_rate_given_eta(distribution, lifts, low, high))
         low, high, level = low[near], high[near], level[near]
-        effects, weights = _candidates(law, len(low), rng)
-        hazards = _hazards(law, rates, low, high, effects)[1].sum(axis=(0, 1))
+        effects, weights = _candidates(distribution, len(low), rng)
+        hazards = _hazards(distribution, rates, low, high, effects)[1].sum(axis=(0, 1))
         point = np.sum(np.cumsum(weights * -np.expm1(-hazards), axis=0) <= level, axis=0)
         kept = np.flatnonzero(point < len(weights))
         effects = np.broadcast_to(effects, (2, *hazards.shape))[:, point[kept], kept]
-        yield from _draw_given(law, rates, low[kept], high[kept], effects, True, rng)
+        yield from _draw_given(distribution, rates, low[kept], high[kept], effects, True, rng)
 
 
-def _candidates(law: Law, n_pairs: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def _candidates(
+    distribution: Distribution, n_pairs: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
     """Return values that some pairs' effects may take, (2, values, pairs), and their chances.
 
     A lattice that is shifted at random, and weighted by a density, gives draws from that density.
     """
-    if not law.adaptive:
-        return law.effects[..., 0], law.weights[:, None]
+    if not distribution.adaptive:
+        return distribution.effects[..., 0], distribution.weights[:, None]
     steps = np.arange(-STEPS, STEPS + 1)
     lattice = np.reshape(
-        np.meshgrid(steps, steps if "dyadic_correlation" in law.parameters else 0), (2, -1, 1)
+        np.meshgrid(steps, steps if "dyadic_correlation" in distribution.parameters else 0),
+        (2, -1, 1),
     )
     lattice = lattice[:, np.hypot(*lattice[..., 0]) <= STEPS]
     effects = SPACING * (lattice + rng.random((2, 1, n_pairs)) - 0.5)
     return effects, softmax(-np.sum(effects**2, axis=0) / 2, axis=0)
 
 
-def _rate_given_eta(law: Law, lifts: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+def _rate_given_eta(
+    distribution: Distribution, lifts: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> np.ndarray:
     """Return the rate that some pairs need, from their predictors and not from upper bounds."""
     rate = np.zeros(len(low))
     for layer, lift in enumerate(lifts):
-        for i, j in [(low, high), (high, low)][: 1 + law.model.dyads.directed[layer]]:
-            eta = np.nan_to_num(law.predictor(np.full(len(low), layer), i, j)[:, 0])
+        for i, j in [(low, high), (high, low)][: 1 + distribution.model.dyads.directed[layer]]:
+            eta = np.nan_to_num(distribution.predictor(np.full(len(low), layer), i, j)[:, 0])
             rate += np.exp(np.minimum(eta + lift, MAX_EXPONENT))
     return rate
 
 
 def _hazards(
-    law: Law, rates: list[_Rates], low: np.ndarray, high: np.ndarray, effects: np.ndarray
+    distribution: Distribution,
+    rates: list[_Rates],
+    low: np.ndarray,
+    high: np.ndarray,
+    effects: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return each dyad's eta, and its hazard, given that the pair's earlier dyads are 0.
 
     Both are shaped (layer, direction, ..., pair). The hazard is 0 for a dyad that cannot be.
     """
-    model, parameters = law.model, law.parameters
+    model, parameters = distribution.model, distribution.parameters
     eta = np.zeros((len(rates), 2, *np.broadcast_shapes(effects.shape[1:], low.shape), 1))
     hazards = np.zeros(eta.shape[:-1])
     for layer, rate in enumerate(rates):
         k, directed = np.full(len(low), layer), model.dyads.directed[layer]
         ends = [(low, high), (high, low)][: 1 + directed]
         for direction, (i, j) in enumerate(ends):
-            shift = law.shift(layer, direction == 0, effects[..., None])
-            eta[layer, direction] = np.nan_to_num(law.predictor(k, i, j)) + shift
+            shift = distribution.shift(layer, direction == 0, effects[..., None])
+            eta[layer, direction] = np.nan_to_num(distribution.predictor(k, i, j)) + shift
         if "rho" in parameters:
             eta[layer, 0] += summed_out(eta[layer, 1], parameters["rho"][layer])
         for direction, (i, j) in enumerate(ends):
@@ -279,7 +294,7 @@ def _hazards(
 
 
 def _draw_given(
-    law: Law,
+    distribution: Distribution,
     rates: list[_Rates],
     low: np.ndarray,
     high: np.ndarray,
@@ -288,8 +303,8 @@ def _draw_given(
     rng: np.random.Generator,
 ) -> Iterator[Drawn]:
     """Draw some pairs' dyads in turn, given effects and, ``with_edge``, that each has an edge."""
-    model, parameters = law.model, law.parameters
-    eta, hazards = _hazards(law, rates, low, high, effects)
+    model, parameters = distribution.model, distribution.parameters
+    eta, hazards = _hazards(distribution, rates, low, high, effects)
     ahead = np.cumsum(hazards.reshape(2 * len(rates), -1)[::-1], axis=0)[::-1].reshape(eta.shape)
     owes = np.full(len(low), with_edge)
     for layer, directed in enumerate(model.dyads.directed):

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lsmmn._dyads.covariates import Values
+from lsmmn._dyads.dyads import Waves
 from lsmmn._model.blocks import (
     Block,
     Conjugate,
@@ -21,9 +22,7 @@ from lsmmn._model.blocks import (
     paper_hierarchy,
     scale_block,
 )
-from lsmmn._model.context import Context
-from lsmmn._model.positions import PositionPrior
-from lsmmn._model.waves.priors import lasting
+from lsmmn._model.settings import Context
 
 # Far enough from a bound for a start to feel the likelihood, on the scale of the log-odds.
 START_MARGIN = 0.1
@@ -31,6 +30,38 @@ START_MARGIN = 0.1
 SIZED_DYADS = 500
 # The scale of the half-normal sd between groups, in log-odds for one sd of a covariate.
 BETWEEN_GROUPS = 0.5
+
+
+@dataclass(frozen=True)
+class PositionPrior:
+    """Standard normal, or with ``axis_scales`` a half-normal scale for each axis.
+
+    The axes are independent, so the centre of the map is independent of all else and the samplers
+    set it to 0. With axes of one scale, the prior is also invariant under rotations.
+    ``_cython/posterior/positions.pyx`` is the compiled twin.
+    """
+
+    n_components: int
+    axis_scales: bool = False
+
+    def blocks(self, n_nodes: int) -> list[Block]:
+        axes = {"component": self.n_components}
+        if not self.axis_scales:
+            return [Block("z", {"node": n_nodes} | axes)]
+        # Later axes are expected to be shorter, so that the data must earn each one.
+        expected = np.arange(1.0, self.n_components + 1) ** -0.5
+        return [
+            Block("z", {"node": n_nodes} | axes, Normal(0.0, "axis_scale")),
+            replace(scale_block("axis_scale", axes, expected, start=0.8 * expected), map_power=1),
+        ]
+
+    def covariance(self, z: np.ndarray) -> np.ndarray:
+        """Return the prior covariance of a new node, in the frame of aligned draws (..., n, p)."""
+        if not self.axis_scales:
+            return np.eye(self.n_components)
+        # Alignment mixes the axes, so their scales are read from the nodes that they spread.
+        nodes = z.reshape(-1, self.n_components)
+        return nodes.T @ nodes / len(nodes) * z.shape[-2] / (z.shape[-2] - 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +125,11 @@ class Symmetry(NamedTuple):
             places, parent = own.start + np.flatnonzero(parent >= 0), parent[parent >= 0]
             parts.append((places, self.weights[parent], self.factors[parent]))
         return Symmetry.of(*parts, kind=self.kind)
+
+
+def lasting(name: str, waves: Waves | None) -> str:
+    """Name the block that holds the time-invariant part of another."""
+    return name if waves is None else f"lasting_{name}"
 
 
 class Term:

@@ -4,31 +4,32 @@ DIC is from Spiegelhalter, Best, Carlin and van der Linde (2002). The other two 
 Gelman and Gabry (2017).
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from lsmmn._cython.diagnostics.pointwise import log_mean_and_variance
+from lsmmn._cython.diagnostics.pointwise import log_mean_and_variance, smooth_and_average
 from lsmmn._data import Multiplex
+from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.keys import NO_KEYS, Triple, key_set
 from lsmmn._dyads.subsample import weighted_dyads, weighted_pairs
-from lsmmn._model.likelihood import Law, linear_predictor, n_draws_of
-from lsmmn._posterior.fit import Fit
-from lsmmn._posterior.pointwise import (
-    dyad_log_likelihoods,
-    mean_squared_distances,
-    observed_pairs,
-    pair_log_likelihoods,
-)
-from lsmmn._posterior.posterior import Posterior
-from lsmmn._posterior.psis import leave_one_out, pareto_threshold
+from lsmmn._dyads.subsets import take_nodes
+from lsmmn._model.blocks import Parameters
+from lsmmn._model.likelihood import BATCH_CELLS, Distribution, linear_predictor, n_draws_of
+from lsmmn._model.terms import squared_distances
+from lsmmn._posterior.posterior import Fit, Posterior
 
 MAX_LISTED_DYADS = 25_000_000
 SAMPLED_DYADS = 2_000_000
+MAX_PARETO_K = 0.7
 UNITS = ("dyad", "pair")
 # With pair terms, this many dyads times draws take some seconds. With a thousand draws, Pareto
 # smoothing is trusted nearly as far as with any number.
 COUPLED_CELLS = 15_000_000
 LEAST_COUPLED_DRAWS = 1_000
+
+Batches = Iterator[tuple[np.ndarray, np.ndarray]]  # some rows, and their values as (row, draw)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +58,7 @@ class Criterion:
     pointwise: np.ndarray = field(repr=False)
     pareto_k: np.ndarray | None = field(default=None, repr=False)
     by: str = field(default="dyad", kw_only=True)
-    pareto_threshold: float = field(default=pareto_threshold(np.inf), kw_only=True)
+    pareto_threshold: float = field(default=MAX_PARETO_K, kw_only=True)
 
     @property
     def elpd(self) -> float:
@@ -96,23 +97,23 @@ def standard_error(terms: np.ndarray) -> float:
     return float(np.sqrt(len(terms) * terms.var()))
 
 
-def _law(posterior: Posterior) -> Law:
-    """Return the law under all draws or, where pairs make each one dear, under enough of them."""
+def _distribution(posterior: Posterior) -> Distribution:
+    """Use all draws, or fewer where pair terms make each one costly."""
     model = posterior.model
     affordable = max(COUPLED_CELLS // max(int(model.dyads.counts.sum()), 1), LEAST_COUPLED_DRAWS)
-    return Law(model, posterior.parameters(affordable if model.couples_pairs else None))
+    return Distribution(model, posterior.parameters(affordable if model.couples_pairs else None))
 
 
 def dic(fit: Fit) -> float:
     """Return twice the mean deviance, less the deviance at the posterior means."""
     data, posterior = fit
-    drawn, means = _law(posterior), posterior.mean_parameters()
+    drawn, means = _distribution(posterior), posterior.mean_parameters()
 
     def predictor(k: np.ndarray, i: np.ndarray, j: np.ndarray) -> np.ndarray:
         distances = mean_squared_distances(drawn.parameters, k, i, j)
         return linear_predictor(posterior.model, means, k, i, j, distances[:, None])
 
-    plugged_in = _total_log_likelihood(Law(posterior.model, means, predictor))
+    plugged_in = _total_log_likelihood(Distribution(posterior.model, means, predictor))
     # The log-likelihoods that "vi" records are noisy, so both terms are taken from the same dyads.
     is_plain = posterior.method != "vi" and not posterior.model.settings.is_weighted
     if is_plain and data.n_dyads <= MAX_LISTED_DYADS:
@@ -120,19 +121,19 @@ def dic(fit: Fit) -> float:
     return 2 * plugged_in - 4 * _total_log_likelihood(drawn)
 
 
-def _total_log_likelihood(law: Law) -> float:
+def _total_log_likelihood(distribution: Distribution) -> float:
     """Return its mean over the draws, from all dyads or from a weighted sample."""
-    dyads = law.model.dyads
+    dyads = distribution.model.dyads
     listed, weight = dyads.counts.sum() <= MAX_LISTED_DYADS, None
-    if law.model.couples_pairs:
-        size = SAMPLED_DYADS // (len(law.points) * dyads.n_layers)
+    if distribution.model.couples_pairs:
+        size = SAMPLED_DYADS // (len(distribution.points) * dyads.n_layers)
         i, j, weight = (*observed_pairs(dyads), None) if listed else weighted_pairs(dyads, size)
-        batches = pair_log_likelihoods(law, i, j)
+        batches = pair_log_likelihoods(distribution, i, j)
     elif listed:
-        batches = dyad_log_likelihoods(law)
+        batches = dyad_log_likelihoods(distribution)
     else:
         k, i, j, _, weight = weighted_dyads(dyads, SAMPLED_DYADS)
-        batches = dyad_log_likelihoods(law, (k, i, j))
+        batches = dyad_log_likelihoods(distribution, (k, i, j))
     return sum(
         float(np.sum(values.mean(axis=1) * (1.0 if weight is None else weight[rows])))
         for rows, values in batches
@@ -164,12 +165,12 @@ def predictive_criteria(fit: Fit, by: str, with_loo: bool = True) -> dict[str, C
     require_listable(fit.data)
     if fit.posterior.n_draws < 2:
         raise ValueError("WAIC and LOO need the spread of several draws. Raise n_draws.")
-    law = _law(fit.posterior)
+    distribution = _distribution(fit.posterior)
     if by == "pair":
         i, j = observed_pairs(fit.data._dyads)
-        count, batches = len(i), pair_log_likelihoods(law, i, j)
+        count, batches = len(i), pair_log_likelihoods(distribution, i, j)
     else:
-        count, batches = fit.data.n_dyads, dyad_log_likelihoods(law)
+        count, batches = fit.data.n_dyads, dyad_log_likelihoods(distribution)
     fitted, variance, left_out, pareto_k = np.empty((4, count))
     for rows, values in batches:
         fitted[rows], variance[rows] = log_mean_and_variance(values)
@@ -178,8 +179,79 @@ def predictive_criteria(fit: Fit, by: str, with_loo: bool = True) -> dict[str, C
     criteria = {"waic": Criterion("waic", float(variance.sum()), fitted - variance, by=by)}
     if with_loo:
         effective = float(np.sum(fitted - left_out))
-        threshold = pareto_threshold(n_draws_of(law.parameters))
+        threshold = pareto_threshold(n_draws_of(distribution.parameters))
         criteria["loo"] = Criterion(
             "loo", effective, left_out, pareto_k, by=by, pareto_threshold=threshold
         )
     return criteria
+
+
+def pareto_threshold(n_draws: float) -> float:
+    """Return the highest tail shape at which an estimate from this many draws can be trusted."""
+    return float(min(1 - 1 / np.log10(n_draws), MAX_PARETO_K))
+
+
+def leave_one_out(log_likelihood: np.ndarray) -> np.ndarray:
+    """Return the left-out log predictive density and Pareto k of each row of (dyad, draw).
+
+    The importance weights are Pareto-smoothed (Vehtari, Simpson, Gelman, Yao and Gabry, 2024).
+    ArviZ smooths one observation at a time, which is slow for tens of thousands of dyads. The
+    tests hold this compiled version to its numbers.
+    """
+    n_draws = log_likelihood.shape[1]
+    longest = int(np.ceil(min(n_draws / 5, 3 * np.sqrt(n_draws))))
+    lowest_first = np.ascontiguousarray(np.partition(log_likelihood, longest, axis=1))
+    lowest_first[:, :longest].sort(axis=1)
+    return smooth_and_average(lowest_first, longest)
+
+
+def dyad_log_likelihoods(distribution: Distribution, chosen: Triple | None = None) -> Batches:
+    """Yield the log-probabilities of observed dyads: by default all, whose rows follow the keys."""
+    dyads, done = distribution.model.dyads, 0
+    for k, i, j, *_ in dyads.chunks() if chosen is None else [chosen]:
+        y = dyads.value_at(k, i, j)
+        for rows in distribution.batches(i, j):
+            yield done + rows, distribution.log_probability(k[rows], i[rows], j[rows], y[rows])
+        done += len(k)
+
+
+def pair_log_likelihoods(distribution: Distribution, i: np.ndarray, j: np.ndarray) -> Batches:
+    """Yield the log-probability of all observed dyads of each pair."""
+    for rows in distribution.batches(i, j, whole_pairs=True):
+        yield rows, distribution.pair_log_probability(i[rows], j[rows])
+
+
+def observed_pairs(dyads: Dyads) -> tuple[np.ndarray, np.ndarray]:
+    """Return the lower and the higher node of each pair that has an observed dyad, sorted."""
+    n = dyads.n_nodes
+    found = (key_set(np.minimum(i, j) * n + np.maximum(i, j)) for _, i, j, _ in dyads.chunks())
+    return np.divmod(key_set(np.concatenate([NO_KEYS, *found])), n)
+
+
+def pair_sample(dyads: Dyads, size: int) -> Triple:
+    """Return the observed pairs and weights of 1 or, if too many, about ``size`` weighted ones."""
+    per_pair = np.sum((1 + dyads.directed) * (dyads.counts > 0))
+    # Random pairs would mostly miss dyads that are listed one by one.
+    if dyads.listed or dyads.counts.sum() <= size * per_pair:
+        low, high = observed_pairs(dyads)
+        return low, high, np.ones(len(low))
+    present = np.flatnonzero((dyads.sends | dyads.receives).any(axis=0))
+    low, high, weight = weighted_pairs(take_nodes(dyads, present), size)
+    return present[low], present[high], weight
+
+
+def mean_squared_distances(
+    parameters: Parameters, k: np.ndarray, i: np.ndarray, j: np.ndarray
+) -> np.ndarray:
+    """Return the mean over the draws of each dyad's squared distance."""
+    n = len(parameters["z"])
+    layer = k if "layer_offset" in parameters else 0
+    # Layers and directions repeat the same pairs.
+    keys = (layer * n + np.minimum(i, j)) * n + np.maximum(i, j)
+    _, firsts, back = np.unique(keys, return_index=True, return_inverse=True)
+    means, size = np.empty(len(firsts)), max(1, BATCH_CELLS // n_draws_of(parameters))
+    for start in range(0, len(firsts), size):
+        rows = firsts[start : start + size]
+        distances = squared_distances(parameters, k[rows], i[rows], j[rows])
+        means[start : start + size] = distances.mean(axis=1)
+    return means[back]

@@ -7,11 +7,10 @@ import numpy as np
 
 from lsmmn._data import Multiplex
 from lsmmn._data.labels import Labels, distinct_names
-from lsmmn._model.likelihood import Law
-from lsmmn._model.waves.memory import GAPS, MEMORIES
-from lsmmn._posterior.criteria import MAX_LISTED_DYADS
-from lsmmn._posterior.fit import Fit
-from lsmmn._posterior.pointwise import dyad_log_likelihoods
+from lsmmn._model.likelihood import Distribution
+from lsmmn._model.waves import GAPS, MEMORIES
+from lsmmn._posterior.criteria import MAX_LISTED_DYADS, dyad_log_likelihoods
+from lsmmn._posterior.posterior import Fit
 from lsmmn._utils.limits import require_dense
 
 
@@ -56,7 +55,9 @@ def to_arviz(fit: Fit, log_likelihood: bool) -> Any:
         order, coords["dyad"] = _dyads_by_label(data)
         place = np.argsort(order)
         values = np.empty((posterior.n_draws, data.n_dyads))
-        for rows, block in dyad_log_likelihoods(Law(posterior.model, posterior.parameters())):
+        for rows, block in dyad_log_likelihoods(
+            Distribution(posterior.model, posterior.parameters())
+        ):
             values[:, place[rows]] = block.T
         groups["log_likelihood"] = {"y": values.reshape(len(draws["alpha"]), -1, data.n_dyads)}
         k, i, j, edge = data._dyads.at(order)

@@ -1,16 +1,18 @@
-"""Draws from a posterior, in arrays."""
+"""Draws from a posterior: their arrays, the rule for their convergence, and their maps by wave."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import chdtrc
 
+from lsmmn._data import Multiplex
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.model import Model
-from lsmmn._posterior.convergence import EXACT_ESS, Rule
 from lsmmn._posterior.dimension import (
     count_determined,
     has_place,
@@ -18,9 +20,43 @@ from lsmmn._posterior.dimension import (
     principal_variances,
 )
 
+# As Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021) advise for four chains.
+EXACT_ESS, LEAST_RHAT = 400, 1.01
+# A divergence is rejected like any other proposal, so it can only hide a region that the chains
+# cannot enter. Below this share of the trajectories, that is too little to move a 95% interval.
+DIVERGENT_SHARE = 0.005
+
 # What each draw records beside the blocks. "mode" is 0 for the draws that the embedding shows.
 RECORDS = ("log_likelihood", "mode")
 KEPT_ALPHA = "kept_alpha"  # the intercepts of the embedding's axes, where those are chosen
+
+TRAJECTORY_DRAWS = 400
+TRAJECTORY_NUMBERS = 25_000_000
+
+
+class Rule(NamedTuple):
+    """When draws count as converged. A fit reports its rule in ``diagnostics["target_ess"]``."""
+
+    target_ess: float = EXACT_ESS
+
+    @property
+    def max_rhat(self) -> float:
+        """Four chains that reach the target have about this split R-hat."""
+        return max(1 + 4 / self.target_ess, LEAST_RHAT)
+
+    def shortfall(self, rhat: ArrayLike, ess: ArrayLike) -> np.ndarray:
+        """Return the factor by which chains must probably grow. R-hat - 1 falls as 1 / draws."""
+        factor = np.maximum(
+            np.subtract(rhat, 1) / (self.max_rhat - 1), self.target_ess / np.array(ess)
+        )
+        return np.where(np.isnan(factor), np.inf, factor)
+
+    def is_met(self, rhat: ArrayLike, ess: ArrayLike) -> np.ndarray:
+        return self.shortfall(rhat, ess) <= 1
+
+
+def diverges_often(n_divergences: float, n_trajectories: float) -> bool:
+    return bool(n_divergences > DIVERGENT_SHARE * n_trajectories)
 
 
 @dataclass(frozen=True)
@@ -189,3 +225,43 @@ def _with_undirected_receivers(draws: dict[str, np.ndarray], model: Model) -> di
         return draws
     sender = draws["sender"] if draws["sender"].ndim == 4 else draws["sender"][:, :, None]
     return draws | {"receiver": np.where(directed[:, None], draws["receiver"], sender)}
+
+
+class Fit(NamedTuple):
+    """All that a fitted estimator knows. The data gives the posterior's axes their labels."""
+
+    data: Multiplex
+    posterior: Posterior
+
+
+def has_trajectories(posterior: Posterior) -> bool:
+    return posterior.model.waves is not None and "layer_offset" in posterior.draws
+
+
+def trajectory_draws(posterior: Posterior) -> np.ndarray:
+    """Return positions shaped (draw, wave, n, p). No data can tell a move of a whole group."""
+    waves, offsets = posterior.model.waves, posterior.pooled("layer_offset")
+    assert waves is not None
+    layers = np.unique(waves.wave, return_index=True)[1]
+    shown = np.flatnonzero(posterior.pooled("mode") == 0)
+    count = np.clip(TRAJECTORY_NUMBERS // offsets[0, layers].size, 2, TRAJECTORY_DRAWS)
+    shown = shown[:: -(-len(shown) // count)]
+    z = offsets[np.ix_(shown, layers)] + posterior.pooled("z")[shown, None]
+    for nodes in posterior.model.dyads.members:
+        z[:, :, nodes] -= z[:, :, nodes].mean(axis=2, keepdims=True)
+    return z
+
+
+def chance_of_no_move(z: np.ndarray, present: np.ndarray) -> np.ndarray:
+    """Return for each node a bound on the chance of its clearest move, if it stood still.
+
+    ``z`` holds the draws, and ``present`` (wave, n) tells where a node was observed. Each wave is
+    compared with the node's mean over those waves, by the posterior's own covariance.
+    """
+    share = present / np.maximum(present.sum(axis=0), 1)
+    away = z - np.einsum("dwnp,wn->dnp", z, share)[:, None]
+    mean = away.mean(axis=0)
+    covariance = np.einsum("dwnp,dwnq->wnpq", away - mean, away - mean) / len(z)
+    squares = np.einsum("wnp,wnpq,wnq->wn", mean, np.linalg.pinv(covariance), mean)
+    least = chdtrc(z.shape[-1], np.max(squares * present, axis=0))
+    return np.minimum(least * np.maximum(present.sum(axis=0) - 1, 1), 1.0)

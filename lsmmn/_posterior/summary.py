@@ -13,15 +13,14 @@ from lsmmn._data.labels import distinct_names
 from lsmmn._dyads.covariates import Covariate
 from lsmmn._model.blocks import Block
 from lsmmn._model.model import Model
-from lsmmn._model.waves.memory import MEMORIES
-from lsmmn._posterior.fit import Fit
-from lsmmn._posterior.posterior import Posterior
+from lsmmn._model.waves import MEMORIES
+from lsmmn._posterior.posterior import Fit, Posterior
 
 if TYPE_CHECKING:
     import pandas as pd
 
-# Take a normal law whose 95% interval just reaches 0, and cut it off there. Its 2.5% quantile is
-# then this share of its median.
+# If a normal distribution's 95% interval just reaches 0, and it is truncated there, its 2.5%
+# quantile is this share of its median.
 LOW_END_AT_BOUND = 0.155
 # A coefficient that is pressed against its bound has a mean of 1 to 1.5 sds. Moments tell that
 # from few draws, where a low quantile would not.

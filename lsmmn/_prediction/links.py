@@ -10,7 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from lsmmn._model.blocks import Parameters
-from lsmmn._model.likelihood import Law
+from lsmmn._model.likelihood import Distribution
 from lsmmn._model.model import Model
 from lsmmn._model.terms import NodeEffect, layer_positions
 from lsmmn._posterior import Fit
@@ -32,9 +32,9 @@ def top_missing_links(fit: Fit, k: int, n_links: int, include_absent: bool) -> p
     import pandas as pd
 
     data, dyads, model = fit.data, fit.data._dyads, fit.posterior.model
-    law = Law(model, fit.posterior.mean_parameters())
+    distribution = Distribution(model, fit.posterior.mean_parameters())
     senders, receivers, _ = dyads.sides(k)
-    if model.waves and not dyads.counts[k]:  # a coming wave has the nodes of the last one
+    if model.waves and not dyads.counts[k]:  # a future wave has the nodes of the last one
         earlier = [x for x in model.waves.earlier(k) if dyads.counts[x]]
         senders, receivers, _ = dyads.sides(earlier[-1] if earlier else k)
     if include_absent:
@@ -42,10 +42,12 @@ def top_missing_links(fit: Fit, k: int, n_links: int, include_absent: bool) -> p
         senders, receivers = (everyone,) * 2 if dyads.kinds is None else (~dyads.kinds, dyads.kinds)
     keys, chances = np.empty(0, np.int64), np.empty(0)
     ends = ((nodes[senders[nodes]], nodes[receivers[nodes]]) for nodes in dyads.members)
-    for i, j in chain.from_iterable(_candidates(model, law.parameters, k, *x) for x in ends):
+    for i, j in chain.from_iterable(
+        _candidates(model, distribution.parameters, k, *x) for x in ends
+    ):
         wanted = dyads.can_link(i, j) & ~dyads.is_edge(k, i, j)
         i, j = i[wanted], j[wanted]
-        chance = expectation(law, "chance", np.full(len(i), k), i, j)
+        chance = expectation(distribution, "chance", np.full(len(i), k), i, j)
         keys, chances = np.append(keys, dyads.encode(k, i, j)), np.append(chances, chance)
         keys, firsts = np.unique(keys, return_index=True)  # a dyad can come more than once
         chances = chances[firsts]

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from lsmmn._data import DyadView, Multiplex, NodeView, as_multiplex
 from lsmmn._data.covariate_input import check_covariate
+from lsmmn._data.design.groups import number_groups
 from lsmmn._data.features import as_fitted, read_features
 from lsmmn._data.ingest.frames import is_frame, members
 from lsmmn._data.labels import Index, Labels, find_labels, locate, preview
@@ -18,13 +19,12 @@ from lsmmn._data.pairs import in_waves, locate_pairs
 from lsmmn._data.spelling import describe_lookalikes
 from lsmmn._dyads import subsets
 from lsmmn._dyads.covariates import Covariate, LayeredCovariate
-from lsmmn._dyads.direction import orient
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import Triple
+from lsmmn._dyads.subsets import orient
 from lsmmn._model.families import FAMILIES, Bernoulli, Family
 from lsmmn._model.model import nonzero_values
 from lsmmn._posterior import Fit
-from lsmmn._prediction.kinds import with_fitted_groups, with_fitted_kinds
 from lsmmn._validation.families import check_levels, check_values, family_names
 
 
@@ -330,3 +330,111 @@ def _over_layers(given: Covariate, fitted: Covariate, source: np.ndarray) -> Cov
             for k, own in enumerate(source)
         )
     )
+
+
+def with_fitted_kinds(dyads: Dyads, fitted: Dyads, labels: Labels) -> Dyads:
+    """Give the fitted nodes their fitted kinds, so that no dyad within a kind is observed."""
+    if fitted.kinds is None:
+        return dyads
+    n_known, present = fitted.n_nodes, (dyads.sends | dyads.receives).any(axis=0)
+    kinds = np.append(fitted.kinds, np.zeros(dyads.n_nodes - n_known, dtype=bool))
+    if dyads.kinds is not None:
+        differ = (dyads.kinds != kinds)[:n_known][present[:n_known]]
+        # Which kind is called the first is arbitrary.
+        kinds[n_known:] = dyads.kinds[n_known:] ^ (2 * differ.sum() > len(differ))
+    elif len(new := n_known + np.flatnonzero(present[n_known:])):
+        raise ValueError(
+            f"The fit is bipartite, but X does not say of which kind the new nodes "
+            f"{preview([labels[node] for node in new])} are. Read X with bipartite=True."
+        )
+    k, i, j = dyads.decode(dyads.nonzero()[0])
+    if (wrong := (kinds[i] == kinds[j]) | (dyads.directed[k] & kinds[i])).any():
+        source, target = (end[wrong.argmax()] for end in (i, j))
+        within = kinds[source] == kinds[target]
+        cause = "joins two nodes of one kind" if within else "goes from a target to a source"
+        raise ValueError(
+            f"The fit is bipartite, but the edge of X from {labels[source]!r} to "
+            f"{labels[target]!r} {cause}. Drop such edges, or fit without bipartite=True."
+        )
+    return subsets.rebuild(dyads, kinds=kinds)
+
+
+def with_fitted_groups(dyads: Dyads, fitted: Multiplex, data: Multiplex, labels: Labels) -> Dyads:
+    """Give the fitted nodes their fitted groups, and new nodes those that the input names."""
+    if fitted.groups is None:
+        return dyads if dyads.groups is None else subsets.without_groups(dyads)
+    new = labels[len(fitted.nodes) :]
+    if new and data.groups is None:
+        raise ValueError(
+            f"The fit has groups, but X does not say in which the new nodes {preview(new)} are. "
+            "Declare the groups of X as for the fit, with within() or group=."
+        )
+    stated = data.groups or ()
+    groups = number_groups([*fitted.groups, *(stated[data._node_index[node]] for node in new)])
+    _, i, j = dyads.decode(dyads.nonzero()[0])
+    if (wrong := groups[i] != groups[j]).any():
+        raise ValueError(
+            f"The edge of X from {labels[i[wrong.argmax()]]!r} to {labels[j[wrong.argmax()]]!r} "
+            "joins two of the fitted groups. Drop such edges, or fit without groups."
+        )
+    if dyads.groups is not None:
+        present = (dyads.sends | dyads.receives).any(axis=0)
+        pairs = np.unique(np.column_stack([groups, dyads.groups])[present], axis=0)
+        if len(pairs) > len(np.unique(pairs[:, 0])):  # X cuts a fitted group in two
+            dyads = subsets.without_groups(dyads)
+    return subsets.rebuild(dyads, groups=groups)
+
+
+def refuse_unrelated(fitted: Multiplex, X: Any, nodes: NodeMatch) -> None:
+    """Refuse unlabelled matrices that have only their row numbers in common with the fit."""
+    if not is_unlabelled(X):
+        return
+    dyads = _among_fitted(fitted, nodes)
+    same_layers = len(nodes.data) == len(fitted)
+    pairs = ((k if same_layers else 0, k) for k in range(len(fitted)))
+    if not any(_repeats(dyads, own, fitted, twin) for own, twin in pairs):
+        raise ValueError(
+            "X has no node labels and differs from the fitted data. Its row i would be taken for "
+            "the fitted node i, and would keep its fitted position. For another network use "
+            "fit_transform; if these are the same nodes, pass Multiplex.from_arrays(X)."
+        )
+
+
+def refuse_slice(fitted: Multiplex, X: Any, nodes: NodeMatch) -> None:
+    """Refuse a table that seems to be some rows of the one whose other rows were fitted."""
+    columns = getattr(X, "column_names", getattr(X, "columns", None))
+    if columns is None:
+        return
+    data, dyads = nodes.data, _among_fitted(fitted, nodes)
+    if all(column in data._node_index for column in columns):
+        overlaps = len(X) < len(columns) and _mirrors(dyads, fitted._dyads)
+        cause = "rows of a symmetric matrix, whose mirror images the fit has seen"
+    else:
+        twins = (fitted._layer_index.get(layer) for layer in data.layers)
+        overlaps = any(
+            twin is not None and not _repeats(dyads, k, fitted, twin)
+            for k, twin in enumerate(twins)
+        )
+        cause = "rows of a table of edges, and each fold takes the others' edges for non-edges"
+    if overlaps:
+        raise ValueError(
+            f"X seems to be some {cause}. Such a score cannot be trusted: make a Multiplex of the "
+            "whole, and split data.by_dyad(). If X is a whole network, pass it as a Multiplex."
+        )
+
+
+def _among_fitted(fitted: Multiplex, nodes: NodeMatch) -> Dyads:
+    n = len(fitted.nodes)
+    return subsets.renumber(nodes.data._dyads, np.where(nodes.number < n, nodes.number, -1), n)
+
+
+def _repeats(dyads: Dyads, k: int, fitted: Multiplex, twin: int) -> bool:
+    layer = orient(subsets.take_layers(dyads, np.array([k])), fitted.directed[twin])
+    return layer is not None and agrees(layer, fitted._dyads, twin)
+
+
+def _mirrors(dyads: Dyads, fitted: Dyads) -> bool:
+    """Tell whether the fit has the reverse of each edge of one layer, wherever it observes it."""
+    _, i, j = dyads.decode(dyads.edges)
+    seen = fitted.is_observed(0, j, i)
+    return bool(seen.any() and fitted.is_edge(0, j[seen], i[seen]).all())

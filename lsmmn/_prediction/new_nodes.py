@@ -4,24 +4,27 @@ The coefficients stand at their posterior means, since all dyads of a fit go int
 partners, which are no better known than the new node will be, range over their draws.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.special import log_expit
 
 from lsmmn._cython.kernels.likelihood import line_places
 from lsmmn._cython.kernels.placement import StarLikelihood, nodeless_part
+from lsmmn._dyads import subsets
 from lsmmn._dyads.subsets import among, take_nodes
+from lsmmn._inference.initial import summed_graph
 from lsmmn._kernels.pair_tiles import entry_cost, pack_layers
 from lsmmn._kernels.stars import Stars
+from lsmmn._model.weights import Cliques, commonest_labels
 from lsmmn._posterior import Fit
 from lsmmn._posterior.dimension import side_by_side
-from lsmmn._prediction.coming import with_input
-from lsmmn._prediction.extension import MIN_DRAWS, STORED_NUMBERS, Extension
-from lsmmn._prediction.guides import guided_prior, without_cliques
+from lsmmn._prediction.future import with_input
 from lsmmn._prediction.matching import Match, NodeMatch, match_dyads
-from lsmmn._prediction.new_layers import NewLayer
+from lsmmn._prediction.new_layers import MIN_DRAWS, STORED_NUMBERS, Extension, NewLayer
 from lsmmn._prediction.particles import Particles
 
 # Particles times the work of one gradient, in entries of the binomial kernel. The first holds the
@@ -35,6 +38,8 @@ MAX_PARTICLES = 768
 COVARIANCE_DRAWS = 50
 # Above this, single precision rounds the log-probability of a count by more than a thousandth.
 MAX_SINGLE_VALUE = 1_000
+
+LEAST_SHARE = 0.05  # of an axis's variance, that neighbours leave open
 
 
 def embed(fit: Fit, nodes: NodeMatch, family: Any) -> np.ndarray:
@@ -199,3 +204,65 @@ class Newcomers:
     def fill(self, newcomer: int, placement: Placement) -> None:
         points, read = self.rng.choice(placement.points, len(self.states)), self.first >= 0
         self.states[:, (self.first + self.step * newcomer)[read]] = points[:, read]
+
+
+def guided_prior(fit: Fit, match: Match) -> tuple[np.ndarray, np.ndarray]:
+    """Return each new node's prior mean, and its sd as a share of the map's, each (new, axes).
+
+    Each guide puts it at the mean of its neighbours there, give or take their scatter.
+    """
+    posterior = fit.posterior
+    z, squares = posterior.positions, posterior.positions**2 + posterior.positions_std**2
+    whole = squares.mean(axis=0) + 1e-300
+    precision, pull = np.zeros((2, len(match.new_nodes), z.shape[1]))
+    for graph in _guides(fit, match):
+        count = graph.sum(axis=1)[:, None]
+        mean, mean_square = (graph @ x / np.maximum(count, 1) for x in (z, squares))
+        # The whole map counts as one more neighbour, since a few may lie together by chance.
+        share = (count * (mean_square - mean**2) / whole + 1) / (count + 1)
+        share = np.clip(share, LEAST_SHARE, 1)
+        precision += 1 / share - 1
+        pull += mean / share
+    return pull / (1 + precision), (1 + precision) ** -0.5
+
+
+def _guides(fit: Fit, match: Match) -> Iterator[sparse.csr_array]:
+    """Yield each guide's edges from the new nodes to the fitted ones."""
+    if match.features is not None and (features := fit.data._features) is not None:
+        groups = match.dyads.group_of[match.n_known :]
+        i, j = features.neighbours(fit.data._dyads, match.features, groups)
+        yield sparse.csr_array((np.ones(len(i)), (i, j)), (len(groups), match.n_known))
+    for cliques, _ in fit.posterior.model.cliques:
+        yield _edges_to_fitted(match, cliques.layer)
+
+
+def _edges_to_fitted(match: Match, k: int) -> sparse.csr_array:
+    return summed_graph(match.dyads, [k])[match.n_known :, : match.n_known]
+
+
+def without_cliques(fit: Fit, match: Match) -> Match:
+    """Hide the layers that the map does not predict."""
+    dyads = match.dyads
+    kept = fit.posterior.model.settings.ordinary(dyads.n_layers)
+    return replace(match, dyads=subsets.among(dyads, np.ones(dyads.n_nodes, bool), kept))
+
+
+def clique_evidence(match: Match, cliques: Cliques, labels: np.ndarray) -> float:
+    """Return the log-probability of the new nodes' likeliest cliques, and of their dyads there."""
+    new = commonest_labels(_edges_to_fitted(match, cliques.layer), labels)
+    sizes = np.append(np.bincount(labels), 1)
+    total = np.log(sizes[new] / sizes.sum()).sum()
+    labels = np.append(labels, np.where(new < 0, len(sizes) + np.arange(len(new)), new))
+    layer = subsets.take_layers(match.dyads, np.array([cliques.layer]))
+    for sign, part in ((1, layer), (-1, subsets.among(layer, match.known))):
+        within = subsets.rebuild(part, groups=labels)
+        for eta, edges, pairs in (
+            (cliques.inside, len(within.edges), within.counts[0]),
+            (
+                cliques.outside,
+                len(part.edges) - len(within.edges),
+                (part.counts - within.counts)[0],
+            ),
+        ):
+            total += sign * (edges * log_expit(eta) + (pairs - edges) * log_expit(-eta))
+    return float(total)

@@ -101,23 +101,23 @@ class Particles:
         self.x, self.chosen = self.x[kept], self.chosen[kept]
         self.listed, self.sampled = self.listed[kept], self.sampled[kept]
 
-    def _force(self, x: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    def _gradient(self, x: np.ndarray, chosen: np.ndarray) -> np.ndarray:
         return (
             self.power * self.likelihood.gradients(x @ self.prior_sqrt.T, chosen) @ self.prior_sqrt
             - x
         )
 
     def _bend(self, directions: np.ndarray, widths: np.ndarray) -> np.ndarray:
-        """Multiply columns by the mean curvature at a few particles, by differences of forces."""
+        """Multiply columns by minus the mean Hessian at a few particles, by finite differences."""
         n_particles, size = self.x.shape
         n_probed = min(max(n_particles // (size + 1), 2), PROBED_PARTICLES)
         probed = np.arange(n_probed) * n_particles // n_probed
         lengths = 0.1 * widths
         shifted = self.x[probed, None] + np.vstack([np.zeros(size), (directions * lengths).T])
         chosen = self.chosen[probed].repeat(len(widths) + 1, axis=0)
-        forces = self._force(np.concatenate(shifted), chosen)
-        forces = forces.reshape(shifted.shape).mean(axis=0)
-        return np.nan_to_num((forces[0] - forces[1:]).T / lengths, posinf=0, neginf=0)
+        gradients = self._gradient(np.concatenate(shifted), chosen)
+        gradients = gradients.reshape(shifted.shape).mean(axis=0)
+        return np.nan_to_num((gradients[0] - gradients[1:]).T / lengths, posinf=0, neginf=0)
 
     def _measure_widths(self) -> None:
         values, self.axes = _principal(self.axes @ self._bend(self.axes, self.widths).T)
@@ -156,10 +156,10 @@ class Particles:
         # Steps of several lengths suit places of several widths.
         steps = self.step * np.exp(rng.uniform(-0.6, 0.4, (n_particles, 1)))
         first = rng.standard_normal(self.x.shape)
-        momentum = first + steps / 2 * self._force(self.x, self.chosen) @ basis
+        momentum = first + steps / 2 * self._gradient(self.x, self.chosen) @ basis
         x = self.x + steps * momentum @ basis.T
         for _ in range(N_LEAPS - 1):
-            momentum += steps * self._force(x, self.chosen) @ basis
+            momentum += steps * self._gradient(x, self.chosen) @ basis
             x += steps * momentum @ basis.T
         listed, sampled, slope = self.likelihood.values_and_gradients(
             x @ self.prior_sqrt.T, self.chosen
@@ -173,7 +173,7 @@ class Particles:
         self.step = min(self.step * np.exp(taken.mean() - ACCEPTANCE), LONGEST_STEP)
 
     def log_evidence(self, sample: Sample) -> float:
-        """Bridge each half of the particles to a normal law that is fitted to the other half."""
+        """Bridge each half of the particles to a normal density fitted to the other half."""
         middle, size = sample.x.shape[1] // 2, sample.x.shape[2]
         if size > MAX_PROBED_AXES:
             self._measure_widths()

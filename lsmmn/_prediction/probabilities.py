@@ -1,13 +1,19 @@
-"""Posterior-predictive probabilities and means of single dyads."""
+"""The posterior predictive distribution of dyads: probabilities, means and replicated data."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
+from lsmmn._data import Multiplex
 from lsmmn._data.labels import preview
-from lsmmn._model.likelihood import Law, log_mean_exp
+from lsmmn._dyads import subsets
+from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.keys import NO_KEYS
+from lsmmn._model.history import FutureDistribution, draw_anew, draw_future, future_chains
+from lsmmn._model.likelihood import Distribution, log_mean_exp
 from lsmmn._model.model import Model
-from lsmmn._model.waves.history import ComingLaw, coming_chains
+from lsmmn._model.simulate import TooDense
 from lsmmn._posterior import Fit, Posterior
-from lsmmn._prediction.pair_chances import pair_chances
 from lsmmn._utils.limits import require_dense
 from lsmmn._utils.warn import warn
 
@@ -19,41 +25,50 @@ _FEWER_DYADS = (
 N_DRAWS = 500
 _DYADS = 1 << 18  # at a time, which bounds the memory of their indices
 
+_CELLS = 1 << 17  # layers times points times pairs times draws, which stay in the cache
+_MAX_ETA = 100.0  # keeps a product of two odds in range, and changes no chance by more than 1e-43
 
-def predictive_law(posterior: Posterior) -> Law:
-    return ComingLaw(posterior.model, posterior.parameters(N_DRAWS))
+
+def predictive_distribution(posterior: Posterior) -> Distribution:
+    return FutureDistribution(posterior.model, posterior.parameters(N_DRAWS))
 
 
-def expectation(law: Law, of: str, k: np.ndarray, i: np.ndarray, j: np.ndarray) -> np.ndarray:
+def expectation(
+    distribution: Distribution, of: str, k: np.ndarray, i: np.ndarray, j: np.ndarray
+) -> np.ndarray:
     """Return the mean over draws of each dyad's "chance" or "mean".
 
     It is 0 for nodes that cannot link, and NaN where a covariate is unknown.
     """
     result = np.zeros(len(k))
-    possible = np.flatnonzero(law.model.dyads.can_link(i, j))
-    # A coming wave's memory of other coming waves is no part of the plain predictor.
-    remembers = "memory" in law.parameters and any(len(x) > 1 for x in coming_chains(law))
-    if law.model.is_binary and "gamma" in law.parameters and not remembers:
-        result[possible] = pair_chances(law, k[possible], i[possible], j[possible])
+    possible = np.flatnonzero(distribution.model.dyads.can_link(i, j))
+    # A future wave's memory of other future waves is no part of the plain predictor.
+    remembers = "memory" in distribution.parameters and any(
+        len(x) > 1 for x in future_chains(distribution)
+    )
+    if distribution.model.is_binary and "gamma" in distribution.parameters and not remembers:
+        result[possible] = pair_chances(distribution, k[possible], i[possible], j[possible])
     else:
-        for batch in law.batches(i[possible], j[possible]):
+        for batch in distribution.batches(i[possible], j[possible]):
             rows = possible[batch]
-            result[rows] = law.expect(of, k[rows], i[rows], j[rows]).mean(axis=1)
-    copied, edge = _copies(law.model, k, i, j)
+            result[rows] = distribution.expect(of, k[rows], i[rows], j[rows]).mean(axis=1)
+    copied, edge = _copies(distribution.model, k, i, j)
     result += copied * (edge - result)
-    for covariate in law.model.covariates:
+    for covariate in distribution.model.covariates:
         result[possible[np.isnan(covariate.at(i[possible], j[possible], k[possible]))]] = np.nan
     return result
 
 
 def log_predictive(
-    law: Law, k: np.ndarray, i: np.ndarray, j: np.ndarray, y: np.ndarray
+    distribution: Distribution, k: np.ndarray, i: np.ndarray, j: np.ndarray, y: np.ndarray
 ) -> np.ndarray:
     """Return the log posterior-predictive probability of each value."""
     result = np.empty(len(k))
-    for rows in law.batches(i, j):
-        result[rows] = log_mean_exp(law.log_probability(k[rows], i[rows], j[rows], y[rows]))
-    copied, edge = _copies(law.model, k, i, j)
+    for rows in distribution.batches(i, j):
+        result[rows] = log_mean_exp(
+            distribution.log_probability(k[rows], i[rows], j[rows], y[rows])
+        )
+    copied, edge = _copies(distribution.model, k, i, j)
     rows, agreeing = copied > 0, np.where(y > 0, edge, 1 - edge)
     result[rows] = np.log((1 - copied[rows]) * np.exp(result[rows]) + (copied * agreeing)[rows])
     return result
@@ -86,8 +101,8 @@ def predict_dyads(
     """Return the expectation for fitted layers and nodes. The arguments broadcast."""
     warn_of_empty_layers(fit, np.unique(k))
     k, i, j = np.broadcast_arrays(k, i, j)
-    law = predictive_law(fit.posterior)
-    return expectation(law, of, k.ravel(), i.ravel(), j.ravel()).reshape(k.shape)
+    distribution = predictive_distribution(fit.posterior)
+    return expectation(distribution, of, k.ravel(), i.ravel(), j.ravel()).reshape(k.shape)
 
 
 def predict_all(
@@ -98,12 +113,132 @@ def predict_all(
     layers = np.arange(len(data)) if layers is None else layers
     require_dense(len(layers) * n * n, "A prediction for every dyad", remedy)
     warn_of_empty_layers(fit, layers)
-    law, result = predictive_law(fit.posterior), np.zeros((len(layers), n, n))
+    distribution, result = predictive_distribution(fit.posterior), np.zeros((len(layers), n, n))
     directions = np.column_stack([np.ones(len(layers), dtype=bool), data.directed[layers]])
     for ends in map(np.column_stack, data._dyads.presence.pairs(max(_DYADS // len(layers), 1))):
         pair, own, direction = np.nonzero(np.broadcast_to(directions, (len(ends), len(layers), 2)))
         i, j = ends[pair, direction], ends[pair, 1 - direction]
-        result[own, i, j] = expectation(law, of, layers[own], i, j)
+        result[own, i, j] = expectation(distribution, of, layers[own], i, j)
     for k in np.flatnonzero(~data.directed[layers]):
         result[k] += result[k].T
     return result
+
+
+def pair_chances(
+    distribution: Distribution, k: np.ndarray, i: np.ndarray, j: np.ndarray
+) -> np.ndarray:
+    """Return the mean over draws of each dyad's chance, given the rest of its pair.
+
+    This is ``Distribution.expect`` for Bernoulli layers with pair effects, without logarithms.
+    Given its effects, a pair's outcomes (y, x) in a layer have the weights (a g)^y (b h)^x R^(yx).
+    Here a and b are the odds of its two directions, g and h are exp(gamma e) in each, and R is
+    exp(rho). A sum over outcomes is then a small matrix product, with no exponential at each point.
+    """
+    n, layers = distribution.model.dyads.n_nodes, np.arange(distribution.model.dyads.n_layers)
+    pairs, back = np.unique(np.minimum(i, j) * np.int64(n) + np.maximum(i, j), return_inverse=True)
+    g, h = (np.exp(distribution.shift(layers, up, distribution.effects)) for up in (True, False))
+    # (layer, draw, point, outcome)
+    powers = np.ascontiguousarray(np.transpose([np.ones(g.shape), g, h, g * h], (2, 3, 1, 0)))
+    size, result = max(4 * _CELLS // powers[..., 0].size, 1), np.empty(len(k))
+    order = np.argsort(back, kind="stable")
+    starts = np.arange(0, len(pairs), size)
+    for start, rows in zip(
+        starts, np.split(order, np.searchsorted(back[order], starts[1:])), strict=False
+    ):
+        chances = _of_pairs(distribution, powers, *np.divmod(pairs[start : start + size], n))
+        result[rows] = chances[(i[rows] > j[rows]).astype(int), k[rows], back[rows] - start]
+    return result
+
+
+def _of_pairs(
+    distribution: Distribution, powers: np.ndarray, low: np.ndarray, high: np.ndarray
+) -> np.ndarray:
+    """Return the chances of all dyads of some pairs, shaped (direction, layer, pair)."""
+    dyads, (n_layers, n_draws) = distribution.model.dyads, powers.shape[:2]
+    k, i, j = np.broadcast_arrays(
+        np.arange(n_layers)[:, None], *(np.array(x)[:, None] for x in ((low, high), (high, low)))
+    )
+    exists = dyads.directed[k] | (i < j)
+    odds = np.zeros((*k.shape, n_draws))
+    eta = np.nan_to_num(distribution.predictor(k[exists], i[exists], j[exists]), copy=False)
+    odds[exists] = np.exp(eta.clip(-_MAX_ETA, _MAX_ETA, out=eta), out=eta)
+    a, b = np.ascontiguousarray(odds.swapaxes(-1, -2))  # each (layer, draw, pair)
+    both = (
+        a
+        * b
+        * (
+            np.exp(distribution.parameters["rho"])[..., None]
+            if "rho" in distribution.parameters
+            else 1.0
+        )
+    )
+    # Whether each dyad may be 0 and may be 1, given what was observed.
+    seen, is_edge = dyads.is_observed(k, i, j) & exists, dyads.is_edge(k, i, j)
+    (no_a, no_b), (yes_a, yes_b) = (
+        x[:, :, None].astype(float) for x in (~(seen & is_edge), ~seen | is_edge)
+    )
+
+    def at_points(*coefficients: np.ndarray | float) -> np.ndarray:
+        return powers @ np.stack(np.broadcast_arrays(*coefficients), axis=2)
+
+    observed = at_points(
+        no_a * no_b, a * (yes_a * no_b), b * (no_a * yes_b), both * (yes_a * yes_b)
+    )
+    weight = distribution.weights[:, None]
+    for factor in observed / at_points(1.0, a, b, both):
+        weight = weight * factor
+        weight /= weight.sum(axis=1, keepdims=True)
+    # With a layer's own outcomes divided out, the moments weigh any others in their place.
+    moments = powers.swapaxes(-1, -2) @ np.divide(weight, observed, out=observed)
+    neither, a, b, both = (x * moments[:, :, at] for at, x in enumerate((1.0, a, b, both)))
+    chances = []
+    for own, other, no, yes in ((a, b, no_b, yes_b), (b, a, no_a, yes_a)):
+        edge, none = own * no + both * yes, neither * no + other * yes
+        chances.append((edge / (edge + none)).mean(axis=1))
+    return np.array([chances[0], np.where(dyads.directed[:, None], chances[1], chances[0])])
+
+
+def replicate_dyads(fit: Fit, n_samples: int, rng: np.random.Generator) -> Iterator[Dyads]:
+    """Yield new values on the observed dyads. No draw serves twice before all have served once."""
+    posterior = fit.posterior
+    order = rng.permutation(posterior.n_draws)
+    for sample in range(n_samples):
+        parameters = posterior.one_draw(order[sample % len(order)])
+        try:
+            yield draw_anew(posterior.model, parameters, rng)
+        except TooDense as error:
+            raise ValueError(
+                f"{error} Fit a part of the nodes, as Multiplex.select_nodes gives it, and sample "
+                "from that fit."
+            ) from None
+
+
+def replicate_wave(
+    fit: Fit, layers: np.ndarray, n_samples: int, rng: np.random.Generator
+) -> list[Multiplex]:
+    """Return draws of a future wave, among the nodes that each relation's last wave observed."""
+    data, posterior = fit
+    dyads, waves = data._dyads, posterior.model.waves
+    assert waves is not None
+    parts = [subsets.take_layers(dyads, np.array([k])) for k in range(dyads.n_layers)]
+    for chain in waves.chains:
+        if len(seen := np.flatnonzero(dyads.counts[chain])):
+            whole = subsets.rebuild(parts[chain[seen[-1]]], exceptions=NO_KEYS, listed=False)
+            for k in chain[seen[-1] + 1 :]:
+                parts[k] = whole
+    blank = subsets.stack(parts)
+    order = np.resize(rng.permutation(posterior.n_draws), n_samples).tolist()
+    drawn = (
+        draw_future(Distribution(posterior.model, posterior.one_draw(x)), blank, rng) for x in order
+    )
+    wave = data[layers]
+    return [wave._replace(dyads=subsets.take_layers(each, layers)) for each in drawn]
+
+
+def replicate_data(fit: Fit, n_samples: int, rng: np.random.Generator) -> list[Multiplex]:
+    """Return replicates with the labels, covariates and node attributes of the data."""
+    # Unnamed layers would be taken for new ones, since their edges differ from the data's.
+    return [
+        fit.data._replace(dyads=dyads, named_layers=True)
+        for dyads in replicate_dyads(fit, n_samples, rng)
+    ]

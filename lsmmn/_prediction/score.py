@@ -10,16 +10,20 @@ import numpy as np
 
 from lsmmn._dyads.subsample import weighted_dyads
 from lsmmn._dyads.subsets import among
-from lsmmn._model.likelihood import Law, linear_predictor, log_mean_exp
+from lsmmn._model.history import FutureDistribution
+from lsmmn._model.likelihood import Distribution, linear_predictor, log_mean_exp
 from lsmmn._model.model import Model
-from lsmmn._model.waves.history import ComingLaw
 from lsmmn._posterior import Fit
-from lsmmn._posterior.pointwise import pair_log_likelihoods, pair_sample
-from lsmmn._prediction.extension import Extension
-from lsmmn._prediction.guides import clique_evidence, guided_prior, without_cliques
+from lsmmn._posterior.criteria import pair_log_likelihoods, pair_sample
 from lsmmn._prediction.matching import Match
-from lsmmn._prediction.new_layers import NewLayer
-from lsmmn._prediction.new_nodes import Newcomers, NodePlacer
+from lsmmn._prediction.new_layers import Extension, NewLayer
+from lsmmn._prediction.new_nodes import (
+    Newcomers,
+    NodePlacer,
+    clique_evidence,
+    guided_prior,
+    without_cliques,
+)
 from lsmmn._prediction.probabilities import N_DRAWS, log_predictive, warn_of_empty_layers
 
 SAMPLED_DYADS = 500_000
@@ -77,8 +81,8 @@ def _known_layers(fit: Fit, match: Match, context: np.ndarray) -> float:
             eta[unknown] = linear_predictor(fitted, parameters, *(end[unknown] for end in ends))
         return eta
 
-    law = ComingLaw(model, parameters, predictor)
-    return float(weight @ log_predictive(law, k, i, j, dyads.value_at(k, i, j)))
+    distribution = FutureDistribution(model, parameters, predictor)
+    return float(weight @ log_predictive(distribution, k, i, j, dyads.value_at(k, i, j)))
 
 
 def _new_nodes(placer: NodePlacer) -> float:
@@ -97,10 +101,13 @@ def _new_nodes(placer: NodePlacer) -> float:
 def _among_new_nodes(newcomers: Newcomers) -> float:
     """No fitted dyad shares a pair with these, so coupled ones are scored together."""
     model, dyads = newcomers.model, newcomers.model.dyads
-    law, size = Law(model, model.table.parameters(newcomers.states)), _sample_size(model)
+    distribution, size = (
+        Distribution(model, model.table.parameters(newcomers.states)),
+        _sample_size(model),
+    )
     if not model.couples_pairs:
         k, i, j, _, weight = weighted_dyads(dyads, size)
-        return float(weight @ log_predictive(law, k, i, j, dyads.value_at(k, i, j)))
+        return float(weight @ log_predictive(distribution, k, i, j, dyads.value_at(k, i, j)))
     i, j, weight = pair_sample(dyads, size // 2)
-    batches = pair_log_likelihoods(law, i, j)
+    batches = pair_log_likelihoods(distribution, i, j)
     return float(sum(weight[rows] @ log_mean_exp(values) for rows, values in batches))

@@ -14,7 +14,7 @@ import numpy as np
 
 from lsmmn._data.ingest.frames import is_frame
 from lsmmn._data.labels import plain
-from lsmmn._model.prior import Prior
+from lsmmn._model.settings import Prior
 
 _COLLECTIONS: dict[str, type] = {"tuple": tuple, "set": set, "frozenset": frozenset}
 # A datetime is also a date, so it comes first.

@@ -14,12 +14,12 @@ from lsmmn._inference import Options
 from lsmmn._inference.mcmc.gibbs import gibbs_lacks
 from lsmmn._model.build import adapted_to_data, build_model
 from lsmmn._model.model import Model
-from lsmmn._model.prior import Prior
-from lsmmn._model.reference import clearest_layer
+from lsmmn._model.settings import Prior
 from lsmmn._model.weights import (
     Cliques,
     are_unrelated,
     balanced_weights,
+    clearest_layer,
     find_cliques,
     find_repeats,
 )

@@ -18,10 +18,10 @@ from lsmmn._dyads.dyads import Dyads
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.build import build_model
 from lsmmn._model.families import FAMILIES, Ordinal
-from lsmmn._model.likelihood import Law, by_family, summed_out
+from lsmmn._model.history import draw_anew
+from lsmmn._model.likelihood import Distribution, by_family, summed_out
 from lsmmn._model.model import Model
 from lsmmn._model.simulate import TooDense
-from lsmmn._model.waves.history import draw_anew
 from lsmmn._utils.limits import check_size
 from lsmmn._validation.constraints import make_generator
 from lsmmn._validation.families import family_names
@@ -415,7 +415,7 @@ def _intercept_shift(
     n_edges: float, model: Model, parameters: Parameters, rng: np.random.Generator
 ) -> float:
     """Return what must be added to every intercept to expect ``n_edges`` edges."""
-    law, total = Law(model, parameters), int(model.dyads.counts.sum())
+    law, total = Distribution(model, parameters), int(model.dyads.counts.sum())
     size = _CALIBRATION_DYADS // len(law.points)
     _check_number(n_edges, "n_edges", min_val=0, max_val=total, include_boundaries="neither")
     ranks = np.arange(total) if total <= size else np.sort(rng.integers(total, size=size))

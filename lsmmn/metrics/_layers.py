@@ -19,7 +19,7 @@ from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import contains, count_ends, layer_cells, layer_slice, transpose
 from lsmmn._estimator import fit_of
 from lsmmn._model.families import Bernoulli, Family, LogNormal
-from lsmmn._prediction.replicates import replicate_dyads
+from lsmmn._prediction.probabilities import replicate_dyads
 from lsmmn._validation.constraints import make_generator
 
 NAMES = (

@@ -19,10 +19,10 @@ from lsmmn._dyads.subsets import among
 from lsmmn._estimator import fit_with_map
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.families import Bernoulli
-from lsmmn._model.likelihood import Law, by_family, linear_predictor, n_draws_of
+from lsmmn._model.likelihood import Distribution, by_family, linear_predictor, n_draws_of
 from lsmmn._model.terms import squared_distances
 from lsmmn._posterior import Fit
-from lsmmn._posterior.pointwise import mean_squared_distances
+from lsmmn._posterior.criteria import mean_squared_distances
 from lsmmn._posterior.summary import Rows
 from lsmmn.metrics import PredictiveCheck
 from lsmmn.plotting._canvas import (
@@ -263,7 +263,7 @@ def _layer_curves(
         dyads = layer.at(np.random.default_rng(0).integers(layer.counts[k], size=size))[:3]
     else:
         dyads = np.array([k]), np.array([0]), np.array([1])
-    law, curves = Law(model, parameters), []
+    law, curves = Distribution(model, parameters), []
     for distance in grid:
         law.predictor = partial(
             linear_predictor, model, parameters, squared_distance=np.full((1, 1), distance**2)

@@ -22,7 +22,7 @@ from lsmmn._dyads.subsets import take_nodes
 from lsmmn._estimator import fit_with_map
 from lsmmn._model.families import Bernoulli
 from lsmmn._networkx import on_axes
-from lsmmn._posterior.trajectories import chance_of_no_move, has_trajectories, trajectory_draws
+from lsmmn._posterior.posterior import chance_of_no_move, has_trajectories, trajectory_draws
 from lsmmn._prediction.matching import locate_layer
 from lsmmn.plotting._canvas import (
     COLOURS,

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
 from lsmmn._dyads import subsets
-from lsmmn._dyads.direction import orient
 from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.subsets import orient
 
 
 @st.composite

@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from lsmmn import LatentSpaceMultiplex, Multiplex
 from lsmmn._data import as_multiplex
 from lsmmn._storage.archive import Archive, write_archive
-from lsmmn._storage.data import decode_data, encode_data
+from lsmmn._storage.model_file import decode_data, encode_data
 from lsmmn.covariates import node_sum, sender
 from lsmmn.metrics import layer_association
 

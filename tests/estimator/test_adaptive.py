@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from lsmmn import LatentSpaceMultiplex, ModelSearch, Multiplex, compare
 from lsmmn._inference import methods
-from lsmmn._model import reference
+from lsmmn._model import weights
 from lsmmn.datasets import make_multiplex
 
 pytestmark = any_advice
@@ -50,11 +50,11 @@ def test_a_clear_layer_that_the_others_do_not_share_is_not_the_reference():
     alone |= (node[:, None] % 2 == node % 2) & (rng.random((60, 60)) < 0.3)
     layers = np.array([alone, *shared]) & ~np.eye(60, dtype=bool)
     dyads = Multiplex.from_arrays(layers, directed=True)._dyads
-    own = [reference._modularity(dyads, k) for k in range(len(layers))]
-    assert np.argmax([reference._clarity(dyads, each) for each in own]) == 0
-    assert reference.clearest_layer(dyads) != 0
+    own = [weights._modularity(dyads, k) for k in range(len(layers))]
+    assert np.argmax([weights._clarity(dyads, each) for each in own]) == 0
+    assert weights.clearest_layer(dyads) != 0
     dense = [each.graph.toarray() - np.outer(each.unit, each.unit) for each in own]
-    assert_allclose(reference._closed_paths(*own[:2]), np.trace(dense[0] @ dense[1] @ dense[1]))
+    assert_allclose(weights._closed_paths(*own[:2]), np.trace(dense[0] @ dense[1] @ dense[1]))
 
 
 @by_method

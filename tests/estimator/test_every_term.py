@@ -18,7 +18,7 @@ import lsmmn
 from lsmmn import LatentSpaceMultiplex, ModelSearch, Multiplex, cluster, compare, metrics, plotting
 from lsmmn._model import likelihood
 from lsmmn._model.build import build_model
-from lsmmn._model.likelihood import Law
+from lsmmn._model.likelihood import Distribution
 from lsmmn._prediction import new_nodes
 from lsmmn.datasets import make_multiplex
 
@@ -296,10 +296,12 @@ def test_a_dyads_prediction_does_not_depend_on_its_own_value(fresh_points):
     k, i, j, _ = data._dyads.at(np.arange(data.n_dyads))
     keys, y = data._dyads.encode(k, i, j), data._dyads.value_at(k, i, j)
     parameters = model.table.parameters(state)
-    before, others_moved = Law(model, parameters).expect("chance", k, i, j)[:, 0], []
+    before, others_moved = Distribution(model, parameters).expect("chance", k, i, j)[:, 0], []
     for row in range(len(k)):
         dyads = data._dyads.with_values(keys, np.where(keys == keys[row], y == 0, y))
-        after = Law(build_model(dyads, **settings), parameters).expect("chance", k, i, j)[:, 0]
+        after = Distribution(build_model(dyads, **settings), parameters).expect("chance", k, i, j)[
+            :, 0
+        ]
         assert after[row] == pytest.approx(before[row], rel=1e-9)
         others_moved.append(np.abs(after - before).max() > 1e-4)
     assert np.mean(others_moved) > 0.9

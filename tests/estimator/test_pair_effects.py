@@ -9,7 +9,7 @@ from scipy.special import expit, logit
 
 from lsmmn import LatentSpaceMultiplex, Multiplex, load
 from lsmmn._model.build import build_model
-from lsmmn._model.likelihood import Law
+from lsmmn._model.likelihood import Distribution
 from lsmmn._model.pair_terms import PairEffects, Quadrature
 from lsmmn.covariates import same_value
 from lsmmn.datasets import make_multiplex
@@ -57,7 +57,10 @@ def test_the_quadrature_is_near_the_integral(family, alpha, gamma, rule, error):
     model = build_model(data._dyads, families=[family] * 3, pair_effects=True, pair_rule=rule)
     state = model.table.column("start")
     state[model.table.slices["alpha"]], state[model.table.slices["gamma"]] = alpha - 1, gamma
-    values, law = naive.named(model, state), Law(model, model.table.parameters(state))
+    values, distribution = (
+        naive.named(model, state),
+        Distribution(model, model.table.parameters(state)),
+    )
     grid = np.mgrid[-6:6:0.25, -6:6:0.25].reshape(2, -1).T
     weights = np.exp(-np.sum(grid**2, axis=1) / 2)
     dense = Quadrature(grid, weights / weights.sum(), family == "poisson")
@@ -68,9 +71,9 @@ def test_the_quadrature_is_near_the_integral(family, alpha, gamma, rule, error):
         return naive.pair_log_likelihoods(data, model, values, seen=seen, points=points)[i, j]
 
     whole = integral(seen)
-    assert np.abs(law.pair_log_probability(i, j)[:, 0] - whole).mean() < error
+    assert np.abs(distribution.pair_log_probability(i, j)[:, 0] - whole).mean() < error
     seen[0, i, j] = False
-    given_the_rest = law.log_probability(0 * i, i, j, y[0, i, j].astype(float))[:, 0]
+    given_the_rest = distribution.log_probability(0 * i, i, j, y[0, i, j].astype(float))[:, 0]
     assert np.abs(given_the_rest - (whole - integral(seen))).mean() < error
 
 
@@ -78,10 +81,10 @@ def test_a_pairs_only_count_is_predicted_as_if_it_were_hidden():
     terms = {"pair_effects": 1.0, "intercepts": 4.0, "directed": False, "family": "poisson"}
     data = make_multiplex(8, 1, random_state=0, **terms)[0]
     model = build_model(data._dyads, families=["poisson"], pair_effects=True)
-    law = Law(model, model.table.parameters(model.table.column("start")))
+    distribution = Distribution(model, model.table.parameters(model.table.column("start")))
     dyads = np.nonzero(np.triu(np.ones((1, 8, 8)), 1))
-    expected = np.exp(law.predictor(*dyads) + law.parameters["gamma"] ** 2 / 2)
-    assert_allclose(law.expect("mean", *dyads), expected, rtol=0.01)
+    expected = np.exp(distribution.predictor(*dyads) + distribution.parameters["gamma"] ** 2 / 2)
+    assert_allclose(distribution.expect("mean", *dyads), expected, rtol=0.01)
 
 
 @pytest.mark.parametrize(("n", "alpha"), [(60, 3.0), (1_500, -8.0)])

@@ -15,7 +15,7 @@ from lsmmn._inference.vi import estimates
 from lsmmn._model.blocks import Block, Normal
 from lsmmn._model.build import build_model
 from lsmmn._model.families import FAMILIES, Family
-from lsmmn._model.likelihood import Law
+from lsmmn._model.likelihood import Distribution
 from lsmmn._model.simulate import draw_dyads
 from lsmmn._model.terms import Intercept, Term
 from lsmmn._posterior import Fit, Posterior
@@ -67,8 +67,8 @@ def simulated():
 
 def log_probabilities(model, state):
     k, i, j, _ = model.dyads.at(np.arange(model.dyads.counts.sum()))
-    law = Law(model, model.table.parameters(state))
-    return law.log_probability(k, i, j, model.dyads.value_at(k, i, j))[:, 0]
+    distribution = Distribution(model, model.table.parameters(state))
+    return distribution.log_probability(k, i, j, model.dyads.value_at(k, i, j))[:, 0]
 
 
 def test_simulation_and_log_probabilities(simulated):

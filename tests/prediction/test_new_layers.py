@@ -11,9 +11,8 @@ from scipy.stats import truncnorm
 
 from lsmmn import LatentSpaceMultiplex
 from lsmmn._prediction import new_layers
-from lsmmn._prediction.extension import Extension
 from lsmmn._prediction.matching import match_dyads, match_nodes
-from lsmmn._prediction.new_layers import NewLayer, _NormalLaw
+from lsmmn._prediction.new_layers import Extension, NewLayer, _Laplace
 from lsmmn.datasets import make_multiplex
 
 pytestmark = any_advice
@@ -46,7 +45,7 @@ def test_a_new_layer_equals_laplaces_method_on_the_naive_density(family, n, term
     unknowns, density = layer.unknowns, layer.density(2)
     own = np.append(unknowns.coefficients, unknowns.of_nodes)
     given = naive.pair_log_likelihoods(data[:1], fit.posterior.model, values).sum()
-    for u in layer.mode + layer.law.step(rng.standard_normal((5, len(own)))):
+    for u in layer.mode + layer.laplace.step(rng.standard_normal((5, len(own)))):
         states = extension.states[:1].copy()
         sds = unknowns.write(u, states)
         (mean,), (variance,) = whole.table.prior_moments(states, own)
@@ -128,5 +127,5 @@ def test_a_layers_own_coefficients_of_covariates_need_no_further_predictor(monke
     monkeypatch.setattr(density, "_eta", lambda x, eta=density._eta: calls.append(1) or eta(x))
     assert density.value_and_gradient(u)[1] == pytest.approx(expected, abs=1e-3)
     assert len(calls) == 3  # at u, and with alpha and beta moved
-    _NormalLaw(density, u, expected)
+    _Laplace(density, u, expected)
     assert len(calls) == 3 + 2 * 3 + 1  # the curvature takes a gradient for each of those two

@@ -9,7 +9,7 @@ import lsmmn
 from lsmmn import LatentSpaceMultiplex, Multiplex
 from lsmmn._advice.misfit import short_memory
 from lsmmn._data import as_multiplex
-from lsmmn._prediction.coming import after_steps
+from lsmmn._prediction.future import after_steps
 from lsmmn.datasets import make_multiplex
 from lsmmn.metrics import procrustes_correlation
 from lsmmn.plotting import plot_coefficients, plot_trajectories
@@ -114,7 +114,7 @@ def test_later_intercepts_spread_as_a_random_walk(model):
 
 
 @pytest.mark.parametrize("steps", [1, 2])
-def test_all_ways_to_a_coming_wave_agree(data, model, steps):
+def test_all_ways_to_a_future_wave_agree(data, model, steps):
     chance, wave = model.forecast(steps), as_multiplex(data.by_wave()[2 + steps])
     pairs = [(3, 1), (1, 3), (0, 5)]
     chosen = chance[:, *np.transpose(pairs)]
@@ -130,7 +130,7 @@ def test_all_ways_to_a_coming_wave_agree(data, model, steps):
     np.testing.assert_allclose(named, chosen[0], atol=0.1)  # from other draws of the future
 
 
-def test_samples_of_a_coming_wave_average_to_the_forecast(model):
+def test_samples_of_a_future_wave_average_to_the_forecast(model):
     samples = model.sample(400, random_state=0, steps=2)
     mean, mask = np.mean([x.to_arrays()[0] for x in samples], axis=0), samples[0].to_arrays()[1]
     chance = model.forecast(2)[mask]
@@ -168,7 +168,7 @@ def test_splits_in_time_are_scored_and_others_refused(data):
             cross_val_score(model, rows, cv=KFold(5), error_score="raise")
 
 
-def test_a_coming_wave_takes_its_own_covariates(data):
+def test_a_future_wave_takes_its_own_covariates(data):
     x = np.random.default_rng(0).random(data.shape)
     whole = data.with_covariates({"x": (x + x.swapaxes(1, 2)) / 2})
     model, x = fit(whole.by_wave()[:4]), np.asarray(whole.covariates["x"])

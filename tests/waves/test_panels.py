@@ -148,7 +148,7 @@ def test_a_true_model_with_memory_passes_its_check():
 
 
 @any_draws
-def test_a_coming_wave_that_a_node_has_left():
+def test_a_future_wave_that_a_node_has_left():
     data = make_multiplex(12, 1, n_waves=3, random_state=0)[0]
     data = data.with_covariates({"x": absolute_difference(np.arange(12.0))})
     model, stayed = LatentSpaceMultiplex(**SHORT).fit(data[:2]), [x for x in range(12) if x != 4]
@@ -158,7 +158,7 @@ def test_a_coming_wave_that_a_node_has_left():
 
 
 @any_draws
-def test_a_coming_wave_is_drawn_at_the_cost_of_its_edges(monkeypatch):
+def test_a_future_wave_is_drawn_at_the_cost_of_its_edges(monkeypatch):
     data = make_multiplex(1500, 1, n_waves=2, n_edges=6_000, memory=True, random_state=0)[0]
     model = LatentSpaceMultiplex(memory=True, method="vi", n_warmup=80, random_state=0).fit(data)
     visited, predict = [], likelihood.linear_predictor

@@ -58,7 +58,7 @@ def test_labels_give_order_and_spacing(layers, times):
     assert data.waves == tuple(layers[at] for at in np.argsort(times))
 
 
-def test_a_coming_month_is_one_step_after_many():
+def test_a_future_month_is_one_step_after_many():
     months = list(pd.date_range("2015-01-01", periods=100, freq="MS"))
     calendar = named(months[:97]).with_waves()._calendar
     assert [calendar.time_of(month) for month in months[96:]] == [96, 97, 98, 99]

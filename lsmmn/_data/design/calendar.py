@@ -23,10 +23,9 @@ from lsmmn._data.labels import (
 )
 from lsmmn._data.spelling import as_text
 from lsmmn._dyads import subsets
-from lsmmn._dyads.direction import orient
-from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.dyads import Dyads, Waves
 from lsmmn._dyads.keys import number_in_turn
-from lsmmn._dyads.waves import Waves
+from lsmmn._dyads.subsets import orient
 
 # Surveys slip by some days. A gap this close to a whole number of usual gaps is that number.
 ROUNDING = 0.12

@@ -29,9 +29,9 @@ from lsmmn._data.labels import Labels, has_order, index_labels, name_dyad
 from lsmmn._data.pairs import apply_mask
 from lsmmn._data.spelling import are_whole_numbers
 from lsmmn._dyads import subsets
-from lsmmn._dyads.direction import is_symmetric, merge_directions, orient
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import add_by_key, contains, is_key_set, key_set
+from lsmmn._dyads.subsets import is_symmetric, merge_directions, orient
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
 

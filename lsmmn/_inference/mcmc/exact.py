@@ -17,7 +17,7 @@ from lsmmn._inference.multimodal.search import ModeSearch, Plan, warm_up
 from lsmmn._inference.sampling import Method
 from lsmmn._inference.trace import Trace, mixing_of
 from lsmmn._kernels.choice import pack
-from lsmmn._posterior.convergence import diverges_often
+from lsmmn._posterior.posterior import diverges_often
 
 # A shorter warm-up could not bring a chain back from a poor mode, so all start at the best.
 WARMUP_TO_START_APART = 100

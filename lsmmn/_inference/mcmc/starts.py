@@ -17,7 +17,7 @@ from lsmmn._inference.mcmc.reparameterisation import Reparameterisation, reparam
 from lsmmn._inference.options import Options
 from lsmmn._inference.workers import Cancelled, Workers
 from lsmmn._kernels.choice import Tiles
-from lsmmn._model.layout import Layout
+from lsmmn._model.blocks import Layout
 from lsmmn._model.model import Model
 
 TIE = 0.25  # searches that end this close, in log units, have found the same mode or its equal

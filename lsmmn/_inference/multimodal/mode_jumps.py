@@ -10,7 +10,7 @@ import numpy as np
 
 from lsmmn._inference.alignment import mean_shape, polar, rotate_onto
 from lsmmn._inference.mcmc.hmc import HamiltonianTransition
-from lsmmn._model.layout import Layout
+from lsmmn._model.blocks import Layout
 
 # Two runs are in different modes if a node's means lie this many of its spreads apart.
 SEPARATION = 2.0

@@ -1,4 +1,4 @@
-"""A fit of waves, carried forward: its coming layers, which observe nothing, and their draws."""
+"""A fit of waves, carried forward: its future layers, which observe nothing, and their draws."""
 
 import math
 from collections.abc import Hashable, Iterable, Mapping
@@ -17,7 +17,7 @@ from lsmmn._dyads.covariates import Covariate, LayeredCovariate
 from lsmmn._model.build import build_model
 from lsmmn._posterior import Fit
 from lsmmn._posterior.posterior import RECORDS
-from lsmmn._prediction.extension import carry_over
+from lsmmn._prediction.new_layers import carry_over
 from lsmmn._prediction.probabilities import N_DRAWS
 
 MAX_STEPS = 100
@@ -37,22 +37,22 @@ def after_steps(fit: Fit, steps: int, covariates: Any) -> tuple[Fit, np.ndarray]
 
 
 def with_layer(fit: Fit, layer: Hashable, covariates: Any = None) -> Fit:
-    """Return the fit, and if the layer is a coming one, with that layer."""
+    """Return the fit, and if the layer is a future one, with that layer."""
     is_named = layer is not None and isinstance(layer, Hashable)
     layer = in_waves([layer], fit.data._calendar)[0] if is_named else layer
     if not (is_named and fit.data.waves and match_labels([layer], fit.data._layer_index)[0] < 0):
         if covariates is not None:
-            raise ValueError("covariates are those of a coming wave, so name one or pass steps.")
+            raise ValueError("covariates are those of a future wave, so name one or pass steps.")
         return fit
     return _with_covariates(with_layers(fit, [layer]), [layer], covariates)[0]
 
 
 def with_rows(fit: Fit, rows: Any) -> Fit:
-    """Return the fit with the coming layers of a view by dyad. Other rows need none."""
-    if not isinstance(rows, DyadView) or not _coming(fit.data, rows.data.layers):
+    """Return the fit with the future layers of a view by dyad. Other rows need none."""
+    if not isinstance(rows, DyadView) or not _future(fit.data, rows.data.layers):
         return fit
     data = rows.data[np.unique(rows._outcomes()[0])]
-    layers = _coming(fit.data, data.layers)
+    layers = _future(fit.data, data.layers)
     if not layers:
         return fit
     _require_covariates(fit.data, data.covariates)
@@ -73,10 +73,10 @@ def locate_relation(data: Multiplex, relation: Hashable) -> int:
 
 
 def with_input(fit: Fit, data: Multiplex) -> Fit:
-    """Return the fit with the coming layers of some input, which brings their covariates."""
+    """Return the fit with the future layers of some input, which brings their covariates."""
     if not data._named_layers:
         return fit
-    if _coming(fit.data, data.layers):
+    if _future(fit.data, data.layers):
         _require_covariates(fit.data, data.covariates)
     return with_layers(fit, data.layers, data._calendar)
 
@@ -84,7 +84,7 @@ def with_input(fit: Fit, data: Multiplex) -> Fit:
 def with_layers(fit: Fit, layers: Iterable[Hashable], other: Calendar | None = None) -> Fit:
     """``other`` is the calendar of the data that the layers come from."""
     data, calendar = fit.data, fit.data._calendar
-    if calendar is None or data.waves is None or not (layers := _coming(data, layers)):
+    if calendar is None or data.waves is None or not (layers := _future(data, layers)):
         return fit
     last = data.waves[-1]
     now = calendar.times[calendar.waves.index(last)]
@@ -117,7 +117,7 @@ def with_layers(fit: Fit, layers: Iterable[Hashable], other: Calendar | None = N
     return _extend(fit, calendar, layers)
 
 
-def _coming(data: Multiplex, layers: Iterable[Hashable]) -> list[Hashable]:
+def _future(data: Multiplex, layers: Iterable[Hashable]) -> list[Hashable]:
     return [x for x in layers if x not in data._layer_index] if data._calendar else []
 
 
@@ -165,7 +165,7 @@ def _require_covariates(fitted: Multiplex, given: Iterable[str]) -> None:
     if names := [name for name, x in fitted.covariates.items() if x.by_layer and name not in given]:
         raise ValueError(
             f"The covariate {preview(names)} differs by layer, so the fit cannot know it in a "
-            "coming wave. Pass its values there, as in covariates={name: matrix}."
+            "future wave. Pass its values there, as in covariates={name: matrix}."
         )
 
 

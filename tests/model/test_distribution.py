@@ -12,31 +12,36 @@ from scipy import stats
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._model import likelihood, simulate
 from lsmmn._model.build import build_model
-from lsmmn._model.likelihood import Law, by_family, linear_predictor
+from lsmmn._model.likelihood import Distribution, by_family, linear_predictor
 from lsmmn._model.terms import Query
-from lsmmn._posterior.pointwise import observed_pairs
-from lsmmn._prediction import pair_chances
+from lsmmn._posterior.criteria import observed_pairs
+from lsmmn._prediction import probabilities
 
 pytestmark = pytest.mark.filterwarnings("ignore:Covariate .* is not symmetric")
 
 
 def problem(case, seed=0, **more):
     data, model, state = naive.random_problem(seed, **naive.RICH_CASES[case] | more)
-    return data, model, naive.named(model, state), Law(model, model.table.parameters(state))
+    return (
+        data,
+        model,
+        naive.named(model, state),
+        Distribution(model, model.table.parameters(state)),
+    )
 
 
 @pytest.mark.parametrize("case", naive.RICH_CASES)
 def test_pairs_have_the_naive_probability(case):
-    data, model, values, law = problem(case)
+    data, model, values, distribution = problem(case)
     i, j = observed_pairs(model.dyads)
     expected = naive.pair_log_likelihoods(data, model, values)
-    assert_allclose(law.pair_log_probability(j, i)[:, 0], expected[i, j], rtol=1e-9)
+    assert_allclose(distribution.pair_log_probability(j, i)[:, 0], expected[i, j], rtol=1e-9)
 
 
 @pytest.mark.parametrize("case", ["reciprocity", "pair effects", "adaptive", "everything"])
 def test_a_dyad_is_predicted_given_the_rest_of_its_pair_and_never_itself(case, monkeypatch):
     monkeypatch.setattr(likelihood, "MAX_REWEIGHTING", 0.5)  # so that no points are used twice
-    data, model, values, law = problem(case)
+    data, model, values, distribution = problem(case)
     y, seen = naive.values_of(data), data.to_arrays()[1]
 
     def changed(k, i, j, value):
@@ -52,12 +57,12 @@ def test_a_dyad_is_predicted_given_the_rest_of_its_pair_and_never_itself(case, m
     for k, (i, j) in product(range(len(data)), [(0, 1), (1, 0), (5, 2), (3, 7)]):
         dyad, rest = [np.array([x]) for x in (k, i, j)], log_likelihood(k, i, j, None)
         for value in (0.0, 1.0):
-            found = law.log_probability(*dyad, np.array([value]))
+            found = distribution.log_probability(*dyad, np.array([value]))
             assert_allclose(found, log_likelihood(k, i, j, value) - rest, atol=1e-9)
         if model.families[k].name != "normal":
             points = naive.pair_points(data, model, values, *changed(k, i, j, None))
             expected = -np.expm1(log_likelihood(k, i, j, 0.0, points) - rest)
-            assert_allclose(law.expect("chance", *dyad), expected, atol=1e-9)
+            assert_allclose(distribution.expect("chance", *dyad), expected, atol=1e-9)
 
 
 def test_the_slopes_of_the_terms_are_the_gradient_of_eta():
@@ -85,14 +90,14 @@ def test_symmetries_leave_the_likelihood_alone():
 
 @pytest.mark.parametrize("family", naive.VALUED)
 def test_a_family_agrees_with_its_own_draws(family):
-    _, model, _, law = problem(family)
+    _, model, _, distribution = problem(family)
     size = 20_000
-    if family == "lognormal":  # with a wider law, the mean lies beyond the last quantile
-        law.parameters["amount_sd"][0] = 0.7
+    if family == "lognormal":  # with a wider distribution, the mean lies beyond the last quantile
+        distribution.parameters["amount_sd"][0] = 0.7
     k, eta = np.zeros(size, int), np.full((size, 1), 0.4)
 
     def call(method, *arrays):
-        return by_family(method, model, law.parameters, k, *arrays)
+        return by_family(method, model, distribution.parameters, k, *arrays)
 
     y = call("quantile", eta, (np.arange(size)[:, None] + 0.5) / size)
     slope = call("slope", eta, y)
@@ -105,9 +110,9 @@ def test_a_family_agrees_with_its_own_draws(family):
 
 @pytest.mark.parametrize("family", ["poisson", "negative_binomial"])
 def test_counts_of_a_billion_can_be_drawn(family):
-    _, model, _, law = problem(family)
+    _, model, _, distribution = problem(family)
     tails, eta = np.array([[0.1], [0.5], [0.9]]), np.full((3, 1), np.log(1e9))
-    y = by_family("quantile", model, law.parameters, np.zeros(3, int), eta, tails)[:, 0]
+    y = by_family("quantile", model, distribution.parameters, np.zeros(3, int), eta, tails)[:, 0]
     assert 1e11 > y[0] > 1e9 > y[2] > 0
     assert family != "poisson" or np.allclose(
         y, stats.norm.isf(tails[:, 0], 1e9, 1e9**0.5), atol=2, rtol=0
@@ -137,8 +142,10 @@ def test_pairs_are_simulated_exactly(monkeypatch, alpha, n):
     outcomes = np.array([drawn.value_at(*dyad) for dyad in [(0, i, j), (0, j, i), (1, i, j)]])
     pair = Dyads.build(2, [True, False])
     for outcome in list(product((0, 1), (0, 1), (0, 1, 2)))[1:]:
-        law = Law(replace(model, dyads=pair.with_values([1, 2, 5], outcome)), parameters)
-        chance = np.exp(law.pair_log_probability(np.array([0]), np.array([1])).item())
+        distribution = Distribution(
+            replace(model, dyads=pair.with_values([1, 2, 5], outcome)), parameters
+        )
+        chance = np.exp(distribution.pair_log_probability(np.array([0]), np.array([1])).item())
         count = np.all(outcome == outcomes.T, axis=1).sum()
         assert stats.binomtest(count, n * (n - 1) // 2, chance).pvalue > 1e-4
 
@@ -165,10 +172,10 @@ def test_hubs_are_simulated_exactly_and_within_a_limit(monkeypatch, directed, pa
     state = model.table.column("start")
     state[model.table.first("alpha")] = -6
     state[model.table.index("sender")[[3, 700]]] = 20, 7
-    law = Law(model, model.table.parameters(state))
-    drawn = simulate.draw_dyads(model, law.parameters, np.random.default_rng(0))
+    distribution = Distribution(model, model.table.parameters(state))
+    drawn = simulate.draw_dyads(model, distribution.parameters, np.random.default_rng(0))
     degrees = drawn.degrees()[0][0]
-    chances = law.chance_alone(*np.array([(0, 700, 5), (0, 5, 6)]).T)[:, 0]
+    chances = distribution.chance_alone(*np.array([(0, 700, 5), (0, 5, 6)]).T)[:, 0]
     assert degrees[3] >= n - 2
     assert stats.binomtest(degrees[700], n - 1, chances[0]).pvalue > 1e-4
     others = np.isin(drawn.decode(drawn.edges)[1:], [3, 700], invert=True).all(axis=0).sum()
@@ -177,12 +184,14 @@ def test_hubs_are_simulated_exactly_and_within_a_limit(monkeypatch, directed, pa
 
 @pytest.mark.parametrize("reciprocity", [False, True])
 @pytest.mark.parametrize("scale", [1, 6])
-def test_the_quick_chances_with_pair_effects_are_the_laws(monkeypatch, reciprocity, scale):
-    monkeypatch.setattr(pair_chances, "_CELLS", 50)
+def test_the_quick_chances_with_pair_effects_are_the_general_ones(monkeypatch, reciprocity, scale):
+    monkeypatch.setattr(probabilities, "_CELLS", 50)
     data = naive.random_problem(0, 9, (True, False, True), hidden=0.3)[0]
     model = build_model(data._dyads, sender="shared", reciprocity=reciprocity, pair_effects=True)
     states = scale * 0.5 * np.random.default_rng(0).standard_normal((4, model.table.size))
-    law = Law(model, model.table.parameters(states))
+    distribution = Distribution(model, model.table.parameters(states))
     dyads = np.nonzero(np.tile(~np.eye(9, dtype=bool), (3, 1, 1)))
-    expected = law.expect("chance", *dyads).mean(axis=1)
-    assert_allclose(pair_chances.pair_chances(law, *dyads), expected, rtol=1e-9, atol=1e-12)
+    expected = distribution.expect("chance", *dyads).mean(axis=1)
+    assert_allclose(
+        probabilities.pair_chances(distribution, *dyads), expected, rtol=1e-9, atol=1e-12
+    )

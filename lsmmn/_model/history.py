@@ -13,7 +13,7 @@ from lsmmn._dyads.keys import NO_KEYS, contains, key_set
 from lsmmn._dyads.subsets import among
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.likelihood import (
-    Law,
+    Distribution,
     by_family,
     log_sum,
     n_draws_of,
@@ -23,7 +23,7 @@ from lsmmn._model.likelihood import (
 from lsmmn._model.model import Model
 from lsmmn._model.simulate import draw_dyads
 from lsmmn._model.terms import Query
-from lsmmn._model.waves.memory import (
+from lsmmn._model.waves import (
     DECAY,
     MEMORY_BLOCKS,
     Memory,
@@ -37,7 +37,7 @@ Tails = Callable[[int], np.ndarray]  # uniform numbers for both directions in a 
 
 
 def run_forward(
-    law: Law,
+    distribution: Distribution,
     chain: np.ndarray,
     ends: np.ndarray,
     effects: np.ndarray,
@@ -51,7 +51,7 @@ def run_forward(
     Results have an axis of the two directions before those. Later waves remember what ``recorded``
     observes, or else every dyad. Up to the time ``settled``, a pair's values are those recorded.
     """
-    model, parameters, waves = law.model, law.parameters, law.model.waves
+    model, parameters, waves = distribution.model, distribution.parameters, distribution.model.waves
     assert waves is not None
     # Both directions of all pairs, as one list of dyads.
     i, j, before = ends.ravel(), ends[::-1].ravel(), waves.earlier(chain[0])[-1:]
@@ -67,8 +67,8 @@ def run_forward(
     for layer in chain:
         both, k = np.full(len(i), layer), np.full(ends.shape[1], layer)
         rho = parameters["rho"][layer] if "rho" in parameters else np.zeros(1)
-        shifts = np.array([law.shift(layer, up, effects) for up in (True, False)])
-        eta = by_direction(np.nan_to_num(law.predictor(both, i, j))) + shifts
+        shifts = np.array([distribution.shift(layer, up, effects) for up in (True, False)])
+        eta = by_direction(np.nan_to_num(distribution.predictor(both, i, j))) + shifts
         if "memory" in parameters:
             eta -= by_direction(Memory().eta(parameters, Query(model, both, i, j)))
             share = ties / np.where(seen, seen, 1.0)
@@ -96,23 +96,23 @@ def run_forward(
         ties, seen = fade * ties + now, fade * seen + counts
 
 
-def coming_chains(law: Law) -> list[np.ndarray]:
+def future_chains(distribution: Distribution) -> list[np.ndarray]:
     """Return, for each relation, the layers after the last one that has an observed dyad."""
-    counts, waves = law.model.dyads.counts, law.model.waves
+    counts, waves = distribution.model.dyads.counts, distribution.model.waves
     chains = waves.chains if waves else []
     return [chain[np.cumsum(counts[chain][::-1])[::-1] == 0] for chain in chains]
 
 
-class ComingLaw(Law):
-    """The law of dyads, in which a coming wave remembers draws of the coming waves before it.
+class FutureDistribution(Distribution):
+    """A future wave remembers draws of the future waves before it.
 
-    All pairs use the same random numbers, so that a dyad's law does not depend on the others asked.
+    All pairs use the same random numbers, so a prediction does not depend on what else is asked.
     """
 
     @cached_property
     def _chains(self) -> dict[int, np.ndarray]:
-        """The layers that lead to each layer that remembers a coming one."""
-        chains = coming_chains(self) if "memory" in self.parameters else []
+        """The layers that lead to each layer that remembers a future one."""
+        chains = future_chains(self) if "memory" in self.parameters else []
         return {int(x[at]): x[: at + 1] for x in chains for at in range(1, len(x))}
 
     def eta_at_points(
@@ -131,38 +131,40 @@ class ComingLaw(Law):
         return eta
 
 
-def draw_coming(law: Law, blank: Dyads, rng: np.random.Generator) -> Dyads:
-    """Return ``blank`` with values for the model's coming layers, from the first draw.
+def draw_future(distribution: Distribution, blank: Dyads, rng: np.random.Generator) -> Dyads:
+    """Return ``blank`` with values for the model's future layers, from the first draw.
 
-    ``blank`` observes what the model does, and the coming dyads too. A pair has nothing to remember
+    ``blank`` observes what the model does, and the future dyads too. A pair has nothing to remember
     until its first value, so that is drawn in all waves at once, at a cost that follows the edges.
     Only the pairs that have one are then run forward. A pair whose drawn past has a value
     contradicts the data. It is drawn afresh given its dyads, as the pairs with observed values are.
     """
-    model, n = law.model, blank.n_nodes
+    model, n = distribution.model, blank.n_nodes
     assert model.waves is not None
-    chains = [chain for chain in coming_chains(law) if len(chain)]
-    is_coming = np.isin(np.arange(blank.n_layers), np.concatenate(chains))
+    chains = [chain for chain in future_chains(distribution) if len(chain)]
+    is_future = np.isin(np.arange(blank.n_layers), np.concatenate(chains))
     forgetful = replace(model, dyads=blank.with_values(NO_KEYS))
-    first = draw_dyads(forgetful, law.parameters, rng)
+    first = draw_dyads(forgetful, distribution.parameters, rng)
 
     def pairs_of(dyads: Dyads) -> tuple[np.ndarray, np.ndarray]:
         k, i, j = dyads.decode(dyads.nonzero()[0])
         return k, np.minimum(i, j) * n + np.maximum(i, j)
 
     k, drawn = pairs_of(first)
-    afresh = key_set(np.append(pairs_of(model.dyads)[1], drawn[~is_coming[k]]))
+    afresh = key_set(np.append(pairs_of(model.dyads)[1], drawn[~is_future[k]]))
     is_new = ~contains(afresh, drawn)
     new, back = np.unique(drawn[is_new], return_inverse=True)
     settled = np.full(len(new), np.inf)
     np.minimum.at(settled, back, model.waves.time[k[is_new]])
-    given_first = Law(
-        replace(model, dyads=first), law.parameters, Law(forgetful, law.parameters).predictor
+    given_first = Distribution(
+        replace(model, dyads=first),
+        distribution.parameters,
+        Distribution(forgetful, distribution.parameters).predictor,
     )
 
     keys, found, size = [NO_KEYS], [np.empty(0)], max(CELLS // blank.n_layers, 1)
     for given, pairs, times in (
-        (law, afresh, np.full(len(afresh), -np.inf)),
+        (distribution, afresh, np.full(len(afresh), -np.inf)),
         (given_first, new, settled),
     ):
         for rows in (slice(start, start + size) for start in range(0, len(pairs), size)):
@@ -173,7 +175,7 @@ def draw_coming(law: Law, blank: Dyads, rng: np.random.Generator) -> Dyads:
                 return rng.random((2, 1, n_pairs, 1))
 
             for chain in chains:
-                steps = run_forward(law, chain, ends, effects, tails, first, times[rows])
+                steps = run_forward(distribution, chain, ends, effects, tails, first, times[rows])
                 for layer, (_, values) in zip(chain, steps, strict=True):
                     way, pair = np.nonzero(values[: 1 + blank.directed[layer], 0, :, 0])
                     keys.append(blank.encode(layer, ends[way, pair], ends[1 - way, pair]))
@@ -181,11 +183,13 @@ def draw_coming(law: Law, blank: Dyads, rng: np.random.Generator) -> Dyads:
     return blank.with_values(np.concatenate(keys), np.concatenate(found))
 
 
-def _draw_effects(law: Law, ends: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+def _draw_effects(
+    distribution: Distribution, ends: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
     """Draw some pairs' effects given their observed dyads."""
-    if "gamma" not in law.parameters:
-        return law.effects
-    effects, joint = law.joint(*ends)
+    if "gamma" not in distribution.parameters:
+        return distribution.effects
+    effects, joint = distribution.joint(*ends)
     ladder = np.cumsum(np.exp(joint - log_sum(joint)), axis=0)[:-1]
     point = np.sum(ladder < rng.random((1, ends.shape[1], 1)), axis=0)
     return np.take_along_axis(effects, point[None, None], axis=1)
@@ -196,4 +200,4 @@ def draw_anew(model: Model, parameters: Parameters, rng: np.random.Generator) ->
     if not model.settings.memory:
         return draw_dyads(model, parameters, rng)
     unobserved = among(model.dyads, np.zeros(model.dyads.n_nodes, bool))
-    return draw_coming(Law(replace(model, dyads=unobserved), parameters), model.dyads, rng)
+    return draw_future(Distribution(replace(model, dyads=unobserved), parameters), model.dyads, rng)

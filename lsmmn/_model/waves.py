@@ -1,26 +1,32 @@
-"""The term by which a wave remembers the earlier waves of its relation.
+"""What waves add to a model: priors over time, and a term that remembers earlier ties.
 
-If a dyad was last observed a waves before the previous one, with the tie y, then the previous tie
-is expected to be w y + (1 - w) p, where w = KEPT^a and p is its usual chance. So w y stands for the
-last tie. The ``GAPS`` let such dyads have a slope and an intercept of their own, so that the
-coefficient of the last tie is that of the dyads whose last tie is known.
+Suppose that a dyad was last observed a waves before the previous one, with the tie y. The previous
+tie then has the expectation w y + (1 - w) p, where w = KEPT^a and p is the dyad's usual
+probability. So w y stands for the last tie. The ``GAPS`` give such dyads a slope and an intercept
+of their own, so that the coefficient of the last tie is that of the dyads whose last tie is known.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lsmmn._dyads.covariates import LayeredCovariate, SparseCovariate, Values
-from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.dyads import Dyads, Waves
 from lsmmn._dyads.keys import NO_KEYS, key_set, layer_cells, reverse, transpose
 from lsmmn._dyads.subsample import weighted_dyads
-from lsmmn._dyads.waves import Waves
-from lsmmn._model.blocks import Block, Normal, Parameters, scale_block
-from lsmmn._model.context import Context
-from lsmmn._model.terms import Query, Slope, Term
+from lsmmn._model.blocks import Block, Normal, Parameters, Series, scale_block
+from lsmmn._model.settings import Context
+from lsmmn._model.terms import Query, Slope, Term, lasting
+
+# Each has a lasting part, with the block's usual prior.
+MOVING = ("alpha", "sender", "receiver", "group_layer_shift")
+DRIFT = 0.5  # the scale of their moves' half-normal sd, in log-odds
+# The scale of a persistence's half-normal odds. Its median is then 0.73. What lasts much longer
+# cannot be told from the lasting part.
+PERSISTENCE_ODDS = 4.0
 
 MEMORIES = ("last tie", "its reverse", "earlier ties")
 GAPS = ("older tie", "forgotten")  # w y where w < 1, and 1 - w
@@ -30,6 +36,76 @@ GAP_DYADS = 20_000  # gaps that so many dyads do not show are too rare to matter
 STRENGTH = 3.0  # the scale of the coefficients' sd; a last tie often adds this much or more
 DECAY = 0.8  # of a tie's weight, in each usual gap between waves
 LEAST_WEIGHT = 0.01  # older ties are forgotten, so that the cost follows the edges
+
+
+def in_waves(blocks: Iterable[Block], waves: Waves, apart: np.ndarray | None) -> Iterator[Block]:
+    """Let intercepts, shifts, node effects and offsets move. All else by layer is by relation.
+
+    The intercepts of layers that are ``apart`` take no part in their relation's walk.
+    """
+    for block in blocks:
+        if block.name in MOVING:
+            yield from _moving(block, waves, apart if block.name == "alpha" else None)
+        elif block.name == "layer_offset":
+            yield _series(replace(block, tied=waves.wave), waves, 0.0, "delta", "persistence_z")
+            yield _persistence("z")
+        elif block.name == "delta":
+            yield replace(block, tied=np.zeros_like(waves.wave))
+        else:
+            yield _by_relation(block, waves)
+
+
+def _by_relation(block: Block, waves: Waves) -> Block:
+    if "layer" not in block.axes:
+        return block
+    information = block.information
+    if np.any(information):
+        total = np.zeros((waves.n_relations, *block.shape[1:]))
+        np.add.at(total, waves.relation, np.broadcast_to(information, block.shape))
+        information = total[waves.relation]
+    return replace(block, tied=waves.relation, information=information)
+
+
+def _moving(block: Block, waves: Waves, apart: np.ndarray | None) -> Iterator[Block]:
+    name, level, drift = block.name, lasting(block.name, waves), f"drift_{block.name}"
+    own = _by_relation(replace(block, name=level, listed=False, free=True), waves)
+    if "layer" not in block.axes:  # an effect that all relations share
+        block = replace(block, axes={"layer": len(waves.time), **block.axes}, tied=waves.wave)
+    persistence = None if name == "alpha" else _persistence(name)
+    yield _series(block, waves, level, drift, persistence.name if persistence else None, apart)
+    yield own
+    yield scale_block(drift, spread=DRIFT, start=DRIFT / 2, listed=True)
+    if persistence:
+        yield persistence
+
+
+def _series(
+    block: Block,
+    waves: Waves,
+    location: str | float,
+    spread: str,
+    persistence: str | None,
+    apart: np.ndarray | None = None,
+) -> Block:
+    previous = waves.previous(waves.relation if block.tied is None else np.zeros_like(waves.wave))
+    if apart is not None:
+        previous[apart | apart[previous]] = -1
+    prior = Series(
+        location, spread, previous=previous, time=waves.time, persistence=persistence, apart=apart
+    )
+    return replace(block, prior=prior)
+
+
+def _persistence(name: str) -> Block:
+    return Block(
+        f"persistence_{name}",
+        prior=Normal(0.0, PERSISTENCE_ODDS),
+        start=1.5,
+        lower=0.0,
+        listed=True,
+        shown_as=lambda odds: odds / (1 + odds),
+        held_as=lambda share: share / (1 - share),
+    )
 
 
 @dataclass(frozen=True)
