@@ -66,7 +66,10 @@ def read_edgelist(
     """Read a multiplex from a table with one row per edge: CSV, TSV, plain text or xlsx.
 
     Labels of nodes and layers are strings, as typed apart from the spaces around them.
-    The edge lists of Gephi, KONECT, SNAP and networkx are recognised.
+    Gephi's column ``Type`` gives each row's direction; one that is blank or ``Mixed`` is directed.
+    networkx's attributes become columns, and are never run. KONECT's counts keep its isolates,
+    and the nodes of a ``bip`` file are ``("source", id)`` and ``("target", id)``. Its dynamic
+    networks are refused, and so are ratings of 0 unless ``weight`` is given.
 
     Parameters
     ----------
@@ -99,7 +102,7 @@ def read_edgelist(
     where : dict, optional
         Keep only the rows that meet a condition on each of these columns: a value, a collection
         of values, or a function of the cell's text. For example
-        ``{"round": "final", "year": range(1998, 2016)}``.
+        ``{"round": "final", "year": range(1998, 2016)}``. A miss by case alone is refused.
     directed : bool or dict of layer to bool, optional
         By default as the file says, and else directed, unless every edge is listed both ways.
     unlisted : {"non_edge", "missing"}, default="non_edge"

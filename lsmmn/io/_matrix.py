@@ -341,7 +341,8 @@ def _match_sides(
 ) -> tuple[list[str] | None, list[str] | None]:
     """Let the names of one side serve both, where the other has none of its own."""
     if rows and columns:
-        names = list(map(str, respell_numbers(rows + columns)))
+        names, spelt = list(map(str, respell_numbers(rows + columns))), {*rows, *columns}
+        names = [plain if (plain := x.replace("\xa0", " ")) in spelt else x for x in names]
         rows, columns = names[: len(rows)], names[len(rows) :]
         if not set(rows).isdisjoint(columns := columns_as_rows(rows, columns) or columns):
             return rows, columns

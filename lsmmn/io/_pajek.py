@@ -53,11 +53,13 @@ def read_pajek(
 
     The sections ``*Arcs``, ``*Edges``, ``*Arcslist``, ``*Edgeslist`` and ``*Matrix`` are read.
     A two-mode network, whose ``*Vertices`` line has two numbers, becomes bipartite.
+    Time intervals, ``*Events``, negative numbers in lists and unknown sections are refused.
 
     Parameters
     ----------
     path : path or open file, or a list or dict of them
-        A ``.net`` or ``.paj`` file, which may be compressed. Several files give a layer each.
+        A ``.net`` or ``.paj`` file, which may be compressed. Several files give a layer each,
+        or layers named ``(file, relation)``.
     network : str or int, optional
         The name or position of the network to read, if a project file holds several.
     directed : bool or dict of layer to bool, optional
@@ -70,7 +72,8 @@ def read_pajek(
     -------
     Multiplex
         Nodes and layers in the order of their numbers, which also name those without a label.
-        Partitions and vectors become node attributes. Coordinates and colours are not read.
+        Ties outside a relation form the layer 0. Partitions and vectors become node attributes,
+        in which codes such as 9999998 are missing. Other objects, and how to draw, are not read.
 
     Examples
     --------

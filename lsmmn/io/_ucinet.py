@@ -51,7 +51,8 @@ def read_ucinet(
 
     The formats ``FULLMATRIX``, ``LOWERHALF``, ``UPPERHALF``, ``EDGELIST1``, ``EDGELIST2``,
     ``NODELIST1`` and ``NODELIST2`` are read, with labels in the header, embedded or left out.
-    In the lists, a line ``!`` or ``|`` starts the next matrix.
+    In the lists, a line ``!`` or ``|`` starts the next matrix. Embedded labels match in any case.
+    Other formats, and ``DATAFILE``, are refused.
 
     Parameters
     ----------

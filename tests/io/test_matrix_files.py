@@ -41,6 +41,7 @@ def matrix(text, **options):
         (",a,% b,c / a,0,2,0 / % b,0,0,1 / % a note / c,NA,0,0", ("a", "% b", "c")),
         ("c,b,a, / 0,2,0,a / 1,0,0,b / 0,0,NA,c", ABC),
         ("id,a,note,b,c / a,0,left in May,2,0 / b,0,,0,1 / c,NA,ok,0,0", ABC),
+        (",a b,c,d / a\xa0b,0,2,0 / c,0,0,1 / d,NA,0,0", ("a b", "c", "d")),
         (",2,0 / 0,,1 / NA,0,", (0, 1, 2)),
     ],
 )

@@ -157,6 +157,13 @@ def test_labels_that_look_alike_are_kept_with_a_warning(twin):
         assert read_edgelist(io.StringIO(f"from,to\na,Zoë\na,{twin}")).nodes == ("a", "Zoë", twin)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("name", ["Ann", "Zoë", "東京上"])
+def test_unicode_is_known_in_a_long_file(encoding, name):
+    text = "from,to\n" + f"{name},b\n" * 1500 + "b,Éric"
+    assert read_edgelist(io.BytesIO(text.encode(encoding))).nodes == (name, "b", "Éric")
+
+
 def test_a_guessed_code_page_is_announced():
     content = "\n".join(["from;to", "Нижний Новгород;Великие Луки"]).encode("cp1251")
     with pytest.warns(UnicodeWarning, match="Give encoding"):

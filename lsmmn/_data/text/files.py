@@ -11,7 +11,7 @@ import unicodedata
 import zipfile
 import zlib
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from itertools import islice
+from itertools import filterfalse, islice
 from pathlib import Path
 from typing import IO, Any, TypeVar
 
@@ -39,7 +39,6 @@ _ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"
 _ENCODINGS += ["mac_roman", *(f"cp{page}" for page in (*range(1250, 1258), 932, 949, 950))]
 # A few names say little about their language: at even odds, Peña is read as Polish.
 _PRIOR_ODDS = {"Windows-1252": 3}
-_NOT_ASCII = re.compile(rb"[\x00\x80-\xff]")  # UTF-16 has zeros
 _IF_BINARY = (
     "Save an .xls workbook as .xlsx, and unpack a 7z, RAR or Zstandard archive. Load other binary "
     "formats as with pandas.read_parquet or numpy.load, and use Multiplex.from_edgelist or "
@@ -150,9 +149,10 @@ def decode(content: bytes | str, encoding: str | None) -> str:
 def _decode_bytes(content: bytes, encoding: str | None) -> str:
     from chardet import detect_all
 
-    # Lines of ASCII would drown the few that tell.
-    lines = io.BytesIO(b"" if content.isascii() and b"\x00" not in content else content)
-    sample = b"".join(islice(filter(_NOT_ASCII.search, lines), 1000))
+    # Lines of ASCII would drown the few that tell. UTF-16, which has zeros, must stay in step.
+    lines: Iterable[bytes] = io.BytesIO(b"" if content.isascii() else content)
+    telling = islice(filterfalse(bytes.isascii, lines), 1000)
+    sample = content[:4096] if b"\x00" in content[:4096] else b"".join(telling)
     guesses: Any = detect_all(sample, ignore_threshold=True, include_encodings=_ENCODINGS)
     best = max(guesses, key=lambda x: x["confidence"] * _PRIOR_ODDS.get(x["encoding"], 1))
     name = encoding or best["encoding"] or "utf-8"
