@@ -20,7 +20,7 @@ from lsmmn._data.text.grid import COMMENT_SIGNS, Grid, Row, find_delimiter, spli
 from lsmmn._data.text.numbers import WHOLE_NUMBER, Notation, parse_attribute, values_in
 from lsmmn._data.text.table import Table, open_text
 from lsmmn._utils.warn import warn
-from lsmmn.io._numbered import parse_count, repeated_label
+from lsmmn.io._numbered import MAX_ID, parse_count, repeated_label
 
 _COLUMNS = "layerID nodeID nodeID weight"
 _NODE = re.compile(r"node|actor|vertex|[ijuv]$")
@@ -80,9 +80,12 @@ def read_comune(
         else _read_ids(grid, at, *(("layer", layers) if "layer" in name else ("node", nodes)))
         for at, name in enumerate(names)
     }
-    nodes = nodes or {x: x for x in np.union1d(columns["source"], columns["target"]).tolist()}
-    used = np.unique([ids for name, ids in columns.items() if "layer" in name])
-    layers = layers or {x: x for x in used.tolist()}
+
+    def by_own_ids(*endings: str) -> dict[int, Hashable]:
+        used = (pd.unique(ids).tolist() for name, ids in columns.items() if name.endswith(endings))
+        return {x: x for x in sorted(set().union(*used))}
+
+    nodes, layers = nodes or by_own_ids("source", "target"), layers or by_own_ids("layer")
     record = table_record(pd.DataFrame(columns), bipartite=bipartite, name_row=grid.name_row)
 
     def labelled(ids: Column, labels: dict[int, Hashable]) -> Column:
@@ -183,8 +186,10 @@ def _describe_other_reading(grid: Grid, width: int) -> str:
 
 def _read_ids(grid: Grid, at: int, kind: str, listed: dict[int, Hashable]) -> np.ndarray:
     places, texts = grid.column(at)
-    firsts = np.unique(places, return_index=True)[1]
-    ids = np.array([parse_count(grid.row(row), x) for row, x in zip(firsts, texts, strict=True)])
+    numbers = np.array([x if WHOLE_NUMBER.fullmatch(x) else "inf" for x in texts], dtype=float)
+    for faulty in np.flatnonzero(numbers > MAX_ID)[:1]:
+        parse_count(grid.row((places == faulty).argmax()), texts[faulty])  # which says why
+    ids = numbers.astype(np.int64)
     if listed:
         unlisted = ~np.isin(ids, list(listed))[places]
         grid.refuse(unlisted, f"a {kind} of this row is not in the {kind}s file; add it there.")

@@ -141,19 +141,21 @@ def _value_cells(sections: Any, multilayer: bool, weight: Any, signed: bool) -> 
         *layer, name, kind = ["", *row.filled()][-max(2, len(row.filled())) :]
         if len(set(layer)) < 2:  # else it belongs to edges between two layers
             own[layer[0] if layer else ""].append((name, _is_numeric(row, kind)))
-    start, cells, unread, has_values = 3 + multilayer, [], set[str](), False
+    start, cells, unread = 3 + multilayer, [], set[str]()
+    places: dict[str, int | None] = {}
     for row in sections["EDGES"]:
         declared = own[layer := row.cells[1 if multilayer else 2]] + own[""]
-        names, numeric = [x for x, _ in declared], [x for x, is_number in declared if is_number]
-        chosen = ["weight"] if "weight" in numeric else numeric
-        chosen = chosen if weight is None else [name for name in names if name == weight]
+        if layer not in places:
+            names, numeric = [x for x, _ in declared], [x for x, is_number in declared if is_number]
+            chosen = ["weight"] if "weight" in numeric else numeric
+            chosen = chosen if weight is None else [name for name in names if name == weight]
+            places[layer] = start + names.index(chosen[0]) if len(chosen) == 1 else None
+            unread.update(chosen if len(chosen) > 1 else ())
         is_within = not multilayer or row.cells[3] == layer  # the others are left out
-        has_values |= len(chosen) == 1
-        unread.update(chosen if len(chosen) > 1 else ())
         if is_within and not declared and any(row.cells[start:]):
             unread.add(f"undeclared in layer {layer}")
-        has_value = is_within and len(chosen) == 1
-        cells.append(row.cell(start + names.index(chosen[0])) if has_value else "1")
+        cells.append(row.cell(at) if is_within and (at := places[layer]) else "1")
+    has_values = any(places.values())
     if weight is not None and not has_values:
         raise ValueError(f"weight={weight!r} is not among the layers' #EDGE ATTRIBUTES.")
     if weight is None and not signed and not all((parse_value(x) or 0) > 0 for x in set(cells)):

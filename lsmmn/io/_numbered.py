@@ -39,12 +39,12 @@ def split_words(text: str, separators: str = "", first_line: int = 1) -> list[Ro
 
 def parse_count(row: Row, cell: str) -> int:
     """Return a count or an id."""
-    if not WHOLE_NUMBER.fullmatch(cell) or float(cell) > MAX_ID:
+    if not WHOLE_NUMBER.fullmatch(cell) or (number := float(cell)) > MAX_ID:
         raise row.error(
             f"{cell[:40]!r} is not a whole number up to the limit of {MAX_ID:,}. For rows of "
             "labels, use lsmmn.io.read_edgelist."
         )
-    return int(float(cell))
+    return int(number)
 
 
 def parse_position(row: Row, cell: str, n_nodes: int) -> int:
@@ -104,7 +104,7 @@ class Network:
             for row, k, i, j, x, kind in self.ties
             if kind is False and goes_back[k]
         ]
-        k, i, j = np.array([tie[1:4] for tie in ties], np.intp).reshape(-1, 3).T
+        k, i, j = (np.array([tie[at] for tie in ties], np.intp) for at in (1, 2, 3))
         nodes: list[Any] = list(range(1, self.n_nodes + 1))
         attributes = self.attributes
         if self.labels:
@@ -136,7 +136,7 @@ class Network:
         A layer is undirected if it has only edges, or is a symmetric matrix.
         """
         kinds = defaultdict(set)
-        for _, k, *_, kind in self.ties:
+        for k, kind in {(tie[1], tie[5]) for tie in self.ties}:
             kinds[k].add(kind)
         cells = {tie[1:5] for tie in self.ties if tie[5] is None}
         lopsided = {k for k, i, j, x in cells if (k, j, i, x) not in cells}

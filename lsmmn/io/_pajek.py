@@ -3,6 +3,7 @@
 import html
 import re
 from collections.abc import Hashable, Iterator, Mapping
+from itertools import zip_longest
 from typing import Any, NamedTuple
 
 from lsmmn._data import Multiplex
@@ -211,7 +212,8 @@ def _read_line(network: Network, row: Row, keyword: str, k: int, notes: Any) -> 
         cells, rest = cells[:2], cells[2:]
         if rest and rest[0].lower() not in _DRAWING:
             value = rest.pop(0)
-        notes.update(zip(rest[::2], [*rest[1::2], ""], strict=False))
+        if rest:
+            notes.update(zip_longest(rest[::2], rest[1::2], fillvalue=""))
     elif any(cell.startswith("-") for cell in cells):
         raise row.error(
             "a list with negative vertex numbers is not read. Remove the signs, or write the ties "
