@@ -1,7 +1,5 @@
 """The table of effects: its rows, their signs, and the intervals that it withholds."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from typing import Any
 
@@ -22,6 +20,7 @@ from lsmmn._posterior.summary import (
     named_entries,
 )
 from lsmmn._utils.warn import warn
+from lsmmn._validation.constraints import check
 
 # The blocks that are effects, with their signs and any name of their own.
 EFFECTS = {
@@ -37,8 +36,7 @@ PURELY_DYADIC = 0.9
 
 def effect_entries(fit: Fit, by: str | None, with_pooled: bool = False) -> dict[Any, Entry]:
     """Return the effects by name, or by name and group. The pooled one may follow the groups'."""
-    if by not in (None, "group"):
-        raise ValueError(f"by must be None or 'group', not {by!r}.")
+    check("by", by, None, "group")
     return _by_group(fit, with_pooled) if by else _pooled(fit)
 
 
@@ -113,8 +111,8 @@ def _between_sd(fit: Fit, entries: Collection[Entry]) -> list[float]:
 def _is_sound(fit: Fit, entries: dict[Any, Entry]) -> np.ndarray:
     """Tell which intervals no missing term would change, and warn of the others.
 
-    Returned ties and close pairs repeat the evidence of every effect. Hubs repeat that of whatever
-    goes with a node, and they look like memory and reciprocity.
+    Returned ties and close pairs make dyads dependent, which narrows every interval. Hubs do that
+    to the covariates that describe nodes, and they are confounded with memory and reciprocity.
     """
     model = fit.posterior.model
     hubs, returned, close = unexplained_degrees(fit), returned_ties(fit), has_close_pairs(fit)

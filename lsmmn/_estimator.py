@@ -1,16 +1,16 @@
 """The scikit-learn estimator: a thin shell over the model, inference and the posterior."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Mapping
-from numbers import Integral, Real
+from numbers import Integral
 from os import PathLike
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 from scipy.special import logit
+from sklearn import get_config
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
-from sklearn.utils import ClassifierTags, check_scalar
+from sklearn.utils import ClassifierTags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
@@ -46,20 +46,23 @@ from lsmmn._prediction.probabilities import (
 from lsmmn._prediction.score import mean_log_predictive
 from lsmmn._storage import fit_from_bytes, fit_to_bytes, read_model, write_model
 from lsmmn._utils.limits import MAX_COMPONENTS
-from lsmmn._utils.sklearn import own_output, wants_pandas
-from lsmmn._validation.constraints import Interval, StrOptions, check_parameters, make_generator
-from lsmmn._validation.folds import (
-    FitArguments,
-    read_training_data,
-    refuse_contradiction,
+from lsmmn._validation.constraints import (
+    ARRAY,
+    BOOL,
+    SEED,
+    check,
+    check_parameters,
+    integer,
+    make_generator,
+    real,
 )
-from lsmmn._validation.parameters import bind_model, bind_options
+from lsmmn._validation.folds import FitArguments, read_training_data, refuse_contradiction
+from lsmmn._validation.parameters import NODE_EFFECTS, SWITCHES, bind_model, bind_options
 
-if TYPE_CHECKING:
-    import pandas as pd
-
+_OUTPUT_CONFIG = "_sklearn_output_config"  # private there, and without it the global setting counts
 _SAVED_OUTPUT = "set_output"  # saved among the parameters, if it was called
 _SAVED_CLASSIFIER = "classifies"  # likewise, after a fit to dyads and their outcomes
+Positions = tuple[np.ndarray, Labels]  # and the node of each row
 _ADAPTIVE: dict[str, Any] = {
     "n_components": "auto",
     "sender": "hierarchical",
@@ -74,10 +77,6 @@ _PAPER: dict[str, Any] = {
     "reference": None,
     "layer_weight": None,
 }
-
-
-def _auto_or_count(least: int) -> list[Any]:
-    return [StrOptions({"auto"}), Interval(Integral, least, None, closed="left")]
 
 
 class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
@@ -101,7 +100,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         The most axes that "auto" may use.
     sender, receiver : {None, "shared", "per_layer", "hierarchical"}, default=None
         Node effects ``s`` and ``r``: one for each node, or one for each node and layer.
-        "hierarchical" ones are per layer, and lean on a trait that the node has in all layers.
+        "hierarchical" ones are per layer, and are shrunk towards the node's effect in all layers.
         In an undirected layer the sender effect serves both ends.
     signed_distances : bool, default=True
         Let ``beta`` be negative, so that a layer of dislike may join distant nodes.
@@ -146,7 +145,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         Variational inference is quickest, and gives a map but no intervals. "auto" is
         "hmc" while that is quick, then "langevin" up to some minutes, and then "vi".
     init : {"auto", "geodesic"}, array-like or dict, default="auto"
-        "auto" climbs from many starts and keeps the best. "geodesic" is the paper's start.
+        "auto" optimises from many starts and keeps the best. "geodesic" is the paper's start.
         Positions come as (n_nodes, n_components), or by node in a dict or DataFrame. With
         ``n_components="auto"`` they may have any number of columns.
     n_init : "auto" or int, default="auto"
@@ -254,41 +253,29 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
 
     __module__ = "lsmmn"  # where pickles look for it, so that this module may move
 
-    _parameter_constraints: ClassVar[dict[str, Any]] = {
-        "n_components": [
-            StrOptions({"auto"}),
-            Interval(Integral, 0, MAX_COMPONENTS, closed="both"),
-        ],
-        "max_components": [Interval(Integral, 1, MAX_COMPONENTS, closed="both")],
-        "sender": [StrOptions({"shared", "per_layer", "hierarchical"}), None],
-        "receiver": [StrOptions({"shared", "per_layer", "hierarchical"}), None],
-        "signed_distances": ["boolean"],
-        "reciprocity": ["boolean"],
-        "pair_effects": ["boolean"],
-        "layer_positions": ["boolean"],
-        "memory": ["boolean"],
-        "covariate_effects": [StrOptions({"shared", "per_layer"})],
-        "family": [StrOptions(set(FAMILIES)), Mapping],
-        "layer_weight": [StrOptions({"auto", "balanced"}), Mapping, None],
-        "reference": "no_validation",
-        "reference_intercept": [
-            StrOptions({"estimate", "density"}),
-            Interval(Real, -1000, 1000, closed="both"),
-        ],
-        "signed_covariates": ["boolean"],
-        "standardize_covariates": ["boolean"],
+    _allowed: ClassVar[dict[str, Any]] = {
+        "n_components": ["auto", integer(0, MAX_COMPONENTS)],
+        "max_components": [integer(1, MAX_COMPONENTS)],
+        "sender": NODE_EFFECTS,
+        "receiver": NODE_EFFECTS,
+        **dict.fromkeys((*SWITCHES, "standardize_covariates"), (BOOL,)),
+        "covariate_effects": ["shared", "per_layer"],
+        "family": [*FAMILIES, Mapping],
+        "layer_weight": ["auto", "balanced", Mapping, None],
+        "reference": [object],
+        "reference_intercept": ["estimate", "density", real(-1000, 1000)],
         "prior": [Prior, None],
-        "method": [StrOptions({"auto", "hmc", "gibbs", "langevin", "vi"})],
-        "init": [StrOptions({"auto", "geodesic"}), "array-like", Mapping],
-        "n_init": _auto_or_count(1),
-        "n_chains": [Interval(Integral, 1, None, closed="left")],
-        "n_warmup": _auto_or_count(0),
-        "n_draws": _auto_or_count(1),
-        "target_ess": _auto_or_count(10),
-        "thin": [Interval(Integral, 1, None, closed="left")],
+        "method": ["auto", "hmc", "gibbs", "langevin", "vi"],
+        "init": ["auto", "geodesic", ARRAY, Mapping],
+        "n_init": ["auto", integer(1)],
+        "n_chains": [integer(1)],
+        "n_warmup": ["auto", integer(0)],
+        "n_draws": ["auto", integer(1)],
+        "target_ess": ["auto", integer(10)],
+        "thin": [integer(1)],
         "n_jobs": [Integral, None],
-        "random_state": ["random_state", np.random.Generator],
-        "verbose": [StrOptions({"auto"}), "verbose"],
+        "random_state": SEED,
+        "verbose": ["auto", BOOL, integer(0)],
     }
 
     nodes_: tuple[Hashable, ...]
@@ -472,7 +459,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             on every axis, so that no clusterer joins nodes of two groups.
         """
         self.fit(X, y, mask=mask, covariates=covariates, features=features)
-        return self._own_positions(wants_pandas(self))
+        return as_output(self, *self._own_positions())
 
     def transform(
         self, X: Any, *, mask: Any = None, covariates: Any = None, features: Any = None
@@ -499,28 +486,18 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         ndarray of shape (n_nodes of X, n_components)
             In the order of the nodes of X.
         """
-        return self._embed(X, mask, covariates, wants_pandas(self), features)
+        return as_output(self, *self._embed(X, mask, covariates, features))
 
-    def _embed(
-        self, X: Any, mask: Any, covariates: Any, as_frame: bool, features: Any = None
-    ) -> Any:
+    def _embed(self, X: Any, mask: Any, covariates: Any, features: Any = None) -> Positions:
         fit = fit_of(self)
         nodes = match_nodes(fit.data, X, mask, covariates, features)
         refuse_unrelated(fit.data, X, nodes)
         self._fit_arguments.check_rows(X, mask)
-        positions = embed(fit, nodes, self.family)
-        return self._frame(positions, nodes.labels) if as_frame else positions
+        return embed(fit, nodes, self.family), nodes.labels
 
-    def _own_positions(self, as_frame: bool) -> Any:
+    def _own_positions(self) -> Positions:
         model = self._fit.posterior.model
-        positions = side_by_side(self.embedding_, model.dyads, model.settings)
-        return self._frame(positions, self.nodes_) if as_frame else positions
-
-    def _frame(self, positions: np.ndarray, nodes: Labels) -> pd.DataFrame:
-        """scikit-learn would take the index from X, whose rows need not be nodes."""
-        import pandas as pd
-
-        return pd.DataFrame(positions, label_index(nodes, "node"), self.get_feature_names_out())
+        return side_by_side(self.embedding_, model.dyads, model.settings), self.nodes_
 
     def score(
         self,
@@ -546,7 +523,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             nodes to each other or to fitted nodes. After a fit of waves, a new layer must lie in a
             later wave, and is scored as it would be forecast.
         y : array-like, optional
-            Not used. There is a warning if it contradicts the outcomes in a view by dyad.
+            Not used. It is refused if it contradicts the outcomes in a view by dyad.
         mask : array-like, optional
             True where a dyad is to be scored.
         covariates : array-like or dict, optional
@@ -612,7 +589,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         if not isinstance(X, DyadView):
             raise TypeError(
                 f"X must be rows of data.by_dyad(), not {type(X).__name__}. Leave it out for all "
-                "dyads, give pairs of nodes to predict_edges, or for a coming wave use forecast."
+                "dyads, give pairs of nodes to predict_edges, or for a future wave use forecast."
             )
         self._fit_arguments.check_rows(X, None)
         fit = with_rows(fit, X)
@@ -639,7 +616,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         ndarray of shape (n_relations, n_nodes, n_nodes) or (n_relations, n_pairs)
             In the order of ``relations_`` and ``nodes_``.
         """
-        check_scalar(steps, "steps", Integral, min_val=1)
+        check("steps", steps, integer(1))
         fit, layers = after_steps(fit_of(self), steps, covariates)
         if pairs is None:
             return predict_all(fit, layers=layers, remedy="Choose some with pairs=.")
@@ -713,12 +690,12 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             non-edge, and False for a dyad that was not observed.
         """
         fit = fit_of(self)
-        check_scalar(n_links, "n_links", Integral, min_val=1)
+        check("n_links", n_links, integer(1))
         if steps is None:
             fit = with_layer(fit, layer, covariates)
             k = locate_layer(fit.data, layer)
         else:
-            check_scalar(steps, "steps", Integral, min_val=1)
+            check("steps", steps, integer(1))
             fit, layers = after_steps(fit, steps, covariates)
             k = int(layers[locate_relation(fit.data, layer)])
         return top_missing_links(fit, k, n_links, bool(include_absent))
@@ -749,14 +726,14 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             the fitted data.
         """
         fit = fit_of(self)
-        check_scalar(n_samples, "n_samples", Integral, min_val=1)
+        check("n_samples", n_samples, integer(1))
         if steps is None and covariates is not None:
-            raise ValueError("covariates are those of a coming wave, so pass steps too.")
+            raise ValueError("covariates are those of a future wave, so pass steps too.")
         if steps is None:
             return replicate_data(fit, n_samples, make_generator(random_state))
-        check_scalar(steps, "steps", Integral, min_val=1)
-        coming = after_steps(fit, steps, covariates)
-        return replicate_wave(*coming, n_samples, make_generator(random_state))
+        check("steps", steps, integer(1))
+        future = after_steps(fit, steps, covariates)
+        return replicate_wave(*future, n_samples, make_generator(random_state))
 
     def effects(self, by: str | None = None) -> pd.DataFrame:
         """Tabulate the effects of covariates, reciprocity and memory, with the usual signs.
@@ -856,7 +833,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         path : str or path
             An earlier file there is replaced only when the new one is whole.
         """
-        output = {_SAVED_OUTPUT: chosen} if (chosen := own_output(self)) else {}
+        output = {_SAVED_OUTPUT: chosen} if (chosen := _own_output(self)) else {}
         role = {_SAVED_CLASSIFIER: True} if self._classifies else {}
         write_model(path, self.get_params(deep=False) | output | role, fit_of(self))
 
@@ -912,7 +889,7 @@ def load(path: str | PathLike[str]) -> LatentSpaceMultiplex:
     ValueError
         If the file is truncated, damaged, of another kind, too large or from a newer lsmmn.
     """
-    names = {*LatentSpaceMultiplex._parameter_constraints, _SAVED_OUTPUT, _SAVED_CLASSIFIER}
+    names = {*LatentSpaceMultiplex._allowed, _SAVED_OUTPUT, _SAVED_CLASSIFIER}
     parameters, fit = read_model(path, names)
     output = parameters.pop(_SAVED_OUTPUT, None)
     classifies = parameters.pop(_SAVED_CLASSIFIER, False) is True
@@ -921,8 +898,20 @@ def load(path: str | PathLike[str]) -> LatentSpaceMultiplex:
     return model.set_output(transform=output)._adopt(fit, classifies)
 
 
+def _own_output(estimator: Any) -> str | None:
+    """Return what ``set_output`` chose, which has no public getter, or None."""
+    return getattr(estimator, _OUTPUT_CONFIG, {}).get("transform")
+
+
+def as_output(estimator: Any, positions: np.ndarray, nodes: Labels) -> Any:
+    """Make any DataFrame here: scikit-learn would index it like X, whose rows need not be nodes."""
+    if (_own_output(estimator) or get_config()["transform_output"]) != "pandas":
+        return positions
+    return pd.DataFrame(positions, label_index(nodes, "node"), estimator.get_feature_names_out())
+
+
 def fit_of(model: Any) -> Fit:
-    """Return what a fitted estimator knows, or say why it knows nothing."""
+    """Return the data and the posterior of a fitted estimator, and refuse anything else."""
     if not isinstance(model, LatentSpaceMultiplex):
         raise TypeError(
             f"Expected a fitted LatentSpaceMultiplex, not {type(model).__name__}. From a pipeline "

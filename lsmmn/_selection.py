@@ -1,18 +1,17 @@
 """Judge models: by information criteria, by a search among them, and on held-out dyads."""
 
-from __future__ import annotations
-
 import ctypes
 import threading
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing
 from functools import partial
-from numbers import Integral, Real
+from numbers import Integral
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, TransformerMixin, clone
-from sklearn.utils import check_scalar, get_tags
+from sklearn.utils import get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from lsmmn._data import DyadView, Multiplex, as_multiplex
@@ -20,8 +19,7 @@ from lsmmn._data.ingest.frames import is_by_name
 from lsmmn._data.ingest.matrices import split
 from lsmmn._data.labels import label_index, locate
 from lsmmn._dyads import subsets
-from lsmmn._dyads.dyads import Dyads
-from lsmmn._estimator import LatentSpaceMultiplex, fit_of
+from lsmmn._estimator import LatentSpaceMultiplex, as_output, fit_of
 from lsmmn._inference.workers import Workers, count_jobs
 from lsmmn._posterior import Fit
 from lsmmn._posterior.criteria import (
@@ -34,9 +32,15 @@ from lsmmn._posterior.criteria import (
     standard_error,
 )
 from lsmmn._utils.limits import MAX_COMPONENTS
-from lsmmn._utils.sklearn import wants_pandas
 from lsmmn._utils.warn import warn
-from lsmmn._validation.constraints import StrOptions, check_parameters, make_generator
+from lsmmn._validation.constraints import (
+    BOOL,
+    FRACTION,
+    SEED,
+    check,
+    check_parameters,
+    make_generator,
+)
 from lsmmn._validation.folds import FitArguments, read_training_data
 from lsmmn._validation.parameters import bind_model
 
@@ -82,12 +86,10 @@ def compare(
         ``p_loo`` is the effective number of parameters, ``bad_pareto_k`` counts the units for
         which LOO is unreliable, and ``converged`` is each model's ``converged_``.
     """
-    if by not in CRITERIA + UNITS:
-        raise ValueError(f"by must be one of {CRITERIA + UNITS}, not {by!r}.")
-    if by in UNITS and unit in ("auto", by):
+    check("by", by, *CRITERIA, *UNITS)
+    check("unit", unit, "auto", *([by] if by in UNITS else UNITS))
+    if by in UNITS:
         by, unit = "loo", by
-    if by in UNITS or unit not in ("auto", *UNITS):
-        raise ValueError(f"unit must be 'auto' or one of {UNITS}, and agree with by; got {unit!r}.")
     if not isinstance(models, Iterable):
         raise TypeError(f"models must be a dict or a list of fitted models, not {models!r}.")
     named = dict(models) if isinstance(models, Mapping) else dict(enumerate(models))
@@ -96,19 +98,13 @@ def compare(
     fits = {name: fit_of(model) for name, model in named.items()}
     first_name, first = next(iter(fits.items()))
     for name, fit in fits.items():
-        if not _same_dyads(first.data, fit.data):
-            raise ValueError(
-                f"The models {first_name!r} and {name!r} were fitted to different dyads, so their "
-                f"criteria cannot be compared: {first.data!r} and {fit.data!r}. Refit them to the "
-                "same data and mask, or compare their score on held-out dyads."
-            )
         _require_same_outcomes(first, fit, f"The models {first_name!r} and {name!r}")
     if unit == "auto":
         unit = "pair" if any(fit.posterior.model.couples_pairs for fit in fits.values()) else "dyad"
     criteria = [by] if by == "dic" and first.data.n_dyads > MAX_LISTED_DYADS else CRITERIA
     assessments = [assess(fit, criteria, first.data, unit) for fit in fits.values()]
-    warn_if_methods_differ(assessments)
-    table = tabulate(assessments).set_axis(label_index(tuple(fits), "model"))
+    _warn_if_methods_differ(assessments)
+    table = _tabulate(assessments).set_axis(label_index(tuple(fits), "model"))
     return table.sort_values(by, kind="stable")
 
 
@@ -130,7 +126,7 @@ def assess(fit: Fit, criteria: Iterable[str], ordered_as: Multiplex, unit: str) 
     return result
 
 
-def warn_if_methods_differ(assessments: Iterable[Assessment]) -> None:
+def _warn_if_methods_differ(assessments: Iterable[Assessment]) -> None:
     """With method="auto", a richer model of the same data can get "vi" unasked."""
     if len({each.exact for each in assessments}) > 1:
         warn(
@@ -140,7 +136,7 @@ def warn_if_methods_differ(assessments: Iterable[Assessment]) -> None:
         )
 
 
-def tabulate(assessments: list[Assessment]) -> pd.DataFrame:
+def _tabulate(assessments: list[Assessment]) -> pd.DataFrame:
     columns: dict[str, Any] = {}
     for name in assessments[0].deviance:
         values = np.array([each.deviance[name] for each in assessments])
@@ -162,21 +158,21 @@ def _keys_in(target: Multiplex, data: Multiplex, unit: str) -> np.ndarray:
     return target._dyads.encode(layer[k], node[i], node[j])
 
 
-def _same_dyads(first: Multiplex, other: Multiplex) -> bool:
-    """Tell whether the same dyads are observed, and the same ones are edges."""
-    if set(first.nodes) != set(other.nodes) or set(first.layers) != set(other.layers):
-        return False
-    dyads = first._dyads, other.select_layers(first.layers).select_nodes(first.nodes)._dyads
-    ours, theirs = (each.with_values(each.edges) for each in dyads)
-    return ours.equals(theirs)
-
-
 def _require_same_outcomes(first: Fit, other: Fit, who: str) -> None:
-    """Probabilities of edges, of values and densities of values are on different scales."""
+    """Refuse fits whose likelihoods are of different dyads, values or kinds of outcome."""
+    data, dyads = first.data, None
+    if set(data.nodes) == set(other.data.nodes) and set(data.layers) == set(other.data.layers):
+        dyads = other.data.select_layers(data.layers).select_nodes(data.nodes)._dyads
+    edges = data._dyads.with_values(data._dyads.edges)
+    if dyads is None or not edges.equals(dyads.with_values(dyads.edges)):
+        raise ValueError(
+            f"{who} were fitted to different dyads, so their criteria cannot be compared: "
+            f"{data!r} and {other.data!r}. Refit them to the same data and mask, or compare their "
+            "score on held-out dyads."
+        )
     families = dict(zip(other.data.layers, other.posterior.model.families, strict=True))
-    for layer, ours in zip(first.data.layers, first.posterior.model.families, strict=True):
-        theirs = families[layer]
-        if ours.explains != theirs.explains:
+    for layer, ours in zip(data.layers, first.posterior.model.families, strict=True):
+        if ours.explains != (theirs := families[layer]).explains:
             raise ValueError(
                 f"{who} explain different things in layer {layer!r}: family={ours.name!r} gives "
                 f"{ours.explains}, and family={theirs.name!r} gives {theirs.explains}. Compare "
@@ -248,15 +244,15 @@ class ModelSearch(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
 
     __module__ = "lsmmn"  # where pickles look for it
 
-    _parameter_constraints: ClassVar[dict[str, Any]] = {
+    _allowed: ClassVar[dict[str, Any]] = {
         "estimator": [LatentSpaceMultiplex, None],
         "n_components": [Sequence, np.ndarray, Integral],
         "sender": [Sequence, None],
         "receiver": [Sequence, None],
-        "select_covariates": ["boolean"],
-        "criterion": [StrOptions(set(CRITERIA))],
+        "select_covariates": [BOOL],
+        "criterion": CRITERIA,
         "n_jobs": [Integral, None],
-        "random_state": ["random_state", np.random.Generator],
+        "random_state": SEED,
     }
 
     best_estimator_: LatentSpaceMultiplex
@@ -330,15 +326,15 @@ class ModelSearch(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         share = max(count_jobs(template.n_jobs) // count_jobs(self.n_jobs), 1)
         quiet = clone(template).set_params(n_jobs=share, verbose=False)
         fits = _Interruptible(partial(_try, quiet, data, self.criterion))
-        with Workers(self.n_jobs) as workers, fits:
+        with Workers(self.n_jobs) as workers, closing(fits):
             while new := [c for c in self._around(choice, options, data) if c not in tried]:
                 tried |= dict(zip(new, workers.map(fits.run, new), strict=True))
-                table = tabulate(list(tried.values())).drop(columns="converged")
+                table = _tabulate(list(tried.values())).drop(columns="converged")
                 gap = table[f"d_{self.criterion}"]
                 close = gap <= np.maximum(table.get(f"d_{self.criterion}_se", 0.0), NEGLIGIBLE)
                 rivals = [(c, gap[row]) for row, c in enumerate(tried) if close[row]]
                 choice = min(rivals, key=lambda rival: (rival[0].n_parameters(data), rival[1]))[0]
-        warn_if_methods_differ(tried.values())
+        _warn_if_methods_differ(tried.values())
         settings = pd.DataFrame(list(tried), dtype=object)
         settings["n_components"] = settings["n_components"].infer_objects()
         table = settings.join(table).assign(chosen=[each == choice for each in tried])
@@ -390,7 +386,7 @@ class ModelSearch(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         ndarray of shape (n_nodes of X, n_components)
         """
         covariates = self._chosen(covariates)
-        return self.best_estimator_._embed(X, mask, covariates, wants_pandas(self))
+        return as_output(self, *self.best_estimator_._embed(X, mask, covariates))
 
     def fit_transform(
         self, X: Any, y: Any = None, *, mask: Any = None, covariates: Any = None
@@ -407,7 +403,7 @@ class ModelSearch(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         ndarray of shape (n_nodes, n_components)
         """
         self.fit(X, y, mask=mask, covariates=covariates)
-        return self.best_estimator_._own_positions(wants_pandas(self))
+        return as_output(self, *self.best_estimator_._own_positions())
 
     def score(self, X: Any, y: Any = None, *, mask: Any = None, covariates: Any = None) -> float:
         """Return the score of ``best_estimator_``.
@@ -445,7 +441,7 @@ class ModelSearch(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
 
 
 class _Interruptible:
-    """A context that passes Ctrl-C on to the threads that are inside ``run``.
+    """A function whose ``close`` passes Ctrl-C on to the threads that are inside ``run``.
 
     Python interrupts the main thread alone. A candidate is a whole fit with its criteria, and
     this stops it wherever Ctrl-C would.
@@ -465,10 +461,7 @@ class _Interruptible:
         finally:
             self._threads.discard(threading.get_ident())
 
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, *error: Any) -> None:
+    def close(self) -> None:
         self._stopped = True
         for thread in self._threads - {threading.get_ident()}:
             ctypes.pythonapi.PyThreadState_SetAsyncExc(
@@ -517,8 +510,8 @@ def hold_out(X: Any, share: float = 0.1, *, random_state: Any = None) -> tuple[M
     >>> train.n_edges, len(test), int(test.y.sum())
     (80, 40, 20)
     """
-    if not 0 < check_scalar(share, "share", Real) < 1:
-        raise ValueError(f"share must lie between 0 and 1, as 0.1 does for a tenth, not {share}.")
+    if not FRACTION.holds(share):
+        raise ValueError(f"share must lie between 0 and 1, as 0.1 does for a tenth, not {share!r}.")
     data, rng = as_multiplex(X), make_generator(random_state)
     dyads = data._dyads
     layers = np.split(dyads.edges, np.cumsum(dyads.edge_counts)[:-1])
@@ -529,7 +522,9 @@ def hold_out(X: Any, share: float = 0.1, *, random_state: Any = None) -> tuple[M
         n_others = min(n_hidden, round(share * (n_dyads - len(edges))))
         # Even if every edge is drawn, enough non-edges are left.
         ranks = first + rng.choice(n_dyads, len(edges) + n_others, replace=False)
-        sample += [rng.choice(edges, n_hidden, replace=False), _non_edges(dyads, ranks)[:n_others]]
+        k, i, j, is_edge = dyads.at(ranks)
+        non_edges = dyads.encode(k, i, j)[~is_edge]
+        sample += [rng.choice(edges, n_hidden, replace=False), non_edges[:n_others]]
     keys = np.concatenate(sample)
     if len(keys) == 0:
         raise ValueError(
@@ -543,8 +538,3 @@ def hold_out(X: Any, share: float = 0.1, *, random_state: Any = None) -> tuple[M
             "leaves none to fit. Lower it."
         )
     return train, test.by_dyad()
-
-
-def _non_edges(dyads: Dyads, ranks: np.ndarray) -> np.ndarray:
-    k, i, j, is_edge = dyads.at(ranks)
-    return dyads.encode(k, i, j)[~is_edge]

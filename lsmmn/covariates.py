@@ -5,8 +5,6 @@ coefficient in ``summary()`` has the opposite one. An attribute that differs bet
 gives a covariate that does.
 """
 
-from __future__ import annotations
-
 from collections.abc import Hashable
 from typing import Any
 
@@ -116,10 +114,7 @@ def absolute_difference(attribute: Any, *, missing: str = "raise") -> CovariateR
     recipe
         A value for the ``covariates`` dict of a multiplex or a fit.
     """
-    sources = _sources((attribute,))
-    if len(sources) > 1:
-        raise TypeError("absolute_difference takes one attribute; use distance for several.")
-    return CovariateRecipe("distance", sources, scalar=True, missing=missing)
+    return _of_one("distance", attribute, None, missing)
 
 
 def distance(*attributes: Any, missing: str = "raise") -> CovariateRecipe:
@@ -147,10 +142,12 @@ def distance(*attributes: Any, missing: str = "raise") -> CovariateRecipe:
     return CovariateRecipe("distance", _sources(attributes), missing=missing)
 
 
-def _own_value(kind: Kind, attribute: Any, category: Hashable, missing: str) -> CovariateRecipe:
+def _of_one(kind: Kind, attribute: Any, category: Hashable, missing: str) -> CovariateRecipe:
     sources = _sources((attribute,))
     if len(sources) > 1:
-        raise TypeError("Give one attribute, and make a covariate of each other one.")
+        raise TypeError(
+            "Give one attribute. Make a covariate of each, or use distance for several."
+        )
     return CovariateRecipe(kind, sources, scalar=True, category=category, missing=missing)
 
 
@@ -179,7 +176,7 @@ def sender(attribute: Any, category: Hashable = None, *, missing: str = "raise")
     --------
     >>> covariates = {"age": sender("age"), "is_professor": sender("role", "professor")}
     """
-    return _own_value("sender", attribute, category, missing)
+    return _of_one("sender", attribute, category, missing)
 
 
 def receiver(
@@ -189,19 +186,15 @@ def receiver(
 
     Parameters
     ----------
-    attribute : str or mapping
-        The name of a node attribute, or a mapping from node to value.
-    category : label, optional
+    attribute, category, missing
         As in :func:`sender`.
-    missing : {"raise", "indicator"}, default="raise"
-        As in :func:`same_value`.
 
     Returns
     -------
     recipe
         A value for the ``covariates`` dict of a multiplex or a fit.
     """
-    return _own_value("receiver", attribute, category, missing)
+    return _of_one("receiver", attribute, category, missing)
 
 
 def node_sum(
@@ -213,16 +206,12 @@ def node_sum(
 
     Parameters
     ----------
-    attribute : str or mapping
-        The name of a node attribute, or a mapping from node to value.
-    category : label, optional
-        As in :func:`sender`. The covariate then counts the ends that are of this category.
-    missing : {"raise", "indicator"}, default="raise"
-        As in :func:`same_value`.
+    attribute, category, missing
+        As in :func:`sender`. With a category, the covariate counts the ends that are of it.
 
     Returns
     -------
     recipe
         A value for the ``covariates`` dict of a multiplex or a fit.
     """
-    return _own_value("sum", attribute, category, missing)
+    return _of_one("sum", attribute, category, missing)

@@ -48,21 +48,17 @@ def advise(fit: Fit) -> None:
         warn(message, AdviceWarning)
 
 
-def rough_intervals(fit: Fit) -> str:
-    """Say what a variational fit cannot tell, and what it would cost to know."""
-    minutes = math.ceil(usual_work(fit.posterior.model) / WORK_PER_MINUTE)
-    return (
-        "A variational fit is good for a map and for predictions, but cannot tell how sure its "
-        "coefficients are. Tables and plots leave out its sds and intervals, and the means that "
-        f"it gets wrong. For those, pass method='langevin', which takes roughly {minutes:,} min "
-        "of one core here, or several times that if its chains mix slowly."
-    )
-
-
 def warn_of_withheld(fit: Fit, n_withheld: int = 0) -> None:
     """Give the one reason why a table or a plot lacks some intervals."""
     if fit.posterior.method == "vi":
-        warn(rough_intervals(fit), AdviceWarning)
+        minutes = math.ceil(usual_work(fit.posterior.model) / WORK_PER_MINUTE)
+        warn(
+            "A variational fit is good for a map and for predictions, but cannot tell how sure its "
+            "coefficients are. Tables and plots leave out its sds and intervals, and the means "
+            "that it gets wrong. For those, pass method='langevin', which takes roughly "
+            f"{minutes:,} min of one core here, or several times that if its chains mix slowly.",
+            AdviceWarning,
+        )
     elif n_withheld:
         rule = fit.posterior.rule
         warn(
@@ -96,26 +92,21 @@ def _messages(fit: Fit) -> Iterator[str | None]:
 
 def warn_if_unconverged(fit: Fit) -> None:
     diagnostics, n_chains = fit.posterior.diagnostics, len(fit.posterior.draws["mode"])
-    divergences = diagnostics.get("divergences", 0)
-    coarse = (
+    model, divergences = fit.posterior.model, diagnostics.get("divergences", 0)
+    message = (
         "The steps were too long for parts of the posterior, so the draws may be biased. "
         "Raise n_warmup, or pass method='hmc', which is exact."
-    ) * is_too_coarse(fit.posterior.model, diagnostics.get("energy_error", 0.0))
+    ) * is_too_coarse(model, diagnostics.get("energy_error", 0.0))
     if not fit.posterior.converged:
-        _warn(fit, f"{_why_unconverged(fit)} {coarse}".strip())
-    elif coarse:
-        _warn(fit, coarse)
-    elif diverges_often(divergences, n_chains * diagnostics["n_iterations"]):
-        _warn(
-            fit,
+        message = f"{_why_unconverged(fit)} {message}".strip()
+    elif not message and diverges_often(divergences, n_chains * diagnostics["n_iterations"]):
+        message = (
             f"{divergences} trajectories diverged, so the tails of the posterior may be thin. "
-            f"Raise n_warmup{_other_cure_for_divergences(fit.posterior.model)}.",
+            f"Raise n_warmup{_other_cure_for_divergences(model)}."
         )
-
-
-def _warn(fit: Fit, message: str) -> None:
-    """A longer run is no remedy where a coefficient has no limit."""
-    if names := separating_covariates(fit):
+    if not message:
+        return
+    if names := separating_covariates(fit):  # under separation, a longer run is no remedy
         message = (
             f"{message.partition('Raise ')[0]}The likely cause is the covariate {preview(names)}, "
             "which has all edges at one end of its range. Leave it out, or hide the other dyads."

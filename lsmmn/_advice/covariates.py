@@ -10,13 +10,13 @@ from lsmmn._data.labels import preview
 from lsmmn._model.terms import Query, covariate_values
 from lsmmn._posterior import Fit
 
-# The push against the bound, in standard errors. It is low, because the map absorbs much of an
-# effect that the bound forbids, and the remedy costs nothing. A covariate that does nothing
-# passes it in about 1 fit of 6.
-BOUND_PUSH = 1.5
-# The push against the priors, in standard errors and as a share of the coefficient. The share is
-# needed since in large data any flaw is significant.
-PRIOR_PUSH, PRIOR_SHARE = 2.0, 0.05
+# The score statistic, in standard errors, from which the bound at 0 counts as binding. It is low,
+# because the map absorbs much of an effect that the bound forbids, and the remedy costs nothing.
+# A covariate without an effect exceeds it in about 1 fit of 6.
+BOUND_Z = 1.5
+# The same for the priors. The coefficient must also be shrunk by this share, since in large data
+# any flaw is significant.
+PRIOR_Z, PRIOR_SHARE = 2.0, 0.05
 # Over a smaller range, a clear effect needs a larger coefficient than the prior expects.
 SMALL_RANGE = 0.5
 # If fewer edges than this would be expected elsewhere, it may be chance that there are none.
@@ -53,7 +53,7 @@ def covariate_messages(fit: Fit) -> Iterator[str]:
 
 
 def separating_covariates(fit: Fit) -> list[str]:
-    """Return those whose coefficients the data let grow without limit, which hinders any method."""
+    """Return those that separate edges from non-edges, so that the likelihood has no maximum."""
     names = list(fit.data.covariates)
     return list(compress(names, _separating(fit, Residuals(fit)))) if names else []
 
@@ -97,21 +97,20 @@ def _unidentified(fit: Fit, residuals: Residuals) -> np.ndarray:
 
 
 def _held_back(fit: Fit, residuals: Residuals) -> np.ndarray:
-    """Tell which coefficients the data push against the bound, and which against the priors."""
+    """Tell by score tests which coefficients the bound holds back, and which the priors do."""
     suspect = np.atleast_2d(near_bound(fit, "lambda"))
     sizes = np.abs(np.atleast_2d(fit.posterior.pooled("lambda").mean(axis=0))).mean(axis=0)
     pressed, held = found = np.zeros((2, len(sizes)), dtype=bool)
-    # An intercept that the user fixed pushes on the coefficients too, and is meant to.
+    # An intercept that the user fixed also shifts the coefficients, as it is meant to.
     is_free = fit.posterior.model.settings.reference_intercept == "estimate"
     for f, x in enumerate(residuals.query.covariates):
         if np.ptp(x) == 0:
             continue
         score, variance = residuals.score(x[:, None])
-        pressed[f] = np.sum(score * suspect[:, f]) > BOUND_PUSH * np.sqrt(
-            np.sum(variance * suspect[:, f])
-        )
+        at_bound = suspect[:, f]
+        pressed[f] = np.sum(score * at_bound) > BOUND_Z * np.sqrt(np.sum(variance * at_bound))
         # Far from 0, any slope needs intercepts that their own prior or bound refuses.
         awkward = (is_free and abs(x.mean()) > max(x.std(), 1.0)) or np.ptp(x) < SMALL_RANGE
-        least = max(PRIOR_PUSH * np.sqrt(variance.sum()), PRIOR_SHARE * sizes[f] * variance.sum())
+        least = max(PRIOR_Z * np.sqrt(variance.sum()), PRIOR_SHARE * sizes[f] * variance.sum())
         held[f] = awkward and not pressed[f] and abs(score.sum()) > least
     return found

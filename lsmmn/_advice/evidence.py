@@ -13,7 +13,7 @@ from lsmmn._posterior.summary import is_near_bound
 # Dyads times draws in one check. That takes a few milliseconds, a small part of the quickest fit.
 CHECKED_CELLS = 30_000
 MAX_DRAWS = 64  # their mean is then within an eighth of a posterior sd
-# A right model is beaten by this many nats with a chance below exp(-6), or 1 in 400.
+# The log-likelihood ratio against a true model exceeds this with a chance below exp(-6), 1 in 400.
 ENOUGH_NATS = 6.0
 
 
@@ -23,7 +23,7 @@ def some_draws(fit: Fit, n_dyads: int) -> Parameters:
 
 
 def convincing_layers(gains: np.ndarray) -> np.ndarray:
-    """Tell which layers speak for a rival model, from the nats by which it beats the fit in each.
+    """Tell which layers favour an alternative model, given its log-likelihood ratio in each.
 
     The evidence may lie in one layer, or be spread over all.
     """
@@ -42,19 +42,18 @@ def with_method(fit: Fit) -> str:
     return " and method='hmc'" if fit.posterior.method == "gibbs" else ""
 
 
-def slope_and_information(
-    law: Distribution, k: np.ndarray, i: np.ndarray, j: np.ndarray
+def score_and_information(
+    distribution: Distribution, k: np.ndarray, i: np.ndarray, j: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the derivative of each dyad's log-likelihood by eta, and its variance."""
-    model, draws = law.model, law.parameters
+    model, draws = distribution.model, distribution.parameters
     # Where pairs are coupled, eta is a mixture, so only the edges are judged.
     if model.couples_pairs or model.is_binary:
-        chance = law.chance_alone(k, i, j)
+        chance = distribution.chance_alone(k, i, j)
         return model.dyads.is_edge(k, i, j)[:, None] - chance, chance * (1 - chance)
-    eta, y = law.predictor(k, i, j), model.dyads.value_at(k, i, j)[:, None]
-    return by_family("slope", model, draws, k, eta, y), by_family(
-        "information", model, draws, k, eta
-    )
+    eta, y = distribution.predictor(k, i, j), model.dyads.value_at(k, i, j)[:, None]
+    score = by_family("slope", model, draws, k, eta, y)
+    return score, by_family("information", model, draws, k, eta)
 
 
 class Residuals:
@@ -65,7 +64,7 @@ class Residuals:
         k, i, j, _, weight = weighted_dyads(model.dyads, CHECKED_CELLS)
         self.query, self.weight = Query(model, k, i, j), weight[:, None]
         self.draws = some_draws(fit, len(k))
-        self.slope, self.information = slope_and_information(
+        self.residual, self.information = score_and_information(
             Distribution(model, self.draws), k, i, j
         )
 
@@ -80,15 +79,15 @@ class Residuals:
         return x - (self._by_layer(weight * x) / total)[self.query.k]
 
     def score(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return by layer how strongly eta wants to rise with x, and the variance of that.
+        """Return by layer the score for adding x to eta, and its variance.
 
-        The intercepts are free to follow. Over a posterior that no bound holds back, the mean
-        score is about 0.
+        The intercepts are profiled out. The score's posterior mean is about 0, unless a bound or a
+        prior holds the coefficient of x back.
         """
         x = self.centred(x, self.information)
-        from_sampling = (self.weight - 1) * self.slope**2
+        from_sampling = (self.weight - 1) * self.residual**2
         variance = self._by_layer((self.information + from_sampling) * x**2)
-        return self._by_layer(self.slope * x).mean(axis=1), variance.mean(axis=1)
+        return self._by_layer(self.residual * x).mean(axis=1), variance.mean(axis=1)
 
 
 def near_bound(fit: Fit, block: str) -> np.ndarray:

@@ -10,7 +10,7 @@ from lsmmn._advice.evidence import (
     convincing_layers,
     name_layers,
     near_bound,
-    slope_and_information,
+    score_and_information,
     some_draws,
     with_method,
 )
@@ -22,24 +22,25 @@ from lsmmn._model.likelihood import BATCH_CELLS, Distribution, by_family, n_draw
 from lsmmn._model.terms import squared_distances
 from lsmmn._model.weights import clearest_layer
 from lsmmn._posterior import Fit
+from lsmmn._validation.families import suited_family
 
 # Chains and trees have 2 partners to a node. They close no triangles, which a map is made of.
 MIN_PARTNERS = 3.0
-# Where a node has met this share of the others, the graph is small rather than sparse.
+# Where a node's partners are this share of all nodes, the graph is small rather than sparse.
 SPARSE_SHARE = 0.1
 # A right model leaves a few outlying nodes linked only to each other.
 STRAY_NODES, STRAY_SHARE = 3, 0.05
 # A reference layer is weak if a typical layer's beta is this many times its own, and the longest
 # axis has shrunk to this share of the variance that the prior expects.
 WEAK_REFERENCE, SHRUNK_VARIANCE = 4.0, 0.5
-# The push of a beta against its bound, in standard errors. It is low, because the remedy costs
-# nothing. A layer without a map passes it in about 1 fit of 11.
-LAYER_PUSH = 1.8
-# The same for the reference's beta, which is held at 1. The prior of the map pushes it a little.
-REFERENCE_PUSH = 4.0
+# The score statistic, in standard errors, from which a beta's bound at 0 counts as binding. It is
+# low, because the remedy costs nothing. A layer without a map exceeds it in about 1 fit of 11.
+LAYER_Z = 1.8
+# The same for the reference's beta, which is held at 1. The positions' prior biases its score.
+REFERENCE_Z = 4.0
 
-# The rival model doubles the odds of a tie, given another in its pair.
-RIVAL_ODDS = 2.0
+# The alternative model doubles the odds of a tie, given another in its pair.
+ODDS_RATIO = 2.0
 # Enough nodes to show hubs as strong as those of large real networks.
 MIN_NODES = 32
 # The dyads that may be visited for each edge: a small part of what a variational fit visits.
@@ -50,14 +51,14 @@ DEGREE_ERRORS, LEAST_EFFECT_SD = 3.0, 0.2
 
 # From this density on, most of what a valued layer knows lies in its values.
 NEARLY_COMPLETE = 0.8
-# The rival of a Poisson fit. With less dispersion than half of the least, Poisson does little harm.
+# The negative binomial alternatives to a Poisson fit. Below half of the least, it does little harm.
 DISPERSIONS = (0.1, 0.5, 2.5)
-# In large data any flaw is significant, so the rival must also gain this many nats for each edge.
+# In large data any flaw is significant, so their log-likelihood must gain this much for each edge.
 GAIN_PER_EDGE = 0.01
 MAX_SPELT = 6  # layers in a dict that a message spells out
 
 
-def partners(dyads: Dyads) -> sparse.csr_array:
+def _partners(dyads: Dyads) -> sparse.csr_array:
     """Return the symmetric matrix of the pairs that have a value other than 0 in some layer."""
     _, i, j = dyads.decode(dyads.nonzero()[0])
     ends = (i.astype(np.int32), j.astype(np.int32))
@@ -83,7 +84,7 @@ def too_sparse(fit: Fit) -> str | None:
     dyads = fit.posterior.model.dyads
     if not _rests_on_edges(fit) or len(dyads.edges) == 0:
         return None
-    counts = np.diff(partners(dyads).indptr)
+    counts = np.diff(_partners(dyads).indptr)
     mean = counts[counts > 0].mean()
     if mean >= min(MIN_PARTNERS, SPARSE_SHARE * dyads.n_cells / dyads.n_nodes):
         return None
@@ -98,7 +99,7 @@ def separate_parts(fit: Fit) -> str | None:
     if not _rests_on_edges(fit):
         return None
     dyads = fit.posterior.model.dyads
-    part = csgraph.connected_components(partners(dyads), directed=False)[1]
+    part = csgraph.connected_components(_partners(dyads), directed=False)[1]
     sizes, largest = np.bincount(part), np.zeros(len(dyads.members), dtype=int)
     np.maximum.at(largest, dyads.group_of, sizes[part] * (sizes[part] > 1))
     sizes = sizes[sizes > 1]
@@ -132,7 +133,7 @@ def weak_reference(fit: Fit) -> str | None:
     variance = np.mean(posterior.positions[:, 0] ** 2 + posterior.positions_std[:, 0] ** 2)
     if varies[model.reference] and not (typical > WEAK_REFERENCE and variance < SHRUNK_VARIANCE):
         return None
-    # No weaker than the typical layer, so the warning ends, and with the most say in the scale.
+    # Of the layers whose beta is at least the median, which ends this advice, take the fullest.
     better = int(np.argmax(n_values * (varies & (beta >= typical))))
     return (
         f"The reference layer {layers[model.reference]!r} has little spatial structure beside the "
@@ -141,19 +142,19 @@ def weak_reference(fit: Fit) -> str | None:
     )
 
 
-def _joins_distant_nodes(fit: Fit, push: float) -> np.ndarray:
-    """Tell in which layers the data want a lower beta, by so many standard errors."""
+def _joins_distant_nodes(fit: Fit, least_z: float) -> np.ndarray:
+    """Tell in which layers a score test asks for a lower beta, by so many standard errors."""
     residuals = Residuals(fit)
     query = residuals.query
     score, variance = residuals.score(squared_distances(residuals.draws, query.k, query.i, query.j))
-    return score > push * np.sqrt(variance)
+    return score > least_z * np.sqrt(variance)
 
 
 def reference_of_dislike(fit: Fit) -> str | None:
     model, layers = fit.posterior.model, fit.data.layers
     if not model.settings.signed_distances or fit.posterior.n_components == 0:
         return None
-    if not _joins_distant_nodes(fit, REFERENCE_PUSH)[model.reference]:
+    if not _joins_distant_nodes(fit, REFERENCE_Z)[model.reference]:
         return None
     if (better := clearest_layer(model.dyads, model.settings.guides)) == model.reference:
         return None
@@ -166,7 +167,7 @@ def reference_of_dislike(fit: Fit) -> str | None:
 def layers_of_dislike(fit: Fit) -> str | None:
     if not (suspect := near_bound(fit, "beta")).any():
         return None
-    if not (pressed := suspect & _joins_distant_nodes(fit, LAYER_PUSH)).any():
+    if not (pressed := suspect & _joins_distant_nodes(fit, LAYER_Z)).any():
         return None
     return (
         f"In {name_layers(fit, pressed)}, edges seem to join distant nodes, as dislike does, but "
@@ -221,18 +222,18 @@ def short_memory(fit: Fit) -> str | None:
 
 
 def _gains(fit: Fit, k: np.ndarray, i: np.ndarray, j: np.ndarray) -> np.ndarray:
-    """Return by layer how many nats better the rival predicts some dyads."""
+    """Return by layer the log-likelihood ratio of some dyads, if their odds are doubled."""
     model = fit.posterior.model
     if len(k) == 0:
         return np.zeros(model.dyads.n_layers)
     chance = Distribution(model, some_draws(fit, 4 * len(k))).expect("chance", k, i, j)
-    expected = np.log1p(chance * (RIVAL_ODDS - 1)).mean(axis=1)
-    gains = np.log(RIVAL_ODDS) * model.dyads.is_edge(k, i, j) - expected
+    expected = np.log1p(chance * (ODDS_RATIO - 1)).mean(axis=1)
+    gains = np.log(ODDS_RATIO) * model.dyads.is_edge(k, i, j) - expected
     return np.bincount(k, gains, model.dyads.n_layers)
 
 
 def unexplained_degrees(fit: Fit) -> str | None:
-    """Ask whether a node's residuals with different partners lean the same way."""
+    """Ask whether a node's residuals with different partners are correlated."""
     model = fit.posterior.model
     dyads, settings = model.dyads, model.settings
     # Effects per layer explain any degree.
@@ -250,9 +251,9 @@ def unexplained_degrees(fit: Fit) -> str | None:
     roles = roles[: max(budget // (n * min(n, MIN_NODES)), 2)]
     n_nodes = min(max(budget // (n * len(roles)), MIN_NODES), n)
     nodes = np.random.default_rng(0).choice(n, n_nodes, replace=False)
-    law = Distribution(model, some_draws(fit, n_nodes * n * len(roles)))
+    distribution = Distribution(model, some_draws(fit, n_nodes * n * len(roles)))
     n_batches = min(n_nodes * n * len(roles) // BATCH_CELLS + 1, n_nodes)
-    batches = [_degree_sums(law, roles, each) for each in np.array_split(nodes, n_batches)]
+    batches = [_degree_sums(distribution, roles, each) for each in np.array_split(nodes, n_batches)]
     if not any(_is_spread(np.concatenate(sums, axis=2)) for sums in zip(*batches, strict=True)):
         return None
     # With unrelated effects in each layer, the map would still hold what the layers share.
@@ -266,25 +267,25 @@ def unexplained_degrees(fit: Fit) -> str | None:
 
 
 def _degree_sums(
-    law: Distribution, roles: list[tuple[int, bool]], nodes: np.ndarray
+    distribution: Distribution, roles: list[tuple[int, bool]], nodes: np.ndarray
 ) -> list[np.ndarray]:
     """Sum over partners: the residuals, their squares and their variances.
 
     A role is a layer, and whether the nodes send in it. The three results take each role alone,
     all layers together, and both directions too. Each is shaped (3, group, node, draw).
     """
-    dyads = law.model.dyads
+    dyads = distribution.model.dyads
     layers, sends = map(np.array, zip(*roles, strict=True))
     own, other, out = nodes[:, None], np.arange(dyads.n_nodes), sends[:, None, None]
     ends = layers[:, None, None], np.where(out, own, other), np.where(out, other, own)
     observed = dyads.is_observed(*ends)
     k, i, j = (np.broadcast_to(each, observed.shape)[observed] for each in ends)
-    residual, variance = np.zeros((2, *observed.shape, n_draws_of(law.parameters)))
-    residual[observed], variance[observed] = slope_and_information(law, k, i, j)
+    residual, variance = np.zeros((2, *observed.shape, n_draws_of(distribution.parameters)))
+    residual[observed], variance[observed] = score_and_information(distribution, k, i, j)
     variance = variance.sum(axis=2)
     sums = []
     for groups in (np.eye(len(roles)), np.array([sends, ~sends]), np.ones((1, len(roles)))):
-        # A pair's dyads are added first, since they may lean together for reasons of their own.
+        # A pair's dyads are added first, since reciprocity or a pair effect may correlate them.
         by_partner, total = (np.tensordot(groups, each, 1) for each in (residual, variance))
         sums.append(np.array([by_partner.sum(axis=2), np.sum(by_partner**2, axis=2), total]))
     return sums
@@ -303,7 +304,7 @@ def _is_spread(sums: np.ndarray) -> bool:
 
 
 def _sample_of(fit: Fit, layers: np.ndarray) -> tuple[Distribution, WeightedDyads]:
-    """Return the law under a few draws, and a weighted sample of some layers' dyads."""
+    """Return the distribution in a few draws, and a weighted sample of some layers' dyads."""
     model = fit.posterior.model
     whole = weighted_dyads(model.dyads, CHECKED_CELLS)
     sample = WeightedDyads(*(column[layers[whole.k]] for column in whole))
@@ -332,8 +333,7 @@ def unused_values(fit: Fit) -> str | None:
     if not wasted.any():
         return None
     values = np.concatenate([model.layer_values(k) for k in np.flatnonzero(wasted).tolist()])
-    holding = (each.name for each in (NegativeBinomial, LogNormal) if each.can_hold(values).all())
-    name = next(holding, "normal")
+    name = suited_family(values)
     # Other layers of such values gain from the family too.
     alike = Bernoulli.layers(model) & [
         len(np.unique(each)) > 1 and FAMILIES[name].can_hold(each).all()
@@ -352,10 +352,10 @@ def overdispersed_counts(fit: Fit) -> str | None:
     model = fit.posterior.model
     if not (poisson := Poisson.layers(model)).any():
         return None
-    law, (k, i, j, _, weight) = _sample_of(fit, poisson)
+    distribution, (k, i, j, _, weight) = _sample_of(fit, poisson)
     y = model.dyads.value_at(k, i, j)
-    eta = np.log(np.maximum(law.expect("mean", k, i, j), np.finfo(float).tiny))
-    fitted = law.log_probability(k, i, j, y)
+    eta = np.log(np.maximum(distribution.expect("mean", k, i, j), np.finfo(float).tiny))
+    fitted = distribution.log_probability(k, i, j, y)
 
     def gain(dispersion: float) -> np.ndarray:
         rival = NegativeBinomial().log_probability(eta, y[:, None], lambda _: np.array(dispersion))
@@ -377,9 +377,11 @@ def wild_amounts(fit: Fit) -> str | None:
     model = fit.posterior.model
     if not (lognormal := LogNormal.layers(model)).any():
         return None
-    law, (k, i, j, _, weight) = _sample_of(fit, lognormal)
+    distribution, (k, i, j, _, weight) = _sample_of(fit, lognormal)
     n_layers = len(lognormal)
-    means = by_family("mean", model, law.parameters, k, law.predictor(k, i, j)).mean(axis=1)
+    means = by_family(
+        "mean", model, distribution.parameters, k, distribution.predictor(k, i, j)
+    ).mean(axis=1)
     greatest = np.array([model.layer_values(layer).max(initial=0) for layer in range(n_layers)])
     wild = np.bincount(k, weight / model.dyads.counts[k] * means, n_layers) > greatest
     if not wild.any():

@@ -22,7 +22,7 @@ from lsmmn._utils.warn import warn
 
 # Each level costs a threshold in each layer. Beyond this, values are amounts rather than levels.
 MAX_LEVELS = 50
-# If this share of the dyads are edges, only the values hold a map. A few dyads fill up by chance.
+# At this density only the values tell of a map. Fewer dyads than this may all be edges by chance.
 COMPLETE, FEW_DYADS = 0.95, 20
 
 
@@ -79,6 +79,12 @@ def check_levels(layer: Hashable, family: Family) -> None:
         )
 
 
+def suited_family(values: np.ndarray) -> str:
+    """Return the name of the narrowest family, of those that messages advise, that holds them."""
+    holding = (each.name for each in (NegativeBinomial, LogNormal) if each.can_hold(values).all())
+    return next(holding, "normal")
+
+
 def _remedy(values: np.ndarray) -> str:
     for family in (LogNormal, Gaussian):
         if family.can_hold(values).all():
@@ -133,10 +139,9 @@ def _refuse_lost_values(data: Multiplex, binary: np.ndarray) -> None:
     n_edges, n_dyads = dyads.edge_counts.sum(), dyads.counts.sum()
     is_complete = binary.all() and n_dyads >= FEW_DYADS and n_edges >= COMPLETE * n_dyads
     if is_complete and any(len(x) and x.min() < x.max() for x in nonzero_values(dyads)):
-        values = np.concatenate(nonzero_values(dyads))
-        holding = (x.name for x in (NegativeBinomial, LogNormal) if x.can_hold(values).all())
+        name = suited_family(np.concatenate(nonzero_values(dyads)))
         raise ValueError(
             f"{n_edges / n_dyads:.0%} of the dyads are edges, and family='bernoulli' ignores the "
-            f"values that tell them apart. Pass family={next(holding, 'normal')!r}, or keep the "
+            f"values that tell them apart. Pass family={name!r}, or keep the "
             "strong edges with data.threshold(minimum)."
         )

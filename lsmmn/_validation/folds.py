@@ -1,11 +1,10 @@
 """What goes wrong in silence when scikit-learn cuts X, y and the fit's arguments into rows."""
 
-from __future__ import annotations
-
 from collections.abc import Sized
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from lsmmn._data import DyadView, Multiplex, NodeView, as_multiplex
 from lsmmn._data.coerce import check_targets
@@ -35,9 +34,7 @@ def read_training_data(X: Any, y: Any, mask: Any, covariates: Any) -> Multiplex:
 
 
 def _check_order(rows: NodeView, index: Any) -> None:
-    """Labels beat positions, but the later steps of a pipeline read y by position."""
-    import pandas as pd
-
+    """Refuse a y whose index orders the nodes otherwise, since pipelines read y by position."""
     labels = tuple(index)
     if labels == rows.nodes or not set(labels) <= set(rows.data.nodes):
         return
@@ -79,7 +76,7 @@ class FitArguments(NamedTuple):
     cut_covariates: bool = False  # they were unnamed and as many as the layers
 
     @classmethod
-    def of(cls, X: Any, mask: Any, covariates: Any, data: Multiplex) -> FitArguments:
+    def of(cls, X: Any, mask: Any, covariates: Any, data: Multiplex) -> Self:
         if isinstance(X, NodeView | DyadView):
             return cls(masked_rows=mask is not None and not isinstance(X._rows, range))
         stacked = isinstance(covariates, Sized) and not (

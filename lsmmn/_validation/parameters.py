@@ -29,7 +29,8 @@ from lsmmn._validation.families import check_training_values, layer_families
 MAX_COVARIATE = 1e15
 # With fewer nodes, aligning the draws would make any axis look determined.
 NODES_PER_AXIS = 3
-_SWITCHES = (
+NODE_EFFECTS = (None, "shared", "per_layer", "hierarchical")
+SWITCHES = (
     "signed_covariates",
     "signed_distances",
     "reciprocity",
@@ -38,7 +39,7 @@ _SWITCHES = (
     "memory",
 )
 
-WEIGHTS = (1e-6, 1e3)
+WEIGHTS = (1e-6, 1e3)  # the least and the greatest weight of a layer
 
 
 def bind_model(parameters: Mapping[str, Any], data: Multiplex) -> Model:
@@ -65,7 +66,7 @@ def bind_model(parameters: Mapping[str, Any], data: Multiplex) -> Model:
         raise ValueError("memory=True needs layers in time. Declare them with data.with_waves().")
     families = layer_families(parameters["family"], data)
     check_training_values(data, families)
-    weights = weight_settings(parameters, data, families)
+    weights = _weight_settings(parameters, data, families)
     reference = _reference_index(parameters, data, weights["guides"])
     intercept = parameters["reference_intercept"]
     _check_reference(data, reference, n_components, intercept)
@@ -87,7 +88,7 @@ def bind_model(parameters: Mapping[str, Any], data: Multiplex) -> Model:
         groups_differ=True,
         memory_rule="last",
         **{name: parameters[name] for name in ("sender", "receiver", "covariate_effects")},
-        **{name: bool(parameters[name]) for name in _SWITCHES},
+        **{name: bool(parameters[name]) for name in SWITCHES},
         **weights,
     )
     model = adapted_to_data(model, parameters["standardize_covariates"])
@@ -97,8 +98,11 @@ def bind_model(parameters: Mapping[str, Any], data: Multiplex) -> Model:
                 f"The covariate {name!r} reaches {size:.3g}, above the limit of "
                 f"{MAX_COVARIATE:.0e}. Rescale it, or take its logarithm."
             )
-    if parameters["method"] == "gibbs":
-        _check_gibbs(model)
+    if parameters["method"] == "gibbs" and (lacking := gibbs_lacks(model)):
+        raise ValueError(
+            f"method='gibbs' is the paper's sampler, and lacks {', '.join(lacking)}. "
+            "Use method='hmc', which is exact too."
+        )
     return model
 
 
@@ -109,14 +113,6 @@ def _n_axes(parameters: Mapping[str, Any], data: Multiplex) -> int:
     size = sum(len(nodes) ** 2 for nodes in data._dyads.members) / len(data.nodes)
     supported = min(max(int(size / NODES_PER_AXIS), 2), max(len(data.nodes) - 1, 1))
     return min(int(parameters["max_components"]), supported)
-
-
-def _check_gibbs(model: Model) -> None:
-    if lacking := gibbs_lacks(model):
-        raise ValueError(
-            f"method='gibbs' is the paper's sampler, and lacks {', '.join(lacking)}. "
-            "Use method='hmc', which is exact too."
-        )
 
 
 def _reference_index(parameters: Mapping[str, Any], data: Multiplex, guides: Any) -> int:
@@ -188,11 +184,8 @@ def _read_init(init: Any, data: Multiplex, n_components: int | str) -> str | np.
         positions = np.array(init, dtype=np.float64)
     except (TypeError, ValueError):
         raise ValueError(f"init must be 'auto', 'geodesic' or numbers shaped {shape}.") from None
-    if (
-        positions.ndim != 2
-        or positions.shape[0] != shape[0]
-        or shape[1] not in ("auto", positions.shape[1])
-    ):
+    n_columns = positions.shape[-1:] if n_components == "auto" else (n_components,)
+    if positions.ndim != 2 or positions.shape != (len(data.nodes), *n_columns):
         raise ValueError(
             f"init must have a row for each node and a column for each axis, {shape}, not "
             f"{positions.shape}."
@@ -202,9 +195,10 @@ def _read_init(init: Any, data: Multiplex, n_components: int | str) -> str | np.
     return positions
 
 
-def weight_settings(
+def _weight_settings(
     parameters: Mapping[str, Any], data: Multiplex, families: tuple[str, ...]
 ) -> dict[str, Any]:
+    """Read ``layer_weight``, and return the settings that follow from it."""
     asked, dyads, features = parameters["layer_weight"], data._dyads, data._features
     has_map = parameters["n_components"] != 0
     weights, ordinary = np.ones(len(data)), np.ones(len(data), bool)

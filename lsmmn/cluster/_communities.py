@@ -1,7 +1,6 @@
 """Communities among positions: modularity finds them, and a Gaussian mixture sets the borders."""
 
 from collections.abc import Iterator
-from numbers import Integral, Real
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -16,27 +15,28 @@ from lsmmn._data import Multiplex
 from lsmmn._data.ingest.frames import members
 from lsmmn._data.ingest.graphs import is_graph
 from lsmmn._posterior.dimension import is_placed
-from lsmmn._validation.constraints import Interval, StrOptions, check_parameters, make_generator
+from lsmmn._validation.constraints import SEED, check_parameters, integer, make_generator, real
 
-# Where the resolution is searched, a wide kernel sees whole groups. Where it is not, that would
-# join small ones.
+RESOLUTION, N_NEIGHBORS = 1.0, 100
+# The kernel's scale, with and without a given number of clusters. A wide kernel keeps large groups
+# whole, but joins small ones unless the resolution is searched.
 SCALE_IF_GIVEN, SCALE_IF_NOT = 0.5, 0.7
-LEAST_DECAY = 0.6  # of the log-affinity, over the typical squared distance within a cluster
-MOST_DECAY = 5.0  # of it, over the typical squared distance to the nearest node
+LEAST_DECAY = 0.6  # scale times the mean squared distance within a cluster is at least this
+MOST_DECAY = 5.0  # scale times the median squared distance to the nearest node is at most this
 SAMPLED_NODES, NODES_PER_CLUSTER = 2_500, 20
 NOISE = -1
-# Communities must beat normal clouds by so many sds: the first if their modularity is weak, as in
-# the small and rather flat map of a random graph. Among few nodes no lead can show.
-N_CLOUDS, LEADS, WEAK_MODULARITY, FEW_NODES = 16, (6.0, 3.0), 0.2, 30
+# The test against one Gaussian: the number of null samples, and the z-scores that communities need
+# with a weak and with a strong modularity. Among few nodes it has no power, so strong ones pass.
+N_NULL_SAMPLES, LEAST_Z, WEAK_MODULARITY, FEW_NODES = 16, (6.0, 3.0), 0.2, 30
 
 BISECTIONS = 12
 WIDEST_OCTAVES = 12.0  # the search spans resolutions from 2^-12 to 2^12
 N_TRIALS = 2  # of Leiden, which keeps the best
 
 N_STEPS = 5  # of EM; enough to settle the borders, and too few to undo the communities
-ROUNDNESS = 0.5  # the shape is shrunk by this share to a sphere, as few nodes tell it badly
-OUTLYING = 8.0  # typical distances from the centre; a node so far out would distort every cloud
-CELLS = 1 << 20  # nodes times clouds at a time
+SHRINKAGE = 0.5  # the share by which the covariance is shrunk to a multiple of the identity
+OUTLYING = 8.0  # median distances from its centre, beyond which a node would distort the covariance
+CELLS = 1 << 20  # nodes times components at a time
 
 
 class Communities(ClusterMixin, BaseEstimator):
@@ -44,7 +44,7 @@ class Communities(ClusterMixin, BaseEstimator):
 
     Nodes are joined with the weight ``exp(-scale * distance**2)``, which is the model's own
     affinity without the node effects. The Leiden algorithm maximises the modularity of that graph.
-    Normal clouds of one shape then settle the borders, and assign any new nodes.
+    A Gaussian mixture with one covariance then settles the borders, and assigns any new nodes.
 
     A fit puts a node without edges or features exactly at the origin. Such a node gets the label
     -1, as noise does in DBSCAN. Nodes beyond a random 2,500, or 20 for each of ``n_clusters`` if
@@ -70,7 +70,7 @@ class Communities(ClusterMixin, BaseEstimator):
     ----------
     labels_ : ndarray of shape (n_nodes,)
         Each node's community, numbered from the largest. ``predict`` gives the same, unless
-        ``n_clusters`` asks for more communities than the clouds can part.
+        ``n_clusters`` asks for more communities than the mixture can part.
     n_clusters_ : int
         The number of communities.
 
@@ -83,21 +83,21 @@ class Communities(ClusterMixin, BaseEstimator):
     (array([0, 0, 0, 1, 1]), array([1]))
     """
 
-    _parameter_constraints: ClassVar[dict[str, Any]] = {
-        "n_clusters": [Interval(Integral, 1, None, closed="left"), None],
-        "resolution": [Interval(Real, 1e-12, 1e12, closed="both")],
-        "scale": [StrOptions({"auto"}), Interval(Real, 1e-100, 1e100, closed="both")],
-        "n_neighbors": [Interval(Integral, 1, None, closed="left")],
-        "random_state": ["random_state", np.random.Generator],
+    _allowed: ClassVar[dict[str, Any]] = {
+        "n_clusters": [integer(1), None],
+        "resolution": [real(1e-12, 1e12)],
+        "scale": ["auto", real(1e-100, 1e100)],
+        "n_neighbors": [integer(1)],
+        "random_state": SEED,
     }
 
     def __init__(
         self,
         n_clusters: int | None = None,
         *,
-        resolution: float = 1.0,
+        resolution: float = RESOLUTION,
         scale: float | str = "auto",
-        n_neighbors: int = 100,
+        n_neighbors: int = N_NEIGHBORS,
         random_state: Any = None,
     ) -> None:
         self.n_clusters = n_clusters
@@ -135,7 +135,7 @@ class Communities(ClusterMixin, BaseEstimator):
         rows = sample_rows(z, count or 1, rng)
         scale = _auto_scale(z[rows], count, rng) if isinstance(self.scale, str) else self.scale
         graph = affinities(z[rows], scale, self.n_neighbors, rng)
-        found = exactly(graph, count, rng) if count else leiden(graph, self.resolution, rng)
+        found = _search(graph, count, rng) if count else leiden(graph, self.resolution, rng)
         if not count and self.resolution <= 1 and _is_one_cloud(z[rows], found, graph, rng):
             found[:] = 0
         mixture = Mixture.around(z[rows], found)
@@ -143,13 +143,8 @@ class Communities(ClusterMixin, BaseEstimator):
         if count and len(np.unique(labels)) < count:  # more communities than the map can part
             labels[rows] = found
         self._has_noise = is_placed(z[rows]).all()  # unless too few nodes have a place
-        placed = is_placed(z) | ~self._has_noise
-        sizes = np.bincount(labels[placed], minlength=labels.max() + 1)
-        order = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
+        self.labels_, order = by_size(np.where(is_placed(z) | ~self._has_noise, labels, NOISE))
         self._mixture = Mixture(mixture.slopes[:, order], mixture.intercepts[order])
-        self.labels_ = np.where(
-            placed, np.argsort(np.argsort(-sizes, kind="stable"))[labels], NOISE
-        )
         self.n_clusters_ = len(order)
         return self
 
@@ -170,9 +165,16 @@ class Communities(ClusterMixin, BaseEstimator):
         return np.where(is_placed(z) | ~self._has_noise, self._mixture.predict(z), NOISE)
 
 
+def by_size(labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Number the clusters from the largest. Return the new labels, and each one's old label."""
+    sizes = np.bincount(labels[labels != NOISE], minlength=1)
+    order = np.argsort(-sizes, kind="stable")
+    return np.where(labels == NOISE, NOISE, np.argsort(order)[labels]), order[sizes[order] > 0]
+
+
 def modular_partition(z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Return the communities that modularity finds, even in one cloud."""
-    found = leiden(affinities(z, _auto_scale(z, None, rng), 100, rng), 1.0, rng)
+    found = leiden(affinities(z, _auto_scale(z, None, rng), N_NEIGHBORS, rng), RESOLUTION, rng)
     return np.unique(Mixture.around(z, found).predict(z), return_inverse=True)[1]
 
 
@@ -191,18 +193,18 @@ def _is_one_cloud(z: np.ndarray, labels: np.ndarray, graph: Any, rng: np.random.
         return float(np.log(means.inertia_ / np.sum((x - x.mean(axis=0)) ** 2) + 1e-300))
 
     lengths = np.linalg.svd(z, compute_uv=False)
-    noise = rng.standard_normal((N_CLOUDS, len(z), len(lengths)))
+    noise = rng.standard_normal((N_NULL_SAMPLES, len(z), len(lengths)))
     clouds = np.linalg.qr(noise - noise.mean(axis=1, keepdims=True))[0] * lengths
     usual = [min(left(cloud), left(cloud)) for cloud in clouds]
     own = left(z, np.array([z[labels == each].mean(axis=0) for each in range(count)]))
-    return bool(own > np.mean(usual) - LEADS[int(is_strong)] * np.std(usual, ddof=1))
+    return bool(own > np.mean(usual) - LEAST_Z[int(is_strong)] * np.std(usual, ddof=1))
 
 
 def _auto_scale(z: np.ndarray, count: int | None, rng: np.random.Generator) -> float:
-    """Under a kernel much wider than the groups, a high resolution shatters them all at once."""
+    """Narrow the kernel to tight clusters, or the search would jump from too few to singletons."""
     scale = SCALE_IF_GIVEN if count else SCALE_IF_NOT
     nearest = np.median(KDTree(z).query(z, 2)[0][:, 1]) if len(z) > 1 else 0.0
-    if scale * nearest**2 > MOST_DECAY:  # no map is so wide; even neighbours would be strangers
+    if scale * nearest**2 > MOST_DECAY:  # not a fit's scale: all affinities would be about 0
         return float(MOST_DECAY / nearest**2 / 100)
     if count is None or count >= len(np.unique(z, axis=0)):
         return scale
@@ -211,7 +213,7 @@ def _auto_scale(z: np.ndarray, count: int | None, rng: np.random.Generator) -> f
 
 
 def sample_rows(z: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Return the rows that have a say in at least ``count`` communities."""
+    """Return the rows to find ``count`` communities from: a sample of the nodes with a place."""
     rows = np.flatnonzero(is_placed(z))
     rows = rows if len(rows) >= count else np.arange(len(z))
     size = max(SAMPLED_NODES, NODES_PER_CLUSTER * count)
@@ -266,7 +268,7 @@ def modularity(graph: sparse.csr_array, labels: np.ndarray) -> float:
     return float((inside - shares @ shares / (shares.sum() or 1)) / (shares.sum() or 1))
 
 
-def exactly(graph: sparse.csr_array, count: int, rng: np.random.Generator) -> np.ndarray:
+def _search(graph: sparse.csr_array, count: int, rng: np.random.Generator) -> np.ndarray:
     """Search the resolution for a number of communities. Where it jumps past that, merge some."""
     low, high, labels, resolution = -WIDEST_OCTAVES, WIDEST_OCTAVES, np.arange(graph.shape[0]), 1.0
     for _ in range(BISECTIONS if count > 1 else 0):
@@ -290,16 +292,16 @@ def exactly(graph: sparse.csr_array, count: int, rng: np.random.Generator) -> np
 
 
 class Mixture(NamedTuple):
-    """The log-odds of the clouds are ``z @ slopes + intercepts``."""
+    """Gaussian components with one covariance, whose log-odds are ``z @ slopes + intercepts``."""
 
     slopes: np.ndarray
     intercepts: np.ndarray
 
     @classmethod
     def around(cls, z: np.ndarray, labels: np.ndarray, soft: bool = False) -> Self:
-        """Start from a partition, and stop before any cloud would lose all its nodes.
+        """Run EM from a partition, and stop before any component would lose all its nodes.
 
-        Hard steps keep to the communities. Only ``soft`` ones see how far they overlap.
+        Hard assignments stay close to the partition. ``soft`` ones estimate how far it overlaps.
         """
         members, squares, core = np.eye(labels.max() + 1), np.empty(len(z)), np.zeros(len(z), bool)
         for rows in map(np.flatnonzero, members[labels].T):
@@ -309,7 +311,8 @@ class Mixture(NamedTuple):
         z, labels = z[core], labels[core]
         mixture = cls._of(z, members[labels])
         for _ in range(N_STEPS):
-            further = cls._of(z, mixture.chances(z) if soft else members[mixture.predict(z)])
+            log_odds = z @ mixture.slopes + mixture.intercepts
+            further = cls._of(z, softmax(log_odds, 1) if soft else members[log_odds.argmax(1)])
             if len(np.unique(further.predict(z))) <= labels.max():
                 break
             mixture = further
@@ -320,24 +323,21 @@ class Mixture(NamedTuple):
         origin, sizes = z.mean(axis=0), shares.sum(axis=0) + 1e-12
         z = z - origin
         means = shares.T @ z / sizes[:, None]
-        shape = (z.T @ z - means.T * sizes @ means) / max(len(z) - len(sizes), 1)
-        variance = np.trace(shape) / len(shape) + 1e-13 * np.mean(z**2) + 1e-100
-        shape = (1 - ROUNDNESS) * shape + ROUNDNESS * variance * np.eye(len(shape))
-        slopes = np.linalg.solve(shape, means.T)
+        covariance = (z.T @ z - means.T * sizes @ means) / max(len(z) - len(sizes), 1)
+        variance = np.trace(covariance) / z.shape[1] + 1e-13 * np.mean(z**2) + 1e-100
+        covariance = (1 - SHRINKAGE) * covariance + SHRINKAGE * variance * np.eye(z.shape[1])
+        slopes = np.linalg.solve(covariance, means.T)
         return cls(slopes, np.log(sizes) - np.sum((means / 2 + origin) * slopes.T, axis=1))
 
     def _log_odds(self, z: np.ndarray) -> Iterator[np.ndarray]:
         for rows in np.array_split(z, len(z) * len(self.intercepts) // CELLS + 1):
             yield rows @ self.slopes + self.intercepts
 
-    def chances(self, z: np.ndarray) -> np.ndarray:
-        return np.concatenate([softmax(x, axis=1) for x in self._log_odds(z)])
-
     def predict(self, z: np.ndarray) -> np.ndarray:
         return np.concatenate([x.argmax(axis=1) for x in self._log_odds(z)])
 
     def draw(self, z: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Give each node a cloud by its chances."""
+        """Draw each node's component from its responsibilities, by the Gumbel-max trick."""
         return np.concatenate(
             [(x + rng.gumbel(size=x.shape)).argmax(axis=1) for x in self._log_odds(z)]
         )

@@ -1,7 +1,5 @@
 """Cluster each draw of the positions, and find what the partitions agree on."""
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -13,22 +11,30 @@ from scipy import sparse
 from scipy.optimize import linear_sum_assignment
 from scipy.sparse.csgraph import connected_components
 from sklearn.base import clone
-from sklearn.utils import check_scalar
 
 from lsmmn._data.labels import index_labels, label_index, locate
 from lsmmn._estimator import fit_with_map
 from lsmmn._posterior import Posterior
 from lsmmn._utils.limits import require_dense
-from lsmmn._validation.constraints import make_generator
-from lsmmn.cluster._communities import NOISE, Communities, Mixture, modular_partition, sample_rows
+from lsmmn._validation.constraints import check, integer, make_generator
+from lsmmn.cluster._communities import (
+    NOISE,
+    Communities,
+    Mixture,
+    by_size,
+    modular_partition,
+    sample_rows,
+)
 
 # A gap is the distance between two centres, in sds along that line within the two. The halves of
 # a normal cloud have one of 2.65, and those of an even band one of 3.46.
 NO_GAP, WIDE_GAP = 3.2, 6.0
-CHANCE_GAP = 10.0  # over the two clusters' nodes: about what chance adds to a gap among so few
+CHANCE_GAP = 10.0  # chance adds about this, divided by the two clusters' nodes, to their gap
 STRAY_NODES, FEW_CLUSTERS = 2, 3
 LEAST_NODES = 4  # fewer say nothing of a spread, and are not split off
-BLUR = 0.5  # the share of a draw's error that counts. Not all, since a tight group wanders as one
+# Gaps are measured at mean + BLUR * (draw - mean). The whole deviation would overstate the doubt,
+# since the nodes of a tight cluster share much of it.
+BLUR = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,11 +122,13 @@ def consensus_clusters(
     Consensus
     """
     data, posterior = fit_with_map(model)
-    check_scalar(n_draws, "n_draws", (int, np.integer), min_val=1)
+    check("n_draws", n_draws, integer(1))
     rng = make_generator(random_state)
-    labels, certainty, by_group = np.empty(len(data.nodes), int), np.empty(len(data.nodes)), []
-    first = 0
-    for nodes in (members := data._dyads.members):
+    labels, certainty, first = np.full(len(data.nodes), NOISE), np.zeros(len(data.nodes)), 0
+    partitions = np.full((min(n_draws, posterior.n_draws), len(labels)), NOISE, np.int32)
+    for nodes in data._dyads.members:
+        if (placed := posterior.embedding[nodes].any(axis=1)).any():
+            nodes = nodes[placed]  # the draws of the others come from the prior
         try:
             own, certainty[nodes], drawn = _agree(posterior, nodes, clusterer, n_draws, rng)
         except ValueError as error:
@@ -128,14 +136,12 @@ def consensus_clusters(
                 error.add_note(f"That is in the group {data.groups[nodes[0]]!r}, clustered alone.")
             raise
         labels[nodes] = np.where(own == NOISE, NOISE, first + own)
-        by_group.append(np.where(drawn < 0, drawn, first + drawn))
+        partitions = partitions[: len(drawn)]  # "auto" takes only the draws of mode 0
+        partitions[:, nodes] = np.where(drawn < 0, drawn, first + drawn)[: len(partitions)]
         first += max(own.max(), drawn.max()) + 1
-    partitions = np.hstack(by_group).astype(np.int32)[:, np.argsort(np.concatenate(members))]
-    order = np.argsort(-np.bincount(labels[labels != NOISE], minlength=1), kind="stable")
-    labels = np.where(labels == NOISE, NOISE, np.argsort(order)[labels])
     index = label_index(data.nodes, "node")
     return Consensus(
-        pd.Series(labels, index, name="cluster"),
+        pd.Series(by_size(labels)[0], index, name="cluster"),
         pd.Series(certainty, index, name="certainty"),
         partitions,
     )
@@ -145,16 +151,9 @@ def _agree(
     posterior: Posterior, nodes: np.ndarray, clusterer: Any, n_draws: int, rng: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the consensus among the nodes of one map, its certainty, and the draws' partitions."""
-    placed = posterior.embedding[nodes].any(axis=1)
-    if placed.any() and not placed.all():  # the draws of the others say nothing
-        own, sure, drawn = _agree(posterior, nodes[placed], clusterer, n_draws, rng)
-        labels, certainty = np.full(len(nodes), NOISE), np.zeros(len(nodes))
-        partitions = np.full((len(drawn), len(nodes)), NOISE)
-        labels[placed], certainty[placed], partitions[:, placed] = own, sure, drawn
-        return labels, certainty, partitions
     mean = posterior.embedding[nodes]
     if len(nodes) == 1 or (isinstance(clusterer, str) and clusterer == "auto"):
-        partitions = auto_partitions(posterior, nodes, n_draws, rng)
+        partitions = _auto_partitions(posterior, nodes, n_draws, rng)
         counts = np.array([_count(each) for each in partitions])
         voters, starts = partitions[counts == np.bincount(counts).argmax()], []
     else:
@@ -234,10 +233,15 @@ def _match(partition: np.ndarray, labels: np.ndarray) -> np.ndarray:
     return names[np.maximum(partition, NOISE)]
 
 
-def auto_partitions(
+def _auto_partitions(
     posterior: Posterior, nodes: np.ndarray, n_draws: int, rng: np.random.Generator
 ) -> np.ndarray:
-    """Return clusters shaped (draw, node)."""
+    """Return clusters shaped (draw, node), without being told how many there are.
+
+    Modularity cuts even one Gaussian, and joins small groups that lie near each other. So gaps
+    correct it: a community is split where the map shows a wide one, and two are joined in each draw
+    that shows none between them.
+    """
     rows = sample_rows(posterior.embedding[nodes], 1, rng)
     mean, variance = posterior.embedding[nodes[rows]], posterior.embedding_std[nodes[rows]] ** 2
     pieces = _split(mean, modular_partition(mean, rng), variance, rng)
@@ -254,6 +258,7 @@ def auto_partitions(
 def _split(
     z: np.ndarray, labels: np.ndarray, variance: np.ndarray, rng: np.random.Generator
 ) -> np.ndarray:
+    """Split each cluster, again and again, where its own communities have wide gaps."""
     finer = np.zeros_like(labels)
     for nodes in (np.flatnonzero(labels == each) for each in range(labels.max() + 1)):
         parts = np.zeros(len(nodes), dtype=int)
@@ -287,6 +292,7 @@ def _join(z: np.ndarray, labels: np.ndarray, least: float, blur: float = 0.0) ->
 
 
 def _gaps(z: np.ndarray, labels: np.ndarray, blur: float) -> np.ndarray:
+    """Return the gap between each two clusters. ``blur`` is added to the variance within them."""
     members = np.eye(labels.max() + 1)[labels]
     sizes = members.sum(axis=0)
     means = members.T @ z / sizes[:, None]

@@ -1,7 +1,5 @@
 """Public multiplexes: the staff of a department, and the votes of the Eurovision Song Contest."""
 
-from __future__ import annotations
-
 import functools
 import os
 from collections.abc import Iterable
@@ -13,7 +11,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
+from sklearn.metrics.pairwise import haversine_distances
 
 from lsmmn._data import Multiplex
 from lsmmn.datasets._cache import RemoteFile, fetch_files
@@ -117,12 +115,9 @@ def fetch_aucs(
     """
     (path,) = fetch_files([AUCS], data_home)
     data = read_mpx(path, absent=absent)
-    return data.with_node_attributes(
-        {
-            name: {node: values.get(node, "NA") for node in data.nodes}
-            for name, values in data.node_attributes.items()
-        }
-    )
+    unknown = dict.fromkeys(data.nodes, "NA")
+    filled = {name: unknown | dict(values) for name, values in data.node_attributes.items()}
+    return data.with_node_attributes(filled)
 
 
 def fetch_eurovision(
@@ -175,13 +170,13 @@ def fetch_eurovision(
         voter=votes["from_country"].map(ISO3), finalist=votes["to_country"].map(ISO3)
     )
     codes = sorted({*votes["voter"], *votes["finalist"]})
-    countries = read_countries(paths[NAMES], paths[CENTROIDS]).loc[codes]
+    countries = _read_countries(paths[NAMES], paths[CENTROIDS]).loc[codes]
 
     graphs = {year: _graph_of_final(votes[votes["year"] == year]) for year in layers}
     matrices = {
-        name: lacks_tie(_TIE_OF_COVARIATE[name], codes, paths[CEPII])
+        name: _lacks_tie(_TIE_OF_COVARIATE[name], codes, paths[CEPII])
         if name in _TIE_OF_COVARIATE
-        else log_distance(countries)
+        else _log_distance(countries)
         for name in names
     }
     data = Multiplex.from_networkx(
@@ -191,8 +186,6 @@ def fetch_eurovision(
 
 
 def _graph_of_final(votes: pd.DataFrame) -> nx.DiGraph:
-    import networkx as nx
-
     graph = nx.DiGraph()
     voters, finalists = set(votes["voter"]), set(votes["finalist"])
     for code in sorted(voters | finalists):
@@ -236,7 +229,7 @@ def _check_covariates(covariates: Any) -> list[str]:
     return names
 
 
-def read_countries(names_file: Path, centroids_file: Path) -> pd.DataFrame:
+def _read_countries(names_file: Path, centroids_file: Path) -> pd.DataFrame:
     """Return each country's name, latitude and longitude, indexed by ISO3 code."""
     names, centroids = (
         pd.read_csv(file, keep_default_na=False, na_values="", index_col="country")
@@ -251,17 +244,15 @@ def read_countries(names_file: Path, centroids_file: Path) -> pd.DataFrame:
     return countries
 
 
-def log_distance(countries: pd.DataFrame) -> NDArray[np.float64]:
+def _log_distance(countries: pd.DataFrame) -> np.ndarray:
     """Return the log of great-circle kilometres between centroids, with 0 on the diagonal."""
-    from sklearn.metrics.pairwise import haversine_distances
-
     angles = haversine_distances(np.radians(countries[["latitude", "longitude"]].to_numpy()))
     kilometres = _EARTH_RADIUS_KM * angles
     np.fill_diagonal(kilometres, 1.0)
     return np.log(kilometres)
 
 
-def lacks_tie(tie: str, codes: list[str], cepii_file: Path) -> NDArray[np.float64]:
+def _lacks_tie(tie: str, codes: list[str], cepii_file: Path) -> np.ndarray:
     """Return 1 for each pair of countries without the tie, else 0."""
     pairs = _read_cepii(cepii_file)[tie]
     in_cepii = {code: _CEPII_CODE.get(code, code) for code in codes}

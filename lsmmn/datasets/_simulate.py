@@ -2,13 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
-from sklearn.utils import Bunch, check_scalar
+from sklearn.utils import Bunch
 
 from lsmmn._data import Multiplex
 from lsmmn._data.labels import layer_directions
@@ -23,8 +22,9 @@ from lsmmn._model.likelihood import Distribution, by_family, summed_out
 from lsmmn._model.model import Model
 from lsmmn._model.simulate import TooDense
 from lsmmn._utils.limits import check_size
-from lsmmn._validation.constraints import make_generator
+from lsmmn._validation.constraints import ARRAY, check, integer, make_generator, real
 from lsmmn._validation.families import family_names
+from lsmmn._validation.parameters import NODE_EFFECTS
 
 # Default coefficients stay where a layer has both edges and structure.
 _INTERCEPT_RANGE = (-1.0, np.inf)
@@ -32,6 +32,7 @@ _SLOPE_RANGE = (0.5, 2.0)
 _CALIBRATION_DYADS = 1_000_000
 # What True stands for: effects about as strong as real networks show.
 _STRENGTHS = {"reciprocity": 2.0, "pair_effects": 1.0, "layer_positions": 0.3}
+_IN_TRUTH = {"lambda": "covariate_coef", "sender": "sender_effects", "receiver": "receiver_effects"}
 _MEMORY = (1.0, 0.5, 1.0)
 _LAYER_SHARE = 0.5  # of an effect's or a coefficient's scale, by which layers differ
 _OWN_PARAMETERS: dict[str, dict[str, Any]] = {
@@ -80,8 +81,10 @@ def make_multiplex(
 ) -> tuple[Multiplex, Bunch]:
     """Draw a multiplex from the latent space model.
 
-    The draw is exact, and a sparse layer needs nothing n by n. The laws of the positions are
-    those of the simulation study of D'Angelo, Murphy and Alfò.
+    The draw is exact, and does not visit every dyad of a sparse layer. In p dimensions it tries
+    about ``(1 + 4 * beta) ** (p / 2)`` dyads for each edge, or twice that if the layer is
+    undirected. The distributions of the positions are those of the simulation study of D'Angelo,
+    Murphy and Alfò.
 
     Parameters
     ----------
@@ -165,12 +168,23 @@ def make_multiplex(
     >>> len(data), truth.z.shape
     (4, (30, 2))
     """
-    check_scalar(n_nodes, "n_nodes", Integral, min_val=2)
-    check_scalar(n_layers, "n_layers", Integral, min_val=1)
-    check_scalar(n_components, "n_components", Integral, min_val=0)
-    _check_number(absent, "absent", min_val=0, max_val=1, include_boundaries="left")
-    _check_number(effect_scale, "effect_scale", min_val=0)
-    check_size(n_nodes, n_layers)
+    check("n_nodes", n_nodes, integer(2))
+    check("n_layers", n_layers, integer(1))
+    check("n_components", n_components, integer(0))
+    check("n_waves", n_waves, integer(1), None)
+    check("positions", positions, "gaussian", "mixture", "heavy_tailed", ARRAY)
+    check("n_clusters", n_clusters, integer(1, n_nodes), None)
+    check("cluster_std", cluster_std, real(0), None)
+    check("absent", absent, real(0, 1, without=(1,)))
+    check("sender", sender, *NODE_EFFECTS)
+    check("receiver", receiver, *NODE_EFFECTS)
+    check("effect_scale", effect_scale, real(0))
+    check("covariate_effects", covariate_effects, "shared", "per_layer")
+    check("drift", drift, real(0))
+    check("persistence", persistence, real(0, 1))
+    check("group_scale", group_scale, real(0))
+    check("dyadic_correlation", dyadic_correlation, real(-1, 1))
+    check_size(n_nodes, n_layers * (n_waves or 1))
     own = isinstance(random_state, np.random.Generator)
     rng = random_state if own else make_generator(random_state)
     directed = layer_directions(directed, tuple(range(n_layers)))
@@ -186,17 +200,15 @@ def make_multiplex(
         beta[-1] *= -_LAYER_SHARE
     if (beta < 0).any() and not signed_distances:
         raise ValueError(
-            f"distance_coef must not be negative without signed_distances=True:  {distance_coef!r}."
+            f"distance_coef must not be negative without signed_distances=True: {distance_coef!r}."
         )
-    senders = _effects(sender, "sender", (n_layers, n_nodes), effect_scale, rng)
-    receivers = _effects(receiver, "receiver", (n_layers, n_nodes), effect_scale, rng)
+    senders = _effects(sender, (n_layers, n_nodes), effect_scale, rng)
+    receivers = _effects(receiver, (n_layers, n_nodes), effect_scale, rng)
 
-    if n_waves is not None:
-        check_size(n_nodes, n_layers * check_scalar(n_waves, "n_waves", Integral, min_val=1))
     present = _presence(absent * (n_waves is None), n_layers, n_nodes, rng)
     dyads = Dyads.build(n_nodes, directed, present, present)
     if isinstance(covariates, int | np.integer):
-        check_scalar(covariates, "covariates", Integral, min_val=0)
+        check("covariates", covariates, integer(0))
         covariates = [
             NodeCovariate("distance", row) for row in rng.normal(size=(covariates, n_nodes))
         ]
@@ -208,10 +220,6 @@ def make_multiplex(
         blank = blank.with_node_attributes({"group": group}).within("group")
     blank, dyads = blank.with_covariates(covariates), blank._dyads
     coef = _truncated_normal(_SLOPE_RANGE, len(blank.covariates), rng)
-    if covariate_effects not in ("shared", "per_layer"):
-        raise ValueError(
-            f"covariate_effects must be 'shared' or 'per_layer', not {covariate_effects!r}."
-        )
     if covariate_effects == "per_layer":
         coef = rng.normal(coef, _LAYER_SHARE, (n_layers, len(coef)))
     coef = _given_or(covariate_coef, coef, "covariate_coef")
@@ -237,7 +245,6 @@ def make_multiplex(
         **dict.fromkeys(strengths, True),
     )
     further = _further_terms(model, strengths, z, rng) | _own_parameters(names, family_params or {})
-    _check_number(dyadic_correlation, "dyadic_correlation", min_val=-1, max_val=1)
     if dyadic_correlation < 1:
         if "dyadic_correlation" not in model.table:
             raise ValueError(
@@ -254,16 +261,13 @@ def make_multiplex(
     values = {"z": z, "alpha": alpha, "beta": beta, "lambda": coef, **further}
     values |= {k: x for k, x in (("sender", senders), ("receiver", receivers)) if x is not None}
     if "group_shift" in model.table:
-        _check_number(group_scale, "group_scale", min_val=0)
         values["group_shift"] = rng.normal(0.0, group_scale, len(dyads.members))
     if n_waves is not None:
-        _check_number(drift, "drift", min_val=0)
-        _check_number(persistence, "persistence", min_val=0, max_val=1)
         if memory is not False:
             given = None if memory is True else memory
             values["memory"] = _given_or(given, np.tile(_MEMORY, (n_layers, 1)), "memory")
         present = _presence(absent, n_waves, n_nodes, rng)
-        blank, model, values = in_waves(blank, model, values, present, drift, persistence, rng)
+        blank, model, values = _in_waves(blank, model, values, present, drift, persistence, rng)
     elif memory is not False:
         raise ValueError("memory needs layers in time. Pass n_waves too.")
     parameters = {name: x[..., None] for name, x in values.items()}
@@ -276,13 +280,8 @@ def make_multiplex(
             f"{error} Ask for a sparse multiplex, as with n_edges={20 * n_nodes:_}. Normal layers "
             "and those with a negative distance_coef are never sparse, and need fewer nodes."
         ) from None
-    renamed = {
-        "lambda": "covariate_coef",
-        "sender": "sender_effects",
-        "receiver": "receiver_effects",
-    }
     truth = Bunch(sender_effects=None, receiver_effects=None, labels=labels)
-    truth.update({renamed.get(name, name): x for name, x in values.items()})
+    truth.update({_IN_TRUTH.get(name, name): x for name, x in values.items()})
     return blank._replace(dyads=dyads), truth
 
 
@@ -323,11 +322,6 @@ def _own_parameters(names: tuple[str, ...], given: Mapping[str, Any]) -> dict[st
     return values
 
 
-def _check_number(value: float, name: str, **bounds: Any) -> None:
-    if not np.isfinite(check_scalar(value, name, Real, **bounds)):
-        raise ValueError(f"{name} must be finite, not {value}.")
-
-
 def _truncated_normal(
     bounds: tuple[float, float], size: int, rng: np.random.Generator
 ) -> np.ndarray:
@@ -356,14 +350,10 @@ def _positions(
     rng: np.random.Generator,
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """Return the positions, and the clusters if there are any."""
-    law = positions if isinstance(positions, str) else None
-    if law not in (None, "gaussian", "mixture", "heavy_tailed"):
-        raise ValueError(
-            f"positions must be 'gaussian', 'mixture', 'heavy_tailed' or an array, not {law!r}."
-        )
-    if law != "mixture" and (n_clusters is not None or cluster_std is not None):
+    kind = positions if isinstance(positions, str) else None
+    if kind != "mixture" and (n_clusters is not None or cluster_std is not None):
         raise ValueError("n_clusters and cluster_std need positions='mixture'.")
-    if law is None:
+    if kind is None:
         z = np.array(positions, dtype=float)
         if z.ndim != 2 or len(z) != n or not np.isfinite(z).all():
             raise ValueError(
@@ -372,29 +362,23 @@ def _positions(
             )
         return z, None
     z = rng.normal(size=(n, dimension))
-    if law == "gaussian":
+    if kind == "gaussian":
         return z, None
-    if law == "heavy_tailed":
+    if kind == "heavy_tailed":
         return z / np.sqrt(rng.chisquare(4, size=(n, 1)) / 4), None
 
     n_clusters = max(2, round(n / 7)) if n_clusters is None else n_clusters
-    check_scalar(n_clusters, "n_clusters", Integral, min_val=1, max_val=n)
     labels = rng.permutation(n) % n_clusters
     centres = rng.normal(size=(n_clusters, dimension))
     spread = np.sqrt(rng.uniform(0.1, 1.0, size=centres.shape))
     if cluster_std is not None:
-        _check_number(cluster_std, "cluster_std", min_val=0)
         spread[:] = cluster_std
     return centres[labels] + spread[labels] * z, labels
 
 
 def _effects(
-    kind: str | None, name: str, shape: tuple[int, int], scale: float, rng: np.random.Generator
+    kind: str | None, shape: tuple[int, int], scale: float, rng: np.random.Generator
 ) -> np.ndarray | None:
-    if kind not in (None, "shared", "per_layer", "hierarchical"):
-        raise ValueError(
-            f"{name} must be None, 'shared', 'per_layer' or 'hierarchical', not {kind!r}."
-        )
     if kind is None:
         return None
     effects = rng.normal(scale=scale, size=shape if kind == "per_layer" else shape[1])
@@ -415,24 +399,24 @@ def _intercept_shift(
     n_edges: float, model: Model, parameters: Parameters, rng: np.random.Generator
 ) -> float:
     """Return what must be added to every intercept to expect ``n_edges`` edges."""
-    law, total = Distribution(model, parameters), int(model.dyads.counts.sum())
-    size = _CALIBRATION_DYADS // len(law.points)
-    _check_number(n_edges, "n_edges", min_val=0, max_val=total, include_boundaries="neither")
+    distribution, total = Distribution(model, parameters), int(model.dyads.counts.sum())
+    size = _CALIBRATION_DYADS // len(distribution.points)
+    check("n_edges", n_edges, real(0, total, without=(0, total)))
     ranks = np.arange(total) if total <= size else np.sort(rng.integers(total, size=size))
     k, i, j, _ = model.dyads.at(ranks)
-    eta, rho = law.eta_at_points(k, i, j, law.effects), parameters.get("rho")
-    reverse = eta if rho is None else law.eta_at_points(k, j, i, law.effects)
+    eta, rho = distribution.eta_at_points(k, i, j, distribution.effects), parameters.get("rho")
+    reverse = eta if rho is None else distribution.eta_at_points(k, j, i, distribution.effects)
 
     def excess(shift: float) -> float:
         returned = 0.0 if rho is None else summed_out(reverse + shift, rho[k])
         chance = by_family("chance", model, parameters, k, eta + shift + returned)
-        return float(law.weights @ chance.mean(axis=(1, 2)) - n_edges / total)
+        return float(distribution.weights @ chance.mean(axis=(1, 2)) - n_edges / total)
 
     # Wide enough for any family: at either end, nearly no dyad or nearly every dyad is an edge.
     return brentq(excess, -eta.max() - 50, -eta.min() + 500, xtol=1e-8)
 
 
-def in_waves(
+def _in_waves(
     blank: Multiplex,
     model: Model,
     values: Values,
@@ -441,7 +425,7 @@ def in_waves(
     persistence: float,
     rng: np.random.Generator,
 ) -> tuple[Multiplex, Model, Values]:
-    """Return data without edges, its model and its parameters. ``present`` is (wave, node)."""
+    """Turn the layers into relations that change over waves. ``present`` is (wave, node)."""
     n_waves, n_relations = len(present), len(blank)
     relation, wave = np.divmod(np.arange(n_relations * n_waves), n_waves)
     dyads = subsets.take_layers(blank._dyads, relation)
@@ -452,6 +436,7 @@ def in_waves(
     ).with_waves()
 
     def series(*shape: int) -> np.ndarray:
+        """Return stationary AR(1) series of variance 1."""
         x = rng.standard_normal((n_waves, *shape))
         for now in range(1, n_waves):
             x[now] = persistence * x[now - 1] + np.sqrt(1 - persistence**2) * x[now]

@@ -1,26 +1,22 @@
 """Statistics of layers: how alike they are, and whether a fit reproduces them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 from scipy.sparse import csgraph
-from sklearn.utils import check_scalar
 
 from lsmmn._data import as_multiplex
 from lsmmn._data.labels import label_index
 from lsmmn._dyads.dyads import Dyads
-from lsmmn._dyads.keys import contains, count_ends, layer_cells, layer_slice, transpose
+from lsmmn._dyads.keys import count_ends, layer_cells, layer_slice, transpose
 from lsmmn._estimator import fit_of
 from lsmmn._model.families import Bernoulli, Family, LogNormal
 from lsmmn._prediction.probabilities import replicate_dyads
-from lsmmn._validation.constraints import make_generator
+from lsmmn._validation.constraints import FRACTION, check, integer, make_generator
 
 NAMES = (
     "density",
@@ -67,32 +63,27 @@ def layer_association(X: Any, measure: str = "jaccard") -> pd.DataFrame:
     >>> float(layer_association(layers).loc["path", "ring"])
     0.75
     """
-    if measure not in ("agreement", "jaccard"):
-        raise ValueError(f"measure must be 'agreement' or 'jaccard', not {measure!r}.")
+    check("measure", measure, "agreement", "jaccard")
     data = as_multiplex(X)
-    cells = [edge_cells(data._dyads, k) for k in range(len(data))]
-    sizes = np.array([len(layer) for layer in cells])
-    shared = np.diag(sizes)
-    for k, first in enumerate(cells):
-        for other, second in enumerate(cells[:k]):
-            shared[k, other] = shared[other, k] = contains(first, second).sum()
+    edges, i, j = _incidence(data._dyads)
+    shared, sizes = (edges @ edges.T).toarray(), edges.sum(axis=1)
     if measure == "agreement":
         scores = 1 - (sizes[:, None] + sizes - 2 * shared) / data._dyads.n_cells
     else:
-        seen = _edges_observed_elsewhere(data._dyads, cells)
-        with np.errstate(invalid="ignore"):
-            scores = shared / (seen + seen.T - shared)
+        # seen[l, k] counts the edges of layer k that are observed dyads of layer l.
+        seen = np.array([edges @ data._dyads.is_observed(k, i, j) for k in range(len(data))])
+        scores = _ratio(shared, seen + seen.T - shared)
     layers = label_index(data.layers, "layer")
     return pd.DataFrame(scores, index=layers, columns=layers.copy())
 
 
-def _edges_observed_elsewhere(dyads: Dyads, cells: list[np.ndarray]) -> np.ndarray:
-    """Count, for layers k and l, the edges of k that are observed dyads of l."""
-    counts = np.empty((len(cells), len(cells)))
-    for k, layer in enumerate(cells):
-        i, j = np.divmod(layer, dyads.n_nodes)
-        counts[k] = [dyads.is_observed(other, i, j).sum() for other in range(len(cells))]
-    return counts
+def _incidence(dyads: Dyads) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
+    """Return the edges as a matrix (layer, pair), and the ends of the pairs that have any."""
+    by_layer = [edge_cells(dyads, k) for k in range(dyads.n_layers)]
+    cells, pair = np.unique(np.concatenate(by_layer), return_inverse=True)
+    starts = np.cumsum([0, *map(len, by_layer)])
+    edges = sparse.csr_array((np.ones(len(pair)), pair, starts), (dyads.n_layers, len(cells)))
+    return edges, *np.divmod(cells, dyads.n_nodes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,8 +145,8 @@ def predictive_check(
     lsmmn.plotting.plot_predictive_check : Draw the result.
     """
     fit = fit_of(model)
-    check_scalar(level, "level", Real, min_val=0, max_val=1, include_boundaries="neither")
-    check_scalar(n_samples, "n_samples", Integral, min_val=1)
+    check("level", level, FRACTION)
+    check("n_samples", n_samples, integer(1))
     if 2 / (n_samples + 1) > level:
         raise ValueError(
             f"With n_samples={n_samples} no p-value can reach level={level}. "
@@ -168,12 +159,9 @@ def predictive_check(
     statistic, layer = np.nonzero(~np.isnan(observed) & ~np.isnan(replicates).all(axis=-1))
     observed, replicates = observed[statistic, layer], replicates[statistic, layer]
 
-    tails = (
-        np.sum(side(replicates, observed[:, None]), 1) for side in (np.less_equal, np.greater_equal)
-    )
-    p_value = np.minimum(
-        2 * (np.minimum(*tails) + 1) / (np.isfinite(replicates).sum(axis=1) + 1), 1
-    )
+    below, above = replicates <= observed[:, None], replicates >= observed[:, None]
+    tail = np.minimum(below.sum(axis=1), above.sum(axis=1))
+    p_value = np.minimum(2 * (tail + 1) / (np.isfinite(replicates).sum(axis=1) + 1), 1)
     low, high = np.nanquantile(replicates, [level / 2, 1 - level / 2], axis=1)
     table = {
         "statistic": np.array(NAMES)[statistic],
@@ -229,22 +217,12 @@ class Statistics:
                 continue
             part = layer_slice(n, k, keys)
             _, i, j = dyads.decode(keys[part])
-            values, ends = (
-                np.ones(len(i)) if all_values is None else all_values[part],
-                np.append(i, j),
-            )
-            row, size, cases = (
-                0,
-                dyads.counts[k],
-                self.partners[:, k].sum(axis=0) // (2 - dyads.directed[k]),
-            )
+            values = np.ones(len(i)) if all_values is None else all_values[part]
+            row, size, ends = 0, dyads.counts[k], np.append(i, j)
+            cases = self.partners[:, k].sum(axis=0) // (2 - dyads.directed[k])
             if isinstance(family, LogNormal):  # it models the logs, on the edges alone
-                row, size, cases, values = (
-                    2,
-                    len(values),
-                    np.bincount(ends, minlength=n),
-                    np.log(values),
-                )
+                row, size, values = 2, len(values), np.log(values)
+                cases = np.bincount(ends, minlength=n)
             if size:
                 mean = values.sum() / size
                 squares = np.sum((values - mean) ** 2) + (size - len(values)) * mean**2
@@ -289,20 +267,9 @@ def _reciprocity(dyads: Dyads) -> np.ndarray:
 
 def _overlap(dyads: Dyads) -> np.ndarray:
     """Return the chance that a layer's edge is an edge in another layer that observes it."""
-    by_layer = [edge_cells(dyads, k) for k in range(dyads.n_layers)]
-    layer = np.repeat(np.arange(dyads.n_layers), [len(cells) for cells in by_layer])
-    # Each pair is looked up once, however many layers join it.
-    cells, pair, n_edges = np.unique(
-        np.concatenate(by_layer), return_inverse=True, return_counts=True
-    )
-    i, j = np.divmod(cells, dyads.n_nodes)
-    n_observed = np.zeros(len(cells), dtype=np.int64)
-    for k in range(dyads.n_layers):
-        n_observed += dyads.is_observed(k, i, j)
-    shared, observed = (
-        np.bincount(layer, count[pair] - 1, dyads.n_layers) for count in (n_edges, n_observed)
-    )
-    return _ratio(shared, observed)
+    edges, i, j = _incidence(dyads)
+    n_observed = sum(dyads.is_observed(k, i, j) for k in range(dyads.n_layers))
+    return _ratio(edges @ (edges.sum(axis=0) - 1), edges @ (n_observed - 1))
 
 
 def edge_cells(dyads: Dyads, k: int) -> np.ndarray:

@@ -1,7 +1,5 @@
 """How well a latent map agrees with another map, or with other neighbours."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping
 from numbers import Integral
 from typing import Any
@@ -201,11 +199,9 @@ def _read_borders(borders: Any, data: Multiplex) -> sparse.csr_array:
 
 def _tree(points: np.ndarray, data: Multiplex) -> KDTree:
     """One more axis puts each group beyond the reach of the others."""
-    if data._dyads.groups is None:
-        return KDTree(points)
-    return KDTree(
-        np.column_stack([points, (np.ptp(points, axis=0).sum() + 1) * data._dyads.groups])
-    )
+    if (groups := data._dyads.groups) is not None:
+        points = np.column_stack([points, (np.ptp(points, axis=0).sum() + 1) * groups])
+    return KDTree(points)
 
 
 def _nearest(tree: KDTree, nodes: np.ndarray, r: int) -> np.ndarray:

@@ -1,7 +1,5 @@
 """What all figures share: axes, colours, literal text and the result."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -14,10 +12,11 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba_array
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.transforms import Bbox
-from sklearn.utils import check_scalar
 
 from lsmmn._data import Multiplex
 from lsmmn._data.alignment import read_clusters
+from lsmmn._data.labels import index_labels, locate
+from lsmmn._validation.constraints import FRACTION, check
 
 # Okabe and Ito's colours for colour-blind readers. Markers differ too, and extend the cycle.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -67,6 +66,19 @@ def panels(ax: Any, count: int, n_columns: int, size: tuple[float, float]) -> np
     for each in axes:
         each.spines[["top", "right"]].set_visible(False)
     return axes
+
+
+def choose(given: Any, among: Any, what: str, most: int = 0) -> tuple[np.ndarray, list[Any]]:
+    """Return the positions and the labels of what a figure is to show. None is all."""
+    labels = list(index := index_labels(among, what))
+    given = labels if given is None else [given] if isinstance(given, str) else given
+    chosen = locate(given, index, what)
+    if not 0 < len(chosen) <= (most or len(chosen)):
+        raise ValueError(
+            f"This figure holds from 1 to {most or len(labels):,} {what}, not {len(chosen):,}. "
+            f"Name some, such as {labels[:2]}."
+        )
+    return chosen, [labels[x] for x in chosen]
 
 
 def layer_colours(count: int) -> np.ndarray:
@@ -161,5 +173,5 @@ def group_values(values: list[Any]) -> dict[Hashable, np.ndarray]:
 
 def interval(draws: np.ndarray, level: float) -> np.ndarray:
     """Return the ends of the central interval of draws shaped (draw, ...)."""
-    check_scalar(level, "level", Real, min_val=0, max_val=1, include_boundaries="neither")
+    check("level", level, FRACTION)
     return np.quantile(draws, [(1 - level) / 2, (1 + level) / 2], axis=0)

@@ -12,7 +12,6 @@ from scipy.cluster import hierarchy
 
 from lsmmn._advice import warn_of_withheld
 from lsmmn._data.ingest.frames import is_frame
-from lsmmn._data.labels import index_labels, locate
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.subsample import weighted_dyads
 from lsmmn._dyads.subsets import among
@@ -33,6 +32,7 @@ from lsmmn.plotting._canvas import (
     MAX_LAYER_KEYS,
     Display,
     add_legend,
+    choose,
     group_values,
     interval,
     label_ticks,
@@ -122,12 +122,7 @@ def plot_distances(
         With ``"image"`` and ``"colorbar"``.
     """
     data, posterior = fit_with_map(model)
-    shown = locate(data.nodes if nodes is None else nodes, data._node_index, "nodes")
-    if not 0 < len(shown) <= MAX_HEAT_NODES:
-        raise ValueError(
-            f"A heat map shows from 1 to {MAX_HEAT_NODES:,} nodes, not {len(shown):,}. "
-            "Pass some as nodes, or use plot_latent_map."
-        )
+    shown, _ = choose(nodes, data.nodes, "nodes", MAX_HEAT_NODES)
     kinds = data._dyads.kinds
     sides = [shown] if kinds is None else [shown[~kinds[shown]], shown[kinds[shown]]]
     if not all(map(len, sides)):
@@ -204,9 +199,7 @@ def plot_edge_probability(
     """
     fit = fit_with_map(model)
     data, parameters = fit.data, fit.posterior.parameters(N_DRAWS)
-    chosen = locate(data.layers if layers is None else layers, data._layer_index, "layers")
-    if len(chosen) == 0:
-        raise ValueError("layers is empty. Name a layer, or leave layers out.")
+    chosen, names = choose(layers, data.layers, "layers")
     pairs = np.random.default_rng(0).integers(len(data.nodes), size=(2, 5_000))
     if (linkable := data._dyads.can_link(*pairs)).any():
         pairs = pairs[:, linkable]
@@ -231,7 +224,6 @@ def plot_edge_probability(
     if n_withheld:
         warn_of_withheld(fit, n_withheld)
     if len(chosen) <= MAX_LAYER_KEYS:
-        names = [data.layers[k] for k in chosen]
         artists["legend"] = side_legend(ax, artists["lines"], names, "Layer")
     ax.set(xlabel="Latent distance", xlim=(0, grid[-1] or 1))
     ax.set_ylabel("Mean value" if values else "Probability of an edge")
@@ -241,7 +233,7 @@ def plot_edge_probability(
 
 
 def _distances(parameters: Parameters, k: np.ndarray, i: np.ndarray, j: np.ndarray) -> np.ndarray:
-    """Return distances in a few draws. Bins of mean distances would stray from a right curve."""
+    """Return distances in a few draws. Bins of mean distances would miss even a true curve."""
     step = -(-n_draws_of(parameters) // N_BINNING_DRAWS)
     few = {name: np.ascontiguousarray(draws[..., ::step]) for name, draws in parameters.items()}
     return np.sqrt(squared_distances(few, k, i, j))
@@ -263,17 +255,17 @@ def _layer_curves(
         dyads = layer.at(np.random.default_rng(0).integers(layer.counts[k], size=size))[:3]
     else:
         dyads = np.array([k]), np.array([0]), np.array([1])
-    law, curves = Distribution(model, parameters), []
+    distribution, curves = Distribution(model, parameters), []
     for distance in grid:
-        law.predictor = partial(
+        distribution.predictor = partial(
             linear_predictor, model, parameters, squared_distance=np.full((1, 1), distance**2)
         )
         if values and not isinstance(model.families[k], Bernoulli):
-            eta = law.eta_at_points(*dyads, law.effects)
+            eta = distribution.eta_at_points(*dyads, distribution.effects)
             means = by_family("mean", model, parameters, dyads[0], eta)
-            curves.append(law.weights @ means.mean(axis=1))
+            curves.append(distribution.weights @ means.mean(axis=1))
         else:
-            curves.append(law.chance_alone(*dyads).mean(axis=0))
+            curves.append(distribution.chance_alone(*dyads).mean(axis=0))
     return np.transpose(curves)
 
 
@@ -352,9 +344,7 @@ def plot_predictive_check(
     """
     if not isinstance(check, PredictiveCheck):
         raise TypeError("check must be the result of lsmmn.metrics.predictive_check.")
-    known = index_labels(check.table["statistic"].unique(), "statistics")
-    names: list[Any] = [statistics] if isinstance(statistics, str) else list(statistics or known)
-    locate(names, known, "checked statistics")
+    _, names = choose(statistics or None, check.table["statistic"].unique(), "statistics")
     height = np.clip(1.4 + 0.17 * check.table["layer"].nunique(), 2.2, 9)
     axes = panels(ax, len(names), 4, (3.1, height))
     artists: dict[str, Any] = {"intervals": [], "observed": [], "flagged": []}

@@ -1,28 +1,28 @@
 """Coefficients and node effects with their intervals, and the chains that drew them."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator
-from sklearn.utils import check_scalar
 
 from lsmmn._advice import warn_of_withheld
-from lsmmn._data.labels import index_labels, locate
 from lsmmn._effects import effect_entries, effect_rows
 from lsmmn._estimator import fit_of
 from lsmmn._model.blocks import Series
 from lsmmn._posterior import Fit
-from lsmmn._posterior.summary import Rows, named_draws, named_entries
+from lsmmn._posterior.summary import Entry, Rows, named_draws, named_entries
 from lsmmn._prediction.matching import locate_layer
+from lsmmn._validation.constraints import check, integer
 from lsmmn.plotting._canvas import (
     COLOURS,
     GREY,
     MAX_LAYER_KEYS,
     Display,
     add_legend,
+    choose,
     interval,
     label_ticks,
     layer_colours,
@@ -86,15 +86,14 @@ def plot_coefficients(
         With a list of ``"points"`` and of ``"intervals"``.
     """
     fit = fit_of(model)
-    table, blocks = fit.posterior.model.table, _rows_by_block(fit)
+    table, blocks = fit.posterior.model.table, defaultdict[str, dict[str, Entry]](dict)
+    for row, (block, place) in named_entries(fit).items():
+        blocks[block][row[len(block) + 1 : -1]] = block, place  # by what stands in its brackets
     if names is None:
         names = [name for name in blocks if tuple(table[name].axes) == ("layer",)]
         if ax is not None:
             names = names[: max(np.size(ax), 2)][-np.size(ax) :]
-    names = [names] if isinstance(names, str) else list(names)
-    locate(names, index_labels(blocks, "coefficients"), "model's coefficients")
-    if not names:
-        raise ValueError(f"names is empty. Choose from {list(blocks)}.")
+    _, names = choose(names, blocks, "coefficients")
     in_time = {name: isinstance(table[name].prior, Series) for name in names}
     height = _height(max(SERIES_ROWS if in_time[x] else len(blocks[x]) for x in names))
     n_columns = 2 if len(names) == 4 else 3
@@ -102,7 +101,7 @@ def plot_coefficients(
     artists: dict[str, Any] = {"points": [], "intervals": []}
     n_withheld = 0
     for panel, name in zip(axes, names, strict=True):
-        rows = Rows.of(fit.posterior, [(name, place) for place in blocks[name].values()])
+        rows = Rows.of(fit.posterior, blocks[name].values())
         n_withheld += np.sum(~rows.has_interval)
         if in_time[name]:
             drawn = _draw_series(panel, fit, rows, level)
@@ -177,9 +176,8 @@ def plot_effects(
     names = [f"{name}: {group}" for name, group in effects] if by else list(effects)
     artists = _draw_rows(ax, rows, names, level)
     if by:
-        artists["points"].set_sizes(
-            [22 if x == "group_lambda" else 70 for x, _ in effects.values()]
-        )
+        sizes = [22 if block == "group_lambda" else 70 for block, _ in effects.values()]
+        artists["points"].set_sizes(sizes)
     ax.axvline(0, color=GREY, linewidth=0.8, zorder=1)
     if ratio:
         low, high = np.clip(ax.get_xlim(), -50, 50)
@@ -191,14 +189,6 @@ def plot_effects(
     with_interval = f", with a {100 * level:g}% interval" if rows.has_interval.any() else ""
     ax.set_xlabel(("Ratio" if ratio else "Effect") + with_interval)
     return Display(ax, ax.figure, artists)
-
-
-def _rows_by_block(fit: Fit) -> dict[str, dict[str, tuple[Any, ...]]]:
-    """Return the summary's rows for each block: what stands in their brackets, and their places."""
-    blocks: dict[str, dict[str, tuple[Any, ...]]] = {}
-    for name, (block, place) in named_entries(fit).items():
-        blocks.setdefault(block, {})[name[len(block) + 1 : -1]] = place
-    return blocks
 
 
 def plot_node_effects(
@@ -233,9 +223,8 @@ def plot_node_effects(
         With ``"points"`` and ``"intervals"``.
     """
     data, posterior = fit = fit_of(model)
-    check_scalar(max_nodes, "max_nodes", Integral, min_val=2)
-    if side not in ("sender", "receiver"):
-        raise ValueError(f"side must be 'sender' or 'receiver', not {side!r}.")
+    check("max_nodes", max_nodes, integer(2))
+    check("side", side, "sender", "receiver")
     if not data.directed[slice(None) if layer is None else locate_layer(data, layer)].any():
         side = "sender"
     if side not in posterior.draws:
@@ -308,17 +297,11 @@ def plot_traces(model: Any, names: str | Iterable[str] | None = None, *, ax: Any
     names = [names] if isinstance(names, str) else list(names)
     if not draws.keys() >= set(names):
         draws |= named_draws(fit, node_effects=True)
-    locate(names, index_labels(draws, "parameters"), "parameters")
-    if not names:
-        raise ValueError("names is empty. Name a parameter, or leave names out.")
+    choose(names, draws, "parameters")
     axes, lines = panels(ax, len(names), 1, (7.5, 1.7)), []
     for panel, name in zip(axes, names, strict=True):
-        lines.append(
-            [
-                panel.plot(chain, color=COLOURS[index % len(COLOURS)], lw=0.5, alpha=0.75)[0]
-                for index, chain in enumerate(draws[name])
-            ]
-        )
+        panel.set_prop_cycle(color=COLOURS)
+        lines.append(panel.plot(draws[name].T, lw=0.5, alpha=0.75))
         panel.set_ylabel(literal(name))
         panel.margins(x=0)
     axes[-1].set_xlabel("Draw")

@@ -1,9 +1,9 @@
 """The latent map: alone, under the edges of layers, or with the nodes' moves."""
 
+from collections import ChainMap
 from collections.abc import Callable, Hashable, Iterable
 from copy import copy
 from itertools import cycle, product
-from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
@@ -13,10 +13,9 @@ from matplotlib.colors import to_rgba_array
 from matplotlib.lines import Line2D
 from scipy.spatial.distance import pdist
 from scipy.special import ndtri
-from sklearn.utils import check_scalar
 
 from lsmmn._advice import warn_of_withheld
-from lsmmn._data.labels import index_labels, locate
+from lsmmn._data.labels import locate
 from lsmmn._dyads.keys import layer_cells, layer_slice
 from lsmmn._dyads.subsets import take_nodes
 from lsmmn._estimator import fit_with_map
@@ -24,12 +23,14 @@ from lsmmn._model.families import Bernoulli
 from lsmmn._networkx import on_axes
 from lsmmn._posterior.posterior import chance_of_no_move, has_trajectories, trajectory_draws
 from lsmmn._prediction.matching import locate_layer
+from lsmmn._validation.constraints import FRACTION, check, integer
 from lsmmn.plotting._canvas import (
     COLOURS,
     GREY,
     MARKERS,
     MAX_LAYER_KEYS,
     Display,
+    choose,
     label_ticks,
     layer_colours,
     literal,
@@ -100,11 +101,8 @@ def plot_latent_map(
         With ``"points"``, and any ``"uncertainty"``, ``"labels"``, ``"legend"`` and ``"colorbar"``.
         With several panels, all but the last two are lists by panel.
     """
-    view = MapView(
-        model, NodeStyle(fit_with_map(model).data, clusters, color, size), labels, components
-    )
-    if level is not None:
-        check_scalar(level, "level", Real, min_val=0, max_val=1, include_boundaries="neither")
+    view = MapView(model, labels, components, clusters, color, size)
+    check("level", level, FRACTION, None)
 
     def draw(part: MapView, panel: Axes) -> dict[str, Any]:
         artists = part.draw_nodes(panel)
@@ -146,9 +144,8 @@ def plot_layer(
     Display
         With ``"edges"`` and ``"points"``, and any ``"labels"``, ``"legend"`` and ``"colorbar"``.
     """
-    data = fit_with_map(model).data
-    k = locate_layer(data, layer)
-    view = MapView(model, NodeStyle(data, clusters, color, size), labels, components)
+    view = MapView(model, labels, components, clusters, color, size)
+    k = locate_layer(view.data, layer)
     return view.by_group(groups, ax, lambda part, panel: part.draw_layer(panel, k))
 
 
@@ -183,23 +180,14 @@ def plot_layers(
         With a list of ``"edges"``, of ``"points"`` and of any ``"labels"``, and any ``"legend"``
         and ``"colorbar"``.
     """
-    data = fit_with_map(model).data
-    chosen = locate(data.layers if layers is None else layers, data._layer_index, "layers")
-    view = MapView(model, NodeStyle(data, clusters, color, size), labels, components)
-    shown = list(product(parts := view.parts(groups), chosen))
-    if not 0 < len(shown) <= MAX_PANELS:
-        of_groups = f" in {len(parts)} groups" * (len(parts) > 1)
-        raise ValueError(
-            f"A figure holds from 1 to {MAX_PANELS} layers, not {len(chosen):,}{of_groups}. "
-            f"Pass some as layers{' or as groups' * (len(parts) > 1)}."
-        )
-    in_a_row = len(chosen) <= 3 or len(parts) > 1
-    n_columns = len(chosen) if in_a_row else int(np.ceil(np.sqrt(len(chosen))))
-    axes = panels(ax, len(shown), n_columns, PANEL_SIZE)
-    artists: dict[str, Any] = {}
-    for index, (panel, (part, k)) in enumerate(zip(axes, shown, strict=True)):
-        for role, artist in part.draw_layer(panel, k, scale=0.4).items():
-            artists.setdefault(role, []).append(artist)
+    view = MapView(model, labels, components, clusters, color, size)
+    parts = view.parts(groups, MAX_PANELS)
+    what = "layers" if len(parts) == 1 else f"layers of {len(parts)} groups"
+    chosen, _ = choose(layers, view.data.layers, what, MAX_PANELS // len(parts))
+    n_columns = len(chosen) if len(parts) > 1 else _n_columns(len(chosen))
+    axes, drawn = panels(ax, len(parts) * len(chosen), n_columns, PANEL_SIZE), []
+    for index, (panel, (part, k)) in enumerate(zip(axes, product(parts, chosen), strict=True)):
+        drawn.append(part.draw_layer(panel, k, scale=0.4))
         # Equal boxes with equal limits, whatever room a legend takes.
         panel.set_adjustable("box")
         first = axes[index - index % len(chosen)]
@@ -208,23 +196,191 @@ def plot_layers(
             panel.set_ylabel("")
         if ax is None and index + n_columns < len(axes):
             panel.set_xlabel("")
-    beside = axes[n_columns - 1 if ax is None else -1]
-    return Display(axes, axes[0].figure, artists | view.style.explain(beside, list(axes)))
+    keys = view.style.explain(axes[n_columns - 1 if ax is None else -1], list(axes))
+    return Display(axes, axes[0].figure, _by_role(drawn) | keys)
+
+
+def plot_layer_positions(
+    model: Any,
+    layers: Iterable[Hashable] | None = None,
+    *,
+    nodes: Any = None,
+    components: tuple[int, int] = (0, 1),
+    ax: Any = None,
+    groups: Iterable[Hashable] | None = None,
+) -> Display:
+    """Draw a line from each node's shared position to where it stands in each layer.
+
+    The positions are posterior means. A node gets no line for a layer that does not observe it.
+
+    Parameters
+    ----------
+    model : LatentSpaceMultiplex
+        A model that was fitted with ``layer_positions=True``.
+    layers : list, optional
+        By default all.
+    nodes : list, optional
+        The nodes to follow and name, at most 500. By default all of them up to 40 nodes, and else
+        the one that moves most in each part of the map. The others are pale.
+    components, ax, groups
+        As in :func:`plot_latent_map`.
+
+    Returns
+    -------
+    Display
+        With ``"points"`` and ``"labels"``, a list of ``"moves"`` and of ``"ends"`` by layer, and
+        any ``"legend"``.
+    """
+    data, posterior = fit_with_map(model)
+    if "layer_offset" not in posterior.draws:
+        raise ValueError(
+            "The nodes of this model stand in one place in all layers. "
+            "Fit it with layer_positions=True."
+        )
+    chosen, names = choose(layers, data.layers, "layers")
+    view = MapView(model, False, components)
+    offsets = posterior.mean("layer_offset")[chosen]
+    steps = offsets[..., :1] * [1, 0] if view.on_a_line else offsets[..., list(components)]
+    present = (data._dyads.sends | data._dyads.receives)[chosen]
+    if nodes is None and len(data.nodes) <= AUTO_NODES:
+        nodes = True
+    elif nodes is None:
+        moved = np.sum(steps**2 * present[..., None], axis=(0, 2))
+        nodes = [data.nodes[row] for row in view.landmarks(moved)]
+
+    def draw(part: MapView, panel: Axes) -> dict[str, Any]:
+        followed, own, keys = part.follow(), steps[:, part.nodes], []
+        along_lines = (
+            part.points[followed] + share * step[followed] for step in own for share in (0.5, 1)
+        )
+        artists = part.draw_nodes(panel, avoid=along_lines)
+        artists.update(moves=[], ends=[])
+        for index, colour in enumerate(layer_colours(len(chosen))):
+            rows = followed[present[index, part.nodes[followed]]]
+            marker, starts = MARKERS[index % len(MARKERS)], part.points[rows]
+            ends = starts + own[index, rows]
+            lines = list(np.stack([starts, ends], 1))
+            moves = LineCollection(lines, colors=[colour], lw=1, zorder=2.7)
+            artists["moves"].append(panel.add_collection(moves))
+            x, y = ends.T
+            artists["ends"].append(panel.scatter(x, y, 12, marker=marker, color=colour, zorder=3.5))
+            keys.append(Line2D([], [], color=colour, lw=1, marker=marker, markersize=4))
+        if len(chosen) <= MAX_LAYER_KEYS:
+            artists["legend"] = side_legend(panel, keys, names, "Layer")
+        return artists
+
+    return MapView(model, nodes, components).by_group(groups, ax, draw)
+
+
+def plot_trajectories(
+    model: Any,
+    nodes: Any = None,
+    *,
+    n_nodes: int = 7,
+    components: tuple[int, int] = (0, 1),
+    ax: Any = None,
+    groups: Iterable[Hashable] | None = None,
+) -> Display:
+    """Draw some nodes' paths through the waves that observe them, from a ring to an arrow.
+
+    The paths are posterior means. The other nodes are pale, at their lasting positions.
+
+    Parameters
+    ----------
+    model : LatentSpaceMultiplex
+        A model that was fitted to waves, with ``layer_positions=True``.
+    nodes : list, optional
+        The nodes to follow. By default, those that moved furthest among the nodes whose move is
+        clear at the 5% level. The title counts those. If there are none, the paths are dotted.
+        A variational fit cannot tell, so it gets dotted paths and no count.
+    n_nodes : int, default=7
+        How many nodes the default takes, at most.
+    components, ax, groups
+        As in :func:`plot_latent_map`.
+
+    Returns
+    -------
+    Display
+        With ``"points"``, any ``"labels"``, and ``"paths"``: a dict from each node to its line.
+    """
+    data, posterior = fit_with_map(model)
+    if not (waves := posterior.model.waves) or not has_trajectories(posterior):
+        raise ValueError(
+            "The nodes of this model do not move in time. Fit data.with_waves() with "
+            "layer_positions=True."
+        )
+    check("n_nodes", n_nodes, integer(1, MAX_LABELS))
+    z, title, dashes = trajectory_draws(posterior), "", "-"
+    paths, present = z.mean(axis=0), np.zeros(z.shape[1:3], dtype=bool)
+    np.logical_or.at(present, waves.wave, data._dyads.sends | data._dyads.receives)
+    if nodes is None:
+        warn_of_withheld(fit_with_map(model))
+        clear = np.empty(0, int)
+        if posterior.method != "vi":  # whose sds are too small to tell that a move is clear
+            chance = chance_of_no_move(z[..., : posterior.n_components], present)
+            clear = np.flatnonzero(chance < 0.05)
+            title = f"Nodes that clearly moved: {len(clear):,} of {len(data.nodes):,}"
+        rows, dashes = (clear, "-") if len(clear) else (np.flatnonzero(present.any(axis=0)), ":")
+        reach = np.array([pdist(paths[present[:, x], x]).max(initial=0) for x in rows])
+        nodes = [data.nodes[node] for node in rows[np.argsort(-reach)[:n_nodes]]]
+    view = MapView(model, nodes, components)
+    names, colours = data.waves or (), cycle(COLOURS)
+
+    def draw(part: MapView, panel: Axes) -> dict[str, Any]:
+        lines, along = {}, []
+        for row in part.follow().tolist():
+            node, colour = part.nodes[row], next(colours)
+            seen = np.flatnonzero(present[:, node] | ~present[:, node].any())
+            if part.on_a_line:  # time takes the other axis
+                path = np.column_stack([paths[seen, node, 0], seen])
+            else:
+                path = paths[seen, node][:, list(components)]
+            (line,) = panel.plot(*path.T, f".{dashes}", color=colour, ms=5, zorder=3.4)
+            lines[data.nodes[node]] = line
+            panel.plot(*path[0], "o", mfc="white", mec=colour, zorder=3.5)
+            arrow = {"arrowstyle": "-|>", "color": colour, "shrinkB": 0, "mutation_scale": 14}
+            panel.annotate("", tuple(path[-1]), tuple(path[-2:][0]), arrowprops=arrow, zorder=3.6)
+            part.points[row], part.style.colours[row] = path[-1], to_rgba_array(colour)
+            along += [path, (path[1:] + path[:-1]) / 2]
+        if part.on_a_line:
+            part.points[np.setdiff1d(np.arange(len(part.points)), list(part.names)), 1] = -1
+            label_ticks(panel.yaxis, names)
+            part.on_a_line, part.titles = False, [part.titles[0], "Wave"]
+            artists = part.draw_nodes(panel, avoid=along)
+            panel.set_aspect("auto")
+        else:
+            artists = part.draw_nodes(panel, avoid=along)
+        return artists | {"paths": lines}
+
+    display = view.by_group(groups, ax, draw)
+    span = f"From {literal(names[0])} (ring) to {literal(names[-1])} (arrow)"
+    heading = "\n".join(filter(None, [span, title]))
+    (display.ax_.set_title if data.groups is None else display.figure_.suptitle)(heading)
+    return display
+
+
+def _n_columns(n_panels: int) -> int:
+    return n_panels if n_panels <= 3 else int(np.ceil(np.sqrt(n_panels)))
+
+
+def _by_role(drawn: list[dict[str, Any]]) -> dict[str, Any]:
+    return {role: [each.get(role) for each in drawn] for role in ChainMap(*drawn)}
 
 
 class MapView:
     """The points and names of one figure. Making it checks them, before anything is drawn."""
 
-    def __init__(self, model: Any, style: NodeStyle, labels: Any, components: Any) -> None:
+    def __init__(self, model: Any, labels: Any, components: Any, *style: Any) -> None:
+        """``style`` is the clusters, color and size that ``NodeStyle`` takes."""
         self.data, self.posterior = fit_with_map(model)
-        self.style, self.components = style, components
+        self.style, self.components = NodeStyle(self.data, *style), components
         z, shares = self.posterior.embedding, model.explained_variance_ratio_
         self.on_a_line = z.shape[1] == 1 and (len(shares) == 1 or tuple(components) == (0, 1))
         if self.on_a_line:
             self.points = np.column_stack([z, np.argsort(np.argsort(z[:, 0])) + 1])
             self.titles = ["Latent position", "Nodes in order"]
         else:
-            self.points = on_axes(self.posterior, components)
+            self.points = on_axes(self.posterior, components).copy()
             self.titles = [
                 f"Latent axis {c + 1}" + f" ({shares[c]:.0%})" * (len(shares) > 2)
                 for c in components
@@ -232,19 +388,13 @@ class MapView:
         self.names = {row: self.data.nodes[row] for row in self._named_rows(labels).tolist()}
         self.labels, self.nodes, self.title = labels, np.arange(len(z)), ""
 
-    def parts(self, groups: Iterable[Hashable] | None) -> list[Self]:
+    def parts(self, groups: Iterable[Hashable] | None, most: int = MAX_GROUPS) -> list[Self]:
         """Return a view of each chosen group. Data without groups have one view."""
         if self.data.groups is None:
             if groups is not None:
                 raise ValueError("The data have no groups, so leave out groups.")
             return [self]
-        index = index_labels(dict.fromkeys(self.data.groups), "groups")
-        chosen = locate(index if groups is None else groups, index, "groups")
-        if not 0 < len(chosen) <= MAX_GROUPS:
-            raise ValueError(
-                f"A figure holds from 1 to {MAX_GROUPS} groups, not {len(chosen):,}. Pass some, as "
-                f"in groups={list(index)[:2]}."
-            )
+        chosen, _ = choose(groups, dict.fromkeys(self.data.groups), "groups", most)
         return [self._of(self.data._dyads.members[number]) for number in chosen]
 
     def _of(self, nodes: np.ndarray) -> Self:
@@ -267,15 +417,13 @@ class MapView:
     ) -> Display:
         """Draw each group in a panel of its own, and explain them all at once."""
         parts = self.parts(groups)
-        n_columns = len(parts) if len(parts) <= 3 else int(np.ceil(np.sqrt(len(parts))))
+        n_columns = _n_columns(len(parts))
         axes = panels(ax, len(parts), n_columns, MAP_SIZE if len(parts) == 1 else GROUP_SIZE)
         drawn = list(map(draw, parts, axes))
         keys = self.style.explain(axes[n_columns - 1 if ax is None else -1], list(axes))
         if len(parts) == 1:
             return Display(axes[0], axes[0].figure, drawn[0] | keys)
-        roles = dict.fromkeys(role for each in drawn for role in each)
-        artists = {role: [each.get(role) for each in drawn] for role in roles}
-        return Display(axes, axes[0].figure, artists | keys)
+        return Display(axes, axes[0].figure, _by_role(drawn) | keys)
 
     def _named_rows(self, labels: Any) -> np.ndarray:
         nodes = self.data.nodes
@@ -291,6 +439,13 @@ class MapView:
                 f"{len(rows):,} labels cannot be read. List at most {MAX_LABELS} nodes."
             )
         return rows
+
+    def follow(self) -> np.ndarray:
+        """Return the named nodes, and make the others pale."""
+        followed = np.array(list(self.names), dtype=int)
+        self.style.colours[:] = to_rgba_array(PALE)
+        self.style.colours[followed] = to_rgba_array(GREY)
+        return followed
 
     def landmarks(self, weights: np.ndarray) -> np.ndarray:
         """Return the node with the most weight in each cell of a grid over the map."""
@@ -320,9 +475,8 @@ class MapView:
                 ax, np.vstack([points, *avoid]), names, font_size, self.style.areas
             ).texts
             if len(points) > MAX_LABELS:  # or nobody could tell which point is meant
-                ax.plot(
-                    *points[list(names)].T, "o", mfc="none", mec="black", ms=5, mew=0.7, zorder=4
-                )
+                x, y = points[list(names)].T
+                ax.plot(x, y, "o", mfc="none", mec="black", ms=5, mew=0.7, zorder=4)
         ax.set(xlabel=self.titles[0], ylabel=self.titles[1])
         if self.title:
             ax.set_title(self.title)
@@ -349,9 +503,8 @@ class MapView:
         if dyads.values is not None and not isinstance(self.posterior.model.families[k], Bernoulli):
             values = dyads.values[layer_slice(dyads.n_nodes, k, dyads.edges)][shown]
             # By rank, since amounts may span many orders of magnitude.
-            colours[:, 3] *= 0.2 + 1.3 * np.searchsorted(np.sort(values), values, "right") / len(
-                cells
-            )
+            ranks = np.searchsorted(np.sort(values), values, "right")
+            colours[:, 3] *= 0.2 + 1.3 * ranks / len(cells)
         style: dict[str, Any] = {"color": colours, "zorder": 1}
         # Between two kinds of node every arrow would point the same way.
         if dyads.directed[k] and dyads.kinds is None and 0 < len(cells) <= MAX_ARROWS:
@@ -393,175 +546,3 @@ class MapView:
         ax.update_datalim(np.concatenate([points - extent, points + extent]))
         ax.margins(0.03)
         return ellipses
-
-
-def plot_layer_positions(
-    model: Any,
-    layers: Iterable[Hashable] | None = None,
-    *,
-    nodes: Any = None,
-    components: tuple[int, int] = (0, 1),
-    ax: Any = None,
-    groups: Iterable[Hashable] | None = None,
-) -> Display:
-    """Draw a line from each node's shared position to where it stands in each layer.
-
-    The positions are posterior means. A node gets no line for a layer that does not observe it.
-
-    Parameters
-    ----------
-    model : LatentSpaceMultiplex
-        A model that was fitted with ``layer_positions=True``.
-    layers : list, optional
-        By default all.
-    nodes : list, optional
-        The nodes to follow and name, at most 500. By default all of them up to 40 nodes, and else
-        the one that moves most in each part of the map. The others are pale.
-    components, ax, groups
-        As in :func:`plot_latent_map`.
-
-    Returns
-    -------
-    Display
-        With ``"points"`` and ``"labels"``, a list of ``"moves"`` and of ``"ends"`` by layer, and
-        any ``"legend"``.
-    """
-    data, posterior = fit_with_map(model)
-    if "layer_offset" not in posterior.draws:
-        raise ValueError(
-            "The nodes of this model stand in one place in all layers. "
-            "Fit it with layer_positions=True."
-        )
-    chosen = locate(data.layers if layers is None else layers, data._layer_index, "layers")
-    if len(chosen) == 0:
-        raise ValueError("layers is empty. Name a layer, or leave layers out.")
-    style = NodeStyle(data, None, None, None)
-    view = MapView(model, style, False, components)
-    offsets = posterior.mean("layer_offset")[chosen]
-    steps = offsets[..., :1] * [1, 0] if view.on_a_line else offsets[..., list(components)]
-    present = (data._dyads.sends | data._dyads.receives)[chosen]
-    if nodes is None and len(data.nodes) <= AUTO_NODES:
-        nodes = True
-    elif nodes is None:
-        moved = np.sum(steps**2 * present[..., None], axis=(0, 2))
-        nodes = [data.nodes[row] for row in view.landmarks(moved)]
-
-    def draw(part: MapView, panel: Axes) -> dict[str, Any]:
-        followed, own, keys = _follow(part), steps[:, part.nodes], []
-        along_lines = (
-            part.points[followed] + share * step[followed] for step in own for share in (0.5, 1)
-        )
-        artists = part.draw_nodes(panel, avoid=along_lines)
-        artists.update(moves=[], ends=[])
-        for index, colour in enumerate(layer_colours(len(chosen))):
-            rows = followed[present[index, part.nodes[followed]]]
-            marker, starts = MARKERS[index % len(MARKERS)], part.points[rows]
-            ends = starts + own[index, rows]
-            lines = list(np.stack([starts, ends], 1))
-            moves = LineCollection(lines, colors=[colour], lw=1, zorder=2.7)
-            artists["moves"].append(panel.add_collection(moves))
-            x, y = ends.T
-            artists["ends"].append(panel.scatter(x, y, 12, marker=marker, color=colour, zorder=3.5))
-            keys.append(Line2D([], [], color=colour, lw=1, marker=marker, markersize=4))
-        if len(chosen) <= MAX_LAYER_KEYS:
-            artists["legend"] = side_legend(panel, keys, [data.layers[k] for k in chosen], "Layer")
-        return artists
-
-    return MapView(model, style, nodes, components).by_group(groups, ax, draw)
-
-
-def _follow(view: MapView) -> np.ndarray:
-    """Return the named nodes, and make the others pale."""
-    followed = np.array(list(view.names), dtype=int)
-    view.style.colours[:] = to_rgba_array(PALE)
-    view.style.colours[followed] = to_rgba_array(GREY)
-    return followed
-
-
-def plot_trajectories(
-    model: Any,
-    nodes: Any = None,
-    *,
-    n_nodes: int = 7,
-    components: tuple[int, int] = (0, 1),
-    ax: Any = None,
-    groups: Iterable[Hashable] | None = None,
-) -> Display:
-    """Draw some nodes' paths through the waves that observe them, from a ring to an arrow.
-
-    The paths are posterior means. The other nodes are pale, at their lasting positions.
-
-    Parameters
-    ----------
-    model : LatentSpaceMultiplex
-        A model that was fitted to waves, with ``layer_positions=True``.
-    nodes : list, optional
-        The nodes to follow. By default, those that moved furthest among the nodes whose move is
-        clear at the 5% level. The title counts those. If there are none, the paths are dotted.
-        A variational fit cannot tell, so it gets dotted paths and no count.
-    n_nodes : int, default=7
-        How many nodes the default takes, at most.
-    components, ax, groups
-        As in :func:`plot_latent_map`.
-
-    Returns
-    -------
-    Display
-        With ``"points"``, any ``"labels"``, and ``"paths"``: a dict from each node to its line.
-    """
-    data, posterior = fit_with_map(model)
-    if not (waves := posterior.model.waves) or not has_trajectories(posterior):
-        raise ValueError(
-            "The nodes of this model do not move in time. Fit data.with_waves() with "
-            "layer_positions=True."
-        )
-    check_scalar(n_nodes, "n_nodes", Integral, min_val=1, max_val=MAX_LABELS)
-    z, title, dashes = trajectory_draws(posterior), "", "-"
-    paths, present = z.mean(axis=0), np.zeros(z.shape[1:3], dtype=bool)
-    np.logical_or.at(present, waves.wave, data._dyads.sends | data._dyads.receives)
-    if nodes is None:
-        warn_of_withheld(fit_with_map(model))
-        clear = np.empty(0, int)
-        if posterior.method != "vi":  # whose sds are too small to tell that a move is clear
-            chance = chance_of_no_move(z[..., : posterior.n_components], present)
-            clear = np.flatnonzero(chance < 0.05)
-            title = f"Nodes that clearly moved: {len(clear):,} of {len(data.nodes):,}"
-        rows, dashes = (clear, "-") if len(clear) else (np.flatnonzero(present.any(axis=0)), ":")
-        reach = np.array([pdist(paths[present[:, x], x]).max(initial=0) for x in rows])
-        nodes = [data.nodes[node] for node in rows[np.argsort(-reach)[:n_nodes]]]
-    view = MapView(model, NodeStyle(data, None, None, None), nodes, components)
-    names, colours = data.waves or (), cycle(COLOURS)
-
-    def draw(part: MapView, panel: Axes) -> dict[str, Any]:
-        lines, along = {}, []
-        for row in _follow(part).tolist():
-            node, colour = part.nodes[row], next(colours)
-            seen = np.flatnonzero(present[:, node] | ~present[:, node].any())
-            if part.on_a_line:  # time takes the other axis
-                path = np.column_stack([paths[seen, node, 0], seen])
-            else:
-                path = paths[seen, node][:, list(components)]
-            (lines[data.nodes[node]],) = panel.plot(
-                *path.T, f".{dashes}", color=colour, ms=5, zorder=3.4
-            )
-            panel.plot(*path[0], "o", mfc="white", mec=colour, zorder=3.5)
-            arrow = {"arrowstyle": "-|>", "color": colour, "shrinkB": 0, "mutation_scale": 14}
-            panel.annotate("", tuple(path[-1]), tuple(path[-2:][0]), arrowprops=arrow, zorder=3.6)
-            part.points[row], part.style.colours[row] = path[-1], to_rgba_array(colour)
-            along += [path, (path[1:] + path[:-1]) / 2]
-        if part.on_a_line:
-            part.points[np.setdiff1d(np.arange(len(part.points)), list(part.names)), 1] = -1
-            label_ticks(panel.yaxis, names)
-            part.on_a_line, part.titles = False, [part.titles[0], "Wave"]
-            artists = part.draw_nodes(panel, avoid=along)
-            panel.set_aspect("auto")
-        else:
-            artists = part.draw_nodes(panel, avoid=along)
-        return artists | {"paths": lines}
-
-    view.points = view.points.copy()
-    display = view.by_group(groups, ax, draw)
-    span = f"From {literal(names[0])} (ring) to {literal(names[-1])} (arrow)"
-    heading = "\n".join(filter(None, [span, title]))
-    (display.ax_.set_title if data.groups is None else display.figure_.suptitle)(heading)
-    return display

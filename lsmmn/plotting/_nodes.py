@@ -42,7 +42,8 @@ CROWD_SIZE_AREAS = (1.5, 50.0)
 LABEL_ROOM = 0.55  # inches under the axes, for their ticks and label
 
 MAX_AVOIDED = 1_000  # among more points, a label must lie on some
-# In points.
+# Lengths in points. A label tries each gap from its marker at each angle, and from LEADER_FROM on
+# it gets a line to the marker.
 MARKER_RADIUS = 3.5
 PADDING = 1.2
 GAPS = np.array([0, 3, 7, 12, 18, 26, 36, 48, 62, 80])
@@ -53,7 +54,9 @@ ANGLES = np.arange(24) * np.pi / 12
 class NodeStyle:
     """Colour follows ``color``, else ``clusters``. Markers follow kinds, else clusters or color."""
 
-    def __init__(self, data: Multiplex, clusters: Any, color: Any, size: Any) -> None:
+    def __init__(
+        self, data: Multiplex, clusters: Any = None, color: Any = None, size: Any = None
+    ) -> None:
         n = len(data.nodes)
         self.colours: Any = to_rgba_array(COLOURS[0]).repeat(n, axis=0)
         self.markers, self.groups = np.zeros(n, dtype=int), np.zeros(n, dtype=int)
@@ -73,9 +76,8 @@ class NodeStyle:
             values = node_values(color, data, "color")
             self._colour(values, _title(color, ""), mark=clusters is None and kinds is None)
         elif clusters is not None:
-            self._colour(
-                node_values(clusters, data), _title(clusters, "Cluster"), mark=kinds is None
-            )
+            values = node_values(clusters, data)
+            self._colour(values, _title(clusters, "Cluster"), mark=kinds is None)
         if kinds is not None:
             self.markers, coloured = kinds.astype(int), clusters is not None or color is not None
             if not coloured:

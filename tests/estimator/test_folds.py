@@ -28,7 +28,6 @@ import lsmmn
 from lsmmn import LatentSpaceMultiplex, ModelSearch, Multiplex
 from lsmmn._data import views
 from lsmmn._selection import assess
-from lsmmn._utils import sklearn as sklearn_internals
 from lsmmn.datasets import make_multiplex
 
 pytestmark = [any_advice, any_draws]
@@ -256,7 +255,7 @@ def test_saving_keeps_the_output_and_missing_attributes(data, tmp_path):
         ("n_components", 2.0, r"an int in the range \[0, 100\]"),
         ("n_chains", 0, r"an int in the range \[1, inf\)"),
         ("reference_intercept", np.nan, "a float in the range"),
-        ("method", np.array(["hmc", "vi"]), "a str among {'auto', "),
+        ("method", np.array(["hmc", "vi"]), "'auto', 'hmc', 'gibbs', 'langevin' or 'vi'"),
         ("init", 3, "an array-like"),
         ("signed_covariates", "no", "a bool"),
         ("random_state", -1, "None or an instance of 'Generator'"),
@@ -271,7 +270,7 @@ def test_bad_parameters(data, name, value, words):
 
 
 def test_the_private_names_of_scikit_learn_may_go(data, model, monkeypatch):
-    monkeypatch.setattr(sklearn_internals, "_OUTPUT_CONFIG", "_renamed")
+    monkeypatch.setattr("lsmmn._estimator._OUTPUT_CONFIG", "_renamed")
     monkeypatch.delattr(sklearn.base.BaseEstimator, "_validate_params", raising=False)
     with sklearn.config_context(transform_output="pandas"):
         assert model.transform(data).index.name == "node"
