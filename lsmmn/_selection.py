@@ -19,6 +19,7 @@ from lsmmn._data.ingest.frames import is_by_name
 from lsmmn._data.ingest.matrices import split
 from lsmmn._data.labels import label_index, locate
 from lsmmn._dyads import subsets
+from lsmmn._dyads.subsample import observed_pairs
 from lsmmn._estimator import LatentSpaceMultiplex, as_output, fit_of
 from lsmmn._inference.workers import Workers, count_jobs
 from lsmmn._posterior import Fit
@@ -26,7 +27,6 @@ from lsmmn._posterior.criteria import (
     MAX_LISTED_DYADS,
     UNITS,
     dic,
-    observed_pairs,
     predictive_criteria,
     require_listable,
     standard_error,

@@ -17,6 +17,7 @@ from lsmmn._dyads.keys import (
     add_by_key,
     contains,
     key_set,
+    layer_slice,
     look_up,
     number_in_turn,
     read_only,
@@ -221,6 +222,11 @@ class Dyads:
         """Return the layer, sender and receiver of each key."""
         return _keys.decode(self.n_nodes, keys)
 
+    def edge_ends(self, k: int, most: int | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """Return the senders and receivers of a layer's edges, evenly thinned to ``most``."""
+        keys = self.edges[layer_slice(self.n_nodes, k, self.edges)]
+        return self.decode(keys[:: len(keys) // most + 1] if most else keys)[1:]
+
     def is_observed(self, k: ArrayLike, i: ArrayLike, j: ArrayLike) -> np.ndarray:
         """Tell which dyads are observed. The arguments broadcast."""
         k, i, j = (np.asarray(part, dtype=np.int64) for part in (k, i, j))
@@ -261,29 +267,21 @@ class Dyads:
 
     def layer_values(self, k: int) -> np.ndarray:
         """Return the values of a layer, (n, n), with both halves filled and 0 where unobserved."""
-        n, k = self.n_nodes, range(self.n_layers)[k]
-        _require_layer_matrix(n)
-        cells = np.zeros((n, n))
-        for keys, values in ((self.edges, self.values), (self.negatives, self.negative_values)):
-            part = _keys.layer_slice(n, k, keys)
-            cells.ravel()[keys[part] - k * n * n] = 1.0 if values is None else values[part]
-        return cells if self.directed[k] else cells + cells.T
+        return self._matrix(k, *self.nonzero()).astype(np.float64, copy=False)
 
     def layer_arrays(self, k: int) -> tuple[np.ndarray, np.ndarray]:
         """Return the adjacency and mask of a layer, (n, n), with both halves filled."""
-        n, k = self.n_nodes, range(self.n_layers)[k]
-        _require_layer_matrix(n)
-
-        def matrix(keys: np.ndarray) -> np.ndarray:
-            cells = np.zeros((n, n), dtype=bool)
-            cells.ravel()[_keys.layer_cells(n, k, keys)] = True
-            return cells if self.directed[k] else cells | cells.T
-
-        mask = matrix(self.exceptions)
+        mask, nodes = self._matrix(k, self.exceptions), np.arange(self.n_nodes)
         if not self.listed:
-            nodes = np.arange(n)
             mask = self.presence.allows(np.array(k), nodes[:, None], nodes) & ~mask
-        return matrix(self.edges), mask
+        return self._matrix(k, self.edges), mask
+
+    def _matrix(self, k: int, keys: np.ndarray, values: np.ndarray | None = None) -> np.ndarray:
+        n, k = self.n_nodes, range(self.n_layers)[k]
+        require_dense(n * n, "A layer as a matrix", "Work with its list of edges instead.")
+        cells, part = np.zeros((n, n), bool if values is None else float), layer_slice(n, k, keys)
+        cells.ravel()[keys[part] - k * n * n] = True if values is None else values[part]
+        return cells if self.directed[k] else cells + cells.T
 
     @cached_property
     def _observed_before_exceptions(self) -> np.ndarray:
@@ -310,10 +308,6 @@ class Dyads:
     def degrees(self) -> tuple[np.ndarray, np.ndarray]:
         """Return out- and in-degrees, each (K, n). In an undirected layer both are the degree."""
         return _keys.count_ends(self.n_nodes, self.directed, self.edges)
-
-
-def _require_layer_matrix(n: int) -> None:
-    require_dense(n * n, "A layer as a matrix", "Work with its list of edges instead.")
 
 
 def _check_keys(n: int, presence: Presence, *key_sets: np.ndarray) -> None:

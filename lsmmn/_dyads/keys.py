@@ -31,6 +31,11 @@ def decode(n: int, keys: ArrayLike) -> Triple:
     return k, row - k * n, keys - row * n
 
 
+def pair_keys(n: int, i: np.ndarray, j: np.ndarray) -> np.ndarray:
+    """Return ``lower * n + higher``, which both directions of a pair share in all layers."""
+    return np.minimum(i, j) * np.int64(n) + np.maximum(i, j)
+
+
 def is_key_set(keys: np.ndarray) -> bool:
     """Tell whether keys are sorted and unique."""
     return bool((keys[1:] > keys[:-1]).all())

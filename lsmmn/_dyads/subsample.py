@@ -1,11 +1,12 @@
-"""A weighted stand-in for all observed dyads, for data too large to enumerate."""
+"""Weighted samples of the observed dyads or pairs, for data too large to enumerate."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from lsmmn._dyads.dyads import Dyads
-from lsmmn._dyads.keys import contains, key_set
+from lsmmn._dyads.keys import NO_KEYS, Triple, contains, key_set, pair_keys
+from lsmmn._dyads.subsets import take_nodes
 
 
 class WeightedDyads(NamedTuple):
@@ -38,14 +39,26 @@ def weighted_dyads(dyads: Dyads, size: int) -> WeightedDyads:
     return WeightedDyads(k, i, j, y, np.where(y, n_edges / max(len(edges), 1), total / half))
 
 
-def weighted_pairs(dyads: Dyads, size: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the lower and higher nodes of about ``size`` pairs, and weights as for dyads.
+def observed_pairs(dyads: Dyads) -> tuple[np.ndarray, np.ndarray]:
+    """Return the lower and the higher node of each pair that has an observed dyad, sorted."""
+    found = (key_set(pair_keys(dyads.n_nodes, i, j)) for _, i, j, _ in dyads.chunks())
+    return np.divmod(key_set(np.concatenate([NO_KEYS, *found])), dyads.n_nodes)
 
-    Half of the pairs have an edge in some layer.
+
+def weighted_pairs(dyads: Dyads, size: int) -> Triple:
+    """Return the lower nodes, higher nodes and weights of all observed pairs, or of about ``size``.
+
+    In a sample, half of the pairs have an edge in some layer.
     """
+    per_pair = np.sum((1 + dyads.directed) * (dyads.counts > 0))
+    # Random pairs would mostly miss dyads that are listed one by one.
+    if dyads.listed or dyads.counts.sum() <= size * per_pair:
+        low, high = observed_pairs(dyads)
+        return low, high, np.ones(len(low))
+    present = np.flatnonzero((dyads.sends | dyads.receives).any(axis=0))
+    dyads = take_nodes(dyads, present)
     n, rng, half = dyads.n_nodes, np.random.default_rng(0), size // 2 + 1
-    _, i, j = dyads.decode(dyads.edges)
-    linked = key_set(np.minimum(i, j) * n + np.maximum(i, j))
+    linked = key_set(pair_keys(n, *dyads.decode(dyads.edges)[1:]))
     pairs = dyads.presence.of_pairs()
     total = int(pairs.counts()[0])
     _, i, j = pairs.at(np.sort(rng.integers(total, size=half)))
@@ -53,4 +66,4 @@ def weighted_pairs(dyads: Dyads, size: int) -> tuple[np.ndarray, np.ndarray, np.
     chosen = linked if len(linked) <= half else rng.choice(linked, half, replace=False)
     weights = len(linked) / max(len(chosen), 1), total / half
     low, high = np.divmod(np.concatenate([chosen, others]), n)
-    return low, high, np.repeat(weights, [len(chosen), len(others)])
+    return present[low], present[high], np.repeat(weights, [len(chosen), len(others)])

@@ -48,9 +48,9 @@ def keep(dyads: Dyads, keys: np.ndarray) -> Dyads:
 
 
 def without_senders(dyads: Dyads, silent: np.ndarray) -> Dyads:
-    """Hide the dyads that only ``silent`` nodes, (K, n), could have told of.
+    """Hide the dyads that only ``silent`` nodes, (K, n), could have reported.
 
-    In an undirected layer either end tells of a dyad.
+    In an undirected layer either end reports a dyad.
     """
     directed = dyads.directed[:, None]
     among = replace(dyads.presence, sends=silent & ~directed, receives=silent & ~directed)
@@ -75,7 +75,7 @@ def _join(n: int, cells_by_layer: Iterable[np.ndarray]) -> np.ndarray:
     return np.concatenate([cells + k * n * n for k, cells in enumerate(cells_by_layer)])
 
 
-def take_layers(dyads: Dyads, layers: np.ndarray) -> Dyads:
+def take_layers(dyads: Dyads, layers: np.ndarray | list[int]) -> Dyads:
     """Return the layers at the given positions, in that order."""
     n = dyads.n_nodes
     keys, values = dyads.nonzero()
@@ -140,7 +140,7 @@ def among(dyads: Dyads, nodes: np.ndarray, layers: np.ndarray | bool = True) -> 
 
 def unstack(dyads: Dyads) -> list[Dyads]:
     """Return each layer alone."""
-    return [take_layers(dyads, np.array([k])) for k in range(dyads.n_layers)]
+    return [take_layers(dyads, [k]) for k in range(dyads.n_layers)]
 
 
 def stack(layers: Sequence[Dyads]) -> Dyads:

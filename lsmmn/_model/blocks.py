@@ -79,9 +79,9 @@ class Block:
     listed: bool = False  # in the summary; listed coefficients must also converge
     shown_as: Callable[[np.ndarray], np.ndarray] | None = None  # from the state to the draws
     held_as: Callable[[np.ndarray], np.ndarray] | None = None  # and back
-    information: ArrayLike = 0.0  # a guess at Fisher's, where no slope of eta gives it
-    map_power: float = 0.0  # it follows this power of the map's size, when the map is stretched
-    arbitrary_sign: bool = False  # the likelihood stays if the whole block changes sign
+    information: ArrayLike = 0.0  # a guess at the Fisher information, if it is not in eta
+    map_power: float = 0.0  # if the map is scaled by c, the block is scaled by c to this power
+    arbitrary_sign: bool = False  # the likelihood is the same if the whole block changes sign
     tied: np.ndarray | None = None  # (K,); layers with the same number have the same entries
 
     @property
@@ -222,10 +222,8 @@ class Table:
                 if isinstance(parent := getattr(prior, role, None), str):
                     own[role] = block.flatten(self._parent_index(block, parent))
             if isinstance(prior, Series):
-                earlier, before = (
-                    self.index(block.name)[prior.previous],
-                    block.by_layer(prior.previous),
-                )
+                earlier = self.index(block.name)[prior.previous]
+                before = block.by_layer(prior.previous)
                 own["previous"] = block.flatten(np.where(before < 0, -1, earlier))
                 own["gap"] = block.flatten(block.by_layer(prior.time - prior.time[prior.previous]))
             if not isinstance(prior.location, str):
@@ -262,7 +260,7 @@ class Table:
         return mean, variance
 
     def carried(self, states: np.ndarray, places: np.ndarray | slice) -> np.ndarray:
-        """Return the share of the previous entry's deviation that each of some entries keeps."""
+        """Return each entry's autoregressive coefficient: the share of the last deviation kept."""
         entries = self.entries[places]
         later, odds = entries["previous"] >= 0, np.abs(states[..., entries["persistence"]])
         share = np.where(entries["persistence"] < 0, 1.0, odds / (1 + odds))
@@ -283,7 +281,7 @@ class Table:
     def draw_from_prior(
         self, states: np.ndarray, unknown: np.ndarray, rng: np.random.Generator
     ) -> None:
-        """Draw the entries that a mask calls unknown, in place and in mirrored pairs of states."""
+        """Draw the entries that a mask calls unknown, in place and in antithetic pairs."""
         for _, places in self.sweep():
             if len(places := places[unknown[places]]):
                 mean, variance = self.prior_moments(states, places)
@@ -301,7 +299,7 @@ class Table:
         return sorted((block for block in self if isinstance(block.prior, Normal)), key=depth)
 
     def scales(self) -> np.ndarray:
-        """Mark the entries that scale others. At the joint mode they would be 0 or endless."""
+        """Mark the entries that scale others. At the joint mode they would be 0 or infinite."""
         scales = np.zeros(self.size, dtype=bool)
         for block in self.generations():
             for name in (getattr(block.prior, role, None) for role in ROLES[1:]):
@@ -332,7 +330,7 @@ class Table:
 
 
 def _align_signs(draws: np.ndarray) -> np.ndarray:
-    """Flip draws of a vector, (..., size), to one side of their main axis: that of positive sum."""
+    """Flip draws, (..., size), to the side of their principal axis that has a positive sum."""
     flat = draws.reshape(-1, draws.shape[-1])
     axis = np.linalg.svd(flat[:: len(flat) // 200 + 1], full_matrices=False)[2][0]
     return draws * np.where((draws @ axis < 0) == (axis.sum() < 0), 1.0, -1.0)[..., None]

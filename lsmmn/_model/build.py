@@ -20,13 +20,12 @@ from lsmmn._model.terms import (
     GroupShift,
     Intercept,
     NodeEffect,
-    PositionPrior,
     Query,
     Term,
 )
 from lsmmn._model.waves import Memory, has_gaps
 
-MEASURED_DYADS = 50_000  # they tell a covariate's mean and sd well enough for a prior
+MEASURED_DYADS = 50_000  # enough to estimate a covariate's mean and sd for a prior
 
 
 def build_model(
@@ -102,10 +101,7 @@ def _terms(
             _reference_intercept(settings, dyads),
         ),
         Distance(
-            PositionPrior(settings.n_components, settings.axis_scales),
-            hyperprior("beta", n_relations),
-            settings.signed_distances,
-            settings.layer_positions,
+            hyperprior("beta", n_relations), settings.signed_distances, settings.layer_positions
         ),
         Covariates(
             hyperprior("lambda", n_covariates),
@@ -152,7 +148,7 @@ def _intercept_bound(settings: Settings, dyads: Dyads, shifts: bool) -> float:
     if not isinstance(bound, str):
         return float(bound)
     sparse = np.any(dyads.edge_counts < dyads.counts * (np.log(n) / n))
-    # Whatever can raise the predictor leaves less for the intercepts to do.
+    # Where another term can raise the predictor, the intercepts may need to lie below the bound.
     signed = settings.signed_covariates or settings.signed_distances
     raising = shifts or settings.sender or settings.receiver or signed or settings.standardisation
     if bound == "auto" and (raising or settings.beyond_the_paper() or sparse):

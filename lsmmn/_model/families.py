@@ -65,6 +65,11 @@ class Family:
         return []
 
     @classmethod
+    def block(cls, model: Context, name: str, prior: Normal, **others: Any) -> Block:
+        """Return a block with one entry for each layer that has this family."""
+        return Block(name, model.layer_axis, prior, used=cls.layers(model), listed=True, **others)
+
+    @classmethod
     def layers(cls, model: Context) -> np.ndarray:
         """Tell which layers of a model have this family."""
         return np.array([type(family) is cls for family in model.families])
@@ -82,7 +87,7 @@ class Family:
         raise NotImplementedError
 
     def information(self, eta: np.ndarray, own: Own) -> np.ndarray:
-        """Return the variance of that derivative."""
+        """Return the Fisher information about eta, which is the variance of that derivative."""
         return logistic(eta) * logistic(-eta)
 
     def chance(self, eta: np.ndarray, own: Own) -> np.ndarray:
@@ -150,9 +155,11 @@ class _Count(Family):
         return _capped_exp(eta)
 
     def quantile(self, eta: np.ndarray, tail: np.ndarray, own: Own) -> np.ndarray:
+        from scipy.stats import nbinom
+
         # SciPy's quantiles are slow, and most dyads have no edge.
         edge = tail < self.chance(eta, own)
-        distribution, shapes = self._law(eta, own)
+        shapes = self._shapes(eta, own)
         tail, size, p = (np.broadcast_to(part, edge.shape)[edge] for part in (tail, *shapes))
         # No draw lies 40 / p above twice the mean.
         if np.any(size * (1 - p) + 40 > MAX_DRAWN_COUNT * p):
@@ -161,11 +168,11 @@ class _Count(Family):
                 "are logs of mean counts, so lower them, or use family='lognormal'."
             )
         counts = np.zeros(edge.shape)
-        counts[edge] = np.maximum(distribution.isf(tail, size, p), 1.0)
+        counts[edge] = np.maximum(nbinom.isf(tail, size, p), 1.0)
         return counts
 
-    def _law(self, eta: np.ndarray, own: Own) -> tuple[Any, tuple[np.ndarray, ...]]:
-        """Return SciPy's distribution and its shapes."""
+    def _shapes(self, eta: np.ndarray, own: Own) -> tuple[np.ndarray, np.ndarray]:
+        """Return the n and p of SciPy's negative binomial."""
         raise NotImplementedError
 
     def log_constant(self, y: np.ndarray) -> np.ndarray:
@@ -190,12 +197,10 @@ class Poisson(_Count):
     def chance(self, eta: np.ndarray, own: Own) -> np.ndarray:
         return -np.expm1(-self.mean(eta, own))
 
-    def _law(self, eta: np.ndarray, own: Own) -> tuple[Any, tuple[np.ndarray, ...]]:
-        from scipy.stats import nbinom
-
+    def _shapes(self, eta: np.ndarray, own: Own) -> tuple[np.ndarray, np.ndarray]:
         # SciPy's own Poisson quantile fails for large means. This negative binomial's variance
         # is larger by one part in 2**27, and its p is exact in floating point.
-        return nbinom, ((2**27 - 1) * self.mean(eta, own), np.array(1 - 2.0**-27))
+        return (2**27 - 1) * self.mean(eta, own), np.array(1 - 2.0**-27)
 
 
 @dataclass(frozen=True)
@@ -208,8 +213,7 @@ class NegativeBinomial(_Count):
     def blocks(cls, model: Context) -> list[Block]:
         # Dispersions from 0.02 to 50 are within two prior sds.
         prior, information = Normal(0.0, 2.0), model.dyads.edge_counts / 8
-        own = {"used": cls.layers(model), "listed": True, "information": information}
-        return [Block("dispersion", model.layer_axis, prior, **_as_log(1.0), **own)]
+        return [cls.block(model, "dispersion", prior, information=information, **_as_log(1.0))]
 
     def log_probability(self, eta: np.ndarray, y: np.ndarray, own: Own) -> np.ndarray:
         size = 1 / own("dispersion")
@@ -227,10 +231,8 @@ class NegativeBinomial(_Count):
     def chance(self, eta: np.ndarray, own: Own) -> np.ndarray:
         return -np.expm1(log_logistic(-eta - np.log(own("dispersion"))) / own("dispersion"))
 
-    def _law(self, eta: np.ndarray, own: Own) -> tuple[Any, tuple[np.ndarray, ...]]:
-        from scipy.stats import nbinom
-
-        return nbinom, (1 / own("dispersion"), logistic(-eta - np.log(own("dispersion"))))
+    def _shapes(self, eta: np.ndarray, own: Own) -> tuple[np.ndarray, np.ndarray]:
+        return 1 / own("dispersion"), logistic(-eta - np.log(own("dispersion")))
 
 
 @dataclass(frozen=True)
@@ -330,23 +332,13 @@ class LogNormal(Family):
     @classmethod
     def blocks(cls, model: Context) -> list[Block]:
         """The state holds them for logs that are standardised."""
-        centre, unit = _constants(model)
-        edges = model.dyads.edge_counts
-        block = partial(Block, axes=model.layer_axis, used=cls.layers(model), listed=True)
+        (centre, unit), edges = _constants(model), model.dyads.edge_counts
+        block = partial(cls.block, model, information=2 * edges)
+        intercept = _as_standard(centre, unit)
         return [
-            block("amount_sd", prior=Normal(-0.5, 1.0), information=2 * edges, **_as_log(unit)),
-            block(
-                "amount_intercept",
-                prior=Normal(0.0, 3.0),
-                information=edges,
-                **_as_standard(centre, unit),
-            ),
-            block(
-                "amount_slope",
-                prior=Normal(0.0, 1.0),
-                information=2 * edges,
-                **_as_standard(0.0, unit),
-            ),
+            block("amount_sd", Normal(-0.5, 1.0), **_as_log(unit)),
+            block("amount_intercept", Normal(0.0, 3.0), information=edges, **intercept),
+            block("amount_slope", Normal(0.0, 1.0), **_as_standard(0.0, unit)),
         ]
 
     def _location(self, eta: np.ndarray, own: Own) -> np.ndarray:
@@ -404,17 +396,8 @@ class Gaussian(Family):
     @classmethod
     def blocks(cls, model: Context) -> list[Block]:
         """The state holds the log of the sd, in the layer's units."""
-        unit = _constants(model)[1]
-        block = Block(
-            "residual_sd",
-            model.layer_axis,
-            Normal(-0.5, 1.0),
-            used=cls.layers(model),
-            listed=True,
-            information=2 * model.dyads.counts,
-            **_as_log(unit),
-        )
-        return [block]
+        own = _as_log(_constants(model)[1]) | {"information": 2 * model.dyads.counts}
+        return [cls.block(model, "residual_sd", Normal(-0.5, 1.0), **own)]
 
     def typical_eta(self, values: np.ndarray, n_dyads: int) -> float:
         return 0.0

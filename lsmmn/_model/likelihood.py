@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lsmmn._cython.kernels.pairwise import NEWTON_STEPS, SECANT
-from lsmmn._dyads.keys import layer_bounds
+from lsmmn._dyads.keys import layer_bounds, pair_keys
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.families import Bernoulli, log_logistic
 from lsmmn._model.model import Model
@@ -20,15 +20,15 @@ from lsmmn._model.terms import Query
 
 Predictor = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 BATCH_CELLS = 1 << 16  # dyads times draws; a few arrays of this size fit in the cache
-EDGES_PER_NODE = 12  # in a layer; so many tell its information well enough
+EDGES_PER_NODE = 12  # in a layer; enough to estimate its Fisher information
 LEAST_ETA = -30.0  # an edge's chance is a divisor, so it must not round to 0
 CLOSE = 1e-12  # a squared step in sds, at which the search for a pair's effects ends
-# Adapted points still serve for another posterior if the mean square of its weights is below this.
+# Adapted points are reused for another posterior while the mean squared importance weight is lower.
 MAX_REWEIGHTING = 1.5
 
 
 class Joint(NamedTuple):
-    """Some pairs' points, and the log-probability of each together with the pairs' dyads."""
+    """Some pairs' quadrature points, and the joint log-probability of each with the dyads."""
 
     effects: np.ndarray  # u and v, which broadcast to (2, points, pairs, draws)
     log_mass: np.ndarray  # (points, pairs, draws)
@@ -121,16 +121,17 @@ class Distribution:
         return effects[0] * on_u + effects[1] * (np.where(upward, 1.0, -1.0)[..., None] * on_v)
 
     def batches(
-        self, i: np.ndarray, j: np.ndarray, whole_pairs: bool = False
+        self, i: np.ndarray, j: np.ndarray, whole_pairs: bool = False, n_pairs: int = 0
     ) -> Iterator[np.ndarray]:
-        """Yield the rows of some dyads, a few pairs at a time.
+        """Yield the rows of some dyads, ``n_pairs`` pairs at a time, or what suits the cache.
 
-        ``whole_pairs`` says that each will bring all its dyads, as it does with pair effects.
+        ``whole_pairs`` makes room for all dyads of each pair, which pair effects always need.
         """
-        pairs = self._pair_keys(i, j)
+        pairs = pair_keys(self.model.dyads.n_nodes, i, j)
         order = np.argsort(pairs, kind="stable")
         if whole_pairs or "gamma" in self.parameters:
-            cuts = np.flatnonzero(np.diff(pairs[order], prepend=-1))[:: self._pairs_at_a_time()]
+            starts = np.flatnonzero(np.diff(pairs[order], prepend=-1))
+            cuts = starts[:: n_pairs or self._pairs_at_a_time()]
         else:
             cuts = np.arange(0, len(order), max(BATCH_CELLS // n_draws_of(self.parameters), 1))
         return iter(np.split(order, cuts[1:]) if len(order) else ())
@@ -166,12 +167,18 @@ class Distribution:
         """Return the log-probability of all observed dyads of each pair."""
         return log_sum(self.joint(np.minimum(i, j), np.maximum(i, j)).log_mass)
 
+    def draw_effects(self, i: np.ndarray, j: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Draw some pairs' effects given their observed dyads."""
+        if "gamma" not in self.parameters:
+            return self.effects
+        effects, joint = self.joint(i, j)
+        cumulative = np.cumsum(np.exp(joint - log_sum(joint)), axis=0)[:-1]
+        point = np.sum(cumulative < rng.random((1, len(i), 1)), axis=0)
+        return np.take_along_axis(effects, point[None, None], axis=1)
+
     def _pairs_at_a_time(self) -> int:
         cells = n_draws_of(self.parameters) * len(self.points) * self.model.dyads.n_layers
         return max(2 * BATCH_CELLS // cells, 1)
-
-    def _pair_keys(self, i: np.ndarray, j: np.ndarray) -> np.ndarray:
-        return np.minimum(i, j).astype(np.int64) * self.model.dyads.n_nodes + np.maximum(i, j)
 
     def _log_probability(self, k: np.ndarray, eta: np.ndarray, y: np.ndarray) -> np.ndarray:
         return by_family("log_probability", self.model, self.parameters, k, eta, y[:, None])
@@ -209,7 +216,7 @@ class Distribution:
         prior: Joint | None = None,
         swap: tuple[np.ndarray, np.ndarray] | None = None,
     ) -> Joint:
-        """Return the pairs' points, weighed by their observed dyads.
+        """Return the pairs' quadrature points, weighted by the likelihood of their observed dyads.
 
         A ``prior`` replaces the quadrature. ``swap`` holds for each pair a layer that is not
         Bernoulli, and a value there for the dyad from i to j, where NaN hides it.
@@ -243,7 +250,7 @@ class Distribution:
         j: np.ndarray,
         y: np.ndarray,
     ) -> Joint:
-        """Move the points to some dyads' pairs, as ``adapt`` does in ``pairwise_loops.h``."""
+        """Adapt the rule to each pair's posterior, as ``adapt`` does in ``pairwise_loops.h``."""
         eta = np.nan_to_num(self.predictor(k, i, j))
         gamma, kappa = (self.shift(k, i < j, unit) for unit in np.eye(2))
         factors = np.array([gamma, kappa, gamma**2, gamma * kappa, kappa**2])
@@ -276,7 +283,7 @@ class Distribution:
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Return eta at the points of each dyad's pair, and the log masses with and without it."""
         dyads = self.model.dyads
-        pairs, back = np.unique(self._pair_keys(i, j), return_inverse=True)
+        pairs, back = np.unique(pair_keys(dyads.n_nodes, i, j), return_inverse=True)
         effects, log_mass = self.joint(*np.divmod(pairs, dyads.n_nodes))
         eta, others = self._given_reverse(k, i, j, of_pairs(effects, back)), log_mass[:, back]
         rows = np.flatnonzero(dyads.is_observed(k, i, j))
@@ -294,7 +301,7 @@ class Distribution:
         log_mass: np.ndarray,
         eta: np.ndarray | None = None,
     ) -> None:
-        """Mend ``log_mass`` and ``eta`` where y moves a pair's effects away from its points."""
+        """Recompute ``log_mass`` and ``eta`` where y moves the posterior away from the points."""
         if not self.adaptive:
             return
         square = log_sum(2 * log_mass - whole) - 2 * log_sum(log_mass) + log_sum(whole)
@@ -322,7 +329,7 @@ def log_sum(values: np.ndarray) -> np.ndarray:
 def dyad_information(
     model: Model, parameters: Parameters, dyads: Sequence[np.ndarray], is_edge: np.ndarray | bool
 ) -> np.ndarray:
-    """Return what dyads (k, i, j) tell of their eta, without the pair terms.
+    """Return the Fisher information of dyads (k, i, j) about their eta, without the pair terms.
 
     In a sparse family the information lies where edges are likely. So a dyad that was taken
     because it ``is_edge`` stands for others too, and is divided by its chance.
@@ -336,7 +343,7 @@ def dyad_information(
 
 
 def fisher_information(model: Model, state: np.ndarray, from_edges: bool = False) -> np.ndarray:
-    """Return about the diagonal of the Fisher information, from all dyads or from those not 0."""
+    """Approximate the diagonal of the Fisher information, from all dyads or from those not 0."""
     table, parameters = model.table, model.table.parameters(state)
     total, index = table.column("information").astype(float), {}
     dyads, sparse = model.dyads, np.array([family.sparse for family in model.families])

@@ -15,7 +15,7 @@ from lsmmn._model.blocks import Layout, Table
 from lsmmn._model.families import Bernoulli, Family
 from lsmmn._model.pair_terms import PairEffects, Quadrature, Reciprocity, gauss_hermite
 from lsmmn._model.settings import Settings
-from lsmmn._model.terms import Distance, NodeEffect, PositionPrior, Symmetry, Term
+from lsmmn._model.terms import NodeEffect, Symmetry, Term
 from lsmmn._model.waves import in_waves, remember, without_past
 from lsmmn._model.weights import Cliques
 
@@ -34,6 +34,20 @@ class Model:
     def __reduce__(self) -> tuple[type[Model], tuple[Any, ...]]:
         # Without the caches, which are large and hold functions.
         return type(self), tuple(getattr(self, field.name) for field in fields(self))
+
+    def with_layers(
+        self,
+        dyads: Dyads,
+        covariates: tuple[Covariate, ...],
+        families: tuple[Family, ...],
+        waves: Waves | None,
+    ) -> Model:
+        """Return the same terms and priors on data that have further layers after the fitted."""
+        added = Reciprocity.of(dyads, families).layers[self.dyads.n_layers :]
+        terms = tuple(
+            Reciprocity(x.layers + added) if isinstance(x, Reciprocity) else x for x in self.terms
+        )
+        return Model(dyads, covariates, self.settings, terms, families, waves)
 
     @property
     def reference(self) -> int:
@@ -54,10 +68,6 @@ class Model:
         """Each layer of cliques, and its labels as an array."""
         found = map(Cliques._make, self.settings.cliques)
         return [(cliques, np.array(cliques.labels)) for cliques in found]
-
-    @property
-    def position_prior(self) -> PositionPrior:
-        return next(term.positions for term in self.terms if isinstance(term, Distance))
 
     @cached_property
     def couples_pairs(self) -> bool:
@@ -94,7 +104,7 @@ class Model:
         blocks = (block for owner in owners for block in owner.blocks(self))
         if self.waves is None:
             return Table(blocks)
-        # A wave that remembers nothing needs a higher intercept, and that is no change in time.
+        # A wave without earlier ties needs a higher intercept, which must not count as drift.
         apart = without_past(self.dyads, self.waves) if self.settings.memory else None
         return Table(in_waves(blocks, self.waves, apart))
 
@@ -142,7 +152,7 @@ class Model:
 
     @cached_property
     def identified(self) -> np.ndarray:
-        """Whether each coefficient is estimated and means something by itself."""
+        """Whether each coefficient is estimated and identified, so that it must converge."""
         return self.free & self.table.column("listed")[self.layout.coefficients].astype(bool)
 
     @cached_property
@@ -171,7 +181,7 @@ class Model:
 
     @cached_property
     def symmetries(self) -> list[Symmetry]:
-        """Those of the terms that move no fixed entry."""
+        """The terms' symmetries that move no fixed entry."""
         free = self.table.column("free").astype(bool)
         found = (symmetry for term in self.terms for symmetry in term.symmetries(self))
         if self.waves:

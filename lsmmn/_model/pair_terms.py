@@ -1,4 +1,4 @@
-"""The two terms that couple the dyads of a pair. ``likelihood.py`` puts them to work."""
+"""The two terms that couple the dyads of a pair. ``likelihood.py`` evaluates them."""
 
 from __future__ import annotations
 
@@ -16,13 +16,13 @@ from lsmmn._model.families import Bernoulli, Family, Ordinal, Poisson
 from lsmmn._model.settings import Context
 from lsmmn._model.terms import Term
 
-# A bound on gamma, up to which the fine rules are accurate. Layers that repeat each other would
-# push it on without end, although such an effect already all but decides a pair's edges.
+# The fine rules are accurate up to this gamma, at which a pair's effect all but decides its edges.
+# Without a bound, layers that repeat each other would drive gamma to infinity.
 LARGEST_GAMMA = 7.0
 
 
 class Quadrature(NamedTuple):
-    """The values at which a pair's effects are summed out."""
+    """The quadrature rule by which a pair's effects are integrated out."""
 
     points: np.ndarray  # (points, 2): u and v. The kernel is quicker if neighbours share a v
     weights: np.ndarray
@@ -39,7 +39,7 @@ def gauss_hermite(n_u: int, n_v: int = 1) -> Quadrature:
 
 
 def lattice(spacing: Sequence[float], radius: float) -> Quadrature:
-    """Return the black squares of a chessboard within a radius, weighted by the normal density.
+    """Return a checkerboard lattice within a radius, weighted by the normal density.
 
     Large effects make the likelihood steep, and then even spacing is more accurate than Gauss's.
     """
@@ -73,22 +73,16 @@ class Reciprocity(_PairTerm):
         return cls(tuple((two_way(dyads) & binary & ordinary).tolist()))
 
     def blocks(self, model: Context) -> list[Block]:
-        # Each returned tie tells about as much as a coin, and some half of the edges are in one.
-        information = model.dyads.edge_counts / 8
-        rho = Block(
-            "rho",
-            model.layer_axis,
-            used=np.array(self.layers),
-            listed=True,
-            information=information,
-        )
+        # A pair with an edge gives about a fair coin's information, 1/4, and has up to two edges.
+        information, used = model.dyads.edge_counts / 8, np.array(self.layers)
+        rho = Block("rho", model.layer_axis, used=used, listed=True, information=information)
         # The layers may share a large rho and still differ little.
         return paper_hierarchy(rho, Conjugate(m=0.0, tau=9.0, nu=3.0))
 
 
 @dataclass(frozen=True)
 class PairEffects(_PairTerm):
-    """gamma_k e_ij, where e_ij is standard normal, lasts through all layers, and is summed out.
+    """gamma_k e_ij, where e_ij is standard normal, is shared by all layers, and is summed out.
 
     With the dyadic correlation r of e_ij and e_ji, the two are sqrt((1 + r) / 2) u ± sqrt((1 - r)
     / 2) v, for independent u and v. A layer without two directions takes u.
@@ -106,9 +100,9 @@ class PairEffects(_PairTerm):
         if rule == "plain":
             return cls()
         layers = list(compress(families, two_way(dyads) & ordinary))
-        # In one layer alone, v would repeat the family's own spread, which only Poisson lacks.
+        # In a single layer, v is confounded with the family's dispersion, unless it is Poisson.
         directed = len(layers) > 1 or any(isinstance(family, Poisson) for family in layers)
-        # Counts and amounts can tell a pair's effects more finely than any points are spaced.
+        # With counts and amounts, the effects' posterior can be narrower than the points' spacing.
         adaptive = not all(isinstance(family, Bernoulli | Ordinal) for family in families)
         return cls(directed, adaptive or rule == "normal", rule == "fine", LARGEST_GAMMA)
 

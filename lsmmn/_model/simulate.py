@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import logsumexp, softmax
 
 from lsmmn._dyads.dyads import Dyads
-from lsmmn._dyads.keys import NO_KEYS, Triple, key_set
+from lsmmn._dyads.keys import NO_KEYS, Triple, key_set, pair_keys
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.families import MAX_EXPONENT, Bernoulli
 from lsmmn._model.likelihood import Distribution, by_family, linear_predictor, summed_out
@@ -74,8 +74,11 @@ class _Rates(NamedTuple):
 
 def draw_dyads(model: Model, parameters: Parameters, rng: np.random.Generator) -> Dyads:
     """Return new values on the model's observed dyads, from the first draw of the parameters."""
-    draw = _draw_pairs if model.couples_pairs else _draw_layers
-    keys, values = zip((NO_KEYS, np.empty(0)), *draw(model, parameters, rng), strict=True)
+    if model.couples_pairs:
+        drawn = _CoupledPairs(model, parameters, rng).draw()
+    else:
+        drawn = _draw_layers(model, parameters, rng)
+    keys, values = zip((NO_KEYS, np.empty(0)), *drawn, strict=True)
     return model.dyads.with_values(
         np.concatenate(keys), None if model.is_binary else np.concatenate(values)
     )
@@ -182,140 +185,122 @@ def _hazard(chance: np.ndarray) -> np.ndarray:
     return -np.log1p(-np.minimum(chance, 1 - np.finfo(float).eps))
 
 
-def _draw_pairs(model: Model, parameters: Parameters, rng: np.random.Generator) -> Iterator[Drawn]:
-    """By Jensen's inequality, a pair needs a rate of at least the mean of its hazards."""
-    distribution, n, n_layers = (
-        Distribution(model, parameters),
-        model.dyads.n_nodes,
-        model.dyads.n_layers,
-    )
-    lifts = logsumexp(
-        distribution.points @ distribution.loadings[..., 0], b=distribution.weights[:, None], axis=0
-    )
-    if distribution.adaptive:
-        lifts = np.sum(distribution.loadings[..., 0] ** 2, axis=0) / 2
-    lifts += np.maximum(parameters["rho"][:, 0], 0) / 2 if "rho" in parameters else 0.0
-    rates = [_rates(model, parameters, k, lift) for k, lift in enumerate(lifts)]
-    n_pairs, size = int(model.dyads.presence.of_pairs().counts()[0]), max(_BATCH // n_layers, 1)
-    # A pair that is hit costs a visit at each point.
-    log_hits, hubs = _log_visits(rates, len(distribution.points))
-    require_quick(n_layers * np.exp(min(log_hits, np.log(n_pairs))))
-    visits_all = log_hits >= np.log(n_pairs)
-    for ends in model.dyads.presence.pairs(size) if visits_all else _pairs_of(hubs, size):
-        low, high = np.array(ends)[:, model.dyads.can_link(*ends)]
-        if len(low):
-            effects = (
-                rng.standard_normal((len(low), 2))
-                if distribution.adaptive
-                else rng.choice(distribution.points, len(low), p=distribution.weights)
-            )
-            yield from _draw_given(distribution, rates, low, high, effects.T, False, rng)
-    if visits_all:
-        return
-    rates = [each.without(hubs) for each in rates]
-    hit = [np.minimum(i, j) * n + np.maximum(i, j) for each in rates for i, j in each.hits(rng)]
-    pairs = key_set(np.concatenate([NO_KEYS, *hit]))
-    pairs = pairs[model.dyads.can_link(*np.divmod(pairs, n))]
-    for start in range(0, len(pairs), size):
-        low, high = np.divmod(pairs[start : start + size], n)
-        chance_of_hit = -np.expm1(-sum(each.of_pair(low, high) for each in rates))
-        level = rng.random(len(low)) * chance_of_hit
-        # Most hits are far apart, which shows without a visit at each point.
-        near = level < -np.expm1(-_rate_given_eta(distribution, lifts, low, high))
-        low, high, level = low[near], high[near], level[near]
-        effects, weights = _candidates(distribution, len(low), rng)
-        hazards = _hazards(distribution, rates, low, high, effects)[1].sum(axis=(0, 1))
-        point = np.sum(np.cumsum(weights * -np.expm1(-hazards), axis=0) <= level, axis=0)
-        kept = np.flatnonzero(point < len(weights))
-        effects = np.broadcast_to(effects, (2, *hazards.shape))[:, point[kept], kept]
-        yield from _draw_given(distribution, rates, low[kept], high[kept], effects, True, rng)
+class _CoupledPairs(Distribution):
+    """Draws whole pairs. By Jensen's inequality, a pair's rate need only bound its mean hazard."""
 
+    def __init__(self, model: Model, parameters: Parameters, rng: np.random.Generator) -> None:
+        super().__init__(model, parameters)
+        # The log of the most by which the pair terms raise each layer's mean odds.
+        lifts = logsumexp(self.points @ self.loadings[..., 0], b=self.weights[:, None], axis=0)
+        if self.adaptive:
+            lifts = np.sum(self.loadings[..., 0] ** 2, axis=0) / 2
+        lifts += np.maximum(parameters["rho"][:, 0], 0) / 2 if "rho" in parameters else 0.0
+        self.lifts, self.rng = lifts, rng
+        self.rates = [_rates(model, parameters, k, lift) for k, lift in enumerate(lifts)]
 
-def _candidates(
-    distribution: Distribution, n_pairs: int, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return values that some pairs' effects may take, (2, values, pairs), and their chances.
+    def draw(self) -> Iterator[Drawn]:
+        dyads, rng = self.model.dyads, self.rng
+        n_pairs, size = int(dyads.presence.of_pairs().counts()[0]), max(_BATCH // dyads.n_layers, 1)
+        # A pair that is hit costs a visit at each point.
+        log_hits, hubs = _log_visits(self.rates, len(self.points))
+        require_quick(dyads.n_layers * np.exp(min(log_hits, np.log(n_pairs))))
+        visits_all = log_hits >= np.log(n_pairs)
+        for ends in dyads.presence.pairs(size) if visits_all else _pairs_of(hubs, size):
+            low, high = np.array(ends)[:, dyads.can_link(*ends)]
+            if len(low):
+                if self.adaptive:
+                    effects = rng.standard_normal((len(low), 2))
+                else:
+                    effects = rng.choice(self.points, len(low), p=self.weights)
+                yield from self._draw_given(low, high, effects.T, with_edge=False)
+        if visits_all:
+            return
+        self.rates = [each.without(hubs) for each in self.rates]
+        hit = [pair_keys(dyads.n_nodes, *ends) for each in self.rates for ends in each.hits(rng)]
+        pairs = key_set(np.concatenate([NO_KEYS, *hit]))
+        pairs = pairs[dyads.can_link(*np.divmod(pairs, dyads.n_nodes))]
+        for start in range(0, len(pairs), size):
+            low, high = np.divmod(pairs[start : start + size], dyads.n_nodes)
+            chance_of_hit = -np.expm1(-sum(each.of_pair(low, high) for each in self.rates))
+            level = rng.random(len(low)) * chance_of_hit
+            # Most hits join distant nodes, and are rejected without a visit at each point.
+            near = level < -np.expm1(-self._rate_given_eta(low, high))
+            low, high, level = low[near], high[near], level[near]
+            effects, weights = self._candidates(len(low))
+            hazards = self._hazards(low, high, effects)[1].sum(axis=(0, 1))
+            point = np.sum(np.cumsum(weights * -np.expm1(-hazards), axis=0) <= level, axis=0)
+            kept = np.flatnonzero(point < len(weights))
+            effects = np.broadcast_to(effects, (2, *hazards.shape))[:, point[kept], kept]
+            yield from self._draw_given(low[kept], high[kept], effects, with_edge=True)
 
-    A lattice that is shifted at random, and weighted by a density, gives draws from that density.
-    """
-    if not distribution.adaptive:
-        return distribution.effects[..., 0], distribution.weights[:, None]
-    steps = np.arange(-STEPS, STEPS + 1)
-    lattice = np.reshape(
-        np.meshgrid(steps, steps if "dyadic_correlation" in distribution.parameters else 0),
-        (2, -1, 1),
-    )
-    lattice = lattice[:, np.hypot(*lattice[..., 0]) <= STEPS]
-    effects = SPACING * (lattice + rng.random((2, 1, n_pairs)) - 0.5)
-    return effects, softmax(-np.sum(effects**2, axis=0) / 2, axis=0)
+    def _candidates(self, n_pairs: int) -> tuple[np.ndarray, np.ndarray]:
+        """Return values of some pairs' effects, (2, values, pairs), and their probabilities.
 
+        A lattice that is shifted at random, and weighted by a density, gives draws from it.
+        """
+        if not self.adaptive:
+            return self.effects[..., 0], self.weights[:, None]
+        steps = np.arange(-STEPS, STEPS + 1)
+        lattice = np.reshape(
+            np.meshgrid(steps, steps if "dyadic_correlation" in self.parameters else 0), (2, -1, 1)
+        )
+        lattice = lattice[:, np.hypot(*lattice[..., 0]) <= STEPS]
+        effects = SPACING * (lattice + self.rng.random((2, 1, n_pairs)) - 0.5)
+        return effects, softmax(-np.sum(effects**2, axis=0) / 2, axis=0)
 
-def _rate_given_eta(
-    distribution: Distribution, lifts: np.ndarray, low: np.ndarray, high: np.ndarray
-) -> np.ndarray:
-    """Return the rate that some pairs need, from their predictors and not from upper bounds."""
-    rate = np.zeros(len(low))
-    for layer, lift in enumerate(lifts):
-        for i, j in [(low, high), (high, low)][: 1 + distribution.model.dyads.directed[layer]]:
-            eta = np.nan_to_num(distribution.predictor(np.full(len(low), layer), i, j)[:, 0])
-            rate += np.exp(np.minimum(eta + lift, MAX_EXPONENT))
-    return rate
+    def _rate_given_eta(self, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+        """Return the rate that some pairs need, from their predictors and not from upper bounds."""
+        rate = np.zeros(len(low))
+        for layer, lift in enumerate(self.lifts):
+            for i, j in [(low, high), (high, low)][: 1 + self.model.dyads.directed[layer]]:
+                eta = np.nan_to_num(self.predictor(np.full(len(low), layer), i, j)[:, 0])
+                rate += np.exp(np.minimum(eta + lift, MAX_EXPONENT))
+        return rate
 
+    def _hazards(
+        self, low: np.ndarray, high: np.ndarray, effects: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return each dyad's eta, and its hazard, given that the pair's earlier dyads are 0.
 
-def _hazards(
-    distribution: Distribution,
-    rates: list[_Rates],
-    low: np.ndarray,
-    high: np.ndarray,
-    effects: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return each dyad's eta, and its hazard, given that the pair's earlier dyads are 0.
+        Both are shaped (layer, direction, ..., pair). The hazard is 0 for an impossible dyad.
+        """
+        model, parameters = self.model, self.parameters
+        eta = np.zeros((len(self.rates), 2, *np.broadcast_shapes(effects.shape[1:], low.shape), 1))
+        hazards = np.zeros(eta.shape[:-1])
+        for layer, rate in enumerate(self.rates):
+            k, directed = np.full(len(low), layer), model.dyads.directed[layer]
+            ends = [(low, high), (high, low)][: 1 + directed]
+            for direction, (i, j) in enumerate(ends):
+                shift = self.shift(layer, direction == 0, effects[..., None])
+                eta[layer, direction] = np.nan_to_num(self.predictor(k, i, j)) + shift
+            if "rho" in parameters:
+                eta[layer, 0] += summed_out(eta[layer, 1], parameters["rho"][layer])
+            for direction, (i, j) in enumerate(ends):
+                possible = (rate.sender[i] > -np.inf) & (rate.receiver[j] > -np.inf)
+                if not directed:
+                    possible |= (rate.sender[j] > -np.inf) & (rate.receiver[i] > -np.inf)
+                chance = by_family("chance", model, parameters, k, eta[layer, direction])[..., 0]
+                hazards[layer, direction] = _hazard(chance) * possible
+        return eta[..., 0], hazards
 
-    Both are shaped (layer, direction, ..., pair). The hazard is 0 for a dyad that cannot be.
-    """
-    model, parameters = distribution.model, distribution.parameters
-    eta = np.zeros((len(rates), 2, *np.broadcast_shapes(effects.shape[1:], low.shape), 1))
-    hazards = np.zeros(eta.shape[:-1])
-    for layer, rate in enumerate(rates):
-        k, directed = np.full(len(low), layer), model.dyads.directed[layer]
-        ends = [(low, high), (high, low)][: 1 + directed]
-        for direction, (i, j) in enumerate(ends):
-            shift = distribution.shift(layer, direction == 0, effects[..., None])
-            eta[layer, direction] = np.nan_to_num(distribution.predictor(k, i, j)) + shift
-        if "rho" in parameters:
-            eta[layer, 0] += summed_out(eta[layer, 1], parameters["rho"][layer])
-        for direction, (i, j) in enumerate(ends):
-            possible = (rate.sender[i] > -np.inf) & (rate.receiver[j] > -np.inf)
-            if not directed:
-                possible |= (rate.sender[j] > -np.inf) & (rate.receiver[i] > -np.inf)
-            chance = by_family("chance", model, parameters, k, eta[layer, direction])[..., 0]
-            hazards[layer, direction] = _hazard(chance) * possible
-    return eta[..., 0], hazards
-
-
-def _draw_given(
-    distribution: Distribution,
-    rates: list[_Rates],
-    low: np.ndarray,
-    high: np.ndarray,
-    effects: np.ndarray,
-    with_edge: bool,
-    rng: np.random.Generator,
-) -> Iterator[Drawn]:
-    """Draw some pairs' dyads in turn, given effects and, ``with_edge``, that each has an edge."""
-    model, parameters = distribution.model, distribution.parameters
-    eta, hazards = _hazards(distribution, rates, low, high, effects)
-    ahead = np.cumsum(hazards.reshape(2 * len(rates), -1)[::-1], axis=0)[::-1].reshape(eta.shape)
-    owes = np.full(len(low), with_edge)
-    for layer, directed in enumerate(model.dyads.directed):
-        k, values = np.full(len(low), layer), np.zeros(len(low))
-        for direction, (i, j) in enumerate([(low, high), (high, low)][: 1 + directed]):
-            returned = parameters["rho"][layer, 0] * values if "rho" in parameters else 0.0
-            tail = rng.random(len(k)) * np.where(owes, -np.expm1(-ahead[layer, direction]), 1.0)
-            given = (eta[layer, direction] + returned)[:, None]
-            values = by_family("quantile", model, parameters, k, given, tail[:, None])[:, 0]
-            if with_edge:
-                values *= hazards[layer, direction] > 0
-                owes &= values == 0
-            kept = values != 0
-            yield model.dyads.encode(layer, i[kept], j[kept]), values[kept]
+    def _draw_given(
+        self, low: np.ndarray, high: np.ndarray, effects: np.ndarray, with_edge: bool
+    ) -> Iterator[Drawn]:
+        """Draw pairs' dyads in turn, given effects and, ``with_edge``, that each has an edge."""
+        model, parameters = self.model, self.parameters
+        eta, hazards = self._hazards(low, high, effects)
+        ahead = np.cumsum(hazards.reshape(2 * len(eta), -1)[::-1], axis=0)[::-1].reshape(eta.shape)
+        needs_edge = np.full(len(low), with_edge)
+        for layer, directed in enumerate(model.dyads.directed):
+            k, values = np.full(len(low), layer), np.zeros(len(low))
+            for direction, (i, j) in enumerate([(low, high), (high, low)][: 1 + directed]):
+                returned = parameters["rho"][layer, 0] * values if "rho" in parameters else 0.0
+                tail = self.rng.random(len(k))
+                tail *= np.where(needs_edge, -np.expm1(-ahead[layer, direction]), 1.0)
+                given = (eta[layer, direction] + returned)[:, None]
+                values = by_family("quantile", model, parameters, k, given, tail[:, None])[:, 0]
+                if with_edge:
+                    values *= hazards[layer, direction] > 0
+                    needs_edge &= values == 0
+                kept = values != 0
+                yield model.dyads.encode(layer, i[kept], j[kept]), values[kept]

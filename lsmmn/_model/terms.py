@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lsmmn._dyads.covariates import Values
 from lsmmn._dyads.dyads import Waves
+from lsmmn._dyads.keys import pair_keys
 from lsmmn._model.blocks import (
     Block,
     Conjugate,
@@ -24,44 +25,12 @@ from lsmmn._model.blocks import (
 )
 from lsmmn._model.settings import Context
 
-# Far enough from a bound for a start to feel the likelihood, on the scale of the log-odds.
+# A start lies this far above a bound, in log-odds, since the gradient vanishes at the bound.
 START_MARGIN = 0.1
 # Enough dyads to tell a covariate's order of magnitude.
 SIZED_DYADS = 500
 # The scale of the half-normal sd between groups, in log-odds for one sd of a covariate.
 BETWEEN_GROUPS = 0.5
-
-
-@dataclass(frozen=True)
-class PositionPrior:
-    """Standard normal, or with ``axis_scales`` a half-normal scale for each axis.
-
-    The axes are independent, so the centre of the map is independent of all else and the samplers
-    set it to 0. With axes of one scale, the prior is also invariant under rotations.
-    ``_cython/posterior/positions.pyx`` is the compiled twin.
-    """
-
-    n_components: int
-    axis_scales: bool = False
-
-    def blocks(self, n_nodes: int) -> list[Block]:
-        axes = {"component": self.n_components}
-        if not self.axis_scales:
-            return [Block("z", {"node": n_nodes} | axes)]
-        # Later axes are expected to be shorter, so that the data must earn each one.
-        expected = np.arange(1.0, self.n_components + 1) ** -0.5
-        return [
-            Block("z", {"node": n_nodes} | axes, Normal(0.0, "axis_scale")),
-            replace(scale_block("axis_scale", axes, expected, start=0.8 * expected), map_power=1),
-        ]
-
-    def covariance(self, z: np.ndarray) -> np.ndarray:
-        """Return the prior covariance of a new node, in the frame of aligned draws (..., n, p)."""
-        if not self.axis_scales:
-            return np.eye(self.n_components)
-        # Alignment mixes the axes, so their scales are read from the nodes that they spread.
-        nodes = z.reshape(-1, self.n_components)
-        return nodes.T @ nodes / len(nodes) * z.shape[-2] / (z.shape[-2] - 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,7 +85,7 @@ class Symmetry(NamedTuple):
         return cls(entries[moved], weights[moved].astype(float), factors[moved], kind)
 
     def with_series(self, table: Table) -> Symmetry:
-        """Let each series move with its lasting part."""
+        """Extend the move to each time series whose mean it moves."""
         parts = [self[:3]]
         number = np.full(table.size + 1, -1)
         number[self.entries] = np.arange(len(self.entries))
@@ -133,14 +102,23 @@ def lasting(name: str, waves: Waves | None) -> str:
 
 
 class Term:
-    """One part of the model. A subclass supplies ``blocks`` and, if it adds to eta, ``eta``."""
+    """One part of the model. A subclass supplies ``blocks`` and, if it adds to eta, ``slopes``."""
 
     def blocks(self, model: Context) -> list[Block]:
         raise NotImplementedError
 
     def eta(self, parameters: Parameters, query: Query) -> np.ndarray | float:
-        """Return its part of the predictor, which broadcasts to (m, draws)."""
-        return 0.0
+        """Return its part of the predictor, which broadcasts to (m, draws).
+
+        By default the term is linear: the sum of its entries times their slopes.
+        """
+        parts = []
+        for block, where, slope in self.slopes(parameters, query):
+            entries = parameters[block][where]
+            parts.append(
+                entries if np.array_equal(slope, 1) else entries * np.reshape(slope, (-1, 1))
+            )
+        return reduce(np.add, parts) if parts else 0.0
 
     def slopes(self, parameters: Parameters, query: Query) -> Iterator[Slope]:
         """Yield the gradient of that part, at the first draw."""
@@ -177,9 +155,6 @@ class Intercept(Term):
         )
         return paper_hierarchy(alpha, self.prior)
 
-    def eta(self, parameters: Parameters, query: Query) -> np.ndarray:
-        return parameters["alpha"][query.k]
-
     def slopes(self, parameters: Parameters, query: Query) -> Iterator[Slope]:
         yield Slope("alpha", (query.k,), 1.0)
 
@@ -189,16 +164,26 @@ class Intercept(Term):
 
 @dataclass(frozen=True)
 class Distance(Term):
-    """-beta_k |z_ki - z_kj|^2, where z_ki is z_i, plus an offset if ``by_layer``."""
+    """-beta_k |z_ki - z_kj|^2, where z_ki is z_i, plus an offset if ``by_layer``.
 
-    positions: PositionPrior
+    The positions are standard normal, or with ``axis_scales`` each axis has a half-normal scale.
+    The centre of the map is then independent of all else, and the samplers set it to 0.
+    ``_cython/posterior/positions.pyx`` is the compiled twin of that prior.
+    """
+
     prior: Conjugate
     signed: bool = False
     by_layer: bool = False
 
     def blocks(self, model: Context) -> list[Block]:
-        layers, blocks = model.layer_axis, self.positions.blocks(model.dyads.n_nodes)
-        if self.positions.n_components == 0:
+        layers, axes = model.layer_axis, {"component": model.settings.n_components}
+        blocks = [z := Block("z", {"node": model.dyads.n_nodes} | axes)]
+        if model.settings.axis_scales:
+            # Later axes have smaller prior scales, which shrinks those that the data do not need.
+            expected = np.arange(1.0, axes["component"] + 1) ** -0.5
+            scale = scale_block("axis_scale", axes, expected, start=0.8 * expected)
+            blocks = [replace(z, prior=Normal(0.0, scale.name)), replace(scale, map_power=1)]
+        if z.size == 0:
             return [*blocks, Block("beta", layers, free=False)]
         relation = np.arange(model.dyads.n_layers) if model.waves is None else model.waves.relation
         free = relation != relation[model.reference]
@@ -206,14 +191,13 @@ class Distance(Term):
         beta = Block("beta", layers, start=1.0, lower=lower, free=free, listed=True, map_power=-2)
         blocks += paper_hierarchy(beta, self.prior)
         if self.by_layer:
-            axes = layers | dict(blocks[0].axes)
-            blocks.append(Block("layer_offset", axes, Normal(0.0, "delta")))
+            blocks.append(Block("layer_offset", {**layers, **z.axes}, Normal(0.0, "delta")))
             # Offsets are expected to be smaller than the map, whose scale is 1.
             blocks.append(scale_block("delta", layers, 0.5, start=0.2, listed=True))
         return blocks
 
     def eta(self, parameters: Parameters, query: Query) -> np.ndarray | float:
-        if self.positions.n_components == 0:
+        if query.model.settings.n_components == 0:
             return 0.0
         distance = query.squared_distance
         if distance is None:
@@ -224,8 +208,8 @@ class Distance(Term):
         k, i, j = query.k, query.i, query.j
         gaps = _gaps(parameters, k, i, j)[..., 0]
         yield Slope("beta", (k,), -np.sum(gaps**2, axis=1))
-        for axis, pull in enumerate(2 * parameters["beta"][k, 0] * gaps.T):
-            for node, value in ((i, -pull), (j, pull)):
+        for axis, slope in enumerate(2 * parameters["beta"][k, 0] * gaps.T):
+            for node, value in ((i, -slope), (j, slope)):
                 yield Slope("z", (node, axis), value)
                 if self.by_layer:
                     yield Slope("layer_offset", (k, node, axis), value)
@@ -258,7 +242,7 @@ def squared_distances(
     n, _, n_draws = parameters["z"].shape
     if n_draws > 1 and "layer_offset" not in parameters:
         # Layers and directions repeat the same pairs.
-        pairs, back = np.unique(np.minimum(i, j) * n + np.maximum(i, j), return_inverse=True)
+        pairs, back = np.unique(pair_keys(n, i, j), return_inverse=True)
         i, j = np.divmod(pairs, n)
     gaps = _gaps(parameters, k, i, j)
     return np.einsum("mps,mps->ms", gaps, gaps)[back]
@@ -284,21 +268,15 @@ class Covariates(Term):
         own = Block("lambda", model.layer_axis | axes, prior, start, self.lower, listed=True)
         return [own, *blocks, scale_block("sigma_lambda", axes, unit, start=unit / 2)]
 
-    def _where(self, query: Query, f: int) -> tuple[Any, ...]:
-        return (query.k, f) if self.per_layer else (f,)
-
     def eta(self, parameters: Parameters, query: Query) -> np.ndarray | float:
         coefficients = parameters["lambda"]
         if len(query.covariates) > 1 and (not self.per_layer or len(coefficients) == 1):
             return -np.transpose(query.covariates) @ coefficients.reshape(len(query.covariates), -1)
-        return sum(
-            -x[:, None] * coefficients[self._where(query, f)]
-            for f, x in enumerate(query.covariates)
-        )
+        return super().eta(parameters, query)
 
     def slopes(self, parameters: Parameters, query: Query) -> Iterator[Slope]:
         for f, x in enumerate(query.covariates):
-            yield Slope("lambda", self._where(query, f), -x)
+            yield Slope("lambda", (query.k, f) if self.per_layer else (f,), -x)
 
     def upper_bound(self, parameters: Parameters, model: Context, k: int) -> tuple[Any, Any]:
         coefficients = (parameters["lambda"][k] if self.per_layer else parameters["lambda"])[:, 0]
@@ -336,7 +314,7 @@ def _covariate_units(model: Context) -> np.ndarray:
 class NodeEffect(Term):
     """s_ki or r_kj. In an undirected layer the sender effect serves both ends.
 
-    A "hierarchical" one lies around the layer's loading times the node's trait.
+    A "hierarchical" one has a prior mean of the layer's loading times the node's trait.
     """
 
     side: str  # "sender" or "receiver"
@@ -364,25 +342,13 @@ class NodeEffect(Term):
             *normal_hierarchy(loading, Normal(0.0, 1.0), 0.5, mean_lower=0.0),
         ]
 
-    def _ends(self, query: Query) -> Iterator[tuple[tuple[Any, ...], np.ndarray | None]]:
-        """Yield each end's entries, and which dyads take them, unless all do."""
+    def slopes(self, parameters: Parameters, query: Query) -> Iterator[Slope]:
         layer = () if self.kind == "shared" and query.model.waves is None else (query.k,)
         if self.side == "sender":
-            yield (*layer, query.i), None
+            yield Slope(self.side, (*layer, query.i), 1.0)
         takes = query.directed == (self.side == "receiver")
         if takes.any():
-            yield (*layer, query.j), None if takes.all() else takes
-
-    def eta(self, parameters: Parameters, query: Query) -> np.ndarray | float:
-        effects = parameters[self.side]
-        return sum(
-            effects[where] if takes is None else effects[where] * takes[:, None]
-            for where, takes in self._ends(query)
-        )
-
-    def slopes(self, parameters: Parameters, query: Query) -> Iterator[Slope]:
-        for where, takes in self._ends(query):
-            yield Slope(self.side, where, 1.0 if takes is None else takes.astype(float))
+            yield Slope(self.side, (*layer, query.j), 1.0 if takes.all() else takes.astype(float))
 
     def upper_bound(self, parameters: Parameters, model: Context, k: int) -> tuple[Any, Any]:
         effects = parameters[self.side][..., 0]
@@ -396,7 +362,7 @@ class NodeEffect(Term):
         return np.where(used, (first - layout.effects) // layout.n_nodes, -1)
 
     def symmetries(self, model: Context) -> Iterator[Symmetry]:
-        """Effects trade a constant with their intercepts, and traits a factor with loadings."""
+        """A constant can move from effects to intercepts, and a factor from traits to loadings."""
         index, n_ends = model.table.index, self._n_ends(model.dyads.directed)
         effects, alpha = (index(lasting(name, model.waves)) for name in (self.side, "alpha"))
         if self.kind == "shared":
@@ -426,10 +392,8 @@ class GroupShift(Term):
         return "group_layer_shift" if self.by_layer else "group_shift"
 
     def blocks(self, model: Context) -> list[Block]:
-        axes, prior = (
-            {"group": len(model.dyads.members)},
-            Normal("group_shift", "sigma_group_layer"),
-        )
+        axes = {"group": len(model.dyads.members)}
+        prior = Normal("group_shift", "sigma_group_layer")
         blocks = [
             Block("group_shift", axes, Normal(0.0, "sigma_group"), listed=True),
             scale_block("sigma_group", start=0.5, listed=True),
@@ -440,9 +404,6 @@ class GroupShift(Term):
 
     def _where(self, k: Any, groups: np.ndarray) -> tuple[Any, ...]:
         return (k, groups) if self.by_layer else (groups,)
-
-    def eta(self, parameters: Parameters, query: Query) -> np.ndarray:
-        return parameters[self.name][self._where(query.k, query.model.dyads.group_of[query.i])]
 
     def slopes(self, parameters: Parameters, query: Query) -> Iterator[Slope]:
         yield Slope(self.name, self._where(query.k, query.model.dyads.group_of[query.i]), 1.0)
@@ -464,17 +425,11 @@ class GroupEffects(Term):
     """-sum_f d_fg x_kfij, where d_fg is how far the group's coefficient lies from lambda_f."""
 
     def blocks(self, model: Context) -> list[Block]:
-        axes, spread = (
-            {"covariate": len(model.covariates)},
-            BETWEEN_GROUPS * _covariate_units(model),
-        )
+        axes = {"covariate": len(model.covariates)}
+        spread = BETWEEN_GROUPS * _covariate_units(model)
         scale = scale_block("sigma_group_lambda", axes, spread, start=spread / 2, listed=True)
         axes = axes | {"group": len(model.dyads.members)}
         return [Block("group_lambda", axes, Normal(0.0, scale.name), listed=True), scale]
-
-    def eta(self, parameters: Parameters, query: Query) -> np.ndarray | float:
-        slopes = self.slopes(parameters, query)
-        return sum(parameters[x.block][x.where] * np.reshape(x.value, (-1, 1)) for x in slopes)
 
     def slopes(self, parameters: Parameters, query: Query) -> Iterator[Slope]:
         groups = query.model.dyads.group_of[query.i]

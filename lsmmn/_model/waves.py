@@ -18,14 +18,15 @@ from lsmmn._dyads.dyads import Dyads, Waves
 from lsmmn._dyads.keys import NO_KEYS, key_set, layer_cells, reverse, transpose
 from lsmmn._dyads.subsample import weighted_dyads
 from lsmmn._model.blocks import Block, Normal, Parameters, Series, scale_block
+from lsmmn._model.pair_terms import two_way
 from lsmmn._model.settings import Context
 from lsmmn._model.terms import Query, Slope, Term, lasting
 
-# Each has a lasting part, with the block's usual prior.
+# The blocks that vary over time. Each has a time-invariant mean, with the block's usual prior.
 MOVING = ("alpha", "sender", "receiver", "group_layer_shift")
-DRIFT = 0.5  # the scale of their moves' half-normal sd, in log-odds
-# The scale of a persistence's half-normal odds. Its median is then 0.73. What lasts much longer
-# cannot be told from the lasting part.
+DRIFT = 0.5  # the half-normal scale of the sd of their changes, in log-odds
+# The scale of a persistence's half-normal odds. Its median is then 0.73. A much higher persistence
+# could not be told from the time-invariant mean.
 PERSISTENCE_ODDS = 4.0
 
 MEMORIES = ("last tie", "its reverse", "earlier ties")
@@ -39,9 +40,9 @@ LEAST_WEIGHT = 0.01  # older ties are forgotten, so that the cost follows the ed
 
 
 def in_waves(blocks: Iterable[Block], waves: Waves, apart: np.ndarray | None) -> Iterator[Block]:
-    """Let intercepts, shifts, node effects and offsets move. All else by layer is by relation.
+    """Give the ``MOVING`` blocks and the offsets a time series, and tie the rest by relation.
 
-    The intercepts of layers that are ``apart`` take no part in their relation's walk.
+    The intercepts of layers that are ``apart`` take no part in their relation's random walk.
     """
     for block in blocks:
         if block.name in MOVING:
@@ -114,7 +115,7 @@ class Memory(Term):
 
     def blocks(self, model: Context) -> list[Block]:
         used = np.ones((model.dyads.n_layers, len(MEMORIES)), dtype=bool)
-        used[:, 1] = model.dyads.directed & (model.dyads.kinds is None)
+        used[:, 1] = two_way(model.dyads)
         axes, prior = model.layer_axis | {"remembered": len(MEMORIES)}, Normal(0.0, "sigma_memory")
         blocks = [
             Block("memory", axes, prior, used=used, listed=True),
@@ -122,10 +123,6 @@ class Memory(Term):
         ]
         gap = Block("gap", model.layer_axis | {"missed": len(GAPS)}, prior)
         return blocks + [gap] * (model.settings.memory_rule == "gaps")
-
-    def eta(self, parameters: Parameters, query: Query) -> np.ndarray | float:
-        slopes = self.slopes(parameters, query)
-        return sum(parameters[x.block][x.where] * np.reshape(x.value, (-1, 1)) for x in slopes)
 
     def slopes(self, parameters: Parameters, query: Query) -> Iterator[Slope]:
         for m, covariate in enumerate(query.model.memories):
@@ -171,13 +168,12 @@ def recent(model: Context, k: int) -> list[int]:
     """Return the layers in which a layer looks for a dyad's last value, from the latest back."""
     assert model.waves is not None
     earlier = model.waves.earlier(k)
-    return earlier[model.dyads.counts[earlier] > 0][::-1][
-        : DEPTH if kept_share(model) else 1
-    ].tolist()
+    earlier = earlier[model.dyads.counts[earlier] > 0][::-1]
+    return earlier[: DEPTH if kept_share(model) else 1].tolist()
 
 
 def last_seen(model: Context, k: int, i: np.ndarray, j: np.ndarray) -> np.ndarray:
-    """Return w y and w for some dyads. A wave without a past has forgotten nothing."""
+    """Return w y and w for some dyads. In a relation's first wave, w is 1."""
     layers = recent(model, k)
     found = np.zeros((2, *np.broadcast_shapes(i.shape, j.shape)))
     found[1] = not layers
@@ -211,7 +207,8 @@ def forgetting(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return ``Forgotten`` for the dyads that follow some roles, as table[sent_ki & received_kj].
 
-    Bit a of those two tells the role a waves before the previous one. The table comes last.
+    The results are sent, received and the table. Bit a of the first two tells whether the node had
+    that role a waves before the previous one.
     """
     bits = np.zeros((2, *sends.shape), np.uint8)
     if model.settings.memory_rule != "gaps":

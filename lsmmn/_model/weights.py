@@ -10,7 +10,7 @@ from scipy.special import logit
 
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.features import Features
-from lsmmn._dyads.keys import NO_KEYS, key_set, layer_slice
+from lsmmn._dyads.keys import NO_KEYS, key_set, layer_slice, pair_keys
 from lsmmn._dyads.subsets import rebuild, take_layers
 
 # Triangles are counted at evenly spaced nodes, with about this many two-step paths among them.
@@ -66,10 +66,9 @@ def clearest_layer(dyads: Dyads, guides: Container[int] = ()) -> int:
 
 
 def _modularity(dyads: Dyads, k: int) -> _Modularity | None:
-    edges = layer_slice(dyads.n_nodes, k, dyads.edges)
-    _, i, j = dyads.decode(dyads.edges[edges])
+    i, j = dyads.edge_ends(k)
     if dyads.values is not None and 2 * len(i) > dyads.counts[k]:
-        values = dyads.values[edges]
+        values = dyads.values[layer_slice(dyads.n_nodes, k, dyads.edges)]
         strong = values >= np.sort(values)[-max(dyads.counts[k] // 3, 1)]
         i, j = i[strong], j[strong]
     if not 0 < len(i) < dyads.counts[k]:
@@ -102,12 +101,12 @@ def _closed_paths(closing: _Modularity, walked: _Modularity) -> float:
 
 
 def balanced_weights(dyads: Dyads, counted: np.ndarray) -> np.ndarray:
-    """Bring layers down to the edges of the sparsest, though not below one for each node."""
-    says = np.minimum(dyads.edge_counts, dyads.counts / 2)
-    if not (counted := counted & (says > 0)).any():
+    """Weight layers so that each counts as many edges as the sparsest, or one for each node."""
+    sizes = np.minimum(dyads.edge_counts, dyads.counts / 2)
+    if not (counted := counted & (sizes > 0)).any():
         return np.ones(dyads.n_layers)
-    level = max(says[counted].min(), dyads.n_nodes)
-    return np.where(counted, level / np.maximum(says, level), 1.0)
+    level = max(sizes[counted].min(), dyads.n_nodes)
+    return np.where(counted, level / np.maximum(sizes, level), 1.0)
 
 
 class Repeat(NamedTuple):
@@ -124,16 +123,15 @@ class Repeat(NamedTuple):
 def find_repeats(dyads: Dyads, compared: np.ndarray) -> list[Repeat]:
     """Return the layers that repeat others, if there are several such sets.
 
-    A pair's effect can explain one set. The map would bend to explain another, and since it has no
-    direction, that set's reciprocity would turn negative.
+    Pair effects can explain one such set. The positions would be distorted to explain another, and
+    since distances are symmetric, that set's reciprocity would turn negative.
     """
     layers = np.flatnonzero(compared & (dyads.edge_counts > 0))
     if not 4 <= len(layers) <= MOST_COMPARED:
         return []
     seen, shared = np.zeros((2, len(layers), len(layers)))
     for row, k in enumerate(layers.tolist()):
-        keys = dyads.edges[layer_slice(dyads.n_nodes, k, dyads.edges)]
-        ends = layers[:, None], *dyads.decode(keys[:: len(keys) // 5_000 + 1])[1:]
+        ends = layers[:, None], *dyads.edge_ends(k, 5_000)
         seen[row], shared[row] = dyads.is_observed(*ends).sum(1), dyads.is_edge(*ends).sum(1)
     density = dyads.edge_counts[layers] / (dyads.counts[layers] + 1)
     # Kappa is the harmonic mean of each layer's share of the other's edges, beyond chance.
@@ -144,7 +142,7 @@ def find_repeats(dyads: Dyads, compared: np.ndarray) -> list[Repeat]:
         return []
     found = []
     for row in np.flatnonzero(repeats.any(axis=1)).tolist():
-        # The model explains about as much agreement as the layer has with the nearest of the rest.
+        # Only agreement beyond the highest kappa with any other layer counts as copying.
         usual = kappa[row, kappa[row] < REPEATING].max()
         copied = min((kappa[row, repeats[row]].mean() - usual) / (1 - usual), MOST_COPIED)
         found.append(Repeat(int(layers[row]), tuple(layers[repeats[row]].tolist()), float(copied)))
@@ -157,20 +155,16 @@ def are_unrelated(features: Features, dyads: Dyads, layers: np.ndarray) -> bool:
     Neighbours by a few columns of noise have a clear geometry, which would take over the map.
     """
     points = features.points()
-    if not features.is_sparse:  # what differs between groups says nothing within them
+    if not features.is_sparse:  # what differs between groups sizes nothing within them
         for nodes in dyads.members:
             points[nodes] -= points[nodes].mean(axis=0)
     centre = np.ravel(points.mean(axis=0))
-    pull, n = points @ centre, dyads.n_nodes
+    along_centre, n = points @ centre, dyads.n_nodes
     # Centring makes two nodes of a group of m unlike, by 1 / (m - 1) of their mean square.
     square = (points * points).sum() / n - centre @ centre
     unlike = square / np.maximum(np.bincount(dyads.group_of) - 1, 1)[dyads.group_of]
     most = max(COMPARED_NUMBERS * n // max(points.size, 1), TELLING_EDGES)
-    by_layer = []
-    for k in layers:
-        keys = dyads.edges[layer_slice(n, k, dyads.edges)]
-        _, i, j = dyads.decode(keys[:: len(keys) // most + 1])
-        by_layer.append(key_set(np.minimum(i, j) * n + np.maximum(i, j)))
+    by_layer = [key_set(pair_keys(n, *dyads.edge_ends(k, most))) for k in layers]
     linked = key_set(np.concatenate([NO_KEYS, *by_layer]))
     if len(linked) < TELLING_EDGES:
         return False
@@ -178,8 +172,8 @@ def are_unrelated(features: Features, dyads: Dyads, layers: np.ndarray) -> bool:
     def likeness(pairs: np.ndarray) -> float:
         """Return the mean product of their centred features, in standard errors."""
         i, j = np.divmod(pairs, n)
-        products = (points[i] * points[j]).sum(axis=1) - pull[i] - pull[j] + centre @ centre
-        products += unlike[i]
+        products = (points[i] * points[j]).sum(axis=1) - along_centre[i] - along_centre[j]
+        products = products + centre @ centre + unlike[i]
         return float(products.sum() / (np.linalg.norm(products) or 1.0))
 
     linked = linked[:: len(linked) // most + 1]
@@ -207,7 +201,8 @@ class Cliques(NamedTuple):
 def find_cliques(dyads: Dyads, eligible: np.ndarray, n_neighbors: int) -> tuple[Cliques, ...]:
     """Return the layers of cliques that would outweigh the others.
 
-    One keeps the fewest edges if the others ignore its cliques. ``n_neighbors`` are by features.
+    Such a layer keeps the fewest edges if the other layers are unrelated to its cliques.
+    ``n_neighbors`` counts each node's neighbours by features.
     """
     found = [x for k in np.flatnonzero(eligible).tolist() if (x := _as_cliques(dyads, k))]
     if not found:
@@ -231,12 +226,12 @@ def find_cliques(dyads: Dyads, eligible: np.ndarray, n_neighbors: int) -> tuple[
 
 def _as_cliques(dyads: Dyads, k: int) -> Cliques | None:
     n = dyads.n_nodes
-    _, i, j = dyads.decode(dyads.edges[layer_slice(n, k, dyads.edges)])
+    i, j = dyads.edge_ends(k)
     if len(i) < LEAST_DEGREE**2 or not _closes_wedges(dyads, k, i, j):
         return None
     graph = sparse.csr_array((np.ones(len(i), bool), (i, j)), (n, n))
     labels = _propagate(graph + graph.T)
-    within = rebuild(take_layers(dyads, np.array([k])), groups=labels)
+    within = rebuild(take_layers(dyads, [k]), groups=labels)
     edges, pairs = len(within.edges), int(within.counts[0])
     if not (
         edges >= LEAST_DENSITY * pairs

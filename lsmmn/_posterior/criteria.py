@@ -11,10 +11,8 @@ import numpy as np
 
 from lsmmn._cython.diagnostics.pointwise import log_mean_and_variance, smooth_and_average
 from lsmmn._data import Multiplex
-from lsmmn._dyads.dyads import Dyads
-from lsmmn._dyads.keys import NO_KEYS, Triple, key_set
-from lsmmn._dyads.subsample import weighted_dyads, weighted_pairs
-from lsmmn._dyads.subsets import take_nodes
+from lsmmn._dyads.keys import Triple, pair_keys
+from lsmmn._dyads.subsample import observed_pairs, weighted_dyads, weighted_pairs
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.likelihood import BATCH_CELLS, Distribution, linear_predictor, n_draws_of
 from lsmmn._model.terms import squared_distances
@@ -127,7 +125,7 @@ def _total_log_likelihood(distribution: Distribution) -> float:
     listed, weight = dyads.counts.sum() <= MAX_LISTED_DYADS, None
     if distribution.model.couples_pairs:
         size = SAMPLED_DYADS // (len(distribution.points) * dyads.n_layers)
-        i, j, weight = (*observed_pairs(dyads), None) if listed else weighted_pairs(dyads, size)
+        i, j, weight = weighted_pairs(dyads, MAX_LISTED_DYADS if listed else size)
         batches = pair_log_likelihoods(distribution, i, j)
     elif listed:
         batches = dyad_log_likelihoods(distribution)
@@ -221,25 +219,6 @@ def pair_log_likelihoods(distribution: Distribution, i: np.ndarray, j: np.ndarra
         yield rows, distribution.pair_log_probability(i[rows], j[rows])
 
 
-def observed_pairs(dyads: Dyads) -> tuple[np.ndarray, np.ndarray]:
-    """Return the lower and the higher node of each pair that has an observed dyad, sorted."""
-    n = dyads.n_nodes
-    found = (key_set(np.minimum(i, j) * n + np.maximum(i, j)) for _, i, j, _ in dyads.chunks())
-    return np.divmod(key_set(np.concatenate([NO_KEYS, *found])), n)
-
-
-def pair_sample(dyads: Dyads, size: int) -> Triple:
-    """Return the observed pairs and weights of 1 or, if too many, about ``size`` weighted ones."""
-    per_pair = np.sum((1 + dyads.directed) * (dyads.counts > 0))
-    # Random pairs would mostly miss dyads that are listed one by one.
-    if dyads.listed or dyads.counts.sum() <= size * per_pair:
-        low, high = observed_pairs(dyads)
-        return low, high, np.ones(len(low))
-    present = np.flatnonzero((dyads.sends | dyads.receives).any(axis=0))
-    low, high, weight = weighted_pairs(take_nodes(dyads, present), size)
-    return present[low], present[high], weight
-
-
 def mean_squared_distances(
     parameters: Parameters, k: np.ndarray, i: np.ndarray, j: np.ndarray
 ) -> np.ndarray:
@@ -247,7 +226,7 @@ def mean_squared_distances(
     n = len(parameters["z"])
     layer = k if "layer_offset" in parameters else 0
     # Layers and directions repeat the same pairs.
-    keys = (layer * n + np.minimum(i, j)) * n + np.maximum(i, j)
+    keys = layer * n * n + pair_keys(n, i, j)
     _, firsts, back = np.unique(keys, return_index=True, return_inverse=True)
     means, size = np.empty(len(firsts)), max(1, BATCH_CELLS // n_draws_of(parameters))
     for start in range(0, len(firsts), size):

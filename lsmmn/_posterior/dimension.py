@@ -11,7 +11,7 @@ from lsmmn._model.settings import Settings
 # rest.
 MIN_RELIABILITY = 0.5
 GROUP_SPACING = 1024.0
-LEAST_WIDENING = 0.25  # with a negative beta the mean odds can be endless, unlike the mean chance
+LEAST_WIDENING = 0.25  # with a negative beta the mean odds can be infinite, unlike the mean chance
 
 
 def count_determined(
@@ -25,7 +25,7 @@ def count_determined(
 
 
 def has_place(dyads: Dyads) -> np.ndarray:
-    """A node without edges lies anywhere on a wide ring, whose mean is the origin."""
+    """Tell which nodes have edges. Any other has a ring-shaped posterior around the origin."""
     return (np.sum(dyads.degrees(), axis=(0, 1)) > 0) | (len(dyads.negatives) > 0)
 
 

@@ -138,18 +138,16 @@ class Posterior:
             centre, scale = np.transpose(self.model.settings.standardisation)
             for block in (x for x in self.model.table if "covariate" in x.axes):
                 unit = scale[:, None] if "group" in block.axes else scale
-                draws[block.name] = draws[block.name] / unit ** (
-                    1 + block.name.startswith("sigma2")
-                )
-            # -lambda (x - centre) leaves lambda centre to the intercepts.
+                power = 1 + block.name.startswith("sigma2")
+                draws[block.name] = draws[block.name] / unit**power
+            # -lambda (x - centre) = -lambda x + lambda centre, so the intercepts gain the latter.
             by_layer = (draws["lambda"] @ centre).reshape(*draws["alpha"].shape[:2], -1)
             moves = dict.fromkeys(("alpha", KEPT_ALPHA, "lasting_alpha"), by_layer)
             moves["mu_alpha"] = draws[pooled] @ centre
             if "group_lambda" in draws:
                 moves["group_shift"] = by_group = centre @ draws["group_lambda"]
-                moves["group_layer_shift"] = moves["lasting_group_layer_shift"] = by_group[
-                    :, :, None
-                ]
+                for name in ("group_layer_shift", "lasting_group_layer_shift"):
+                    moves[name] = by_group[:, :, None]
             draws |= {name: draws[name] + move for name, move in moves.items() if name in draws}
         if "group_lambda" in draws:
             draws["group_lambda"] = draws["group_lambda"] + draws[pooled][..., None]
@@ -239,7 +237,7 @@ def has_trajectories(posterior: Posterior) -> bool:
 
 
 def trajectory_draws(posterior: Posterior) -> np.ndarray:
-    """Return positions shaped (draw, wave, n, p). No data can tell a move of a whole group."""
+    """Return positions shaped (draw, wave, n, p). Each group is centred in each wave."""
     waves, offsets = posterior.model.waves, posterior.pooled("layer_offset")
     assert waves is not None
     layers = np.unique(waves.wave, return_index=True)[1]
@@ -253,7 +251,7 @@ def trajectory_draws(posterior: Posterior) -> np.ndarray:
 
 
 def chance_of_no_move(z: np.ndarray, present: np.ndarray) -> np.ndarray:
-    """Return for each node a bound on the chance of its clearest move, if it stood still.
+    """Return for each node a Bonferroni p-value for the hypothesis that it stood still.
 
     ``z`` holds the draws, and ``present`` (wave, n) tells where a node was observed. Each wave is
     compared with the node's mean over those waves, by the posterior's own covariance.

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from lsmmn._cython.diagnostics.mixing import rhat_and_ess
@@ -16,14 +17,11 @@ from lsmmn._model.model import Model
 from lsmmn._model.waves import MEMORIES
 from lsmmn._posterior.posterior import Fit, Posterior
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 # If a normal distribution's 95% interval just reaches 0, and it is truncated there, its 2.5%
 # quantile is this share of its median.
 LOW_END_AT_BOUND = 0.155
-# A coefficient that is pressed against its bound has a mean of 1 to 1.5 sds. Moments tell that
-# from few draws, where a low quantile would not.
+# A posterior that piles up at its bound has a mean of 1 to 1.5 sds above it. The two moments show
+# that from few draws, where a low quantile would not.
 NEAR_BOUND = 2.0
 # A covariate describes nodes if at most this share of its variance is the dyads' own.
 DYADIC_SHARE, N_SWAPS = 0.1, 10_000
@@ -123,8 +121,6 @@ class Rows(NamedTuple):
         return np.where(self.has_mean, mean, np.nan)
 
     def tabulate(self, index: pd.Index) -> pd.DataFrame:
-        import pandas as pd
-
         low, high = np.quantile(self.draws, [0.025, 0.975], axis=1).reshape(2, -1)
         spread = {"sd": self.draws.std(axis=1) * ~self.is_fixed, "2.5%": low, "97.5%": high}
         # A number, so that the table still serves as an array of numbers.
@@ -142,8 +138,8 @@ class Rows(NamedTuple):
 def biased_under_vi(model: Model, entries: Collection[Entry]) -> np.ndarray:
     """Tell which means a variational fit gets wrong.
 
-    It takes the nodes to be independent, and so misjudges how much each latent part of the model
-    explains. That spoils the part's own size, and each coefficient that the part can stand in for.
+    Its mean field takes the nodes to be independent, and so misjudges how much each latent part of
+    the model explains. That biases the part's scale, and each coefficient confounded with it.
     """
     table, scales = model.table, model.table.scales()
     blocks = {name for name, places in table.slices.items() if scales[places].any()}
@@ -187,8 +183,6 @@ def dyadic_share(model: Model, covariate: Covariate) -> float:
 
 
 def summarise(fit: Fit, node_effects: bool = False) -> pd.DataFrame:
-    import pandas as pd
-
     entries = named_entries(fit, node_effects)
     rows = Rows.of(fit.posterior, entries.values())
     return rows.tabulate(pd.Index(list(entries), name="parameter"))

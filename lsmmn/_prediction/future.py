@@ -13,10 +13,10 @@ from lsmmn._data.design.calendar import Calendar
 from lsmmn._data.labels import index_labels, locate, match_labels, preview
 from lsmmn._data.pairs import in_waves
 from lsmmn._dyads import subsets
-from lsmmn._dyads.covariates import Covariate, LayeredCovariate
-from lsmmn._model.build import build_model
+from lsmmn._dyads.covariates import Covariate
 from lsmmn._posterior import Fit
 from lsmmn._posterior.posterior import RECORDS
+from lsmmn._prediction.matching import overlay, refuse_unknown_covariates
 from lsmmn._prediction.new_layers import carry_over
 from lsmmn._prediction.probabilities import N_DRAWS
 
@@ -82,7 +82,7 @@ def with_input(fit: Fit, data: Multiplex) -> Fit:
 
 
 def with_layers(fit: Fit, layers: Iterable[Hashable], other: Calendar | None = None) -> Fit:
-    """``other`` is the calendar of the data that the layers come from."""
+    """Return the fit with those layers that are future ones. ``other`` is their data's calendar."""
     data, calendar = fit.data, fit.data._calendar
     if calendar is None or data.waves is None or not (layers := _future(data, layers)):
         return fit
@@ -150,10 +150,8 @@ def _extend(fit: Fit, calendar: Calendar, wanted: list[Hashable]) -> Fit:
         calendar=calendar,
     )
     old = posterior.model
-    settings = old.settings.as_arguments()
-    settings["families"] = [old.families[k].name for k in source]
-    model = build_model(data._dyads, list(data.covariates.values()), waves=data._waves, **settings)
-    model = replace(model, terms=tuple(x for x in model.terms if type(x) in map(type, old.terms)))
+    families = tuple(old.families[k] for k in source)
+    model = old.with_layers(data._dyads, tuple(data.covariates.values()), families, data._waves)
     states, unknown = carry_over(posterior, model, N_DRAWS)
     model.table.draw_from_prior(states, unknown, np.random.default_rng(0))
     draws = model.table.name_draws(states[None])
@@ -177,25 +175,14 @@ def _with_covariates(fit: Fit, layers: list[Hashable], covariates: Any) -> tuple
     blank = blank._replace(layers=map(calendar.relation_of, layers), calendar=None)
     given = blank.with_covariates(covariates).covariates
     _require_covariates(data, given)
-    if unknown := [name for name in given if name not in data.covariates]:
-        raise ValueError(
-            f"The fit has no covariate {preview(unknown)}; it has "
-            f"{preview(data.covariates) or 'none'}. Pass a dict with the fitted names, or refit."
-        )
+    refuse_unknown_covariates(data, given)
     return _with_own(fit, layers, given), locate(layers, data._layer_index, "layers")
 
 
 def _with_own(fit: Fit, layers: list[Hashable], given: Mapping[str, Covariate]) -> Fit:
     """Give some layers their own values of some covariates."""
     (data, posterior), own = fit, {layer: k for k, layer in enumerate(layers)}
-    merged = dict(data.covariates) | {
-        name: LayeredCovariate(
-            tuple(
-                x.for_layer(own[layer]) if layer in own else data.covariates[name].for_layer(k)
-                for k, layer in enumerate(data.layers)
-            )
-        )
-        for name, x in given.items()
-    }
+    source, merged = [own.get(layer, -1) for layer in data.layers], dict(data.covariates)
+    merged |= {name: overlay(x, merged[name], source) for name, x in given.items()}
     model = replace(posterior.model, covariates=tuple(merged.values()))
     return Fit(data._replace(covariates=merged), replace(posterior, model=model))

@@ -1,12 +1,10 @@
 """The likeliest edges that a layer does not have."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import chain
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 from scipy.spatial import KDTree
 
 from lsmmn._model.blocks import Parameters
@@ -16,11 +14,8 @@ from lsmmn._model.terms import NodeEffect, layer_positions
 from lsmmn._posterior import Fit
 from lsmmn._prediction.probabilities import expectation, predict_dyads
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 ALL_PAIRS = 25_000_000
-COUPLED_COST = 10  # how many times dearer a dyad is with pair terms
+COUPLED_COST = 10  # how many times more a dyad costs with pair terms
 NEIGHBOURS = 64
 SLACK = 0.25  # of the search for them, without which a tree is slow in seven dimensions
 SHORTLIST = 20_000
@@ -29,8 +24,6 @@ _BLOCK = 1 << 20
 
 def top_missing_links(fit: Fit, k: int, n_links: int, include_absent: bool) -> pd.DataFrame:
     """Shortlist dyads by the posterior means, and rank those by their posterior probability."""
-    import pandas as pd
-
     data, dyads, model = fit.data, fit.data._dyads, fit.posterior.model
     distribution = Distribution(model, fit.posterior.mean_parameters())
     senders, receivers, _ = dyads.sides(k)
@@ -74,7 +67,7 @@ def _candidates(
     tree, width = None, len(receivers)
     if len(senders) * width * (COUPLED_COST if model.couples_pairs else 1) > ALL_PAIRS:
         # Of -beta |z_i - z_j|^2, a sender's choice depends on 2 beta z_i z_j - beta |z_j|^2. The
-        # rest of a receiver's appeal becomes a distance along one more axis.
+        # receiver's effect becomes a distance along one more axis.
         sends, receives = (np.isin(np.arange(model.dyads.n_nodes), x) for x in (senders, receivers))
         beta, effect = means["beta"][k, 0], np.zeros(len(sends))
         for term in model.terms:
@@ -82,9 +75,9 @@ def _candidates(
         z = np.sqrt(abs(beta)) * layer_positions(means, k)[..., 0]
         effect = (effect + 2 * (beta < 0) * np.sum(z**2, axis=1))[receivers]
         tree = KDTree(np.column_stack([z[receivers], np.sqrt(effect.max() - effect)]))
-        wishes, width = np.pad(np.sign(beta) * z, [(0, 0), (0, 1)]), min(NEIGHBOURS, width)
+        queries, width = np.pad(np.sign(beta) * z, [(0, 0), (0, 1)]), min(NEIGHBOURS, width)
         if model.couples_pairs or model.settings.memory:
-            # An edge elsewhere in a pair says more than its distance
+            # An edge elsewhere in a pair predicts more than its distance does.
             linked = model.dyads.decode(model.dyads.edges)[1:]
             for start in range(0, len(linked[0]), _BLOCK):
                 for i, j in (linked, linked[::-1]):
@@ -96,5 +89,5 @@ def _candidates(
         if tree is None:
             columns = np.tile(receivers, len(rows))
         else:
-            columns = receivers[tree.query(wishes[rows], width, eps=SLACK)[1].ravel()]
+            columns = receivers[tree.query(queries[rows], width, eps=SLACK)[1].ravel()]
         yield np.repeat(rows, width), columns

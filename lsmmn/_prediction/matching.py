@@ -1,6 +1,6 @@
-"""The one place where the nodes, layers and covariates of new input meet those of a fit."""
+"""Match the nodes, layers and covariates of new input with those of a fit."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any, NamedTuple
@@ -71,7 +71,10 @@ def match_nodes(
     source = X.data if isinstance(X, NodeView) else X
     data = as_multiplex(source, mask=mask, covariates=covariates)
     if covariates is not None:
-        _refuse_unused_covariates(fitted, source, data)
+        # A Multiplex may carry more covariates than the fit chose, but an argument must be used.
+        carrier = getattr(source, "data", source)
+        carried = carrier.covariates if isinstance(carrier, Multiplex) else {}
+        refuse_unknown_covariates(fitted, (x for x in data.covariates if x not in carried))
     number = np.array([fitted._node_index.get(node, -1) for node in data.nodes], dtype=np.int64)
     has_features = features is not None or (data._features and fitted._features)
     if number.max() < 0 and not (has_features or (fitted.groups and data.groups)):
@@ -141,7 +144,7 @@ def match_dyads(fit: Fit, nodes: NodeMatch, family: Any) -> Match:
     dyads = subsets.renumber(data._dyads, nodes.number, len(labels))
     dyads = with_fitted_kinds(dyads, fitted._dyads, labels)
     dyads = with_fitted_groups(dyads, fitted, data, labels)
-    parts = [subsets.take_layers(dyads, np.array([k])) for k in range(len(data))]
+    parts = subsets.unstack(dyads)
     twins = _find_twins(fit, data, parts)
     _refuse_misspelt(fitted, data, twins)
 
@@ -166,11 +169,11 @@ def match_dyads(fit: Fit, nodes: NodeMatch, family: Any) -> Match:
     added = _new_families(family, layers[len(fitted) :], data._named_layers)
     check_values(dyads, labels, layers, [*map(type, families), *added])
     for kind, own in zip(added, source[len(fitted) :], strict=True):
-        # From the fitted nodes alone, so that one new node has no say in another's place.
+        # From the fitted nodes alone, so that new nodes do not affect each other's positions.
         known = subsets.among(parts[own], np.arange(len(labels)) < len(fitted.nodes))
         families.append(kind.of_layer(nonzero_values(known)[0], int(known.counts[0])))
         check_levels(data.layers[own], families[-1])
-    covariates = _match_covariates(fitted, nodes, dyads, source)
+    covariates = _match_covariates(fitted, nodes, dyads, layers, source)
     features = nodes.features if fit.posterior.model.settings.feature_weight else None
     sizes = len(fitted.nodes), len(fitted)
     return Match(dyads, *sizes, tuple(families), covariates, nodes.rows, features)
@@ -253,7 +256,7 @@ def is_unlabelled(X: Any) -> bool:
 
 def agrees(layer: Dyads, fitted: Dyads, k: int, valued: bool = False) -> bool:
     """Tell whether a layer equals fitted layer k wherever both are observed."""
-    for side in (layer, subsets.take_layers(fitted, np.array([k]))):
+    for side in (layer, subsets.take_layers(fitted, [k])):
         _, i, j = side.decode(side.nonzero()[0])
         known = (i < fitted.n_nodes) & (j < fitted.n_nodes)
         i, j = i[known], j[known]
@@ -275,11 +278,8 @@ def _refuse_misspelt(fitted: Multiplex, data: Multiplex, layer: np.ndarray) -> N
             )
 
 
-def _refuse_unused_covariates(fitted: Multiplex, source: Any, data: Multiplex) -> None:
-    """A Multiplex may carry more covariates than the fit chose, but an argument is meant."""
-    carrier = getattr(source, "data", source)
-    carried = carrier.covariates if isinstance(carrier, Multiplex) else {}
-    if unused := [name for name in data.covariates if name not in {*fitted.covariates, *carried}]:
+def refuse_unknown_covariates(fitted: Multiplex, names: Iterable[str]) -> None:
+    if unused := [name for name in names if name not in fitted.covariates]:
         raise ValueError(
             f"The fit has no covariate {preview(unused)}; it has "
             f"{preview(fitted.covariates) or 'none'}. Pass a dict with the fitted names, or refit."
@@ -287,9 +287,9 @@ def _refuse_unused_covariates(fitted: Multiplex, source: Any, data: Multiplex) -
 
 
 def _match_covariates(
-    fitted: Multiplex, nodes: NodeMatch, dyads: Dyads, source: np.ndarray
+    fitted: Multiplex, nodes: NodeMatch, dyads: Dyads, layers: Labels, source: np.ndarray
 ) -> tuple[Covariate, ...]:
-    data, given = nodes.data, nodes.data.covariates
+    given = nodes.data.covariates
     missing = [name for name in fitted.covariates if name not in given]
     if missing and (others := [name for name in given if name not in fitted.covariates]):
         raise ValueError(
@@ -301,7 +301,6 @@ def _match_covariates(
             f"X has new nodes, whose covariates {preview(missing)} the fit cannot know. Pass "
             "covariates= for all nodes of X, or add them with Multiplex.with_covariates."
         )
-    layers = (*fitted.layers, *(data.layers[own] for own in source[len(fitted) :]))
     for name in missing:
         if fitted.covariates[name].by_layer and len(source) > len(fitted):
             raise ValueError(
@@ -312,17 +311,16 @@ def _match_covariates(
     # A fitted node that X lacks has no observed dyad, so any row will do for it.
     origin = np.zeros(dyads.n_nodes, dtype=np.int64)
     origin[nodes.number[nodes.number >= 0]] = np.flatnonzero(nodes.number >= 0)
-    return tuple(
-        _over_layers(given[name].take(origin), covariate, source) if name in given else covariate
-        for name, covariate in fitted.covariates.items()
-    )
+    covariates = dict(fitted.covariates)
+    for name in covariates.keys() & given.keys():
+        own, known = given[name].take(origin), covariates[name]
+        covariates[name] = overlay(own, known, source) if own.by_layer or known.by_layer else own
+    return tuple(covariates.values())
 
 
-def _over_layers(given: Covariate, fitted: Covariate, source: np.ndarray) -> Covariate:
-    """Return the input's covariate in its own layers, and the fitted one in the others."""
-    if not (given.by_layer or fitted.by_layer):
-        return given
-    if fitted.n_nodes < given.n_nodes:  # a new node has no dyads in those others
+def overlay(given: Covariate, fitted: Covariate, source: Iterable[int]) -> Covariate:
+    """Return for each layer the ``source`` layer of a given covariate, or at -1 the fitted one."""
+    if fitted.n_nodes < given.n_nodes:  # a new node has no dyads in the latter
         fitted = fitted.take(np.minimum(np.arange(given.n_nodes), fitted.n_nodes - 1))
     return LayeredCovariate(
         tuple(
@@ -429,7 +427,7 @@ def _among_fitted(fitted: Multiplex, nodes: NodeMatch) -> Dyads:
 
 
 def _repeats(dyads: Dyads, k: int, fitted: Multiplex, twin: int) -> bool:
-    layer = orient(subsets.take_layers(dyads, np.array([k])), fitted.directed[twin])
+    layer = orient(subsets.take_layers(dyads, [k]), fitted.directed[twin])
     return layer is not None and agrees(layer, fitted._dyads, twin)
 
 

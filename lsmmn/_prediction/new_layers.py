@@ -13,15 +13,14 @@ from scipy import linalg, optimize, sparse
 from scipy.special import log_ndtr, softmax
 
 from lsmmn._dyads.dyads import Dyads
-from lsmmn._dyads.keys import NO_KEYS
+from lsmmn._dyads.keys import NO_KEYS, pair_keys
+from lsmmn._dyads.subsample import weighted_pairs
 from lsmmn._dyads.subsets import among, take_layers, take_nodes
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.likelihood import Distribution, Joint, linear_predictor, log_mean_exp, log_sum
 from lsmmn._model.model import Model
-from lsmmn._model.pair_terms import Reciprocity
 from lsmmn._model.terms import Query
 from lsmmn._posterior import Posterior
-from lsmmn._posterior.criteria import pair_sample
 from lsmmn._prediction.matching import Match
 
 # A new node's log evidence errs by about the root of its number of parameters over this.
@@ -72,18 +71,10 @@ class Extension:
     def __init__(self, posterior: Posterior, match: Match, weighted: bool = True) -> None:
         self.posterior, self.match, fitted = posterior, match, posterior.model
         settings = fitted.settings
-        added = Reciprocity.of(match.dyads, match.families).layers[match.n_known_layers :]
-        self.model = replace(
-            fitted,
-            dyads=take_nodes(match.dyads, np.arange(match.n_known)),
-            covariates=match.covariates,
-            families=match.families,
-            settings=replace(settings, cliques=(), layer_weights=settings.layer_weights * weighted),
-            terms=tuple(
-                Reciprocity(term.layers + added) if isinstance(term, Reciprocity) else term
-                for term in fitted.terms
-            ),
-        )
+        settings = replace(settings, cliques=(), layer_weights=settings.layer_weights * weighted)
+        dyads = take_nodes(match.dyads, np.arange(match.n_known))
+        model = fitted.with_layers(dyads, match.covariates, match.families, fitted.waves)
+        self.model = replace(model, settings=settings)
         self.states = carry_over(posterior, self.model, MAX_DRAWS)[0]
 
     def thinned(self, n_draws: int) -> np.ndarray:
@@ -121,7 +112,7 @@ class Unknowns:
         self.of_nodes, coefficients = np.split(own, [np.sum(own < table.coefficients.start)])
         self.column_of = np.zeros(table.coefficients.start, dtype=np.int64)
         self.column_of[self.of_nodes] = np.arange(len(self.of_nodes))
-        # At the joint mode, a spread of the nodes' entries would be 0. It is the fitted layers'.
+        # At the joint mode, the sd of the nodes' entries would be 0. Use the fitted layers' mean.
         spreads = np.isin(coefficients, table.entries["spread"][self.of_nodes])
         for name, places in self.places.items():
             if np.isin(places, coefficients[spreads]).any():
@@ -157,13 +148,13 @@ class Unknowns:
         return sd
 
     def log_prior(self, u: np.ndarray) -> float:
-        """Return that of the coefficients, over the fitted hierarchy, less the normal's 2 pi."""
+        """Return the coefficients' log prior, averaged over the draws, without the 2 pi."""
         gaps = (self.values(u) - self.prior_mean) / self.prior_sd
         densities = -np.sum(gaps**2, axis=1) / 2 - self.log_constant
         logs = u[: self.n_coefficients][self.bounded]
         return float(log_mean_exp(densities) + np.minimum(logs, MAX_LOG).sum())
 
-    def rise(self, u: np.ndarray) -> np.ndarray:
+    def chain_factor(self, u: np.ndarray) -> np.ndarray:
         """Return the derivative of each ``linear`` coefficient by its entry of u."""
         return np.where(self.bounded, self.values(u) - self.lower, 1.0)[self.linear]
 
@@ -172,10 +163,10 @@ class Unknowns:
         gaps = (self.values(u) - self.prior_mean) / self.prior_sd
         share = softmax(-np.sum(gaps**2, axis=1) / 2 - self.log_constant)
         slopes, precisions = (x[:, self.linear] for x in (-gaps / self.prior_sd, self.prior_sd**-2))
-        rise, bounded = self.rise(u), self.bounded[self.linear]
-        spread = (slopes - share @ slopes) * rise
-        curvature = np.diag(share @ precisions * rise**2 + bounded) - spread.T * share @ spread
-        return share @ slopes * rise + bounded, curvature
+        factor, bounded = self.chain_factor(u), self.bounded[self.linear]
+        spread = (slopes - share @ slopes) * factor
+        curvature = np.diag(share @ precisions * factor**2 + bounded) - spread.T * share @ spread
+        return share @ slopes * factor + bounded, curvature
 
 
 class LayerDensity:
@@ -261,7 +252,7 @@ class LayerDensity:
         """Serve as the predictor for one batch, whose pairs are sorted."""
         n, (_, i, j) = self.model.dyads.n_nodes, dyads
         keys = self.low[rows] * n + self.high[rows]
-        found = np.searchsorted(keys, np.minimum(i, j) * n + np.maximum(i, j))
+        found = np.searchsorted(keys, pair_keys(n, i, j))
         return eta[(i > j).astype(int), rows[found]]
 
     def _shift(self, *steps: float) -> np.ndarray:
@@ -290,7 +281,7 @@ class LayerDensity:
             slopes = self._jacobian({name: x[..., draw, None] for name, x in parameters.items()})
             gradient[first:] += sd[draw] * (slopes.T @ by_eta[..., draw].ravel())
         prior, linear = self.unknowns.log_prior(u), self.unknowns.linear
-        by_linear = self.design @ by_eta.sum(axis=-1).ravel() * self.unknowns.rise(u)
+        by_linear = self.design @ by_eta.sum(axis=-1).ravel() * self.unknowns.chain_factor(u)
         gradient[:first][linear] = by_linear + self.unknowns.prior_derivatives(u)[0]
         for index in np.flatnonzero(~linear):
             moved = u.copy()
@@ -321,36 +312,36 @@ class LayerDensity:
         return sparse.coo_array((np.concatenate(values), cells), (size, len(unknowns.of_nodes)))
 
     def curvature(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray, sparse.csr_array]:
-        """Return minus the second derivatives in Gauss and Newton's form.
+        """Return three blocks of minus the Hessian, in the Gauss-Newton approximation.
 
-        They are by the linear coefficients, by the nodes' entries and those, and by the entries.
+        They are (linear, linear), (nodes' entries, linear) and (nodes' entries, nodes' entries).
         """
         parameters, sd = self._parameters(u)
         eta, step = self._eta(parameters), 10 * LARGE_STEP
         centre = log_mean_exp(self._by_draw(parameters, eta))
 
-        def bend(*steps: float) -> np.ndarray:
+        def second_difference(*steps: float) -> np.ndarray:
             shift = self._shift(*steps)
             sides = (log_mean_exp(self._by_draw(parameters, eta + s)) for s in (shift, -shift))
             return self.weight * (2 * centre - sum(sides)) / step**2
 
-        bends = sparse.diags_array(np.maximum(outward := bend(step, 0), 0))
+        hessian = sparse.diags_array(np.maximum(outward := second_difference(step, 0), 0))
         if self.n_directions == 2:
-            inward = bend(0, step)
-            both = (bend(step, step) - outward - inward) / 2
+            inward = second_difference(0, step)
+            both = (second_difference(step, step) - outward - inward) / 2
             outward, inward = np.maximum(outward, 0), np.maximum(inward, 0)
             limit = np.sqrt(outward * inward)
             both = np.clip(both, -limit, limit)
             offsets = [0, len(both), -len(both)]
-            bends = sparse.diags_array([np.append(outward, inward), both, both], offsets=offsets)
+            hessian = sparse.diags_array([np.append(outward, inward), both, both], offsets=offsets)
         means = {name: x.mean(axis=-1, keepdims=True) for name, x in parameters.items()}
         slopes = self._jacobian(means).tocsr() * np.sqrt(np.mean(sd**2, axis=0))
-        design = self.design.T * self.unknowns.rise(u)
-        bent = bends @ design
+        design = self.design.T * self.unknowns.chain_factor(u)
+        product = hessian @ design
         return (
-            design.T @ bent + self.unknowns.prior_derivatives(u)[1],
-            slopes.T @ bent,
-            (slopes.T @ bends @ slopes + sparse.diags_array(np.ones(slopes.shape[1]))).tocsr(),
+            design.T @ product + self.unknowns.prior_derivatives(u)[1],
+            slopes.T @ product,
+            (slopes.T @ hessian @ slopes + sparse.diags_array(np.ones(slopes.shape[1]))).tocsr(),
         )
 
 
@@ -364,18 +355,18 @@ class _Laplace:
             moved = u + LARGE_STEP * (np.arange(len(u)) == index)
             columns[:, index] = (gradient - density.value_and_gradient(moved)[1]) / LARGE_STEP
         if linear.any() or len(u) > first:
-            columns[np.ix_(linear, linear)], columns[first:, linear], of_nodes = density.curvature(
-                u
-            )
+            of_linear, columns[first:, linear], of_nodes = density.curvature(u)
+            columns[np.ix_(linear, linear)] = of_linear
             columns[np.ix_(~linear, linear)] = columns[np.ix_(linear, ~linear)].T
-        # Given the coefficients, the nodes' entries have the precision R'R and move by -lean.
-        self.cholesky, self.lean = np.ones(len(u) - first), np.zeros((len(u) - first, first))
+        # Given the coefficients, the nodes' entries have the precision R'R and the mean
+        # -regression @ coefficients.
+        self.cholesky, self.regression = np.ones(len(u) - first), np.zeros((len(u) - first, first))
         if len(u) - first > MAX_DENSE_UNKNOWNS:
             self.cholesky = np.sqrt(of_nodes.diagonal())
         elif len(u) > first:
             self.cholesky = linalg.cholesky(of_nodes.toarray())
-            self.lean = linalg.cho_solve((self.cholesky, False), columns[first:])
-        marginal = columns[:first] - columns[first:].T @ self.lean
+            self.regression = linalg.cho_solve((self.cholesky, False), columns[first:])
+        marginal = columns[:first] - columns[first:].T @ self.regression
         values, vectors = np.linalg.eigh((marginal + marginal.T) / 2)
         # Away from the mode the curvature may have any sign. No prior has an sd above 10.
         values = np.maximum(np.abs(values), 0.01)
@@ -389,15 +380,15 @@ class _Laplace:
         return linalg.solve_triangular(self.cholesky, x.T, int(transposed), check_finite=False).T
 
     def step(self, standard: np.ndarray) -> np.ndarray:
-        """Return the change in the unknowns for standard numbers, shaped (..., unknowns)."""
+        """Return the change in the unknowns for standard variates, shaped (..., unknowns)."""
         coefficients = standard[..., : self.first] @ self.basis.T
-        of_nodes = self._solve(standard[..., self.first :]) - coefficients @ self.lean.T
+        of_nodes = self._solve(standard[..., self.first :]) - coefficients @ self.regression.T
         return np.concatenate([coefficients, of_nodes], axis=-1)
 
-    def pull(self, gradient: np.ndarray) -> np.ndarray:
-        """Turn a gradient by the unknowns into one by the standard numbers."""
+    def whiten(self, gradient: np.ndarray) -> np.ndarray:
+        """Turn a gradient with respect to the unknowns into one for the standard variates."""
         coefficients, of_nodes = np.split(gradient, [self.first])
-        coefficients = (coefficients - of_nodes @ self.lean) @ self.basis
+        coefficients = (coefficients - of_nodes @ self.regression) @ self.basis
         return np.append(coefficients, self._solve(of_nodes, transposed=True))
 
 
@@ -407,7 +398,7 @@ class NewLayer:
     def __init__(self, extension: Extension, k: int, nodes: np.ndarray | None = None) -> None:
         """Use the dyads among the fitted nodes, or among those that the mask ``nodes`` picks."""
         self.extension, self.unknowns = extension, Unknowns(extension, k)
-        dyads = take_layers(extension.model.dyads, np.array([k]))
+        dyads = take_layers(extension.model.dyads, [k])
         dyads = dyads if nodes is None else among(dyads, nodes)
         # A node's own entries need all of its edges.
         needed = len(dyads.nonzero()[0]) * bool(len(self.unknowns.of_nodes))
@@ -417,12 +408,12 @@ class NewLayer:
                 "model with pair terms and with node effects or positions by layer. Fit that layer "
                 "together with the others, and score dyads that lsmmn.hold_out hid."
             )
-        pairs = pair_sample(dyads, max(SAMPLED_PAIRS, 2 * needed))
+        pairs = weighted_pairs(dyads, max(SAMPLED_PAIRS, 2 * needed))
         self.is_empty = not len(pairs[0])
         n_points = len(extension.model.quadrature.points)
         self.cells = max(len(pairs[0]), 1) * (1 + int(dyads.directed[0])) * n_points
         self.density = partial(LayerDensity, extension, k, self.unknowns, dyads, pairs)
-        # A trial step may leave the range of numbers, and is then shortened.
+        # A trial step may overflow, and is then shortened.
         with np.errstate(all="ignore"):
             self._find_mode(self.density(int(np.clip(SEARCH_CELLS // self.cells, *SEARCH_DRAWS))))
 
@@ -431,13 +422,13 @@ class NewLayer:
             value, gradient = density.value_and_gradient(self.mode + self.laplace.step(standard))
             if not np.isfinite(value + gradient.sum()):
                 return abs(height) + 1.0, standard
-            return height - value, -self.laplace.pull(gradient)
+            return height - value, -self.laplace.whiten(gradient)
 
         self.mode = self.unknowns.start()
         for rounds_left in range(MAX_ROUNDS, -1, -1):
             height, gradient = density.value_and_gradient(self.mode)
             self.laplace = _Laplace(density, self.mode, gradient)
-            if not rounds_left or np.sum(self.laplace.pull(gradient) ** 2) / 2 < CLOSE:
+            if not rounds_left or np.sum(self.laplace.whiten(gradient) ** 2) / 2 < CLOSE:
                 return
             options = {"gtol": CLOSE, "ftol": 1e-9, "maxiter": 60}
             found = optimize.minimize(
@@ -458,7 +449,7 @@ class NewLayer:
         # With more draws the mode lies a little elsewhere, and one Newton step nearly reaches it.
         height, gradient = density.value_and_gradient(self.mode)
         with np.errstate(all="ignore"):
-            further = density.value(self.mode + self.laplace.step(self.laplace.pull(gradient)))
+            further = density.value(self.mode + self.laplace.step(self.laplace.whiten(gradient)))
         return float(np.fmax(height, further)) + self.laplace.log_volume
 
     def fill(self) -> None:

@@ -1,7 +1,7 @@
 """Place each new node by its own dyads with the fitted nodes.
 
-The coefficients stand at their posterior means, since all dyads of a fit go into them. The
-partners, which are no better known than the new node will be, range over their draws.
+The coefficients are fixed at their posterior means, since all dyads of a fit inform them. The
+partners' parameters are as uncertain as the new node's, so they are averaged over their draws.
 """
 
 from collections.abc import Iterator
@@ -39,7 +39,7 @@ COVARIANCE_DRAWS = 50
 # Above this, single precision rounds the log-probability of a count by more than a thousandth.
 MAX_SINGLE_VALUE = 1_000
 
-LEAST_SHARE = 0.05  # of an axis's variance, that neighbours leave open
+LEAST_SHARE = 0.05  # of an axis's variance, that remains given the neighbours
 
 
 def embed(fit: Fit, nodes: NodeMatch, family: Any) -> np.ndarray:
@@ -121,9 +121,14 @@ class NodePlacer:
             roots.append(_passed_down(weights, np.sqrt(table.prior_moments(state, places)[1])))
         root = sparse.hstack(roots, format="csr")
         covariance = (root @ root.T).toarray() / len(states)
-        # The positions' draws were turned, and centred on the fitted nodes.
-        z, axes = extension.posterior.pooled("z", len(extension.states)), slice(table["z"].shape[1])
-        covariance[axes, axes] = extension.model.position_prior.covariance(z)
+        # The positions' draws were rotated, and centred on the fitted nodes.
+        n, p = table["z"].shape
+        axes, z = slice(p), extension.posterior.pooled("z", len(extension.states))
+        covariance[axes, axes] = np.eye(p)
+        if extension.model.settings.axis_scales:
+            # Alignment mixes the axes, so their scales are estimated from the positions.
+            z = z.reshape(-1, p)
+            covariance[axes, axes] = z.T @ z / len(z) * n / (n - 1)
         covariance[axes, axes] *= 1 + len(extension.model.dyads.members) / extension.match.n_known
         # What the likelihood does not read, such as a trait, is thereby integrated out.
         read = number[self.first[self.first >= 0]]
@@ -159,7 +164,7 @@ class NodePlacer:
         return Placement(points, points[:, :n_axes].mean(axis=0), log_evidence)
 
     def nodeless_log_likelihood(self) -> float:
-        """Return what the evidences of all new nodes together lack."""
+        """Return the part of the new nodes' log-likelihood that depends on no node's parameters."""
         model, known = self.stars.model, self.extension.match.known
         if model.is_binary:
             return 0.0
@@ -209,12 +214,12 @@ class Newcomers:
 def guided_prior(fit: Fit, match: Match) -> tuple[np.ndarray, np.ndarray]:
     """Return each new node's prior mean, and its sd as a share of the map's, each (new, axes).
 
-    Each guide puts it at the mean of its neighbours there, give or take their scatter.
+    Features and cliques each give it the mean and the variance of its neighbours' positions.
     """
     posterior = fit.posterior
     z, squares = posterior.positions, posterior.positions**2 + posterior.positions_std**2
     whole = squares.mean(axis=0) + 1e-300
-    precision, pull = np.zeros((2, len(match.new_nodes), z.shape[1]))
+    precision, weighted_mean = np.zeros((2, len(match.new_nodes), z.shape[1]))
     for graph in _guides(fit, match):
         count = graph.sum(axis=1)[:, None]
         mean, mean_square = (graph @ x / np.maximum(count, 1) for x in (z, squares))
@@ -222,8 +227,8 @@ def guided_prior(fit: Fit, match: Match) -> tuple[np.ndarray, np.ndarray]:
         share = (count * (mean_square - mean**2) / whole + 1) / (count + 1)
         share = np.clip(share, LEAST_SHARE, 1)
         precision += 1 / share - 1
-        pull += mean / share
-    return pull / (1 + precision), (1 + precision) ** -0.5
+        weighted_mean += mean / share
+    return weighted_mean / (1 + precision), (1 + precision) ** -0.5
 
 
 def _guides(fit: Fit, match: Match) -> Iterator[sparse.csr_array]:
@@ -253,16 +258,11 @@ def clique_evidence(match: Match, cliques: Cliques, labels: np.ndarray) -> float
     sizes = np.append(np.bincount(labels), 1)
     total = np.log(sizes[new] / sizes.sum()).sum()
     labels = np.append(labels, np.where(new < 0, len(sizes) + np.arange(len(new)), new))
-    layer = subsets.take_layers(match.dyads, np.array([cliques.layer]))
+    layer = subsets.take_layers(match.dyads, [cliques.layer])
     for sign, part in ((1, layer), (-1, subsets.among(layer, match.known))):
         within = subsets.rebuild(part, groups=labels)
-        for eta, edges, pairs in (
-            (cliques.inside, len(within.edges), within.counts[0]),
-            (
-                cliques.outside,
-                len(part.edges) - len(within.edges),
-                (part.counts - within.counts)[0],
-            ),
-        ):
+        inside = np.array([len(within.edges), within.counts[0]])
+        outside = np.array([len(part.edges), part.counts[0]]) - inside
+        for eta, (edges, pairs) in ((cliques.inside, inside), (cliques.outside, outside)):
             total += sign * (edges * log_expit(eta) + (pairs - edges) * log_expit(-eta))
     return float(total)

@@ -2,7 +2,7 @@
 
 The two methods are those of Del Moral, Doucet and Jasra (2006), and of Meng and Wong (1996).
 A particle is a point of the node's parameters together with one draw of each listed partner. Each
-pair's probability is thereby averaged over the draws. The likelihood is raised from a power of 0
+pair's probability is thereby averaged over the draws. The likelihood is tempered from a power of 0
 to a power of 1, so that the particles divide among all the places where the node may be.
 """
 
@@ -15,12 +15,12 @@ from lsmmn._cython.kernels.placement import StarLikelihood
 from lsmmn._model.families import logistic
 from lsmmn._model.likelihood import log_mean_exp
 
-KEPT_SHARE = 0.6  # the effective share of the particles that survives one rise of the power
-MAX_RISES = 200  # counts of a billion take about fifty
-N_LEAPS = 2
-LONGEST_STEP = 0.9  # in sds; two such leaps renew a normal point
+KEPT_SHARE = 0.6  # the effective sample size, as a share, after one tempering step
+MAX_TEMPERATURES = 200  # counts of a billion take about fifty
+LEAPFROG_STEPS = 2
+LONGEST_STEP = 0.9  # in sds; two such steps nearly decorrelate a normal variate
 ACCEPTANCE = 0.75  # near the best rate for so short a trajectory
-SETTLING_SWEEPS = 2  # at the power 1, for copies of one particle to part
+SETTLING_SWEEPS = 2  # at the power 1, for copies of one particle to separate
 KEPT_SWEEPS = 4
 MAX_SPREAD = 1.4  # times the sd from the curvature; a skewed mode stays below it
 PROBED_PARTICLES = 8  # the most whose curvature is averaged
@@ -48,12 +48,8 @@ class Particles:
         rng: np.random.Generator,
     ) -> None:
         """``shape`` counts the particles and the listed partners."""
-        self.likelihood, self.prior_sqrt, self.n_draws, self.rng = (
-            likelihood,
-            prior_sqrt,
-            n_draws,
-            rng,
-        )
+        self.likelihood, self.prior_sqrt = likelihood, prior_sqrt
+        self.n_draws, self.rng = n_draws, rng
         self.x = rng.standard_normal((shape[0], prior_sqrt.shape[1]))
         self.chosen = rng.integers(n_draws, size=shape)
         self.listed, self.sampled = likelihood.values(self.x @ prior_sqrt.T, self.chosen)
@@ -62,8 +58,8 @@ class Particles:
         self.axes, self.widths = np.eye(prior_sqrt.shape[1]), np.ones(prior_sqrt.shape[1])
 
     def sample(self) -> Sample:
-        for rise in range(MAX_RISES):
-            self._raise_power(finish=rise == MAX_RISES - 1)
+        for rise in range(MAX_TEMPERATURES):
+            self._raise_power(finish=rise == MAX_TEMPERATURES - 1)
             if len(self.widths) > MAX_PROBED_AXES:
                 self._measure_stiffest()
             else:
@@ -85,7 +81,7 @@ class Particles:
         return bool(np.all(sds < MAX_SPREAD * by_chance))
 
     def _raise_power(self, finish: bool) -> None:
-        """Go as far as the weights allow, and resample by them."""
+        """Raise the power as far as the effective sample size allows, and resample."""
         gaps = np.nan_to_num(self.listed.sum(axis=1) + self.sampled, nan=-np.inf)
         gaps -= gaps.max()
         left, typical = 1 - self.power, -np.median(gaps)
@@ -102,12 +98,10 @@ class Particles:
         self.listed, self.sampled = self.listed[kept], self.sampled[kept]
 
     def _gradient(self, x: np.ndarray, chosen: np.ndarray) -> np.ndarray:
-        return (
-            self.power * self.likelihood.gradients(x @ self.prior_sqrt.T, chosen) @ self.prior_sqrt
-            - x
-        )
+        gradients = self.likelihood.gradients(x @ self.prior_sqrt.T, chosen)
+        return self.power * gradients @ self.prior_sqrt - x
 
-    def _bend(self, directions: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    def _hessian_product(self, directions: np.ndarray, widths: np.ndarray) -> np.ndarray:
         """Multiply columns by minus the mean Hessian at a few particles, by finite differences."""
         n_particles, size = self.x.shape
         n_probed = min(max(n_particles // (size + 1), 2), PROBED_PARTICLES)
@@ -120,28 +114,28 @@ class Particles:
         return np.nan_to_num((gradients[0] - gradients[1:]).T / lengths, posinf=0, neginf=0)
 
     def _measure_widths(self) -> None:
-        values, self.axes = _principal(self.axes @ self._bend(self.axes, self.widths).T)
+        values, self.axes = _principal(self.axes @ self._hessian_product(self.axes, self.widths).T)
         self.widths = values**-0.5
 
     def _measure_stiffest(self) -> None:
         """Take a step of subspace iteration, and give all other axes one width."""
         size, count = len(self.widths), STIFF_AXES
         stiff, widths = self.axes[:, :count], self.widths[:count]
-        axes = np.linalg.qr(self._bend(stiff, widths), mode="complete")[0]
+        axes = np.linalg.qr(self._hessian_product(stiff, widths), mode="complete")[0]
         stiff, others = axes[:, :count], axes[:, count:]
         signs = self.rng.choice([-1.0, 1.0], (size - count, OTHER_PROBES))
         probes = np.hstack([stiff, others @ signs / np.sqrt(size - count)])
-        bent = self._bend(probes, np.full(probes.shape[1], widths.min()))
-        values, turn = _principal(stiff.T @ bent[:, :count])
-        usual = max(np.linalg.norm(bent[:, count:]) / np.sqrt(OTHER_PROBES), 1.0)
+        products = self._hessian_product(probes, np.full(probes.shape[1], widths.min()))
+        values, turn = _principal(stiff.T @ products[:, :count])
+        usual = max(np.linalg.norm(products[:, count:]) / np.sqrt(OTHER_PROBES), 1.0)
         self.axes = np.hstack([stiff @ turn, others])
         self.widths = np.append(values, np.full(size - count, usual)) ** -0.5
 
     def _sweep(self) -> None:
         self._redraw_partners()
-        # A trajectory that leaves the range of numbers is refused like any other.
+        # A trajectory that overflows is rejected like any other.
         with np.errstate(over="ignore", invalid="ignore"):
-            self._leap()
+            self._hmc_move()
 
     def _redraw_partners(self) -> None:
         proposed = self.rng.integers(self.n_draws, size=self.chosen.shape)
@@ -150,7 +144,7 @@ class Particles:
         self.chosen = np.where(taken, proposed, self.chosen)
         self.listed = np.where(taken, values, self.listed)
 
-    def _leap(self) -> None:
+    def _hmc_move(self) -> None:
         """Make one move of Hamiltonian Monte Carlo with each particle."""
         rng, basis, n_particles = self.rng, self.axes * self.widths, len(self.x)
         # Steps of several lengths suit places of several widths.
@@ -158,7 +152,7 @@ class Particles:
         first = rng.standard_normal(self.x.shape)
         momentum = first + steps / 2 * self._gradient(self.x, self.chosen) @ basis
         x = self.x + steps * momentum @ basis.T
-        for _ in range(N_LEAPS - 1):
+        for _ in range(LEAPFROG_STEPS - 1):
             momentum += steps * self._gradient(x, self.chosen) @ basis
             x += steps * momentum @ basis.T
         listed, sampled, slope = self.likelihood.values_and_gradients(

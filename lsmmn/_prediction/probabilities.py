@@ -1,6 +1,7 @@
 """The posterior predictive distribution of dyads: probabilities, means and replicated data."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
@@ -8,12 +9,12 @@ from lsmmn._data import Multiplex
 from lsmmn._data.labels import preview
 from lsmmn._dyads import subsets
 from lsmmn._dyads.dyads import Dyads
-from lsmmn._dyads.keys import NO_KEYS
-from lsmmn._model.history import FutureDistribution, draw_anew, draw_future, future_chains
+from lsmmn._dyads.keys import NO_KEYS, pair_keys
+from lsmmn._model.history import FutureDistribution, draw_anew, draw_future
 from lsmmn._model.likelihood import Distribution, log_mean_exp
 from lsmmn._model.model import Model
 from lsmmn._model.simulate import TooDense
-from lsmmn._posterior import Fit, Posterior
+from lsmmn._posterior import Fit
 from lsmmn._utils.limits import require_dense
 from lsmmn._utils.warn import warn
 
@@ -29,10 +30,6 @@ _CELLS = 1 << 17  # layers times points times pairs times draws, which stay in t
 _MAX_ETA = 100.0  # keeps a product of two odds in range, and changes no chance by more than 1e-43
 
 
-def predictive_distribution(posterior: Posterior) -> Distribution:
-    return FutureDistribution(posterior.model, posterior.parameters(N_DRAWS))
-
-
 def expectation(
     distribution: Distribution, of: str, k: np.ndarray, i: np.ndarray, j: np.ndarray
 ) -> np.ndarray:
@@ -40,13 +37,11 @@ def expectation(
 
     It is 0 for nodes that cannot link, and NaN where a covariate is unknown.
     """
-    result = np.zeros(len(k))
-    possible = np.flatnonzero(distribution.model.dyads.can_link(i, j))
+    model, result = distribution.model, np.zeros(len(k))
+    possible = np.flatnonzero(model.dyads.can_link(i, j))
     # A future wave's memory of other future waves is no part of the plain predictor.
-    remembers = "memory" in distribution.parameters and any(
-        len(x) > 1 for x in future_chains(distribution)
-    )
-    if distribution.model.is_binary and "gamma" in distribution.parameters and not remembers:
+    remembers = FutureDistribution(model, distribution.parameters).histories
+    if model.is_binary and "gamma" in distribution.parameters and not remembers:
         result[possible] = pair_chances(distribution, k[possible], i[possible], j[possible])
     else:
         for batch in distribution.batches(i[possible], j[possible]):
@@ -54,7 +49,7 @@ def expectation(
             result[rows] = distribution.expect(of, k[rows], i[rows], j[rows]).mean(axis=1)
     copied, edge = _copies(distribution.model, k, i, j)
     result += copied * (edge - result)
-    for covariate in distribution.model.covariates:
+    for covariate in model.covariates:
         result[possible[np.isnan(covariate.at(i[possible], j[possible], k[possible]))]] = np.nan
     return result
 
@@ -65,9 +60,8 @@ def log_predictive(
     """Return the log posterior-predictive probability of each value."""
     result = np.empty(len(k))
     for rows in distribution.batches(i, j):
-        result[rows] = log_mean_exp(
-            distribution.log_probability(k[rows], i[rows], j[rows], y[rows])
-        )
+        by_draw = distribution.log_probability(k[rows], i[rows], j[rows], y[rows])
+        result[rows] = log_mean_exp(by_draw)
     copied, edge = _copies(distribution.model, k, i, j)
     rows, agreeing = copied > 0, np.where(y > 0, edge, 1 - edge)
     result[rows] = np.log((1 - copied[rows]) * np.exp(result[rows]) + (copied * agreeing)[rows])
@@ -101,7 +95,7 @@ def predict_dyads(
     """Return the expectation for fitted layers and nodes. The arguments broadcast."""
     warn_of_empty_layers(fit, np.unique(k))
     k, i, j = np.broadcast_arrays(k, i, j)
-    distribution = predictive_distribution(fit.posterior)
+    distribution = FutureDistribution(fit.posterior.model, fit.posterior.parameters(N_DRAWS))
     return expectation(distribution, of, k.ravel(), i.ravel(), j.ravel()).reshape(k.shape)
 
 
@@ -113,7 +107,8 @@ def predict_all(
     layers = np.arange(len(data)) if layers is None else layers
     require_dense(len(layers) * n * n, "A prediction for every dyad", remedy)
     warn_of_empty_layers(fit, layers)
-    distribution, result = predictive_distribution(fit.posterior), np.zeros((len(layers), n, n))
+    distribution = FutureDistribution(fit.posterior.model, fit.posterior.parameters(N_DRAWS))
+    result = np.zeros((len(layers), n, n))
     directions = np.column_stack([np.ones(len(layers), dtype=bool), data.directed[layers]])
     for ends in map(np.column_stack, data._dyads.presence.pairs(max(_DYADS // len(layers), 1))):
         pair, own, direction = np.nonzero(np.broadcast_to(directions, (len(ends), len(layers), 2)))
@@ -135,18 +130,14 @@ def pair_chances(
     exp(rho). A sum over outcomes is then a small matrix product, with no exponential at each point.
     """
     n, layers = distribution.model.dyads.n_nodes, np.arange(distribution.model.dyads.n_layers)
-    pairs, back = np.unique(np.minimum(i, j) * np.int64(n) + np.maximum(i, j), return_inverse=True)
     g, h = (np.exp(distribution.shift(layers, up, distribution.effects)) for up in (True, False))
     # (layer, draw, point, outcome)
     powers = np.ascontiguousarray(np.transpose([np.ones(g.shape), g, h, g * h], (2, 3, 1, 0)))
     size, result = max(4 * _CELLS // powers[..., 0].size, 1), np.empty(len(k))
-    order = np.argsort(back, kind="stable")
-    starts = np.arange(0, len(pairs), size)
-    for start, rows in zip(
-        starts, np.split(order, np.searchsorted(back[order], starts[1:])), strict=False
-    ):
-        chances = _of_pairs(distribution, powers, *np.divmod(pairs[start : start + size], n))
-        result[rows] = chances[(i[rows] > j[rows]).astype(int), k[rows], back[rows] - start]
+    for rows in distribution.batches(i, j, n_pairs=size):
+        pairs, back = np.unique(pair_keys(n, i[rows], j[rows]), return_inverse=True)
+        chances = _of_pairs(distribution, powers, *np.divmod(pairs, n))
+        result[rows] = chances[(i[rows] > j[rows]).astype(int), k[rows], back]
     return result
 
 
@@ -163,15 +154,7 @@ def _of_pairs(
     eta = np.nan_to_num(distribution.predictor(k[exists], i[exists], j[exists]), copy=False)
     odds[exists] = np.exp(eta.clip(-_MAX_ETA, _MAX_ETA, out=eta), out=eta)
     a, b = np.ascontiguousarray(odds.swapaxes(-1, -2))  # each (layer, draw, pair)
-    both = (
-        a
-        * b
-        * (
-            np.exp(distribution.parameters["rho"])[..., None]
-            if "rho" in distribution.parameters
-            else 1.0
-        )
-    )
+    both = a * b * np.exp(distribution.parameters.get("rho", np.zeros(1)))[..., None]
     # Whether each dyad may be 0 and may be 1, given what was observed.
     seen, is_edge = dyads.is_observed(k, i, j) & exists, dyads.is_edge(k, i, j)
     (no_a, no_b), (yes_a, yes_b) = (
@@ -198,14 +181,14 @@ def _of_pairs(
     return np.array([chances[0], np.where(dyads.directed[:, None], chances[1], chances[0])])
 
 
-def replicate_dyads(fit: Fit, n_samples: int, rng: np.random.Generator) -> Iterator[Dyads]:
+def replicate_dyads(
+    fit: Fit, n_samples: int, rng: np.random.Generator, draw: Callable[..., Dyads] = draw_anew
+) -> Iterator[Dyads]:
     """Yield new values on the observed dyads. No draw serves twice before all have served once."""
     posterior = fit.posterior
-    order = rng.permutation(posterior.n_draws)
-    for sample in range(n_samples):
-        parameters = posterior.one_draw(order[sample % len(order)])
+    for index in np.resize(rng.permutation(posterior.n_draws), n_samples).tolist():
         try:
-            yield draw_anew(posterior.model, parameters, rng)
+            yield draw(posterior.model, posterior.one_draw(index), rng=rng)
         except TooDense as error:
             raise ValueError(
                 f"{error} Fit a part of the nodes, as Multiplex.select_nodes gives it, and sample "
@@ -220,17 +203,13 @@ def replicate_wave(
     data, posterior = fit
     dyads, waves = data._dyads, posterior.model.waves
     assert waves is not None
-    parts = [subsets.take_layers(dyads, np.array([k])) for k in range(dyads.n_layers)]
+    parts = subsets.unstack(dyads)
     for chain in waves.chains:
         if len(seen := np.flatnonzero(dyads.counts[chain])):
             whole = subsets.rebuild(parts[chain[seen[-1]]], exceptions=NO_KEYS, listed=False)
             for k in chain[seen[-1] + 1 :]:
                 parts[k] = whole
-    blank = subsets.stack(parts)
-    order = np.resize(rng.permutation(posterior.n_draws), n_samples).tolist()
-    drawn = (
-        draw_future(Distribution(posterior.model, posterior.one_draw(x)), blank, rng) for x in order
-    )
+    drawn = replicate_dyads(fit, n_samples, rng, partial(draw_future, blank=subsets.stack(parts)))
     wave = data[layers]
     return [wave._replace(dyads=subsets.take_layers(each, layers)) for each in drawn]
 

@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from lsmmn._dyads.subsample import weighted_dyads
+from lsmmn._dyads.subsample import weighted_dyads, weighted_pairs
 from lsmmn._dyads.subsets import among
 from lsmmn._model.history import FutureDistribution
 from lsmmn._model.likelihood import Distribution, linear_predictor, log_mean_exp
 from lsmmn._model.model import Model
 from lsmmn._posterior import Fit
-from lsmmn._posterior.criteria import pair_log_likelihoods, pair_sample
+from lsmmn._posterior.criteria import pair_log_likelihoods
 from lsmmn._prediction.matching import Match
 from lsmmn._prediction.new_layers import Extension, NewLayer
 from lsmmn._prediction.new_nodes import (
@@ -69,10 +69,8 @@ def _known_layers(fit: Fit, match: Match, context: np.ndarray) -> float:
         return 0.0
     sample = weighted_dyads(dyads, _sample_size(fitted))
     k, i, j, _, weight = (column[~(context[sample.i] & context[sample.j])] for column in sample)
-    model, parameters = (
-        replace(fitted, covariates=match.covariates),
-        fit.posterior.parameters(N_DRAWS),
-    )
+    model = replace(fitted, covariates=match.covariates)
+    parameters = fit.posterior.parameters(N_DRAWS)
 
     def predictor(*ends: np.ndarray) -> np.ndarray:
         eta = linear_predictor(model, parameters, *ends)
@@ -101,13 +99,11 @@ def _new_nodes(placer: NodePlacer) -> float:
 def _among_new_nodes(newcomers: Newcomers) -> float:
     """No fitted dyad shares a pair with these, so coupled ones are scored together."""
     model, dyads = newcomers.model, newcomers.model.dyads
-    distribution, size = (
-        Distribution(model, model.table.parameters(newcomers.states)),
-        _sample_size(model),
-    )
+    distribution = Distribution(model, model.table.parameters(newcomers.states))
+    size = _sample_size(model)
     if not model.couples_pairs:
         k, i, j, _, weight = weighted_dyads(dyads, size)
         return float(weight @ log_predictive(distribution, k, i, j, dyads.value_at(k, i, j)))
-    i, j, weight = pair_sample(dyads, size // 2)
+    i, j, weight = weighted_pairs(dyads, size // 2)
     batches = pair_log_likelihoods(distribution, i, j)
     return float(sum(weight[rows] @ log_mean_exp(values) for rows, values in batches))

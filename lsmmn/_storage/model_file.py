@@ -58,7 +58,6 @@ _REQUIRED_ARRAYS = ("directed", "sends", "receives", "edges", "exceptions")
 _OPTIONAL_ARRAYS = ("values", "kinds", "groups")
 
 _FACTS = ("n_components", "method", "converged", "diagnostics")
-_FACTS_OF_FORMAT_1 = ("reference", "intercept_lower_bound", "method", "converged", "diagnostics")
 
 
 class _Refusal(ValueError):
@@ -281,47 +280,16 @@ def decode_posterior(header: Mapping[str, Any], archive: Archive, data: Multiple
     draws = {name: archive.array(f"draws/{name}", np.float64) for name in header["draws"]}
     positions = [archive.array(name, np.float64) for name in ("embedding", "embedding_std")]
     if header["format_version"] == 1:
-        facts = {name: decode(header[name]) for name in _FACTS_OF_FORMAT_1}
-        return _from_format_1(data, draws, positions, facts)
-    statistics: dict[str, np.ndarray] = {
-        name: archive.array(f"sample_stats/{name}", np.float64).astype(
-            {"b": bool, "i": int, "f": float}[kind]
-        )
+        header = {**header, **_added_to_format_1(header, draws, positions[0].shape[1])}
+    types = {"b": bool, "i": int, "f": float}
+    facts = {name: decode(header[name]) for name in _FACTS}
+    facts["sample_stats"] = {
+        name: archive.array(f"sample_stats/{name}", np.float64).astype(types[kind])
         for name, kind in header["sample_stats"].items()
     }
-    facts = {name: decode(header[name]) for name in _FACTS} | {"sample_stats": statistics}
     settings = decode(header["settings"])
     if header["format_version"] < 4:
         settings["pair_rule"] = "plain"
-    return _assemble(data, settings, draws, positions, facts)
-
-
-def _from_format_1(
-    data: Multiplex,
-    draws: dict[str, np.ndarray],
-    positions: list[np.ndarray],
-    facts: Mapping[str, Any],
-) -> Posterior:
-    """Read the settings from the draws, as the parameters may have changed after the fit."""
-    kinds = {3: "shared", 4: "per_layer"}
-    settings: dict[str, Any] = {
-        "n_components": positions[0].shape[1],
-        "reference": facts["reference"],
-        "signed_covariates": bool(np.any(draws["lambda"] < 0)),
-        "prior": Prior(intercept_lower_bound=facts["intercept_lower_bound"]),
-        **{side: kinds[draws[side].ndim] for side in ("sender", "receiver") if side in draws},
-    }
-    kept = {name: facts.get(name, settings["n_components"]) for name in _FACTS}
-    return _assemble(data, settings, draws, positions, kept)
-
-
-def _assemble(
-    data: Multiplex,
-    settings: dict[str, Any],
-    draws: dict[str, np.ndarray],
-    positions: list[np.ndarray],
-    facts: dict[str, Any],
-) -> Posterior:
     if settings["reference"] not in range(len(data)) or (
         positions[0].shape != (len(data.nodes), settings["n_components"])
     ):
@@ -332,3 +300,18 @@ def _assemble(
     posterior = Posterior(model, draws, positions[0], positions[1], **facts)
     posterior.check()
     return posterior
+
+
+def _added_to_format_1(
+    header: Mapping[str, Any], draws: dict[str, np.ndarray], n_components: int
+) -> dict[str, Any]:
+    """Read the settings from the draws, as the parameters may have changed after the fit."""
+    kinds = {3: "shared", 4: "per_layer"}
+    settings: dict[str, Any] = {
+        "n_components": n_components,
+        "reference": decode(header["reference"]),
+        "signed_covariates": bool(np.any(draws["lambda"] < 0)),
+        "prior": Prior(intercept_lower_bound=decode(header["intercept_lower_bound"])),
+        **{side: kinds[draws[side].ndim] for side in ("sender", "receiver") if side in draws},
+    }
+    return {"settings": encode(settings), "n_components": n_components, "sample_stats": {}}

@@ -1,72 +1,43 @@
 """Python values in JSON. What JSON lacks becomes an object with one key, the type's tag."""
 
-import datetime
 import json
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
+from datetime import date, datetime, time, timedelta
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 from uuid import UUID
 
 import numpy as np
+import pandas as pd
 
-from lsmmn._data.ingest.frames import is_frame
 from lsmmn._data.labels import plain
 from lsmmn._model.settings import Prior
 
-_COLLECTIONS: dict[str, type] = {"tuple": tuple, "set": set, "frozenset": frozenset}
-# A datetime is also a date, so it comes first.
-_TEXTS: dict[str, tuple[type, Callable[[Any], str], Callable[[str], Any]]] = {
-    "float": (float, repr, float),
-    "complex": (complex, repr, complex),
-    "bytes": (bytes, bytes.hex, bytes.fromhex),
-    "datetime": (datetime.datetime, datetime.datetime.isoformat, datetime.datetime.fromisoformat),
-    "date": (datetime.date, datetime.date.isoformat, datetime.date.fromisoformat),
-    "time": (datetime.time, datetime.time.isoformat, datetime.time.fromisoformat),
-    "decimal": (Decimal, str, Decimal),
-    "uuid": (UUID, str, UUID),
-    "datetime64": (np.datetime64, str, np.datetime64),
-}
 _BIT_GENERATORS = ("MT19937", "PCG64", "PCG64DXSM", "Philox", "SFC64")
 
 
 def encode(value: Any) -> Any:
     """Raise ``TypeError`` for a value that would not come back equal."""
-    if isinstance(value, np.timedelta64):  # which NumPy counts among its integers
-        return {"timedelta64": [int(value.astype(np.int64)), str(value.dtype)]}
-    value = plain(value)
+    if not isinstance(value, np.timedelta64):  # which NumPy counts among its integers
+        value = plain(value)
     if value is None or isinstance(value, str | int):
         return value
     if isinstance(value, float) and math.isfinite(value):
         return value
     if isinstance(value, list):
         return [encode(item) for item in value]
-    if type(value).__module__.startswith("pandas"):
-        return _encode_pandas(value)
-    for tag, kind in _COLLECTIONS.items():
-        if isinstance(value, kind):
-            return {tag: encode(list(value))}  # type: ignore[call-overload]
-    for tag, (kind, write, _) in _TEXTS.items():
-        if isinstance(value, kind):
-            return {tag: write(value)}
-    if isinstance(value, datetime.timedelta):
-        return {"timedelta": [value.days, value.seconds, value.microseconds]}
-    if isinstance(value, Mapping):
-        return {"dict": [[encode(key), encode(item)] for key, item in value.items()]}
-    if hasattr(value, "__array__") and np.ndim(value):  # such as init, from polars or xarray
-        value = np.asarray(value)
-    if isinstance(value, np.ndarray) and value.dtype.kind in "biufUO":
-        return {"array": encode(value.tolist())}
-    if isinstance(value, Fraction):
-        return {"fraction": [value.numerator, value.denominator]}
-    if isinstance(value, Prior):
-        return {"prior": encode(asdict(value))}
-    if isinstance(value, np.random.Generator):
-        return {"generator": encode(value.bit_generator.state)}
-    if isinstance(value, np.random.RandomState):
-        return {"random_state": encode(value.get_state(legacy=False))}
+    for tag, (kind, write, _) in _TYPES.items():
+        if isinstance(value, kind) and (tag != "array" or value.dtype.kind in "biufUO"):
+            return {tag: encode(write(value))}
+    if isinstance(value, pd.DataFrame):
+        return encode(dict(zip(value.index, value.to_numpy(), strict=True)))
+    # Such as init, from polars or xarray. An array would lose the labels of a pandas object.
+    is_foreign = not type(value).__module__.startswith(("numpy", "pandas"))
+    if is_foreign and hasattr(value, "__array__") and np.ndim(value):
+        return encode(np.asarray(value))
     raise TypeError(f"{value!r} is a {type(value).__name__}, which cannot be saved")
 
 
@@ -78,54 +49,13 @@ def comes_back_unchanged(value: Any) -> bool:
         return False
 
 
-def _encode_pandas(value: Any) -> Any:
-    import pandas as pd
-
-    if is_frame(value):
-        return encode(dict(zip(value.index, value.to_numpy(), strict=True)))
-    if value is pd.NA or value is pd.NaT:
-        return {"missing": "NA" if value is pd.NA else "NaT"}
-    if isinstance(value, pd.Timestamp):
-        return {"timestamp": value.isoformat()}
-    if isinstance(value, pd.Period):
-        return {"period": [str(value), value.freqstr]}
-    if isinstance(value, pd.Timedelta):
-        return {"duration": encode(value.to_timedelta64())}
-    if isinstance(value, pd.Interval):
-        return {"interval": encode([value.left, value.right, value.closed])}
-    raise TypeError(f"{value!r} is a {type(value).__name__}, which cannot be saved")
-
-
 def decode(value: Any) -> Any:
     if isinstance(value, list):
         return [decode(item) for item in value]
     if not isinstance(value, dict):
         return value
     ((tag, content),) = value.items()
-    if tag in _TEXTS:
-        return _TEXTS[tag][2](content)
-    content = decode(content)
-    if tag in _COLLECTIONS:
-        return _COLLECTIONS[tag](content)
-    if tag in ("timestamp", "period", "missing", "duration", "interval"):
-        import pandas as pd
-
-        if tag == "missing":
-            return {"NA": pd.NA, "NaT": pd.NaT}[content]
-        if tag in ("period", "interval"):
-            return (pd.Period if tag == "period" else pd.Interval)(*content)
-        return (pd.Timestamp if tag == "timestamp" else pd.Timedelta)(content)
-    readers: dict[str, Callable[[Any], Any]] = {
-        "dict": dict,
-        "array": _array,
-        "timedelta": lambda parts: datetime.timedelta(*parts),
-        "timedelta64": lambda parts: np.int64(parts[0]).astype(f"m8{parts[1][11:]}"),
-        "fraction": lambda parts: Fraction(*map(int, parts)),
-        "prior": lambda fields: Prior(**fields),
-        "generator": lambda state: np.random.Generator(_bit_generator(state)),
-        "random_state": _random_state,
-    }
-    return readers[tag](content)
+    return _TYPES[tag][2](decode(content))
 
 
 def _array(items: Any) -> np.ndarray:
@@ -150,3 +80,49 @@ def _random_state(state: dict[str, Any]) -> np.random.RandomState:
     generator = np.random.RandomState(_bit_generator(state))
     generator.set_state(state)
     return generator
+
+
+# By tag: a type, how a value becomes plainer ones, and how it is rebuilt. Subclasses come first.
+_TYPES: dict[str, tuple[Any, Callable[[Any], Any], Callable[[Any], Any]]] = {
+    "tuple": (tuple, list, tuple),
+    "set": (set, list, set),
+    "frozenset": (frozenset, list, frozenset),
+    "dict": (Mapping, lambda x: list(map(list, x.items())), dict),
+    "array": (np.ndarray, lambda x: x.tolist(), _array),
+    "float": (float, repr, float),
+    "complex": (complex, repr, complex),
+    "bytes": (bytes, bytes.hex, bytes.fromhex),
+    "decimal": (Decimal, str, Decimal),
+    "fraction": (Fraction, lambda x: list(x.as_integer_ratio()), lambda x: Fraction(*map(int, x))),
+    "uuid": (UUID, str, UUID),
+    "missing": (
+        (type(pd.NA), type(pd.NaT)),
+        lambda x: "NA" if x is pd.NA else "NaT",
+        lambda x: {"NA": pd.NA, "NaT": pd.NaT}[x],
+    ),
+    "timestamp": (pd.Timestamp, pd.Timestamp.isoformat, pd.Timestamp),
+    "period": (pd.Period, lambda x: [str(x), x.freqstr], lambda x: pd.Period(*x)),
+    "duration": (pd.Timedelta, pd.Timedelta.to_timedelta64, pd.Timedelta),
+    "interval": (pd.Interval, lambda x: [x.left, x.right, x.closed], lambda x: pd.Interval(*x)),
+    "datetime": (datetime, datetime.isoformat, datetime.fromisoformat),
+    "date": (date, date.isoformat, date.fromisoformat),
+    "time": (time, time.isoformat, time.fromisoformat),
+    "timedelta": (
+        timedelta,
+        lambda x: [x.days, x.seconds, x.microseconds],
+        lambda x: timedelta(*x),
+    ),
+    "datetime64": (np.datetime64, str, np.datetime64),
+    "timedelta64": (
+        np.timedelta64,
+        lambda x: [int(x.astype(np.int64)), str(x.dtype)],
+        lambda x: np.int64(x[0]).astype(f"m8{x[1][11:]}"),
+    ),
+    "prior": (Prior, asdict, lambda x: Prior(**x)),
+    "generator": (
+        np.random.Generator,
+        lambda x: x.bit_generator.state,
+        lambda x: np.random.Generator(_bit_generator(x)),
+    ),
+    "random_state": (np.random.RandomState, lambda x: x.get_state(legacy=False), _random_state),
+}

@@ -10,11 +10,11 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.subsample import observed_pairs
 from lsmmn._model import likelihood, simulate
 from lsmmn._model.build import build_model
 from lsmmn._model.likelihood import Distribution, by_family, linear_predictor
 from lsmmn._model.terms import Query
-from lsmmn._posterior.criteria import observed_pairs
 from lsmmn._prediction import probabilities
 
 pytestmark = pytest.mark.filterwarnings("ignore:Covariate .* is not symmetric")

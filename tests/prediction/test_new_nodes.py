@@ -224,9 +224,11 @@ def test_in_many_layers_the_stiffest_directions_stand_for_all(monkeypatch):
     data = make_multiplex(13, 40, intercepts=0.5, random_state=0)[0]._replace(named_layers=True)
     model = certain_fit(data.select_nodes(range(12)), ["bernoulli"] * 40, **terms)[0]
     model.set_params(family="bernoulli")
-    rng, probes, bend = np.random.default_rng(0), [], Particles._bend
+    rng, probes, bend = np.random.default_rng(0), [], Particles._hessian_product
     monkeypatch.setattr(new_nodes, "Particles", lambda *given: Particles(*given[:-1], rng))
-    monkeypatch.setattr(Particles, "_bend", lambda *x: probes.append(len(x[2])) or bend(*x))
+    monkeypatch.setattr(
+        Particles, "_hessian_product", lambda *x: probes.append(len(x[2])) or bend(*x)
+    )
 
     def places():
         return np.array([model.transform(data)[-1] for _ in range(6)])
