@@ -101,7 +101,7 @@ def test_a_new_member_is_placed_in_its_own_group(study):
 
 @any_draws
 @any_advice
-def test_a_new_group_is_scored_with_a_shift_from_the_fitted_law(study):
+def test_a_new_group_is_scored_with_a_shift_from_the_fitted_prior(study):
     data = study[0]
     model = LatentSpaceMultiplex(0, **SHORT | {"n_draws": 250})
     scores = cross_val_score(model, data.by_node(), groups=data.groups, cv=GroupKFold(3))

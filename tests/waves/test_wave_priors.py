@@ -43,7 +43,7 @@ def problem(case, seed=0):
 
 
 def series_log_prior(values):
-    """Each series is one multivariate normal law over its waves."""
+    """Each series is one multivariate normal distribution over its waves."""
     total, time = 0.0, np.array([wave for _, wave in LAYERS])
     relations = [[k for k, x in enumerate(LAYERS) if x[0] == name] for name in "ab"]
     waves = np.unique(time, return_index=True)[1]
@@ -70,7 +70,7 @@ def series_log_prior(values):
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_series_have_the_stated_law(case):
+def test_series_have_the_stated_distribution(case):
     _, model, state = problem(case)
     names = {"alpha", "sender", "receiver", "layer_offset"} & model.table.blocks.keys()
     places = np.r_[*(model.table.slices[name] for name in names)]
