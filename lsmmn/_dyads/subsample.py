@@ -8,6 +8,8 @@ from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import NO_KEYS, Triple, contains, key_set, pair_keys
 from lsmmn._dyads.subsets import take_nodes
 
+MAX_LISTED_DYADS = 25_000_000  # the most that a sum visits one by one
+
 
 class WeightedDyads(NamedTuple):
     k: np.ndarray
@@ -51,8 +53,8 @@ def weighted_pairs(dyads: Dyads, size: int) -> Triple:
     In a sample, half of the pairs have an edge in some layer.
     """
     per_pair = np.sum((1 + dyads.directed) * (dyads.counts > 0))
-    # Random pairs would mostly miss dyads that are listed one by one.
-    if dyads.listed or dyads.counts.sum() <= size * per_pair:
+    # Random pairs would mostly miss the few dyads of a ``listed`` store.
+    if dyads.counts.sum() <= max(size * per_pair, MAX_LISTED_DYADS * dyads.listed):
         low, high = observed_pairs(dyads)
         return low, high, np.ones(len(low))
     present = np.flatnonzero((dyads.sends | dyads.receives).any(axis=0))

@@ -12,13 +12,12 @@ import numpy as np
 from lsmmn._cython.diagnostics.pointwise import log_mean_and_variance, smooth_and_average
 from lsmmn._data import Multiplex
 from lsmmn._dyads.keys import Triple, pair_keys
-from lsmmn._dyads.subsample import observed_pairs, weighted_dyads, weighted_pairs
+from lsmmn._dyads.subsample import MAX_LISTED_DYADS, observed_pairs, weighted_dyads, weighted_pairs
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.likelihood import BATCH_CELLS, Distribution, linear_predictor, n_draws_of
 from lsmmn._model.terms import squared_distances
 from lsmmn._posterior.posterior import Fit, Posterior
 
-MAX_LISTED_DYADS = 25_000_000
 SAMPLED_DYADS = 2_000_000
 MAX_PARETO_K = 0.7
 UNITS = ("dyad", "pair")
