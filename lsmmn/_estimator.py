@@ -763,7 +763,8 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
 
         What cannot be trusted is NaN, and one warning says why. If the chains have not converged,
         that is the sd, interval and ``maybe_zero`` of each row that misses the stopping rule. For
-        "vi" it is those of every row, and the means that are biased.
+        "vi" it is those of every row, and the means that are biased. In a graph that is too sparse
+        for a map it is all of ``beta``.
 
         Parameters
         ----------

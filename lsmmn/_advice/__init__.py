@@ -59,6 +59,8 @@ def warn_of_withheld(fit: Fit, n_withheld: int = 0) -> None:
             f"{minutes:,} min of one core here, or several times that if its chains mix slowly.",
             AdviceWarning,
         )
+    elif n_withheld and fit.posterior.converged:
+        warn(str(too_sparse(fit)), AdviceWarning)
     elif n_withheld:
         rule = fit.posterior.rule
         warn(

@@ -1,7 +1,6 @@
 """Signs that the model does not suit the data: in the map, the edges' patterns or their values."""
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse import csgraph
 
 from lsmmn._advice.evidence import (
@@ -14,7 +13,6 @@ from lsmmn._advice.evidence import (
     some_draws,
     with_method,
 )
-from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import key_set
 from lsmmn._dyads.subsample import WeightedDyads, weighted_dyads
 from lsmmn._model.families import FAMILIES, Bernoulli, LogNormal, NegativeBinomial, Poisson
@@ -22,12 +20,9 @@ from lsmmn._model.likelihood import BATCH_CELLS, Distribution, by_family, n_draw
 from lsmmn._model.terms import squared_distances
 from lsmmn._model.weights import clearest_layer
 from lsmmn._posterior import Fit
+from lsmmn._posterior.summary import few_partners
 from lsmmn._validation.families import suited_family
 
-# Chains and trees have 2 partners to a node. They close no triangles, which a map is made of.
-MIN_PARTNERS = 3.0
-# Where a node's partners are this share of all nodes, the graph is small rather than sparse.
-SPARSE_SHARE = 0.1
 # A right model leaves a few outlying nodes linked only to each other.
 STRAY_NODES, STRAY_SHARE = 3, 0.05
 # A reference layer is weak if a typical layer's beta is this many times its own, and the longest
@@ -58,20 +53,8 @@ GAIN_PER_EDGE = 0.01
 MAX_SPELT = 6  # layers in a dict that a message spells out
 
 
-def _partners(dyads: Dyads) -> sparse.csr_array:
-    """Return the symmetric matrix of the pairs that have a value other than 0 in some layer."""
-    _, i, j = dyads.decode(dyads.nonzero()[0])
-    ends = (i.astype(np.int32), j.astype(np.int32))
-    graph = sparse.csr_array((np.ones(len(i), dtype=bool), ends), shape=(dyads.n_nodes,) * 2)
-    return graph + graph.T
-
-
-def _rests_on_edges(fit: Fit) -> bool:
-    return fit.posterior.n_components > 0 and not fit.posterior.model.settings.feature_weight
-
-
 def unused_features(fit: Fit) -> str | None:
-    if fit.data._features is None or not _rests_on_edges(fit):
+    if fit.data._features is None or not fit.posterior.rests_on_edges:
         return None
     return (
         "Linked nodes are no more alike in their features than any two nodes are, so the features "
@@ -81,25 +64,21 @@ def unused_features(fit: Fit) -> str | None:
 
 
 def too_sparse(fit: Fit) -> str | None:
-    dyads = fit.posterior.model.dyads
-    if not _rests_on_edges(fit) or len(dyads.edges) == 0:
-        return None
-    counts = np.diff(_partners(dyads).indptr)
-    mean = counts[counts > 0].mean()
-    if mean >= min(MIN_PARTNERS, SPARSE_SHARE * dyads.n_cells / dyads.n_nodes):
+    if (mean := few_partners(fit.posterior)) is None:
         return None
     return (
         f"The graph is too sparse for its map to mean much: a linked node has {mean:.1f} partners "
         "on average. The layers' densities and the covariates' coefficients can still be read, "
-        "but not distances or clusters. Add layers, or fit n_components=0 with covariates."
+        "but not distances or clusters, and tables and plots leave out beta. Add layers or "
+        "features, or fit n_components=0 with covariates, such as a known distance."
     )
 
 
 def separate_parts(fit: Fit) -> str | None:
-    if not _rests_on_edges(fit):
+    if not fit.posterior.rests_on_edges:
         return None
     dyads = fit.posterior.model.dyads
-    part = csgraph.connected_components(_partners(dyads), directed=False)[1]
+    part = csgraph.connected_components(dyads.partners(), directed=False)[1]
     sizes, largest = np.bincount(part), np.zeros(len(dyads.members), dtype=int)
     np.maximum.at(largest, dyads.group_of, sizes[part] * (sizes[part] > 1))
     sizes = sizes[sizes > 1]

@@ -1,4 +1,4 @@
-# Where blocks stand in the state. lsmmn._model.layout documents the fields.
+# Where blocks stand in the state. lsmmn._model.blocks.Layout documents the fields.
 ctypedef struct Layout:
     Py_ssize_t n_nodes
     Py_ssize_t n_components

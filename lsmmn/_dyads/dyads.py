@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
 from lsmmn._dyads import keys as _keys
 from lsmmn._dyads.keys import (
@@ -304,6 +305,13 @@ class Dyads:
         total = int(self.counts.sum())
         for start in range(0, total, size):
             yield self.at(np.arange(start, min(start + size, total)))
+
+    def partners(self) -> sparse.csr_array:
+        """Return the symmetric matrix of the pairs that have a value other than 0 in some layer."""
+        _, i, j = self.decode(self.nonzero()[0])
+        ends = (i.astype(np.int32), j.astype(np.int32))
+        graph = sparse.csr_array((np.ones(len(i), dtype=bool), ends), shape=(self.n_nodes,) * 2)
+        return graph + graph.T
 
     def degrees(self) -> tuple[np.ndarray, np.ndarray]:
         """Return out- and in-degrees, each (K, n). In an undirected layer both are the degree."""

@@ -126,6 +126,11 @@ class Posterior:
         return self.draws["log_likelihood"].size
 
     @property
+    def rests_on_edges(self) -> bool:
+        """Whether it has a map, which no features helped to make."""
+        return self.n_components > 0 and not self.model.settings.feature_weight
+
+    @property
     def rule(self) -> Rule:
         return Rule(self.diagnostics.get("target_ess", EXACT_ESS))
 

@@ -414,3 +414,15 @@ def test_a_covariate_of_0_and_1_never_lies_far_from_0(monkeypatch):
     monkeypatch.setattr(Residuals, "score", lambda *_: (np.full(2, 99.0), np.ones(2)))
     messages = advised(halves(), n_warmup=30, n_draws=20, signed_covariates=True)[1]
     assert not about("'apart'", messages)
+
+
+def test_tables_leave_out_beta_where_the_graph_is_too_sparse():
+    paths = [nx.path_graph(range(first, first + 30)) for first in (0, 29)]
+    for graph in paths:
+        graph.add_nodes_from(range(59))
+    model = advised(Multiplex.from_networkx(paths), "langevin")[0]
+    with pytest.warns(UserWarning, match="too sparse|not converged"):
+        table = model.summary()
+    free = f"beta[{1 - model.reference_}]"
+    assert table.loc[free, ["mean", "sd", "2.5%", "97.5%", "maybe_zero"]].isna().all()
+    assert table.loc[["alpha[0]", "alpha[1]"], "mean"].notna().all()
