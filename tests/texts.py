@@ -2,6 +2,7 @@
 
 import io
 
+import openpyxl
 import pytest
 
 
@@ -18,3 +19,14 @@ def edges(data):
 
 def warns(match):
     return pytest.warns(UserWarning, match=match)
+
+
+def sheets(**texts):
+    """Return a workbook with a sheet for each text."""
+    book, saved = openpyxl.Workbook(write_only=True), io.BytesIO()
+    for name, text in texts.items():
+        sheet = book.create_sheet(name)
+        for row in text.split(" / "):
+            sheet.append([cell or None for cell in row.split(",")])
+    book.save(saved)
+    return io.BytesIO(saved.getvalue())

@@ -188,6 +188,11 @@ class Alignment:
             )
         return {node: rows[node] for node in self.index if node in rows}
 
+    def is_roster(self, table: Any) -> bool:
+        """Tell whether a frame lists the nodes down a column, most of them once, and not across."""
+        lists = _naming_columns(table, self.index).values()
+        return any(2 * len({*x}) > len(x) for x in lists) and not _as_nodes(table, self.index)
+
     def table(self, table: Any, *, keep_key: bool = True) -> dict[Hashable, dict[Hashable, Any]]:
         """Return by node each column of a frame, or each entry of a dict."""
         if sparse.issparse(table := to_pandas(table)):

@@ -582,8 +582,8 @@ class Multiplex:
         -------
         Multiplex
         """
-        names = survey.group_names(self._node_attributes, self._groups)
-        new = self._alignment(groups=names).table(as_table(attributes))
+        nodes = self._alignment(groups=survey.group_names(self._node_attributes, self._groups))
+        new = nodes.table(as_table(attributes, nodes))
         if layer is not None:
             if new.keys() & survey.ROLES:
                 raise ValueError("Say who sends in one layer with with_respondents(layer=...).")
@@ -669,9 +669,10 @@ class Multiplex:
 
         Parameters
         ----------
-        nodes : list, or dict of lists
-            The respondents, or those of each layer that a dict names. A Series of flags by node
-            will do, or a table with a column of groups and one of ids.
+        nodes : list, Series, dict, DataFrame or path
+            The respondents, or flags by node: booleans, 1 and 0, or yes and no. A table or a file
+            is matched as in :meth:`with_node_attributes`, and has one column of flags, or else
+            only the respondents' groups and ids. A dict by layer gives each layer its own.
         layer : label, optional
             The layer that they answered. By default all. In waves, a wave or a relation stands
             for all its layers.
@@ -680,12 +681,14 @@ class Multiplex:
         -------
         Multiplex
         """
-        if isinstance(nodes, Mapping) and layer is not None:
+        by_layer = isinstance(nodes, Mapping) and not survey.is_by_node(nodes)
+        if by_layer and layer is not None:
             raise ValueError("A dict of respondents names its own layers, so leave out layer.")
         silent = np.zeros(self._dyads.sends.shape, dtype=bool)
-        for name, answered in (nodes if isinstance(nodes, Mapping) else {layer: nodes}).items():
+        roster = self._alignment(groups=survey.group_names(self._node_attributes, self._groups))
+        for name, answered in (nodes if by_layer else {layer: nodes}).items():
             others = np.ones(len(self._nodes), dtype=bool)
-            others[survey.find_respondents(answered, self._node_index)] = False
+            others[survey.find_respondents(answered, roster)] = False
             if self._calendar and self._calendar.round_of(name) is not None:
                 # On one date of a round, only some of its groups were asked.
                 others &= np.isin(self._dyads.group_of, self._dyads.group_of[~others])

@@ -164,8 +164,9 @@ def _refuse_text_among_numbers(layers: Any, what: str) -> None:
 
 def _warn_of_odd_categories(categories: Collection[Hashable], what: str) -> None:
     problem = spelling.describe_lookalikes(categories, "categories")
-    if marks := spelling.marks_among_names(categories):
-        problem = _took(marks[0], "category", "name, spell it out")
+    unknown = [x for x in categories if str(x).lower() in ("unknown", "missing")]
+    if marks := spelling.marks_among_names(categories) or unknown:
+        problem = _took(marks[0], "category", "name, give it another")
     if problem:
         warn(f"{what}: {problem}")
 

@@ -20,11 +20,11 @@ from lsmmn._data.ingest.values import parse_number, parse_value
 from lsmmn._data.labels import preview
 from lsmmn._data.spelling import SPREADSHEET_ERRORS, are_whole_numbers
 from lsmmn._data.text import formats
-from lsmmn._data.text.files import Source, Sources, is_one_file, read_content, read_each
+from lsmmn._data.text.files import PLACE, Source, Sources, is_one_file, read_content, read_each
 from lsmmn._data.text.formats import COMUNE, EDGE_TABLE, KONECT, MPX, NETWORKX
 from lsmmn._data.text.grid import COMMENT_SIGNS, HEAD_ROWS, SHEET, Grid, Row, find_delimiter
 from lsmmn._data.text.numbers import values_in
-from lsmmn._data.text.table import Dialect, Table, are_comments, only_sheet, split_table
+from lsmmn._data.text.table import Dialect, Table, are_comments, only_sheet, split_table, try_sheets
 from lsmmn._data.text.workbook import refuse_errors
 from lsmmn._utils.warn import warn
 from lsmmn.io._dialects import Preamble, read_konect, read_networkx
@@ -37,6 +37,11 @@ _ENDS = ["source", "target"]
 _COUNT_COMMENT = re.compile(r"(?i)[#%]+ ?(nodes|vertices|edges|links|arcs)\W+\d")
 _SNAP_UNDIRECTED = re.compile(r'(?i)\s*"?#[ \t",;]*undirected[ \t",;]+graph\b')
 _SNAP_COUNTS = re.compile(r"(?i)# ?nodes: ?\d+ +edges: ?(\d+)")
+_IF_SEVERAL_SHEETS = (
+    "Choose one with sheet=. If each is a layer, use `Multiplex.join({x: read_edgelist(path, "
+    "sheet=x) for x in sheets}, keys='layers')`, or keys='waves'. A node that a sheet lacks is "
+    "then unobserved there, unless each reading has all nodes in nodes=."
+)
 _TELLING_COUNT = 4  # among fewer edges, the first may count the others by chance
 
 
@@ -186,7 +191,7 @@ def _open_table(
     """Return a file's table, the choices in terms of its names, and what the file says of it."""
     find = partial(_find_table, choices=choices, header=dialect.header)
     if not isinstance(text := dialect.open(read_content(path)), str):
-        return *only_sheet(text, find, "sheet="), None
+        return *only_sheet(try_sheets(text, find)[0], _IF_SEVERAL_SHEETS), None
     found = formats.identify(text, KONECT, NETWORKX)
     if found is NETWORKX:
         table = read_networkx(text)
@@ -353,7 +358,8 @@ def _check_lost_rows(table: Table, ends: list[int]) -> None:
     if max(n_known) == 2:
         raise edge.error(f"this joins two nodes, but stands as {remedy}")
     warn(
-        f"Line {edge.line} has {edge.cells[:10]}, which names a node, but was left out as {remedy}"
+        f"{PLACE.get()}Line {edge.line} has {edge.cells[:10]}, which names a node, but was left "
+        f"out as {remedy}"
     )
 
 

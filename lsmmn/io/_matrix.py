@@ -1,9 +1,13 @@
-"""Adjacency matrices, as text or xlsx."""
+"""Adjacency matrices, as text or xlsx.
+
+The header is the row whose cells begin the rows below it. Without such a row, it is the last row of
+names above the values. Names are distinct, so a mark that repeats, or a tick, is never one.
+"""
 
 import io
 import os
 import re
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Collection, Hashable, Iterable, Iterator, Mapping
 from itertools import takewhile, zip_longest
 from pathlib import Path
 from typing import IO, Any, NamedTuple
@@ -16,10 +20,11 @@ from lsmmn._data.ingest.arrays import arrays_record
 from lsmmn._data.ingest.columns import NODE_NAMES, role_of, simplify
 from lsmmn._data.ingest.frames import columns_as_rows
 from lsmmn._data.ingest.matrices import describe_oblong
-from lsmmn._data.ingest.values import parse_value
+from lsmmn._data.ingest.values import parse_value, read_answers
 from lsmmn._data.labels import preview
 from lsmmn._data.spelling import respell_numbers
 from lsmmn._data.text.files import (
+    PLACE,
     Source,
     Sources,
     is_one_file,
@@ -27,7 +32,7 @@ from lsmmn._data.text.files import (
     read_content,
     read_each,
 )
-from lsmmn._data.text.formats import COMUNE, MATRIX, identify, refuse_other_shape, shape_of
+from lsmmn._data.text.formats import COMUNE, MATRIX, identify, refuse_other_shape
 from lsmmn._data.text.grid import (
     HEAD_ROWS,
     MAX_CELLS,
@@ -77,8 +82,8 @@ def read_matrix(
 ) -> Multiplex:
     """Read a multiplex from adjacency matrices, with or without names: CSV, plain text or xlsx.
 
-    Rows send and columns receive. A positive value is an edge, 0 is none, and NA is unobserved.
-    If one half of a matrix is empty, it mirrors the other, unless ``directed=True``.
+    Rows send and columns receive. A positive value or a tick (x) is an edge, 0 is none, and NA is
+    unobserved. If one half of a matrix is empty, it mirrors the other, unless ``directed=True``.
 
     Parameters
     ----------
@@ -126,11 +131,11 @@ def read_matrix(
             return {
                 0: _read_grid(split_cells(content, delimiter or find_delimiter(content)), hints)
             }
-        if len(content) > 1:  # a sheet without two rows of several cells holds only notes
-            content = {name: x for name, x in content.items() if (x.filled > 1).sum() > 1}
+        if len(content) > 1:
+            content = {name: grid for name, grid in content.items() if not _has_only_notes(grid)}
         matrices, errors = try_sheets(content, lambda grid: _read_grid(grid, hints))
         for name, error in errors.items():
-            if shape_of(content[name].rows(HEAD_ROWS)) == MATRIX:
+            if _is_faulty_matrix(content[name], matrices.values()):
                 raise ValueError(error)
         if errors:
             warn(
@@ -182,6 +187,23 @@ def _refuse_many_cells(file: IO[bytes]) -> None:
         )
 
 
+def _has_only_notes(grid: Grid) -> bool:
+    return (grid.filled > 1).sum() < 2 and not _naming_row(grid.rows(HEAD_ROWS))
+
+
+def _is_faulty_matrix(grid: Grid, matrices: Collection[Any]) -> bool:
+    """Tell a matrix that cannot be read from another table, by its header or else by its size."""
+    head, width = grid.rows(HEAD_ROWS), grid.filled.max(initial=0)
+    headers = [set(x.columns) for x in matrices if isinstance(x, pd.DataFrame)]
+    if _naming_row(head) or any(names <= set(row.cells) for names in headers for row in head):
+        return True
+    # Any table of a few columns may be square by chance.
+    sizes = [x.shape[1] for x in matrices] + [(grid.filled > 1).sum()] * int(width > 4)
+    cells = [cell for row in head for cell in row.cells if cell]
+    are_values = 2 * sum(map(_is_text, set(cells))) < len(cells)
+    return are_values and any(abs(width - size) < 2 for size in sizes)
+
+
 def _read_grid(grid: Grid, hints: _Hints) -> Any:
     """Return a matrix as a frame or, if it has no names, as an array."""
     head = grid.rows(HEAD_ROWS)
@@ -224,27 +246,51 @@ def _is_text(cell: str) -> bool:
     return parse_value(cell) is None and cell.strip("-\u2013\u2014.*\\/") != ""
 
 
+def _has_names(cells: list[str]) -> bool:
+    """Tell whether there are texts other than ticks, or yes and no."""
+    return any(map(_is_text, cells)) and read_answers(cells) is None
+
+
+def _is_wordy(row: Row) -> bool:
+    """Tell whether most cells after the first are names."""
+    cells = [cell for cell in row.cells[1:] if cell]
+    return 2 * sum(map(_is_text, set(cells))) > len(cells) and _has_names(cells)
+
+
 def _is_title(row: Row, below: Row | None, delimiter: str) -> bool:
     """Tell a row of text, which may also be the header, from the first row of values."""
     cells = [cell for cell in row.cells if cell]
     # Split at its spaces, a title has several cells, but not as many as the next row.
     is_uneven = below is not None and len(below.filled()) - len(cells) not in (0, 1)
     is_sentence = delimiter == WHITESPACE and is_uneven and any(map(_is_text, cells[1:]))
-    are_text = ([_is_text(x) for x in one.cells[1:] if x] for one in (row, below or row))
-    is_wordy = any(2 * sum(flags) > len(flags) for flags in are_text)
-    return any(map(_is_text, cells)) and (len(cells) == 1 or is_sentence or is_wordy)
+    is_wordy = _is_wordy(row) or _is_wordy(below or row)
+    return _has_names(cells) and (len(cells) == 1 or is_sentence or is_wordy)
+
+
+def _naming_row(head: list[Row]) -> Row | None:
+    """Return the first row of names or ids, most of which begin the rows below it."""
+    side = [next(filter(None, row.cells)) for row in head]
+    for at, row in enumerate(head):
+        n_names = np.clip(len(row.cells) - row.cells.count(""), 2, HEAD_ROWS)
+        is_named = 2 * len({*row.cells} & {*side[at + 1 :]}) > n_names
+        if is_named and (not row.cells[0] or _is_wordy(row)):
+            return row
+    return None
 
 
 def _first_row(head: list[Row], delimiter: str) -> Row:
     """Return the header among the top rows, or else the first row of values."""
-    titles = takewhile(lambda pair: _is_title(*pair, delimiter), zip_longest(head, head[1:]))
-    if (start := len(list(titles))) == len(head):
-        raise ValueError("The file has no rows of numbers. Check the delimiter. A tick is 1.")
-    # The last row of several texts is the header, unless it has too few or too many words.
-    first, width = head[start], max(len(row.cells) for row in head[start:])
-    for row in reversed(head[:start]):
+    pairs = takewhile(lambda pair: _is_title(*pair, delimiter), zip_longest(head, head[1:]))
+    titles = [row for row, _ in pairs]
+    if (header := _naming_row(head)) and header in titles:
+        return header
+    if not (body := head[len(titles) :]):
+        raise ValueError("The file has no rows of numbers, or of x for ticks. Check the delimiter.")
+    first, width = body[0], max(len(row.cells) for row in body)
+    # A blank corner beside a name for each column settles it. Else the lowest row comes first.
+    for row in sorted(titles, key=lambda x: not x.cells[0] and len({*x.cells}) == width)[::-1]:
         if (n_names := sum(map(bool, row.cells))) > 1:
-            fits = len(first.filled()) - n_names in (0, 1) or n_names == width - 1
+            fits = len(first.filled()) - n_names in (0, 1) or width - n_names in (0, 1)
             return row if fits or (delimiter != WHITESPACE and first.cells[0]) else first
     return first
 
@@ -259,7 +305,7 @@ def _without_notes(grid: Grid, first: Row, bipartite: bool) -> Grid:
     is_note = (grid.filled == 1) & (
         (not bipartite) | (grid.widths == 1) & (grid.delimiter != SHEET)
     )
-    is_note &= grid.test(0, lambda cell: _is_text(cell) and cell not in names)
+    is_note &= grid.test(0, lambda cell: _has_names([cell]) and cell not in names)
     return grid.take(~np.logical_and.accumulate(is_note[::-1])[::-1])
 
 
@@ -269,9 +315,10 @@ def _with_names_first(head: np.ndarray, places: np.ndarray) -> np.ndarray:
     below = {at: set(head[1:, at]) - {""} for at in places}
     texts = [at for at, cells in below.items() if cells and all(map(_is_text, cells))]
     names = max([places[0], *texts], key=lambda at: len(below[at] & top))
-    if not (texts and below[names] & top):
+    if not texts or read_answers(below[names] & top) is not None:  # ticks are no names
         return places
-    notes = [at for at in texts if head[0, at] not in below[names]]
+    marks = {cell for at in places if head[0, at] in below[names] for cell in below[at]}
+    notes = [at for at in texts if not below[at] <= marks]
     return np.array([names, *(at for at in places if at != names and at not in notes)])
 
 
@@ -286,8 +333,8 @@ def _find_margins(cells: np.ndarray, hints: _Hints) -> tuple[bool, bool]:
     corner, width, diagonal = top[0], cells.shape[1], cells.diagonal().tolist()
     is_square = not hints.bipartite and len(side) == width
     # One word in a square of numbers is a mistyped value, which its own error will say.
-    is_typo = is_square and width > 2 and corner and sum(map(_is_text, top + side)) == 1
-    top_is_text, side_is_text = (not is_typo and any(map(_is_text, x[1:])) for x in (top, side))
+    is_typo = is_square and width > 2 and corner and sum(map(_is_text, {*top, *side})) == 1
+    top_is_text, side_is_text = (not is_typo and _has_names(x[1:]) for x in (top, side))
 
     def leaves_square(rest: np.ndarray) -> bool:
         has_loops = any((parse_value(cell) or 0) > 0 for cell in rest.diagonal())
@@ -332,7 +379,7 @@ def _find_margins(cells: np.ndarray, hints: _Hints) -> tuple[bool, bool]:
     if header and row_names and hints.row_names is None and role_of(corner) == "target":
         doubt = f"The rows were read as senders, though the corner says {corner!r}"
     if doubt:
-        warn(f"{doubt}. To confirm or change this, pass header and row_names.")
+        warn(f"{PLACE.get()}{doubt}. To confirm or change this, pass header and row_names.")
     return bool(header), bool(row_names)
 
 
@@ -391,7 +438,7 @@ def _read_values(grid: Grid, places: np.ndarray, diagonal: np.ndarray, hints: _H
         cells = f"{is_empty.sum():,} empty cells, the first on line {line},"
         remedy = "If they are non-edges, pass empty='non_edge'. Otherwise pass empty='missing'."
         if (known == 0).any():
-            warn(f"{cells} were read as unobserved. {remedy}")
+            warn(f"{PLACE.get()}{cells} were read as unobserved. {remedy}")
         elif np.unique(known[~np.isnan(known)]).tolist() == [1]:  # ticks
             values[is_empty] = 0
         else:

@@ -13,7 +13,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from lsmmn import Multiplex
 from lsmmn._data import as_multiplex
 from lsmmn.cluster import Communities
-from lsmmn.covariates import distance, sender
+from lsmmn.covariates import distance, same_value, sender
 from lsmmn.io import read_edgelist
 
 IDS = from_table([("001", "002"), ("002", "NA")])
@@ -104,6 +104,65 @@ def test_a_blank_flag_is_no_answer(dtype):
     assert data.with_respondents(flags) == data.with_respondents(["a", "b"])
     with pytest.raises(TypeError, match="Flags need their nodes"):
         data.with_respondents(["yes", "yes", "no"])
+
+
+@pytest.mark.parametrize(
+    "roster",
+    [
+        "Class 1b\n\nname;came\nc;no\na;Yes\nb;yes",
+        "age,name,came,note\n30,a,1,\n41,b,1,\n25,c,0,",
+        "name,came\na,x\nb,x\nc,",
+        pd.DataFrame({"name": [*"cab"], "came": ["no", "yes", "yes"]}),
+        pd.DataFrame({"came": [True, True, False]}, [*"abc"]),
+        pd.DataFrame({"name": [*"ab"]}),
+        {"a": True, "b": True, "c": False},
+        {"a": "yes", "b": "yes", "c": None},
+    ],
+)
+def test_respondents_come_as_attributes_do(roster, tmp_path):
+    if isinstance(roster, str):
+        (tmp_path / "roster").write_text(roster)
+        roster = str(tmp_path / "roster")
+    data = read_edgelist(StringIO("from,to,t\na,b,1\nb,c,2"), wave="t")
+    expected = data.with_respondents(["a", "b"], layer=2)
+    assert expected.n_dyads == 10
+    assert data.with_respondents(roster, layer=2) == data.with_respondents({2: roster}) == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("name;came\na;ja\nb;ja\nc;nein", "0 of 'came'.*write yes and no"),
+        ("name,came,smokes\na,yes,no\nb,yes,yes\nc,no,no", "2 of 'came', 'smokes'"),
+    ],
+)
+def test_a_roster_needs_one_column_of_flags(text, message):
+    with pytest.raises(ValueError, match=message):
+        from_table([("a", "b"), ("b", "c")]).with_respondents(StringIO(text))
+
+
+def test_a_roster_of_groups():
+    data = from_table({"room": [*"ppqq"], "from": [1, 2, 1, 2], "to": [2, 3, 2, 3]}, group="room")
+    roster = pd.DataFrame({"room": [*"pppqqq"], "id": [1, 2, 3] * 2, "came": [1, 1, 0] * 2})
+    indexed = roster.set_index(["room", "id"])
+    listed = roster.loc[roster.came == 1, ["room", "id"]]
+    for given in (roster, indexed, indexed.came, listed):
+        assert data.with_respondents(given).n_dyads == 8
+
+
+def test_a_files_mark_for_a_missing_number_holds_for_its_words():
+    text = "id,age,team,land,faith\nal,NA,red,NA,None\nbo,30,NA,DE,old\ncy,None,red,,new"
+    found = from_arrays(FRAME).with_node_attributes(StringIO(text)).node_attributes
+    assert (found["team"]["bo"], found["land"]["al"], found["faith"]["al"]) == (None, "NA", "None")
+    found = IDS.with_node_attributes(StringIO("id,age\nNA,20\n001,NA\n002,30")).node_attributes
+    assert found["age"]["NA"] == 20
+
+
+@pytest.mark.parametrize("mark", ["unknown", "Missing", "?", "NA"])
+def test_a_category_that_may_be_missing_is_named(mark):
+    data = from_arrays(FRAME).with_node_attributes(StringIO(f"id;team\nal;X\nbo;X\ncy;{mark}"))
+    with warns("for a category like any other"):
+        data.with_covariates({"same": same_value("team")})
 
 
 def test_a_covariate_may_be_a_table_of_pairs():

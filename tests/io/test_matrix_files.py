@@ -1,10 +1,12 @@
 import gzip
 import io
+import re
 from io import StringIO
 
 import numpy as np
 import openpyxl
 import pytest
+from texts import sheets
 
 from lsmmn.io import read_matrix
 
@@ -140,14 +142,102 @@ def test_ids_beside_a_blank_diagonal_are_names_of_a_binary_matrix():
     assert matrix(",7,8,9 / 7,,1,0 / 8,0,,1 / 9,0,0,").nodes == ("7", "8", "9")
 
 
+SOUND = ",a,b,c / a,0,1,0 / b,0,0,1 / c,1,0,0"
+LAYOUTS = [
+    ("Who is your friend? / ,a,b,c / a,0,1,0 / b,?,0,? / c,1,0,0", False),
+    (",a,b,c / a,0,?,? / b,?,0,? / c,?,?,0", False),
+    ("id,7,8,9 / 7,0,?,? / 8,0,0,1 / 9,1,0,0", False),
+    (",A,B,C / a,0,1,0 / b,?,0,? / c,1,0,0", False),
+    ("a,0,1,0 / b,?,0,? / c,1,0,0", False),
+    ("a,b,c / 0,?,? / 0,0,1 / 1,0,0", False),
+    ("0,1,0 / ?,0,? / ?,0,0", False),
+    (",gala,fair / a,?,? / b,0,1", True),
+    (",gala,fair / a,?,later / b,0,1", True),
+]
+
+
+@pytest.mark.parametrize("mark", ["?", "k.A.", "absent", "-", "#NV"])
+@pytest.mark.parametrize(("layout", "bipartite"), LAYOUTS)
+def test_a_row_of_marks_is_named_and_never_left_out(layout, bipartite, mark):
+    sound = layout.replace("?", "1").replace("later", "1")
+    faulty, cause = (
+        layout.replace("?", mark),
+        rf"line \d.*{re.escape(repr(mark))} is not a.*write NA",
+    )
+    with pytest.raises(ValueError, match=cause):
+        matrix(faulty, bipartite=bipartite)
+    with pytest.raises(ValueError, match=f"sheet 'w2'.*{cause}"):
+        read_matrix(sheets(w1=sound, w2=faulty, w3=sound), bipartite=bipartite)
+
+
+@pytest.mark.parametrize(
+    ("faulty", "cause"),
+    [
+        (",d,e,f / d,,?, / e,later,,no / f,?,,", "'.' is not a number"),
+        (",d,e,f / d,0,1,0 / d,0,0,1 / f,1,0,0 / e,0,0,0", "appears twice"),
+        (",a,b,c / a / b / c", "6 empty cells"),
+        ("0,1,0 / 0,0,1", "not square"),
+    ],
+)
+def test_other_faults_of_a_sheet_are_named(faulty, cause):
+    with pytest.raises(ValueError, match=cause):
+        read_matrix(sheets(w1=SOUND, w2=faulty))
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "id,age,years,team / a,30,2,red / b,41,3,blue / c,25,1,red",
+        "from,to / a,b / b,c / c,a",
+        "0,no tie / 1,a tie",
+    ],
+)
+def test_other_tables_beside_matrices_are_left_out(table):
+    with pytest.warns(UserWarning, match="hold no matrix"):
+        assert read_matrix(sheets(w1=SOUND, other=table, w2=SOUND)).layers == ("w1", "w2")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",a,b,c / a,,x, / b,,,x / c,x,,",
+        "Friends, 2024 / who,a,b,c / a,-,X, / b,,-,x / c,X,,-",
+        ",a,b,c / a,,yes,no / b,no,,yes / c,yes,no,",
+        "a,,x, / b,,,x / c,x,,",
+        "a,b,c / ,x, / ,,x / x,,",
+    ],
+)
+def test_ticks_and_answers(text):
+    assert matrix(text) == read_matrix(sheets(ties=text)) == matrix(SOUND)
+
+
+def test_ticks_between_two_kinds_and_among_many_nodes():
+    text = ",gala,fair / a,x, / b,,x"
+    assert matrix(text, bipartite=True) == matrix(",gala,fair / a,1,0 / b,0,1", bipartite=True)
+    names = [f"p{at}" for at in range(230)]
+    rows = [[name, *("x" * (at == 0) for _ in names)] for at, name in enumerate(names)]
+    assert matrix("\n".join(map(",".join, [["", *names], *rows])), directed=True).n_edges == 229
+
+
+def test_warnings_name_their_file_or_sheet():
+    gaps = SOUND.replace("a,0,1,0", "a,0,1,")
+    with pytest.warns(UserWarning, match="^In sheet 'w2': 1 empty"):
+        read_matrix(sheets(w1=SOUND, w2=gaps))
+    text = SOUND.replace(" / ", "\n").replace("a", "Andr\xe9")
+    with pytest.warns(UnicodeWarning, match="^In the file of 'w2': The file is not UTF-8"):
+        read_matrix({"w1": StringIO(text), "w2": io.BytesIO(text.encode("cp1252"))})
+    with pytest.warns(UserWarning, match="^1 empty"):
+        matrix(gaps)
+
+
 def test_a_faulty_matrix_is_no_sheet_of_notes():
     def book(*rows):
-        sheets, saved = openpyxl.Workbook(), io.BytesIO()
+        pages, saved = openpyxl.Workbook(), io.BytesIO()
         for page in ([["", "a", "b"], ["a", 0, 1], ["b", 0, 0]], rows):
-            sheet = sheets.create_sheet()
+            sheet = pages.create_sheet()
             for row in page:
                 sheet.append(row)
-        sheets.save(saved)
+        pages.save(saved)
         return io.BytesIO(saved.getvalue())
 
     with pytest.raises(ValueError, match=r"sheet 'Sheet2'.*line 3.*negative"):

@@ -5,8 +5,9 @@ import zipfile
 
 import openpyxl
 import pytest
-from texts import edges
+from texts import edges, file, sheets
 
+from lsmmn import Multiplex
 from lsmmn.io import read_edgelist
 
 
@@ -99,3 +100,33 @@ def test_a_sheet_with_a_named_range():
     book = workbook(["from", "to"], ["a", "b"], replace=names)
     assert "ties" in openpyxl.load_workbook(book).active.defined_names
     assert read_edgelist(io.BytesIO(book.getvalue())).n_edges == 1
+
+
+def test_the_remedy_for_a_sheet_in_each_wave_works():
+    def book():
+        return sheets(t1="from,to / a,b", t2="from,to / b,c")
+
+    with pytest.raises(ValueError, match=r"sheet=\..*Multiplex\.join.*keys='waves'"):
+        read_edgelist(book())
+    parts = {x: read_edgelist(book(), sheet=x, nodes=[*"abc"]) for x in ("t1", "t2")}
+    expected = read_edgelist(file("from,to,t / a,b,t1 / b,c,t2"), wave="t")
+    assert Multiplex.join(parts, keys="waves") == expected
+
+
+@pytest.mark.parametrize(
+    "other",
+    [
+        ",a,b,c / a,0,1,0 / b,0,0,1 / c,1,0,0",
+        ",a,b,c / a,,x, / b,,,x / c,x,,",
+        "a,0,1,0 / b,0,0,1 / c,1,0,0",
+        "from,to / a,b / b,c / c,a",
+        "variable,meaning / age,in years",
+    ],
+)
+def test_attributes_come_from_the_one_sheet_that_lists_the_nodes(other):
+    data = read_edgelist(file("from,to / a,b / b,c"))
+    people = "Staff /  / age,name / 25,c / 30,a / 41,b"
+    found = data.with_node_attributes(sheets(other=other, people=people)).node_attributes
+    assert found["age"] == {"a": 30, "b": 41, "c": 25}
+    with pytest.raises(ValueError, match=r"\['old', 'new'\] each.*file of its own"):
+        data.with_node_attributes(sheets(other=other, old=people, new=people))

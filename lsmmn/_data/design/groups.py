@@ -1,28 +1,27 @@
 """Groups of nodes that were surveyed apart, and the nodes that did not answer."""
 
-from collections.abc import Hashable, Mapping, Sequence
+import os
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from itertools import compress
+from numbers import Real
 from typing import Any
 
 import numpy as np
+from pandas.api.types import is_scalar
 
+from lsmmn._data.alignment import Alignment
 from lsmmn._data.design.attributes import Changing, of_layers
+from lsmmn._data.ingest.frames import is_frame
 from lsmmn._data.ingest.values import read_answers
-from lsmmn._data.labels import (
-    Index,
-    Labels,
-    find_labels,
-    match_labels,
-    plain,
-    preview,
-    require_collection,
-)
+from lsmmn._data.labels import Labels, find_labels, match_labels, plain, preview, require_collection
 from lsmmn._data.spelling import is_missing
+from lsmmn._data.text.table import as_table
 from lsmmn._dyads import subsets
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._utils.warn import warn
 
 ROLES = ("sends", "receives")
+_ASK_FOR_FLAGS = "Pass booleans by node, as in roster['answered'] == 'yes', or write yes and no."
 
 
 def read_groups(
@@ -67,29 +66,59 @@ def group_names(attributes: Mapping[Any, Any], groups: Labels | None) -> list[Ha
     ]
 
 
-def find_respondents(answered: Any, index: Index) -> np.ndarray:
-    """Return the positions of the nodes in a list or a table, or of those that a Series flags."""
-    if hasattr(answered, "itertuples") and answered.shape[1] == 2:
-        answered = answered.itertuples(index=False, name=None)
+def is_by_node(answered: Any) -> bool:
+    """Tell a dict with one cell for each node from one with a list or a file for each layer."""
+    cells = answered.values() if isinstance(answered, Mapping) else ()
+    return bool(cells) and all(is_scalar(x) and not os.path.isfile(str(x)) for x in cells)
+
+
+def find_respondents(answered: Any, nodes: Alignment) -> np.ndarray:
+    """Return the positions of the nodes that are listed, or that are flagged by their labels."""
+    if is_frame(answered := as_table(answered, nodes)):
+        answered = _read_roster(answered, nodes)
     require_collection(answered, "nodes")
-    labels, is_series = list(map(plain, answered)), hasattr(answered, "iloc")
-    known = [x for x in labels if not is_missing(x)]
-    if known and all(isinstance(x, str) for x in known) and max(match_labels(known, index)) < 0:
-        flags = read_answers("" if is_missing(x) else x for x in labels)
-        if flags is None and len(set(known)) == len(known):
-            return find_labels(labels, index, "nodes")
-    elif bool in map(type, known) or (is_series and len(labels) > 2 and set(known) <= {0, 1}):
-        flags = [0 if is_missing(x) else x for x in labels]
+    is_dict, is_series = is_by_node(answered), hasattr(answered, "iloc")
+    cells = list(map(plain, answered.values() if is_dict else answered))
+    known, flags = [x for x in cells if not is_missing(x)], _as_flags(cells)
+    if set(map(type, known)) == {str} and max(match_labels(known, nodes.index)) < 0:
+        are_flags = flags is not None or len(set(known)) < len(known)
     else:
-        return find_labels(labels, index, "nodes")
-    if flags is None or not np.isin(np.nan_to_num(flags), [0, 1]).all():
-        raise ValueError(
-            f"{preview(dict.fromkeys(known))} are neither nodes nor yes and no. Pass booleans by "
-            "node, as in roster['answered'] == 'yes'."
+        are_flags = bool in map(type, known) or (
+            is_series and len(cells) > 2 and {*known} <= {0, 1}
         )
-    if not is_series:
+    if not (are_flags or is_dict):
+        return find_labels(cells, nodes.index, "nodes")
+    if flags is None:
+        raise ValueError(
+            f"{preview(dict.fromkeys(known))} are neither nodes nor yes and no. {_ASK_FOR_FLAGS}"
+        )
+    if not (is_dict or is_series):
         raise TypeError("Flags need their nodes. Pass pd.Series(flags, index=data.nodes).")
-    return find_labels(answered.index[np.equal(flags, 1)], index, "nodes")
+    return find_labels(compress(answered.keys(), flags), nodes.index, "nodes")
+
+
+def _as_flags(cells: Iterable[Any]) -> list[bool] | None:
+    """Tell which cells say yes, if all are blank or say yes or no, in words or as 1 and 0."""
+    words = (bool(x) if isinstance(x, Real) and x in (0, 1) else x for x in cells)
+    flags = read_answers("" if is_missing(x) else x for x in words)
+    return None if flags is None or -1 in flags else [flag == 1 for flag in flags]
+
+
+def _read_roster(table: Any, nodes: Alignment) -> Any:
+    """Return the nodes, if a table holds only their labels, or else its flags by node."""
+    if table.shape[1] == 1 and _as_flags(table.iloc[:, 0]) is None:
+        return table.iloc[:, 0]
+    rows = list(table.itertuples(index=False, name=None))  # such as (group, id)
+    if table.index.nlevels == 1 and max(match_labels(rows, nodes.index), default=0) >= 0:
+        return rows
+    columns = nodes.table(table, keep_key=False)
+    flagged = [x for x in columns.values() if any(_as_flags(x.values()) or ())]
+    if len(flagged) != 1:
+        raise ValueError(
+            f"A roster needs one column that says who answered, but {len(flagged)} of "
+            f"{preview(columns)} hold yes and no. {_ASK_FOR_FLAGS}"
+        )
+    return flagged[0]
 
 
 def without_silent(dyads: Dyads, silent: np.ndarray) -> Dyads:

@@ -11,6 +11,7 @@ import unicodedata
 import zipfile
 import zlib
 from collections.abc import Callable, Hashable, Iterable, Mapping
+from contextvars import ContextVar
 from itertools import filterfalse, islice
 from pathlib import Path
 from typing import IO, Any, TypeVar
@@ -21,6 +22,7 @@ from lsmmn._utils.warn import warn
 Source = str | os.PathLike[str] | IO[bytes] | IO[str]
 Sources = Source | Iterable[Source] | Mapping[Any, Source]
 T = TypeVar("T")
+PLACE = ContextVar("place", default="")  # names the file and the sheet at the start of a warning
 
 MAX_BYTES = 2**30
 MAX_EXPANSION = 200  # edge lists shrink about tenfold
@@ -169,7 +171,7 @@ def _decode_bytes(content: bytes, encoding: str | None) -> str:
     if encoding is None and not (name.lower().startswith("utf") or text.isascii()):
         line, example = next(x for x in enumerate(text.splitlines(True), 1) if not x[1].isascii())
         warn(
-            f"The file is not UTF-8 and was read as {name}, so that line {line} is "
+            f"{PLACE.get()}The file is not UTF-8 and was read as {name}, so that line {line} is "
             f"{example.strip()[:80]!r}. Give encoding to confirm or change this.",
             UnicodeWarning,
         )
@@ -194,8 +196,11 @@ def read_each(paths: Any, read: Callable[[Source, Hashable], T]) -> dict[Hashabl
 
 
 def within(place: str, read: Callable[..., T], *arguments: Any) -> T:
-    """Start an error's message with the file or the sheet that it is about."""
+    """Start errors and warnings with the file or the sheet that they are about."""
+    outer = PLACE.set(f"{PLACE.get()}In {place}: ")
     try:
         return read(*arguments)
     except ValueError as error:
         raise ValueError(f"In {place}: {error}") from error
+    finally:
+        PLACE.reset(outer)

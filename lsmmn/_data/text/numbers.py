@@ -11,6 +11,7 @@ import numpy as np
 
 from lsmmn._data.ingest.values import is_blank, parse_number, parse_value, read_answers
 from lsmmn._data.spelling import EXACT_IN_FLOAT
+from lsmmn._data.text.files import PLACE
 from lsmmn._data.text.grid import SHEET, Grid, Row
 from lsmmn._utils.warn import warn
 
@@ -84,7 +85,7 @@ def without_thousands(cells: Sequence[str], row_of: _RowOf, notation: Notation) 
         at = min(marks, key=marks.__getitem__)  # the first with a comma, if any has one
         if "," in (marks[at], notation.usual_mark):
             warn(
-                f"On line {row_of(at).line}, {cells[at]} was read as "
+                f"{PLACE.get()}On line {row_of(at).line}, {cells[at]} was read as "
                 f"{parse_number(cells[at].replace(_OTHER_MARK[decimal], '')):g}, with {decimal!r} "
                 "as the decimal mark. To confirm or change this, pass decimal='.' or decimal=','."
             )

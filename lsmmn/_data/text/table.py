@@ -10,11 +10,12 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
+from lsmmn._data.alignment import Alignment
 from lsmmn._data.ingest.columns import columns_called, simplify
 from lsmmn._data.ingest.frames import to_pandas
-from lsmmn._data.spelling import are_whole_numbers
+from lsmmn._data.spelling import are_whole_numbers, marks_among_names
 from lsmmn._data.text import formats
-from lsmmn._data.text.files import Source, decode, is_workbook, read_content
+from lsmmn._data.text.files import Source, decode, is_workbook, read_content, within
 from lsmmn._data.text.grid import (
     COMMENT_SIGNS,
     HEAD_ROWS,
@@ -86,19 +87,18 @@ def try_sheets(
     errors = {}
     for name, grid in sheets.items():
         try:
-            found[name] = read(grid)
+            found[name] = within(f"sheet {name!r}", read, grid)
         except ValueError as error:
-            errors[name] = f"In sheet {name!r}: {error}"
+            errors[name] = str(error)
     if not found:
         raise ValueError("\n".join([*errors.values()][:5]) or "No sheet holds a table.")
     return found, errors
 
 
-def only_sheet(sheets: dict[str, Grid], read: Callable[[Grid], T], how: str) -> T:
-    """Return the table of the one sheet that has any. ``how`` tells how to choose a sheet."""
-    tables, _ = try_sheets(sheets, read)
+def only_sheet(tables: dict[Hashable, T], remedy: str) -> T:
+    """Return the table of the one sheet that has any."""
     if len(tables) > 1:
-        raise ValueError(f"The sheets {list(tables)} each hold a table. Choose one with {how}.")
+        raise ValueError(f"The sheets {list(tables)} each hold a table. {remedy}")
     return tables.popitem()[1]
 
 
@@ -185,11 +185,11 @@ class Table(NamedTuple):
         return names.index(matches[0])
 
 
-def as_table(value: Any) -> Any:
+def as_table(value: Any, nodes: Alignment | None = None) -> Any:
     """Return a path, an open file or any library's table as a frame, and all else as it is.
 
     In a file, columns of numbers become numbers, other cells stay as typed, and rows are named by
-    their line.
+    their line. For a table of nodes, ``nodes`` tells which sheet holds it.
     """
     if not (isinstance(value, str | os.PathLike) or hasattr(type(value), "readline")):
         return to_pandas(value)
@@ -197,19 +197,37 @@ def as_table(value: Any) -> Any:
         formats.identify(content)
         table = _below_first_full_row(split_table(content, find_delimiter(content)))
     else:
-        table = only_sheet(content, _below_first_full_row, "pandas.read_excel")
+        tables, _ = try_sheets(content, _below_first_full_row)
+        if nodes and len(tables) > 1:
+            tables = {name: x for name, x in tables.items() if _lists_nodes(x, nodes)} or tables
+        table = only_sheet(tables, "Save the one that you mean as a file of its own.")
     if twice := [name for name, count in Counter(table.header).items() if name and count > 1]:
         raise ValueError(f"Two columns are called {twice[0]!r}. Give each its own name.")
     refuse_errors(grid := table.rows, range(table.width))
     if len(grid) > 2 and grid.codes(0)[1:].all() and not grid.codes(0)[0]:
         # A first row without a name, and without numbers, gives the units.
         grid = grid.take(slice(not any(map(str.isdigit, "".join(grid.row(0).cells))), None))
-    columns = {
-        name or at: _read_attribute(grid, at)
-        for at, name in enumerate(table.header or ())
-        if name or grid.codes(at).any()
-    }
+    places = {x or at: at for at, x in enumerate(table.header or ()) if x or grid.codes(at).any()}
+    columns = {name: _read_attribute(grid, at) for name, at in places.items()}
+    if nodes:
+        typed = [(columns[name], grid.texts[grid.codes(at)]) for name, at in places.items()]
+        _blank_marks(typed, nodes)
     return pd.DataFrame(columns, list(map(grid.name_row, range(len(grid)))), dtype=object)
+
+
+def _lists_nodes(table: Table, nodes: Alignment) -> bool:
+    cells = table.rows.texts[table.rows.codes(np.arange(table.width))]
+    shape = formats.shape_of([Row(0, table.header or []), *table.rows.rows(HEAD_ROWS)])
+    return shape is None and nodes.is_roster(pd.DataFrame(cells, columns=table.names))
+
+
+def _blank_marks(columns: list[tuple[np.ndarray, np.ndarray]], nodes: Alignment) -> None:
+    """What marks a missing number in a file marks a missing word too, unless it could be a name."""
+    marks = {x for cells, texts in columns for x in texts[cells != cells]} - {"", "None"}
+    marks -= {x for node in nodes.index for x in (node if type(node) is tuple else [node])}
+    for cells, texts in columns if marks else ():
+        for mark in marks.intersection(marks_among_names({*texts} - {""})):
+            cells[cells == mark] = None
 
 
 def _below_first_full_row(grid: Grid) -> Table:
