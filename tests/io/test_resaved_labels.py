@@ -82,3 +82,10 @@ def test_an_accent_is_one_letter_however_it_is_stored():
 def test_a_header_in_capitals_names_the_rows_of_a_matrix():
     rows = "al,0,1,0 / bo,0,0,1 / cy,1,0,0"
     assert read_matrix(file(f",AL,BO,CY / {rows}")) == read_matrix(file(f",al,bo,cy / {rows}"))
+
+
+def test_ordinals_with_a_full_stop_count_up():
+    rows = "from,to,t / a,b,2. Welle / b,c,1. Welle / c,a,3. Welle"
+    assert read_edgelist(file(rows), wave="t").waves == ("1. Welle", "2. Welle", "3. Welle")
+    with pytest.raises(ValueError, match="back in time"):
+        read_edgelist(file(rows.replace("Welle", "Tag davor")), wave="t")

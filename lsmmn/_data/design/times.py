@@ -36,6 +36,7 @@ _PACKED = ["%Y%m", "%Y%m%d", "%Y.%m", "%m.%Y"]
 # In these they only may be, so they are refused if that would change their times.
 _MAYBE_PACKED = ["%y", "%y%m", "%m%y", "%m%Y", "%y%m%d", "%d%m%y", "%m%d%y", "%d%m%Y", "%m%d%Y"]
 _MAYBE_PACKED += ["%m.%y", "%y.%m", "%d.%m", "%m.%d", "%m.%Y"]
+_ORDINAL = re.compile(r"(?<=\d)((st|nd|rd|th)\b|\.(?= ))")  # 2nd wave, or 2. Welle
 _YEAR = r"(?:19|20)\d\d"
 _UNIT = r"\s*(s|sec|min|h|hrs?|hours?|d|days?|wk?|weeks?|mo?|months?|y|yrs?|years?)"
 _BACKWARDS = re.compile(
@@ -179,9 +180,7 @@ def _packed(texts: list[str], forms: list[str]) -> Iterator[tuple[str, Any]]:
 def _as_counted(texts: list[str]) -> Readings:
     """Read the one number that changes. Unless it plainly counts up, it may count down too."""
     for number in (rf"^(\d+(?:\.\d+)?)(?={_UNIT.replace('(', '(?:')}$)", r"(\d+)"):
-        parts = [
-            re.split(number, re.sub(r"(?<=\d)(st|nd|rd|th)\b", "th", x.lower())) for x in texts
-        ]
+        parts = [re.split(number, _ORDINAL.sub("th", x.lower())) for x in texts]
         columns = list(zip(*parts, strict=False))
         changing = [at for at, column in enumerate(columns) if len(set(column)) > 1]
         if len(set(map(len, parts))) == 1 == len(changing) and changing[0] % 2:
