@@ -15,7 +15,7 @@ from scipy.spatial.distance import pdist, squareform
 from scipy.special import expit
 from significance import significant
 
-from lsmmn import LatentSpaceMultiplex
+from lsmmn import LatentSpaceMultiplex, Multiplex
 from lsmmn._cython.kernels import near_pairs
 from lsmmn._dyads.covariates import LayeredCovariate, NodeCovariate
 from lsmmn._dyads.dyads import Dyads
@@ -240,3 +240,18 @@ def test_the_cells_have_each_node_once_and_keep_pools_apart(seed, n, p, tiles_pe
     for low, high in pairwise(cells):
         if p == 1 and pools[low[0]] == pools[high[0]]:
             assert np.nan_to_num(z[low]).max() <= np.nan_to_num(z[high]).min()
+
+
+def test_the_gradient_of_a_layer_of_dislike_is_quiet_beside_its_information():
+    """Its edges join the few most distant pairs, which a uniform draw would seldom meet."""
+    rng, n, alpha, beta = np.random.default_rng(0), 800, np.array([-2.5, -8.0]), np.array([1, -0.1])
+    z = 1.5 * rng.standard_normal((n, 2))
+    distance = squareform(pdist(z, "sqeuclidean"))
+    chance = np.triu(expit(alpha[:, None, None] - beta[:, None, None] * distance), 1)
+    edges = rng.random(chance.shape) < chance
+    data = Multiplex.from_arrays(edges | edges.swapaxes(1, 2), directed=False)
+    model = build_model(data._dyads, signed_distances=True)
+    state = first_state(model, z)
+    state[model.table.index("alpha")], state[model.table.index("beta")] = alpha, beta
+    slopes = in_one_piece(model, state, 100)[:, model.table.index("beta")[1]]
+    assert slopes.var() < np.sum(chance[1] * (1 - chance[1]) * distance**2)

@@ -4,7 +4,7 @@
 
 #include "simd.h"
 
-/* g(d) = flat min(2^(rise d^2), 32) + sum_t height_t 2^(-slope_t d^2) */
+/* g(d) = flat min(2^(rise d^2), 2^16) + sum_t height_t 2^(-slope_t d^2) */
 typedef struct {
     float flat, rise, height[2], slope[2];
 } lsm_rates;

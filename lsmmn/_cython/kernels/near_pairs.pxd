@@ -37,6 +37,7 @@ cdef class NearPairs:
         float[:, :, ::1] tiles
         double[::1] variance
         double[:, ::1] scale
+        double[:, ::1] floors  # by layer group: the rise and the height of g's floor
 
     cdef int update(self, const double *state, uint64_t seed, Draw trial) except -1 nogil
     cdef int _sort(self, const double *state) except -1

@@ -61,9 +61,12 @@ cdef enum:
     TRIAL_EVERY = 4  # updates
     SORTED_EVERY = 64  # updates, and more often at first; in between the cells only get looser
 
+LOG_MOST_GROWTH = 16 * np.log(2)  # as in near_pairs.h
 CELLS_PER_PARTNER = 64  # a node could not afford to weigh more cells for each partner that it draws
 OPENED_PER_KEPT = (4, 8)  # pairs: the more axes, the less the cells tell of a pair's distance
-cdef double UNIFORM_SHARE = 0.1  # of the draw, for what the rates do not know, such as covariates
+# Of the draw, for what the rates do not know, such as covariates. Layers of dislike add their share
+# to this floor of g, which then rises with the distance as their edges do.
+cdef double UNIFORM_SHARE = 0.1
 cdef double LEAST_ACTIVITY = 0.05  # of the mean
 # g falls more slowly than the chance of an edge: a far pair pulls harder, and a rate that is too
 # low costs far more than one that is too high.
@@ -100,6 +103,24 @@ def sort_into_cells(points, pools, tiles_per_cell):
     return node_at, cell_start
 
 
+def _height_for(z, rise, wanted):
+    """Return the h for which min(h exp(rise d^2), 1) has about the wanted mean over the pairs.
+
+    The outermost nodes add most to it, so nodes are taken at geometric ranks from the outside.
+    """
+    if rise == 0:
+        return wanted
+    z = np.clip(np.nan_to_num(z), -1e6, 1e6)
+    ranks = np.unique(np.geomspace(1, len(z) + 1, 100).round().astype(int)) - 1
+    weights = np.diff(ranks) / len(z)
+    some = z[np.argsort(-np.sum(z**2, axis=1))[ranks[:len(weights)]]]
+    distances = np.sum((some[:, None] - some) ** 2, axis=2)
+    growth, height = np.exp(np.minimum(rise * distances, LOG_MOST_GROWTH)), wanted
+    for _ in range(6):
+        height *= wanted / (weights @ np.minimum(height * growth, 1) @ weights)
+    return height
+
+
 cdef inline double _uniform(uint64_t key) noexcept nogil:
     """SplitMix64 (Steele, Lea and Flood, 2014), from a counter."""
     key *= 0x9E3779B97F4A7C15ULL
@@ -129,6 +150,7 @@ cdef class NearPairs:
         self.opened_per_kept = np.clip(2 + p, *OPENED_PER_KEPT)
         self.activity, self.variance = np.ones(n, np.float32), np.zeros(p)
         self.scale, self.buffers = np.ones((len(sample.budget), 2)), []
+        self.floors = np.zeros((len(sample.budget), 2))
         self.rates = allocate(self.buffers, self.scale.size * sizeof(lsm_rates))
 
         # A pool is a group, or one kind of node in it. The second kind draws among the first.
@@ -165,11 +187,22 @@ cdef class NearPairs:
         return 0
 
     cdef int _sort(self, const double *state) except -1:
-        """Activity counts as one more axis, since the nodes of a cell should have like rates."""
+        """Sort, and fit g's floor. Activity counts as an axis, since it sets rates too."""
         cdef Py_ssize_t n = self.layout.n_nodes, p = self.layout.n_components
         z = np.asarray(<double[:n * p + 1]> <double *> state)[:n * p].reshape(n, p)
         points = np.column_stack([z, np.log(self.activity) / 2])
         self.node_at = sort_into_cells(points, self.pools, self.tiles_per_cell)[0]
+        cdef Py_ssize_t layer_group
+        betas = np.asarray(<double[:self.layout.size]> <double *> state)[np.asarray(self.beta)]
+        rises = np.where(np.logical_and(self.sparse, betas <= 0), np.minimum(-betas, 1e6), np.nan)
+        for layer_group in range(self.budget.shape[0]):
+            own = slice(self.layer_start[layer_group], self.layer_start[layer_group + 1])
+            share = np.average(rises[own] >= 0, weights=np.asarray(self.layer_share)[own])
+            rise = np.fmax.reduce(rises[own], initial=0)
+            uniform = min(max(self.budget[layer_group], 1) / self.n_pairs, 1)
+            wanted = uniform * (UNIFORM_SHARE + (1 - UNIFORM_SHARE) * share)
+            height = _height_for(z, rise, wanted) / uniform
+            self.floors[layer_group, 0], self.floors[layer_group, 1] = rise, height
         return 0
 
     cdef void _weigh_nodes(self, const double *state) noexcept nogil:
@@ -211,28 +244,20 @@ cdef class NearPairs:
         self.cells[1, cell] = max(variance / (last - first), 0)
 
     cdef void _set_rates(self, const double *state, Py_ssize_t layer_group) noexcept nogil:
-        """Give one term of g to the flatter layers, and one to the steeper.
-
-        Its floor rises with the distance if a layer's edges do, as those of dislike do.
-        """
+        """Give one term of g to the flatter layers, and one to the steeper."""
         cdef Py_ssize_t k, axis, term, phase, first = self.layer_start[layer_group]
         cdef Py_ssize_t last = self.layer_start[layer_group + 1]
         cdef lsm_rates *rates = <lsm_rates *> self.rates + 2 * layer_group
         cdef double beta, share, slope, uniform, total = 0, mean = 0
-        cdef double rise = 0, floor = UNIFORM_SHARE
+        cdef double rise = self.floors[layer_group, 0], floor = self.floors[layer_group, 1]
         for k in range(first, last):
             total += self.layer_share[k]
             mean += self.layer_share[k] * _fall(self, state, k)
-            rise = max(rise, -state[self.beta[k]] * self.sparse[k])
-        for axis in range(self.layout.n_components):
-            rise = min(rise, 0.15 / self.variance[axis])  # at 0.25 its mean would be endless
-        for axis in range(self.layout.n_components):
-            floor *= sqrt(1 - 4 * rise * self.variance[axis])
         for term in range(2):
             share = slope = 0
             for k in range(first, last):
                 beta = _fall(self, state, k)
-                if term == (beta > mean / total):
+                if term == (beta > mean / total) and not (self.sparse[k] and beta == 0):
                     share, slope = share + self.layer_share[k], slope + self.layer_share[k] * beta
             beta, share = slope / share if share else 0, share / total
             # Over the mean of exp(-beta d^2) in a normal cloud, so that each term gets its share.

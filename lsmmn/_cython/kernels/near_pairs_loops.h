@@ -12,11 +12,12 @@ LSM_INLINE LSM_TARGET vec LSM_NAME(rough_power_of_two)(vec x)
     return load(&pattern);
 }
 
-/* Between two cells, their total variance flattens each term. Two nodes have none. */
+/* Between two cells, their total variance flattens each term, and lifts the floor towards that of
+ * their most distant nodes. Two nodes have none. */
 LSM_INLINE LSM_TARGET vec LSM_NAME(rate)(const lsm_rates *rates, vec distance, const vec *variance)
 {
-    vec rate = (real)rates->flat *
-               LSM_NAME(rough_power_of_two)(LSM_MIN((real)rates->rise * distance, splat(5)));
+    const vec reach = (real)rates->rise * (variance ? distance + 4 * *variance : distance);
+    vec rate = (real)rates->flat * LSM_NAME(rough_power_of_two)(LSM_MIN(reach, splat(16)));
     for (int term = 0; term < 2; term++) {
         const real slope = rates->slope[term];
         const vec blurred = variance ? distance / (1 + (real)0.4 * slope * *variance) : distance;
