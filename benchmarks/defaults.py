@@ -47,14 +47,14 @@ def whole(name, seed):
 
 
 def held_out(name, seed):
-    """Return the log-loss on a tenth of the pairs, which are hidden in all layers."""
+    """Return the log-loss on a tenth of the pairs, hidden in all layers, after short chains."""
     data = reference_network(name)
     if (n := len(data.nodes)) < LEAST_NODES:
         return np.nan
     hidden = np.triu(np.random.default_rng(seed).random((n, n)) < 0.1, 1)
     (edges, observed), hidden = data.to_arrays(), hidden | hidden.T
     train = Multiplex.from_arrays(edges, mask=observed & ~hidden, directed=list(data.directed))
-    model = ADAPTIVE(n_jobs=1, random_state=seed).fit(train)
+    model = ADAPTIVE(n_chains=2, n_warmup=80, n_draws=100, n_jobs=1, random_state=seed).fit(train)
     return log_loss(edges[observed & hidden], model.predict_proba()[observed & hidden])
 
 
@@ -124,7 +124,7 @@ def longest():
     for name in ("ACM", "FAO", "arXiv", "30 groups", "One hub", "5,000 nodes"):
         data = costly_network(name)
         rows.append({"Data": name, "Nodes": f"{len(data.nodes):,}", "Edges": f"{data.n_edges:,}"})
-        for title, make in (("Paper's", LatentSpaceMultiplex), ("Adaptive", ADAPTIVE)):
+        for title, make in (("Plain", LatentSpaceMultiplex), ("Adaptive", ADAPTIVE)):
             model, seconds = timed(make(n_jobs=2, random_state=0).fit, data)
             end = "" if model.converged_ else ", unconverged"
             rows[-1][title] = f"{model.method_}, {seconds:.0f} s{end}"

@@ -1,4 +1,4 @@
-"""Are the intervals of the default adaptive fit right, and how quickly do they come?
+"""Are the intervals of the default adaptive fit right?
 
 python benchmarks/intervals.py [false_alarms against_hmc coverage]
 
@@ -98,10 +98,9 @@ def against_hmc():
     names, rows = ("amends", "celegans", "highschool"), []
     for name, (mean, sd) in zip(names, in_parallel(long_hmc, zip(names)), strict=True):
         data = reference_network(name)
-        model, seconds = timed_fit(data, random_state=0)
+        model, _ = timed_fit(data, random_state=0)
         ours = moments(model)
         errors, ratios = np.abs(ours[0] - mean) / sd, ours[1] / sd
-        rough = timed_fit(data, method="vi", random_state=0)[1]
         rows.append(
             {
                 "Network": name,
@@ -109,8 +108,6 @@ def against_hmc():
                 "Worst distance": f"{errors[-N_DISTANCES:].max():.2f} sd",
                 "Ratios of sds": f"{ratios.min():.2f} to {ratios.max():.2f}",
                 "Converged": "yes" if model.converged_ else "no",
-                "Seconds": f"{seconds:.0f}",
-                'Times "vi"': f"{seconds / rough:.1f}",
             }
         )
     write_table("intervals_against_hmc", rows)
