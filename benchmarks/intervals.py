@@ -78,39 +78,40 @@ def false_alarms():
 
 
 def moments(model):
-    """Return the means and sds of the free coefficients, and then of some squared distances."""
+    """Return the means and sds of the free coefficients, and then of some squared distances.
+
+    The intercepts are those of all sampled axes, since two fits may keep different numbers.
+    """
     z, rng = model.draws_["z"], np.random.default_rng(0)
     i = rng.integers(z.shape[2], size=N_DISTANCES)
     j = (i + rng.integers(1, z.shape[2], size=N_DISTANCES)) % z.shape[2]
-    values = [x for x in named_draws(model._fit).values() if x.std() > 0]
+    named = named_draws(model._fit).items()
+    values = [x for name, x in named if x.std() > 0 and not name.startswith("alpha")]
+    values += list(np.moveaxis(model.draws_["alpha"], -1, 0))
     values += list(np.moveaxis(np.sum((z[:, :, i] - z[:, :, j]) ** 2, axis=-1), -1, 0))
     return np.mean(values, axis=(1, 2)), np.std(values, axis=(1, 2))
 
 
-def long_hmc(name):
-    model, _ = timed_fit(
-        reference_network(name), method="hmc", n_warmup=200, n_draws=800, n_init=4, random_state=1
-    )
-    return moments(model)
+def _against_hmc(name):
+    """Both fits have one seed, and so sample the same number of axes."""
+    data = reference_network(name)
+    exact = timed_fit(data, method="hmc", n_warmup=200, n_draws=600, random_state=0)[0]
+    ours = timed_fit(data, n_draws=500, random_state=0)[0]
+    (mean, sd), (our_mean, our_sd) = moments(exact), moments(ours)
+    errors, ratios = np.abs(our_mean - mean) / sd, our_sd / sd
+    print(name, [x.draws_["z"].shape[-1] for x in (exact, ours)], errors[:-N_DISTANCES].round(2))
+    return {
+        "Network": name,
+        "Nodes": len(data.nodes),
+        "Worst coefficient": f"{errors[:-N_DISTANCES].max():.2f} sd",
+        "Worst distance": f"{errors[-N_DISTANCES:].max():.2f} sd",
+        "Ratios of sds": f"{ratios.min():.2f} to {ratios.max():.2f}",
+    }
 
 
 def against_hmc():
-    names, rows = ("amends", "celegans", "highschool"), []
-    for name, (mean, sd) in zip(names, in_parallel(long_hmc, zip(names)), strict=True):
-        data = reference_network(name)
-        model, _ = timed_fit(data, random_state=0)
-        ours = moments(model)
-        errors, ratios = np.abs(ours[0] - mean) / sd, ours[1] / sd
-        rows.append(
-            {
-                "Network": name,
-                "Worst coefficient": f"{errors[:-N_DISTANCES].max():.2f} sd",
-                "Worst distance": f"{errors[-N_DISTANCES:].max():.2f} sd",
-                "Ratios of sds": f"{ratios.min():.2f} to {ratios.max():.2f}",
-                "Converged": "yes" if model.converged_ else "no",
-            }
-        )
-    write_table("intervals_against_hmc", rows)
+    names = ("celegans", "sources3", "workplace13")
+    write_table("intervals_against_hmc", in_parallel(_against_hmc, zip(names)))
 
 
 def _covered(n, seed):
