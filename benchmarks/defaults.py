@@ -113,15 +113,12 @@ def costly_network(name):
         edges = make_multiplex(4_000, 3, n_edges=36_000, random_state=0)[0].to_arrays()[0]
         edges[:, 0, 1:] = edges[:, 1:, 0] = 1
         return Multiplex.from_arrays(edges, directed=True)
-    if name.endswith("nodes"):
-        n = int(name.split()[0].replace(",", ""))
-        return make_multiplex(n, 3, n_edges=12 * n, random_state=0)[0]
     return public_data.load({"FAO": "fao_trade", "arXiv": "arxiv_netscience"}[name], SHARED)
 
 
 def longest():
     rows = []
-    for name in ("ACM", "FAO", "arXiv", "30 groups", "One hub", "5,000 nodes"):
+    for name in ("FAO", "arXiv", "30 groups", "ACM", "One hub"):
         data = costly_network(name)
         rows.append({"Data": name, "Nodes": f"{len(data.nodes):,}", "Edges": f"{data.n_edges:,}"})
         for title, make in (("Plain", LatentSpaceMultiplex), ("Adaptive", ADAPTIVE)):
@@ -129,7 +126,7 @@ def longest():
             end = "" if model.converged_ else ", unconverged"
             rows[-1][title] = f"{model.method_}, {seconds:.0f} s{end}"
             print(rows[-1], flush=True)
-    write_table("defaults_longest", rows)
+        write_table("defaults_longest", rows)
 
 
 if __name__ == "__main__":

@@ -1,10 +1,6 @@
-"""Time read_edgelist against pandas.read_csv. About three minutes, and 3 GB of memory.
-
-``--small`` leaves out the ten million rows, and only prints the table.
-"""
+"""Time read_edgelist against pandas.read_csv, on a million rows. It takes about a minute."""
 
 import csv
-import sys
 import tempfile
 import time
 from functools import partial
@@ -51,7 +47,7 @@ def measure(n_rows, weights, quoted=False):
         path = Path(folder) / "edges.csv"
         write_edges(path, n_rows, weights, csv.QUOTE_NONNUMERIC if quoted else csv.QUOTE_MINIMAL)
         readers = [read_edgelist, partial(pd.read_csv, dtype=object)]
-        ours, theirs = best_seconds(readers, path, n_runs=3 if n_rows <= 10**6 else 2)
+        ours, theirs = best_seconds(readers, path, n_runs=3)
     return {
         "Rows": f"{n_rows:,}",
         "Weights": weights,
@@ -65,11 +61,4 @@ def measure(n_rows, weights, quoted=False):
 if __name__ == "__main__":
     rows = [measure(10**6, weights) for weights in ("counts", "none", "all distinct")]
     rows.append(measure(10**6, "counts", quoted=True))
-    if "--small" in sys.argv:
-        print(pd.DataFrame(rows).to_string(index=False))
-    else:
-        rows.append(measure(10**7, "counts"))
-        for row in rows:
-            growth = row["read_edgelist (s)"] / rows[0]["read_edgelist (s)"]
-            row["Times the first row"] = round(growth, 1)
-        write_table("speed_reading", rows)
+    write_table("speed_reading", rows)

@@ -269,14 +269,14 @@ class Dynamics(Method):
         if not (
             differ and leave_poor_modes(chains, self.model, states, trace["log_likelihood"]).any()
         ):
-            if not (n_runs := self._runs_wanted(trace)):
+            if not (n_runs := self._runs_wanted(trace, length > HOPELESS_LENGTH)):
                 return False
             self.model = self.first_model
             self.settle(n_runs)
         self._tune(RETUNING, self.has_chosen)
         return True
 
-    def _runs_wanted(self, trace: Trace) -> int:
+    def _runs_wanted(self, trace: Trace, hopeless: bool) -> int:
         """Return how many short runs should replace chains that hold different maps, if any.
 
         A few maps cannot stand for all, and longer chains would only repeat them.
@@ -287,9 +287,10 @@ class Dynamics(Method):
         factor = int(MARGIN * self.rule.target_ess / trace.min_ess)
         if n_runs == self.options.n_chains and work < CHEAP_WORK:
             factor = MORE_STARTS
-        elif self.rule.shortfall(*trace.of_positions) < DIFFERENT_PREDICTIONS:
+        elif self.rule.shortfall(*trace.of_positions) < DIFFERENT_PREDICTIONS and not hopeless:
             return 0
-        factor = min(factor, int(MAX_WORK / work) - 2)
+        extra = (trace.n_iterations - self.first_round) * self.chains.cost(self.transition)
+        factor = min(factor, int((MAX_WORK - work) / (work - extra)) - 1)
         if factor < MORE_STARTS:
             return 0
         z = self.model.layout.positions(trace["states"])[:, :, trace.parts[0]]
