@@ -68,7 +68,9 @@ def panels(ax: Any, count: int, n_columns: int, size: tuple[float, float]) -> np
     return axes
 
 
-def choose(given: Any, among: Any, what: str, most: int = 0) -> tuple[np.ndarray, list[Any]]:
+def choose(
+    given: Any, among: Any, what: str, most: int = 0, instead: str = ""
+) -> tuple[np.ndarray, list[Any]]:
     """Return the positions and the labels of what a figure is to show. None is all."""
     labels = list(index := index_labels(among, what))
     given = labels if given is None else [given] if isinstance(given, str) else given
@@ -76,7 +78,7 @@ def choose(given: Any, among: Any, what: str, most: int = 0) -> tuple[np.ndarray
     if not 0 < len(chosen) <= (most or len(chosen)):
         raise ValueError(
             f"This figure holds from 1 to {most or len(labels):,} {what}, not {len(chosen):,}. "
-            f"Name some, such as {labels[:2]}."
+            f"Name some, such as {labels[:2]}{instead and ', or use '}{instead}."
         )
     return chosen, [labels[x] for x in chosen]
 

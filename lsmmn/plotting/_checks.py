@@ -122,7 +122,7 @@ def plot_distances(
         With ``"image"`` and ``"colorbar"``.
     """
     data, posterior = fit_with_map(model)
-    shown, _ = choose(nodes, data.nodes, "nodes", MAX_HEAT_NODES)
+    shown, _ = choose(nodes, data.nodes, "nodes", MAX_HEAT_NODES, "plot_latent_map")
     kinds = data._dyads.kinds
     sides = [shown] if kinds is None else [shown[~kinds[shown]], shown[kinds[shown]]]
     if not all(map(len, sides)):
