@@ -20,7 +20,6 @@ from lsmmn._model.likelihood import BATCH_CELLS, Distribution, by_family, n_draw
 from lsmmn._model.terms import squared_distances
 from lsmmn._model.weights import clearest_layer
 from lsmmn._posterior import Fit
-from lsmmn._posterior.summary import few_partners
 from lsmmn._validation.families import suited_family
 
 # A right model leaves a few outlying nodes linked only to each other.
@@ -64,7 +63,7 @@ def unused_features(fit: Fit) -> str | None:
 
 
 def too_sparse(fit: Fit) -> str | None:
-    if (mean := few_partners(fit.posterior)) is None:
+    if (mean := fit.posterior.few_partners) is None:
         return None
     return (
         f"The graph is too sparse for its map to mean much: a linked node has {mean:.1f} partners "
@@ -78,7 +77,7 @@ def separate_parts(fit: Fit) -> str | None:
     if not fit.posterior.rests_on_edges:
         return None
     dyads = fit.posterior.model.dyads
-    part = csgraph.connected_components(dyads.partners(), directed=False)[1]
+    part = csgraph.connected_components(dyads.summed_graph(signed=True), directed=False)[1]
     sizes, largest = np.bincount(part), np.zeros(len(dyads.members), dtype=int)
     np.maximum.at(largest, dyads.group_of, sizes[part] * (sizes[part] > 1))
     sizes = sizes[sizes > 1]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -25,6 +25,9 @@ from lsmmn._dyads.keys import (
 )
 from lsmmn._dyads.presence import Presence
 from lsmmn._utils.limits import check_size, require_dense
+
+# Chains and trees have 2 partners to a node. They close no triangles, which a map is made of.
+MIN_PARTNERS = 3.0
 
 Outcomes = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # k, i, j, y
 ARRAY_TYPES: dict[str, type] = {
@@ -306,12 +309,27 @@ class Dyads:
         for start in range(0, total, size):
             yield self.at(np.arange(start, min(start + size, total)))
 
-    def partners(self) -> sparse.csr_array:
-        """Return the symmetric matrix of the pairs that have a value other than 0 in some layer."""
-        _, i, j = self.decode(self.nonzero()[0])
-        ends = (i.astype(np.int32), j.astype(np.int32))
-        graph = sparse.csr_array((np.ones(len(i), dtype=bool), ends), shape=(self.n_nodes,) * 2)
+    def summed_graph(
+        self, layers: Iterable[int] | None = None, signed: bool = False
+    ) -> sparse.csr_array:
+        """Return the symmetric matrix that counts the edges of each pair, in some layers or all.
+
+        If ``signed``, a negative value counts too.
+        """
+        keys = self.nonzero()[0] if signed else self.edges
+        if layers is not None:
+            parts = (keys[layer_slice(self.n_nodes, k, keys)] for k in layers)
+            keys = np.concatenate([NO_KEYS, *parts])
+        graph = self._graph(*self.decode(keys)[1:])
         return graph + graph.T
+
+    def adjacency(self, k: int) -> sparse.csr_array:
+        """Return the edges of a layer, with both halves filled."""
+        return self._graph(*self.edge_ends(k)) if self.directed[k] else self.summed_graph([k])
+
+    def _graph(self, i: np.ndarray, j: np.ndarray) -> sparse.csr_array:
+        ends = i.astype(np.int32), j.astype(np.int32)  # older versions of csgraph take no others
+        return sparse.csr_array((np.ones(len(i)), ends), shape=(self.n_nodes,) * 2)
 
     def degrees(self) -> tuple[np.ndarray, np.ndarray]:
         """Return out- and in-degrees, each (K, n). In an undirected layer both are the degree."""

@@ -16,19 +16,9 @@ COMPARED_EDGES = 1_000
 CACHED_NODES = 2**18  # a product with the graph reads this many rows at random, and no more
 
 
-def summed_graph(dyads: Dyads, layers: list[int] | None = None) -> sparse.csr_array:
-    """Return the symmetric matrix that counts the edges of each pair, in some layers or all."""
-    k, i, j = dyads.decode(dyads.edges)
-    if layers is not None and len(layers) < dyads.n_layers:
-        i, j = np.compress(np.isin(k, layers), [i, j], axis=1)
-    ends = (i.astype(np.int32), j.astype(np.int32))
-    graph = sparse.csr_array((np.ones(len(i)), ends), shape=(dyads.n_nodes,) * 2)
-    return graph + graph.T
-
-
 def find_parts(dyads: Dyads) -> list[np.ndarray]:
     """Return the sets of two or more nodes that share no edge with the rest, largest first."""
-    labels = csgraph.connected_components(summed_graph(dyads), directed=False)[1]
+    labels = csgraph.connected_components(dyads.summed_graph(), directed=False)[1]
     parts = np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1])
     return sorted((part for part in parts if len(part) > 1), key=len, reverse=True)
 
@@ -46,7 +36,7 @@ def given_positions(
         return None
     require_dense(4 * at.n_nodes**2, "init='geodesic'", "Use init='auto'.")
     layers = np.flatnonzero(dyads.edge_counts) if len(dyads.edges) else [0]
-    return geodesic_positions(summed_graph(dyads, [rng.choice(layers)]), at.n_components)
+    return geodesic_positions(dyads.summed_graph([rng.choice(layers)]), at.n_components)
 
 
 def geodesic_positions(graph: sparse.csr_array, n_components: int) -> np.ndarray:
@@ -80,7 +70,7 @@ def spectral_positions(
     model: Model, n_components: int, rng: np.random.Generator, layers: list[int] | None = None
 ) -> np.ndarray:
     """Return the spectral embedding of each group."""
-    graph = summed_graph(model.dyads, layers or _layers_of_liking(model))
+    graph = model.dyads.summed_graph(layers or _layers_of_liking(model))
     if model.dyads.groups is None:
         return _spectral(graph, n_components, rng)
     positions = np.zeros((model.dyads.n_nodes, n_components))

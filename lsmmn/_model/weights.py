@@ -8,7 +8,7 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.special import logit
 
-from lsmmn._dyads.dyads import Dyads
+from lsmmn._dyads.dyads import MIN_PARTNERS, Dyads
 from lsmmn._dyads.features import Features
 from lsmmn._dyads.keys import NO_KEYS, key_set, layer_slice, pair_keys
 from lsmmn._dyads.subsets import rebuild, take_layers
@@ -50,13 +50,19 @@ def clearest_layer(dyads: Dyads, guides: Container[int] = ()) -> int:
     Edges between near nodes close triangles. Edges between distant nodes, as in a layer of
     dislike, close fewer than chance. A layer must also close the two-step paths of all layers
     together, or it would take the map for a pattern that the others lack.
+
+    Among few nodes, every layer may close fewer triangles than that. A tree then comes nearest,
+    only because it has few paths to close, so a layer that is too sparse for a map comes last.
     """
     layers = [k for k in range(dyads.n_layers) if k not in guides]
     if len(layers) == 1:
         return layers[0]
-    clarity = np.full(dyads.n_layers, -np.inf)
-    clarity[layers] = [_clarity(dyads, _modularity(dyads, k)) for k in layers]
-    order = np.lexsort((dyads.counts, clarity))[::-1][:N_CANDIDATES]
+    clarity, has_map = np.full(dyads.n_layers, -np.inf), np.zeros(dyads.n_layers, bool)
+    for k in layers:
+        if own := _modularity(dyads, k):
+            clarity[k] = _clarity(dyads, own)
+            has_map[k] = clarity[k] > 0 or own.graph.nnz >= MIN_PARTNERS * np.sum(own.unit > 0)
+    order = np.lexsort((dyads.counts, clarity, has_map))[::-1][:N_CANDIDATES]
     candidates = order[clarity[order] > 0] if dyads.kinds is None else order[:0]
     for k in candidates if len(candidates) > 1 else []:
         own, others = _modularity(dyads, k), filter(None, (_modularity(dyads, x) for x in layers))
@@ -79,10 +85,8 @@ def _modularity(dyads: Dyads, k: int) -> _Modularity | None:
     return _Modularity(graph, degree / np.sqrt(degree.sum()))
 
 
-def _clarity(dyads: Dyads, layer: _Modularity | None) -> float:
+def _clarity(dyads: Dyads, layer: _Modularity) -> float:
     """Return tr(B^3) / tr(B^2)."""
-    if layer is None:
-        return -np.inf
     graph, unit = layer
     second = np.sum(graph.data**2) - 2 * unit @ (graph @ unit) + (unit @ unit) ** 2
     if dyads.kinds is not None:  # there are no triangles, so the amount of signal must do

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
 from lsmmn._data import Multiplex
+from lsmmn._dyads.dyads import MIN_PARTNERS
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.model import Model
 from lsmmn._posterior.dimension import (
@@ -25,6 +26,8 @@ EXACT_ESS, LEAST_RHAT = 400, 1.01
 # A divergence is rejected like any other proposal, so it can only hide a region that the chains
 # cannot enter. Below this share of the trajectories, that is too little to move a 95% interval.
 DIVERGENT_SHARE = 0.005
+# Where a node's partners are this share of all nodes, the graph is small rather than sparse.
+SPARSE_SHARE = 0.1
 
 # What each draw records beside the blocks. "mode" is 0 for the draws that the embedding shows.
 RECORDS = ("log_likelihood", "mode")
@@ -129,6 +132,16 @@ class Posterior:
     def rests_on_edges(self) -> bool:
         """Whether it has a map, which no features helped to make."""
         return self.n_components > 0 and not self.model.settings.feature_weight
+
+    @cached_property
+    def few_partners(self) -> float | None:
+        """A linked node's mean number of partners, if that is too few to make a map."""
+        dyads = self.model.dyads
+        if not (self.rests_on_edges and len(dyads.edges)):
+            return None
+        counts = np.diff(dyads.summed_graph(signed=True).indptr)
+        mean, size = float(counts[counts > 0].mean()), dyads.n_cells / dyads.n_nodes
+        return mean if mean < min(MIN_PARTNERS, SPARSE_SHARE * size) else None
 
     @property
     def rule(self) -> Rule:

@@ -25,10 +25,6 @@ LOW_END_AT_BOUND = 0.155
 NEAR_BOUND = 2.0
 # A covariate describes nodes if at most this share of its variance is the dyads' own.
 DYADIC_SHARE, N_SWAPS = 0.1, 10_000
-# Chains and trees have 2 partners to a node. They close no triangles, which a map is made of.
-MIN_PARTNERS = 3.0
-# Where a node's partners are this share of all nodes, the graph is small rather than sparse.
-SPARSE_SHARE = 0.1
 
 Entry = tuple[str, tuple[Any, ...]]  # a block, and a place in it
 
@@ -112,9 +108,8 @@ class Rows(NamedTuple):
         # An entry that is not estimated may still follow one that is.
         is_fixed = ~is_free & (np.ptp(draws, axis=1) == 0)
         r_hat, ess = mixing = np.full((2, len(entries)), np.nan)
-        has_mean = is_fixed | np.array([block != "beta" for block, _ in entries], bool)
-        if not has_mean.all() and few_partners(posterior) is None:
-            has_mean[:] = True
+        unmapped = [block == "beta" and bool(posterior.few_partners) for block, _ in entries]
+        has_mean = is_fixed | ~np.array(unmapped, bool)
         if posterior.method == "vi":
             has_mean &= is_fixed | ~biased_under_vi(posterior.model, entries)
             return cls(draws, lower, is_fixed, r_hat, ess, has_mean, np.zeros_like(has_mean))
@@ -140,16 +135,6 @@ class Rows(NamedTuple):
             "maybe_zero": maybe_zero.where(self.has_interval),
         }
         return pd.DataFrame(table, index)
-
-
-def few_partners(posterior: Posterior) -> float | None:
-    """Return a linked node's mean number of partners, if that is too few to make a map."""
-    dyads = posterior.model.dyads
-    if not (posterior.rests_on_edges and len(dyads.edges)):
-        return None
-    counts = np.diff(dyads.partners().indptr)
-    mean = float(counts[counts > 0].mean())
-    return mean if mean < min(MIN_PARTNERS, SPARSE_SHARE * dyads.n_cells / dyads.n_nodes) else None
 
 
 def biased_under_vi(model: Model, entries: Collection[Entry]) -> np.ndarray:

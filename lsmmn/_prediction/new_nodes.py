@@ -16,7 +16,6 @@ from lsmmn._cython.kernels.likelihood import line_places
 from lsmmn._cython.kernels.placement import StarLikelihood, nodeless_part
 from lsmmn._dyads import subsets
 from lsmmn._dyads.subsets import among, take_nodes
-from lsmmn._inference.initial import summed_graph
 from lsmmn._kernels.pair_tiles import entry_cost, pack_layers
 from lsmmn._kernels.stars import Stars
 from lsmmn._model.weights import Cliques, commonest_labels
@@ -242,7 +241,7 @@ def _guides(fit: Fit, match: Match) -> Iterator[sparse.csr_array]:
 
 
 def _edges_to_fitted(match: Match, k: int) -> sparse.csr_array:
-    return summed_graph(match.dyads, [k])[match.n_known :, : match.n_known]
+    return match.dyads.summed_graph([k])[match.n_known :, : match.n_known]
 
 
 def without_cliques(fit: Fit, match: Match) -> Match:

@@ -12,7 +12,7 @@ from scipy.sparse import csgraph
 from lsmmn._data import as_multiplex
 from lsmmn._data.labels import label_index
 from lsmmn._dyads.dyads import Dyads
-from lsmmn._dyads.keys import count_ends, layer_cells, layer_slice, transpose
+from lsmmn._dyads.keys import count_ends, layer_slice
 from lsmmn._estimator import fit_of
 from lsmmn._model.families import Bernoulli, Family, LogNormal
 from lsmmn._prediction.probabilities import replicate_dyads
@@ -79,7 +79,8 @@ def layer_association(X: Any, measure: str = "jaccard") -> pd.DataFrame:
 
 def _incidence(dyads: Dyads) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
     """Return the edges as a matrix (layer, pair), and the ends of the pairs that have any."""
-    by_layer = [edge_cells(dyads, k) for k in range(dyads.n_layers)]
+    ends = (dyads.adjacency(k).nonzero() for k in range(dyads.n_layers))
+    by_layer = [i * np.int64(dyads.n_nodes) + j for i, j in ends]
     cells, pair = np.unique(np.concatenate(by_layer), return_inverse=True)
     starts = np.cumsum([0, *map(len, by_layer)])
     edges = sparse.csr_array((np.ones(len(pair)), pair, starts), (dyads.n_layers, len(cells)))
@@ -194,7 +195,7 @@ class Statistics:
             [_degree_sd(*layer) for layer in zip(degrees, partners, strict=True)]
             for degrees, partners in zip(dyads.degrees(), self.partners, strict=True)
         )
-        graphs = (adjacency(edge_cells(dyads, k), dyads.n_nodes) for k in range(dyads.n_layers))
+        graphs = map(dyads.adjacency, range(dyads.n_layers))
         paths = np.array([(self._transitivity(g), self._geodesic(g)) for g in graphs]).T
         return np.array(
             [
@@ -270,19 +271,3 @@ def _overlap(dyads: Dyads) -> np.ndarray:
     edges, i, j = _incidence(dyads)
     n_observed = sum(dyads.is_observed(k, i, j) for k in range(dyads.n_layers))
     return _ratio(edges @ (edges.sum(axis=0) - 1), edges @ (n_observed - 1))
-
-
-def edge_cells(dyads: Dyads, k: int) -> np.ndarray:
-    """Return a layer's edges as sorted ``i * n + j``, both ways round if it is undirected."""
-    cells = layer_cells(dyads.n_nodes, k, dyads.edges)
-    if dyads.directed[k]:
-        return cells
-    return np.sort(np.concatenate([cells, transpose(dyads.n_nodes, cells)]), kind="stable")
-
-
-def adjacency(cells: np.ndarray, n: int) -> sparse.csr_array:
-    """Return the n by n matrix that has ones in the given sorted cells."""
-    starts = np.searchsorted(cells, np.arange(n + 1, dtype=np.int64) * n)
-    # Older versions of csgraph take only 32-bit indices.
-    columns = (cells % n).astype(np.int32)
-    return sparse.csr_array((np.ones(len(cells)), columns, starts.astype(np.int32)), shape=(n, n))

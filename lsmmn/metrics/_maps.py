@@ -19,7 +19,6 @@ from lsmmn._data.labels import Index, index_labels, label_index, locate, preview
 from lsmmn._dyads.covariates import NodeCovariate
 from lsmmn._estimator import fit_of, fit_with_map
 from lsmmn._utils.limits import require_dense
-from lsmmn.metrics._layers import adjacency, edge_cells
 
 _PAPER_SIZES = (1, 2, 3, 5, 10, 15)
 
@@ -194,7 +193,7 @@ def _read_borders(borders: Any, data: Multiplex) -> sparse.csr_array:
     else:
         matrix = Alignment(data._node_index).matrix(borders, "borders", complete=True)
         graph = Multiplex.from_arrays([matrix], directed=True)
-    return adjacency(edge_cells(graph._dyads, 0), len(data.nodes))
+    return graph._dyads.adjacency(0)
 
 
 def _tree(points: np.ndarray, data: Multiplex) -> KDTree:
