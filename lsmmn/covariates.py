@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from lsmmn._data.covariates import CovariateRecipe
 from lsmmn._data.ingest.frames import is_frame
-from lsmmn._data.recipes import CovariateRecipe
 from lsmmn._dyads.covariates import Kind
 
 __all__ = [

@@ -7,14 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lsmmn._data.checks.matrices import refuse_edge_tuples
-from lsmmn._data.ingest.frames import (
-    holds_edge_tables,
-    is_table,
-    members,
-    refuse_foreign_network,
-    to_pandas,
-)
+from lsmmn._data.ingest import frames
+from lsmmn._data.ingest.frames import holds_edge_tables, members
 from lsmmn._data.ingest.graphs import is_graph
 from lsmmn._data.ingest.tables import tables_record
 from lsmmn._data.multiplex import Multiplex
@@ -45,8 +39,7 @@ def as_multiplex(X: Any, *, mask: Any = None, covariates: Any = None) -> Multipl
         raise TypeError(f"X is the text or path {X!r}. To read a file, use lsmmn.io.")
     if isinstance(X, Iterator | ValuesView):
         X = list(X)
-    if is_table(X):
-        X = to_pandas(X)
+    X = frames.to_pandas(X) if frames.is_table(X) else X
     if _holds_multiplexes(X):
         return as_multiplex(Multiplex.join(X), mask=mask, covariates=covariates)
     if _holds_graphs(X):
@@ -55,13 +48,27 @@ def as_multiplex(X: Any, *, mask: Any = None, covariates: Any = None) -> Multipl
         return Multiplex._from_record(tables_record(X), mask=mask, covariates=covariates)
     if isinstance(X, Mapping | Sequence) or sparse.issparse(X) or hasattr(X, "__array__"):
         data = Multiplex.from_arrays(X, mask=mask, covariates=covariates)
-        refuse_edge_tuples(X)
+        _refuse_edge_tuples(X)
         return data
-    refuse_foreign_network(X, "X")
+    frames.refuse_foreign_network(X, "X")
     raise TypeError(
         "X must be a Multiplex, networkx graphs, adjacency matrices or a DataFrame of edges, "
         f"not {type(X).__name__}."
     )
+
+
+def _refuse_edge_tuples(X: Any) -> None:
+    """An edge has two ends, and at most a weight and a layer, so a few may be square by chance."""
+    for rows in (X, *members(X)):
+        is_few = isinstance(rows, list | tuple) and 2 <= len(rows) <= 4
+        if is_few and all(isinstance(x, tuple) and np.isscalar(x[0]) for x in rows):
+            cells = np.array(rows, dtype=float)
+            if not (cells[:, :2] % 1).any() and cells[:, :2].max() > 1 and cells.diagonal().any():
+                raise ValueError(
+                    f"The tuples {rows} could be edges, or the rows of a matrix. If they are "
+                    "edges, use Multiplex.from_edgelist, and name the columns as in source=0, "
+                    "target=1. Otherwise use Multiplex.from_arrays."
+                )
 
 
 def with_features(data: Multiplex, X: Any, features: Any) -> Multiplex:

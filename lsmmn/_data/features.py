@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 from sklearn.utils import check_scalar
 
+from lsmmn._data.design.attributes import text_among_numbers
 from lsmmn._data.ingest.frames import is_numbered, to_pandas
 from lsmmn._data.labels import Labels, index_labels, plain, preview
 from lsmmn._dyads.features import Features
@@ -87,24 +88,18 @@ def _encode(frame: pd.DataFrame) -> tuple[np.ndarray, tuple[tuple[Hashable, ...]
             columns.append((name,))
             continue
         codes, levels = pd.factorize(cells)
-        if not isinstance(cells.dtype, pd.CategoricalDtype):
-            _refuse_numbers_as_text(name, levels)
+        if cells.dtype != "category" and (word := text_among_numbers(cells)) is not None:
+            cause = f"and the text {word!r}" if word else "as text"
+            raise ValueError(
+                f"The feature {name!r} holds numbers {cause}. Convert it with pandas.to_numeric, "
+                "or declare it a category with astype('category')."
+            )
         what = f"The feature {name!r}, with {len(levels):,} categories,"
         require_dense(len(frame) * len(levels), what, "Encode it as a sparse matrix, or drop it.")
         flags = codes[:, None] == np.arange(max(len(levels), 1))
         parts.append(np.where(codes[:, None] < 0, np.nan, flags))
         columns += [(name, plain(level)) for level in levels] if len(levels) else [(name,)]
     return np.hstack(parts), tuple(columns)
-
-
-def _refuse_numbers_as_text(name: Hashable, levels: Any) -> None:
-    is_text = pd.isna(pd.to_numeric(pd.Series(levels, dtype=object), errors="coerce")).to_numpy()
-    if len(levels) > 5 and is_text.mean() < 0.25:
-        cause = f"and the text {levels[is_text.argmax()]!r}" if is_text.any() else "as text"
-        raise ValueError(
-            f"The feature {name!r} holds numbers {cause}. Convert it "
-            "with pandas.to_numeric, or declare it a category with astype('category')."
-        )
 
 
 def _require_finite(values: Any, nodes: Labels, columns: Any) -> None:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lsmmn._data.checks.odd_labels import warn_if_unmatched
+from lsmmn._data.checks.labels import warn_if_unmatched
 from lsmmn._data.design.attributes import in_layer, of_layers
 from lsmmn._data.design.calendar import Calendar
 from lsmmn._data.design.groups import number_groups

@@ -62,12 +62,6 @@ def index_labels(labels: Iterable[Any], what: str) -> dict[Hashable, int]:
     return index
 
 
-def near_miss(wanted: Collection[Any], offered: Iterable[Any]) -> tuple[Any, Any] | None:
-    """Return a wanted label and an offered one that looks like it, if there are such."""
-    twins = find_lookalikes([*wanted, *dict.fromkeys(offered)])
-    return twins if twins and twins[0] in wanted and twins[1] not in wanted else None
-
-
 def locate(labels: Iterable[Any], index: Index, what: str) -> np.ndarray:
     """Return the positions of labels, all of which must be known. ``what`` is plural."""
     require_collection(labels, what)
@@ -75,10 +69,10 @@ def locate(labels: Iterable[Any], index: Index, what: str) -> np.ndarray:
         return np.fromiter((index[label] for label in labels), dtype=np.int64)
     except KeyError as error:
         label = plain(error.args[0])
-        twins = near_miss([label], index)
+        twins = find_lookalikes([label, *index])
         raise ValueError(
             f"{label!r} is not among the {what}, which are: {preview(index)}."
-            + (f" It looks like {twins[1]!a}." if twins else "")
+            + (f" It looks like {twins[1]!a}." if twins and twins[0] is label else "")
         ) from None
 
 

@@ -12,15 +12,9 @@ import numpy as np
 import pandas as pd
 
 from lsmmn._data.alignment import Alignment
-from lsmmn._data.covariate_input import check_covariate, read_covariates, warn_if_one_sided
+from lsmmn._data.covariates import check_covariate, read_covariates, warn_if_one_sided
+from lsmmn._data.design import attributes as attrs
 from lsmmn._data.design import groups as survey
-from lsmmn._data.design.attributes import (
-    Changing,
-    each_layer,
-    in_layer,
-    same_attributes,
-    take_layers,
-)
 from lsmmn._data.design.calendar import Calendar
 from lsmmn._data.features import read_features
 from lsmmn._data.ingest.arrays import arrays_record
@@ -29,16 +23,8 @@ from lsmmn._data.ingest.graphs import graphs_record, write_graphs
 from lsmmn._data.ingest.records import Record
 from lsmmn._data.ingest.tables import tables_record
 from lsmmn._data.join import in_rounds, join_parts
-from lsmmn._data.labels import (
-    Labels,
-    NodeAttributes,
-    find_labels,
-    index_labels,
-    label_index,
-    locate,
-    preview,
-)
-from lsmmn._data.pairs import apply_mask, layers_called, spread_pairs
+from lsmmn._data.labels import Labels, find_labels, index_labels, label_index, locate, preview
+from lsmmn._data.pairs import apply_mask, layers_called, locate_pairs
 from lsmmn._data.text.table import as_table
 from lsmmn._data.views import DyadView, NodeView, WaveView, select_rows
 from lsmmn._dyads import subsets
@@ -72,7 +58,7 @@ class Multiplex:
         *,
         named_layers: bool = True,
         covariates: Mapping[str, Covariate] | None = None,
-        node_attributes: NodeAttributes | None = None,
+        node_attributes: Mapping[Any, attrs.ByNode] | None = None,
         chosen_order: bool = True,
         layers_left_out: Iterable[Hashable] = (),
         calendar: Calendar | None = None,
@@ -96,7 +82,7 @@ class Multiplex:
         # Those of the data that these layers were taken from. Parameters may still name them.
         self._layers_left_out = frozenset(layers_left_out).difference(self._layers)
         self._node_attributes = {
-            name: each_layer(lambda own: {x: own[x] for x in self._nodes if x in own}, values)
+            name: attrs.each_layer(lambda own: {x: own[x] for x in self._nodes if x in own}, values)
             for name, values in (node_attributes or {}).items()
         }
         self._covariates = dict(covariates or {})
@@ -321,8 +307,10 @@ class Multiplex:
             raise ValueError("Some parts have features. Join them without, and add those after.")
         return join_parts(members, by_key, keys)
 
-    def _alignment(self, **options: Any) -> Alignment:
-        return Alignment(self._node_index, self._dyads.kinds, self._chosen_order, **options)
+    def _alignment(self, is_seen: bool = True) -> Alignment:
+        groups, own = list(map(str, self._groups or ())), self._node_attributes.items()
+        names = [name for name, x in own if groups and list(map(str, x.values())) == groups]
+        return Alignment(self._node_index, self._dyads.kinds, self._chosen_order, is_seen, names)
 
     @property
     def nodes(self) -> Labels:
@@ -398,7 +386,7 @@ class Multiplex:
         return len(self._layers), len(self._nodes), len(self._nodes)
 
     @property
-    def node_attributes(self) -> NodeAttributes:
+    def node_attributes(self) -> Mapping[Any, attrs.ByNode]:
         """For each attribute's name, a read-only mapping from node to (first known) value."""
         return MappingProxyType(
             {name: MappingProxyType(values) for name, values in self._node_attributes.items()}
@@ -582,16 +570,16 @@ class Multiplex:
         -------
         Multiplex
         """
-        nodes = self._alignment(groups=survey.group_names(self._node_attributes, self._groups))
+        nodes = self._alignment()
         new = nodes.table(as_table(attributes, nodes))
         if layer is not None:
-            if new.keys() & survey.ROLES:
+            if new.keys() & attrs.ROLES:
                 raise ValueError("Say who sends in one layer with with_respondents(layer=...).")
             called = layers_called(layer, *self._design)
             for name, values in new.items():
                 old = self._node_attributes.get(name, {})
-                own = (in_layer(old, k) for k in range(len(self)))
-                new[name] = Changing(
+                own = (attrs.in_layer(old, k) for k in range(len(self)))
+                new[name] = attrs.Changing(
                     {**x, **values} if k in called else x for k, x in enumerate(own)
                 )
         dyads = survey.with_roles(self._dyads, new, self._nodes)
@@ -658,9 +646,9 @@ class Multiplex:
         Multiplex
         """
         groups = survey.read_groups(attribute, self._node_attributes, self._nodes, self._groups)
-        return in_rounds(
-            self._replace(dyads=survey.within_groups(self._dyads, groups), groups=groups)
-        )
+        kept = subsets.rebuild(self._dyads, groups=survey.number_groups(groups))
+        dyads = survey.report_loss(self._dyads, kept, "join two groups")
+        return in_rounds(self._replace(dyads=dyads, groups=groups))
 
     def with_respondents(self, nodes: Any, layer: Hashable = None) -> Multiplex:
         """Declare who answered a survey. The others may be named, but their rows are unobserved.
@@ -685,7 +673,7 @@ class Multiplex:
         if by_layer and layer is not None:
             raise ValueError("A dict of respondents names its own layers, so leave out layer.")
         silent = np.zeros(self._dyads.sends.shape, dtype=bool)
-        roster = self._alignment(groups=survey.group_names(self._node_attributes, self._groups))
+        roster = self._alignment()
         for name, answered in (nodes if by_layer else {layer: nodes}).items():
             others = np.ones(len(self._nodes), dtype=bool)
             others[survey.find_respondents(answered, roster)] = False
@@ -694,7 +682,9 @@ class Multiplex:
                 others &= np.isin(self._dyads.group_of, self._dyads.group_of[~others])
             called = slice(None) if name is None else layers_called(name, *self._design)
             silent[called] |= others
-        return self._replace(dyads=survey.without_silent(self._dyads, silent))
+        kept = subsets.without_senders(self._dyads, silent)
+        cause = "come from nodes that are not among the respondents"
+        return self._replace(dyads=survey.report_loss(self._dyads, kept, cause))
 
     def select_covariates(self, names: Iterable[str]) -> Multiplex:
         """Keep only some covariates.
@@ -764,11 +754,11 @@ class Multiplex:
         -------
         Multiplex
         """
-        dyads = spread_pairs(pairs, layer, self._node_index, *self._design)
+        dyads = locate_pairs(pairs, layer, self._node_index, *self._design, spreads=True)
         keys = self._dyads.encode(*dyads).ravel()
         return self._replace(dyads=subsets.hide(self._dyads, keys))
 
-    def by_node(self) -> NodeView[Multiplex]:
+    def by_node(self) -> NodeView:
         """Return a view whose rows are the nodes, for scikit-learn to split.
 
         Returns
@@ -778,7 +768,7 @@ class Multiplex:
         """
         return NodeView(self, range(len(self._nodes)))
 
-    def by_dyad(self) -> DyadView[Multiplex]:
+    def by_dyad(self) -> DyadView:
         """Return a view whose rows are the observed dyads, for scikit-learn to split.
 
         Returns
@@ -788,7 +778,7 @@ class Multiplex:
         """
         return DyadView(self, range(self.n_dyads))
 
-    def by_wave(self) -> WaveView[Multiplex]:
+    def by_wave(self) -> WaveView:
         """Return a view whose rows are the waves in order, for ``TimeSeriesSplit`` to split.
 
         Returns
@@ -803,17 +793,13 @@ class Multiplex:
     def _with_mask(self, mask: Any) -> Multiplex:
         if mask is None:
             return self
-        return self._replace(
-            dyads=apply_mask(self._dyads, mask, self._alignment(), self._layer_index)
-        )
-
-    def _arguments(self) -> dict[str, Any]:
-        names = ("dyads", "nodes", "layers", "named_layers", "covariates", "node_attributes")
-        further = ("chosen_order", "layers_left_out", "calendar", "groups", "features")
-        return {name: getattr(self, f"_{name}") for name in (*names, *further)}
+        dyads = apply_mask(self._dyads, mask, self._alignment(), self._layer_index)
+        return self._replace(dyads=dyads)
 
     def _replace(self, **changes: Any) -> Self:
-        return type(self)(**(self._arguments() | changes))
+        names = ("dyads", "nodes", "layers", "named_layers", "covariates", "node_attributes")
+        further = ("chosen_order", "layers_left_out", "calendar", "groups", "features")
+        return type(self)(**{name: getattr(self, f"_{name}") for name in names + further} | changes)
 
     def __len__(self) -> int:
         return len(self._layers)
@@ -828,7 +814,7 @@ class Multiplex:
             named_layers=True,
             layers_left_out=self._layers_left_out.union(self._layers),
             covariates={name: x.take_layers(rows) for name, x in self._covariates.items()},
-            node_attributes=take_layers(self._node_attributes, rows),
+            node_attributes=attrs.take_layers(self._node_attributes, rows),
         )
 
     def __array__(self, dtype: Any = None, copy: Any = None) -> NoReturn:
@@ -837,6 +823,7 @@ class Multiplex:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Multiplex):
             return NotImplemented
+        ours, theirs = self._node_attributes, other._node_attributes
         return (
             (self._nodes, self._layers) == (other._nodes, other._layers)
             and (self.waves, self._groups) == (other.waves, other._groups)
@@ -844,7 +831,8 @@ class Multiplex:
             and self._dyads.equals(other._dyads)
             and self._features == other._features
             and list(self._covariates.items()) == list(other._covariates.items())
-            and same_attributes(self._node_attributes, other._node_attributes)
+            and ours.keys() == theirs.keys()
+            and all(attrs.same_attribute(ours[name], theirs[name]) for name in ours)
         )
 
     def __repr__(self) -> str:

@@ -1,34 +1,13 @@
 """Views of a multiplex whose rows are nodes, dyads or waves, so that scikit-learn can split it."""
 
 from collections.abc import Hashable
-from typing import Any, Generic, NoReturn, Protocol, Self, TypeVar
+from typing import Any, NoReturn, Self
 
 import numpy as np
 
-from lsmmn._data.labels import Labels
-from lsmmn._dyads.dyads import Dyads, Outcomes
+from lsmmn._dyads.dyads import Outcomes
 from lsmmn._dyads.keys import read_only
 from lsmmn._utils.limits import require_dense
-
-
-class _Labelled(Protocol):
-    """What a view needs of a multiplex."""
-
-    _dyads: Dyads
-
-    @property
-    def nodes(self) -> Labels: ...
-    @property
-    def layers(self) -> Labels: ...
-    @property
-    def waves(self) -> Labels | None: ...
-    @property
-    def groups(self) -> Labels | None: ...
-    @property
-    def n_dyads(self) -> int: ...
-
-
-Data = TypeVar("Data", bound=_Labelled)
 
 MAX_SPLIT_ROWS = 50_000_000  # a splitter holds several int64 arrays of this length
 _BLOCK = 1 << 18
@@ -86,11 +65,11 @@ class _Unlistable(int):
         return int(self) - start
 
 
-class _View(Generic[Data]):
+class _View:
     """Some rows of a multiplex. They stay a ``range`` for as long as they can."""
 
-    def __init__(self, data: Data, rows: range | np.ndarray) -> None:
-        self.data = data
+    def __init__(self, data: Any, rows: range | np.ndarray) -> None:
+        self.data = data  # a Multiplex, whose module imports this one
         self._rows = rows
 
     def __len__(self) -> int:
@@ -133,7 +112,7 @@ class _View(Generic[Data]):
         return f"{type(self).__name__}({len(self):,} rows of {self.data!r})"
 
 
-class NodeView(_View[Data]):
+class NodeView(_View):
     """A multiplex whose rows are nodes, as :meth:`Multiplex.by_node` returns it.
 
     Attributes
@@ -154,7 +133,7 @@ class NodeView(_View[Data]):
         return self._groups_of(self.indices)
 
 
-class WaveView(_View[Data]):
+class WaveView(_View):
     """A multiplex whose rows are waves, as :meth:`Multiplex.by_wave` returns it.
 
     Attributes
@@ -170,7 +149,7 @@ class WaveView(_View[Data]):
         return tuple(waves[i] for i in self.indices.tolist())
 
 
-class DyadView(_View[Data]):
+class DyadView(_View):
     """A multiplex whose rows are observed dyads, as :meth:`Multiplex.by_dyad` returns it.
 
     The rows come in a fixed, scrambled order, so that folds without shuffling are fair too.

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy import sparse
 
 from lsmmn._data import DyadView, Multiplex, NodeView, as_multiplex
-from lsmmn._data.covariate_input import check_covariate
+from lsmmn._data.covariates import check_covariate
 from lsmmn._data.design.groups import number_groups
 from lsmmn._data.features import as_fitted, read_features
 from lsmmn._data.ingest.frames import is_frame, members

@@ -12,7 +12,7 @@ from sklearn.base import BaseEstimator
 
 from lsmmn._data import Multiplex
 from lsmmn._data.alignment import Alignment
-from lsmmn._data.covariate_input import read_covariates
+from lsmmn._data.covariates import read_covariates
 from lsmmn._data.ingest.graphs import is_graph
 from lsmmn._data.ingest.matrices import as_numbers
 from lsmmn._data.labels import Index, index_labels, label_index, locate, preview

@@ -252,7 +252,7 @@ def test_rows_between_layers_are_left_out_when_the_columns_are_named(header, at)
 def test_another_column_that_names_layers_is_pointed_out():
     rows = table("here,from,there,to / x,a,x,b / x,b,y,d / y,a,y,b")
     for read in both_sources(rows):
-        with advice("'there' names layers too") as message:
+        with advice("'there' holds the layer") as message:
             read(layer="here")
         assert ("x", "y") in read(**message.arguments("layer")).layers
 

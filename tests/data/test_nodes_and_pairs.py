@@ -83,6 +83,20 @@ def test_a_word_among_few_ages_is_named(make):
         from_arrays(np.roll(np.eye(4), 1, 1)).with_covariates({"age": make(ages)})
 
 
+@pytest.mark.parametrize("ages", [[11, 12, 11, 12, 11], [11] * 5, ["11", "12", "13", "11", "12"]])
+def test_any_word_among_ages_is_named_wherever_they_are_used(ages):
+    data, ages = from_arrays(np.roll(np.eye(6), 1, 1)), pd.Series([*ages, "unbekannt"])
+    with pytest.raises(ValueError, match="but 'unbekannt' for the node 5"):
+        data.with_covariates({"age": sender(ages)})
+    with pytest.raises(ValueError, match="the text 'unbekannt'"):
+        data.with_node_features(ages)
+    with warns("took 'unbekannt' for a category"):
+        data.with_covariates({"age": same_value(ages)})
+    assert data.with_node_features(ages.astype("category")).node_features.sum() == 6
+    rooms = data.with_covariates({"room": same_value(ages.replace("unbekannt", "11b"))})
+    assert rooms.covariates["room"].at(0, 5) == 0
+
+
 def test_pairs_under_other_names_are_told_which():
     rows = pd.DataFrame([(i, j, i + j) for i in range(4) for j in range(4)], columns=[*"abc"])
     with pytest.raises(ValueError, match="called 'source' and 'target'"):
@@ -254,10 +268,18 @@ def test_a_bare_na_among_quoted_names_is_no_node():
         assert read_edgelist(StringIO('"from","to"\n"a","b"\n"c",NA')).nodes == ("a", "b", "c")
 
 
-def test_every_code_above_the_ids_is_named():
-    ring = [(i, i % 9 + 1) for i in range(1, 10)]
-    with warns("98 looks like a mark.*99"):
-        from_table([*ring, (1, 98), (2, 99), (3, 99)])
+@pytest.mark.parametrize("kind", [int, str])
+@pytest.mark.parametrize("n", [9, 60, 90])
+def test_every_code_above_the_ids_is_named(n, kind):
+    ring = [(i, i % n + 1) for i in range(1, n + 1)]
+    rows = pd.DataFrame([*ring, (1, 98), (2, 99), (3, 99)], columns=["id", "f1"]).astype(kind)
+    for options in ({}, {"target": ["f1"]}):
+        with warns("98'? looks like a mark.*99"):
+            from_table(rows, **options)
+
+
+def test_the_last_ids_are_no_codes_though_they_name_nobody():
+    assert from_table([(i, j) for i in range(1, 98) for j in (i + 1, i + 2)]).n_edges == 194
 
 
 @pytest.mark.parametrize("size", [5, 10])

@@ -1,54 +1,52 @@
 """Warnings of observations that are valid, but that look like a misreading."""
 
-import re
 from itertools import compress
 
 import numpy as np
 
+from lsmmn._data.checks.labels import CODES
+from lsmmn._data.ingest.columns import RESPONDENT_NAMES, simplify
 from lsmmn._data.ingest.records import Record
 from lsmmn._data.labels import Labels, preview
 from lsmmn._dyads.dyads import Dyads
-from lsmmn._dyads.keys import layer_cells, layer_slice
+from lsmmn._dyads.keys import contains, layer_slice, reverse
 from lsmmn._utils.warn import warn
 
-# Questionnaires write such numbers as 9, 77, 98 or 999 for "no answer" or "does not apply".
-_CODE = re.compile(r"([6-9])\1*[6-9]?")
-_FEW_CODES = 5
-# A code stands this many times above the scale, where a count would have neighbours.
-_CODE_GAP = 5
-# Fewer edges than these fall into a pattern by chance: in all layers together, and in one of many.
-_TELLING_IN_ALL, _TELLING_IN_ONE = 6, 12
+_FEW = 5
+_TELLING = 12  # fewer edges than these fall into a pattern by chance, in one layer of many
 
 
-def telling(sizes: np.ndarray, fits: np.ndarray, least: int = _TELLING_IN_ALL) -> np.ndarray:
-    """Return those of the layers that fit a pattern in which it is no accident."""
+def telling(sizes: np.ndarray, fits: np.ndarray, least: int) -> np.ndarray:
+    """Return the layers in which a pattern is no accident. In all of them, ``least`` edges do."""
     if fits[sizes > 0].all() and sizes.sum() >= least:
         return sizes > 0
-    return fits & (sizes >= _TELLING_IN_ONE)
+    return fits & (sizes >= _TELLING)
 
 
 def check(record: Record, dyads: Dyads, layers: Labels) -> None:
     """Warn of the patterns that the caller's arguments leave open."""
     if record.directed is None and dyads.kinds is None and record.from_matrices:
         _warn_if_triangular(dyads, layers)
-    if record.bipartite is None:
-        _warn_if_two_kinds(dyads)
+    if record.bipartite is None and len(dyads.edges) >= 2 * max(dyads.n_nodes, _TELLING):
+        sent, received = (degrees.any(axis=0) for degrees in dyads.degrees())
+        if not (sent & received).any() and dyads.receives[:, sent].any():
+            warn(
+                "No node is both a source and a target, yet two sources count as a non-edge. For "
+                "two kinds of node, pass bipartite=True. Otherwise pass bipartite=False."
+            )
     # A survey records its zeros too; a list of edges alone holds counts.
-    if record.from_matrices or (record.values is not None and (record.values == 0).any()):
-        _warn_of_survey_codes(dyads, layers)
+    if record.values is not None and (record.from_matrices or 0 in record.values):
+        problems = (_survey_codes(dyads, k, layer) for k, layer in enumerate(layers))
+        if problem := next(filter(None, problems), None):
+            warn(f"{problem} If that is a code for a missing answer, put NaN in its place.")
 
 
 def _warn_if_triangular(dyads: Dyads, layers: Labels) -> None:
     """Warn of matrices, taken as directed, whose one half is observed and holds no edge."""
-    above, mirror_seen = np.zeros((2, len(layers)))
-    for k in np.flatnonzero(dyads.directed).tolist():
-        i, j = np.divmod(layer_cells(dyads.n_nodes, k, dyads.edges), dyads.n_nodes)
-        above[k], mirror_seen[k] = (i < j).sum(), dyads.is_observed(k, j, i).sum()
-    sizes = dyads.edge_counts
-    told = np.zeros(len(layers), dtype=bool)
-    for in_half in (above, sizes - above):
-        told |= telling(sizes * dyads.directed, (in_half == 0) & (2 * mirror_seen > sizes))
-    if told.any():
+    (k, i, j), sizes = dyads.decode(dyads.edges), dyads.edge_counts * dyads.directed
+    above, mirrors = (np.bincount(k, x, len(layers)) for x in (i < j, dyads.is_observed(k, j, i)))
+    halves = (telling(sizes, (above == x) & (2 * mirrors > sizes), 6) for x in (0, sizes))
+    if (told := np.logical_or(*halves)).any():
         warn(
             f"One half of the matrix is empty in the layers {preview(compress(layers, told))}, "
             "which were read as directed. If they are undirected, fill both halves, as with "
@@ -56,53 +54,56 @@ def _warn_if_triangular(dyads: Dyads, layers: Labels) -> None:
         )
 
 
-def _warn_of_survey_codes(dyads: Dyads, layers: Labels) -> None:
-    """Warn of a few values such as 99 that stand apart, above a layer's short scale."""
-    for k, layer in enumerate(layers if dyads.values is not None else ()):
-        part = layer_slice(dyads.n_nodes, k, dyads.edges)
-        values = dyads.values[part]  # type: ignore[index]
-        if not (len(values) and values.max().is_integer() and (values % 1 == 0).all()):
-            continue
-        levels = np.unique(values)
-        for at in range(max(1, len(levels) - _FEW_CODES), len(levels)):
-            top, codes = levels[at - 1], [f"{code:.0f}" for code in levels[at:]]
-            coded = values > top
-            # Any number may be a code beside 0 and 1, where a count would have a 2.
-            are_ids = dyads.kinds is not None and 1 < len(codes) == coded.sum()
-            is_odd = (top == 1 and not are_ids) or all(map(_CODE.fullmatch, codes))
-            is_rare = is_odd and levels[at] > _CODE_GAP * top and 2 * coded.sum() < len(values)
-            is_apart = levels[at] > top + 2 and top <= 10 and len(codes) < 3
-            if is_rare or (is_apart and _fill_blocks(dyads, k, dyads.edges[part][coded])):
-                warn(
-                    f"Layer {layer!r} has values up to {top:g}, and {coded.sum():,} of "
-                    f"{', '.join(codes)}, which were read as edges. If that is a code for a "
-                    "missing answer, put NaN in its place."
-                )
-                return
+def _survey_codes(dyads: Dyads, k: int, layer: object) -> str:
+    """Describe a few values such as 99 that stand apart, above a layer's short scale."""
+    part = layer_slice(dyads.n_nodes, k, dyads.edges)
+    levels = np.unique(values := np.ones(0) if dyads.values is None else dyads.values[part])
+    for at in range(max(1, len(levels) - _FEW), len(levels) * (levels == levels.round()).all()):
+        top, codes, coded = levels[at - 1], levels[at:], values > levels[at - 1]
+        # Any number may be a code beside 0 and 1, where a count would have a 2.
+        are_ids = dyads.kinds is not None and 1 < len(codes) == coded.sum()
+        is_odd = (top == 1 and not are_ids) or {*codes} <= {6, 7, 8, 9, *CODES}
+        is_rare = is_odd and codes[0] > _FEW * top and 2 * coded.sum() < len(values)
+        is_apart = codes[0] > top + 2 and top <= 10 and len(codes) < 3
+        if is_rare or (is_apart and _fill_blocks(dyads.with_values(dyads.edges[part][coded]))):
+            return (
+                f"Layer {layer!r} has values up to {top:g}, and {coded.sum():,} of "
+                f"{', '.join(f'{code:.0f}' for code in codes)}, which were read as edges."
+            )
+    return ""
 
 
-def _fill_blocks(dyads: Dyads, k: int, keys: np.ndarray) -> bool:
-    """Tell whether some edges fill whole rows or columns, or all dyads between some groups."""
-    senders, receivers, _ = dyads.sides(k)
-    _, i, j = dyads.decode(keys)
-    sent, got = (np.bincount(end, minlength=dyads.n_nodes) for end in (i, j))
+def _fill_blocks(coded: Dyads) -> bool:
+    """Tell whether the edges fill a whole row or column, or all dyads between some groups."""
+    degrees, (_, i, j) = np.array(coded.degrees()), coded.decode(coded.edges)
     # The members of a group have the same partners, and so the same sum of any function of them.
-    partners = np.bincount(i, np.sqrt(j + np.pi), dyads.n_nodes)[sent > 2]
-    if len(partners) > _FEW_CODES and 3 * len(np.unique(partners)) <= len(partners):
-        return True
-    if not dyads.directed[k]:
-        sent = got = sent + got
-    lines = ((sent, receivers), (got, senders))
-    return any(((own >= others.sum() - others) & (own > _FEW_CODES)).any() for own, others in lines)
+    partners = np.bincount(i, np.sqrt(j + np.pi))[np.bincount(i) > 2]
+    are_alike = len(partners) > _FEW and 3 * len(np.unique(partners)) <= len(partners)
+    return are_alike or bool(((degrees == coded.presence.partners()) & (degrees > _FEW)).any())
 
 
-def _warn_if_two_kinds(dyads: Dyads) -> None:
-    """Warn if there are many edges, and yet no node both sends and receives."""
-    if not dyads.directed.all() or len(dyads.edges) < max(2 * dyads.n_nodes, 2 * _TELLING_IN_ONE):
+def warn_of_silent_nodes(record: Record, dyads: Dyads, silent: np.ndarray, nodes: Labels) -> None:
+    """Warn of nodes that a survey names, but that have no row; ``silent`` is (K, n)."""
+    if record.listed or not (silent.any() and dyads.directed.all()):
         return
-    sent, received = (degrees.any(axis=0) for degrees in dyads.degrees())
-    if not (sent & received).any() and dyads.receives[:, sent].any():
-        warn(
-            "No node is both a source and a target, yet two sources count as a non-edge. If there "
-            "are two kinds of node, pass bipartite=True. Otherwise pass bipartite=False."
-        )
+    sent, received = dyads.degrees()
+    totals, named = sent.sum(axis=0), sent[sent > 0]
+    if np.count_nonzero(totals) < max(10, 2 * silent.sum(axis=1).max()):
+        return
+    if simplify(record.end_names[0]) not in RESPONDENT_NAMES:
+        # In a spread of degrees, there would be as many nodes with one or two ties as with none.
+        n_known = (silent.any(axis=0) & (totals == 0) & (received.sum(axis=0) > 1)).sum()
+        stand_apart = n_known > 2 + 2 * np.isin(totals, (1, 2)).sum()
+        is_capped = 2 < 2 * np.median(named) == 2 * named.max() < len(nodes)
+        # Citations and food webs have nodes that only receive too, but hardly a returned tie.
+        if (
+            not (stand_apart or is_capped)
+            or contains(dyads.edges, reverse(len(nodes), dyads.edges)).mean() < 0.1
+        ):
+            return
+    each = ", with a dict by wave" * (record.wave is not None)
+    warn(
+        f"The nodes {preview(compress(nodes, silent.any(axis=0)))} are named, but have no row of "
+        "their own, so they were taken to have named nobody. If they did not answer, use "
+        f"`data.with_respondents(answered)`{each}. To confirm the reading, pass absent='isolated'."
+    )

@@ -24,8 +24,6 @@ from lsmmn._data.labels import (
 from lsmmn._data.spelling import as_text
 from lsmmn._dyads import subsets
 from lsmmn._dyads.dyads import Dyads, Waves
-from lsmmn._dyads.keys import number_in_turn
-from lsmmn._dyads.subsets import orient
 
 # Surveys slip by some days. A gap this close to a whole number of usual gaps is that number.
 ROUNDING = 0.12
@@ -74,28 +72,21 @@ class Calendar(NamedTuple):
 
     def with_one_direction(self, dyads: Dyads, layers: Labels) -> Dyads:
         """Give an empty wave the direction of its relation, and refuse any other mixture."""
-        relations, directed = self.bind(layers).relation, dyads.directed.copy()
+        own = self.bind(layers).relation
         is_filled = np.bincount(dyads.decode(dyads.nonzero()[0])[0], minlength=len(layers)) > 0
-        for relation in np.unique(relations):
-            own = relations == relation
-            ways = directed[own & is_filled] if is_filled[own].any() else directed[own].any()
-            if np.any(ways) != np.all(ways):
-                name = self.relation_of(layers[own.argmax()])
-                raise ValueError(
-                    f"The {f'relation {name!r}' if self.is_paired else 'network'} is directed in "
-                    "some waves and not in others, as when a wave happens to be symmetric. Read "
-                    "the data with directed=True, or with one direction for each relation."
-                )
-            directed[own] = np.any(ways)
-        if (directed == dyads.directed).all():
-            return dyads
-        turned = list(map(orient, subsets.unstack(dyads), directed))
-        if None in turned:
+        ways = (is_filled & ~dyads.directed, is_filled & dyads.directed, dyads.directed)
+        has_edges, has_arcs, may_have_arcs = (np.bincount(own, x)[own] > 0 for x in ways)
+        if (mixed := has_edges & has_arcs).any():
+            name = f"relation {self.relation_of(layers[mixed.argmax()])!r}"
             raise ValueError(
-                f"The empty wave {layers[turned.index(None)]!r} is directed, unlike the others, "
-                "and its mask is not symmetric. Give the relation one direction with directed=."
+                f"The {name if self.is_paired else 'network'} is directed in some waves and not in "
+                "others, as when a wave happens to be symmetric. Read the data with directed=True, "
+                "or with one direction for each relation."
             )
-        return subsets.stack([part for part in turned if part is not None])
+        if ((directed := may_have_arcs & ~has_edges) == dyads.directed).all():
+            return dyads
+        parts = zip(subsets.unstack(dyads), directed, strict=True)
+        return subsets.stack([subsets.orient(x, way) or x for x, way in parts])
 
     def wave_of(self, layer: Any) -> Hashable:
         return plain(layer[1]) if self.is_paired else layer
@@ -146,9 +137,10 @@ class Calendar(NamedTuple):
 
     def bind(self, layers: Labels) -> Waves:
         """Return the relations and times of some layers."""
-        times, numbers = dict(zip(self.waves, self.times, strict=True)), {}  # type: ignore[var-annotated]
-        relation = [numbers.setdefault(self.relation_of(x), len(numbers)) for x in layers]
-        return Waves(number_in_turn(relation), np.array([times[self.wave_of(x)] for x in layers]))
+        times = dict(zip(self.waves, self.times, strict=True))
+        relations = index_labels(dict.fromkeys(map(self.relation_of, layers)), "relations")
+        own = locate(map(self.relation_of, layers), relations, "relations")
+        return Waves(own, np.array([times[self.wave_of(x)] for x in layers]))
 
     def time_of(self, wave: Hashable) -> float | None:
         """Return the time of any wave, if its label tells it."""

@@ -10,8 +10,9 @@ import numpy as np
 from pandas.api.types import is_scalar
 
 from lsmmn._data.alignment import Alignment
-from lsmmn._data.design.attributes import Changing, of_layers
+from lsmmn._data.design.attributes import ROLES, Changing, layers_of, of_layers
 from lsmmn._data.ingest.frames import is_frame
+from lsmmn._data.ingest.records import Column
 from lsmmn._data.ingest.values import read_answers
 from lsmmn._data.labels import Labels, find_labels, match_labels, plain, preview, require_collection
 from lsmmn._data.spelling import is_missing
@@ -20,20 +21,17 @@ from lsmmn._dyads import subsets
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._utils.warn import warn
 
-ROLES = ("sends", "receives")
 _ASK_FOR_FLAGS = "Pass booleans by node, as in roster['answered'] == 'yes', or write yes and no."
 
 
-def read_groups(
-    name: Hashable, attributes: Mapping[Any, Any], nodes: Labels, earlier: Labels | None
-) -> Labels:
+def read_groups(name: Any, attributes: Any, nodes: Labels, earlier: Labels | None) -> Labels:
     """Return each node's group. Groups that cut across ``earlier`` ones are split by them."""
     if not isinstance(name, Hashable) or name not in attributes:
         raise ValueError(
             f"within takes the name of a node attribute, and the nodes have "
             f"{preview(attributes) or 'none'}. Add one with with_node_attributes."
         )
-    if isinstance(of_layers(getattr(attributes[name], "layers", [])), Changing):
+    if isinstance(of_layers(layers_of(attributes[name])), Changing):
         raise ValueError(
             f"The attribute {name!r} differs between the layers, but a node has one group. Give "
             "each node one value with with_node_attributes, or use it as a covariate."
@@ -49,21 +47,7 @@ def read_groups(
 
 
 def number_groups(groups: Sequence[Hashable]) -> np.ndarray:
-    numbers: dict[Hashable, int] = {}
-    return np.array([numbers.setdefault(group, len(numbers)) for group in groups], dtype=np.int64)
-
-
-def within_groups(dyads: Dyads, groups: Labels) -> Dyads:
-    return _kept(dyads, subsets.rebuild(dyads, groups=number_groups(groups)), "join two groups")
-
-
-def group_names(attributes: Mapping[Any, Any], groups: Labels | None) -> list[Hashable]:
-    """Return the attributes that hold each node's group."""
-    return [
-        name
-        for name, values in attributes.items()
-        if groups and list(map(str, values.values())) == list(map(str, groups))
-    ]
+    return Column.of(list(groups)).codes
 
 
 def is_by_node(answered: Any) -> bool:
@@ -79,19 +63,13 @@ def find_respondents(answered: Any, nodes: Alignment) -> np.ndarray:
     require_collection(answered, "nodes")
     is_dict, is_series = is_by_node(answered), hasattr(answered, "iloc")
     cells = list(map(plain, answered.values() if is_dict else answered))
-    known, flags = [x for x in cells if not is_missing(x)], _as_flags(cells)
-    if set(map(type, known)) == {str} and max(match_labels(known, nodes.index)) < 0:
-        are_flags = flags is not None or len(set(known)) < len(known)
-    else:
-        are_flags = bool in map(type, known) or (
-            is_series and len(cells) > 2 and {*known} <= {0, 1}
-        )
-    if not (are_flags or is_dict):
+    flags, types = _as_flags(cells), set(map(type, cells))
+    is_binary = bool in types or (is_series and len(cells) > 2 and flags and str not in types)
+    if not (is_dict or is_binary) and max(match_labels(cells, nodes.index), default=0) >= 0:
         return find_labels(cells, nodes.index, "nodes")
     if flags is None:
-        raise ValueError(
-            f"{preview(dict.fromkeys(known))} are neither nodes nor yes and no. {_ASK_FOR_FLAGS}"
-        )
+        odd = preview(dict.fromkeys(cells))
+        raise ValueError(f"{odd} are not among the nodes, nor yes and no. {_ASK_FOR_FLAGS}")
     if not (is_dict or is_series):
         raise TypeError("Flags need their nodes. Pass pd.Series(flags, index=data.nodes).")
     return find_labels(compress(answered.keys(), flags), nodes.index, "nodes")
@@ -121,34 +99,23 @@ def _read_roster(table: Any, nodes: Alignment) -> Any:
     return flagged[0]
 
 
-def without_silent(dyads: Dyads, silent: np.ndarray) -> Dyads:
-    """``silent`` is (K, n)."""
-    kept = subsets.without_senders(dyads, silent)
-    return _kept(dyads, kept, "come from nodes that are not among the respondents")
-
-
 def with_roles(dyads: Dyads, attributes: Mapping[Any, Any], nodes: Labels) -> Dyads:
     """Apply the attributes ``sends`` and ``receives``, as they act on the nodes of a graph."""
-    if attributes.keys().isdisjoint(ROLES):
+    flags = np.ones((2, len(nodes)), dtype=bool)
+    for role, own in zip(ROLES, flags, strict=True):
+        known = {x: y for x, y in attributes.get(role, {}).items() if not is_missing(y)}
+        # Other values, such as counts of messages, are attributes like any other.
+        if known and all(np.isscalar(x) and x in (0, 1) for x in known.values()):
+            own[:] = [known.get(node, True) for node in nodes]
+    if flags.all():
         return dyads
-    flags = [[attributes.get(role, {}).get(node, True) for node in nodes] for role in ROLES]
-    # Other values, such as counts of messages, are attributes like any other.
-    sends, receives = (
-        np.array([is_missing(x) or bool(x) for x in each])
-        if all(is_missing(x) or (np.isscalar(x) and x in (0, 1)) for x in each)
-        else np.ones(len(nodes), dtype=bool)
-        for each in flags
-    )
-    both, directed = sends & receives, dyads.directed[:, None]
-    kept = subsets.rebuild(
-        dyads,
-        sends=dyads.sends & np.where(directed, sends, both),
-        receives=dyads.receives & np.where(directed, receives, both),
-    )
-    return _kept(dyads, kept, "contradict a node's sends=False or receives=False")
+    sends, receives = (np.where(dyads.directed[:, None], x, flags.all(axis=0)) for x in flags)
+    kept = subsets.rebuild(dyads, sends=dyads.sends & sends, receives=dyads.receives & receives)
+    return report_loss(dyads, kept, "contradict a node's sends=False or receives=False")
 
 
-def _kept(dyads: Dyads, kept: Dyads, cause: str) -> Dyads:
+def report_loss(dyads: Dyads, kept: Dyads, cause: str) -> Dyads:
+    """Return what is ``kept``, with a warning if that lacks some edges."""
     if lost := len(dyads.nonzero()[0]) - len(kept.nonzero()[0]):
         warn(
             f"{lost:,} of the {len(dyads.nonzero()[0]):,} edges {cause}, and are now unobserved. "

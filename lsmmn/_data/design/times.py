@@ -35,7 +35,7 @@ _FORMATS += ["%d %b %Y", "%b %d %Y", "%Y %b %d", "%b %Y", "%Y %b", "%d %b %y", "
 _PACKED = ["%Y%m", "%Y%m%d", "%Y.%m", "%m.%Y"]
 # In these they only may be, so they are refused if that would change their times.
 _MAYBE_PACKED = ["%y", "%y%m", "%m%y", "%m%Y", "%y%m%d", "%d%m%y", "%m%d%y", "%d%m%Y", "%m%d%Y"]
-_MAYBE_PACKED += ["%m.%y", "%y.%m", "%d.%m", "%m.%d", "%m.%Y"]
+_MAYBE_PACKED += ["%m.%y", "%y.%m", "%m.%Y"]
 _ORDINAL = re.compile(r"(?<=\d)((st|nd|rd|th)\b|\.(?= ))")  # 2nd wave, or 2. Welle
 _YEAR = r"(?:19|20)\d\d"
 _UNIT = r"\s*(s|sec|min|h|hrs?|hours?|d|days?|wk?|weeks?|mo?|months?|y|yrs?|years?)"
@@ -142,6 +142,8 @@ def _as_numbers(texts: list[str]) -> Readings:
     for form, dates in _packed(filled, _MAYBE_PACKED):
         if _is_panel(dates):
             found[f"dates like {form!r}"] = _scale(dates)
+    if any(x[-3:-2] == "." for x in texts) and any(_packed(filled, ["%d.%m", "%m.%d"])):
+        found["days without a year"] = -numbers  # any of which may come first
     for spelt in (whole, filled, [re.sub(r"\.1$", ".10", x) for x in whole]):
         parts = [re.fullmatch(rf"({_YEAR})(\d{{1,3}}|\.[0-5]?\d)", x) for x in spelt]
         if all(parts):

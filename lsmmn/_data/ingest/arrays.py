@@ -5,13 +5,15 @@ from itertools import chain
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
-from lsmmn._data.checks import matrices as matrix_checks
+from lsmmn._data.checks import matrices as checks
 from lsmmn._data.ingest import frames, matrices
+from lsmmn._data.ingest.frames import is_frame
 from lsmmn._data.ingest.graphs import is_graph
 from lsmmn._data.ingest.records import Column, Record
-from lsmmn._data.labels import Index, Labels, index_labels, match_labels, preview, require_order
+from lsmmn._data.labels import Index, index_labels, locate, match_labels, require_order
 from lsmmn._data.spelling import describe_lookalikes
 from lsmmn._utils.limits import check_size
 
@@ -31,45 +33,30 @@ def arrays_record(
     stack, names = _split_layers(adjacency, layers, given, two_kinds)
     whats = [f"Layer {name!r}" for name in names or range(len(stack))]
     stack = [_tidy(one, what, given, two_kinds) for one, what in zip(stack, whats, strict=True)]
-    stack = matrix_checks.without_totals(stack, whats, given, two_kinds)
-    if two_kinds:
-        stack = _keep_kinds_apart(stack)
-    labelled = {what: x for what, x in zip(whats, stack, strict=True) if frames.is_frame(x)}
-    bare = {what: x.shape for what, x in zip(whats, stack, strict=True) if what not in labelled}
-    index, unlabelled = _label_nodes(labelled, bare, given, two_kinds)
-    labels = list(index)
-    axes = [
-        [np.array([index[label] for label in axis], np.int32) for axis in x.axes]
-        if frames.is_frame(x)
-        else unlabelled
-        for x in stack
-    ]
-    if bare:
+    stack = checks.without_totals(stack, given, two_kinds)
+    rows = {label for x in stack if is_frame(x) for label in x.index}
+    if two_kinds and not all(rows.isdisjoint(x.columns) for x in stack if is_frame(x)):
+        # The two sides share a label, as when both count from 1.
+        sides = {"index": lambda name: ("row", name), "columns": lambda name: ("column", name)}
+        stack = [x.rename(**sides) if is_frame(x) else x for x in stack]
+    if not all(map(is_frame, stack)):
         require_order(nodes, "nodes")
-    orders = {tuple(axis) for frame in labelled.values() for axis in frame.axes if bare}
-    if given is None and len(orders) > 1 + two_kinds:
-        raise ValueError(
-            f"{next(iter(bare))} has no labels, and the other layers order theirs in several ways. "
-            "Give it labels, or give its order as nodes=."
-        )
-    if given is None and two_kinds:
-        matrix_checks.warn_of_id_column(stack[0], whats[0])
-    elif not two_kinds:
-        matrix_checks.warn_of_odd_sides(labelled, given is not None, bipartite, nan_is_meant)
+    labels, axes = _label_nodes(dict(zip(whats, stack, strict=True)), given, two_kinds)
+    if not two_kinds:
+        own = {what: x for what, x in zip(whats, stack, strict=True) if is_frame(x)}
+        checks.warn_of_odd_sides(own, given is not None, bipartite, nan_is_meant)
+    elif given is None:
+        checks.warn_of_id_column(stack[0], whats[0])
 
-    sends, receives = np.zeros((2, len(stack), len(labels)), dtype=bool)
-    members, cells = sends.copy(), []
-    for k, (matrix, (rows, columns)) in enumerate(zip(stack, axes, strict=True)):
-        members[k, rows] = members[k, columns] = True
-        if frames.is_frame(matrix):
-            matrix = matrices.as_matrix(matrix, whats[k], square=False)
-        else:
-            stack[k] = None  # frees the tidy copy of a sparse matrix
-        sends[k, rows], receives[k, columns], i, j, values = _cells(matrix)
-        values = np.ones(len(i), dtype=bool) if (values == 1).all() else values
-        cells.append((rows[i], columns[j], np.full(len(i), k, dtype=np.int16), values))
+    members, sends, receives = np.zeros((3, len(stack), len(labels)), dtype=bool)
+    cells = []
+    for k, (i, j) in enumerate(axes):
+        members[k, i] = members[k, j] = True
+        sends[k, i], receives[k, j], *at, values = _cells(stack[k])
+        stack[k] = None  # frees the tidy copy
+        values = np.ones(len(values), dtype=bool) if (values == 1).all() else values
+        cells.append((i[at[0]], j[at[1]], np.full(len(values), k, dtype=np.int16), values))
     i, j, layer, values = map(np.concatenate, zip(*cells, strict=True))
-    second = np.unique(np.concatenate([columns for _, columns in axes])) if bipartite else ()
     return Record(
         Column(i, labels),
         Column(j, labels),
@@ -82,108 +69,91 @@ def arrays_record(
         # A layer has no say on a label that it lacks, which may be its own node spelt otherwise.
         sends=sends | receives & two_kinds | ~members,
         receives=receives | sends & two_kinds | ~members,
-        bipartite=[labels[at] for at in second] if bipartite else False,
+        bipartite=two_kinds and [labels[at] for at in np.unique(np.hstack([j for _, j in axes]))],
         named_layers=names is not None,
         from_matrices=True,
     )
 
 
-def _split_layers(
-    adjacency: Any, layers: Iterable[Any] | None, given: Index | None, bipartite: bool
-) -> tuple[list[Any], Labels | None]:
+def _split_layers(adjacency: Any, layers: Any, given: Any, bipartite: bool) -> tuple[Any, Any]:
     """Return the matrices, and their names if they have any."""
     for part in frames.members(adjacency):
         frames.refuse_foreign_network(part, "A layer")
+    require_order(layers, "layers")
+    names = None if layers is None else list(index_labels(layers, "layers"))
     if frames.is_data_array(adjacency):
         labels = list(chain(*adjacency.indexes.values()))
         renamed = given is not None and max(match_labels(labels, given), default=-1) < 0
         adjacency = frames.to_pandas(adjacency.drop_vars(adjacency.coords if renamed else []))
-        if layers is not None and frames.is_by_name(adjacency):
-            layers = list(index_labels(layers, "layers"))
-            order = layers if set(layers) == set(adjacency) else adjacency
-            adjacency = [adjacency[layer] for layer in order]
+        if names and frames.is_by_name(adjacency):
+            adjacency = [adjacency[x] for x in (names if {*names} == {*adjacency} else adjacency)]
     if frames.is_by_name(adjacency):
-        if layers is not None:
+        if names is not None:
             raise ValueError("The keys of adjacency already name the layers; leave out `layers`.")
-        layers, stack = list(adjacency), list(adjacency.values())
-    elif bipartite and getattr(adjacency, "ndim", None) == 3:
-        stack = list(adjacency)
-    else:
-        stack = matrices.split(adjacency)
+        names, adjacency = list(adjacency), iter(adjacency.values())
+    is_stack = bipartite and getattr(adjacency, "ndim", None) == 3  # and never in R's form
+    stack = list(adjacency) if is_stack else matrices.split(adjacency)
     check_size(1, len(stack))
-    require_order(layers, "layers")
-    names = None if layers is None else tuple(index_labels(layers, "layers"))
     if names is not None and len(names) != len(stack):
         raise ValueError(f"layers has {len(names)} names, but adjacency has {len(stack)} layers.")
     return stack, names
 
 
 def _tidy(matrix: Any, what: str, given: Index | None, bipartite: bool) -> Any:
-    """Return a labelled frame, a NumPy array or a sparse matrix."""
+    """Return a labelled frame of numbers, a NumPy array or a sparse matrix."""
     if is_graph(matrix):
         raise TypeError(f"{what} is a networkx graph. Read it with Multiplex.from_networkx.")
-    matrix = frames.to_pandas(matrix)
-    if frames.is_frame(matrix):
-        if frames.names_both_ends(matrix):
-            raise ValueError(
-                f"{what} has the columns {preview(matrix.columns)}, so it is a table of edges and "
-                "not a matrix. Read it with Multiplex.from_edgelist."
-            )
-        frames.refuse_stacked_layers(matrix, what)
+    if is_frame(matrix := frames.to_pandas(matrix)):
+        frames.refuse_stacked_layers(matrices.refuse_pairs(matrix, what), what)
         matrix = frames.with_ids_as_index(matrix) if bipartite else frames.label_axes(matrix, what)
-        is_bare = bipartite and all(map(frames.is_numbered, matrix.axes))
-        if matrices.is_labelled(matrix, given) and not is_bare:
-            for axis, side in zip(matrix.axes, ("rows", "columns"), strict=True):
-                index_labels(axis, f"the {side} of {what}")
-            apart = not bipartite and set(matrix.index).isdisjoint(matrix.columns)
-            if apart and (cause := describe_lookalikes(chain(*matrix.axes))):
-                raise ValueError(f"{what} has rows and columns that do not match: {cause}")
-            return matrix
+    is_labelled = matrices.is_labelled(matrix, {} if bipartite else given)
     try:
-        return matrices.as_matrix(matrix, what, square=not bipartite)
+        cells = matrices.as_matrix(matrix, what, square=not (bipartite or is_labelled))
     except TypeError as error:
         raise TypeError(f"{error} For a list of edges use Multiplex.from_edgelist.") from None
+    if not is_labelled:
+        return cells
+    rows, columns = (index_labels(x, f"the rows or columns of {what}") for x in matrix.axes)
+    apart = not bipartite and rows.keys().isdisjoint(columns)
+    if apart and (cause := describe_lookalikes([*rows, *columns])):
+        raise ValueError(f"{what} has rows and columns that do not match: {cause}")
+    return pd.DataFrame(cells, *matrix.axes, copy=False)
 
 
-def _keep_kinds_apart(stack: list[Any]) -> list[Any]:
-    """Label nodes by their side too if the two sides share a name, as when both count from 1."""
-    labelled = list(filter(frames.is_frame, stack))
-    rows = {name for frame in labelled for name in frame.index}
-    if all(rows.isdisjoint(frame.columns) for frame in labelled):
-        return stack
-    sides = {"index": lambda name: ("row", name), "columns": lambda name: ("column", name)}
-    return [x.rename(**sides) if frames.is_frame(x) else x for x in stack]
+def _label_nodes(stack: dict[str, Any], given: Index | None, bipartite: bool) -> tuple[Any, Any]:
+    """Return the nodes, and the positions among them of each matrix's rows and columns.
 
-
-def _label_nodes(
-    labelled: dict[str, Any], bare: dict[str, tuple[int, int]], given: Index | None, bipartite: bool
-) -> tuple[Index, list[np.ndarray]]:
-    """Return the nodes, and those of the rows and columns of the bare matrices, given as shapes.
-
-    They are the frames' labels, else ``given``, else numbers.
+    A matrix without labels follows ``given``, else the frames among the others, else 0, 1, ...
     """
-    sides = [dict.fromkeys(chain(*(x.axes[side] for x in labelled.values()))) for side in (0, 1)]
-    own = chain(*sides) if bipartite else chain(*(chain(*x.axes) for x in labelled.values()))
-    found = list(dict.fromkeys(chain(given if bare and given else (), own)))
+    own = [x.axes for x in stack.values() if is_frame(x)]
+    found = list(dict.fromkeys(chain(*chain(*(zip(*own, strict=True) if bipartite else own)))))
+    bare = {what: x.shape for what, x in stack.items() if not is_frame(x)}
     n_rows, n_columns = next(iter(bare.values()), (0, 0))
-    size = len(found) or n_rows + n_columns * bipartite
-    check_size(size, len(labelled) + len(bare))
-    n = size if given is None else len(given)
-    nodes = np.arange(n, dtype=np.int32)
-    axes = np.split(nodes, [len(sides[0]) or n_rows]) if bipartite else [nodes, nodes]
+    n = len(given or found) or n_rows + n_columns * bipartite
+    check_size(n, len(stack))
+    default = [np.arange(n, dtype=np.int32)] * 2
+    if bipartite:
+        default = np.split(default[0], [len({x for rows, _ in own for x in rows}) or n_rows])
     for what, shape in bare.items():
-        if shape != tuple(map(len, axes)):
+        if shape != tuple(map(len, default)):
             raise ValueError(f"{what} has shape {shape}, but the data has {n} nodes.")
-    return index_labels(found or range(size), "the nodes"), axes
+        if given is None and len(set(map(tuple, chain(*own)))) > 1 + bipartite:
+            raise ValueError(
+                f"{what} has no labels, and the other layers order theirs in several ways. Give it "
+                "labels, or give its order as nodes=."
+            )
+    labels = dict.fromkeys(chain(given or () if bare else (), found)) or range(n)
+    index = index_labels(labels, "the nodes")
+    axes = (x.axes if is_frame(x) else () for x in stack.values())
+    return list(index), [[locate(x, index, "nodes") for x in sides] or default for sides in axes]
 
 
-def _cells(matrix: Any) -> tuple[Any, Any, np.ndarray, np.ndarray, np.ndarray]:
+def _cells(matrix: Any) -> tuple[Any, ...]:
     """Return which rows and columns hold a number, and the cells among them that are not 0."""
     if sparse.issparse(matrix):
         stored = matrix.data != 0
         return True, True, matrix.row[stored], matrix.col[stored], matrix.data[stored]
-    known, listed = matrix == matrix, matrix != 0
+    known = (matrix := np.asarray(matrix)) == matrix
     rows, columns = known.any(axis=1), known.any(axis=0)
-    listed &= rows[:, None] & columns
-    i, j = np.nonzero(listed)
-    return rows, columns, i, j, matrix[listed]
+    listed = (matrix != 0) & rows[:, None] & columns
+    return rows, columns, *np.nonzero(listed), matrix[listed]

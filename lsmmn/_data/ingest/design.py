@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from lsmmn._data.checks.surveys import warn_of_odd_members
+from lsmmn._data.checks.labels import warn_of_odd_members
 from lsmmn._data.design.calendar import Calendar, are_in_time
 from lsmmn._data.ingest.numbering import NumberedNodes, listed_kinds, number_column, number_nodes
 from lsmmn._data.ingest.records import Column, Record

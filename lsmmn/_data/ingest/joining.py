@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from lsmmn._data.checks.surveys import warn_of_undeclared_groups
-from lsmmn._data.checks.unused import warn_of_unused_values
+from lsmmn._data.checks.columns import warn_of_undeclared_groups, warn_of_unused_values
 from lsmmn._data.ingest.records import Column, Record
 from lsmmn._data.labels import layer_directions
 from lsmmn._data.spelling import as_text

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from lsmmn._data.ingest import frames
 from lsmmn._data.ingest.frames import is_by_name, is_frame, to_pandas
-from lsmmn._data.labels import Index
+from lsmmn._data.labels import Index, preview
 
 
 def is_single(value: Any) -> bool:
@@ -68,6 +68,16 @@ def as_numbers(values: Any, what: str) -> np.ndarray:
     return array
 
 
+def refuse_pairs(frame: Any, what: str) -> Any:
+    """Return a frame, unless it has a row for each pair."""
+    if frames.names_both_ends(frame):
+        raise ValueError(
+            f"{what} has the columns {preview(frame.columns)}, so it is no matrix. Read edges with "
+            "Multiplex.from_edgelist, or make a matrix with table.pivot."
+        )
+    return frame
+
+
 def as_matrix(matrix: Any, what: str, *, square: bool = True) -> Any:
     """Return an unlabelled matrix as a NumPy array or as a tidy sparse copy."""
     if not sparse.issparse(matrix):
@@ -104,7 +114,7 @@ def describe_oblong(shape: tuple[int, ...], otherwise: str) -> str:
 
 def is_labelled(matrix: Any, index: Index | None) -> bool:
     """Tell whether a matrix has labels. A frame's default 0, 1, ... count only if they fit."""
-    if not is_frame(matrix):
-        return False
-    numbered = all(list(axis) == list(range(len(axis))) for axis in matrix.axes)
-    return not numbered or index is None or all(label in index for label in matrix.index)
+    if not is_frame(matrix) or index is None:
+        return is_frame(matrix)
+    is_numbered = all(list(axis) == list(range(len(axis))) for axis in matrix.axes)
+    return not is_numbered or all(label in index for label in matrix.index)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lsmmn._data import spelling
-from lsmmn._data.checks.odd_labels import warn_of_odd_labels, warn_of_odd_layers
+from lsmmn._data.checks.labels import warn_of_odd_labels, warn_of_odd_layers
 from lsmmn._data.ingest.frames import is_numbered
 from lsmmn._data.ingest.records import Column, Record
 from lsmmn._data.ingest.values import parse_number
@@ -207,12 +207,7 @@ def _stands_for_nobody(record: Record, label: Any, found: Any) -> bool:
     rows = record.target.holds([label])
     senders = np.unique(record.source.codes[rows])
     if label in spelling.NOBODY_IDS:
-        if record.blank_targets and len(senders) < rows.sum():  # nobody names one person twice
-            return True
-        is_code = int(label) > 0 and spelling.are_whole_numbers(found)
-        is_code = is_code and record.target.holds(spelling.NOBODY_IDS - {0, "0"}).sum() > 1
-        others = (x for x in found if x not in spelling.NOBODY_IDS or int(x) < int(label) / 2)
-        return is_code and all(2 * float(x) < int(label) for x in others)
+        return record.blank_targets and len(senders) < rows.sum()  # nobody names one person twice
     if label == "NA" and len(senders) > 1 and not spelling.are_codes(record.target.labels):
         return True
     lists_isolates = len(senders) > 1 and not np.isin(record.source.codes[~rows], senders).any()

@@ -12,12 +12,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from lsmmn._data.checks.surveys import warn_of_undeclared_groups
-from lsmmn._data.checks.unused import (
-    follows_from,
+from lsmmn._data.checks.columns import (
     names_rows,
     refuse_turned_rows,
-    without_attributes,
+    warn_of_undeclared_groups,
 )
 from lsmmn._data.ingest import columns, frames, matrices
 from lsmmn._data.ingest.columns import columns_of, has_both_ends, simplify
@@ -116,8 +114,6 @@ def table_record(
     layers, targets, weights, waves, groups = (columns_of(found[role]) for role in roles)
     unused = _other_columns(frame, [*chain(*map(columns_of, found.values())), *end_layers])
     types, wave, group = _pop_types(unused), read_together(waves), read_together(groups)
-    for owner in (wave, group):
-        unused = {name: x for name, x in unused.items() if not follows_from(owner, name, x)}
     settled = {role for role, choice in choices.items() if choice is False}
     settled |= {"nodes"} if lists_nodes else set()
     if order is not None:
@@ -161,7 +157,6 @@ def table_record(
         record = replace(record, values=values[0])
     if takes_design and len(frame):
         record = _check_for_groups(record, {name: read(name) for name in layers}, len(frame))
-    record = without_attributes(record)
     if types is not None and directed is None and len(frame):
         record = _follow_types(record, np.repeat(types, len(record) // len(frame)))
     return record
