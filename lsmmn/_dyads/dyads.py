@@ -26,9 +26,6 @@ from lsmmn._dyads.keys import (
 from lsmmn._dyads.presence import Presence
 from lsmmn._utils.limits import check_size, require_dense
 
-# Chains and trees have 2 partners to a node. They close no triangles, which a map is made of.
-MIN_PARTNERS = 3.0
-
 Outcomes = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # k, i, j, y
 ARRAY_TYPES: dict[str, type] = {
     **dict.fromkeys(("directed", "sends", "receives", "kinds"), np.bool_),

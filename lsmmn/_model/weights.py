@@ -8,14 +8,14 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.special import logit
 
-from lsmmn._dyads.dyads import MIN_PARTNERS, Dyads
+from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.features import Features
 from lsmmn._dyads.keys import NO_KEYS, key_set, layer_slice, pair_keys
 from lsmmn._dyads.subsets import rebuild, take_layers
 
 # Triangles are counted at evenly spaced nodes, with about this many two-step paths among them.
 COUNTED_PATHS = 5_000_000
-N_CANDIDATES = 5
+N_CANDIDATES, PROBED_NODES = 5, 200
 
 REPEATING = 0.75  # Cohen's kappa, from which two layers repeat each other
 MOST_COMPARED = 50  # layers
@@ -52,7 +52,7 @@ def clearest_layer(dyads: Dyads, guides: Container[int] = ()) -> int:
     together, or it would take the map for a pattern that the others lack.
 
     Among few nodes, every layer may close fewer triangles than that. A tree then comes nearest,
-    only because it has few paths to close, so a layer that is too sparse for a map comes last.
+    only because it has few paths to close, so a layer with hardly any triangles comes last.
     """
     layers = [k for k in range(dyads.n_layers) if k not in guides]
     if len(layers) == 1:
@@ -61,7 +61,7 @@ def clearest_layer(dyads: Dyads, guides: Container[int] = ()) -> int:
     for k in layers:
         if own := _modularity(dyads, k):
             clarity[k] = _clarity(dyads, own)
-            has_map[k] = clarity[k] > 0 or own.graph.nnz >= MIN_PARTNERS * np.sum(own.unit > 0)
+            has_map[k] = clarity[k] > 0 or _has_triangles(own.graph)
     order = np.lexsort((dyads.counts, clarity, has_map))[::-1][:N_CANDIDATES]
     candidates = order[clarity[order] > 0] if dyads.kinds is None else order[:0]
     for k in candidates if len(candidates) > 1 else []:
@@ -69,6 +69,13 @@ def clearest_layer(dyads: Dyads, guides: Container[int] = ()) -> int:
         if own and sum(_closed_paths(own, other) for other in others) > 0:
             return int(k)
     return int(order[0])
+
+
+def _has_triangles(graph: sparse.csr_array) -> bool:
+    """Tell whether a linked node lies in one on average, which two of its paths then close."""
+    linked = np.flatnonzero(np.diff(graph.indptr))
+    rows = graph[linked[:: len(linked) // PROBED_NODES + 1]].sign()
+    return bool((rows @ graph.sign()).multiply(rows).sum() >= 2 * rows.shape[0])
 
 
 def _modularity(dyads: Dyads, k: int) -> _Modularity | None:

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtrc
 
 from lsmmn._data import Multiplex
-from lsmmn._dyads.dyads import MIN_PARTNERS
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.model import Model
 from lsmmn._posterior.dimension import (
@@ -26,12 +25,16 @@ EXACT_ESS, LEAST_RHAT = 400, 1.01
 # A divergence is rejected like any other proposal, so it can only hide a region that the chains
 # cannot enter. Below this share of the trajectories, that is too little to move a 95% interval.
 DIVERGENT_SHARE = 0.005
+# Chains and trees have 2 partners to a node. They close no triangles, which a map is made of.
+MIN_PARTNERS = 3.0
 # Where a node's partners are this share of all nodes, the graph is small rather than sparse.
 SPARSE_SHARE = 0.1
 
 # What each draw records beside the blocks. "mode" is 0 for the draws that the embedding shows.
 RECORDS = ("log_likelihood", "mode")
 KEPT_ALPHA = "kept_alpha"  # the intercepts of the embedding's axes, where those are chosen
+# They change sign together with the nodes' traits, so only tables and plots identify them.
+LOADINGS = ("sender_loading", "receiver_loading")
 
 TRAJECTORY_DRAWS = 400
 TRAJECTORY_NUMBERS = 25_000_000
@@ -176,6 +179,8 @@ class Posterior:
     def reported(self, name: str) -> np.ndarray:
         """Return a block's draws as tables and plots show them."""
         draws = self.in_given_units
+        if name in LOADINGS:
+            return draws[name] * np.where(draws[name].sum(axis=-1, keepdims=True) < 0, -1, 1)
         return draws.get(KEPT_ALPHA if name == "alpha" else name, draws[name])
 
     def axes(self, name: str) -> tuple[str, ...]:
