@@ -28,6 +28,12 @@ class _SameInAllLayers:
         # Through the constructor, so that copies are read-only and carry no caches.
         return type(self), tuple(getattr(self, field.name) for field in fields(self))
 
+    def __eq__(self, other: Any) -> bool:
+        return type(self) is type(other) and all(
+            np.array_equal(ours, theirs, equal_nan=isinstance(ours, np.ndarray))
+            for ours, theirs in zip(self.__reduce__()[1], other.__reduce__()[1], strict=True)
+        )
+
     @property
     def n_nodes(self) -> int:
         return len(self.values)
@@ -54,11 +60,6 @@ class MatrixCovariate(_SameInAllLayers):
         values[np.isinf(values)] = np.nan
         np.fill_diagonal(values, 0.0)
         object.__setattr__(self, "values", read_only(values, np.float64))
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, MatrixCovariate) and np.array_equal(
-            self.values, other.values, equal_nan=True
-        )
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         return np.array(self.values, dtype=dtype, copy=copy)
@@ -109,11 +110,6 @@ class NodeCovariate(_SameInAllLayers):
             raise ValueError(f"A covariate of kind {self.kind!r} needs one number for each node.")
         object.__setattr__(self, "values", read_only(values, np.float64))
 
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, NodeCovariate):
-            return False
-        return self.kind == other.kind and np.array_equal(self.values, other.values, equal_nan=True)
-
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> np.ndarray:
         if copy is False:
             raise ValueError("This covariate is computed on demand, so its matrix is a copy.")
@@ -124,11 +120,6 @@ class NodeCovariate(_SameInAllLayers):
     @property
     def symmetric(self) -> bool:
         return self.kind not in ("sender", "receiver")
-
-    @property
-    def role_weights(self) -> tuple[float, float] | None:
-        """What the sender's and the receiver's number count for, if this kind adds them."""
-        return ROLE_WEIGHTS.get(self.kind)
 
     def bounds(self) -> tuple[float, float]:
         """Return two numbers that every value off the diagonal lies between."""

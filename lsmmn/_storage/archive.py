@@ -21,8 +21,8 @@ MAX_EXPANSION = 100
 SMALL_BYTES = 64e6
 
 
-class ArchiveTooLarge(ValueError):
-    pass
+class Refusal(ValueError):
+    """The file is whole, but not for us."""
 
 
 def write_zip(file: BinaryIO, header: Any, arrays: Mapping[str, np.ndarray]) -> None:
@@ -36,21 +36,14 @@ def write_zip(file: BinaryIO, header: Any, arrays: Mapping[str, np.ndarray]) -> 
 
 def write_archive(path: str | PathLike[str], header: Any, arrays: Mapping[str, np.ndarray]) -> None:
     given = Path(path).expanduser()
-    if given.exists() and not (given.is_file() or given.is_dir()):
-        raise OSError(
-            f"{str(given)!r} is a pipe or a device, which saving would replace. Save to a regular "
-            "file, and copy that."
-        )
+    if given.is_dir():
+        raise IsADirectoryError(f"{str(given)!r} is a folder. Give the name of a file.")
+    if given.exists() and not given.is_file():
+        raise OSError(f"{str(given)!r} is a pipe or a device. Save to a regular file.")
     path = Path(os.path.realpath(given))
-    if not path.parent.is_dir():
-        raise FileNotFoundError(f"The folder {str(path.parent)!r} does not exist. Create it first.")
-    if path.is_dir():
-        raise IsADirectoryError(f"{str(path)!r} is a folder. Give the name of a file.")
     # Replacing a file asks only its folder's permission, and the superuser passes any check.
     if path.exists() and not (os.access(path, os.W_OK) and path.stat().st_mode & 0o222):
-        raise PermissionError(
-            f"{str(given)!r} is read-only. Make it writable, or use another name."
-        )
+        raise PermissionError(f"{str(given)!r} is read-only. Make it writable, or save elsewhere.")
     draft = path.with_name(f".lsmmn-{uuid.uuid4().hex}.tmp")
     try:
         file = draft.open("xb")
@@ -74,15 +67,16 @@ class Archive:
     """An open file whose sizes have been checked."""
 
     def __init__(self, file: BinaryIO) -> None:
-        self._zip = zipfile.ZipFile(file)
+        if file.read(2) != b"PK" or HEADER not in (opened := zipfile.ZipFile(file)).namelist():
+            raise Refusal("it is not a model that LatentSpaceMultiplex.save wrote")
+        self._zip = opened
         size = sum(member.file_size for member in self._zip.infolist())
         limit = min(MAX_BYTES, max(SMALL_BYTES, MAX_EXPANSION * file.seek(0, os.SEEK_END)))
         if size > limit:
-            raise ArchiveTooLarge(
+            raise Refusal(
                 f"it would unpack to {size / 1e6:,.0f} MB, above the limit of {limit / 1e6:,.0f} "
                 "MB for a file of its size. If it was compressed after saving, store it plainly"
             )
-        self.names = set(self._zip.namelist())
 
     def header(self) -> Any:
         return json.loads(self._read(HEADER))

@@ -18,19 +18,13 @@ from lsmmn._data.design.attributes import Changing
 from lsmmn._data.design.calendar import Calendar
 from lsmmn._data.features import read_features
 from lsmmn._data.labels import Labels
-from lsmmn._dyads.covariates import (
-    Covariate,
-    LayeredCovariate,
-    MatrixCovariate,
-    NodeCovariate,
-    PlainCovariate,
-)
+from lsmmn._dyads.covariates import Covariate, LayeredCovariate, MatrixCovariate, NodeCovariate
 from lsmmn._dyads.dyads import ARRAY_TYPES, Dyads
 from lsmmn._dyads.features import Features
 from lsmmn._model.build import build_model
 from lsmmn._model.settings import Prior
 from lsmmn._posterior import Fit, Posterior
-from lsmmn._storage.archive import HEADER, Archive, ArchiveTooLarge, write_archive, write_zip
+from lsmmn._storage.archive import Archive, Refusal, write_archive, write_zip
 from lsmmn._storage.values import comes_back_unchanged, decode, encode
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
@@ -58,10 +52,6 @@ _REQUIRED_ARRAYS = ("directed", "sends", "receives", "edges", "exceptions")
 _OPTIONAL_ARRAYS = ("values", "kinds", "groups")
 
 _FACTS = ("n_components", "method", "converged", "diagnostics")
-
-
-class _Refusal(ValueError):
-    """The file is whole, but not for us."""
 
 
 def write_model(path: str | PathLike[str], parameters: Mapping[str, Any], fit: Fit) -> None:
@@ -97,25 +87,30 @@ def fit_from_bytes(content: bytes) -> Fit:
 def _encode_model(
     parameters: Mapping[str, Any], fit: Fit
 ) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    data_header, data_arrays = encode_data(fit.data)
-    posterior_header, posterior_arrays = encode_posterior(fit.posterior)
-    header = {
+    (header, arrays), posterior = encode_data(fit.data), fit.posterior
+    header |= {
         "format_version": FORMAT_VERSION,
         "written_by": __version__,
         "parameters": encode(parameters),
-        **data_header,
-        **posterior_header,
+        "settings": encode(posterior.model.settings.as_arguments()),
+        "draws": list(posterior.draws),
+        "sample_stats": {name: x.dtype.kind for name, x in posterior.sample_stats.items()},
+        **{name: encode(getattr(posterior, name)) for name in _FACTS},
     }
-    return header, data_arrays | posterior_arrays
+    return header, arrays | {
+        **{f"draws/{name}": values for name, values in posterior.draws.items()},
+        **{f"sample_stats/{name}": x.astype(float) for name, x in posterior.sample_stats.items()},
+        "embedding": posterior.positions,
+        "embedding_std": posterior.positions_std,
+    }
 
 
 def _read(file: BinaryIO, names: set[str], source: str) -> tuple[dict[str, Any], Fit]:
     try:
-        if file.read(2) != b"PK" or HEADER not in (archive := Archive(file)).names:
-            raise _Refusal("it is not a model that LatentSpaceMultiplex.save wrote")
+        archive = Archive(file)
         header = archive.header()
         if header["format_version"] > FORMAT_VERSION:
-            raise _Refusal(
+            raise Refusal(
                 f"it has format {header['format_version']}, from a newer lsmmn, and this one "
                 f"reads up to format {FORMAT_VERSION}. Upgrade lsmmn"
             )
@@ -124,7 +119,7 @@ def _read(file: BinaryIO, names: set[str], source: str) -> tuple[dict[str, Any],
             raise ValueError("its header is not valid")
         data = decode_data(header, archive)
         return parameters, Fit(data, decode_posterior(header, archive, data))
-    except (_Refusal, ArchiveTooLarge) as error:
+    except Refusal as error:
         raise ValueError(f"Cannot load {source}: {error}.") from None
     except _DAMAGE as error:
         raise ValueError(
@@ -249,31 +244,12 @@ def _decode_attribute(nodes: list[Any], lists: list[Any]) -> dict[Any, Any]:
     return Changing(layers, first) if layers else first
 
 
-def _decode_covariate(kind: Any, member: str, archive: Archive) -> Covariate:
-    def plain(kind: Any, member: str) -> PlainCovariate:
-        values = archive.array(member, np.float64)
-        return MatrixCovariate(values) if kind == "matrix" else NodeCovariate(kind, values)
-
+def _decode_covariate(kind: Any, member: str, archive: Archive) -> Any:
     if isinstance(kind, list):
-        return LayeredCovariate(tuple(plain(part, f"{member}/{k}") for k, part in enumerate(kind)))
-    return plain(kind, member)
-
-
-def encode_posterior(posterior: Posterior) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """Return its entries in the header, and its arrays."""
-    header = {
-        "settings": encode(posterior.model.settings.as_arguments()),
-        "draws": list(posterior.draws),
-        "sample_stats": {name: x.dtype.kind for name, x in posterior.sample_stats.items()},
-        **{name: encode(getattr(posterior, name)) for name in _FACTS},
-    }
-    arrays = {
-        **{f"draws/{name}": values for name, values in posterior.draws.items()},
-        **{f"sample_stats/{name}": x.astype(float) for name, x in posterior.sample_stats.items()},
-        "embedding": posterior.positions,
-        "embedding_std": posterior.positions_std,
-    }
-    return header, arrays
+        parts = (_decode_covariate(part, f"{member}/{k}", archive) for k, part in enumerate(kind))
+        return LayeredCovariate(tuple(parts))
+    values = archive.array(member, np.float64)
+    return MatrixCovariate(values) if kind == "matrix" else NodeCovariate(kind, values)
 
 
 def decode_posterior(header: Mapping[str, Any], archive: Archive, data: Multiplex) -> Posterior:

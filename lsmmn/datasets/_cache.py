@@ -41,51 +41,26 @@ def fetch_files(files: list[RemoteFile], data_home: str | os.PathLike[str] | Non
     import pooch
 
     folder = cache_folder(data_home)
-
-    def is_intact(file: RemoteFile) -> bool:
-        path = folder / file.name
-        return path.is_file() and pooch.file_hash(str(path)) == file.sha256
-
-    needed = [file for file in files if not is_intact(file)]
-    for done, file in enumerate(needed):
-        try:
-            _download(file, folder)
-        except (OSError, ValueError) as error:  # pooch reports a wrong checksum as ValueError
-            raise OSError(_explain_failure(needed[done:], folder, error)) from error
-    return [folder / file.name for file in files]
-
-
-def _download(file: RemoteFile, folder: Path) -> None:
-    import pooch
-
-    cache = pooch.create(
-        folder,
-        "",
-        registry={file.name: file.sha256},
-        urls={file.name: file.url},
-        retry_if_failed=_RETRIES,
-    )
-    cache.fetch(file.name, downloader=pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS))
-    # Pooch's temporary file is private, which would shut others out of a shared cache.
-    with contextlib.suppress(OSError):  # some file systems have no modes
-        (folder / file.name).chmod(_usual_mode(folder))
-
-
-def _usual_mode(folder: Path) -> int:
-    """Return the mode of a new file. Reading the umask would change it for other threads."""
-    probe = folder / f".lsmmn-{uuid.uuid4().hex}.tmp"
-    probe.touch()
+    hashes, urls = ({x.name: getattr(x, part) for x in files} for part in ("sha256", "url"))
+    cache = pooch.create(folder, "", registry=hashes, urls=urls, retry_if_failed=_RETRIES)
+    downloader = pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS)
     try:
-        return probe.stat().st_mode
-    finally:
+        return [cache.fetch(file.name, _share, downloader) for file in files]
+    except (OSError, ValueError) as error:  # pooch reports a wrong checksum as ValueError
+        raise OSError(
+            f"Could not download {' or '.join(hashes)}. {folder} must hold these files:\n"
+            + "".join(f"  {name} from {url}\n" for name, url in urls.items())
+            + f"Or set data_home or $LSMMN_DATA to a folder that holds them.\nThe cause: {error}"
+        ) from error
+
+
+def _share(name: str, action: str, _: object) -> Path:
+    """Give a download the mode of a new file. Pooch's would shut others out of a shared cache."""
+    path = Path(name)
+    if action != "fetch":
+        # Reading the umask would change it for other threads.
+        (probe := path.with_name(f".lsmmn-{uuid.uuid4().hex}.tmp")).touch()
+        with contextlib.suppress(OSError):  # some file systems have no modes
+            path.chmod(probe.stat().st_mode)
         probe.unlink()
-
-
-def _explain_failure(needed: list[RemoteFile], folder: Path, error: Exception) -> str:
-    lines = [f"Could not download {needed[0].name}. Save these files in {folder}:"]
-    for file in needed:
-        note = " (the copy there has the wrong checksum)" if (folder / file.name).exists() else ""
-        lines.append(f"  {file.name} from {file.url}{note}")
-    lines.append("Or set data_home or $LSMMN_DATA to a folder that holds them.")
-    lines.append(f"The cause: {error}")
-    return "\n".join(lines)
+    return path

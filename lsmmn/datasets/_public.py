@@ -8,7 +8,6 @@ from numbers import Integral
 from pathlib import Path
 from typing import Any
 
-import networkx as nx
 import numpy as np
 import pandas as pd
 from sklearn.metrics.pairwise import haversine_distances
@@ -166,33 +165,24 @@ def fetch_eurovision(
 
     votes = pd.read_csv(paths[VOTES], keep_default_na=False)
     votes = votes[(votes["round"] == "final") & votes["year"].isin(layers)]
-    votes = votes.assign(
-        voter=votes["from_country"].map(ISO3), finalist=votes["to_country"].map(ISO3)
-    )
-    codes = sorted({*votes["voter"], *votes["finalist"]})
+    ends = ["from_country", "to_country"]
+    votes = votes.assign(**{end: votes[end].map(ISO3) for end in ends})
+    codes = np.unique(votes[ends]).tolist()
     countries = _read_countries(paths[NAMES], paths[CENTROIDS]).loc[codes]
 
-    graphs = {year: _graph_of_final(votes[votes["year"] == year]) for year in layers}
     matrices = {
         name: _lacks_tie(_TIE_OF_COVARIATE[name], codes, paths[CEPII])
         if name in _TIE_OF_COVARIATE
         else _log_distance(countries)
         for name in names
     }
-    data = Multiplex.from_networkx(
-        graphs, nodes=codes, weight="weight", covariates=matrices or None
-    )
-    return data.with_node_attributes(countries.to_dict())
-
-
-def _graph_of_final(votes: pd.DataFrame) -> nx.DiGraph:
-    graph = nx.DiGraph()
-    voters, finalists = set(votes["voter"]), set(votes["finalist"])
-    for code in sorted(voters | finalists):
-        graph.add_node(code, sends=code in voters, receives=code in finalists)
-    awarded = votes[votes["total_points"] > 0]
-    graph.add_weighted_edges_from(awarded[["voter", "finalist", "total_points"]].to_numpy())
-    return graph
+    points = np.full((len(layers), len(codes), len(codes)), np.nan)
+    for k, year in enumerate(layers):
+        final = votes[votes["year"] == year]
+        table = final.pivot_table("total_points", *ends, aggfunc="last", fill_value=0)
+        points[k] = table.reindex(index=codes, columns=codes)
+    data = Multiplex.from_arrays(points, nodes=codes, layers=layers, directed=True)
+    return data.with_covariates(matrices or None).with_node_attributes(countries.to_dict())
 
 
 def _check_years(years: Any) -> list[int]:
