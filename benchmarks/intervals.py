@@ -14,7 +14,7 @@ import numpy as np
 from common import reference_network, run_parts, write_table
 
 from lsmmn import LatentSpaceMultiplex
-from lsmmn._posterior.summary import named_draws
+from lsmmn._posterior.summary import named_entries
 from lsmmn.covariates import receiver, sender
 from lsmmn.datasets import make_multiplex
 
@@ -85,8 +85,9 @@ def moments(model):
     z, rng = model.draws_["z"], np.random.default_rng(0)
     i = rng.integers(z.shape[2], size=N_DISTANCES)
     j = (i + rng.integers(1, z.shape[2], size=N_DISTANCES)) % z.shape[2]
-    named = named_draws(model._fit).items()
-    values = [x for name, x in named if x.std() > 0 and not name.startswith("alpha")]
+    posterior, entries = model._fit.posterior, named_entries(model._fit).values()
+    listed = [(x, at) for x, at in entries if posterior.model.table[x].listed and x != "alpha"]
+    values = [x for name, at in listed if (x := posterior.reported(name)[:, :, *at]).std() > 0]
     values += list(np.moveaxis(model.draws_["alpha"], -1, 0))
     values += list(np.moveaxis(np.sum((z[:, :, i] - z[:, :, j]) ** 2, axis=-1), -1, 0))
     return np.mean(values, axis=(1, 2)), np.std(values, axis=(1, 2))

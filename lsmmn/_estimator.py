@@ -14,7 +14,7 @@ from sklearn.utils import ClassifierTags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from lsmmn._advice import advise, warn_of_withheld
+from lsmmn._advice import advise, warn_if_too_sparse, warn_of_withheld
 from lsmmn._data import DyadView, Multiplex
 from lsmmn._data.coerce import with_features
 from lsmmn._data.labels import Labels, label_index
@@ -26,23 +26,9 @@ from lsmmn._model.settings import Prior
 from lsmmn._posterior import Fit, criteria, export
 from lsmmn._posterior.dimension import side_by_side
 from lsmmn._posterior.summary import summarise
-from lsmmn._prediction.future import after_steps, locate_relation, with_input, with_layer, with_rows
+from lsmmn._prediction import future, matching, probabilities
 from lsmmn._prediction.links import top_missing_links
-from lsmmn._prediction.matching import (
-    locate_dyads,
-    locate_layer,
-    match_dyads,
-    match_nodes,
-    refuse_slice,
-    refuse_unrelated,
-)
 from lsmmn._prediction.new_nodes import embed
-from lsmmn._prediction.probabilities import (
-    predict_all,
-    predict_dyads,
-    replicate_data,
-    replicate_wave,
-)
 from lsmmn._prediction.score import mean_log_predictive
 from lsmmn._storage import fit_from_bytes, fit_to_bytes, read_model, write_model
 from lsmmn._utils.limits import MAX_COMPONENTS
@@ -490,8 +476,8 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
 
     def _embed(self, X: Any, mask: Any, covariates: Any, features: Any = None) -> Positions:
         fit = fit_of(self)
-        nodes = match_nodes(fit.data, X, mask, covariates, features)
-        refuse_unrelated(fit.data, X, nodes)
+        nodes = matching.match_nodes(fit.data, X, mask, covariates, features)
+        matching.refuse_unrelated(fit.data, X, nodes)
         self._fit_arguments.check_rows(X, mask)
         return embed(fit, nodes, self.family), nodes.labels
 
@@ -536,11 +522,11 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         float
         """
         fit = fit_of(self)
-        nodes = match_nodes(fit.data, X, mask, covariates, features)
-        refuse_slice(fit.data, X, nodes)
+        nodes = matching.match_nodes(fit.data, X, mask, covariates, features)
+        matching.refuse_slice(fit.data, X, nodes)
         refuse_contradiction(X, y)
-        fit = with_input(fit, nodes.data)
-        match = match_dyads(fit, nodes, self.family)
+        fit = future.with_input(fit, nodes.data)
+        match = matching.match_dyads(fit, nodes, self.family)
         self._fit_arguments.check_rows(X, mask)
         if match.new_layers:
             self._fit_arguments.check_new_layers(fit.data, X, nodes.data, mask)
@@ -585,15 +571,15 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
     def _predict(self, X: DyadView | None, of: str) -> np.ndarray:
         fit = fit_of(self)
         if X is None:
-            return predict_all(fit, of)
+            return probabilities.predict_all(fit, of)
         if not isinstance(X, DyadView):
             raise TypeError(
                 f"X must be rows of data.by_dyad(), not {type(X).__name__}. Leave it out for all "
                 "dyads, give pairs of nodes to predict_edges, or for a future wave use forecast."
             )
         self._fit_arguments.check_rows(X, None)
-        fit = with_rows(fit, X)
-        return predict_dyads(fit, *locate_dyads(fit.data, X, None), of)
+        fit = future.with_rows(fit, X)
+        return probabilities.predict_dyads(fit, *matching.locate_dyads(fit.data, X, None), of)
 
     def forecast(self, steps: int = 1, *, pairs: Any = None, covariates: Any = None) -> np.ndarray:
         """Return the chance of each edge in a wave after the fitted ones.
@@ -616,12 +602,11 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         ndarray of shape (n_relations, n_nodes, n_nodes) or (n_relations, n_pairs)
             In the order of ``relations_`` and ``nodes_``.
         """
-        check("steps", steps, integer(1))
-        fit, layers = after_steps(fit_of(self), steps, covariates)
+        fit, layers = future.after_steps(fit_of(self), steps, covariates)
         if pairs is None:
-            return predict_all(fit, layers=layers, remedy="Choose some with pairs=.")
-        _, i, j = locate_dyads(fit.data, pairs, fit.data.layers[layers[0]])
-        return predict_dyads(fit, layers[:, None], i, j)
+            return probabilities.predict_all(fit, layers=layers, remedy="Choose some with pairs=.")
+        _, i, j = matching.locate_dyads(fit.data, pairs, fit.data.layers[layers[0]])
+        return probabilities.predict_dyads(fit, layers[:, None], i, j)
 
     @available_if(lambda self: hasattr(self, "predict_proba"))
     def decision_function(self, X: DyadView) -> np.ndarray:
@@ -654,8 +639,8 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         ndarray of shape (n_pairs,) or (n_layers, n_pairs)
             The second shape is for a list of pairs without a ``layer``.
         """
-        fit = with_rows(with_layer(fit_of(self), layer), pairs)
-        return predict_dyads(fit, *locate_dyads(fit.data, pairs, layer))
+        fit = future.with_rows(future.with_layer(fit_of(self), layer), pairs)
+        return probabilities.predict_dyads(fit, *matching.locate_dyads(fit.data, pairs, layer))
 
     def top_missing_links(
         self,
@@ -691,13 +676,12 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         """
         fit = fit_of(self)
         check("n_links", n_links, integer(1))
-        if steps is None:
-            fit = with_layer(fit, layer, covariates)
-            k = locate_layer(fit.data, layer)
+        if steps is not None:
+            fit, layers = future.after_steps(fit, steps, covariates)
+            k = int(layers[matching.locate_layer(fit.data, layer, by_relation=True)])
         else:
-            check("steps", steps, integer(1))
-            fit, layers = after_steps(fit, steps, covariates)
-            k = int(layers[locate_relation(fit.data, layer)])
+            fit = future.with_layer(fit, layer, covariates)
+            k = matching.locate_layer(fit.data, layer)
         return top_missing_links(fit, k, n_links, bool(include_absent))
 
     def sample(
@@ -727,20 +711,21 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         """
         fit = fit_of(self)
         check("n_samples", n_samples, integer(1))
+        rng = make_generator(random_state)
         if steps is None and covariates is not None:
             raise ValueError("covariates are those of a future wave, so pass steps too.")
         if steps is None:
-            return replicate_data(fit, n_samples, make_generator(random_state))
-        check("steps", steps, integer(1))
-        future = after_steps(fit, steps, covariates)
-        return replicate_wave(*future, n_samples, make_generator(random_state))
+            return probabilities.replicate_data(fit, n_samples, rng)
+        fit, layers = future.after_steps(fit, steps, covariates)
+        return probabilities.replicate_wave(fit, layers, n_samples, rng)
 
     def effects(self, by: str | None = None) -> pd.DataFrame:
         """Tabulate the effects of covariates, reciprocity and memory, with the usual signs.
 
         What cannot be trusted is NaN, as in :meth:`summary`. So is an interval that would change
-        with a term which the data need and the model lacks. With pair effects, reciprocity is what
-        a returned tie adds beyond the pair's bond, which ``dyadic_correlation_`` describes.
+        with a term which the data need and the model lacks. Reciprocity is what a returned tie adds
+        beyond distance and the pair's bond, which ``dyadic_correlation_`` describes. Each layer's
+        total is the ``reciprocity_ratio`` of :func:`lsmmn.metrics.predictive_check`.
 
         Parameters
         ----------
@@ -777,7 +762,8 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             Rows such as ``alpha[1998]``, with the mean, sd, 95% interval, R-hat and bulk effective
             sample size. The last two are NaN for a fixed value and for "vi". ``maybe_zero`` is 1
             where the data do not tell a value from 0: its interval holds 0, or would but for a
-            bound at 0. ``alpha`` is as in ``intercepts_``.
+            bound at 0. ``alpha`` is as in ``intercepts_``. The loadings of "hierarchical" effects
+            have an arbitrary sign in common, and are shown with a positive sum.
         """
         table = summarise(fit := fit_of(self), node_effects)
         warn_of_withheld(fit, table["sd"].isna().sum())
@@ -799,7 +785,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         by : {"dyad", "pair"}, default="dyad"
             As in :meth:`loo`.
         """
-        return criteria.waic(fit_of(self), by)
+        return criteria.predictive_criteria(fit_of(self), by, with_loo=False)["waic"]
 
     def loo(self, by: str = "dyad") -> criteria.Criterion:
         """Return Pareto-smoothed leave-one-out cross-validation, with its standard error.
@@ -810,7 +796,7 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             What is left out: one dyad, or all dyads of two nodes, in every layer. By dyad, a
             model without pair terms is rewarded for extra axes that mimic them.
         """
-        return criteria.loo(fit_of(self), by)
+        return criteria.predictive_criteria(fit_of(self), by)["loo"]
 
     def to_arviz(self, log_likelihood: bool = False) -> Any:
         """Return the draws as ArviZ data, with nodes, layers and covariates as coordinates.
@@ -875,6 +861,8 @@ class LatentSpaceMultiplex(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
 def load(path: str | PathLike[str]) -> LatentSpaceMultiplex:
     """Read a model that :meth:`LatentSpaceMultiplex.save` wrote. No code in the file is run.
 
+    If the graph is too sparse for its map to mean much, the fit's warning is repeated.
+
     Parameters
     ----------
     path : str or path
@@ -894,6 +882,7 @@ def load(path: str | PathLike[str]) -> LatentSpaceMultiplex:
     parameters, fit = read_model(path, names)
     output = parameters.pop(_SAVED_OUTPUT, None)
     classifies = parameters.pop(_SAVED_CLASSIFIER, False) is True
+    warn_if_too_sparse(fit)
     # A file without one of these is from a release in which the paper's value was the only one.
     model = LatentSpaceMultiplex(**(_PAPER | parameters))
     return model.set_output(transform=output)._adopt(fit, classifies)
@@ -923,11 +912,12 @@ def fit_of(model: Any) -> Fit:
 
 
 def fit_with_map(model: Any) -> Fit:
-    """Return the fit of a model that has a latent space."""
+    """Return the fit of a model that has a latent space, and warn if that means little."""
     fit = fit_of(model)
     if fit.posterior.embedding.shape[1] == 0:
         raise ValueError(
             "This model has n_components=0, so it has no latent positions or distances. "
             "Fit it with n_components of 1 or more."
         )
+    warn_if_too_sparse(fit)
     return fit

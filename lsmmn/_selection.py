@@ -19,18 +19,11 @@ from lsmmn._data.ingest.frames import is_by_name
 from lsmmn._data.ingest.matrices import split
 from lsmmn._data.labels import label_index, locate
 from lsmmn._dyads import subsets
-from lsmmn._dyads.subsample import observed_pairs
+from lsmmn._dyads.keys import pair_keys
+from lsmmn._dyads.subsample import MAX_LISTED_DYADS, observed_pairs
 from lsmmn._estimator import LatentSpaceMultiplex, as_output, fit_of
 from lsmmn._inference.workers import Workers, count_jobs
-from lsmmn._posterior import Fit
-from lsmmn._posterior.criteria import (
-    MAX_LISTED_DYADS,
-    UNITS,
-    dic,
-    predictive_criteria,
-    require_listable,
-    standard_error,
-)
+from lsmmn._posterior import Fit, criteria
 from lsmmn._utils.limits import MAX_COMPONENTS
 from lsmmn._utils.warn import warn
 from lsmmn._validation.constraints import (
@@ -52,13 +45,8 @@ N_DRAWS = 250  # in each chain of a candidate
 NEGLIGIBLE = 8.0
 
 
-class Assessment(NamedTuple):
-    """A model's criteria as deviances, and each dyad's share where there is one."""
-
-    deviance: dict[str, float]
-    pointwise: dict[str, np.ndarray]
-    notes: dict[str, Any]
-    exact: bool
+# A row of the table. A criterion is a deviance, or each dyad's or pair's share of it.
+Assessment = dict[str, Any]
 
 
 def compare(
@@ -86,9 +74,9 @@ def compare(
         ``p_loo`` is the effective number of parameters, ``bad_pareto_k`` counts the units for
         which LOO is unreliable, and ``converged`` is each model's ``converged_``.
     """
-    check("by", by, *CRITERIA, *UNITS)
-    check("unit", unit, "auto", *([by] if by in UNITS else UNITS))
-    if by in UNITS:
+    check("by", by, *CRITERIA, *criteria.UNITS)
+    check("unit", unit, "auto", *([by] if by in criteria.UNITS else criteria.UNITS))
+    if by in criteria.UNITS:
         by, unit = "loo", by
     if not isinstance(models, Iterable):
         raise TypeError(f"models must be a dict or a list of fitted models, not {models!r}.")
@@ -101,50 +89,46 @@ def compare(
         _require_same_outcomes(first, fit, f"The models {first_name!r} and {name!r}")
     if unit == "auto":
         unit = "pair" if any(fit.posterior.model.couples_pairs for fit in fits.values()) else "dyad"
-    criteria = [by] if by == "dic" and first.data.n_dyads > MAX_LISTED_DYADS else CRITERIA
-    assessments = [assess(fit, criteria, first.data, unit) for fit in fits.values()]
-    _warn_if_methods_differ(assessments)
-    table = _tabulate(assessments).set_axis(label_index(tuple(fits), "model"))
+    names = [by] if by == "dic" and first.data.n_dyads > MAX_LISTED_DYADS else CRITERIA
+    assessments = [assess(fit, names, first.data, unit) for fit in fits.values()]
+    table = _without_methods(_tabulate(assessments)).set_axis(label_index(tuple(fits), "model"))
     return table.sort_values(by, kind="stable")
 
 
-def assess(fit: Fit, criteria: Iterable[str], ordered_as: Multiplex, unit: str) -> Assessment:
-    criteria = set(criteria)
-    # These come first, since they refuse large data at once.
-    found = predictive_criteria(fit, unit, with_loo="loo" in criteria) if criteria - {"dic"} else {}
-    deviance = {"dic": dic(fit)} if "dic" in criteria else {}
-    result = Assessment(deviance, {}, {}, exact=fit.posterior.method != "vi")
-    if found:
+def assess(fit: Fit, names: Sequence[str], ordered_as: Multiplex, unit: str) -> Assessment:
+    row: Assessment = {}
+    if set(names) != {"dic"}:  # these come first, since they refuse large data at once
+        found = criteria.predictive_criteria(fit, unit, with_loo="loo" in names)
         order = np.argsort(_keys_in(ordered_as, fit.data, unit))
         for name, criterion in found.items():
-            result.deviance[name] = criterion.deviance
-            result.pointwise[name] = -2 * criterion.pointwise[order]
-        result.notes[f"p_{name}"] = criterion.effective_parameters
+            row[name] = -2 * criterion.pointwise[order]
+        row[f"p_{name}"] = criterion.effective_parameters
         if counts := criterion.pareto_k_counts:
-            result.notes["bad_pareto_k"] = counts["bad"] + counts["very_bad"]
-    result.notes["converged"] = fit.posterior.converged
-    return result
+            row["bad_pareto_k"] = counts["bad"] + counts["very_bad"]
+    row |= {"converged": fit.posterior.converged, "is_vi": fit.posterior.method == "vi"}
+    return {"dic": criteria.dic(fit)} | row if "dic" in names else row
 
 
-def _warn_if_methods_differ(assessments: Iterable[Assessment]) -> None:
-    """With method="auto", a richer model of the same data can get "vi" unasked."""
-    if len({each.exact for each in assessments}) > 1:
+def _tabulate(assessments: list[Assessment]) -> pd.DataFrame:
+    columns: dict[str, Any] = {}
+    for name in assessments[0]:
+        columns[name] = totals = np.array([np.sum(each[name]) for each in assessments])
+        if name in CRITERIA:
+            columns[f"d_{name}"] = totals - totals.min()
+        if np.ndim(best := assessments[totals.argmin()][name]):
+            columns[f"d_{name}_se"] = [criteria.standard_error(x[name] - best) for x in assessments]
+    return pd.DataFrame(columns).astype({"converged": bool})
+
+
+def _without_methods(table: pd.DataFrame) -> pd.DataFrame:
+    """Warn if they differ. With method="auto", a richer model can get "vi" unasked."""
+    if table.pop("is_vi").nunique() > 1:
         warn(
             "Some of these models were fitted by method='vi' and others exactly. That alone can "
             "move their criteria by several standard errors. Give all the same method, or "
             "compare their score on held-out dyads."
         )
-
-
-def _tabulate(assessments: list[Assessment]) -> pd.DataFrame:
-    columns: dict[str, Any] = {}
-    for name in assessments[0].deviance:
-        values = np.array([each.deviance[name] for each in assessments])
-        columns |= {name: values, f"d_{name}": values - values.min()}
-        if (best := assessments[values.argmin()].pointwise.get(name)) is not None:
-            errors = [standard_error(each.pointwise[name] - best) for each in assessments]
-            columns[f"d_{name}_se"] = errors
-    return pd.DataFrame(columns).join(pd.DataFrame([each.notes for each in assessments]))
+    return table
 
 
 def _keys_in(target: Multiplex, data: Multiplex, unit: str) -> np.ndarray:
@@ -152,7 +136,7 @@ def _keys_in(target: Multiplex, data: Multiplex, unit: str) -> np.ndarray:
     node = locate(data.nodes, target._node_index, "nodes")
     if unit == "pair":
         i, j = (node[end] for end in observed_pairs(data._dyads))
-        return np.minimum(i, j) * len(node) + np.maximum(i, j)
+        return pair_keys(len(node), i, j)
     k, i, j, _ = data._dyads.at(np.arange(data.n_dyads))
     layer = locate(data.layers, target._layer_index, "layers")
     return target._dyads.encode(layer[k], node[i], node[j])
@@ -171,20 +155,20 @@ def _require_same_outcomes(first: Fit, other: Fit, who: str) -> None:
             "score on held-out dyads."
         )
     families = dict(zip(other.data.layers, other.posterior.model.families, strict=True))
-    for layer, ours in zip(data.layers, first.posterior.model.families, strict=True):
-        if ours.explains != (theirs := families[layer]).explains:
+    for k, layer in enumerate(data.layers):
+        ours, theirs = first.posterior.model.families[k], families[layer]
+        if ours.explains != theirs.explains:
             raise ValueError(
                 f"{who} explain different things in layer {layer!r}: family={ours.name!r} gives "
                 f"{ours.explains}, and family={theirs.name!r} gives {theirs.explains}. Compare "
                 "their predict_proba on held-out dyads instead."
             )
-        if ours.name != "bernoulli":
-            own, foreign = (fit.data.select_layers([layer]) for fit in (first, other))
-            if not own._dyads.equals(foreign.select_nodes(own.nodes)._dyads):
-                raise ValueError(
-                    f"{who} were fitted to different values in layer {layer!r}, so their criteria "
-                    "cannot be compared. Refit them to the same data."
-                )
+        own, foreign = (subsets.take_layers(x, [k]) for x in (data._dyads, dyads))
+        if ours.name != "bernoulli" and not own.equals(foreign):
+            raise ValueError(
+                f"{who} were fitted to different values in layer {layer!r}, so their criteria "
+                "cannot be compared. Refit them to the same data."
+            )
 
 
 class _Candidate(NamedTuple):
@@ -297,7 +281,7 @@ class ModelSearch(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
         template = clone(self.estimator or LatentSpaceMultiplex())
         data = read_training_data(X, y, mask, covariates)
         if self.criterion != "dic":
-            require_listable(data)
+            criteria.require_listable(data)
         seed = template.random_state if self.random_state is None else self.random_state
         if not isinstance(seed, Integral):
             seed = int(make_generator(seed).integers(2**31))
@@ -334,10 +318,9 @@ class ModelSearch(MetaEstimatorMixin, TransformerMixin, BaseEstimator):
                 close = gap <= np.maximum(table.get(f"d_{self.criterion}_se", 0.0), NEGLIGIBLE)
                 rivals = [(c, gap[row]) for row, c in enumerate(tried) if close[row]]
                 choice = min(rivals, key=lambda rival: (rival[0].n_parameters(data), rival[1]))[0]
-        _warn_if_methods_differ(tried.values())
         settings = pd.DataFrame(list(tried), dtype=object)
         settings["n_components"] = settings["n_components"].infer_objects()
-        table = settings.join(table).assign(chosen=[each == choice for each in tried])
+        table = settings.join(_without_methods(table)).assign(chosen=[x == choice for x in tried])
         return choice, table.sort_values(self.criterion, kind="stable", ignore_index=True)
 
     def _options(self, template: LatentSpaceMultiplex, data: Multiplex) -> dict[str, list[Any]]:

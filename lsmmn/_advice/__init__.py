@@ -11,21 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
+from lsmmn._advice import misfit
 from lsmmn._advice.covariates import covariate_messages, separating_covariates
-from lsmmn._advice.misfit import (
-    layers_of_dislike,
-    overdispersed_counts,
-    reference_of_dislike,
-    returned_ties,
-    separate_parts,
-    short_memory,
-    too_sparse,
-    unexplained_degrees,
-    unused_features,
-    unused_values,
-    weak_reference,
-    wild_amounts,
-)
 from lsmmn._data.labels import preview
 from lsmmn._inference.chains import WORK_PER_MINUTE
 from lsmmn._inference.mcmc.gibbs import gibbs_lacks
@@ -48,6 +35,12 @@ def advise(fit: Fit) -> None:
         warn(message, AdviceWarning)
 
 
+def warn_if_too_sparse(fit: Fit) -> None:
+    """Repeat that advice wherever a map is read, since no NaN can withhold a position."""
+    if message := misfit.too_sparse(fit):
+        warn(message, AdviceWarning)
+
+
 def warn_of_withheld(fit: Fit, n_withheld: int = 0) -> None:
     """Give the one reason why a table or a plot lacks some intervals."""
     if fit.posterior.method == "vi":
@@ -60,7 +53,7 @@ def warn_of_withheld(fit: Fit, n_withheld: int = 0) -> None:
             AdviceWarning,
         )
     elif n_withheld and fit.posterior.converged:
-        warn(str(too_sparse(fit)), AdviceWarning)
+        warn_if_too_sparse(fit)
     elif n_withheld:
         rule = fit.posterior.rule
         warn(
@@ -74,22 +67,20 @@ def warn_of_withheld(fit: Fit, n_withheld: int = 0) -> None:
 
 def _messages(fit: Fit) -> Iterator[str | None]:
     yield from covariate_messages(fit)
-    yield wild_amounts(fit)
-    yield unused_features(fit)
-    yield short_memory(fit)
+    yield misfit.wild_amounts(fit)
+    yield misfit.unused_features(fit)
+    yield misfit.short_memory(fit)
     # Each of these would set off later checks too, whose remedies would then miss the cause.
-    causes = (unused_values, overdispersed_counts, reference_of_dislike)
-    if cause := next(filter(None, (check(fit) for check in causes)), None):
-        yield cause
-        yield separate_parts(fit)
-        return
-    yield (sparse := too_sparse(fit))
-    yield separate_parts(fit)
-    yield returned_ties(fit)
-    if not sparse:
-        yield weak_reference(fit)
-        yield unexplained_degrees(fit)
-        yield layers_of_dislike(fit)
+    causes = (misfit.unused_values, misfit.overdispersed_counts, misfit.reference_of_dislike)
+    cause = next(filter(None, (check(fit) for check in causes)), None)
+    yield cause or misfit.too_sparse(fit)
+    yield misfit.separate_parts(fit)
+    if not cause:
+        yield misfit.returned_ties(fit)
+    if not (cause or fit.posterior.few_partners):
+        yield misfit.weak_reference(fit)
+        yield misfit.unexplained_degrees(fit)
+        yield misfit.layers_of_dislike(fit)
 
 
 def warn_if_unconverged(fit: Fit) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import compress
 
 import numpy as np
+from scipy import linalg
 
 from lsmmn._advice.evidence import Residuals, near_bound
 from lsmmn._data.labels import preview
@@ -75,25 +76,19 @@ def _separating(fit: Fit, residuals: Residuals) -> np.ndarray:
     return found
 
 
-def _unidentified(fit: Fit, residuals: Residuals) -> np.ndarray:
+def _unidentified(fit: Fit, residuals: Residuals) -> tuple[np.ndarray, np.ndarray]:
     """Tell which covariates follow from the intercepts alone, and which with earlier ones."""
-    constant, redundant = found = np.zeros((2, len(fit.data.covariates)), dtype=bool)
-    whole = len(residuals.weight) == fit.data.n_dyads
-    basis: list[np.ndarray] = []
-    for f, covariate in enumerate(fit.data.covariates.values()):
-        x = residuals.query.covariates[f].astype(float)[:, None]
-        rest = residuals.centred(x, np.ones(x.shape))
-        spread = np.linalg.norm(rest)
-        if spread <= ROUNDING**2 * np.linalg.norm(x):
-            # A sample may miss the few dyads where a covariate is not 0.
-            constant[f] = whole or x.any() or np.ptp(covariate.bounds()) == 0
-            continue
-        for direction in basis:
-            rest -= direction * np.vdot(direction, rest)
-        redundant[f] = (left := np.linalg.norm(rest)) < ROUNDING * spread
-        if not redundant[f]:
-            basis.append(rest / left)
-    return found
+    x = np.transpose(residuals.query.covariates).astype(float)
+    centred = residuals.centred(x, np.ones((len(x), 1)))
+    spread = np.linalg.norm(centred, axis=0)
+    is_flat = spread <= ROUNDING**2 * np.linalg.norm(x, axis=0)
+    # The diagonal of R has what the earlier columns leave of each. Rows of 0 make it square.
+    padded = np.pad(centred * ~is_flat, [(x.shape[1], 0), (0, 0)])
+    left = linalg.qr(padded, mode="r")[0].diagonal()
+    # A sample may miss the few dyads where a covariate is not 0.
+    single = np.array([np.ptp(each.bounds()) == 0 for each in fit.data.covariates.values()])
+    constant = is_flat & (single | x.any(axis=0) | (len(x) == fit.data.n_dyads))
+    return constant, ~is_flat & (abs(left) < ROUNDING * spread)
 
 
 def _held_back(fit: Fit, residuals: Residuals) -> np.ndarray:

@@ -34,7 +34,7 @@ def convincing_layers(gains: np.ndarray) -> np.ndarray:
 def name_layers(fit: Fit, chosen: np.ndarray) -> str:
     """Return words such as "the layer 'work'"."""
     names = [fit.data.layers[k] for k in np.flatnonzero(chosen)]
-    return f"the layer {names[0]!r}" if len(names) == 1 else f"the layers {preview(names)}"
+    return f"the layer{'s' * (len(names) > 1)} {preview(names)}"
 
 
 def with_method(fit: Fit) -> str:
@@ -57,26 +57,26 @@ def score_and_information(
 
 
 class Residuals:
-    """The derivative of the log-likelihood by eta, on a weighted sample of the dyads."""
+    """The derivative of the log-likelihood by eta, on a weighted sample of some layers or all."""
 
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: Fit, layers: np.ndarray | None = None) -> None:
         model = fit.posterior.model
-        k, i, j, _, weight = weighted_dyads(model.dyads, CHECKED_CELLS)
-        self.query, self.weight = Query(model, k, i, j), weight[:, None]
-        self.draws = some_draws(fit, len(k))
-        self.residual, self.information = score_and_information(
-            Distribution(model, self.draws), k, i, j
-        )
+        sample = weighted_dyads(model.dyads, CHECKED_CELLS)
+        k, i, j, _, weight = sample if layers is None else (x[layers[sample.k]] for x in sample)
+        self.dyads, self.query, self.weight = (k, i, j), Query(model, k, i, j), weight[:, None]
+        self.distribution = Distribution(model, some_draws(fit, len(k)))
+        self.residual, self.information = score_and_information(self.distribution, k, i, j)
 
-    def _by_layer(self, values: np.ndarray) -> np.ndarray:
+    def by_layer(self, values: np.ndarray) -> np.ndarray:
+        """Estimate each layer's sum of values, which are shaped (dyad, draw)."""
         totals = np.zeros((self.query.model.dyads.n_layers, values.shape[1]))
         np.add.at(totals, self.query.k, self.weight * values)
         return totals
 
     def centred(self, x: np.ndarray, weight: np.ndarray) -> np.ndarray:
         """Subtract each layer's weighted mean, which the intercepts can take up."""
-        total = np.maximum(self._by_layer(weight), np.finfo(float).tiny)
-        return x - (self._by_layer(weight * x) / total)[self.query.k]
+        total = np.maximum(self.by_layer(weight), np.finfo(float).tiny)
+        return x - (self.by_layer(weight * x) / total)[self.query.k]
 
     def score(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return by layer the score for adding x to eta, and its variance.
@@ -86,8 +86,8 @@ class Residuals:
         """
         x = self.centred(x, self.information)
         from_sampling = (self.weight - 1) * self.residual**2
-        variance = self._by_layer((self.information + from_sampling) * x**2)
-        return self._by_layer(self.residual * x).mean(axis=1), variance.mean(axis=1)
+        variance = self.by_layer((self.information + from_sampling) * x**2)
+        return self.by_layer(self.residual * x).mean(axis=1), variance.mean(axis=1)
 
 
 def near_bound(fit: Fit, block: str) -> np.ndarray:

@@ -14,7 +14,6 @@ from lsmmn._advice.evidence import (
     with_method,
 )
 from lsmmn._dyads.keys import key_set
-from lsmmn._dyads.subsample import WeightedDyads, weighted_dyads
 from lsmmn._model.families import FAMILIES, Bernoulli, LogNormal, NegativeBinomial, Poisson
 from lsmmn._model.likelihood import BATCH_CELLS, Distribution, by_family, n_draws_of
 from lsmmn._model.terms import squared_distances
@@ -123,8 +122,8 @@ def weak_reference(fit: Fit) -> str | None:
 def _joins_distant_nodes(fit: Fit, least_z: float) -> np.ndarray:
     """Tell in which layers a score test asks for a lower beta, by so many standard errors."""
     residuals = Residuals(fit)
-    query = residuals.query
-    score, variance = residuals.score(squared_distances(residuals.draws, query.k, query.i, query.j))
+    distances = squared_distances(residuals.distribution.parameters, *residuals.dyads)
+    score, variance = residuals.score(distances)
     return score > least_z * np.sqrt(variance)
 
 
@@ -281,14 +280,6 @@ def _is_spread(sums: np.ndarray) -> bool:
     return bool(excess > max(DEGREE_ERRORS * noise, least))
 
 
-def _sample_of(fit: Fit, layers: np.ndarray) -> tuple[Distribution, WeightedDyads]:
-    """Return the distribution in a few draws, and a weighted sample of some layers' dyads."""
-    model = fit.posterior.model
-    whole = weighted_dyads(model.dyads, CHECKED_CELLS)
-    sample = WeightedDyads(*(column[layers[whole.k]] for column in whole))
-    return Distribution(model, some_draws(fit, len(sample.k))), sample
-
-
 def _family_argument(fit: Fit, layers: np.ndarray, name: str) -> str:
     """Return the argument that gives some layers a family, and leaves the others theirs."""
     families = np.where(layers, name, [family.name for family in fit.posterior.model.families])
@@ -330,14 +321,14 @@ def overdispersed_counts(fit: Fit) -> str | None:
     model = fit.posterior.model
     if not (poisson := Poisson.layers(model)).any():
         return None
-    distribution, (k, i, j, _, weight) = _sample_of(fit, poisson)
-    y = model.dyads.value_at(k, i, j)
-    eta = np.log(np.maximum(distribution.expect("mean", k, i, j), np.finfo(float).tiny))
-    fitted = distribution.log_probability(k, i, j, y)
+    sample = Residuals(fit, poisson)
+    y, tiny = model.dyads.value_at(*sample.dyads), np.finfo(float).tiny
+    eta = np.log(np.maximum(sample.distribution.expect("mean", *sample.dyads), tiny))
+    fitted = sample.distribution.log_probability(*sample.dyads, y)
 
     def gain(dispersion: float) -> np.ndarray:
         rival = NegativeBinomial().log_probability(eta, y[:, None], lambda _: np.array(dispersion))
-        return np.bincount(k, weight * np.mean(rival - fitted, axis=1), len(poisson))
+        return sample.by_layer(rival - fitted).mean(axis=1)
 
     gains = max(map(gain, DISPERSIONS), key=lambda gains: np.maximum(gains, 0).sum())
     wide = convincing_layers(gains - GAIN_PER_EDGE * model.dyads.edge_counts * poisson)
@@ -355,13 +346,11 @@ def wild_amounts(fit: Fit) -> str | None:
     model = fit.posterior.model
     if not (lognormal := LogNormal.layers(model)).any():
         return None
-    distribution, (k, i, j, _, weight) = _sample_of(fit, lognormal)
-    n_layers = len(lognormal)
-    means = by_family(
-        "mean", model, distribution.parameters, k, distribution.predictor(k, i, j)
-    ).mean(axis=1)
-    greatest = np.array([model.layer_values(layer).max(initial=0) for layer in range(n_layers)])
-    wild = np.bincount(k, weight / model.dyads.counts[k] * means, n_layers) > greatest
+    sample = Residuals(fit, lognormal)
+    eta, draws = sample.distribution.predictor(*sample.dyads), sample.distribution.parameters
+    totals = sample.by_layer(by_family("mean", model, draws, sample.query.k, eta)).mean(axis=1)
+    greatest = [model.layer_values(k).max(initial=0) for k in range(len(lognormal))]
+    wild = totals > greatest * model.dyads.counts
     if not wild.any():
         return None
     return (

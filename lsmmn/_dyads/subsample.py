@@ -1,12 +1,11 @@
 """Weighted samples of the observed dyads or pairs, for data too large to enumerate."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lsmmn._dyads.dyads import Dyads
-from lsmmn._dyads.keys import NO_KEYS, Triple, contains, key_set, pair_keys
-from lsmmn._dyads.subsets import take_nodes
+from lsmmn._dyads.keys import NO_KEYS, Triple, key_set, pair_keys
 
 MAX_LISTED_DYADS = 25_000_000  # the most that a sum visits one by one
 
@@ -57,15 +56,9 @@ def weighted_pairs(dyads: Dyads, size: int) -> Triple:
     if dyads.counts.sum() <= max(size * per_pair, MAX_LISTED_DYADS * dyads.listed):
         low, high = observed_pairs(dyads)
         return low, high, np.ones(len(low))
-    present = np.flatnonzero((dyads.sends | dyads.receives).any(axis=0))
-    dyads = take_nodes(dyads, present)
-    n, rng, half = dyads.n_nodes, np.random.default_rng(0), size // 2 + 1
-    linked = key_set(pair_keys(n, *dyads.decode(dyads.edges)[1:]))
-    pairs = dyads.presence.of_pairs()
-    total = int(pairs.counts()[0])
-    _, i, j = pairs.at(np.sort(rng.integers(total, size=half)))
-    others = (i * n + j)[~contains(linked, i * n + j)]
-    chosen = linked if len(linked) <= half else rng.choice(linked, half, replace=False)
-    weights = len(linked) / max(len(chosen), 1), total / half
-    low, high = np.divmod(np.concatenate([chosen, others]), n)
-    return present[low], present[high], np.repeat(weights, [len(chosen), len(others)])
+    present = (dyads.sends | dyads.receives).any(axis=0, keepdims=True)
+    linked = pair_keys(dyads.n_nodes, *dyads.decode(dyads.edges)[1:])
+    classes: Any = {"kinds": dyads.kinds, "groups": dyads.groups}
+    pairs = Dyads.build(dyads.n_nodes, False, present, present, linked, **classes)
+    _, low, high, _, weight = weighted_dyads(pairs, size + 2)
+    return low, high, weight

@@ -4,14 +4,14 @@ DIC is from Spiegelhalter, Best, Carlin and van der Linde (2002). The other two 
 Gelman and Gabry (2017).
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from lsmmn._cython.diagnostics.pointwise import log_mean_and_variance, smooth_and_average
 from lsmmn._data import Multiplex
-from lsmmn._dyads.keys import Triple, pair_keys
+from lsmmn._dyads.keys import pair_keys
 from lsmmn._dyads.subsample import MAX_LISTED_DYADS, observed_pairs, weighted_dyads, weighted_pairs
 from lsmmn._model.blocks import Parameters
 from lsmmn._model.likelihood import BATCH_CELLS, Distribution, linear_predictor, n_draws_of
@@ -110,39 +110,34 @@ def dic(fit: Fit) -> float:
         distances = mean_squared_distances(drawn.parameters, k, i, j)
         return linear_predictor(posterior.model, means, k, i, j, distances[:, None])
 
-    plugged_in = _total_log_likelihood(Distribution(posterior.model, means, predictor))
+    def total(distribution: Distribution) -> float:
+        cost = len(drawn.points) * len(data) if posterior.model.couples_pairs else 1
+        return total_log_likelihood(distribution, None if listed else SAMPLED_DYADS // cost)
+
+    listed = data.n_dyads <= MAX_LISTED_DYADS
+    plugged_in = total(Distribution(posterior.model, means, predictor))
     # The log-likelihoods that "vi" records are noisy, so both terms are taken from the same dyads.
-    is_plain = posterior.method != "vi" and not posterior.model.settings.is_weighted
-    if is_plain and data.n_dyads <= MAX_LISTED_DYADS:
-        return 2 * plugged_in - 4 * float(posterior.mean("log_likelihood"))
-    return 2 * plugged_in - 4 * _total_log_likelihood(drawn)
+    is_recorded = listed and posterior.method != "vi" and not posterior.model.settings.is_weighted
+    mean = float(posterior.mean("log_likelihood")) if is_recorded else total(drawn)
+    return 2 * plugged_in - 4 * mean
 
 
-def _total_log_likelihood(distribution: Distribution) -> float:
-    """Return its mean over the draws, from all dyads or from a weighted sample."""
-    dyads = distribution.model.dyads
-    listed, weight = dyads.counts.sum() <= MAX_LISTED_DYADS, None
+def total_log_likelihood(
+    distribution: Distribution, size: int | None, average: Callable[..., np.ndarray] = np.mean
+) -> float:
+    """Average over the draws, and sum over all dyads or coupled pairs, or over about ``size``."""
+    dyads, chosen, weight = distribution.model.dyads, None, None
     if distribution.model.couples_pairs:
-        size = SAMPLED_DYADS // (len(distribution.points) * dyads.n_layers)
-        i, j, weight = weighted_pairs(dyads, MAX_LISTED_DYADS if listed else size)
+        i, j, weight = weighted_pairs(dyads, size or MAX_LISTED_DYADS)
         batches = pair_log_likelihoods(distribution, i, j)
-    elif listed:
-        batches = dyad_log_likelihoods(distribution)
     else:
-        k, i, j, _, weight = weighted_dyads(dyads, SAMPLED_DYADS)
-        batches = dyad_log_likelihoods(distribution, (k, i, j))
+        if size:
+            *chosen, _, weight = weighted_dyads(dyads, size)
+        batches = dyad_log_likelihoods(distribution, chosen)
     return sum(
-        float(np.sum(values.mean(axis=1) * (1.0 if weight is None else weight[rows])))
+        float(np.sum(average(values, -1) * (1.0 if weight is None else weight[rows])))
         for rows, values in batches
     )
-
-
-def waic(fit: Fit, by: str = "dyad") -> Criterion:
-    return predictive_criteria(fit, by, with_loo=False)["waic"]
-
-
-def loo(fit: Fit, by: str = "dyad") -> Criterion:
-    return predictive_criteria(fit, by)["loo"]
 
 
 def require_listable(data: Multiplex) -> None:
@@ -176,16 +171,11 @@ def predictive_criteria(fit: Fit, by: str, with_loo: bool = True) -> dict[str, C
     criteria = {"waic": Criterion("waic", float(variance.sum()), fitted - variance, by=by)}
     if with_loo:
         effective = float(np.sum(fitted - left_out))
-        threshold = pareto_threshold(n_draws_of(distribution.parameters))
+        threshold = float(min(1 - 1 / np.log10(n_draws_of(distribution.parameters)), MAX_PARETO_K))
         criteria["loo"] = Criterion(
             "loo", effective, left_out, pareto_k, by=by, pareto_threshold=threshold
         )
     return criteria
-
-
-def pareto_threshold(n_draws: float) -> float:
-    """Return the highest tail shape at which an estimate from this many draws can be trusted."""
-    return float(min(1 - 1 / np.log10(n_draws), MAX_PARETO_K))
 
 
 def leave_one_out(log_likelihood: np.ndarray) -> np.ndarray:
@@ -202,7 +192,9 @@ def leave_one_out(log_likelihood: np.ndarray) -> np.ndarray:
     return smooth_and_average(lowest_first, longest)
 
 
-def dyad_log_likelihoods(distribution: Distribution, chosen: Triple | None = None) -> Batches:
+def dyad_log_likelihoods(
+    distribution: Distribution, chosen: Sequence[np.ndarray] | None = None
+) -> Batches:
     """Yield the log-probabilities of observed dyads: by default all, whose rows follow the keys."""
     dyads, done = distribution.model.dyads, 0
     for k, i, j, *_ in dyads.chunks() if chosen is None else [chosen]:

@@ -15,7 +15,7 @@ from lsmmn._dyads.covariates import Covariate
 from lsmmn._model.blocks import Block
 from lsmmn._model.model import Model
 from lsmmn._model.waves import MEMORIES
-from lsmmn._posterior.posterior import Fit, Posterior
+from lsmmn._posterior.posterior import LOADINGS, Fit, Posterior
 
 # If a normal distribution's 95% interval just reaches 0, and it is truncated there, its 2.5%
 # quantile is this share of its median.
@@ -47,7 +47,7 @@ def may_be_zero(draws: np.ndarray, lower: ArrayLike) -> np.ndarray:
 
 def named_entries(fit: Fit, node_effects: bool = False) -> dict[str, Entry]:
     """Return each listed entry's block and place in it, under a name such as ``alpha[1998]``."""
-    blocks = [block for block in fit.posterior.model.table if block.listed]
+    blocks = [x for x in fit.posterior.model.table if x.listed or x.name in LOADINGS]
     blocks.sort(key=lambda block: block.is_local)
     entries = {}
     for block in blocks:
@@ -77,12 +77,6 @@ def axis_labels(fit: Fit, block: Block, axis: str) -> list[str]:
     labels = {"layer": data.layers, "covariate": tuple(data.covariates), "node": data.nodes}
     labels |= {"group": tuple(dict.fromkeys(data.groups or ())), "remembered": MEMORIES}
     return distinct_names(labels.get(axis, tuple(range(1, block.axes[axis] + 1))))
-
-
-def named_draws(fit: Fit, node_effects: bool = False) -> dict[str, np.ndarray]:
-    """Return each listed entry's draws, (chain, draw), under its name."""
-    entries, reported = named_entries(fit, node_effects), fit.posterior.reported
-    return {name: reported(block)[:, :, *place] for name, (block, place) in entries.items()}
 
 
 class Rows(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 from lsmmn._data import DyadView, Multiplex
 from lsmmn._data.design.attributes import take_layers
 from lsmmn._data.design.calendar import Calendar
-from lsmmn._data.labels import index_labels, locate, match_labels, preview
+from lsmmn._data.labels import locate, match_labels, preview
 from lsmmn._data.pairs import in_waves
 from lsmmn._dyads import subsets
 from lsmmn._dyads.covariates import Covariate
@@ -18,33 +18,34 @@ from lsmmn._posterior import Fit
 from lsmmn._posterior.posterior import RECORDS
 from lsmmn._prediction.matching import overlay, refuse_unknown_covariates
 from lsmmn._prediction.new_layers import carry_over
-from lsmmn._prediction.probabilities import N_DRAWS
+from lsmmn._prediction.probabilities import count_draws
+from lsmmn._validation.constraints import check, integer
 
 MAX_STEPS = 100
 
 
 def after_steps(fit: Fit, steps: int, covariates: Any) -> tuple[Fit, np.ndarray]:
     """Return the fit with the wave that is some steps ahead, and where its layers stand."""
+    check("steps", steps, integer(1))
     data, calendar = fit.data, fit.data._calendar
     if calendar is None or data.waves is None:
         raise ValueError("The fit has no waves to go on from. Fit data.with_waves().")
     time = calendar.times[calendar.waves.index(data.waves[-1])] + steps
     wave = calendar.label_at(time, data.waves[-1])
     layers = [calendar.layer(relation, wave) for relation in data.relations or ()]
-    return _with_covariates(
-        _extend(fit, calendar.with_wave(wave, time), layers), layers, covariates
-    )
+    fit = _with_argument(_extend(fit, calendar.with_wave(wave, time), layers), layers, covariates)
+    return fit, locate(layers, fit.data._layer_index, "layers")
 
 
 def with_layer(fit: Fit, layer: Hashable, covariates: Any = None) -> Fit:
     """Return the fit, and if the layer is a future one, with that layer."""
-    is_named = layer is not None and isinstance(layer, Hashable)
-    layer = in_waves([layer], fit.data._calendar)[0] if is_named else layer
-    if not (is_named and fit.data.waves and match_labels([layer], fit.data._layer_index)[0] < 0):
-        if covariates is not None:
-            raise ValueError("covariates are those of a future wave, so name one or pass steps.")
-        return fit
-    return _with_covariates(with_layers(fit, [layer]), [layer], covariates)[0]
+    if fit.data.waves and layer is not None and isinstance(layer, Hashable):
+        layers = list(in_waves([layer], fit.data._calendar))
+        if match_labels(layers, fit.data._layer_index)[0] < 0:
+            return _with_argument(_with_layers(fit, layers), layers, covariates)
+    if covariates is not None:
+        raise ValueError("covariates are those of a future wave, so name one or pass steps.")
+    return fit
 
 
 def with_rows(fit: Fit, rows: Any) -> Fit:
@@ -52,40 +53,27 @@ def with_rows(fit: Fit, rows: Any) -> Fit:
     if not isinstance(rows, DyadView) or not _future(fit.data, rows.data.layers):
         return fit
     data = rows.data[np.unique(rows._outcomes()[0])]
-    layers = _future(fit.data, data.layers)
-    if not layers:
+    if not (layers := _future(fit.data, data.layers)):
         return fit
-    _require_covariates(fit.data, data.covariates)
     # A fitted node that the rows lack has no dyad among them, so any node's values will do.
     nodes = [data._node_index.get(node, 0) for node in fit.data.nodes]
     own = data.select_layers(layers).covariates
     given = {name: x.take(nodes) for name, x in own.items() if name in fit.data.covariates}
-    return _with_own(with_layers(fit, layers, data._calendar), layers, given)
-
-
-def locate_relation(data: Multiplex, relation: Hashable) -> int:
-    """Return the position of one relation. None will do if there is only one."""
-    relations = data.relations or ()
-    if relation is None and len(relations) > 1:
-        raise ValueError(f"Name a relation; there are {preview(relations)}.")
-    index = index_labels(relations, "relations")
-    return 0 if relation is None else int(locate([relation], index, "fitted relations")[0])
+    return _with_own(_with_layers(fit, layers, data._calendar), layers, given)
 
 
 def with_input(fit: Fit, data: Multiplex) -> Fit:
     """Return the fit with the future layers of some input, which brings their covariates."""
-    if not data._named_layers:
+    if not (data._named_layers and (layers := _future(fit.data, data.layers))):
         return fit
-    if _future(fit.data, data.layers):
-        _require_covariates(fit.data, data.covariates)
-    return with_layers(fit, data.layers, data._calendar)
+    _require_covariates(fit.data, data.covariates)
+    return _with_layers(fit, layers, data._calendar)
 
 
-def with_layers(fit: Fit, layers: Iterable[Hashable], other: Calendar | None = None) -> Fit:
-    """Return the fit with those layers that are future ones. ``other`` is their data's calendar."""
+def _with_layers(fit: Fit, layers: list[Hashable], other: Calendar | None = None) -> Fit:
+    """Return the fit with some future layers. ``other`` is their data's calendar."""
     data, calendar = fit.data, fit.data._calendar
-    if calendar is None or data.waves is None or not (layers := _future(data, layers)):
-        return fit
+    assert calendar is not None and data.waves is not None
     last = data.waves[-1]
     now = calendar.times[calendar.waves.index(last)]
     for layer in layers:
@@ -152,7 +140,7 @@ def _extend(fit: Fit, calendar: Calendar, wanted: list[Hashable]) -> Fit:
     old = posterior.model
     families = tuple(old.families[k] for k in source)
     model = old.with_layers(data._dyads, tuple(data.covariates.values()), families, data._waves)
-    states, unknown = carry_over(posterior, model, N_DRAWS)
+    states, unknown = carry_over(old.table, posterior.draws, model.table, count_draws(old))
     model.table.draw_from_prior(states, unknown, np.random.default_rng(0))
     draws = model.table.name_draws(states[None])
     draws |= {name: posterior.pooled(name, len(states))[None] for name in RECORDS}
@@ -167,20 +155,20 @@ def _require_covariates(fitted: Multiplex, given: Iterable[str]) -> None:
         )
 
 
-def _with_covariates(fit: Fit, layers: list[Hashable], covariates: Any) -> tuple[Fit, np.ndarray]:
-    """Read the covariates of one wave's layers. Return the fit with them, and where those stand."""
+def _with_argument(fit: Fit, layers: list[Hashable], covariates: Any) -> Fit:
+    """Read the covariates of one wave's layers, and return the fit with them."""
     data, calendar = fit.data, fit.data._calendar
     assert calendar is not None
     blank = data.select_layers(layers).select_covariates([])
     blank = blank._replace(layers=map(calendar.relation_of, layers), calendar=None)
     given = blank.with_covariates(covariates).covariates
-    _require_covariates(data, given)
     refuse_unknown_covariates(data, given)
-    return _with_own(fit, layers, given), locate(layers, data._layer_index, "layers")
+    return _with_own(fit, layers, given)
 
 
 def _with_own(fit: Fit, layers: list[Hashable], given: Mapping[str, Covariate]) -> Fit:
     """Give some layers their own values of some covariates."""
+    _require_covariates(fit.data, given)
     (data, posterior), own = fit, {layer: k for k, layer in enumerate(layers)}
     source, merged = [own.get(layer, -1) for layer in data.layers], dict(data.covariates)
     merged |= {name: overlay(x, merged[name], source) for name, x in given.items()}

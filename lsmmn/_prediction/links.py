@@ -8,6 +8,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from lsmmn._model.blocks import Parameters
+from lsmmn._model.history import FutureDistribution
 from lsmmn._model.likelihood import Distribution
 from lsmmn._model.model import Model
 from lsmmn._model.terms import NodeEffect, layer_positions
@@ -19,11 +20,12 @@ COUPLED_COST = 10  # how many times more a dyad costs with pair terms
 NEIGHBOURS = 64
 SLACK = 0.25  # of the search for them, without which a tree is slow in seven dimensions
 SHORTLIST = 20_000
+FEW_DRAWS, FINALISTS = 25, 500  # the draws that narrow it down, and the spare dyads that remain
 _BLOCK = 1 << 20
 
 
 def top_missing_links(fit: Fit, k: int, n_links: int, include_absent: bool) -> pd.DataFrame:
-    """Shortlist dyads by the posterior means, and rank those by their posterior probability."""
+    """Shortlist dyads by the posterior means and then by a few draws, and rank those by all."""
     data, dyads, model = fit.data, fit.data._dyads, fit.posterior.model
     distribution = Distribution(model, fit.posterior.mean_parameters())
     senders, receivers, _ = dyads.sides(k)
@@ -48,6 +50,9 @@ def top_missing_links(fit: Fit, k: int, n_links: int, include_absent: bool) -> p
             best = np.argpartition(-chances, size)[:size]
             keys, chances = keys[best], chances[best]
     layer, i, j = dyads.decode(np.sort(keys[~np.isnan(chances)]))
+    rough = FutureDistribution(model, fit.posterior.parameters(FEW_DRAWS))
+    order = np.argsort(-expectation(rough, "chance", layer, i, j), kind="stable")
+    layer, i, j = (x[np.sort(order[: FINALISTS + 2 * n_links])] for x in (layer, i, j))
     chance = predict_dyads(fit, layer, i, j)
     best = np.argsort(-chance, kind="stable")[:n_links]
     return pd.DataFrame(

@@ -14,7 +14,7 @@ from lsmmn._data.covariates import check_covariate
 from lsmmn._data.design.groups import number_groups
 from lsmmn._data.features import as_fitted, read_features
 from lsmmn._data.ingest.frames import is_frame, members
-from lsmmn._data.labels import Index, Labels, find_labels, locate, preview
+from lsmmn._data.labels import Index, Labels, find_labels, index_labels, locate, preview
 from lsmmn._data.pairs import in_waves, locate_pairs
 from lsmmn._data.spelling import describe_lookalikes
 from lsmmn._dyads import subsets
@@ -210,19 +210,17 @@ def _new_families(family: Any, layers: Labels, named: bool) -> list[type[Family]
     return [FAMILIES[name] for name in family_names(family, layers, others=family)]
 
 
-def locate_layers(fitted: Multiplex, layer: Hashable) -> np.ndarray:
-    """Return the position of one layer, or for None of all."""
+def locate_layer(fitted: Multiplex, layer: Hashable, by_relation: bool = False) -> int:
+    """Return the position of one layer or relation. None will do if there is only one."""
+    what, labels = ("relation", fitted.relations or ()) if by_relation else ("layer", fitted.layers)
     if not isinstance(layer, Hashable):
-        raise TypeError(f"layer must be the label of one layer, or None for all; got {layer!r}.")
-    layers = fitted.layers if layer is None else in_waves([layer], fitted._calendar)
-    return find_labels(layers, fitted._layer_index, "fitted layers")
-
-
-def locate_layer(fitted: Multiplex, layer: Hashable) -> int:
-    """Return the position of one layer. None will do if there is only one."""
-    if layer is None and len(fitted) > 1:
-        raise ValueError(f"Name a layer; there are {preview(fitted.layers)}.")
-    return int(locate_layers(fitted, layer)[0])
+        raise TypeError(f"layer must be the label of one {what}; got {layer!r}.")
+    if layer is None and len(labels) > 1:
+        raise ValueError(f"Name a {what}; there are {preview(labels)}.")
+    if layer is None:
+        return 0
+    wanted = [layer] if by_relation else in_waves([layer], fitted._calendar)
+    return int(find_labels(wanted, index_labels(labels, what), f"fitted {what}s")[0])
 
 
 def locate_dyads(fitted: Multiplex, pairs: Any, layer: Hashable) -> Triple:

@@ -5,6 +5,8 @@ fit's draws. With pair effects, it is conditional on the pair's dyads in the fit
 the terms and families do not supply come from finite differences.
 """
 
+import math
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -16,7 +18,7 @@ from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import NO_KEYS, pair_keys
 from lsmmn._dyads.subsample import weighted_pairs
 from lsmmn._dyads.subsets import among, take_layers, take_nodes
-from lsmmn._model.blocks import Parameters
+from lsmmn._model.blocks import Parameters, Table
 from lsmmn._model.likelihood import Distribution, Joint, linear_predictor, log_mean_exp, log_sum
 from lsmmn._model.model import Model
 from lsmmn._model.terms import Query
@@ -47,15 +49,21 @@ MAX_ROUNDS = 6  # each measures the curvature afresh; two do unless the values a
 CLOSE = 0.01  # in log density, to the mode
 
 
-def carry_over(posterior: Posterior, model: Model, n_draws: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return draws as states of a model with more layers, and a mask of the entries they lack."""
-    table, fitted = model.table, posterior.model.table
-    n_draws = min(max(STORED_NUMBERS // table.size, MIN_DRAWS), n_draws, posterior.n_draws)
+def carry_over(
+    fitted: Table, draws: Mapping[str, np.ndarray], table: Table, n_draws: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return at most so many draws as states of a model with more layers, nodes or groups.
+
+    The second result marks the entries that the draws lack.
+    """
+    shape = draws["alpha"].shape[:2]
+    n_draws = min(max(STORED_NUMBERS // table.size, MIN_DRAWS), n_draws, math.prod(shape))
+    chosen = np.unravel_index(np.arange(n_draws) * math.prod(shape) // n_draws, shape)
     states = np.tile(table.column("start").astype(float), (n_draws, 1))
     unknown = np.ones(table.size, dtype=bool)
     for block in fitted:
         places = table.index(block.name)[tuple(map(slice, block.shape))]
-        values = fitted.held(block.name, posterior.pooled(block.name, n_draws))
+        values = fitted.held(block.name, draws[block.name][chosen])
         states[:, places[places >= 0]] = values[:, places >= 0]
         unknown[places[places >= 0]] = False
     return states, unknown
@@ -75,19 +83,19 @@ class Extension:
         dyads = take_nodes(match.dyads, np.arange(match.n_known))
         model = fitted.with_layers(dyads, match.covariates, match.families, fitted.waves)
         self.model = replace(model, settings=settings)
-        self.states = carry_over(posterior, self.model, MAX_DRAWS)[0]
+        self.states = carry_over(fitted.table, posterior.draws, self.model.table, MAX_DRAWS)[0]
 
     def thinned(self, n_draws: int) -> np.ndarray:
         """Return a copy of at most so many states, evenly spaced."""
         total = len(self.states)
         return self.states[np.arange(min(n_draws, total)) * total // min(n_draws, total)]
 
-    def coefficients_for(self, model: Model, states: np.ndarray) -> np.ndarray:
-        """Carry states over to the same model on other nodes, whose entries are 0."""
-        carried = np.zeros((*states.shape[:-1], model.table.size))
-        first, own_first = model.table.coefficients.start, self.model.table.coefficients.start
-        carried[..., first:] = states[..., own_first:]
-        return carried
+    def with_new_nodes(self, states: np.ndarray) -> tuple[Model, np.ndarray]:
+        """Return the model of the whole input, and states with new nodes drawn from the prior."""
+        model, own = replace(self.model, dyads=self.match.dyads), self.model.table
+        states, unknown = carry_over(own, own.name_draws(states[None]), model.table, len(states))
+        model.table.draw_from_prior(states, unknown, np.random.default_rng(0))
+        return model, states
 
     def places(self, name: str, axis: str, position: int) -> np.ndarray:
         """Return where one layer's or one node's entries of a block stand in a state, or -1."""

@@ -15,7 +15,6 @@ from scipy.special import log_expit
 from lsmmn._cython.kernels.likelihood import line_places
 from lsmmn._cython.kernels.placement import StarLikelihood, nodeless_part
 from lsmmn._dyads import subsets
-from lsmmn._dyads.subsets import among, take_nodes
 from lsmmn._kernels.pair_tiles import entry_cost, pack_layers
 from lsmmn._kernels.stars import Stars
 from lsmmn._model.weights import Cliques, commonest_labels
@@ -23,7 +22,7 @@ from lsmmn._posterior import Fit
 from lsmmn._posterior.dimension import side_by_side
 from lsmmn._prediction.future import with_input
 from lsmmn._prediction.matching import Match, NodeMatch, match_dyads
-from lsmmn._prediction.new_layers import MIN_DRAWS, STORED_NUMBERS, Extension, NewLayer
+from lsmmn._prediction.new_layers import Extension, NewLayer
 from lsmmn._prediction.particles import Particles
 
 # Particles times the work of one gradient, in entries of the binomial kernel. The first holds the
@@ -164,11 +163,11 @@ class NodePlacer:
 
     def nodeless_log_likelihood(self) -> float:
         """Return the part of the new nodes' log-likelihood that depends on no node's parameters."""
-        model, known = self.stars.model, self.extension.match.known
-        if model.is_binary:
+        if self.extension.model.is_binary:
             return 0.0
-        state = self.extension.coefficients_for(model, self.state)
-        parts = (replace(model, dyads=among(model.dyads, nodes)) for nodes in (known, ~known))
+        model, (state,) = self.extension.with_new_nodes(self.state[None])
+        known = self.extension.match.known
+        parts = (replace(model, dyads=subsets.among(model.dyads, x)) for x in (known, ~known))
         whole, *within = (nodeless_part(m, pack_layers(m), state) for m in (model, *parts))
         return float(whole - sum(within))
 
@@ -179,35 +178,6 @@ def _passed_down(weights: sparse.csc_array, sd: np.ndarray) -> sparse.csc_array:
     while weights.count_nonzero():
         root, weights = root + weights @ root, weights @ weights
     return root
-
-
-class Newcomers:
-    """The model among the new nodes alone. ``states`` get their draws as they are placed."""
-
-    def __init__(self, extension: Extension, n_draws: int) -> None:
-        match, nodes = extension.match, np.array(extension.match.new_nodes)
-        self.model = replace(
-            extension.model,
-            dyads=take_nodes(match.dyads, nodes),
-            covariates=tuple(covariate.take(nodes) for covariate in match.covariates),
-        )
-        n_draws = min(n_draws, max(STORED_NUMBERS // self.model.table.size, MIN_DRAWS))
-        fitted = extension.thinned(n_draws)
-        self.states = extension.coefficients_for(self.model, fitted)
-        self.first, self.step = line_places(self.model.layout).T
-        self.rng = np.random.default_rng(0)
-        table = self.model.table
-        groups = match.dyads.group_of[nodes[[each[0] for each in self.model.dyads.members]]]
-        is_known, unknown = groups < len(extension.model.dyads.members), np.zeros(table.size, bool)
-        for name in (block.name for block in table if "group" in block.axes):
-            places, known = table.index(name), extension.model.table.values(name, fitted)
-            self.states[:, places[..., is_known]] = known[..., groups[is_known]]
-            unknown[places[..., ~is_known]] = True
-        table.draw_from_prior(self.states, unknown, self.rng)
-
-    def fill(self, newcomer: int, placement: Placement) -> None:
-        points, read = self.rng.choice(placement.points, len(self.states)), self.first >= 0
-        self.states[:, (self.first + self.step * newcomer)[read]] = points[:, read]
 
 
 def guided_prior(fit: Fit, match: Match) -> tuple[np.ndarray, np.ndarray]:

@@ -24,10 +24,19 @@ _FEWER_DYADS = (
 )
 # About the effective size of a converged fit: more draws would cost time and add little.
 N_DRAWS = 500
+# The fine rule triples the cost of a draw. Langevin dynamics alone uses it, and aims at 100.
+FINE_DRAWS = 150
 _DYADS = 1 << 18  # at a time, which bounds the memory of their indices
 
-_CELLS = 1 << 17  # layers times points times pairs times draws, which stay in the cache
+# Layers times points times pairs times draws, which stay in the cache. Of these the pairs are the
+# innermost axis, and enough to fill NumPy's loops.
+_CELLS, _PAIRS = 1 << 16, 32
 _MAX_ETA = 100.0  # keeps a product of two odds in range, and changes no chance by more than 1e-43
+
+
+def count_draws(model: Model) -> int:
+    """Return the most draws that a prediction averages over."""
+    return FINE_DRAWS if model.settings.pair_rule == "fine" else N_DRAWS
 
 
 def expectation(
@@ -39,9 +48,7 @@ def expectation(
     """
     model, result = distribution.model, np.zeros(len(k))
     possible = np.flatnonzero(model.dyads.can_link(i, j))
-    # A future wave's memory of other future waves is no part of the plain predictor.
-    remembers = FutureDistribution(model, distribution.parameters).histories
-    if model.is_binary and "gamma" in distribution.parameters and not remembers:
+    if _has_quick_chances(distribution):
         result[possible] = pair_chances(distribution, k[possible], i[possible], j[possible])
     else:
         for batch in distribution.batches(i[possible], j[possible]):
@@ -58,6 +65,9 @@ def log_predictive(
     distribution: Distribution, k: np.ndarray, i: np.ndarray, j: np.ndarray, y: np.ndarray
 ) -> np.ndarray:
     """Return the log posterior-predictive probability of each value."""
+    if _has_quick_chances(distribution):
+        chance = expectation(distribution, "chance", k, i, j)
+        return np.log(np.where(y > 0, chance, np.maximum(1 - chance, np.finfo(float).eps)))
     result = np.empty(len(k))
     for rows in distribution.batches(i, j):
         by_draw = distribution.log_probability(k[rows], i[rows], j[rows], y[rows])
@@ -66,6 +76,13 @@ def log_predictive(
     rows, agreeing = copied > 0, np.where(y > 0, edge, 1 - edge)
     result[rows] = np.log((1 - copied[rows]) * np.exp(result[rows]) + (copied * agreeing)[rows])
     return result
+
+
+def _has_quick_chances(distribution: Distribution) -> bool:
+    """Tell whether ``pair_chances`` serves. It knows no future wave's memory of another."""
+    model, parameters = distribution.model, distribution.parameters
+    remembers = FutureDistribution(model, parameters).histories
+    return model.is_binary and "gamma" in parameters and not remembers
 
 
 def _copies(model: Model, k: np.ndarray, i: np.ndarray, j: np.ndarray) -> np.ndarray:
@@ -79,7 +96,8 @@ def _copies(model: Model, k: np.ndarray, i: np.ndarray, j: np.ndarray) -> np.nda
     return found
 
 
-def warn_of_empty_layers(fit: Fit, layers: np.ndarray) -> None:
+def predictive(fit: Fit, layers: np.ndarray) -> Distribution:
+    """Return the distribution that predicts some layers, and warn if the fit saw none of one."""
     empty = layers[fit.data._dyads.counts[layers] == 0]
     if len(empty) and fit.data.waves is None:
         names = preview(fit.data.layers[k] for k in empty)
@@ -87,15 +105,16 @@ def warn_of_empty_layers(fit: Fit, layers: np.ndarray) -> None:
             f"The fit observed no dyad of the layer {names}, so it is predicted like an average of "
             "all the others. For a later wave, fit data.with_waves() and use forecast()."
         )
+    model = fit.posterior.model
+    return FutureDistribution(model, fit.posterior.parameters(count_draws(model)))
 
 
 def predict_dyads(
     fit: Fit, k: np.ndarray, i: np.ndarray, j: np.ndarray, of: str = "chance"
 ) -> np.ndarray:
     """Return the expectation for fitted layers and nodes. The arguments broadcast."""
-    warn_of_empty_layers(fit, np.unique(k))
+    distribution = predictive(fit, np.unique(k))
     k, i, j = np.broadcast_arrays(k, i, j)
-    distribution = FutureDistribution(fit.posterior.model, fit.posterior.parameters(N_DRAWS))
     return expectation(distribution, of, k.ravel(), i.ravel(), j.ravel()).reshape(k.shape)
 
 
@@ -106,9 +125,7 @@ def predict_all(
     data, n = fit.data, len(fit.data.nodes)
     layers = np.arange(len(data)) if layers is None else layers
     require_dense(len(layers) * n * n, "A prediction for every dyad", remedy)
-    warn_of_empty_layers(fit, layers)
-    distribution = FutureDistribution(fit.posterior.model, fit.posterior.parameters(N_DRAWS))
-    result = np.zeros((len(layers), n, n))
+    distribution, result = predictive(fit, layers), np.zeros((len(layers), n, n))
     directions = np.column_stack([np.ones(len(layers), dtype=bool), data.directed[layers]])
     for ends in map(np.column_stack, data._dyads.presence.pairs(max(_DYADS // len(layers), 1))):
         pair, own, direction = np.nonzero(np.broadcast_to(directions, (len(ends), len(layers), 2)))
@@ -133,8 +150,8 @@ def pair_chances(
     g, h = (np.exp(distribution.shift(layers, up, distribution.effects)) for up in (True, False))
     # (layer, draw, point, outcome)
     powers = np.ascontiguousarray(np.transpose([np.ones(g.shape), g, h, g * h], (2, 3, 1, 0)))
-    size, result = max(4 * _CELLS // powers[..., 0].size, 1), np.empty(len(k))
-    for rows in distribution.batches(i, j, n_pairs=size):
+    result = np.empty(len(k))
+    for rows in distribution.batches(i, j, n_pairs=_PAIRS):
         pairs, back = np.unique(pair_keys(n, i[rows], j[rows]), return_inverse=True)
         chances = _of_pairs(distribution, powers, *np.divmod(pairs, n))
         result[rows] = chances[(i[rows] > j[rows]).astype(int), k[rows], back]
@@ -153,32 +170,36 @@ def _of_pairs(
     odds = np.zeros((*k.shape, n_draws))
     eta = np.nan_to_num(distribution.predictor(k[exists], i[exists], j[exists]), copy=False)
     odds[exists] = np.exp(eta.clip(-_MAX_ETA, _MAX_ETA, out=eta), out=eta)
-    a, b = np.ascontiguousarray(odds.swapaxes(-1, -2))  # each (layer, draw, pair)
-    both = a * b * np.exp(distribution.parameters.get("rho", np.zeros(1)))[..., None]
-    # Whether each dyad may be 0 and may be 1, given what was observed.
+    # The weights of a pair's four outcomes at effects of 0, as (layer, draw, outcome, pair).
+    weights = np.ones((n_layers, n_draws, 4, len(low)))
+    weights[:, :, 1:3] = odds.transpose(1, 3, 0, 2)
+    returned = np.exp(distribution.parameters.get("rho", np.zeros(1)))[..., None]
+    weights[:, :, 3] = weights[:, :, 1] * weights[:, :, 2] * returned
+    # Whether each dyad may be 0 and may be 1, given what was observed: (direction, value, ...).
     seen, is_edge = dyads.is_observed(k, i, j) & exists, dyads.is_edge(k, i, j)
-    (no_a, no_b), (yes_a, yes_b) = (
-        x[:, :, None].astype(float) for x in (~(seen & is_edge), ~seen | is_edge)
-    )
+    may_be = np.stack([~(seen & is_edge), ~seen | is_edge], axis=1).astype(float)
+    allowed = np.einsum("ylp,xlp->lxyp", *may_be).reshape(n_layers, 1, 4, -1)
 
-    def at_points(*coefficients: np.ndarray | float) -> np.ndarray:
-        return powers @ np.stack(np.broadcast_arrays(*coefficients), axis=2)
-
-    observed = at_points(
-        no_a * no_b, a * (yes_a * no_b), b * (no_a * yes_b), both * (yes_a * yes_b)
-    )
-    weight = distribution.weights[:, None]
-    for factor in observed / at_points(1.0, a, b, both):
-        weight = weight * factor
-        weight /= weight.sum(axis=1, keepdims=True)
-    # With a layer's own outcomes divided out, the moments weigh any others in their place.
-    moments = powers.swapaxes(-1, -2) @ np.divide(weight, observed, out=observed)
-    neither, a, b, both = (x * moments[:, :, at] for at, x in enumerate((1.0, a, b, both)))
-    chances = []
-    for own, other, no, yes in ((a, b, no_b, yes_b), (b, a, no_a, yes_a)):
-        edge, none = own * no + both * yes, neither * no + other * yes
+    step = max(_CELLS // (powers[:, 0, :, 0].size * len(low)), 1)
+    for draws in (np.s_[:, first : first + step] for first in range(0, n_draws, step)):
+        weights[draws] *= _moments(distribution.weights, powers[draws], weights[draws], allowed)
+    by_value, chances = weights.reshape(n_layers, n_draws, 2, 2, -1), []
+    for summed, other in (("ldxyp,xlp->yldp", may_be[1]), ("ldxyp,ylp->xldp", may_be[0])):
+        none, edge = np.einsum(summed, by_value, other)
         chances.append((edge / (edge + none)).mean(axis=1))
     return np.array([chances[0], np.where(dyads.directed[:, None], chances[1], chances[0])])
+
+
+def _moments(
+    prior: np.ndarray, powers: np.ndarray, weights: np.ndarray, allowed: np.ndarray
+) -> np.ndarray:
+    """Return the means of the powers, with each layer's own observed outcomes divided out."""
+    observed, posterior = powers @ (weights * allowed), prior[:, None]
+    factors = powers @ weights
+    for factor in np.divide(observed, factors, out=factors):
+        posterior = np.multiply(factor, posterior, out=factor)
+        posterior *= 1 / (np.ones((1, len(prior))) @ posterior)
+    return powers.swapaxes(-1, -2) @ np.divide(posterior, observed, out=observed)
 
 
 def replicate_dyads(

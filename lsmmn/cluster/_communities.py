@@ -50,6 +50,9 @@ class Communities(ClusterMixin, BaseEstimator):
     -1, as noise does in DBSCAN. Nodes beyond a random 2,500, or 20 for each of ``n_clusters`` if
     that is more, are assigned like new ones.
 
+    It sees only the positions. If the fit warned that the graph is too sparse for its map, the
+    communities mean as little.
+
     Parameters
     ----------
     n_clusters : int, default=None

@@ -1,8 +1,7 @@
 """Cluster each draw of the positions, and find what the partitions agree on."""
 
-import copy
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -37,7 +36,7 @@ LEAST_NODES = 4  # fewer say nothing of a spread, and are not split off
 BLUR = 0.5
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Consensus:
     """What :func:`consensus_clusters` returns.
 
@@ -57,7 +56,11 @@ class Consensus:
 
     labels: pd.Series
     certainty: pd.Series
-    partitions: np.ndarray = field(repr=False)
+    partitions: np.ndarray
+
+    def __repr__(self) -> str:
+        sizes = self.labels.value_counts().sort_index().to_dict()
+        return f"Consensus(sizes={sizes}, mean certainty={self.certainty.mean():.2f})"
 
     @property
     def n_clusters(self) -> int:
@@ -187,7 +190,7 @@ def _partitioner(clusterer: Any, rng: np.random.Generator) -> Callable[[np.ndarr
 
     def partition(z: np.ndarray) -> np.ndarray:
         seeds = dict.fromkeys(unseeded, int(rng.integers(2**31)))
-        own = clone(clusterer).set_params(**seeds) if is_estimator else copy.deepcopy(clusterer)
+        own = clone(clusterer).set_params(**seeds) if seeds else clone(clusterer, safe=False)
         if isinstance(own, Communities):  # where groups overlap, a position leaves the group open
             rows = sample_rows(z, own.n_clusters or 1, rng)
             mixture = Mixture.around(z[rows], own.fit_predict(z[rows]), soft=True)

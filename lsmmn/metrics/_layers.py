@@ -1,7 +1,7 @@
 """Statistics of layers: how alike they are, and whether a fit reproduces them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ NAMES = (
     "in_degree_sd",
     "out_degree_sd",
     "reciprocity",
+    "reciprocity_ratio",
     "transitivity",
     "geodesic_distance",
     "overlap",
@@ -87,7 +88,7 @@ def _incidence(dyads: Dyads) -> tuple[sparse.csr_array, np.ndarray, np.ndarray]:
     return edges, *np.divmod(cells, dyads.n_nodes)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class PredictiveCheck:
     """What :func:`predictive_check` returns.
 
@@ -102,12 +103,18 @@ class PredictiveCheck:
     """
 
     table: pd.DataFrame
-    replicates: np.ndarray = field(repr=False)
+    replicates: np.ndarray
 
     def summary(self) -> pd.DataFrame:
         """Count, for each statistic, the layers that were checked and those that were flagged."""
         flagged = self.table.groupby("statistic", sort=False)["flagged"]
         return flagged.agg(layers="size", flagged="sum")
+
+    def __repr__(self) -> str:
+        flagged = self.table[self.table["flagged"]].drop(columns="flagged")
+        head = f"PredictiveCheck({len(flagged)} of {len(self.table)} rows of its table are flagged)"
+        rows = flagged.to_string(index=False, float_format="{:.3g}".format, max_rows=20)
+        return f"{head}\n{rows}" if len(flagged) else head
 
 
 def predictive_check(
@@ -116,10 +123,12 @@ def predictive_check(
     """Compare each layer with multiplexes that the fit simulates on the same observed dyads.
 
     The statistics are ``density``; ``in_degree_sd`` and ``out_degree_sd``, the spread of degrees
-    beyond what the number of observed partners explains; ``reciprocity``; ``transitivity``;
-    the mean ``geodesic_distance`` between connected nodes; and ``overlap``, the chance that an
-    edge is also one in another layer. An undirected layer has no out-degrees or reciprocity. In a
-    large layer, paths start from a fixed sample of the nodes.
+    beyond what the number of observed partners explains; ``reciprocity``, the share of edges that
+    are returned; ``reciprocity_ratio``, the raw odds ratio of a pair's two directions, with half a
+    pair added to each cell; ``transitivity``; the mean ``geodesic_distance`` between connected
+    nodes; and ``overlap``, the chance that an edge is also one in another layer. An undirected
+    layer has no out-degrees or reciprocity. In a large layer, paths start from a fixed sample of
+    the nodes.
 
     A layer whose family models values adds their ``mean_value`` and ``value_sd`` over all observed
     dyads or, if "lognormal", ``mean_log_amount`` and ``log_amount_sd`` over the edges. It also has
@@ -185,6 +194,12 @@ class Statistics:
         exceptions = np.array(count_ends(observed.n_nodes, observed.directed, observed.exceptions))
         allowed = np.array(observed.presence.partners())
         self.partners = exceptions if observed.listed else allowed - exceptions
+        # The observed dyads whose reverse is observed too.
+        self.two_way = _count_reverses(observed, observed.exceptions, observed.is_observed)
+        if not observed.listed:
+            presence = observed.presence
+            hidden = self.two_way + _count_reverses(observed, observed.exceptions, presence.allows)
+            self.two_way = 2 * (presence.counts() - presence.pair_counts()) - hidden
         n, largest = observed.n_nodes, observed.edge_counts.max()
         n_sources = int(np.clip(PATH_WORK // (n + largest), 8, None))
         self.sources = np.sort(np.random.default_rng(0).permutation(n)[:n_sources])
@@ -202,12 +217,20 @@ class Statistics:
                 _ratio(dyads.edge_counts, dyads.counts),
                 in_degree,
                 np.where(dyads.directed, out_degree, np.nan),
-                _reciprocity(dyads),
+                *self._reciprocity(dyads),
                 *paths,
                 _overlap(dyads),
                 *self._values(dyads),
             ]
         )
+
+    def _reciprocity(self, dyads: Dyads) -> tuple[np.ndarray, np.ndarray]:
+        """Return the share of edges that are returned, and the odds ratio of two directions."""
+        edges = _count_reverses(dyads, dyads.edges, dyads.is_observed)
+        mutual = _count_reverses(dyads, dyads.edges, dyads.is_edge)
+        one_way, null = edges - mutual, self.two_way - 2 * edges + mutual
+        odds_ratio = (mutual / 2 + 0.5) * (null / 2 + 0.5) / (one_way / 2 + 0.5) ** 2
+        return _ratio(mutual, edges), np.where(edges > 0, odds_ratio, np.nan)
 
     def _values(self, dyads: Dyads) -> np.ndarray:
         """Return the statistics of values, in the layers whose family models them."""
@@ -257,13 +280,10 @@ def _degree_sd(degrees: np.ndarray, partners: np.ndarray) -> float:
     return float(np.sqrt(np.mean(excess[partners > 0] ** 2)))
 
 
-def _reciprocity(dyads: Dyads) -> np.ndarray:
-    """Return the share of edges that are returned, among those whose return is observed."""
-    k, i, j = dyads.decode(dyads.edges)
-    returned, observed = (
-        np.bincount(k, test(k, j, i), dyads.n_layers) for test in (dyads.is_edge, dyads.is_observed)
-    )
-    return _ratio(returned, observed * dyads.directed)
+def _count_reverses(dyads: Dyads, keys: np.ndarray, test: Callable[..., np.ndarray]) -> np.ndarray:
+    """Count in each directed layer the given dyads whose reverse passes a test."""
+    k, i, j = dyads.decode(keys)
+    return np.bincount(k, test(k, j, i), dyads.n_layers) * dyads.directed
 
 
 def _overlap(dyads: Dyads) -> np.ndarray:

@@ -1,7 +1,7 @@
 """What all figures share: axes, colours, literal text and the result."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -43,7 +43,13 @@ class Display:
 
     ax_: Any
     figure_: Any
-    artists_: dict[str, Any]
+    artists_: dict[str, Any] = field(repr=False)
+
+
+def display(axes: Any, artists: dict[str, Any]) -> Display:
+    """Return the result for one Axes, or for an array of them."""
+    axes = np.ravel(axes)
+    return Display(axes[0] if len(axes) == 1 else axes, axes[0].figure, artists)
 
 
 def one_axes(ax: Axes | None, size: tuple[float, float]) -> Axes:
@@ -108,6 +114,11 @@ def add_legend(ax: Axes, handles: Iterable[Any], names: Iterable[Any], **style: 
     for text, name in zip(legend.get_texts(), names, strict=True):
         text.set_text(literal(name))
     return legend
+
+
+def top_legend(ax: Axes, handles: Iterable[Any], names: Iterable[Any]) -> Any:
+    style = {"ncols": 6, "fontsize": 8, "handlelength": 1.5, "columnspacing": 0.8}
+    return add_legend(ax, handles, names, loc="lower left", bbox_to_anchor=(0, 1), **style)
 
 
 def lays_itself_out(ax: Axes) -> bool:

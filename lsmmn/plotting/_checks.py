@@ -24,24 +24,8 @@ from lsmmn._posterior import Fit
 from lsmmn._posterior.criteria import mean_squared_distances
 from lsmmn._posterior.summary import Rows
 from lsmmn.metrics import PredictiveCheck
-from lsmmn.plotting._canvas import (
-    COLOURS,
-    GREY,
-    KIND_NAMES,
-    MARKERS,
-    MAX_LAYER_KEYS,
-    Display,
-    add_legend,
-    choose,
-    group_values,
-    interval,
-    label_ticks,
-    layer_colours,
-    node_values,
-    one_axes,
-    panels,
-    side_legend,
-)
+from lsmmn.plotting import _canvas as canvas
+from lsmmn.plotting._canvas import COLOURS, GREY, KIND_NAMES, MARKERS, MAX_LAYER_KEYS, Display
 
 MAX_WRITTEN = 12  # bars that have room for their figures
 
@@ -55,6 +39,7 @@ N_DYADS, N_DRAWS, N_BINNING_DRAWS = 200, 200, 10
 TITLES = {
     "in_degree_sd": "Spread of in-degrees",
     "out_degree_sd": "Spread of out-degrees",
+    "reciprocity_ratio": "Odds ratio of a returned tie",
     "value_sd": "Spread of values",
     "log_amount_sd": "Spread of log amounts",
     "strength_sd": "Spread of strengths",
@@ -83,19 +68,19 @@ def plot_explained_variance(model: Any, *, ax: Axes | None = None) -> Display:
     fit_with_map(model)
     shares = model.explained_variance_ratio_
     numbers = np.arange(1, len(shares) + 1)
-    ax = one_axes(ax, (5.5, 3.8))
+    ax = canvas.one_axes(ax, (5.5, 3.8))
     bars = ax.bar(numbers, shares, color=np.where(numbers <= model.n_components_, COLOURS[0], GREY))
     artists: dict[str, Any] = {"bars": bars}
     if len(shares) <= MAX_WRITTEN:
         ax.bar_label(bars, fmt="{:.0%}", fontsize=9, padding=2)
     if model.n_components_ < len(shares):
         keys = [bars[0], bars[-1]]
-        artists["legend"] = add_legend(ax, keys, ["Kept", "Left out"], loc="upper right")
+        artists["legend"] = canvas.add_legend(ax, keys, ["Kept", "Left out"], loc="upper right")
     ax.set(xlabel="Latent axis", ylabel="Share of the variance", xlim=(0.4, len(shares) + 0.6))
     ax.xaxis.set_major_locator(MaxNLocator(MAX_WRITTEN, integer=True, min_n_ticks=1))
     ax.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
     ax.margins(y=0.12)
-    return Display(ax, ax.figure, artists)
+    return canvas.display(ax, artists)
 
 
 def plot_distances(
@@ -122,12 +107,14 @@ def plot_distances(
         With ``"image"`` and ``"colorbar"``.
     """
     data, posterior = fit_with_map(model)
-    shown, _ = choose(nodes, data.nodes, "nodes", MAX_HEAT_NODES, "plot_latent_map")
+    shown, _ = canvas.choose(nodes, data.nodes, "nodes", MAX_HEAT_NODES, "plot_latent_map")
     kinds = data._dyads.kinds
     sides = [shown] if kinds is None else [shown[~kinds[shown]], shown[kinds[shown]]]
     if not all(map(len, sides)):
         raise ValueError("The data is bipartite, so nodes must hold some of each kind.")
-    groups = [shown] if clusters is None else group_values(node_values(clusters, data)).values()
+    groups: Any = [shown]
+    if clusters is not None:
+        groups = canvas.group_values(canvas.node_values(clusters, data)).values()
     if data._dyads.groups is not None:
         groups = [np.intersect1d(own, x) for own in data._dyads.members for x in groups]
     blocks = [[np.intersect1d(members, side) for members in groups] for side in sides]
@@ -140,20 +127,20 @@ def plot_distances(
     distances = np.sqrt(distances).reshape(len(rows), -1)
     distances[data._dyads.group_of[rows, None] != data._dyads.group_of[columns]] = np.nan
 
-    ax = one_axes(ax, (7.8, 6.6))
+    ax = canvas.one_axes(ax, (7.8, 6.6))
     image = ax.imshow(distances, cmap="viridis_r", vmin=0, interpolation="nearest")
     for side, axis, line in ((blocks[0], ax.yaxis, ax.axhline), (blocks[-1], ax.xaxis, ax.axvline)):
         order = np.concatenate(side)
         for edge in np.cumsum([len(block) for block in side])[:-1] - 0.5:
             line(edge, color="white", linewidth=1.5)
         names = [data.nodes[node] for node in order] if len(order) <= 70 else []
-        label_ticks(axis, names, 70, fontsize=7, rotation=90 * (axis is ax.xaxis))
+        canvas.label_ticks(axis, names, 70, fontsize=7, rotation=90 * (axis is ax.xaxis))
     if kinds is not None:
         ax.set(ylabel=KIND_NAMES[0], xlabel=KIND_NAMES[1], aspect="auto")
     ax.tick_params(length=0)
     ax.set_frame_on(False)
     colorbar = ax.figure.colorbar(image, ax=ax, label="Latent distance", shrink=0.7)
-    return Display(ax, ax.figure, {"image": image, "colorbar": colorbar})
+    return canvas.display(ax, {"image": image, "colorbar": colorbar})
 
 
 def _seriate(members: np.ndarray, z: np.ndarray) -> np.ndarray:
@@ -199,18 +186,19 @@ def plot_edge_probability(
     """
     fit = fit_with_map(model)
     data, parameters = fit.data, fit.posterior.parameters(N_DRAWS)
-    chosen, names = choose(layers, data.layers, "layers")
+    chosen, names = canvas.choose(layers, data.layers, "layers")
     pairs = np.random.default_rng(0).integers(len(data.nodes), size=(2, 5_000))
     if (linkable := data._dyads.can_link(*pairs)).any():
         pairs = pairs[:, linkable]
     typical = _distances(parameters, np.resize(chosen, pairs.shape[1]), *pairs)
     grid = np.linspace(0, np.quantile(typical, 0.99), 50)
-    ax = one_axes(ax, (7, 4.5))
+    ax = canvas.one_axes(ax, (7, 4.5))
     artists: dict[str, Any] = {"lines": [], "bands": [], "points": []}
     n_withheld = 0
-    for index, (k, colour) in enumerate(zip(chosen, layer_colours(len(chosen)), strict=True)):
+    for index, colour in enumerate(canvas.layer_colours(len(chosen))):
+        k = chosen[index]
         curves = _layer_curves(fit, parameters, k, grid, values)
-        low, high = interval(curves, level)
+        low, high = canvas.interval(curves, level)
         dashes = "-" if len(chosen) <= len(COLOURS) else ("-", "--", ":")[index % 3]
         artists["lines"] += ax.plot(grid, curves.mean(axis=0), dashes, color=colour)
         if len(chosen) <= FEW_LAYERS:
@@ -224,12 +212,12 @@ def plot_edge_probability(
     if n_withheld:
         warn_of_withheld(fit, n_withheld)
     if len(chosen) <= MAX_LAYER_KEYS:
-        artists["legend"] = side_legend(ax, artists["lines"], names, "Layer")
+        artists["legend"] = canvas.side_legend(ax, artists["lines"], names, "Layer")
     ax.set(xlabel="Latent distance", xlim=(0, grid[-1] or 1))
     ax.set_ylabel("Mean value" if values else "Probability of an edge")
     if ax.dataLim.y0 >= 0:
         ax.set_ylim(bottom=0)
-    return Display(ax, ax.figure, artists)
+    return canvas.display(ax, artists)
 
 
 def _distances(parameters: Parameters, k: np.ndarray, i: np.ndarray, j: np.ndarray) -> np.ndarray:
@@ -307,7 +295,7 @@ def plot_neighbor_overlap(overlap: Any, *, ax: Axes | None = None) -> Display:
         )
     overlap = overlap.sort_index(axis=1)
     sizes, shares = np.asarray(overlap.columns), overlap.to_numpy()
-    ax = one_axes(ax, (6, 4))
+    ax = canvas.one_axes(ax, (6, 4))
     chance = overlap.attrs.get("chance") or 1 / (len(shares) - 1)
     low, high = np.quantile(shares, [0.25, 0.75], axis=0)
     artists = {
@@ -315,12 +303,11 @@ def plot_neighbor_overlap(overlap: Any, *, ax: Axes | None = None) -> Display:
         "quartiles": ax.vlines(sizes, low, high, colors=COLOURS[0], alpha=0.25, linewidths=7),
         "chance": ax.plot(sizes, sizes * chance, "--", color=GREY)[0],
     }
-    names = ["Mean", "Middle half of nodes", "Chance"]
-    add_legend(ax, artists.values(), names, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1))
+    canvas.top_legend(ax, artists.values(), ["Mean", "Middle half of nodes", "Chance"])
     ax.set(xlabel="Number of neighbours", ylabel="Share in common", ylim=(0, 1.02))
     if len(sizes) <= 12:
         ax.set_xticks(sizes)
-    return Display(ax, ax.figure, artists)
+    return canvas.display(ax, artists)
 
 
 def plot_predictive_check(
@@ -344,9 +331,9 @@ def plot_predictive_check(
     """
     if not isinstance(check, PredictiveCheck):
         raise TypeError("check must be the result of lsmmn.metrics.predictive_check.")
-    _, names = choose(statistics or None, check.table["statistic"].unique(), "statistics")
+    _, names = canvas.choose(statistics or None, check.table["statistic"].unique(), "statistics")
     height = np.clip(1.4 + 0.17 * check.table["layer"].nunique(), 2.2, 9)
-    axes = panels(ax, len(names), 4, (3.1, height))
+    axes = canvas.panels(ax, len(names), 4, (3.1, height))
     artists: dict[str, Any] = {"intervals": [], "observed": [], "flagged": []}
     for panel, name in zip(axes, names, strict=True):
         rows = check.table[check.table["statistic"] == name]
@@ -354,7 +341,7 @@ def plot_predictive_check(
         artists["intervals"].append(panel.hlines(y, rows["low"], rows["high"], BAND, lw=5))
         artists["observed"] += panel.plot(observed[~flagged], y[~flagged], "o", c=COLOURS[0], ms=4)
         artists["flagged"] += panel.plot(observed[flagged], y[flagged], "X", c=COLOURS[1], ms=6)
-        label_ticks(panel.yaxis, list(rows["layer"]), fontsize=8)
+        canvas.label_ticks(panel.yaxis, list(rows["layer"]), fontsize=8)
         panel.set_ylim(len(rows) - 0.4, -0.6)
         panel.set_xlabel(TITLES.get(name, name.replace("_", " ").capitalize()))
         spread = rows[["low", "high", "observed"]].to_numpy()
@@ -363,7 +350,5 @@ def plot_predictive_check(
         else:
             panel.locator_params(axis="x", nbins=4)
     keys = [Line2D([], [], color=BAND, lw=5), artists["observed"][0], artists["flagged"][0]]
-    style = {"loc": "lower left", "bbox_to_anchor": (0, 1), "ncols": 3, "fontsize": 8}
-    names = ["Replicates", "Observed", "Flagged"]
-    add_legend(axes[0], keys, names, handlelength=1, columnspacing=0.8, handletextpad=0.5, **style)
-    return Display(axes[0] if len(axes) == 1 else axes, axes[0].figure, artists)
+    canvas.top_legend(axes[0], keys, ["Replicates", "Observed", "Flagged"])
+    return canvas.display(axes, artists)

@@ -1,7 +1,7 @@
 """Coefficients and node effects with their intervals, and the chains that drew them."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
@@ -13,23 +13,11 @@ from lsmmn._effects import effect_entries, effect_rows
 from lsmmn._estimator import fit_of
 from lsmmn._model.blocks import Series
 from lsmmn._posterior import Fit
-from lsmmn._posterior.summary import Entry, Rows, named_draws, named_entries
+from lsmmn._posterior.summary import Entry, Rows, named_entries
 from lsmmn._prediction.matching import locate_layer
 from lsmmn._validation.constraints import check, integer
-from lsmmn.plotting._canvas import (
-    COLOURS,
-    GREY,
-    MAX_LAYER_KEYS,
-    Display,
-    add_legend,
-    choose,
-    interval,
-    label_ticks,
-    layer_colours,
-    literal,
-    one_axes,
-    panels,
-)
+from lsmmn.plotting import _canvas as canvas
+from lsmmn.plotting._canvas import COLOURS, GREY, MAX_LAYER_KEYS, Display, literal
 
 TITLES = {
     "alpha": r"Intercept $\alpha$",
@@ -42,6 +30,8 @@ TITLES = {
     "delta": r"Spread around the shared map $\delta$",
     "sigma_sender": "Spread of the sender effects",
     "sigma_receiver": "Spread of the receiver effects",
+    "sender_loading": "Loading on the senders' trait",
+    "receiver_loading": "Loading on the receivers' trait",
     "memory": "Memory",
     "dispersion": "Dispersion",
     "threshold": r"Threshold $\theta$ of each level",
@@ -93,11 +83,11 @@ def plot_coefficients(
         names = [name for name in blocks if tuple(table[name].axes) == ("layer",)]
         if ax is not None:
             names = names[: max(np.size(ax), 2)][-np.size(ax) :]
-    _, names = choose(names, blocks, "coefficients")
+    _, names = canvas.choose(names, blocks, "coefficients")
     in_time = {name: isinstance(table[name].prior, Series) for name in names}
     height = _height(max(SERIES_ROWS if in_time[x] else len(blocks[x]) for x in names))
     n_columns = 2 if len(names) == 4 else 3
-    axes = panels(ax, len(names), n_columns, (4, height))
+    axes = canvas.panels(ax, len(names), n_columns, (4, height))
     artists: dict[str, Any] = {"points": [], "intervals": []}
     n_withheld = 0
     for panel, name in zip(axes, names, strict=True):
@@ -107,23 +97,21 @@ def plot_coefficients(
             drawn = _draw_series(panel, fit, rows, level)
             panel.set_ylabel(TITLES[name])
         else:
-            drawn = _draw_rows(panel, rows, list(blocks[name]), level)
+            drawn = _draw_rows(panel, rows, list(blocks[name]), level, name in NO_EFFECT_AT_ZERO)
             panel.set_xlabel(TITLES.get(name, literal(name)))
         for role, artist in drawn.items():
             artists[role].append(artist)
-        if name in NO_EFFECT_AT_ZERO:
-            panel.axvline(0, color=GREY, linewidth=0.8, zorder=1)
     warn_of_withheld(fit, n_withheld)
-    return Display(axes[0] if len(axes) == 1 else axes, axes[0].figure, artists)
+    return canvas.display(axes, artists)
 
 
 def _draw_series(ax: Axes, fit: Fit, rows: Rows, level: float) -> dict[str, Any]:
     data, waves = fit.data, fit.posterior.model.waves
     assert waves is not None
     apart = getattr(fit.posterior.model.table["alpha"].prior, "apart", None)
-    low, high = np.where(rows.has_interval, interval(rows.draws.T, level), np.nan)
+    low, high = np.where(rows.has_interval, canvas.interval(rows.draws.T, level), np.nan)
     lines, bands = [], []
-    for layers, colour in zip(waves.chains, layer_colours(waves.n_relations), strict=True):
+    for layers, colour in zip(waves.chains, canvas.layer_colours(waves.n_relations), strict=True):
         if apart is not None and not apart[layers].all():  # its intercept is on another scale
             layers = layers[~apart[layers]]
         time = waves.time[layers]
@@ -135,7 +123,7 @@ def _draw_series(ax: Axes, fit: Fit, rows: Rows, level: float) -> dict[str, Any]
     ax.set_xticks(np.unique(waves.time)[::step], names, fontsize=9, **slanted)
     ax.set_xlabel("Wave")
     if 1 < waves.n_relations <= MAX_LAYER_KEYS:
-        add_legend(ax, lines, data.relations or (), fontsize=8)
+        canvas.add_legend(ax, lines, data.relations or (), fontsize=8)
     return {"points": lines, "intervals": bands}
 
 
@@ -172,13 +160,12 @@ def plot_effects(
     if not effects:
         raise ValueError("The model has no effects. Add covariates, reciprocity or memory.")
     rows = effect_rows(fit, effects)
-    ax = one_axes(ax, (6, _height(len(effects))))
+    ax = canvas.one_axes(ax, (6, _height(len(effects))))
     names = [f"{name}: {group}" for name, group in effects] if by else list(effects)
     artists = _draw_rows(ax, rows, names, level)
     if by:
         sizes = [22 if block == "group_lambda" else 70 for block, _ in effects.values()]
         artists["points"].set_sizes(sizes)
-    ax.axvline(0, color=GREY, linewidth=0.8, zorder=1)
     if ratio:
         low, high = np.clip(ax.get_xlim(), -50, 50)
         fine = high - low < 1.5
@@ -188,7 +175,7 @@ def plot_effects(
         ax.set_xticks(np.log(ticks), [f"{tick:g}" for tick in ticks])
     with_interval = f", with a {100 * level:g}% interval" if rows.has_interval.any() else ""
     ax.set_xlabel(("Ratio" if ratio else "Effect") + with_interval)
-    return Display(ax, ax.figure, artists)
+    return canvas.display(ax, artists)
 
 
 def plot_node_effects(
@@ -243,28 +230,31 @@ def plot_node_effects(
         nodes = np.append(nodes[: (max_nodes + 1) // 2], nodes[-(max_nodes // 2) :])
     rows = Rows.of(posterior, [(side, (*in_layer, node)) for node in nodes])
     warn_of_withheld(fit, np.sum(~rows.has_interval))
-    ax = one_axes(ax, (5, _height(len(nodes))))
+    ax = canvas.one_axes(ax, (5, _height(len(nodes))))
     artists = _draw_rows(ax, rows, [data.nodes[node] for node in nodes], level)
-    ax.axvline(0, color=GREY, linewidth=0.8, zorder=0)
     ax.set(xlabel=f"{side.capitalize()} effect", title=title.strip())
-    return Display(ax, ax.figure, artists)
+    return canvas.display(ax, artists)
 
 
 def _height(n_rows: int) -> float:
     return float(np.clip(1.2 + 0.19 * n_rows, 2, 11))
 
 
-def _draw_rows(ax: Axes, rows: Rows, names: Sequence[Any], level: float) -> dict[str, Any]:
+def _draw_rows(
+    ax: Axes, rows: Rows, names: list[Any], level: float, zero: bool = True
+) -> dict[str, Any]:
     """A row keeps its label, even if nothing of it can be shown."""
     barred, marked = np.flatnonzero(rows.has_interval), np.flatnonzero(rows.has_mean)
-    low, high = interval(rows.draws.T, level)[:, barred]
+    low, high = canvas.interval(rows.draws.T, level)[:, barred]
     lines = ax.hlines(barred, low, high, colors=COLOURS[0], linewidths=1.3)
     faces = np.where(rows.is_fixed[marked], "white", COLOURS[0])
     points = ax.scatter(rows.mean[marked], marked, 22, faces, edgecolors=COLOURS[0], zorder=3)
-    label_ticks(ax.yaxis, names, fontsize=9)
+    canvas.label_ticks(ax.yaxis, names, fontsize=9)
     ax.set_ylim(len(names) - 0.4, -0.6)
     ax.grid(axis="x", color="#E5E5E5")
     ax.set_axisbelow(True)
+    if zero:
+        ax.axvline(0, color=GREY, linewidth=0.8, zorder=1)
     return {"points": points, "intervals": lines}
 
 
@@ -288,27 +278,25 @@ def plot_traces(model: Any, names: str | Iterable[str] | None = None, *, ax: Any
         With ``"lines"``, a list for each panel.
     """
     fit = fit_of(model)
-    draws = {"log_likelihood": fit.posterior.draws["log_likelihood"]} | named_draws(fit)
+    posterior, entries = fit.posterior, named_entries(fit)
     if names is None:
-        entries = named_entries(fit)
-        rows, listed = Rows.of(fit.posterior, entries.values()), list(entries)
+        rows, listed = Rows.of(posterior, entries.values()), list(entries)
         worst = [listed[x] for x in np.argsort(rows.ess, kind="stable") if np.ptp(rows.draws[x])]
         names = ["log_likelihood", *worst][: 4 if ax is None else np.size(ax)]
     names = [names] if isinstance(names, str) else list(names)
-    if not draws.keys() >= set(names):
-        draws |= named_draws(fit, node_effects=True)
-    choose(names, draws, "parameters")
-    axes, lines = panels(ax, len(names), 1, (7.5, 1.7)), []
+    entries = {"log_likelihood": ("log_likelihood", ())} | entries
+    if not entries.keys() >= set(names):
+        entries |= named_entries(fit, node_effects=True)
+    canvas.choose(names, entries, "parameters")
+    axes, lines = canvas.panels(ax, len(names), 1, (7.5, 1.7)), []
     for panel, name in zip(axes, names, strict=True):
         panel.set_prop_cycle(color=COLOURS)
-        lines.append(panel.plot(draws[name].T, lw=0.5, alpha=0.75))
+        block, place = entries[name]
+        lines.append(panel.plot(posterior.reported(block)[:, :, *place].T, lw=0.5, alpha=0.75))
         panel.set_ylabel(literal(name))
         panel.margins(x=0)
     axes[-1].set_xlabel("Draw")
     chains = [f"Chain {index}" for index in range(len(lines[0]))]
-    legend = add_legend(
-        axes[0], lines[0], chains, ncols=6, loc="lower center", bbox_to_anchor=(0.5, 1)
-    )
-    for handle in legend.legend_handles:
+    for handle in canvas.top_legend(axes[0], lines[0], chains).legend_handles:
         handle.set_linewidth(2)
-    return Display(axes[0] if len(axes) == 1 else axes, axes[0].figure, {"lines": lines})
+    return canvas.display(axes, {"lines": lines})

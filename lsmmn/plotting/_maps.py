@@ -24,19 +24,8 @@ from lsmmn._networkx import on_axes
 from lsmmn._posterior.posterior import chance_of_no_move, has_trajectories, trajectory_draws
 from lsmmn._prediction.matching import locate_layer
 from lsmmn._validation.constraints import FRACTION, check, integer
-from lsmmn.plotting._canvas import (
-    COLOURS,
-    GREY,
-    MARKERS,
-    MAX_LAYER_KEYS,
-    Display,
-    choose,
-    label_ticks,
-    layer_colours,
-    literal,
-    panels,
-    side_legend,
-)
+from lsmmn.plotting import _canvas as canvas
+from lsmmn.plotting._canvas import COLOURS, GREY, MARKERS, MAX_LAYER_KEYS, Display, literal
 from lsmmn.plotting._nodes import NodeStyle, PointLabels
 
 AUTO_LABELS = 80
@@ -183,9 +172,9 @@ def plot_layers(
     view = MapView(model, labels, components, clusters, color, size)
     parts = view.parts(groups, MAX_PANELS)
     what = "layers" if len(parts) == 1 else f"layers of {len(parts)} groups"
-    chosen, _ = choose(layers, view.data.layers, what, MAX_PANELS // len(parts))
+    chosen, _ = canvas.choose(layers, view.data.layers, what, MAX_PANELS // len(parts))
     n_columns = len(chosen) if len(parts) > 1 else _n_columns(len(chosen))
-    axes, drawn = panels(ax, len(parts) * len(chosen), n_columns, PANEL_SIZE), []
+    axes, drawn = canvas.panels(ax, len(parts) * len(chosen), n_columns, PANEL_SIZE), []
     for index, (panel, (part, k)) in enumerate(zip(axes, product(parts, chosen), strict=True)):
         drawn.append(part.draw_layer(panel, k, scale=0.4))
         # Equal boxes with equal limits, whatever room a legend takes.
@@ -237,7 +226,7 @@ def plot_layer_positions(
             "The nodes of this model stand in one place in all layers. "
             "Fit it with layer_positions=True."
         )
-    chosen, names = choose(layers, data.layers, "layers")
+    chosen, names = canvas.choose(layers, data.layers, "layers")
     view = MapView(model, False, components)
     offsets = posterior.mean("layer_offset")[chosen]
     steps = offsets[..., :1] * [1, 0] if view.on_a_line else offsets[..., list(components)]
@@ -255,7 +244,7 @@ def plot_layer_positions(
         )
         artists = part.draw_nodes(panel, avoid=along_lines)
         artists.update(moves=[], ends=[])
-        for index, colour in enumerate(layer_colours(len(chosen))):
+        for index, colour in enumerate(canvas.layer_colours(len(chosen))):
             rows = followed[present[index, part.nodes[followed]]]
             marker, starts = MARKERS[index % len(MARKERS)], part.points[rows]
             ends = starts + own[index, rows]
@@ -266,7 +255,7 @@ def plot_layer_positions(
             artists["ends"].append(panel.scatter(x, y, 12, marker=marker, color=colour, zorder=3.5))
             keys.append(Line2D([], [], color=colour, lw=1, marker=marker, markersize=4))
         if len(chosen) <= MAX_LAYER_KEYS:
-            artists["legend"] = side_legend(panel, keys, names, "Layer")
+            artists["legend"] = canvas.side_legend(panel, keys, names, "Layer")
         return artists
 
     return MapView(model, nodes, components).by_group(groups, ax, draw)
@@ -303,7 +292,7 @@ def plot_trajectories(
     Display
         With ``"points"``, any ``"labels"``, and ``"paths"``: a dict from each node to its line.
     """
-    data, posterior = fit_with_map(model)
+    data, posterior = fit = fit_with_map(model)
     if not (waves := posterior.model.waves) or not has_trajectories(posterior):
         raise ValueError(
             "The nodes of this model do not move in time. Fit data.with_waves() with "
@@ -314,7 +303,7 @@ def plot_trajectories(
     paths, present = z.mean(axis=0), np.zeros(z.shape[1:3], dtype=bool)
     np.logical_or.at(present, waves.wave, data._dyads.sends | data._dyads.receives)
     if nodes is None:
-        warn_of_withheld(fit_with_map(model))
+        warn_of_withheld(fit)
         clear = np.empty(0, int)
         if posterior.method != "vi":  # whose sds are too small to tell that a move is clear
             chance = chance_of_no_move(z[..., : posterior.n_components], present)
@@ -344,7 +333,7 @@ def plot_trajectories(
             along += [path, (path[1:] + path[:-1]) / 2]
         if part.on_a_line:
             part.points[np.setdiff1d(np.arange(len(part.points)), list(part.names)), 1] = -1
-            label_ticks(panel.yaxis, names)
+            canvas.label_ticks(panel.yaxis, names)
             part.on_a_line, part.titles = False, [part.titles[0], "Wave"]
             artists = part.draw_nodes(panel, avoid=along)
             panel.set_aspect("auto")
@@ -394,7 +383,7 @@ class MapView:
             if groups is not None:
                 raise ValueError("The data have no groups, so leave out groups.")
             return [self]
-        chosen, _ = choose(groups, dict.fromkeys(self.data.groups), "groups", most)
+        chosen, _ = canvas.choose(groups, dict.fromkeys(self.data.groups), "groups", most)
         return [self._of(self.data._dyads.members[number]) for number in chosen]
 
     def _of(self, nodes: np.ndarray) -> Self:
@@ -418,12 +407,10 @@ class MapView:
         """Draw each group in a panel of its own, and explain them all at once."""
         parts = self.parts(groups)
         n_columns = _n_columns(len(parts))
-        axes = panels(ax, len(parts), n_columns, MAP_SIZE if len(parts) == 1 else GROUP_SIZE)
+        axes = canvas.panels(ax, len(parts), n_columns, MAP_SIZE if len(parts) == 1 else GROUP_SIZE)
         drawn = list(map(draw, parts, axes))
         keys = self.style.explain(axes[n_columns - 1 if ax is None else -1], list(axes))
-        if len(parts) == 1:
-            return Display(axes[0], axes[0].figure, drawn[0] | keys)
-        return Display(axes, axes[0].figure, _by_role(drawn) | keys)
+        return canvas.display(axes, (drawn[0] if len(parts) == 1 else _by_role(drawn)) | keys)
 
     def _named_rows(self, labels: Any) -> np.ndarray:
         nodes = self.data.nodes

@@ -16,17 +16,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patheffects import withStroke
 
 from lsmmn._data import Multiplex
-from lsmmn.plotting._canvas import (
-    COLOURS,
-    GREY,
-    KIND_NAMES,
-    MARKERS,
-    group_values,
-    lays_itself_out,
-    literal,
-    node_values,
-    side_legend,
-)
+from lsmmn.plotting import _canvas as canvas
+from lsmmn.plotting._canvas import COLOURS, GREY, KIND_NAMES, MARKERS, literal
 
 N_STYLES = len(COLOURS) * len(MARKERS)  # groups that look different
 MAX_KEYS = 20  # groups that a legend lists
@@ -73,10 +64,10 @@ class NodeStyle:
                 )
             self._mark(clusters, data)
         if color is not None:
-            values = node_values(color, data, "color")
+            values = canvas.node_values(color, data, "color")
             self._colour(values, _title(color, ""), mark=clusters is None and kinds is None)
         elif clusters is not None:
-            values = node_values(clusters, data)
+            values = canvas.node_values(clusters, data)
             self._colour(values, _title(clusters, "Cluster"), mark=kinds is None)
         if kinds is not None:
             self.markers, coloured = kinds.astype(int), clusters is not None or color is not None
@@ -86,10 +77,10 @@ class NodeStyle:
             keys = {name: _key(kind, colours[kind]) for kind, name in enumerate(KIND_NAMES)}
             self.sections.append(("Node", keys))
         if size is not None:
-            self._size(node_values(size, data, "size"), _title(size, "Size"))
+            self._size(canvas.node_values(size, data, "size"), _title(size, "Size"))
 
     def _mark(self, clusters: Any, data: Multiplex) -> None:
-        groups = group_values(node_values(clusters, data))
+        groups = canvas.group_values(canvas.node_values(clusters, data))
         if len(groups) > len(MARKERS):
             raise ValueError(
                 f"Beside color, clusters are shown by {len(MARKERS)} markers, too few for "
@@ -107,7 +98,7 @@ class NodeStyle:
             self.colours, self.colour_scale = scale.to_rgba(amounts), (scale, title)
             self.colours[np.ma.getmaskarray(amounts)] = to_rgba_array(GREY)
             return
-        groups, keys = group_values(values), {}
+        groups, keys = canvas.group_values(values), {}
         palette = COLOURS + MORE_COLOURS * (len(groups) - (None in groups) > len(COLOURS))
         for index, (label, nodes) in enumerate(groups.items()):
             colour = GREY if label is None else palette[index % len(palette)]
@@ -173,7 +164,7 @@ class NodeStyle:
         artists: dict[str, Any] = {}
         if self.colour_scale is not None:
             place: dict[str, Any] = {"location": "bottom" if self.sections else "right"}
-            if self.sections and not lays_itself_out(ax):
+            if self.sections and not canvas.lays_itself_out(ax):
                 place["pad"] = min(0.4, LABEL_ROOM * ax.figure.dpi / ax.get_window_extent().height)
             artists["colorbar"] = ax.figure.colorbar(
                 self.colour_scale[0],
@@ -191,7 +182,7 @@ class NodeStyle:
                 rows += [("none" if name is None else name, key) for name, key in keys.items()]
             names, handles = zip(*rows, strict=True)
             title = self.sections[0][0] if titled else ""
-            artists["legend"] = legend = side_legend(ax, handles, names, title)
+            artists["legend"] = legend = canvas.side_legend(ax, handles, names, title)
             for text, handle in zip(legend.get_texts(), handles, strict=True):
                 text.set_fontweight("bold" if handle.get_marker() == "None" else "normal")
         return artists

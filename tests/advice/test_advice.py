@@ -17,10 +17,19 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.metrics import roc_auc_score
 
-from lsmmn import AdviceWarning, LatentSpaceMultiplex, Multiplex, hold_out, plotting
+from lsmmn import (
+    AdviceWarning,
+    LatentSpaceMultiplex,
+    Multiplex,
+    hold_out,
+    latent_layout,
+    load,
+    plotting,
+)
 from lsmmn._advice import warn_if_unconverged
 from lsmmn._advice.evidence import Residuals, near_bound
 from lsmmn._posterior.summary import may_be_zero
+from lsmmn.cluster import consensus_clusters
 from lsmmn.covariates import different_value, distance, same_value, sender
 from lsmmn.datasets import make_multiplex
 
@@ -416,7 +425,7 @@ def test_a_covariate_of_0_and_1_never_lies_far_from_0(monkeypatch):
     assert not about("'apart'", messages)
 
 
-def test_tables_leave_out_beta_where_the_graph_is_too_sparse():
+def test_tables_leave_out_beta_where_the_graph_is_too_sparse(tmp_path):
     paths = [nx.path_graph(range(first, first + 30)) for first in (0, 29)]
     for graph in paths:
         graph.add_nodes_from(range(59))
@@ -426,3 +435,13 @@ def test_tables_leave_out_beta_where_the_graph_is_too_sparse():
     free = f"beta[{1 - model.reference_}]"
     assert table.loc[free, ["mean", "sd", "2.5%", "97.5%", "maybe_zero"]].isna().all()
     assert table.loc[["alpha[0]", "alpha[1]"], "mean"].notna().all()
+    # Positions cannot be withheld, so whatever reads them says so again.
+    model.save(tmp_path / "model")
+    for read in (
+        lambda _: load(tmp_path / "model"),
+        partial(consensus_clusters, clusterer="auto", n_draws=2),
+        plotting.plot_latent_map,
+        latent_layout,
+    ):
+        with pytest.warns(AdviceWarning, match="too sparse"):
+            read(model)

@@ -7,6 +7,7 @@ import joblib
 import numpy as np
 import public_data
 import pytest
+from coefficients import named_draws
 from marks import any_advice, any_draws
 from numpy.testing import assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
@@ -24,7 +25,6 @@ from lsmmn._kernels.choice import pack
 from lsmmn._model.build import build_model
 from lsmmn._posterior import Fit
 from lsmmn._posterior.dimension import kept_intercepts, principal_variances
-from lsmmn._posterior.summary import named_draws
 from lsmmn.covariates import sender
 from lsmmn.datasets import make_multiplex
 

@@ -2,6 +2,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from coefficients import named_draws
 from marks import any_advice
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
@@ -14,7 +15,6 @@ import lsmmn
 from lsmmn import LatentSpaceMultiplex, Multiplex, plotting
 from lsmmn._inference.initial import spectral_positions
 from lsmmn._model.build import build_model
-from lsmmn._posterior.summary import named_draws
 from lsmmn.datasets import make_multiplex
 from lsmmn.metrics import procrustes_correlation
 

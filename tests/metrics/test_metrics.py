@@ -65,6 +65,29 @@ def test_statistics_equal_networkx():
     assert_allclose(values["reciprocity"][:2], [returned, np.nan])
 
 
+@pytest.mark.parametrize("seen", [1.0, 0.8, 0.3])
+def test_the_odds_ratio_of_a_returned_tie_counts_the_pairs_seen_both_ways(seen):
+    rng = np.random.default_rng(0)
+    edges = make_multiplex(30, 2, reciprocity=True, random_state=0)[0].to_arrays()[0]
+    mask = (rng.random(edges.shape) < seen) & ~np.eye(30, dtype=bool)
+    mask[0, :4] = False  # these nodes only receive
+    dyads = Multiplex.from_arrays(edges & mask, mask=mask, directed=True)._dyads
+    found = dict(zip(NAMES, Statistics(dyads)(dyads), strict=True))["reciprocity_ratio"]
+    for k in range(2):
+        ties = (edges[k].astype(int) + edges[k].T)[np.triu(mask[k] & mask[k].T)]
+        null, one_way, mutual = np.bincount(ties, minlength=3)
+        assert found[k] == pytest.approx((mutual + 0.5) * (null + 0.5) / (one_way / 2 + 0.5) ** 2)
+
+
+def test_a_check_prints_its_flagged_rows(plain):
+    check = metrics.predictive_check(plain, 40, random_state=0)
+    check.table["flagged"] = False
+    assert repr(check) == "PredictiveCheck(0 of 21 rows of its table are flagged)"
+    check.table.loc[1, "flagged"] = True
+    head, columns, row = repr(check).splitlines()
+    assert "1 of 21" in head and "p_value" in columns and row.split()[:2] == ["density", "1"]
+
+
 def test_checks_flag_the_in_degrees_of_eurovision(downloads):
     model = LatentSpaceMultiplex(reference_intercept=0, random_state=0)
     check = metrics.predictive_check(
@@ -81,7 +104,7 @@ def test_checks_are_calm_on_data_from_the_model():
         )
         model = LatentSpaceMultiplex(random_state=0).fit(data)
         flags += list(metrics.predictive_check(model, 99, random_state=0).table["flagged"])
-    assert len(flags) == 6 * 26
+    assert len(flags) == 6 * 29
     assert np.mean(flags) <= 0.05
 
 

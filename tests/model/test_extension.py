@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
+from coefficients import named_draws
 from numpy.testing import assert_allclose
 from scipy import stats
 from significance import significant
@@ -19,7 +20,7 @@ from lsmmn._model.likelihood import Distribution
 from lsmmn._model.simulate import draw_dyads
 from lsmmn._model.terms import Intercept, Term
 from lsmmn._posterior import Fit, Posterior
-from lsmmn._posterior.summary import named_draws, summarise
+from lsmmn._posterior.summary import summarise
 
 
 class Upward(Term):

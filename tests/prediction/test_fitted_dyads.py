@@ -2,9 +2,11 @@ import naive
 import networkx as nx
 import numpy as np
 import pytest
+from certain import certain_fit
 from numpy.testing import assert_allclose, assert_array_equal
 
-from lsmmn._prediction import links
+from lsmmn._prediction import links, probabilities
+from lsmmn.datasets import make_multiplex
 
 
 def test_probabilities_and_score_are_posterior_means(fitted):
@@ -33,6 +35,25 @@ def test_top_missing_links(rich, monkeypatch, k, all_pairs):
     table = rich.top_missing_links(data.layers[k], 5)
     assert_allclose(table["probability"], np.sort(chance, axis=None)[:-6:-1])
     assert_allclose(rich.predict_edges(table.iloc[:, :2], data.layers[k]), table["probability"])
+
+
+def test_the_fine_rule_visits_few_dyads_in_all_draws(monkeypatch):
+    data, _ = make_multiplex(40, 2, random_state=0)
+    model = certain_fit(data, ["bernoulli"] * 2, 600, pair_effects=True, pair_rule="fine")[0]
+    quick, asked = probabilities.pair_chances, {}
+
+    def counted(distribution, k, i, j):
+        asked[distribution.parameters["z"].shape[-1]] = len(k)
+        return quick(distribution, k, i, j)
+
+    monkeypatch.setattr(probabilities, "pair_chances", counted)
+    table = model.top_missing_links(0)
+    assert max(asked) == 150 and asked[150] < asked[1] / 2
+    edges, chance = data.to_arrays()[0], model.predict_proba()
+    assert_allclose(table["probability"], np.sort(chance[0][~edges[0]])[:-11:-1])
+    outcomes = np.where(edges, chance, 1 - chance)[naive.counted(data)]
+    assert model.score(data) == pytest.approx(np.log(outcomes).mean())
+    assert asked[150] == data.n_dyads
 
 
 def test_samples_follow_the_probabilities(fitted):
