@@ -172,7 +172,7 @@ class CovariateRecipe:
                 unknown[:, side] &= self.kind == role or not unknown[:, side].all()
         if unknown.any() and (self.missing == "raise" or not known.any()):
             raise ValueError(
-                f"{what} has no value for the nodes {preview(compress(data.nodes, unknown.any(0)))}"
+                f"{what} has no value for the nodes {preview(compress(data.nodes, unknown.sum(0)))}"
                 f"{' in some layers' * (len(layers) > 1)}. Give them one, drop them with "
                 f"select_nodes{', or pass missing=' + repr('indicator') if known.any() else ''}."
             )

@@ -71,6 +71,13 @@ def test_loops_weights_and_parallel_edges_leave_the_input_alone():
 
 
 @any_draws
+def test_a_family_of_counts_reads_a_graphs_weights():
+    counts = np.random.default_rng(0).poisson(2.0, (8, 8)) * (1 - np.eye(8))
+    graph, matrix = (fit(X, family="poisson") for X in (nx.DiGraph(counts), counts))
+    assert_array_equal(graph.predict_values(), matrix.predict_values())
+
+
+@any_draws
 def test_codes_for_missing_and_inverted_masks(adjacency):
     with pytest.raises(ValueError, match=r"NaN.*mask"):
         fit(np.where(adjacency, 1, -1))

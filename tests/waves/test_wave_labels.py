@@ -128,6 +128,7 @@ def test_data_without_waves_say_so():
         ["2019.9", "2020.1", "2020.3"],
         ["11.23", "01.24"],
         ["31.12", "01.01"],
+        ["3112", "0101"],
         ["12.24", "01.07", "01.21"],
         [15.09, 15.01, 15.05],
         [11.23, 1.24, 6.24],
@@ -188,6 +189,13 @@ def test_dates_in_any_form_are_read_rightly_or_refused(form, step, start, data):
     else:
         assert found.waves == tuple(labels)
         assert found.times == pytest.approx(expected, rel=0.05)
+
+
+def test_months_that_a_workbook_holds_as_numbers_are_refused(tmp_path):
+    rows = pd.DataFrame({"from": "a", "to": "b", "month": [2020.09, 2020.10]})
+    rows.to_excel(tmp_path / "ties.xlsx", index=False)
+    with pytest.raises(ValueError, match="order="):
+        lsmmn.io.read_edgelist(tmp_path / "ties.xlsx", wave="month")
 
 
 def test_times_give_any_spacing():

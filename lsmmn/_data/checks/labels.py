@@ -82,7 +82,9 @@ def refuse_layers_in_nodes(record: Record, nodes: Any, i: np.ndarray, j: np.ndar
     if not (nodes and all(type(x) is tuple and len(x) == 2 for x in nodes)):
         return
     parts = [pd.Series(part, dtype=object) for part in zip(*nodes, strict=True)]
-    ranks = np.array([pd.factorize(part, sort=len({*map(type, part)}) < 2)[0] for part in parts])
+    kinds = [pd.api.types.infer_dtype(part) for part in parts]
+    has_order = [kind in ("integer", "floating", "string") for kind in kinds]
+    ranks = np.array([pd.factorize(*each)[0] for each in zip(parts, has_order, strict=True)])
     i, j = np.compress((i != j) & (i >= 0) & (j >= 0), [i, j], axis=1)
     steps, last = np.abs(ranks[:, i] - ranks[:, j]), ranks.max(axis=1)
     kept = steps == 0
@@ -91,8 +93,11 @@ def refuse_layers_in_nodes(record: Record, nodes: Any, i: np.ndarray, j: np.ndar
         return
     if kept[1 - at].any():  # in a lattice, nearly all edges join neighbours
         is_other = np.isin(steps[1 - at, kept[at]], (1, last[1 - at])).mean() > 0.75
+        is_other &= "string" not in kinds or last.min() > 1
     else:  # the graphs of a multiplex with groups have such nodes, and an attribute for the group
-        named = (x for name, x in (record.node_attributes or {}).items() if not role_of(name))
+        named = (
+            x for name, x in (record.node_attributes or {}).items() if role_of(name) != "layer"
+        )
         cells = ({(node[0], str(own.get(node))) for node in nodes} for own in named)
         is_other = not at and any(
             len(x) == last[0] + 1 and len({y for _, y in x}) > 1 for x in cells
@@ -132,7 +137,7 @@ def _codes_above(record: Record, nodes: Collection[Any]) -> str:
     ids = np.sort(ids.to_numpy(float))  # any word is last, and then no code is above it
     gap = np.diff(ids).max(initial=2)
     codes = [x for x in codes if len(ids) > 2 and int(x) > ids[-1] + gap]
-    if not codes or (n_rows := record.target.holds(codes).sum()) < 2:
+    if not codes or not (n_rows := record.target.holds(codes).sum()):
         return ""
     return (
         f"The node {codes[0]!r} looks like a mark for a missing value"

@@ -131,7 +131,8 @@ def warn_of_id_column(matrix: Any, what: str) -> None:
     if sparse.issparse(matrix) or (is_frame(matrix) and not is_numbered(matrix.index)):
         return
     first, others = np.hsplit(np.asarray(matrix), [1])
-    if len(np.unique(first)) == len(first) > 2 and not (first % 1).any() and (others <= 1).all():
+    are_ids = len(np.unique(first)) == len(first) > 2 and not (first % 1).any()
+    if are_ids and others.size and not (others > 1).any():
         warn(
             f"The first column of {what} was read as a node, though it holds distinct numbers, "
             f"{preview(first.flat)}. If they are ids, make them the index, or for a file pass "

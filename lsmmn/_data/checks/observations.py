@@ -103,7 +103,7 @@ def warn_of_silent_nodes(record: Record, dyads: Dyads, silent: np.ndarray, nodes
             return
     each = ", with a dict by wave" * (record.wave is not None)
     warn(
-        f"The nodes {preview(compress(nodes, silent.any(axis=0)))} are named, but have no row of "
+        f"The nodes {preview(compress(nodes, silent.sum(axis=0)))} are named, but have no row of "
         "their own, so they were taken to have named nobody. If they did not answer, use "
         f"`data.with_respondents(answered)`{each}. To confirm the reading, pass absent='isolated'."
     )

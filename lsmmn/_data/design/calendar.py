@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Hashable, Iterable, Sequence
-from functools import lru_cache
+from contextlib import suppress
+from itertools import count, product
 from numbers import Real
+from statistics import median_low
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +23,6 @@ from lsmmn._data.labels import (
     preview,
     require_order,
 )
-from lsmmn._data.spelling import as_text
 from lsmmn._dyads import subsets
 from lsmmn._dyads.dyads import Dyads, Waves
 
@@ -45,11 +46,10 @@ class Calendar(NamedTuple):
 
     @classmethod
     def of(cls, layers: Labels, order: Iterable[Any] | None = None, times: Any = None) -> Calendar:
-        by_wave = hasattr(times, "items")
-        if by_wave and order is not None:
-            raise ValueError("times by wave give the order too, so leave out order.")
-        if by_wave:
-            order, times = ([pair[at] for pair in times.items()] for at in (0, 1))
+        if hasattr(times, "items"):
+            if order is not None:
+                raise ValueError("times by wave give the order too, so leave out order.")
+            order, times = list(times.keys()), [time for _, time in times.items()]
         require_order(order, "order")
         stated = None if order is None else index_labels(order, "order")
         is_paired = all(isinstance(x, tuple) for x in layers) and layers[0] not in (stated or ())
@@ -59,16 +59,11 @@ class Calendar(NamedTuple):
                 f"{preview(layers)}. Join the other parts into one name for the relation."
             )
         waves = tuple(dict.fromkeys(map(cls((), (), 0, is_paired).wave_of, layers)))
-        if stated is not None:
-            waves = _spelt_as(waves, list(stated))
-        if times is not None:
-            return cls(*_spaced(waves, _given_times(times, waves), exact=True), 0.0, is_paired)
-        if stated is not None:
-            return cls(waves, tuple(map(float, range(len(waves)))), 0.0, is_paired)
-        scale = _own_times(waves)
-        if scale is None:
-            return cls(waves, (0.0,), 0.0, is_paired)
-        return cls(*_spaced(waves, scale), _usual_gap(scale), is_paired)
+        waves = waves if stated is None else _spelt_as(waves, list(stated))
+        if stated is None and times is None and (scale := _own_times(waves)) is not None:
+            return cls(*_spaced(waves, scale), _usual_gap(scale), is_paired)
+        scale = _given_times(range(len(waves)) if times is None else times, waves)
+        return cls(*_spaced(waves, scale, rounding=1e-9), 0.0, is_paired)
 
     def with_one_direction(self, dyads: Dyads, layers: Labels) -> Dyads:
         """Give an empty wave the direction of its relation, and refuse any other mixture."""
@@ -104,9 +99,8 @@ class Calendar(NamedTuple):
         """
         times, (group, own) = np.array(self.times), np.nonzero(surveyed.T)
         gaps = np.diff(times[own])[np.diff(group) == 0]
-        usual = (
-            np.median(gaps) * (1 - 1e-9) if len(gaps) else np.inf if are_dates(self.waves) else 0
-        )
+        usual = np.inf if are_dates(self.waves) else 0
+        usual = np.median(gaps) * (1 - 1e-9) if len(gaps) else usual
         firsts, taken = np.arange(len(times)), surveyed | ~surveyed.any(axis=1, keepdims=True)
         for date in range(1, len(times)):
             first = firsts[date - 1]
@@ -127,7 +121,8 @@ class Calendar(NamedTuple):
     def round_of(self, name: Hashable) -> Hashable:
         """Return the wave of a group's own date, or of a layer on such a date, or else None."""
         date = name[-1] if isinstance(name, tuple) and name else name
-        return _by_text(self.dates).get(as_text(date))
+        (at,) = match_labels([date], dict(zip(dict(self.dates), count())))
+        return None if at < 0 else self.dates[at][1]
 
     def named(self, name: Hashable) -> Hashable:
         """Put its round's wave in the place of a group's own date."""
@@ -176,11 +171,6 @@ class Calendar(NamedTuple):
         return self._replace(waves=waves, times=tuple(known[each] for each in waves))
 
 
-@lru_cache(maxsize=1)
-def _by_text(dates: tuple[tuple[Hashable, Hashable], ...]) -> dict[str, Hashable]:
-    return {as_text(date): wave for date, wave in dates}
-
-
 def _spelt_as(waves: Labels, stated: list[Any]) -> Labels:
     """Return the stated waves, in the data's own spelling where the data have them."""
 
@@ -191,9 +181,9 @@ def _spelt_as(waves: Labels, stated: list[Any]) -> Labels:
     places = match_labels(list(map(key, waves)), index)
     unlisted = (wave for wave, at in zip(waves, places, strict=True) if at < 0)
     locate(unlisted, index, "waves that order lists")
-    if len(set(places)) < len(places):
-        raise ValueError(f"Two of the waves {preview(waves)} are spelt alike. Give them one type.")
     own = dict(zip(places, waves, strict=True))
+    if len(own) < len(waves):
+        raise ValueError(f"Two of the waves {preview(waves)} are spelt alike. Give them one type.")
     return tuple(own.get(at, wave) for at, wave in enumerate(stated))
 
 
@@ -208,56 +198,49 @@ def _given_times(times: Iterable[Any], waves: Labels) -> np.ndarray:
     return found.popitem()[1]
 
 
-def _own_times(waves: Labels) -> np.ndarray | None:
+def _own_times(waves: Sequence[Hashable]) -> np.ndarray | None:
     """Return the times on which all readings of the labels agree. A lone wave needs none."""
-    found = readings(waves)
-    if not found and len(waves) == 1:
-        return None
-    if not found:
+    if not (found := readings(waves)) and len(waves) > 1:
         raise ValueError(
             f"The waves {preview(waves)} are not all numbers or dates in one format, so their "
             f"order is unknown. {_REMEDY}"
         )
-    (name, scale), *others = found.items()
-    order, times = _spaced(waves, scale) if _are_apart(scale) or not others else ((), ())
-    for other, rival in others:
-        own = _spaced(waves, rival) if _are_apart(rival) else (order, times)
-        if not order or own[0] != order or not np.allclose(own[1], times, rtol=0.02):
+    for name, other in product(list(found)[:1], list(found)[1:]):
+        times, rival = _steps(found[name]), _steps(found[other])
+        agree = (times.argsort() == rival.argsort()).all() and np.allclose(rival, times, 0.02)
+        if not agree and (np.isnan(times).any() or not np.isnan(rival).any()):
             raise ValueError(
                 f"The waves {preview(waves)} could be {name} or {other}, which gives other times. "
                 f"{_REMEDY} Dates such as 2024-05-31 leave no doubt."
             )
-    return scale
-
-
-def _are_apart(scale: np.ndarray) -> bool:
-    return bool(np.isfinite(scale).all() and np.diff(np.sort(scale)).all())
+    return next(iter(found.values()), None)
 
 
 def _usual_gap(scale: np.ndarray) -> float:
-    gaps = np.sort(np.diff(np.sort(scale)))
-    return float(gaps[(len(gaps) - 1) // 2]) if len(gaps) else 1.0
+    return float(median_low(np.diff(np.sort(scale)))) if len(scale) > 1 else 1.0
 
 
-def _spaced(
-    waves: Labels, scale: np.ndarray, exact: bool = False
-) -> tuple[Labels, tuple[float, ...]]:
-    """Sort waves, and count their times from the first in usual gaps."""
-    if not _are_apart(scale):
+def _steps(scale: np.ndarray, rounding: float = ROUNDING) -> np.ndarray:
+    """Count each time from the first in usual gaps. All are NaN unless they are apart."""
+    if not (np.isfinite(scale).all() and (gaps := np.diff(np.sort(scale))).all()):
+        return np.full(len(scale), np.nan)
+    gaps = gaps / _usual_gap(scale)
+    gaps = np.where((np.abs(gaps - gaps.round()) < rounding) & (gaps > 0.5), gaps.round(), gaps)
+    return np.r_[0, gaps.cumsum()][scale.argsort().argsort()]
+
+
+def _spaced(waves: Labels, scale: np.ndarray, rounding: float = ROUNDING) -> tuple[Any, Any]:
+    """Return the waves and their steps, from the earliest on."""
+    if np.isnan(times := _steps(scale, rounding)).any():
         raise ValueError(
             f"Among the waves {preview(waves)}, one is missing or two are at the same time. Give "
             "each wave one label of its own."
         )
-    steps = np.diff(np.sort(scale)) / _usual_gap(scale)
-    is_whole = (np.abs(steps - steps.round()) < (1e-9 if exact else ROUNDING)) & (steps > 0.5)
-    steps = np.where(is_whole, steps.round(), steps)
-    return tuple(waves[at] for at in np.argsort(scale)), (0.0, *np.cumsum(steps).tolist())
+    return tuple(waves[at] for at in times.argsort()), tuple(sorted(times.tolist()))
 
 
 def are_in_time(waves: Sequence[Hashable]) -> bool:
     """Tell whether waves stand in the one order that their own labels give."""
-    try:
-        scale = _own_times(tuple(waves))
-    except ValueError:
-        return False
-    return scale is not None and bool((np.diff(scale) > 0).all())
+    with suppress(ValueError):
+        return (scale := _own_times(waves)) is not None and bool((np.diff(scale) > 0).all())
+    return False

@@ -142,7 +142,8 @@ def _as_numbers(texts: list[str]) -> Readings:
     for form, dates in _packed(filled, _MAYBE_PACKED):
         if _is_panel(dates):
             found[f"dates like {form!r}"] = _scale(dates)
-    if any(x[-3:-2] == "." for x in texts) and any(_packed(filled, ["%d.%m", "%m.%d"])):
+    is_padded = any(x[-3:-2] == "." or x.startswith("0") for x in texts)
+    if is_padded and any(_packed(filled, ["%d.%m", "%m.%d", "%d%m", "%m%d"])):
         found["days without a year"] = -numbers  # any of which may come first
     for spelt in (whole, filled, [re.sub(r"\.1$", ".10", x) for x in whole]):
         parts = [re.fullmatch(rf"({_YEAR})(\d{{1,3}}|\.[0-5]?\d)", x) for x in spelt]

@@ -106,7 +106,8 @@ def _tidy(matrix: Any, what: str, given: Index | None, bipartite: bool) -> Any:
     if is_frame(matrix := frames.to_pandas(matrix)):
         frames.refuse_stacked_layers(matrices.refuse_pairs(matrix, what), what)
         matrix = frames.with_ids_as_index(matrix) if bipartite else frames.label_axes(matrix, what)
-    is_labelled = matrices.is_labelled(matrix, {} if bipartite else given)
+    is_bare = bipartite and all(map(frames.is_numbered, getattr(matrix, "axes", ())))
+    is_labelled = matrices.is_labelled(matrix, given) and not is_bare
     try:
         cells = matrices.as_matrix(matrix, what, square=not (bipartite or is_labelled))
     except TypeError as error:

@@ -20,8 +20,9 @@ from lsmmn._data.checks import observations
 from lsmmn._data.checks.columns import warn_of_unused_columns
 from lsmmn._data.checks.labels import refuse_layers_in_nodes, warn_if_unmatched
 from lsmmn._data.design.attributes import each_layer
+from lsmmn._data.design.groups import number_groups
 from lsmmn._data.ingest.design import number_in_groups, number_layers
-from lsmmn._data.ingest.records import Column, Record
+from lsmmn._data.ingest.records import Record
 from lsmmn._data.labels import has_order, index_labels, name_dyad
 from lsmmn._data.pairs import apply_mask
 from lsmmn._data.spelling import are_whole_numbers
@@ -87,7 +88,8 @@ class _Rows:
             self.record, k, i, j = record.take(np.flatnonzero(kept)), k[kept], i[kept], j[kept]
         self.keys = (k * np.int64(self.n) + i) * self.n + j
         self.pairs = self.keys if self.blank.directed.all() else self.blank.encode(k, i, j)
-        if nodes.kinds is not None or not (record.from_matrices or record.sends is None):
+        has_roles = record.sends is not None or record.receives is not None
+        if nodes.kinds is not None or (has_roles and not record.from_matrices):
             self._refuse_impossible_edges(k, i, j)
         if record.unused:
             warn_of_unused_columns(self.record, self.pairs)
@@ -118,15 +120,16 @@ class _Rows:
         present, sends, receives = flags = np.ones((3, len(layers), self.n), dtype=bool)
         present[:] = False
         for full, own in zip(flags, (record.members, record.sends, record.receives), strict=True):
-            if own is not None:
-                full[:, nodes.declared[nodes.declared >= 0]] = own[:, nodes.declared >= 0]
+            if own is not None:  # two spellings may be one node, so set only what differs
+                layer, node = np.nonzero(own != (default := full[0, 0]))
+                full[layer, nodes.declared[node]] = not default
         if record.members is not None or record.absent == "missing":
             present |= self._in_rows(nodes.sources, nodes.targets)
         listed = present[: 0 if record.members is None else None]
         warn_if_unmatched(listed, nodes.labels, layers, nodes.given)
         # Anyone could have been named in a survey, even without taking part.
         present |= record.absent == "isolated" or (record.blank_targets and not record.wave)
-        groups = nodes.groups and Column.of(list(nodes.groups)).codes
+        groups = number_groups(nodes.groups) if nodes.groups else None
         if record.wave:
             present = self._in_wave(present)
         if record.wave and groups is not None:  # a group without a row was not surveyed then

@@ -15,7 +15,7 @@ from lsmmn._data.ingest.columns import columns_of, role_of, simplify
 from lsmmn._data.ingest.frames import is_table, refuse_foreign_network
 from lsmmn._data.ingest.records import Column, Record
 from lsmmn._data.ingest.values import as_values
-from lsmmn._data.labels import Index, Labels, NodeAttributes, index_labels, locate
+from lsmmn._data.labels import Index, Labels, NodeAttributes, index_labels, locate, preview
 from lsmmn._data.spelling import are_whole_numbers, as_text
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import layer_slice
@@ -43,49 +43,50 @@ def graphs_record(graphs: Any, absent: str, layer: Any, weight: Any, bipartite: 
     sources, targets, edges = ([edge[at] for edge in chain(*by_graph)] for at in range(3))
     names, nodes = list(dict.fromkeys(chain.from_iterable(edges))), list(index)
 
-    def name_row(row: int) -> str:
+    def name_row(row: Any) -> str:
         return f"the edge {(sources[row], targets[row])!r}"
 
-    def read(name: Hashable, is_needed: bool = False, unset: Any = None) -> Column:
-        column = Column.of([edge.get(name, unset) for edge in edges], f"the attribute {name!r}")
-        if is_needed and (column.codes < 0).any():
-            raise ValueError(
-                f"There is no {name!r} attribute on {name_row(int(column.codes.argmin()))}, so it "
-                "has no layer. Give every edge one, or pass layer=False."
-            )
-        return column
+    def read(name: Hashable) -> Column:
+        unset = 1 if simplify(name) in columns.VALUE_NAMES else None
+        return Column.of([edge.get(name, unset) for edge in edges], f"the attribute {name!r}")
 
-    if layer is None and is_graph(graphs):
-        common = [
-            x for x in names if role_of(x) == "layer" and len(read(x).labels) > (x != "layer")
-        ]
-        layer = "layer" if "layer" in common else common[0] if len(common) == 1 else None
-    splitting, weights = columns_of(layer), columns_of(weight)
+    weights, unused = columns_of(weight), {}
     if weight is None:  # graphs from different tools may spell it differently
-        weights = [x for x in names if role_of(x) == "weight" and x not in splitting]
-    elif weights and (
-        bare := [x[:2] for x in chain(*by_graph) if weight not in x[2] and x[0] != x[1]]
-    ):
-        raise ValueError(
-            f"The edge {bare[0]!r} has no attribute {weight!r}. Set it on every edge, or pass "
-            "weight=False."
-        )
+        weights = [x for x in names if role_of(x) == "weight" and x not in columns_of(layer)]
+    for name in (x for x in names if x not in weights):
+        with suppress(TypeError):  # lists are neither layers nor values
+            unused[name] = read(name)
+    if layer is None and is_graph(graphs):
+        common = [x for x, own in unused.items() if role_of(x) == "layer" and len(own.labels) > 1]
+        is_plain = "layer" in names and read("layer").labels
+        layer = "layer" if is_plain else common[0] if len(common) == 1 else None
+    for source, target, edge in chain(*by_graph) if weights and weight is not None else ():
+        if weight not in edge and source != target:
+            raise ValueError(
+                f"The edge {(source, target)!r} has no attribute {weight!r}. Set it on every edge, "
+                "or pass weight=False."
+            )
     layers = own = Column(np.repeat(range(len(members)), list(map(len, by_graph))), list(by_name))
     graph_of = np.arange(len(members))
-    if splitting:
-        parts = [own] * (len(members) > 1) + [read(name, True) for name in splitting]
+    if splitting := columns_of(layer):
+        parts = [own] * (len(members) > 1) + list(map(read, splitting))
         layers = Column.pair(parts) if len(parts) > 1 else parts[0]
+        if (layers.codes < 0).any():
+            raise ValueError(
+                f"There is no {preview(splitting)} attribute on {name_row(layers.codes.argmin())}, "
+                "so it has no layer. Give every edge one, or pass layer=False."
+            )
         graph_of = own.codes[np.unique(layers.codes, return_index=True)[1]]
         check_size(len(index), len(graph_of))
-    unused = {}
-    for name in (x for x in names if x not in splitting and x not in weights):
-        with suppress(TypeError):  # lists are neither layers nor values
-            unused[name] = read(name, unset=1 if simplify(name) in columns.VALUE_NAMES else None)
 
     places = [locate(graph, index, "nodes") for graph in members]
     present = np.array([np.bincount(at, minlength=len(index)) > 0 for at in places])
-    sends, receives = (np.array([_flags(x, role, index) for x in members]) for role in ROLES)
-    attributes = take_layers(_node_attributes(members), graph_of)
+    attributes = _node_attributes(members)
+    roles = {
+        role: np.array([_flags(graph, role, index) for graph in members])[graph_of]
+        for role in ROLES
+        if attributes.pop(role, None)
+    }
     i, j = (locate(end, index, "nodes") for end in (sources, targets))
     directed = np.array([graph.is_directed() for graph in members])[graph_of]
     if bipartite is None or isinstance(bipartite, bool | np.bool_):
@@ -101,14 +102,14 @@ def graphs_record(graphs: Any, absent: str, layer: Any, weight: Any, bipartite: 
         shows_order=all((np.diff(at) > 0).all() for at in places),
         members=present[graph_of],
         absent=absent,
-        sends=None if (sends & receives).all() else sends[graph_of],
-        receives=receives[graph_of],
+        sends=roles.get("sends"),
+        receives=roles.get("receives"),
         bipartite=bipartite,
         listed_dyads=[_listed_dyads(members[at], index) for at in graph_of],
-        node_attributes=attributes,
+        node_attributes=take_layers(attributes, graph_of),
         named_layers=bool(splitting) or isinstance(graphs, Mapping),
         repeats_add=False,
-        unused={name: x for name, x in unused.items() if _is_telling(name, x)},
+        unused={name: x for name, x in unused.items() if _is_telling(name, x, splitting)},
         settled=frozenset(["layer"] * (layer is False) + ["weight"] * (weight is False)),
         layer_names=splitting,
         name_row=name_row,
@@ -136,12 +137,13 @@ def _list_edges(graph: Any) -> list[Any]:
     return list(iter(graph.edges(data=True)))
 
 
-def _is_telling(name: Hashable, column: Column) -> bool:
-    """Tell whether an attribute may hold layers or signs; lengths and such are neither."""
+def _is_telling(name: Hashable, column: Column, used: list[Hashable]) -> bool:
+    """Tell whether an unused attribute may hold layers or signs; lengths and such are neither."""
     is_text = any(isinstance(label, str) for label in column.labels)
     # The keys that networkx chooses itself start at 0.
     is_code = 0 not in column.labels if name == _KEY else set(column.labels) <= {-1, 0, 1}
-    return (is_text or is_code or simplify(name) in _TELLING) and not names_rows(name, column)
+    is_free = name not in used and not names_rows(name, column)
+    return is_free and (is_text or is_code or simplify(name) in _TELLING)
 
 
 def _values(edges: list[Any], names: list[Any]) -> np.ndarray:
@@ -206,7 +208,7 @@ def _node_attributes(graphs: list[Any]) -> dict[Hashable, Any]:
     """Collect node attributes; where the graphs disagree, each keeps its own."""
     import networkx as nx
 
-    names = dict.fromkeys(name for x in graphs for own in x.nodes.values() for name in own)
+    names = dict.fromkeys(name for x in graphs for _, own in x.nodes(data=True) for name in own)
     found = {x: of_layers([nx.get_node_attributes(y, x) for y in graphs]) for x in names}
     for name, values in found.items():
         # A numeric id may be a row number.
@@ -219,7 +221,7 @@ def _node_attributes(graphs: list[Any]) -> dict[Hashable, Any]:
                 f"by label. To match by {name!r}, use "
                 f"`nx.relabel_nodes(graph, dict(graph.nodes(data={name!r})))`."
             )
-    return {name: values for name, values in found.items() if name not in ROLES}
+    return found
 
 
 def write_graphs(
