@@ -1,11 +1,11 @@
 """A joint-distribution test of the samplers, after Geweke (2004).
 
 Draw parameters from the prior and data from them. They are then a draw from that data's posterior,
-so a right sampler leaves the law of any function of parameters and data as it is.
+so a right sampler keeps the distribution of any function of parameters and data.
 """
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, lru_cache
 
 import naive
 import numpy as np
@@ -29,7 +29,10 @@ from lsmmn._kernels.choice import pack
 from lsmmn._model.build import build_model
 from lsmmn._model.history import draw_anew
 
-N_NODES, DIRECTED, N_STEPS = 6, [True, False, True], 30
+N_NODES, DIRECTED = 6, [True, False, True]
+N_SETS = 500  # in every test, so that the planted faults show the power of the others
+N_DRAWS, THIN = 18, 5
+LAG = 6  # draws, after which a chain should have left its start
 PRIOR = Prior(m_alpha=0.5, m_beta=0.3, intercept_lower_bound=-1.0)
 # Lighter tails, since counts are the exponential of the predictor.
 NARROW = Prior(m_alpha=1.0, m_beta=0.3, nu_alpha=8, nu_beta=12, nu_lambda=12)
@@ -105,44 +108,11 @@ def draw_prior(model, n_sets, rng):
     return states
 
 
-def watched(model, tiles, state):
-    """Return bounded functions, since the prior's tails are heavy."""
-    layout, z = model.layout, model.layout.positions(state)
-    of_nodes = [
-        state[model.table.slices[block.name]]
-        for block in model.table
-        if {"node", "group"} & block.axes.keys()
-    ]
-    values = [
-        tiles.likelihood().value(state) / 20,
-        np.sum((z[0] - z[1]) ** 2),
-        *state[layout.coefficients][model.free],
-        *state[layout.conjugate :],
-        *(block[0] for block in of_nodes[1:]),
-        *(np.mean(block**2) for block in of_nodes),
-    ]
-    return np.arctan(values)
+@lru_cache(maxsize=2)
+def data_sets(case, seed):
+    """Return states from the prior, each with a model of data that it made and a first tuning.
 
-
-def arbitrary_mode_jumps(transition, template, rng):
-    model = transition.model
-    hmc = TRANSITIONS["hmc"](model, transition.tiles, transition.reparam, template[None])
-    target, modes = Target(model, hmc.tiles, hmc.reparam), []
-    for size in (0.85, 1.0, 1.2):
-        state, turn = template.copy(), np.linalg.qr(rng.standard_normal((2, 2)))[0]
-        z = model.layout.positions(state)
-        z[:] = size * (z + 0.15 * rng.standard_normal(z.shape)) @ turn
-        modes.append(Mode(target.point(state), 0.03 + rng.random(N_NODES) / 10, 0.0))
-    return ModeJumps(hmc, modes, np.array([1.0, 2.0, 4.0]), 2)
-
-
-def calibrate(method, n_sets, case="plain", fault=None, seed=0, mode_jumps=False):
-    """Return the z-score of each function's mean change, and its autocorrelation over the run.
-
-    The second leaves out the log-likelihood. It is measured given the data, since values pin down
-    some parameters, which across data sets then recall theirs however well the chain moves.
-    With no ``method``, the ``mode_jumps`` run alone amid the closed forms, and functions that they
-    cannot change are left out.
+    Making them costs more than sampling, so the tests of a case follow each other and share them.
     """
     rng = np.random.default_rng(seed)
     x, mask = rng.random((N_NODES, N_NODES)), np.ones((3, N_NODES, N_NODES), bool)
@@ -155,11 +125,54 @@ def calibrate(method, n_sets, case="plain", fault=None, seed=0, mode_jumps=False
         dyads = rebuild(dyads, groups=[0, 1, 0, 0, 1, 1])
     shape = build_model(dyads, list(blank.covariates.values()), 2, **CASES[case])
     # The tuning may depend on the data, but not on the parameters that made it.
-    paths, positions = [], 0.7 * rng.standard_normal((N_NODES, 2))
-    for state in draw_prior(shape, n_sets, rng):
+    sets, positions = [], 0.7 * rng.standard_normal((N_NODES, 2))
+    for state in draw_prior(shape, N_SETS, rng):
         model = replace(shape, dyads=draw_anew(shape, shape.table.parameters(state), rng))
         tiles, template = pack(model), first_state(model, positions)
         reparam = reparameterise(model, template, tiles.information(template), radial=True)
+        sets.append((state, model, tiles, reparam, template))
+    return sets
+
+
+def watched(model, tiles, states):
+    """Return bounded functions of each state, since the prior's tails are heavy."""
+    layout, z, likelihood = model.layout, model.layout.positions(states), tiles.likelihood()
+    of_nodes = [
+        states[:, model.table.slices[block.name]]
+        for block in model.table
+        if {"node", "group"} & block.axes.keys()
+    ]
+    values = [
+        [likelihood.value(state) / 20 for state in states],
+        np.sum((z[:, 0] - z[:, 1]) ** 2, axis=1),
+        states[:, layout.coefficients][:, model.free],
+        states[:, layout.conjugate :],
+        *(block[:, 0] for block in of_nodes[1:]),
+        *(np.mean(block**2, axis=1) for block in of_nodes),
+    ]
+    return np.arctan(np.column_stack(values))
+
+
+def arbitrary_mode_jumps(transition, template, rng):
+    model = transition.model
+    hmc = TRANSITIONS["hmc"](model, transition.tiles, transition.reparam, template[None])
+    target, modes = Target(model, hmc.tiles, hmc.reparam), []
+    for size in (0.85, 1.0, 1.2):
+        state, turn = template.copy(), np.linalg.qr(rng.standard_normal((2, 2)))[0]
+        z = model.layout.positions(state)
+        z[:] = size * (z + 0.15 * rng.standard_normal(z.shape)) @ turn
+        modes.append(Mode(target.point(state), 0.03 + rng.random(N_NODES) / 10, 0.0))
+    # The more uneven the weights, the more a wrong Hastings ratio shows.
+    return ModeJumps(hmc, modes, np.array([16.0, 4.0, 1.0]), 2)
+
+
+def run_chains(method, case="plain", fault=None, seed=0, mode_jumps=False):
+    """Return the watched functions along a chain from each state: (set, draw, function).
+
+    With no ``method``, the ``mode_jumps`` run alone amid the closed forms.
+    """
+    paths, rng = [], np.random.default_rng(seed).spawn(1)[0]
+    for state, model, tiles, reparam, template in data_sets(case, seed):
         transition = TRANSITIONS[method or "hmc"](model, tiles, reparam, template[None])
         if method == "gibbs":
             transition = replace(transition, paper_share=0.8)
@@ -174,22 +187,32 @@ def calibrate(method, n_sets, case="plain", fault=None, seed=0, mode_jumps=False
             for move in sampler.moves:
                 if hasattr(move, "hastings_weight"):
                     move.hastings_weight = 0
-        first = state.copy()
-        paths.append(
-            [watched(model, tiles, x) for x in (first, *sampler.run(state, 2, N_STEPS // 2)[0])]
-        )
-    moved = np.ptp(paths, axis=1).max(axis=0) > 1e-9
+        states = sampler.run(state.copy(), N_DRAWS, THIN)[0]
+        paths.append(watched(model, tiles, np.vstack([state, states])))
+    return np.array(paths)
+
+
+def calibrate(method, *arguments, **options):
+    """Return the z-score of each function's mean change, and its autocorrelation at ``LAG``.
+
+    The change is from the start to the mean of the later draws, which has half the variance of the
+    change to one draw. The autocorrelation leaves out the log-likelihood. It is measured given the
+    data, since values pin down some parameters, which across data sets then recall theirs however
+    well the chain moves. Functions that mode jumps alone cannot change are left out.
+    """
+    paths = run_chains(method, *arguments, **options)
+    moved = np.ptp(paths[:, : LAG + 1], axis=1).max(axis=0) > 1e-9
     assert moved.all() or method is None, "a function stands still"
-    before, midway, after = np.swapaxes(paths, 0, 1)[..., moved]
-    change = after - before
-    # At an autocorrelation r over half the run, the whole run travels 1 + r times as far in square.
-    halves = (np.abs(midway - before).mean(axis=0) + np.abs(after - midway).mean(axis=0)) / 2
-    memory = ((np.abs(change).mean(axis=0) / halves) ** 2 - 1) ** 2
-    return change.mean(axis=0) / change.std(axis=0) * np.sqrt(n_sets), memory[1:]
+    paths = paths[..., moved]
+    change = paths[:, LAG:].mean(axis=1) - paths[:, 0]
+    # At an autocorrelation r over half the lag, the whole lag travels 1 + r times as far in square.
+    whole, half = (np.abs(paths[:, k:] - paths[:, :-k]).mean(axis=(0, 1)) for k in (LAG, LAG // 2))
+    autocorrelation = ((whole / half) ** 2 - 1) ** 2
+    return change.mean(axis=0) / change.std(axis=0) * np.sqrt(N_SETS), autocorrelation[1:]
 
 
 def assert_calibrated(*arguments, **options):
-    """Take the arguments of ``calibrate``, and return its second result."""
+    """Take the arguments of ``run_chains``, and return the second result of ``calibrate``."""
     run = cache(lambda seed: calibrate(*arguments, seed=seed, **options))
-    assert not significant(lambda seed: run(seed)[0]), "the moves change the joint law"
+    assert not significant(lambda seed: run(seed)[0]), "the moves change the joint distribution"
     return run(0)[1]

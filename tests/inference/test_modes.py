@@ -3,7 +3,6 @@
 import networkx as nx
 import numpy as np
 import pytest
-from calibration import assert_calibrated
 from marks import any_advice
 from mirror import BRANCH, LARGE_GROUP, NODE, hinged, shares_of_a_side, simulate
 from scipy.spatial.distance import pdist, squareform
@@ -20,20 +19,6 @@ from lsmmn.datasets import fetch_aucs
 from lsmmn.metrics import procrustes_correlation
 
 pytestmark = any_advice
-
-
-@pytest.mark.parametrize(
-    ("method", "case"),
-    [(None, "plain"), ("hmc", "effects"), (None, "adaptive"), (None, "by layer")],
-)
-def test_mode_jumps_keep_the_joint_law(method, case):
-    memory = assert_calibrated(method, 400, case, mode_jumps=True)
-    assert memory[0] < 0.8, "the distance between two nodes must move"
-
-
-def test_a_lost_hastings_term_is_caught():
-    with pytest.raises(AssertionError, match="joint law"):
-        assert_calibrated(None, 1_500, fault="hastings", mode_jumps=True)
 
 
 @pytest.mark.parametrize("seed", range(8))
