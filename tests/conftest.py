@@ -87,6 +87,12 @@ def rich():
     return fit_whatever_the_advice(LatentSpaceMultiplex(random_state=0, **kinds), data)
 
 
+@pytest.fixture
+def short_windows(monkeypatch):
+    """Give a small variational fit the windows of a large one, which are a third as long."""
+    monkeypatch.setattr("lsmmn._inference.vi.ascent.STEADY_SIZE", 0)
+
+
 @pytest.fixture(params=instruction_sets())
 def simd(request, monkeypatch):
     monkeypatch.setenv("LSMMN_SIMD", request.param)

@@ -143,7 +143,7 @@ def test_features_show_the_groups_and_place_nodes_without_edges(weak, method):
 
 
 @pytest.mark.parametrize("width", [2, 50])
-def test_noise_changes_nothing(width):
+def test_noise_changes_nothing(width, short_windows):
     rng = np.random.default_rng(1)
     edges, noise = planted(rng, 0.15, 0.02), rng.standard_normal((N, width))
     with pytest.warns(AdviceWarning, match="features were left out"):
@@ -182,7 +182,7 @@ def test_an_unknown_category_gives_no_place(weak):
     assert_array_equal(placed.any(axis=1), [True, False])
 
 
-def test_sparse_features_go_through_folds_and_files(weak, tmp_path):
+def test_sparse_features_go_through_folds_and_files(weak, tmp_path, short_windows):
     data, X = weak
     words = sparse.csr_array(X.clip(0))
     pipeline = make_pipeline(

@@ -51,7 +51,7 @@ def test_a_numpy_integer_is_a_dimension():
 
 
 @pytest.mark.parametrize("sender", ["shared", "per_layer"])
-def test_an_undirected_layer_reports_its_sender_effects_as_receiver_effects(sender):
+def test_an_undirected_layer_reports_its_sender_effects_as_receiver_effects(sender, short_windows):
     graphs = [nx.path_graph(6, nx.DiGraph), nx.star_graph(5)]
     model = LatentSpaceMultiplex(sender=sender, receiver="per_layer", method="vi", random_state=0)
     senders = np.broadcast_to(model.fit(graphs).sender_effects_, (2, 6))

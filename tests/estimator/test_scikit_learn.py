@@ -208,5 +208,5 @@ def test_two_threads_can_use_one_model(clustered):
         return np.append(model.transform(rows), [model.score(rows), model.dic()])
 
     with ThreadPoolExecutor(2) as pool:
-        for result in pool.map(use, range(4)):
-            assert_array_equal(result, use(None))
+        results = list(pool.map(use, range(4)))
+    assert_array_equal(results, [use(None)] * 4)

@@ -133,7 +133,7 @@ OF_NODES = {"lambda[sends]", "lambda[gets]", "lambda[wealth]"}
         ({"n_components": "auto", "max_components": 3}, {"alpha"}),
     ],
 )
-def test_a_variational_fit_shows_only_the_means_that_it_gets_right(terms, biased):
+def test_a_variational_fit_shows_only_the_means_that_it_gets_right(terms, biased, short_windows):
     model = variational(**terms)
     with pytest.warns(AdviceWarning, match=r"method='langevin'.* roughly \d+ min") as said:
         summary, effects = model.summary(), model.effects()

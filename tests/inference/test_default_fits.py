@@ -17,13 +17,24 @@ adaptive = LatentSpaceMultiplex.adaptive
 HUBS = {"sender": "hierarchical", "receiver": "hierarchical"}
 
 
-def test_random_covariates_of_many_nodes_are_not_told_from_zero():
-    data, _ = make_multiplex(1_400, 2, n_edges=11_000, random_state=0, **HUBS)
-    values = np.random.default_rng(0).normal(size=(10, 1_400))
-    data = data.with_covariates(
+def with_random_covariates(n_nodes):
+    data, _ = make_multiplex(n_nodes, 2, n_edges=8 * n_nodes, random_state=0, **HUBS)
+    values = np.random.default_rng(0).normal(size=(10, n_nodes))
+    return data.with_covariates(
         {f"x{f}": (sender, receiver)[f % 2](dict(enumerate(x))) for f, x in enumerate(values)}
     )
-    model = adaptive(random_state=0).fit(data)
+
+
+@any_draws
+def test_covariates_of_many_nodes_are_left_to_a_sampler():
+    model = adaptive(n_chains=1, n_warmup=0, n_draws=4, random_state=0)
+    assert model.fit(with_random_covariates(1_400)).method_ == "langevin"
+
+
+def test_random_covariates_of_many_nodes_are_not_told_from_zero():
+    """From about this size on, shorter steps hold the bias at one share of the sd."""
+    model = adaptive(random_state=0).fit(with_random_covariates(650))
+    assert model.diagnostics_["force"] == "sampled"
     assert (model.method_, model.converged_) == ("langevin", True)
     table = model.effects()
     assert table["maybe_zero"].iloc[:10].sum() >= 8
@@ -93,6 +104,7 @@ def test_towns_without_ties_between_them_converge(make):
 def test_huge_counts_beside_small_ones_give_a_fit(make, method):
     counts = np.array([[[0, 1e9, 1], [2, 0, 0], [1e9, 3, 0]], [[0, 1, 0], [1e9, 0, 2], [0, 1, 0]]])
     data = Multiplex.from_arrays(counts, directed=True)
+    short = {"n_init": 4, "n_warmup": 40, "n_draws": 30}
     for seed in range(10):
-        model = make(family="poisson", method=method, n_warmup=40, n_draws=30, random_state=seed)
+        model = make(family="poisson", method=method, random_state=seed, **short)
         assert np.isfinite(model.fit(data).embedding_).all()

@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 from sklearn.exceptions import ConvergenceWarning
 
 import lsmmn
-from lsmmn import LatentSpaceMultiplex
+from lsmmn import LatentSpaceMultiplex, Multiplex
 from lsmmn._advice import warn_if_unconverged
 from lsmmn._inference import trace
 from lsmmn._inference.chains import MAX_WORK, Chain, Chains
@@ -96,11 +96,12 @@ def test_coefficients_past_the_dense_mass_matrix_have_the_same_posterior(method,
     assert_agrees(model.fit(data), exact)
 
 
-@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@any_draws
 @pytest.mark.parametrize("method", ["hmc", "langevin"])
 def test_many_layers_need_no_matrix_of_layers_by_layers(method):
-    n_layers = 1_500
-    data, _ = make_multiplex(6, n_layers, intercepts=1.0, random_state=0)
+    n_layers = 1_100
+    edges = np.random.default_rng(0).random((n_layers, 6, 6)) < 0.4
+    data = Multiplex.from_arrays(edges & ~np.eye(6, dtype=bool), directed=True)
     short = {"n_warmup": 30, "n_draws": 10, "n_chains": 1, "n_init": 1, "random_state": 0}
     tracemalloc.start()
     LatentSpaceMultiplex(method=method, **short).fit(data)

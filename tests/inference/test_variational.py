@@ -85,9 +85,8 @@ def test_node_effects_do_not_drift_against_the_intercepts(kind, n_waves):
 
 
 @pytest.fixture
-def sampled(monkeypatch):
+def sampled(monkeypatch, short_windows):
     """Sample the dyads and keep the windows short, as the fit of a large network does."""
-    monkeypatch.setattr("lsmmn._inference.vi.ascent.STEADY_SIZE", 0)
     monkeypatch.setattr("lsmmn._inference.vi.estimates.EXACT_SLOTS", 0)
 
 

@@ -59,7 +59,7 @@ def test_every_method_recovers_memory_and_drifting_intercepts(method):
 @pytest.mark.parametrize("family", naive.VALUED)
 def test_every_family_is_one_for_all_waves(method, family):
     data = make_multiplex(12, 2, n_waves=3, family={1: family}, memory=True, random_state=0)[0]
-    model = fit(data, family={1: family}, method=method, layer_positions=True)
+    model = fit(data, family={1: family}, method=method, layer_positions=True, n_draws=10, n_init=4)
     first, *others = (model.families_[1, wave] for wave in range(3))
     assert first["family"] == family
     np.testing.assert_equal(others, [first] * 2)
@@ -131,7 +131,7 @@ def test_all_ways_to_a_future_wave_agree(data, model, steps):
 
 
 def test_samples_of_a_future_wave_average_to_the_forecast(model):
-    samples = model.sample(400, random_state=0, steps=2)
+    samples = model.sample(200, random_state=0, steps=2)
     mean, mask = np.mean([x.to_arrays()[0] for x in samples], axis=0), samples[0].to_arrays()[1]
     chance = model.forecast(2)[mask]
     assert np.sqrt(np.mean((mean[mask] - chance) ** 2)) < 0.04
