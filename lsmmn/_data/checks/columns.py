@@ -178,7 +178,8 @@ def _sign_of_groups(record: Record, name: Hashable, column: Column, ends: Column
         if np.ptp(sizes[sizes > 0]) < max(2, 0.1 * sizes.max()):
             return ""
         ids = pd.to_numeric(pd.Series(ends.labels, dtype=object), errors="coerce").to_numpy(float)
-        if not (ids[node] <= 1.1 * sizes[group]).all():
+        spread = np.ptp(pd.Series(ids[node]).groupby(group).max().to_numpy())
+        if not (ids[node] <= 1.1 * sizes[group]).all() or spread < 0.75 * np.ptp(sizes[sizes > 0]):
             return ""
     group, pair = np.divmod(key_set(codes * n * n + pair_keys(n, i, j)), n * n)
     repeats, order = np.unique(pair, return_counts=True)[1], np.argsort(sizes)
