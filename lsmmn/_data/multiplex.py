@@ -571,7 +571,7 @@ class Multiplex:
         Multiplex
         """
         nodes = self._alignment()
-        new = nodes.table(as_table(attributes, nodes))
+        new = nodes.table(as_table(attributes))
         if layer is not None:
             if new.keys() & attrs.ROLES:
                 raise ValueError("Say who sends in one layer with with_respondents(layer=...).")

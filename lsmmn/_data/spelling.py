@@ -18,9 +18,6 @@ WRITTEN_FOR_MISSING = frozenset(
     ["nan", "NaN", "<NA>", "NaT", "None", "NULL", "null", "N/A", "n/a", "\\N"]
 )
 MISSING_MARKS = WRITTEN_FOR_MISSING | {"NA", "na", "none", ".", "-", "?", " "}
-# What questionnaires write for "nobody", though they are common ids too.
-_HIGH_CODES = [int(x * n + y) for x, y in ("77", "88", "96", "97", "98", "99") for n in range(1, 5)]
-NOBODY_IDS = frozenset(form(code) for code in (0, *_HIGH_CODES) for form in (int, str))
 _CODE = re.compile("[A-Z]{2,3}")
 EXACT_IN_FLOAT = 2**53  # whole numbers above this are rounded
 _WHOLE = re.compile(r"(-?(?:0|[1-9][0-9]{0,30}))(?:\.0+)?")

@@ -16,19 +16,18 @@ from lsmmn._data.ingest.records import Column
 from lsmmn._data.ingest.tables import table_record
 from lsmmn._data.text.files import PACKED, Source, decode, read_content, within
 from lsmmn._data.text.formats import BY_POSITION, COMUNE, EDGE_TABLE
-from lsmmn._data.text.grid import COMMENT_SIGNS, Grid, Row, find_delimiter, split_cells
-from lsmmn._data.text.numbers import WHOLE_NUMBER, Notation, parse_attribute, values_in
-from lsmmn._data.text.table import Table, open_text
+from lsmmn._data.text.numbers import Notation
+from lsmmn._data.text.rows import HEAD_ROWS, SPACES, Sheet, as_frame, filled, on_line, refuse
+from lsmmn._data.text.table import open_text, read_table
 from lsmmn._utils.warn import warn
-from lsmmn.io._numbered import MAX_ID, parse_count, repeated_label
+from lsmmn.io._numbered import MAX_ID, WHOLE_NUMBER, read_ids, repeated_label
 
-_COLUMNS = "layerID nodeID nodeID weight"
-_NODE = re.compile(r"node|actor|vertex|[ijuv]$")
 _BARE_COLUMNS = {
     3: ["layer", "source", "target"],
     4: ["layer", "source", "target", "weight"],
     5: ["source", "source_layer", "target", "target_layer", "weight"],
 }
+_IF_LABELLED = "For other rows than 'layerID nodeID nodeID weight', use lsmmn.io.read_edgelist."
 # The nodes or the layers: a label for each id, and the other columns by label.
 _Listing = tuple[dict[int, Hashable], dict[str, dict[Hashable, Any]]]
 
@@ -70,27 +69,29 @@ def read_comune(
         there is one, else by their integer id. Other columns of the nodes file become node
         attributes.
     """
-    text = open_text(path_to_edges, encoding, COMUNE, EDGE_TABLE)
+    sheet = Sheet.of(open_text(path_to_edges, encoding, COMUNE, EDGE_TABLE))
     nodes, attributes = _read_listing(path_to_edges, "node", encoding, decimal)
     layers, _ = _read_listing(path_to_edges, "layer", encoding, decimal)
-    grid, names = _read_rows(_split(text), is_confirmed=bool(layers))
-    columns = {
-        name: values_in(grid, at, signed, decimal)
-        if name == "weight"
-        else _read_ids(grid, at, *(("layer", layers) if "layer" in name else ("node", nodes)))
-        for at, name in enumerate(names)
-    }
+    rows = _read_rows(sheet, is_confirmed=bool(layers))
+    for name, cells in rows.items():
+        if name == "weight":
+            rows[name] = Notation(signed, decimal, sheet.delimiter).values(cells)
+            continue
+        rows[name] = read_ids(cells, 0, MAX_ID, _IF_LABELLED)
+        kind, listed = ("layer", layers) if "layer" in name else ("node", nodes)
+        problem = f"the {kind} {{}} is not in the {kind}s file; add it there."
+        refuse(cells, listed != {} and ~rows[name].isin(listed), problem)
 
-    def by_own_ids(*endings: str) -> dict[int, Hashable]:
-        used = (pd.unique(ids).tolist() for name, ids in columns.items() if name.endswith(endings))
-        return {x: x for x in sorted(set().union(*used))}
-
-    nodes, layers = nodes or by_own_ids("source", "target"), layers or by_own_ids("layer")
-    record = table_record(pd.DataFrame(columns), bipartite=bipartite, name_row=grid.name_row)
+    def by_own_ids(ending: str) -> dict[int, Hashable]:
+        return {
+            x: x for x in np.sort(pd.unique(rows.filter(regex=ending).to_numpy().ravel())).tolist()
+        }
 
     def labelled(ids: Column, labels: dict[int, Hashable]) -> Column:
         return Column(ids.after(list(labels)).codes, list(labels.values()))
 
+    nodes, layers = nodes or by_own_ids("(source|target)$"), layers or by_own_ids("layer")
+    record = table_record(rows, bipartite=bipartite, name_row=lambda at: f"line {rows.index[at]}")
     record = replace(
         record,
         source=labelled(record.source, nodes),
@@ -111,89 +112,65 @@ def read_comune(
     return data
 
 
-def _split(text: str) -> Grid:
-    """Split a file at the delimiter that makes its rows start with an id."""
-
-    def has_ids(head: list[Row]) -> bool:
-        return any(WHOLE_NUMBER.fullmatch(row.cells[0]) and len(row.cells) > 1 for row in head)
-
-    return split_cells(text, find_delimiter(text, has_ids))
-
-
-def _read_rows(grid: Grid, is_confirmed: bool) -> tuple[Grid, list[str]]:
-    """Return the rows of edges, and what each of their columns holds."""
-    rows = map(grid.row, range(len(grid)))
-    if (start := next((at for at, row in enumerate(rows) if _is_edge(row)), None)) is None:
-        raise ValueError(
-            f"The file has no rows '{_COLUMNS}'. For labelled rows, use lsmmn.io.read_edgelist."
-        )
-    first, width = grid.row(start), int(grid.filled[start])
-    names = _follow_header(grid.row(start - 1), width) if start else None
+def _read_rows(sheet: Sheet, is_confirmed: bool) -> pd.DataFrame:
+    """Return the rows of edges, with each column named for what it holds."""
+    head = {line: filled(cells) for line, cells in sheet.rows(HEAD_ROWS).items()}
+    first = next((line for line, cells in head.items() if _is_edge(cells)), 0)
+    above, width = [cells for line, cells in head.items() if line < first], len(head.get(first, ()))
+    names = _follow_header(above[-1], width) if above else None
     if names is None and width not in _BARE_COLUMNS:
-        raise first.error(f"expected '{_COLUMNS}'. For other layouts, use lsmmn.io.read_edgelist.")
-    grid = Table.from_line(grid, first.line, width, None).rows
-    grid.refuse(grid.filled < width, f"other rows have {width} columns; complete this one.")
-    if not (names or is_confirmed) and (doubt := _describe_other_reading(grid, width)):
-        warn(f"The columns were read as {doubt}")
-    return grid, names or _BARE_COLUMNS[width]
+        raise ValueError(f"The file does not start with rows of three to five ids. {_IF_LABELLED}")
+    rows = read_table(sheet, first - 1, [""] * width)[0]
+    refuse(rows, rows == "", f"other rows have {width} columns; complete this one.")
+    if not (names or is_confirmed) and _could_be_other_columns(rows):
+        warn(
+            f"The columns were read as '{' '.join(_BARE_COLUMNS[width])}', though they may be "
+            f"others. A header that names them settles it.{BY_POSITION}"
+        )
+    return rows.set_axis(names or _BARE_COLUMNS[width], axis=1)
 
 
-def _is_edge(row: Row) -> bool:
+def _is_edge(cells: list[str]) -> bool:
     """Tell a row of ids, of which one may be mistyped, from a title, a comment or a header."""
-    is_id = [bool(WHOLE_NUMBER.fullmatch(cell)) for cell in row.filled()[:3]]
-    is_numbered = all(is_id) if len(is_id) < 3 else is_id[0] or all(is_id[1:])
-    return is_numbered and not row.cells[0].startswith(COMMENT_SIGNS)
+    is_id = [bool(WHOLE_NUMBER.fullmatch(cell)) for cell in cells[:3]]
+    return cells[0][:1] not in ("#", "%") and (sum(is_id) > 1 or all(is_id))
 
 
-def _follow_header(header: Row, width: int) -> list[str] | None:
+def _follow_header(header: list[str], width: int) -> list[str] | None:
     """Return what a header says of the columns, or None if it is a title or leaves that open."""
-    names = [name for name in map(simplify, header.cells) if name]
-    kinds = [
-        "layer" if "layer" in x else role_of(x) or ("node" if _NODE.match(x) else "weight")
-        for x in names
-    ]
-    has_two_layers = kinds.count("layer") == 2
-    for end in ("source", "target"):
-        if end not in kinds and "node" in kinds:
-            kinds[kinds.index("node")] = end
-        if has_two_layers:
-            kinds[kinds.index("layer")] = f"{end}_layer"
-    is_clear = len(kinds) == len(set(kinds)) == width and "node" not in kinds
-    if not (is_clear and {"source", "target"} <= set(kinds)):
+    names = [name for name in map(simplify, header) if name]
+    ends, layers = ["source", "target"], ["source_layer", "target_layer"]
+    layers = layers if sum("layer" in name for name in names) == 2 else ["layer"]
+    ends, kinds = [end for end in ends if end not in map(role_of, names)], []
+    for name in names:
+        free = (
+            layers
+            if "layer" in name
+            else ends
+            if re.match(r"node|actor|vertex|[ijuv]$", name)
+            else []
+        )
+        kinds.append(
+            free.pop(0) if free and role_of(name) in (None, "layer") else role_of(name) or "weight"
+        )
+    if not (len(kinds) == len(set(kinds)) == width and {"source", "target"} <= set(kinds)):
         return None
-    name = names[kinds.index("weight")] if "weight" in kinds else "weight"
-    if role_of(name) is None and "layer" not in "".join(kinds):
-        raise header.error(f"{name!r} could be the layer or the weight. Call it one of these.")
+    if width == 3 and "weight" in kinds and role_of(name := names[kinds.index("weight")]) is None:
+        raise ValueError(
+            f"The column {name!r} could be the layer or the weight. Call it one of these."
+        )
     return kinds
 
 
-def _describe_other_reading(grid: Grid, width: int) -> str:
-    """Say what else columns without a header may hold, if anything is likely."""
-    if width == 3:
-        return (
-            "layer, node and node. To confirm this, add the header 'layer source target'. If they "
-            "are node, node and weight, use read_edgelist with source=0, target=1, weight=2."
-        )
-    if width != 4 or len(grid) < 4:
-        return ""
-    lead = f"'{_COLUMNS}', which as a header would confirm it, though"
-    if (grid.codes(1) == grid.codes(3)).all():
-        return f"{lead} the second equals the fourth. Else add the header 'node layer node layer'."
-    first, second, third = (set(grid.column(at).labels) for at in range(3))
-    share_ids = len(first & second) > 2 + max(len(third), len(first | second) / 2)
-    return f"{lead} the first two share most ids.{BY_POSITION}" * (share_ids and len(grid) > 20)
-
-
-def _read_ids(grid: Grid, at: int, kind: str, listed: dict[int, Hashable]) -> np.ndarray:
-    places, texts = grid.column(at)
-    numbers = np.array([x if WHOLE_NUMBER.fullmatch(x) else "inf" for x in texts], dtype=float)
-    for faulty in np.flatnonzero(numbers > MAX_ID)[:1]:
-        parse_count(grid.row((places == faulty).argmax()), texts[faulty])  # which says why
-    ids = numbers.astype(np.int64)
-    if listed:
-        unlisted = ~np.isin(ids, list(listed))[places]
-        grid.refuse(unlisted, f"a {kind} of this row is not in the {kind}s file; add it there.")
-    return ids[places]
+def _could_be_other_columns(rows: pd.DataFrame) -> bool:
+    """Three columns may lack the layer. Of four, two may hold layers, or the first two nodes."""
+    if rows.shape[1] != 4 or len(rows) < 4:
+        return rows.shape[1] == 3
+    first, second, third = (set(rows[at].unique()) for at in range(3))
+    share_ids = len(rows) > 20 and len(first & second) > 2 + max(
+        len(third), len(first | second) / 2
+    )
+    return share_ids or np.array_equal(rows[1], rows[3])
 
 
 def _read_listing(edges: Source, kind: str, encoding: str | None, decimal: Any) -> _Listing:
@@ -208,34 +185,35 @@ def _read_listing(edges: Source, kind: str, encoding: str | None, decimal: Any) 
 
 
 def _parse_listing(path: Path, encoding: str | None, decimal: str | None) -> _Listing:
-    grid = _split(decode(read_content(path), encoding))
-    notation = Notation(True, decimal, grid.delimiter)
-    rows = [row for row in grid.rows() if not row.cells[0].startswith(COMMENT_SIGNS)]
-    start = next((at for at, row in enumerate(rows) if WHOLE_NUMBER.fullmatch(row.cells[0])), None)
-    if start is None:
+    text = decode(read_content(path), encoding)
+    if not (start := re.search(r'(?m)^ *"?\d+(?:\.0*)?"?(?: *([,;|\t])| |$)', text)):
         raise ValueError("No row starts with an id. Correct the file, or move it away.")
-    header = rows[start - 1].filled() if start else []
-    if not header or not header[0].lower().endswith("id"):
-        header = ["id", "label"][: len(rows[start].filled())]
+    sheet, first = Sheet.of(text, start[1] or SPACES), text.count("\n", 0, start.start()) + 1
+    rows = {line: cells for line, cells in sheet.rows().items() if cells[0][:1] not in ("#", "%")}
+    above = [filled(rows.pop(line)) for line in list(rows) if line < first]
+    header = ["id", "label"][: len(filled(next(iter(rows.values()), [])))] or ["id"]
+    header = above[-1] if above and above[-1][0].lower().endswith("id") else header
     label = next(filter(re.compile(r"(?i)(node|layer)?[ _]?(label|name)").fullmatch, header), None)
-
-    records: dict[int, Row] = {}
-    for row in rows[start:]:
-        cells = row.filled()
-        if header[1:] == [label] and len(cells) > 2:  # a label with spaces in it
-            cells = [cells[0], " ".join(cells[1:])]
-        cells += row.cells[len(cells) : len(header)]
-        if len(cells) != len(header) or (label and not cells[header.index(label)]):
-            raise row.error(f"expected the columns {header}. Put quotes around text with spaces.")
-        if records.setdefault(parse_count(row, cells[0]), Row(row.line, cells)).cells != cells:
-            raise row.error("this id is listed above with other values.")
-
-    ids = sorted(records)
-    columns = {name: [records[i].cells[at] for i in ids] for at, name in enumerate(header) if at}
-    labels: list[Any] = ids
+    for line, cells in rows.items():
+        if header[1:] == [label]:  # which may have spaces in it
+            cells[1:] = [" ".join(filled(cells[1:]))]
+        if (
+            len(cells) < len(header)
+            or any(cells[len(header) :])
+            or (label and not cells[header.index(label)])
+        ):
+            raise on_line(
+                line, f"expected the columns {header}. Put quotes around text with spaces."
+            )
+    frame = as_frame(rows, len(header)).drop_duplicates()
+    ids = read_ids(frame[0], 0, MAX_ID, "Correct it.")
+    refuse(frame, pd.Index(ids).duplicated(), "this id is listed above with other values.")
+    frame, ids = frame.iloc[ids.argsort()], np.sort(ids).tolist()
+    columns, labels = {name: frame[at] for at, name in enumerate(header) if at}, ids
     if label and not repeated_label(columns[label], path.name):
-        labels = columns.pop(label)
-    for name in columns.keys() - {label}:
-        columns[name] = parse_attribute(columns[name], lambda at: records[ids[at]], notation)
-    attributes = {name: dict(zip(labels, own, strict=True)) for name, own in columns.items()}
+        labels = columns.pop(label).tolist()
+    read = Notation(True, decimal, sheet.delimiter).attribute
+    attributes = {
+        x: dict(zip(labels, y if x == label else read(y), strict=True)) for x, y in columns.items()
+    }
     return dict(zip(ids, labels, strict=True)), attributes

@@ -1,55 +1,53 @@
-"""Edge lists without a header: KONECT's, below their kind and their counts, and networkx's."""
+"""What KONECT and SNAP write above their edges, and what networkx writes beside them."""
 
 import ast
 import re
 import warnings
-from collections.abc import Hashable
 from dataclasses import replace
 from functools import cache
 from typing import NamedTuple
 
-import numpy as np
+import pandas as pd
 
 from lsmmn._data.ingest.columns import USUAL_NAMES, simplify
 from lsmmn._data.ingest.records import Column, Record
-from lsmmn._data.ingest.values import parse_number
 from lsmmn._data.spelling import as_text
-from lsmmn._data.text.grid import WHITESPACE, Grid, Row, find_delimiter, split_cells
-from lsmmn._data.text.table import Table, are_comments
+from lsmmn._data.text.rows import HEAD_ROWS, SPACES, Sheet, filled, on_line
+from lsmmn._data.text.table import read_table
 from lsmmn._utils.limits import check_size
 from lsmmn.io._numbered import parse_count, refuse_cut_short
 
 MAX_ATTRIBUTE_CHARACTERS = 10_000  # Python's parser is not safe on much longer text
 
-_KONECT_COLUMNS = ["source", "target", "weight", "time"]
-_NOT_A_NUMBER = re.compile(r"(?m)^[-+.\deE \t]*+[^%\n]")
+_SNAP_UNDIRECTED = re.compile(r'(?i)\s*"?#[ \t",;]*undirected[ \t",;]+graph\b')
+_SNAP_COUNTS = re.compile(r'(?im)^"?# ?nodes:\W*\d+\W+edges:\W*(\d+)')
 _END_NAMES = USUAL_NAMES["source"] | USUAL_NAMES["target"]
 _NODE = re.compile(r"\([^()]*\)|\S+")
 
 
 class Preamble(NamedTuple):
-    """The kind is "sym", "asym" or "bip". Counts are of edges, sources and targets."""
+    """The kind is "sym", "asym" or "bip". KONECT's counts are of sources and targets."""
 
     kind: str
-    counts: list[int]
-    lists_edges: bool = False  # whether each row is one, even with a rating of 0
+    counts: list[int] | None = None
 
-    def apply(self, record: Record, list_nodes: bool) -> Record:
+    def apply(self, record: Record, list_nodes: bool, keep_zeros: bool) -> Record:
         """Set the direction and the kinds, and add the nodes that are counted but have no edge."""
-        if self.lists_edges and record.values is not None and (zeros := record.values == 0).any():
+        if record.directed is None:
+            record = replace(record, directed=self.kind == "asym")
+        if self.counts is None:
+            return record
+        if keep_zeros and record.values is not None and (zeros := record.values == 0).any():
             raise ValueError(
                 f"{zeros.sum():,} rows have the value 0, first {record.name_row(zeros.argmax())}. "
                 "In KONECT each row is an edge, and 0 may be a rating. To keep every row, pass "
                 "weight=False. To read the values, with 0 as no edge, pass weight=2."
             )
-        if record.directed is None:
-            record = replace(record, directed=self.kind == "asym")
-        counts = self.counts[1:] if list_nodes and len(self.counts) == 3 else [0, 0]
+        counts = self.counts if list_nodes and len(self.counts) == 2 else [0, 0]
         ends = [list(map(as_text, end.labels)) for end in (record.source, record.target)]
         if self.kind != "bip" or record.bipartite is False:
             return replace(record, nodes=_counted(ends[0] + ends[1], counts[0]))
         # Both kinds count from 1, so a node's label is its role and its id.
-        check_size(max(1, sum(counts)), 1)
         first, second = (
             [(role, x) for x in _counted(ids, count) or dict.fromkeys(ids)]
             for role, ids, count in zip(("source", "target"), ends, counts, strict=True)
@@ -59,66 +57,60 @@ class Preamble(NamedTuple):
         return replace(record, source=source, target=target, nodes=first + second, bipartite=second)
 
 
-def _counted(used: list[str], count: int) -> list[Hashable]:
+def _counted(used: list[str], count: int) -> list[str]:
     """Return the ids from 1 to the count, unless the rows show that they are numbered otherwise."""
-    ids: list[Hashable] = list(map(str, range(1, count + 1)))
+    check_size(max(count, 1), 1)
+    ids = list(map(str, range(1, count + 1)))
     return ids if set(used).issubset(ids) else []
 
 
-def read_konect(text: str, delimiter: str | None, lists_edges: bool) -> tuple[Table, Preamble]:
-    is_plain = not _NOT_A_NUMBER.search(text[:100_000])
-    grid = split_cells(text, delimiter or (WHITESPACE if is_plain else find_delimiter(text)))
-    top = [Row(line, re.findall(r'%|[^\s%",;]+', " ".join(cells))) for line, cells in grid.rows(2)]
-    if (first := top[0]).cell(2).lower() == "dynamic":
-        raise first.error(
-            "a dynamic KONECT network, whose edges come and go, is not read. Load it with pandas, "
+def read_snap(text: str, n_rows: int) -> Preamble | None:
+    if counts := _SNAP_COUNTS.search(text, 0, 2**16):
+        line = text.count("\n", 0, counts.start()) + 1
+        refuse_cut_short(n_rows, parse_count(line, counts[1]), line, "edges")
+    return Preamble("sym") if _SNAP_UNDIRECTED.match(text) else None
+
+
+def read_konect(sheet: Sheet) -> tuple[pd.DataFrame, Preamble]:
+    sheet = Sheet.of(sheet.text, SPACES) if sheet.delimiter == "\t" else sheet
+    head = sheet.rows(HEAD_ROWS)
+    words = [(at, re.findall(r'%|[^\s%",;]+', " ".join(x).lower())) for at, x in head.items()]
+    (top, kinds), (line, second) = [*words, (0, [])][:2]
+    if "dynamic" in kinds:
+        raise ValueError(
+            "A dynamic KONECT network, whose edges come and go, is not read. Load it with pandas, "
             "keep the edges of the times wanted, and use Multiplex.from_edgelist."
         )
-    # The second line may also be an edge or a comment.
-    numbers = [parse_number(cell) for cell in top[-1].cells[1:4] if top[-1].cell(0) == "%"]
-    numbers = numbers if numbers[:1] != [None] else []
-    if None in numbers:
-        raise top[-1].error("expected the counts of edges, sources and targets. Correct the line.")
-    counts = [parse_count(top[-1], as_text(number)) for number in numbers]
-    check_size(max([1, *counts[1:]]), 1)
-    grid = grid.take(slice(1, None))
-    names = _KONECT_COLUMNS[: grid.filled[~are_comments(grid)].max(initial=2)]
-    table = Table.from_line(grid, 1, len(names), names)
-    refuse_cut_short(len(table.rows), sum(counts[:1]), top[-1], "edges")
-    return table, Preamble(first.cell(1).lower(), counts, lists_edges)
+    are_counts = re.match(r"% \d", " ".join(second))  # else it is an edge or a comment
+    n_edges, *counts = [parse_count(line, x) for x in second[1:4] if are_counts] or [0]
+    width = max([2, *(len(filled(x)) for x in head.values() if not x[0].startswith("%"))])
+    rows = read_table(sheet, top, ["source", "target", "weight", "time"][:width])[0]
+    refuse_cut_short(len(rows), n_edges, line, "edges")
+    return rows, Preamble("".join(kinds[1:2]), counts)
 
 
-def read_networkx(text: str) -> Table:
+def read_networkx(text: str) -> pd.DataFrame:
     """Return a table from lines with two nodes and a dict of attributes."""
-    edges, parse = [], cache(_parse_attributes)
+    edges, parse = {}, cache(_parse_attributes)
     for number, line in enumerate(map(str.strip, text.split("\n")), start=1):
         ends, brace, rest = line.partition("{")
         if not line or (line.startswith("#") and not brace):
             continue
-        row = Row(number, [line])
         attributes = parse(brace + rest.removesuffix('"')) if brace else {}
-        if attributes is None:
-            raise row.error("the attributes are not a dict as networkx writes it; correct them.")
         ends = ends.removesuffix('"').rstrip(" ")
-        if ends.endswith((",", ";", "\t")):
-            nodes = [node.strip() for node in ends[:-1].split(ends[-1])]
-        else:
-            nodes = _NODE.findall(ends)
-        if len(nodes) != 2 or not all(nodes):
-            raise row.error(
-                "expected two nodes before the attributes. For labels with spaces, write the "
-                "file with delimiter='\\t'."
+        is_marked = ends.endswith((",", ";", "\t"))
+        nodes = [*map(str.strip, ends[:-1].split(ends[-1]) if is_marked else _NODE.findall(ends))]
+        if attributes is None or len(nodes) != 2:
+            raise on_line(
+                number,
+                "expected two nodes and a dict, as networkx writes them. For labels with spaces, "
+                "write the file with delimiter='\\t'.",
             )
-        edges.append((number, nodes, attributes))
-    names = list(dict.fromkeys(name for *_, attributes in edges for name in attributes))
-    if len(names) * len(edges) > len(text):
+        edges[number] = {"source": nodes[0], "target": nodes[1], **attributes}
+    if len({name for edge in edges.values() for name in edge}) * len(edges) > len(text):
         raise ValueError("Most edges lack most attributes. Write only those needed, with data=.")
-    # As in networkx, an edge without a weight weighs 1.
-    defaults = {name: "1" if name == "weight" else "" for name in names}
-    rows = Grid.of_rows([*nodes, *(defaults | own).values()] for _, nodes, own in edges)
-    rows = replace(rows, lines=np.array([line for line, *_ in edges]))
-    names = [f"edge {name}" if simplify(name) in _END_NAMES else name for name in names]
-    return Table(["source", "target", *names], len(names) + 2, rows, rows.take(slice(0)))
+    rows = pd.DataFrame(list(edges.values()), list(edges), dtype="string")
+    return rows.fillna({"weight": "1"}).fillna("")  # as in networkx, no weight is a weight of 1
 
 
 def _parse_attributes(text: str) -> dict[str, str] | None:
@@ -132,7 +124,8 @@ def _parse_attributes(text: str) -> dict[str, str] | None:
         if not isinstance(tree, ast.Dict):
             return None
         pairs = zip(tree.keys, tree.values, strict=True)
-        return {_as_text(key): _as_text(value) for key, value in pairs if key is not None}
+        own = {_as_text(key): _as_text(value) for key, value in pairs if key is not None}
+        return {f"edge {x}" if simplify(x) in _END_NAMES else x: own[x] for x in own}
     except (MemoryError, RecursionError, SyntaxError, ValueError):
         return None
 

@@ -1,61 +1,54 @@
 """Networks whose files list the nodes and then refer to them by number, as Pajek's and DL do."""
 
 import re
-from collections import Counter, defaultdict
-from collections.abc import Callable, Hashable, Mapping
+from collections import Counter
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from lsmmn._data import Multiplex
 from lsmmn._data.ingest.records import Column, Record
 from lsmmn._data.join import join_layers
 from lsmmn._data.labels import layer_directions
 from lsmmn._data.text.files import is_one_file, read_each
-from lsmmn._data.text.grid import Row, is_comment
-from lsmmn._data.text.numbers import WHOLE_NUMBER, Notation, parse_values
+from lsmmn._data.text.numbers import Notation
+from lsmmn._data.text.rows import SPACES, Rows, Sheet, distinct, on_line, refuse
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
 
 MAX_ID = 10**9
+# The columns of a table of ties, by line. The kind is "arcs", "edges", or "matrix" for either.
+TIES = ["layer", "source", "target", "value", "kind"]
+WHOLE_NUMBER = re.compile(r"\d+(\.0*)?|\d\.\d+[eE]\+\d\d", re.ASCII)
 
-# The line, layer, source, target and value; and True for an arc, False for an edge, or None for
-# the cell of a matrix, which may be either.
-Tie = tuple[Row, int, int, int, str, bool | None]
 
-
-def split_words(text: str, separators: str = "", first_line: int = 1) -> list[Row]:
+def split_words(text: str) -> Rows:
     """Return the words of each line that is no comment. Quotes make one word of several."""
-    gap, rows = rf"\s{separators}", []
-    word = re.compile(rf'["\u201c\u201e]([^"\u201c\u201d]*)["\u201c\u201d](?![^{gap}])|([^{gap}]+)')
-    for number, line in enumerate(text.split("\n"), first_line):
-        found = [] if is_comment(line.lstrip()) else word.findall(line)
-        rows.append(Row(number, [bare or quoted.strip() for quoted, bare in found]))
-        if '"' in line and any(bare.startswith('"') for _, bare in found):
-            raise rows[-1].error("there is a stray quote. Put quotes around whole labels.")
-    return [row for row in rows if any(row.cells)]
+    return Sheet.of(re.sub(r"(?m)^[ \t]*[#%]([ \t].*)?$", "", text), SPACES).rows()
 
 
-def parse_count(row: Row, cell: str) -> int:
-    """Return a count or an id."""
-    if not WHOLE_NUMBER.fullmatch(cell) or (number := float(cell)) > MAX_ID:
-        raise row.error(
-            f"{cell[:40]!r} is not a whole number up to the limit of {MAX_ID:,}. For rows of "
-            "labels, use lsmmn.io.read_edgelist."
-        )
-    return int(number)
+def _whole(text: str) -> float:
+    return number if WHOLE_NUMBER.fullmatch(text) and (number := float(text)) % 1 == 0 else np.inf
 
 
-def parse_position(row: Row, cell: str, n_nodes: int) -> int:
-    """Return the position from 0 of a node that the file numbers from 1."""
-    number = parse_count(row, cell)
-    if not 1 <= number <= n_nodes:
-        raise row.error(f"nodes are numbered from 1 to {n_nodes:,}. Correct this or their count.")
-    return number - 1
+def parse_count(line: int, cell: str) -> int:
+    if _whole(cell) > MAX_ID:
+        raise on_line(line, f"{cell[:40]!r} is not a whole number up to the limit of {MAX_ID:,}.")
+    return int(float(cell))
 
 
-def repeated_label(labels: Any, where: str) -> bool:
+def read_ids(cells: Any, lowest: int, highest: int, remedy: str) -> np.ndarray:
+    codes, texts = distinct(cells)
+    ids = np.array(list(map(_whole, texts)))
+    problem = f"{{}} is not a whole number from {lowest} to {highest:,}, the limit. {remedy}"
+    refuse(cells, ((ids < lowest) | (ids > highest))[codes], problem)
+    return ids.astype(np.intp)[codes]
+
+
+def repeated_label(labels: Iterable[str], where: str) -> bool:
     """Tell whether two nodes or layers share a label, and warn that it cannot name them."""
     repeated = [label for label, count in Counter(labels).items() if count > 1]
     if repeated:
@@ -63,11 +56,11 @@ def repeated_label(labels: Any, where: str) -> bool:
     return bool(repeated)
 
 
-def refuse_cut_short(n_rows: int, count: int, heading: Row, what: str) -> None:
+def refuse_cut_short(n_rows: int, count: int, line: int, what: str) -> None:
     """Refuse fewer rows than a heading counts."""
     if count > n_rows:
         raise ValueError(
-            f"The heading on line {heading.line} counts {count:,} {what}, but {n_rows:,} follow. "
+            f"The heading on line {line} counts {count:,} {what}, but {n_rows:,} follow. "
             "If the file was cut short, get a fresh copy. Otherwise correct the count."
         )
 
@@ -84,27 +77,28 @@ class Network:
     n_nodes: int
     n_first: int | None  # of the first kind, if there are two
     labels: Mapping[int, str]
-    ties: list[Tie] = field(default_factory=list)
     layers: dict[int, Hashable] = field(default_factory=dict)  # in order
-    if_empty: dict[int, bool] = field(default_factory=dict)  # the direction of a layer without ties
+    kinds: dict[int, set[str]] = field(default_factory=dict)  # of each layer's ties
     attributes: dict[str, Mapping[int, Any]] = field(default_factory=dict)
 
-    def build(self, directed: Any, notation: Notation) -> Multiplex:
+    def build(self, ties: pd.DataFrame, directed: Any, notation: Notation) -> Multiplex:
         check_size(self.n_nodes, len(self.layers))
         if len(set(names := tuple(self.layers.values()))) < len(names):
             raise ValueError(f"Two of the layers {names[:10]} share a name. Give each its own.")
-        found, are_matrices = self._directions()
-        flags = layer_directions(found if directed is None else directed, names)
-        if directed is not None or not are_matrices:
+        ties = ties.assign(value=notation.values(ties["value"]))
+        ties["layer"] = np.searchsorted(list(self.layers), ties["layer"])
+        turned = ties.rename(columns={"source": "target", "target": "source"})
+        are_matrices = all(kinds == {"matrix"} for kinds in self.kinds.values())
+        if directed is None and not are_matrices:  # else the builder looks for symmetry
+            cells = pd.concat([x[x["kind"] == "matrix"].drop_duplicates() for x in (ties, turned)])
+            lopsided = set(cells.drop_duplicates(keep=False)["layer"])
+            directed = ["arcs" in self.kinds[x] or k in lopsided for k, x in enumerate(self.layers)]
+        if directed is not None:
+            directed = layer_directions(directed, names)
             # An undirected layer may be listed in one direction, which a matrix may not.
-            directed, are_matrices = flags, are_matrices and bool(flags.all() or self.n_first)
-        goes_back = dict(zip(self.layers, flags & (self.n_first is None), strict=True))
-        ties = self.ties + [
-            (row, k, j, i, x, kind)
-            for row, k, i, j, x, kind in self.ties
-            if kind is False and goes_back[k]
-        ]
-        k, i, j = (np.array([tie[at] for tie in ties], np.intp) for at in (1, 2, 3))
+            are_matrices &= bool(directed.all() or self.n_first)
+            goes_back = (ties["kind"] == "edges") & directed[ties["layer"]] & (not self.n_first)
+            ties = pd.concat([ties, turned[goes_back]])
         nodes: list[Any] = list(range(1, self.n_nodes + 1))
         attributes = self.attributes
         if self.labels:
@@ -114,35 +108,19 @@ class Network:
             else:
                 nodes = texts
         record = Record(
-            Column(i, nodes),
-            Column(j, nodes),
-            Column(np.searchsorted(list(self.layers), k), names),
-            parse_values([tie[4] for tie in ties], lambda at: ties[at][0], notation),
+            Column(ties["source"].to_numpy(), nodes),
+            Column(ties["target"].to_numpy(), nodes),
+            Column(ties["layer"].to_numpy(), names),
+            ties["value"].to_numpy(),
             directed=directed,
             nodes=nodes,
             bipartite=False if self.n_first is None else nodes[self.n_first :],
-            node_attributes={
-                x: {nodes[at]: own[at] for at in own} for x, own in attributes.items()
-            },
+            node_attributes={x: {nodes[at]: y[at] for at in y} for x, y in attributes.items()},
             named_layers=names != tuple(range(len(names))),
             from_matrices=are_matrices,
-            name_row=lambda at: f"line {ties[at][0].line}",
+            name_row=lambda at: f"line {ties.index[at]}",
         )
         return Multiplex._from_record(record, signed=notation.signed)
-
-    def _directions(self) -> tuple[list[bool], bool]:
-        """Return which layers are directed, and whether all are matrices.
-
-        A layer is undirected if it has only edges, or is a symmetric matrix.
-        """
-        kinds = defaultdict(set)
-        for k, kind in {(tie[1], tie[5]) for tie in self.ties}:
-            kinds[k].add(kind)
-        cells = {tie[1:5] for tie in self.ties if tie[5] is None}
-        lopsided = {k for k, i, j, x in cells if (k, j, i, x) not in cells}
-        own = {k: kinds.get(k) or {self.if_empty.get(k)} for k in self.layers}
-        directed = [own[k] not in ({None}, {False}) or k in lopsided for k in own]
-        return directed, all(kind == {None} for kind in own.values())
 
 
 def read_layers(paths: Any, read: Callable[[Any, Any], Multiplex], directed: Any) -> Multiplex:

@@ -6,18 +6,20 @@ from collections.abc import Hashable, Iterator, Mapping
 from itertools import zip_longest
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from lsmmn._data import Multiplex
 from lsmmn._data.ingest.values import parse_value
 from lsmmn._data.labels import preview
 from lsmmn._data.text.files import Source, Sources
 from lsmmn._data.text.formats import PAJEK
-from lsmmn._data.text.grid import Row
-from lsmmn._data.text.numbers import Notation, parse_attribute
+from lsmmn._data.text.numbers import Notation
+from lsmmn._data.text.rows import Rows, as_frame, on_line, refuse
 from lsmmn._data.text.table import open_text
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
 from lsmmn.io import _numbered
-from lsmmn.io._numbered import Network, Tie, parse_count, parse_position
+from lsmmn.io._numbered import TIES, Network, parse_count, read_ids
 
 _LINKS = {"arcs", "edges", "arcslist", "edgeslist", "matrix"}
 _OBJECTS = {"network", "partition", "vector", "permutation", "cluster", "hierarchy"}
@@ -26,10 +28,8 @@ _DRAWING = {"w", "c", "p", "s", "a", "ap", "l", "lp", "lr", "lphi", "lc", "la", 
 _DRAWING |= {"h1", "h2", "a1", "a2", "k1", "k2"}  # curves of lines
 _DRAWING |= {"s_size", "x_fact", "y_fact", "phi", "r", "q", "ic", "bc", "bw", "url"}  # vertices
 _MISSING = {10**digits - less for digits in (7, 9) for less in (1, 2, 3)}  # such as 9999998
-_TIME = re.compile(r"\[[\d*,-]+\]?")
 _NO_TIME = "To read a temporal network, save each time as a relation in Pajek."
-_COMMENT = re.compile(r"^[ \t]*(%.*|/\*.*\*/[ \t]*)$", re.MULTILINE)
-_HEADING = re.compile(r"\*([^ :]*) ?(.*)")
+_COMMENT = re.compile(r"(?m)^[ \t]*(%.*|/\*.*\*/[ \t]*)$")
 # Pajek writes :1 "likes", and SocNetV 1: "likes".
 _RELATION = re.compile(r"(?:: ?(\S+)|(\d+) ?:) ?(.*)")
 
@@ -37,8 +37,8 @@ _RELATION = re.compile(r"(?:: ?(\S+)|(\d+) ?:) ?(.*)")
 class _Section(NamedTuple):
     keyword: str
     title: str
-    heading: Row
-    rows: list[Row]
+    line: int
+    rows: Rows
 
 
 def read_pajek(
@@ -91,36 +91,40 @@ def read_pajek(
         objects = _split_objects(_numbered.split_words(text))
         vertices, *links = _choose_network(objects, network)
         found = _read_vertices(vertices, text)
-        _read_relations(found, links)
+        ties = _read_ties(found, links)
         for parts in objects:
             if parts[0].keyword in ("partition", "vector"):
                 _read_attribute(found, parts, notation)
         _numbered.warn_if_empty(sum(len(section.rows) for section in links))
-        return found.build(directed, notation)
+        return found.build(ties, directed, notation)
 
     return _numbered.read_layers(path, read, directed)
 
 
-def _split_objects(rows: list[Row]) -> list[list[_Section]]:
+def _split_objects(rows: Rows) -> list[list[_Section]]:
     """Return the sections of each network, partition and so on. A network needs no title."""
     objects: list[list[_Section]] = []
-    for row in rows:
-        if not (match := _HEADING.fullmatch(" ".join(row.cells))):
-            if objects:
-                objects[-1][-1].rows.append(row)
+    section = _Section("", "", 0, {})
+    for line, cells in rows.items():
+        if not cells[0].startswith("*"):
+            if cells[-1].endswith("]") and re.search(r"\[[\d*, -]+\]$", " ".join(cells[2:])):
+                raise on_line(line, f"intervals in brackets are not read. {_NO_TIME}")
+            section.rows[line] = cells
             continue
-        section = _Section(keyword := match[1].lower(), match[2], row, [])
+        keyword, title = re.findall(r"(?s)\*([^ :]*) ?(.*)", " ".join(cells))[0]
+        section = _Section(keyword := keyword.lower(), title, line, {})
         if keyword not in {"vertices", *_OBJECTS, *_LINKS}:
-            raise row.error(
-                f"the section *{keyword} is not read. Write the ties under *Arcs, *Edges, "
-                f"*Arcslist, *Edgeslist or *Matrix, with spaces or tabs between cells. {_NO_TIME}"
+            raise on_line(
+                line,
+                f"the section {cells[0][:20]} is not read. Write the ties under *Arcs, *Edges, "
+                f"*Arcslist, *Edgeslist or *Matrix, with spaces or tabs between cells. {_NO_TIME}",
             )
         if keyword in _OBJECTS:
             objects.append([section])
         elif not objects or (keyword == "vertices" and len(objects[-1]) > 1):
-            objects.append([_Section("network", "", row, []), section])
+            objects.append([_Section("network", "", line, {}), section])
         elif keyword in _LINKS and objects[-1][0].keyword != "network":
-            raise row.error("these ties belong to no network; move them up to theirs.")
+            raise on_line(line, "these ties belong to no network; move them up to theirs.")
         else:
             objects[-1].append(section)
     return objects
@@ -141,55 +145,57 @@ def _choose_network(objects: list[list[_Section]], choice: str | int | None) -> 
 
 
 def _read_vertices(section: _Section, text: str) -> Network:
-    heading, labels = section.heading, dict[int, str]()
-    n_nodes, n_first, *others = [parse_count(heading, cell) for cell in heading.cells[1:]] + [0, 0]
+    _, title, top, rows = section
+    n_nodes, n_first, *others = [parse_count(top, cell) for cell in title.split()] + [0, 0]
     if n_first >= n_nodes or len(others) > 2:
-        raise heading.error("expected the number of vertices, and perhaps fewer of the first mode.")
+        raise on_line(top, "expected the number of vertices, and perhaps fewer of the first mode.")
     check_size(n_nodes, 1)
-    lines = text.split("\n", section.rows[-1].line) if section.rows else []
-    for row in section.rows:
-        at, label, after = parse_position(row, row.cells[0], n_nodes), row.cell(1), row.cell(2)
-        _refuse_time(row)
-        is_quoted = re.match(r'\s*\S+\s+["\u201c\u201e]', lines[row.line - 1])
-        if not (is_quoted or after.lower() in _SHAPES | _DRAWING) and parse_value(after) is None:
-            raise row.error("put double quotes around a label with spaces.")
+    frame, labels = as_frame(rows, 3), dict[int, str]()
+    ids = read_ids(frame[0], 1, n_nodes, "Correct it, or the count of vertices.").tolist()
+    lines, keys = text.split("\n", max(rows, default=0)), _SHAPES | _DRAWING
+    for at, (line, _, label, after) in zip(ids, frame.itertuples(), strict=True):
+        if not ('"' in lines[line - 1] or after.lower() in keys) and parse_value(after) is None:
+            raise on_line(line, "put double quotes around a label with spaces.")
         label = re.sub(r"&#\d{1,7};", lambda match: html.unescape(match[0]), label)
-        if label and labels.setdefault(at, label) != label:
-            raise row.error("this vertex is listed above with another label.")
+        if label and labels.setdefault(at - 1, label) != label:
+            raise on_line(line, "this vertex is listed above with another label.")
     return Network(n_nodes, n_first or None, labels)
 
 
-def _refuse_time(row: Row) -> None:
-    if any(map(_TIME.fullmatch, row.cells[2:])):
-        raise row.error(f"intervals in brackets are not read. {_NO_TIME}")
-
-
-def _read_relations(network: Network, sections: list[_Section]) -> None:
-    """Add the ties and their layers. Those outside any relation get the number 0."""
+def _read_ties(network: Network, sections: list[_Section]) -> pd.DataFrame:
+    """Return the ties, and note their layers. Those outside any relation get the number 0."""
     names: dict[int, str] = {}
     notes: set[tuple[str, str]] = set()
-    for section in sections:
-        keyword, title, heading, rows = section
-        k = 0
+    found: list[tuple[Any, ...]] = []
+    for keyword, title, line, rows in sections:
+        k, kind = 0, keyword.removesuffix("list")
         if match := _RELATION.fullmatch(title):
-            k = parse_count(heading, match[1] or match[2])
+            k = parse_count(line, match[1] or match[2])
             names[k] = names.get(k) or match[3]
             if match[3] not in ("", names[k]):
-                raise heading.error("this relation has another name above.")
+                raise on_line(line, "this relation has another name above.")
         elif (title and not title.isdecimal()) or (keyword == "matrix" and 0 in names):
-            raise heading.error(f'number and name each relation, as in *{keyword} :2 "likes".')
+            raise on_line(line, f'number and name each relation, as in *{keyword} :2 "likes".')
         elif title and keyword in ("arcs", "edges"):
-            _numbered.refuse_cut_short(len(rows), parse_count(heading, title), heading, "ties")
+            _numbered.refuse_cut_short(len(rows), parse_count(line, title), line, "ties")
+        network.kinds.setdefault(k, {kind})
         if keyword == "matrix":
             names.setdefault(k, "")
-            network.ties += _read_matrix(network, section, k)
+            found += _matrix_ties(network, line, rows, k)
         else:
-            network.if_empty.setdefault(k, keyword.startswith("arcs"))
-            network.ties += (
-                tie for row in rows for tie in _read_line(network, row, keyword, k, notes)
-            )
-    used = {tie[1] for tie in network.ties}
+            found += _listed_ties(rows, keyword, k, notes)
+    ties = pd.DataFrame(found, columns=["line", *TIES], dtype=object).set_index("line")
+    remedy = (
+        "Expected two vertices, between spaces. Lists with negative vertex numbers are not read."
+    )
+    ends = read_ids(ties[["source", "target"]], 1, network.n_nodes, remedy) - 1
+    ties = ties.assign(layer=ties["layer"].astype(int), source=ends[:, 0], target=ends[:, 1])
+    if network.n_first:
+        is_within = (ends < network.n_first).sum(axis=1) != 1
+        refuse(ties, is_within, "a tie of a two-mode network must join the two modes.")
+    used = ties.groupby("layer")["kind"].unique().map(set).to_dict()
     network.layers = {k: names.get(k) or k for k in sorted({*names, *used}) or [0]}
+    network.kinds = {k: used.get(k) or network.kinds.get(k, {"arcs"}) for k in network.layers}
     keys = sorted({key for key, _ in notes if key.lower() not in _DRAWING})
     labels = sorted({value for key, value in notes if key.lower() == "l"})
     if keys or len(labels) > 1 == len(used):
@@ -198,53 +204,49 @@ def _read_relations(network: Network, sections: list[_Section]) -> None:
             "which were not read. If these tell the layers apart, start a section for each, as in "
             '*Arcs :1 "name".'
         )
+    return ties
 
 
-def _read_line(network: Network, row: Row, keyword: str, k: int, notes: Any) -> Iterator[Tie]:
-    """Yield the ties of a line, and add to ``notes`` the keys and values that follow them."""
-    _refuse_time(row)
-    number, colon, first = row.cells[0].partition(":")
-    cells, value = [first] * bool(first) + row.cells[1:] if colon else row.cells, "1"
-    k = parse_count(row, number) if colon else k
-    if not keyword.endswith("list"):
-        if len(cells) < 2:
-            raise row.error("expected two vertex numbers and perhaps a value, between spaces.")
-        cells, rest = cells[:2], cells[2:]
-        if rest and rest[0].lower() not in _DRAWING:
-            value = rest.pop(0)
+def _listed_ties(rows: Rows, keyword: str, relation: int, notes: Any) -> Iterator[tuple[Any, ...]]:
+    """Yield the ties of each line, and add to ``notes`` the keys and values that follow them."""
+    kind = keyword.removesuffix("list")
+    for line, (source, *rest) in rows.items():
+        k = relation
+        if ":" in source:
+            number, _, source = source.partition(":")
+            k, source = parse_count(line, number), source or (rest.pop(0) if rest else "")
+        if kind != keyword:
+            yield from ((line, k, source, target, "1", kind) for target in rest)
+            continue
+        target = rest.pop(0) if rest else ""
+        value = rest.pop(0) if rest and rest[0].lower() not in _DRAWING else "1"
         if rest:
             notes.update(zip_longest(rest[::2], rest[1::2], fillvalue=""))
-    elif any(cell.startswith("-") for cell in cells):
-        raise row.error(
-            "a list with negative vertex numbers is not read. Remove the signs, or write the ties "
-            "under *Arcs or *Edges, with their values."
-        )
-    ends = [parse_position(row, cell, network.n_nodes) for cell in cells]
-    for j in ends[1:]:
-        if network.n_first and (ends[0] < network.n_first) == (j < network.n_first):
-            raise row.error("in a two-mode network, a tie must join the two modes.")
-        yield row, k, ends[0], j, value, keyword.startswith("arcs")
+        yield line, k, source, target, value, kind
 
 
-def _read_matrix(network: Network, section: _Section, k: int) -> Iterator[Tie]:
+def _matrix_ties(network: Network, top: int, rows: Rows, k: int) -> Iterator[tuple[Any, ...]]:
     height, left = network.n_first or network.n_nodes, network.n_first or 0
-    width, n_cells = network.n_nodes - left, sum(len(row.cells) for row in section.rows)
+    width, n_cells = network.n_nodes - left, sum(map(len, rows.values()))
     if n_cells != height * width:
-        odd = next((row for row in section.rows if len(row.cells) != width), section.heading)
-        raise odd.error(f"the matrix has {n_cells:,} cells, but needs {height:,} by {width:,}.")
-    cells = enumerate((row, cell) for row in section.rows for cell in row.cells)
-    return ((row, k, at // width, left + at % width, x, None) for at, (row, x) in cells if x != "0")
+        odd = next((line for line, cells in rows.items() if len(cells) != width), top)
+        raise on_line(odd, f"the matrix has {n_cells:,} cells, but needs {height:,} by {width:,}.")
+    for at, (line, cell) in enumerate((own, x) for own in rows for x in rows[own]):
+        if cell != "0":
+            yield line, k, str(at // width + 1), str(left + at % width + 1), cell, "matrix"
 
 
 def _read_attribute(network: Network, parts: list[_Section], notation: Notation) -> None:
     """Add a partition or a vector."""
-    keyword, title, heading, _ = parts[0]
-    words = [(row, cell) for part in parts for row in part.rows for cell in row.cells]
+    keyword, title, line, _ = parts[0]
+    words = pd.Series(
+        {x: part.rows[x] for part in parts for x in part.rows}, dtype=object
+    ).explode()
     if len(words) != network.n_nodes or (name := title or keyword) in network.attributes:
         warn(
-            f"The *{keyword} {title!r} on line {heading.line} was not read: it needs a name of its "
-            f"own, and a value for each of the {network.n_nodes} vertices."
+            f"The *{keyword} {title!r} on line {line} was not read: it needs a name of its own, "
+            f"and a value for each of the {network.n_nodes} vertices."
         )
     else:
-        values = parse_attribute([cell for _, cell in words], lambda at: words[at][0], notation)
-        network.attributes[name] = {at: x for at, x in enumerate(values) if x not in _MISSING}
+        values = enumerate(notation.attribute(words))
+        network.attributes[name] = {at: x for at, x in values if x not in _MISSING}

@@ -1,42 +1,37 @@
 """UCINET's DL format."""
 
 import re
-from collections.abc import Container, Hashable, Iterator, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from lsmmn._data import Multiplex
 from lsmmn._data.ingest.values import parse_value
 from lsmmn._data.text.files import Source, Sources
 from lsmmn._data.text.formats import UCINET
-from lsmmn._data.text.grid import Row
 from lsmmn._data.text.numbers import Notation
+from lsmmn._data.text.rows import each, on_line, refuse
 from lsmmn._data.text.table import open_text
 from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
 from lsmmn.io import _numbered
-from lsmmn.io._numbered import Network, parse_count, parse_position
+from lsmmn.io._numbered import Network, parse_count, read_ids
 
-_FORMATS = {
-    "fullmatrix": "fm full",
-    "lowerhalf": "lh",
-    "upperhalf": "uh",
-    "edgelist1": "el1 edgelist",
-    "edgelist2": "el2",
-    "nodelist1": "nl1 nodelist",
-    "nodelist2": "nl2",
-}
-_SPELLINGS = {word: name for name, short in _FORMATS.items() for word in (name, *short.split())}
+_FORMATS = {"fm": "fullmatrix", "lh": "lowerhalf", "uh": "upperhalf"}
+_FORMATS |= {f"{x[0]}l{modes}": f"{x}list{modes}" for x in ("edge", "node") for modes in "12"}
+_SPELLINGS = _FORMATS | {name: name for name in _FORMATS.values()}
+_SPELLINGS |= {"full": "fullmatrix", "edgelist": "edgelist1", "nodelist": "nodelist1"}
 # The axes that a word speaks of: 0 for the rows, 1 for the columns and 2 for the matrices.
 _OWNERS = {"row": [0], "col": [1], "column": [1], "matrix": [2], "level": [2]}
 _COUNTS = {"n": [0, 1], "nr": [0], "nc": [1], "nm": [2]}
 _KEYWORDS = re.compile(
-    rf"(?i)\blabels( embedded|:)|diagonal (pre|ab)sent|format ({'|'.join(_SPELLINGS)})"
+    rf"(?i)\blabels( embedded|:)|diagonal \w+sent|format ({'|'.join(_SPELLINGS)})"
 )
-_COLON = re.compile(r"(?i)\b(labels|embedded):")  # a label may touch it
-_START = re.compile(r'(?im)^[ \t"]*dl\b')
 _ENDS = [re.compile(r'(?i)"?\bdata[ \t]*:"?'), re.compile(r"(?im)^[ \t]*data[ \t]*$")]
 _NEXT_MATRIX = ("!", "|")
-_SMALLEST_MISSING = 1e37  # UCINET stores a missing value as 1e38
 
 
 def read_ucinet(
@@ -80,9 +75,8 @@ def read_ucinet(
     """
 
     def read(file: Source, directed: bool | None) -> Multiplex:
-        return _parse(open_text(file, encoding, UCINET), bipartite).build(
-            directed, Notation(signed)
-        )
+        network, ties = _parse(open_text(file, encoding, UCINET), bipartite)
+        return network.build(ties, directed, Notation(signed))
 
     return _numbered.read_layers(path, read, directed)
 
@@ -94,36 +88,28 @@ class _Axis:
     size: int = 0
     is_embedded: bool = False
     labels: list[str] = field(default_factory=list)
-    places: dict[str, int] = field(default_factory=dict)  # also in capitals, as UCINET ignores case
 
-    def add(self, label: str) -> int:
-        self.places[label] = at = len(self.labels)
-        self.places.setdefault(label.upper(), at)
-        self.labels.append(label)
-        return at
-
-    def locate(self, row: Row, cell: str, taken: Container[int] = ()) -> int:
-        """Return the place of a number from 1, or of a label. Its case counts only if ``taken``."""
+    def locate(self, words: pd.Series) -> np.ndarray:
+        """Return the places of numbers from 1, or of labels, whose case UCINET ignores."""
         if not self.is_embedded:
-            if not cell.replace(".", "").isdecimal():
-                raise row.error(f"{cell!r} is no node's number. Add LABELS EMBEDDED to the header.")
-            return parse_position(row, cell, self.size)
-        at = self.places.get(cell, self.places.get(cell.upper()))
-        if at is not None and at not in taken:
-            return at
-        if len(self.labels) == self.size or (at is not None and self.labels[at] == cell):
-            raise row.error(
-                f"{cell!r} is repeated, or is one label more than the header's {self.size}. Check "
-                "its spelling and the header, and put double quotes around a label with spaces."
+            return (
+                read_ids(words, 1, self.size, "For labels, add LABELS EMBEDDED to the header.") - 1
             )
-        return self.add(cell)
+        places = {y: at for case in (str.upper, str) for at, y in enumerate(map(case, self.labels))}
 
-    def walk(self, words: Iterator[tuple[Row, str]]) -> Iterator[int]:
-        """Yield each place once, in the order of the embedded labels if there are any."""
-        seen: set[int] = set()
-        for at in range(self.size):
-            seen.add(at := self.locate(*next(words), seen) if self.is_embedded else at)
-            yield at
+        def place(label: str) -> int:
+            if label not in places and label.upper() not in places:
+                places[label.upper()] = len(self.labels)
+                self.labels.append(label)
+            return places[label if label in places else label.upper()]
+
+        refuse(
+            words,
+            (found := each(words, place, int)) >= self.size,
+            f"{{}} is one label more than the header's {self.size}. Check its spelling and the "
+            "header, and put double quotes around a label with spaces.",
+        )
+        return found
 
 
 @dataclass
@@ -134,11 +120,8 @@ class _Header:
     counts: set[str] = field(default_factory=set)  # the names of those that it gives
 
 
-_Cells = Iterator[tuple[Row, int, int, int, str]]  # the line, matrix, row, column and value
-
-
-def _parse(text: str, bipartite: bool | None) -> Network:
-    top, body = _split_file(text)
+def _parse(text: str, bipartite: bool | None) -> tuple[Network, pd.DataFrame]:
+    top, words = _split_file(text)
     header = _read_header(top)
     (rows, columns, matrices), is_list = header.axes, "list" in header.format
     has_two_modes = header.format.endswith("2") or {"nr", "nc"} <= header.counts
@@ -146,14 +129,13 @@ def _parse(text: str, bipartite: bool | None) -> Network:
         is_embedded = rows.is_embedded or columns.is_embedded
         header.axes[0] = header.axes[1] = columns = rows = rows if rows.labels else columns
         rows.is_embedded = is_embedded
-    cells = list((_list_cells if is_list else _matrix_cells)(header, body))
-    _numbered.warn_if_empty(len(body))
+    k, i, j, values = (_list_cells if is_list else _matrix_cells)(header, words)
+    _numbered.warn_if_empty(len(words))
 
     are_alike = sorted(map(str.upper, rows.labels)) == sorted(map(str.upper, columns.labels))
+    are_alike &= bool(rows.labels)
     if bipartite is None:
-        bipartite = header.format.endswith("2") or (
-            has_two_modes and not (rows.labels and are_alike)
-        )
+        bipartite = header.format.endswith("2") or (has_two_modes and not are_alike)
     for axis in (rows, columns):
         if axis.is_embedded and len(axis.labels) < axis.size:
             warn(
@@ -161,57 +143,62 @@ def _parse(text: str, bipartite: bool | None) -> Network:
                 "and only those were read. To keep isolates, list all nodes under LABELS:."
             )
             axis.size = len(axis.labels)
-    places = list(range(rows.size * bipartite, rows.size * bipartite + columns.size))
-    if not bipartite and rows.labels and columns.labels and are_alike:
-        if rows.labels != columns.labels:
-            places = [rows.places.get(x, rows.places[x.upper()]) for x in columns.labels]
-    elif not bipartite and (rows.size != columns.size or (rows.labels and columns.labels)):
+    places = np.arange(columns.size) + rows.size * bipartite
+    if not bipartite and are_alike and rows.labels != columns.labels:
+        places = _Axis(rows.size, True, rows.labels).locate(pd.Series(columns.labels))
+    elif not bipartite and (
+        rows.size != columns.size or (rows.labels and columns.labels and not are_alike)
+    ):
         raise ValueError(
             "The rows and the columns are different nodes. If they are two kinds of node, pass "
             "bipartite=True. Otherwise give both the same labels."
         )
-    labels = dict(zip(places, columns.labels, strict=False)) | dict(enumerate(rows.labels))
-    kind = False if "half" in header.format else None
-    return Network(
+    kind = "edges" if "half" in header.format else "matrix"
+    network = Network(
         rows.size + columns.size * bipartite,
         rows.size if bipartite else None,
-        labels,
-        [(row, k, i, places[j], "NA" if _is_missing(x) else x, kind) for row, k, i, j, x in cells],
+        dict(zip(places.tolist(), columns.labels, strict=False)) | dict(enumerate(rows.labels)),
         dict(enumerate(matrices.labels or range(matrices.size))),
+        {at: {kind} for at in range(matrices.size)},
     )
+    values = values.mask(each(values, _is_missing), "NA")
+    return network, values.to_frame("value").assign(layer=k, source=i, target=places[j], kind=kind)
 
 
 def _is_missing(cell: str) -> bool:
-    return cell == "." or (len(cell) > 3 and _SMALLEST_MISSING <= (parse_value(cell) or 0) < 1e39)
+    """UCINET stores a missing value as 1e38."""
+    return cell == "." or ("38" in cell and 1e37 <= (parse_value(cell) or 0) < 1e39)
 
 
-def _split_file(text: str) -> tuple[list[Row], list[Row]]:
-    """Return the words of each line of the header, and of the data."""
-    start = _START.search(text)
+def _split_file(text: str) -> list[pd.Series]:
+    """Return the words of the header and of the data, each by its line."""
+    start = re.search(r'(?im)^[ \t"]*dl\b', text)
     end = start and next(filter(None, (x.search(text, start.end()) for x in _ENDS)), None)
     if not (start and end):
         raise ValueError(
             "A DL file starts with a line such as DL N=10, and has DATA: between header and data. "
             "DATAFILE, for data in another file, is not read."
         )
-    top, body = _COLON.sub(r"\1: ", text[start.start() : end.start()]), text[end.end() :]
-    first, last = (1 + text.count("\n", 0, at) for at in (start.start(), end.end()))
-    return _numbered.split_words(top, ",;=", first), _numbered.split_words(body, ",;=", last)
+    top = re.sub(r"(?i)\b(labels|embedded):", r"\1: ", text[start.start() : end.start()])
+    parts = []
+    for at, part in ((start.start(), top), (end.end(), text[end.end() :])):
+        part = "\n" * text.count("\n", 0, at) + re.sub(r'("[^"\n]*")|[,;=]', r"\1 ", part)
+        parts.append(pd.Series(_numbered.split_words(part), dtype=object).explode())
+    return parts
 
 
-def _read_header(rows: list[Row]) -> _Header:
-    pairs = ((row, cell) for row in rows for cell in row.cells if cell != ":")
-    lines, cells = zip(*pairs, strict=True)
+def _read_header(top: pd.Series) -> _Header:
+    lines, cells = (top := top[top != ":"]).index, top.tolist()
     words = [*(cell.lower().rstrip(":") for cell in cells), ""]
     header, at = _Header([_Axis(), _Axis(), _Axis(1)]), 1
     while at < len(cells):
-        row, axes = lines[at], [header.axes[x] for x in _OWNERS.get(words[at], [0, 1])]
+        line, axes = lines[at], [header.axes[x] for x in _OWNERS.get(words[at], [0, 1])]
         at += words[at] in _OWNERS
         match words[at : at + 2]:
             case [name, count] if name in _COUNTS:
                 for x in _COUNTS[name]:
                     if name != "n" or ("nr", "nc")[x] not in header.counts:
-                        header.axes[x].size = parse_count(row, count)
+                        header.axes[x].size = parse_count(line, count)
                 header.counts.add(name)
             case ["format", name] if name in _SPELLINGS:
                 header.format = _SPELLINGS[name]
@@ -221,77 +208,96 @@ def _read_header(rows: list[Row]) -> _Header:
                 for axis in axes:
                     axis.is_embedded = True
             case ["labels", _]:
-                at += _add_labels(row, axes, cells[at + 1 : at + 1 + axes[0].size]) - 1
+                labels = cells[at + 1 : at + 1 + axes[0].size]
+                for axis in axes if labels else ():
+                    # A short list would be filled up by the next keywords.
+                    if (
+                        len(labels) != axis.size
+                        or axis.labels
+                        or _KEYWORDS.search(" ".join(labels))
+                    ):
+                        raise on_line(
+                            line, f"expected one list of {axis.size:,} labels, as counted."
+                        )
+                    axis.labels = labels.copy()
+                at += len(labels) - 1
             case unknown:
-                raise row.error(
+                raise on_line(
+                    line,
                     f"{' '.join(unknown).upper().strip()} is not read. A header has N, NR, NC, NM, "
-                    f"DIAGONAL, LABELS and a FORMAT among {', '.join(_FORMATS).upper()}. Count the "
-                    "labels before you list them, and put double quotes around one with spaces."
+                    f"DIAGONAL, LABELS and a FORMAT among {', '.join(_FORMATS.values()).upper()}. "
+                    "Count the labels before you list them, and put double quotes around one with "
+                    "spaces.",
                 )
         at += 2
-    if not (header.axes[0].size and header.axes[1].size):
+    if not all(axis.size >= max(1, len(axis.labels)) for axis in header.axes):
         raise ValueError("The header must give the number of nodes: N, or NR and NC, above 0.")
     check_size(max(header.axes[0].size, header.axes[1].size), header.axes[2].size)
     return header
 
 
-def _add_labels(row: Row, axes: list[_Axis], labels: tuple[str, ...]) -> int:
-    """Name some axes, unless the list is so short that the next keywords fill it up."""
-    for axis in axes:
-        if labels and (
-            len(labels) != axis.size or axis.labels or _KEYWORDS.search(" ".join(labels))
-        ):
-            raise row.error(f"expected one list of {axis.size:,} labels, as the header counts.")
-        for label in labels:
-            axis.add(label)
-    return len(labels)
-
-
-def _list_cells(header: _Header, body: list[Row]) -> _Cells:
-    (rows, columns, matrices), k = header.axes, 0
+def _list_cells(header: _Header, words: pd.Series) -> tuple[Any, Any, Any, pd.Series]:
+    """Return the matrix, the row, the column and the value of each tie."""
+    rows, columns, matrices = header.axes
     if matrices.is_embedded:
         raise ValueError("MATRIX LABELS EMBEDDED is not read in lists. Use MATRIX LABELS:.")
-    for row in body:
-        if row.cells[0] in _NEXT_MATRIX and len(row.cells) == 1:
-            k += 1
-            continue
-        if k >= matrices.size:
-            raise row.error(f"this is matrix {k + 1}, but the header says NM={matrices.size}.")
-        i, targets, value = rows.locate(row, row.cells[0]), row.cells[1:], "1"
-        if header.format.startswith("edgelist") and len(targets) > 1:
-            if len(targets) > 2:
-                raise row.error(
-                    "expected two nodes and perhaps a value. Put double quotes around a label "
-                    "with spaces, and write a decimal point for a decimal comma."
-                )
-            value = targets.pop()
-        for target in targets:
-            yield row, k, i, columns.locate(row, target), value
-    if k + 1 < matrices.size:
+    is_break = words.isin(_NEXT_MATRIX).to_numpy()
+    k, words = is_break.cumsum()[~is_break], words[~is_break]
+    if k.max(initial=0) >= matrices.size or is_break.sum() < matrices.size - 1:
         raise ValueError(
-            f"The header says NM={matrices.size}, but the data end in matrix {k + 1}. "
+            f"The header says NM={matrices.size}, but the data hold {is_break.sum() + 1} matrices. "
             "Put a line with ! between the matrices."
         )
+    at = words.groupby(level=0).cumcount().to_numpy()  # each word's place in its line
+    is_value = (at > 1) & header.format.startswith("edgelist")
+    refuse(
+        words,
+        is_value & (at > 2),
+        "expected two nodes and perhaps a value. Put double quotes around a label with spaces, "
+        "and write a decimal point for a decimal comma.",
+    )
+    places, is_target = np.zeros(len(words), dtype=int), (at > 0) & ~is_value
+    for axis, own in (
+        [(rows, ~is_value)] if rows is columns else [(rows, at == 0), (columns, is_target)]
+    ):
+        places[own] = axis.locate(words[own])
+    sources = places[np.flatnonzero(is_target) - at[is_target]]
+    values = words[is_value].reindex(words.index[is_target], fill_value="1")
+    return k[is_target], sources, places[is_target], values
 
 
-def _matrix_cells(header: _Header, body: list[Row]) -> _Cells:
-    (rows, columns, matrices), is_half = header.axes, "half" in header.format
-    if rows.size != columns.size and (is_half or not header.has_diagonal):
+def _matrix_cells(header: _Header, words: pd.Series) -> tuple[Any, Any, Any, pd.Series]:
+    """Lay the words out as matrices, each with a margin for whichever labels are embedded."""
+    (rows, columns, matrices), words = header.axes, words[~words.isin(_NEXT_MATRIX)]
+    if rows.size != columns.size and ("half" in header.format or not header.has_diagonal):
         raise ValueError("Only a square matrix can lack its diagonal or a half. Check NR and NC.")
-    words = ((row, cell) for row in body for cell in row.cells if cell not in _NEXT_MATRIX)
-    whole = f"the header's {matrices.size} matrices of {rows.size:,} by {columns.size:,}"
-    remedy = "Check the counts, FORMAT, DIAGONAL and LABELS."
-
-    def needed() -> Iterator[tuple[Row, str]]:
-        yield from words
-        raise ValueError(f"The data end before {whole} are complete. {remedy}")
-
-    for k in matrices.walk(take := needed()):
-        order = list(columns.walk(take)) if columns.is_embedded else range(columns.size)
-        for at, i in enumerate(rows.walk(take)):
-            first = at if header.format == "upperhalf" else 0
-            for place in range(first, at + 1 if header.format == "lowerhalf" else columns.size):
-                if (place != at or header.has_diagonal) and (word := next(take))[1] != "0":
-                    yield word[0], k, i, order[place], word[1]
-    if extra := next(words, None):
-        raise extra[0].error(f"the data go on past {whole}. {remedy}")
+    misfit = ValueError(
+        f"The data have {len(words):,} cells, which do not make the header's {matrices.size} "
+        f"matrices of {rows.size:,} by {columns.size:,}. If the file was not cut short, check the "
+        "counts, FORMAT, DIAGONAL and LABELS."
+    )
+    if (rows.size - 1) * columns.size > 2 * len(words):
+        raise misfit
+    i, j = np.ogrid[: rows.size + 1, : columns.size + 1]
+    slots = {"lowerhalf": i >= j, "upperhalf": i <= j}.get(header.format, True) & (
+        (i != j) | header.has_diagonal
+    )
+    slots[1:, 0], slots[0, 1:], slots[0, 0] = (axis.is_embedded for axis in header.axes)
+    if slots.sum() * matrices.size != len(words):
+        raise misfit
+    layout = np.full((matrices.size, *slots.shape), -1)
+    layout[:, slots] = np.arange(len(words)).reshape(matrices.size, -1)
+    orders = []
+    for axis, at in zip(
+        header.axes, (layout[:, 1:, 0], layout[:, 0, 1:], layout[None, :, 0, 0]), strict=True
+    ):
+        order = np.broadcast_to(np.arange(axis.size), at.shape)
+        if axis.is_embedded:
+            labels = words.iloc[at.ravel()]
+            axis.labels = axis.labels or labels.tolist()[: axis.size]
+            order = axis.locate(labels).reshape(at.shape)
+            repeats = pd.Index((order + axis.size * np.arange(len(at))[:, None]).flat).duplicated()
+            refuse(labels, repeats, "the label {} is repeated. Check it, and the header.")
+        orders.append(order)
+    k, i, j = np.nonzero(np.append(words != "0", False)[layout[:, 1:, 1:]])
+    return orders[2][0, k], orders[0][k, i], orders[1][k, j], words.iloc[layout[k, i + 1, j + 1]]

@@ -282,12 +282,11 @@ def test_rarer_names_of_the_ends_are_known(ends):
 
 
 @pytest.mark.parametrize("ends", ["author,reviewer", "sender,addressee"])
-def test_ends_with_unknown_names_are_found_by_their_shared_labels(ends):
+def test_ends_with_unknown_names_are_asked_for(ends):
     for read in both_sources(table(f"timestamp,{ends} / 1095183096,a,b / 1095189000,b,c")):
-        with advice("share labels", ValueError) as message:
-            read()
-        assert "no header" not in message.text
-        data = read(**message.arguments("source", "target"))
+        source, target = ends.split(",")
+        refused(f"'{source}', '{target}'.*with (source|target)=", read)
+        data = read(source=source, target=target)
         assert edges(data) == {0: [("a", "b"), ("b", "c")]}
 
 

@@ -164,10 +164,11 @@ def test_a_roster_of_groups():
         assert data.with_respondents(given).n_dyads == 8
 
 
-def test_a_files_mark_for_a_missing_number_holds_for_its_words():
-    text = "id,age,team,land,faith\nal,NA,red,NA,None\nbo,30,NA,DE,old\ncy,None,red,,new"
+def test_a_files_words_stay_as_typed_beside_missing_numbers():
+    text = "id,age,land\nal,NA,NA\nbo,30,DE\ncy,None,"
     found = from_arrays(FRAME).with_node_attributes(StringIO(text)).node_attributes
-    assert (found["team"]["bo"], found["land"]["al"], found["faith"]["al"]) == (None, "NA", "None")
+    assert found["land"] == {"al": "NA", "bo": "DE", "cy": None}
+    assert np.isnan([found["age"]["al"], found["age"]["cy"]]).all()
     found = IDS.with_node_attributes(StringIO("id,age\nNA,20\n001,NA\n002,30")).node_attributes
     assert found["age"]["NA"] == 20
 

@@ -32,7 +32,7 @@ def test_konect_with_two_kinds_weights_and_isolates():
     data = read_edgelist(file("% bip posweighted / % 3 2 3 / 1 1 5 / 1 2 1 / 2 1 2"))
     assert (list(map(len, data.bipartite)), data.n_edges, data.n_dyads) == ([2, 3], 3, 6)
     assert np.nanmax(data.values()) == 5
-    with pytest.raises(ValueError, match=r"line 2.*expected the counts"):
+    with pytest.raises(ValueError, match=r"line 2, 'x' is not a whole number"):
         read_edgelist(file("% sym unweighted / % 1 3 x / 1 2"))
     with pytest.raises(ValueError, match="counts 9 edges"):
         read_edgelist(file("% sym unweighted / % 9 2 2 / 1 2"))
@@ -90,7 +90,7 @@ def test_networkx_attributes_are_never_run(tmp_path):
 
 
 def test_comune_with_other_columns():
-    with pytest.warns(UserWarning, match="read as layer, node and node.*read_edgelist"):
+    with pytest.warns(UserWarning, match="read as 'layer source target'.*read_edgelist"):
         read_comune(file("1 2 5 / 1 3 2 / 2 3 7"), directed=True)
     data = read_comune(file("source target layer / 1 2 5 / 1 3 2"), directed=True)
     assert edges(data) == {2: [(1, 3)], 5: [(1, 2)]}

@@ -50,8 +50,8 @@ def test_blank_weights():
         assert read_edgelist(file("source,target,weight / a,b, / b,c,1")).n_dyads == 5
     with pytest.raises(ValueError, match="weight"):
         read_edgelist(file("source,target,weight / a,b, / b,c,"))
-    with pytest.raises(ValueError, match=r"line 2.*weight is missing"):
-        read_edgelist(file("source,target,weight / a,b / b,c,1"))
+    with warns("blank or NaN weight, first line 2"):
+        assert read_edgelist(file("source,target,weight / a,b / b,c,1")).n_dyads == 5
 
 
 def test_waves():
@@ -157,9 +157,10 @@ def test_marks_for_missing_values_are_pointed_out():
 
 def test_numbers_that_could_be_ids_or_values_are_pointed_out():
     text = "p,gala,fair / 7,3,0 / 2,0,4 / 5,1,1 / 9,2,2"
-    with warns("'p' was read as the rows' names"):
-        data = read_matrix(file(text), bipartite=True)
-    assert read_matrix(file(text), bipartite=True, row_names=True) == data
+    with pytest.raises(ValueError, match=r"'7', '2', '5', '9'.*row_names=True"):
+        read_matrix(file(text), bipartite=True)
+    data = read_matrix(file(text), bipartite=True, row_names=True)
+    assert data.bipartite == (("7", "2", "5", "9"), ("gala", "fair"))
     with pytest.raises(ValueError, match="could be ids"):
         read_matrix(file("0,30,10,20 / 30,0,1,0 / 10,0,0,1 / 20,1,0,0"))
 

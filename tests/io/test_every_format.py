@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from lsmmn import Multiplex
-from lsmmn._data.text.grid import split_cells
+from lsmmn._data.text.rows import Sheet, as_frame
 from lsmmn.io import (
     read_comune,
     read_edgelist,
@@ -261,21 +261,13 @@ CELLS = st.sampled_from(["a", " b ", "", "", '"c,d"', '"e ""f"""', 'g"', '"h"i',
 def test_cells_and_lines_agree_with_the_csv_module(rows, delimiter):
     text = "\n".join(map(delimiter.join, rows))
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    expected, line = [], 1
-    for cells in reader:
-        expected.append((line, [cell.strip() for cell in cells]))
-        line = reader.line_num + 1
-    assert split_cells(text, delimiter).rows() == [row for row in expected if any(row[1])]
+    trimmed = enumerate(([cell.strip() for cell in cells] for cells in reader), start=1)
+    sheet, expected = Sheet(text, delimiter), {at: cells for at, cells in trimmed if any(cells)}
+    assert sheet.rows() == expected
+    assert sheet.frame(4).T.to_dict("list") == as_frame(expected, 4).T.to_dict("list")
 
 
-@pytest.mark.parametrize("length", [7, 8, 16, 39, 40, 100])
-def test_long_labels_far_from_both_ends_stay_whole(length):
-    first, second, filler = "é" * length + "1", "é" * length + "2", "a,b\n" * 20_000
-    data = read_edgelist(io.StringIO(f"from,to\n{filler}{first},{second}\n{filler}"))
-    assert data.nodes == ("a", "b", first, second)
-
-
-def test_labels_with_one_hash_stay_apart(monkeypatch):
-    monkeypatch.setattr("lsmmn._data.text.grid._mix", lambda hashes, words: hashes)
-    data = read_edgelist(io.StringIO("from,to\nAnn Lee 1,a\nAnn Lee 2,Ann Lee 1"))
-    assert (data.nodes, data.n_edges) == (("Ann Lee 1", "a", "Ann Lee 2"), 2)
+@pytest.mark.parametrize("filler", ["", ",,,,,,,", "a,b"])
+def test_many_rows_with_fewer_bytes_than_columns(filler):
+    text = "from,to,,,,,,\nc,d\n" + f"{filler}\n" * 100_000 + "d,e"
+    assert read_edgelist(io.StringIO(text)).n_edges == 2 + (filler == "a,b")

@@ -27,8 +27,7 @@ FOREIGN = [
     ("read_graphml", "\n".join(nx.generate_graphml(nx.path_graph(3)))),
     ("read_gexf", "\n".join(nx.generate_gexf(nx.path_graph(3)))),
     ("read_gml", "\n".join(nx.generate_gml(nx.path_graph(3)))),
-    ("read_dot", "digraph G { / a -> b / }"),
-    ("json.load", pd.DataFrame({"from": [1], "to": [2]}).to_json(orient="records")),
+    ("JSON", pd.DataFrame({"from": [1], "to": [2]}).to_json(orient="records")),
     ("mmread", "%%MatrixMarket matrix coordinate real general / 3 3 1 / 1 2 1"),
 ]
 

@@ -1,4 +1,3 @@
-import gzip
 import io
 import re
 from io import StringIO
@@ -104,7 +103,6 @@ def test_a_layer_for_each_file_or_sheet(tmp_path):
         (",a,b,c / a,,1, / b,1,,0 / c,,1,", "2 empty cells, the first on line 2", 3),
         (",a,b,Total / a,0,1,1 / b,2,0,2 / Total,2,1,3", "'Total' holds the sums", 2),
         ("target,a,b / a,0,1 / b,0,0", "senders, though the corner says 'target'", 2),
-        (",1,2 / 1,,1 / 2,1,", "could be values", 2),
     ],
 )
 def test_doubts_are_announced(text, message, n_nodes):
@@ -123,6 +121,7 @@ def test_doubts_are_announced(text, message, n_nodes):
         (",a,b / x,0,1 / y,1,0", "rows are 'x', 'y'.*columns are 'a', 'b'"),
         ("0,1,about 2 / 1,0,1 / 2,1,0", "line 1.*'about 2' is not a number"),
         ("", "no rows"),
+        (",1,2 / 1,,1 / 2,1,", "could be ids or values"),
         ("0,1,2,3 / 1,0,1,0 / 2,1,0,0 / 3,0,0,0", "could be ids.*header=True and row_names=True"),
         (",a,b,c / a,0,2, / b,,0,1 / c,3,,0", "3 empty cells.*no 0.*empty='non_edge'"),
     ],
@@ -176,7 +175,6 @@ def test_a_row_of_marks_is_named_and_never_left_out(layout, bipartite, mark):
         (",d,e,f / d,,?, / e,later,,no / f,?,,", "'.' is not a number"),
         (",d,e,f / d,0,1,0 / d,0,0,1 / f,1,0,0 / e,0,0,0", "appears twice"),
         (",a,b,c / a / b / c", "6 empty cells"),
-        ("0,1,0 / 0,0,1", "not square"),
     ],
 )
 def test_other_faults_of_a_sheet_are_named(faulty, cause):
@@ -190,6 +188,7 @@ def test_other_faults_of_a_sheet_are_named(faulty, cause):
         "id,age,years,team / a,30,2,red / b,41,3,blue / c,25,1,red",
         "from,to / a,b / b,c / c,a",
         "0,no tie / 1,a tie",
+        "0,1,0 / 0,0,1",
     ],
 )
 def test_other_tables_beside_matrices_are_left_out(table):
@@ -255,8 +254,8 @@ def test_arguments():
 
 
 @pytest.mark.parametrize("delimiter", [",", "   "])
-def test_a_huge_matrix_is_refused_before_it_is_decoded(monkeypatch, delimiter):
-    monkeypatch.setattr("lsmmn.io._matrix.MAX_CELLS", 100)
+def test_a_huge_matrix_is_refused_before_it_is_split(monkeypatch, delimiter):
+    monkeypatch.setattr("lsmmn._data.text.rows.MAX_CELLS", 100)
 
     def complete(n):
         return io.BytesIO(f"{delimiter.join('1' * n)}\n".encode() * n)
@@ -264,15 +263,3 @@ def test_a_huge_matrix_is_refused_before_it_is_decoded(monkeypatch, delimiter):
     assert read_matrix(complete(10)).n_edges == 45
     with pytest.raises(ValueError, match=r"121 cells.*read_edgelist"):
         read_matrix(complete(11))
-
-
-def test_a_huge_matrix_on_disk_is_refused_unread_unless_it_is_packed(monkeypatch, tmp_path):
-    monkeypatch.setattr("lsmmn.io._matrix.MAX_CELLS", 100)
-    text = (b"1, " * 10 + b"1\r\n") * 11
-    (tmp_path / "plain").write_bytes(text)
-    (tmp_path / "packed").write_bytes(gzip.compress(text))
-    with pytest.raises(ValueError, match="121 cells"):
-        read_matrix(tmp_path / "packed")
-    monkeypatch.delattr("lsmmn.io._matrix.read_content")
-    with pytest.raises(ValueError, match="121 cells"):
-        read_matrix(tmp_path / "plain")

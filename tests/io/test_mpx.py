@@ -8,11 +8,15 @@ from lsmmn.io import read_mpx
 
 
 def test_mpx_labels_that_look_like_marks():
-    text = "#ACTORS / #COVID19 / #USA / --x / #EDGES / -- a note / #COVID19,--x,w / --x,#USA,w"
+    text = "#ACTORS / #COVID19 / #USA / #EDGES / -- a note / #COVID19,#USA,w"
     data = read_mpx(file(text))
-    assert (data.nodes, data.n_edges) == (("#COVID19", "#USA", "--x"), 2)
-    with pytest.raises(ValueError, match="unknown section"):
+    assert (data.nodes, data.n_edges) == (("#COVID19", "#USA"), 1)
+    with pytest.raises(ValueError, match="'--x' starts as a comment does"):
+        read_mpx(file(text + " / #USA,--x,w"))
+    with pytest.raises(ValueError, match="If a section starts above, check its name"):
         read_mpx(file("#ACTORS / a / #EDGS / a,b,w"))
+    with pytest.raises(ValueError, match="unknown section"):
+        read_mpx(file("#LAYERS / w,DIRECTED / #EDGS / a,b,w"))
 
 
 def test_mpx_loops_and_attributes():
@@ -60,20 +64,8 @@ def test_a_repeated_edge_is_the_same_edge():
 
 
 @pytest.mark.parametrize("comment", ["-- x,b,w", "--a,b,w", "--from,to,layer", "--note", "-----"])
-def test_a_line_with_dashes_is_a_comment_where_that_is_clear(comment):
+def test_a_line_with_dashes_is_a_comment(comment):
     assert read_mpx(file(f"#EDGES / a,b,w / {comment} / b,c,w")).n_edges == 2
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        "#EDGES / a,b,w / --x,b,w",
-        "#ACTOR ATTRIBUTES / age,NUMERIC / #ACTORS / --x,3 / #EDGES / a,b,w",
-    ],
-)
-def test_a_line_with_dashes_that_could_be_a_row_is_refused(text):
-    with pytest.raises(ValueError, match="could be a comment, or a row of '--x'"):
-        read_mpx(file(text))
 
 
 @pytest.mark.parametrize("top", ["", "#EDGES / ", "#ACTORS / a;1 / b;2 / #EDGES / "])

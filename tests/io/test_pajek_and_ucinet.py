@@ -173,12 +173,12 @@ def test_negative_values_need_signed(reader, text):
         (pajek, '*Vertices 2 / 1 "Ann Lee', "line 2.*stray quote"),
         (pajek, "*Vertices 2 / *Arcs / 1 2 1 [1-3]", "line 3.*temporal"),
         (pajek, "*Vertices 2 / *Events / TI 1", r"line 2.*\*Events"),
-        (pajek, "*Vertices 2 / *Hyperedges", r"line 2.*\*hyperedges is not read"),
+        (pajek, "*Vertices 2 / *Hyperedges", r"line 2.*\*Hyperedges is not read"),
         (pajek, "*Vertices 3 2 / *Edges / 1 2", "line 3.*two modes"),
         (ucinet, "DL N=1000000000 / DATA: / 0 1", "above the limit"),
         (ucinet, "DL N=2 NM=1000000000 / DATA: / 0 1", "above the limit"),
-        (ucinet, "DL N=4000000 / DATA: / 0 1", "data end before"),
-        (ucinet, "DL N=2 / DATA: / 0 1 / 1 0 / 0 1", "line 5.*go on past"),
+        (ucinet, "DL N=4000000 / DATA: / 0 1", "2 cells, which do not make"),
+        (ucinet, "DL N=2 / DATA: / 0 1 / 1 0 / 0 1", "6 cells, which do not make"),
         (ucinet, "DL N=2 NM=2 FORMAT=EL1 / DATA: / 1 2", "NM=2"),
         (ucinet, "DL N=2 FORMAT=EL1 / DATA: / a b", "line 3.*LABELS EMBEDDED"),
         (ucinet, "DL N=2 LABELS: Ann Lee, Bo / DATA: / 0 1 1 0", "BO is not read.*double quotes"),
@@ -240,10 +240,9 @@ def test_ucinet_as_people_write_it(text, nodes):
 
 
 def test_quoted_labels_stay_as_typed():
-    assert pajek('*Vertices 2 / 1 "a\xa0b" / 2 \u201cc d\u201d / *Arcs / 1 2').nodes == (
-        "a\xa0b",
-        "c d",
-    )
+    assert pajek('*Vertices 2 / 1 "a\xa0b" / 2 "c d" / *Arcs / 1 2').nodes == ("a\xa0b", "c d")
+    with pytest.raises(ValueError, match="put double quotes"):
+        pajek("*Vertices 2 / 2 \u201cc d\u201d / *Arcs / 1 2")
 
 
 def test_two_modes_may_share_their_labels():

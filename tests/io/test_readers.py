@@ -200,19 +200,22 @@ def test_damaged_text_gives_a_multiplex_or_a_value_error(case, place, cut, junk)
         assert data.n_edges <= 6
 
 
+@pytest.mark.parametrize("n_rows", [0, 30])
 @pytest.mark.parametrize(
-    ("encoding", "names"),
-    [
-        *(
-            ("cp1252", names)
-            for names in ("Zoë", "François Hélène", "Muñoz", "Søren Åse", "Noël Éric")
-        ),
-        ("cp1250", "Łukasz Małgorzata Wałęsa"),
-        ("cp1251", "Иван Мария"),
-        ("cp932", "田中 さくら"),
-    ],
+    "names", ["Zoë", "François Hélène", "Muñoz", "Peña", "José", "Søren Åse", "Noël Éric"]
 )
-def test_a_few_names_show_the_code_page(encoding, names):
-    text = "from,to\n" + "Ann,Bo\n" * 30 + "".join(f"Ann,{name}\n" for name in names.split())
-    with pytest.warns(UnicodeWarning, match="line 32"):
-        assert read_edgelist(io.BytesIO(text.encode(encoding))).nodes[2:] == tuple(names.split())
+def test_a_few_western_names_are_read(names, n_rows):
+    text = "from,to\n" + "Ann,Bo\n" * n_rows + "".join(f"Ann,{name}\n" for name in names.split())
+    with pytest.warns(UnicodeWarning, match=f"line {n_rows + 2}"):
+        data = read_edgelist(io.BytesIO(text.encode("cp1252")))
+    assert data.nodes[1 + bool(n_rows) :] == tuple(names.split())
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name"), [("cp1250", "Wałęsa"), ("cp1251", "Мария"), ("cp932", "さくら")]
+)
+def test_other_code_pages_ask_for_their_encoding(encoding, name):
+    content = f"from,to\nAnn,{name}\n".encode(encoding)
+    with pytest.raises((UnicodeWarning, ValueError), match=r"(?i)give (its )?encoding"):
+        read_edgelist(io.BytesIO(content))
+    assert read_edgelist(io.BytesIO(content), encoding=encoding).nodes == ("Ann", name)

@@ -88,7 +88,8 @@ def test_escapes_truth_values_and_strict_workbooks():
     rows = ["from", "to", "ok"], ["a_x000D_", "b", True], ["b", "a", True], ["b", "c", False]
     data = read_edgelist(workbook(*rows), where={"ok": True})
     assert edges(data) == {0: [("a", "b"), ("b", "a")]}
-    assert read_edgelist(workbook(*rows, replace=names), where={"ok": True}) == data
+    with pytest.raises(ValueError, match="save it as xlsx or CSV"):
+        read_edgelist(workbook(*rows, replace=names))
 
 
 def test_a_sheet_with_a_named_range():
@@ -113,20 +114,10 @@ def test_the_remedy_for_a_sheet_in_each_wave_works():
     assert Multiplex.join(parts, keys="waves") == expected
 
 
-@pytest.mark.parametrize(
-    "other",
-    [
-        ",a,b,c / a,0,1,0 / b,0,0,1 / c,1,0,0",
-        ",a,b,c / a,,x, / b,,,x / c,x,,",
-        "a,0,1,0 / b,0,0,1 / c,1,0,0",
-        "from,to / a,b / b,c / c,a",
-        "variable,meaning / age,in years",
-    ],
-)
-def test_attributes_come_from_the_one_sheet_that_lists_the_nodes(other):
+def test_attributes_come_from_the_one_sheet_with_a_table():
     data = read_edgelist(file("from,to / a,b / b,c"))
     people = "Staff /  / age,name / 25,c / 30,a / 41,b"
-    found = data.with_node_attributes(sheets(other=other, people=people)).node_attributes
+    found = data.with_node_attributes(sheets(notes="Read me", people=people)).node_attributes
     assert found["age"] == {"a": 30, "b": 41, "c": 25}
-    with pytest.raises(ValueError, match=r"\['old', 'new'\] each.*file of its own"):
-        data.with_node_attributes(sheets(other=other, old=people, new=people))
+    with pytest.raises(ValueError, match=r"\['old', 'new'\] each.*read_excel"):
+        data.with_node_attributes(sheets(old=people, new=people))

@@ -58,7 +58,7 @@ def is_by_node(answered: Any) -> bool:
 
 def find_respondents(answered: Any, nodes: Alignment) -> np.ndarray:
     """Return the positions of the nodes that are listed, or that are flagged by their labels."""
-    if is_frame(answered := as_table(answered, nodes)):
+    if is_frame(answered := as_table(answered)):
         answered = _read_roster(answered, nodes)
     require_collection(answered, "nodes")
     is_dict, is_series = is_by_node(answered), hasattr(answered, "iloc")

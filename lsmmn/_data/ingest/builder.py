@@ -21,7 +21,7 @@ from lsmmn._data.checks.columns import warn_of_unused_columns
 from lsmmn._data.checks.labels import refuse_layers_in_nodes, warn_if_unmatched
 from lsmmn._data.design.attributes import each_layer
 from lsmmn._data.design.groups import number_groups
-from lsmmn._data.ingest.design import number_in_groups, number_layers
+from lsmmn._data.ingest.numbering import number_in_groups, number_layers
 from lsmmn._data.ingest.records import Record
 from lsmmn._data.labels import has_order, index_labels, name_dyad
 from lsmmn._data.pairs import apply_mask

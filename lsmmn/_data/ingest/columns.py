@@ -1,7 +1,7 @@
 """The vocabulary of columns' names, and finding a table's columns by it."""
 
 from collections.abc import Collection, Hashable, Iterable, Mapping
-from itertools import combinations, product
+from itertools import product
 from typing import Any
 
 from lsmmn._data.labels import preview
@@ -133,18 +133,6 @@ def _is_several(name: Any, columns: list[Hashable]) -> bool:
     if isinstance(name, tuple | range):
         return name not in columns
     return not isinstance(name, Hashable) and hasattr(name, "__len__")
-
-
-def suggest_ends(cells: Mapping[Any, Iterable[Any]]) -> str:
-    """Point to the two columns that share most labels, as sources and targets do, if any."""
-    labels = {name: set(map(str, column)) - {""} for name, column in cells.items()}
-    shared = {(a, b): len(labels[a] & labels[b]) for a, b in combinations(list(labels)[:50], 2)}
-    if not any(shared.values()):
-        return ""
-    source, target = max(shared, key=shared.__getitem__)
-    if role_of(source) == "target" or role_of(target) == "source":
-        source, target = target, source
-    return f" Two columns share labels, so try source={source!r}, target={target!r}."
 
 
 def find_end_layers(columns: Collection[Hashable]) -> list[Hashable]:

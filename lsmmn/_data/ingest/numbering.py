@@ -1,19 +1,32 @@
-"""The builder's first step: from the labels of a record to numbered nodes and layers."""
+"""The builder's first step: from the labels of a record to numbered nodes and layers.
+
+With columns of waves and groups, layers become (relation, wave), and nodes (group, id).
+"""
 
 import re
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
-from itertools import compress, repeat
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from lsmmn._data import spelling
-from lsmmn._data.checks.labels import warn_of_odd_labels, warn_of_odd_layers
+from lsmmn._data.checks.labels import warn_of_odd_labels, warn_of_odd_layers, warn_of_odd_members
+from lsmmn._data.design.calendar import Calendar, are_in_time
 from lsmmn._data.ingest.frames import is_numbered
 from lsmmn._data.ingest.records import Column, Record
-from lsmmn._data.ingest.values import parse_number
-from lsmmn._data.labels import Index, Labels, index_labels, match_labels, preview
+from lsmmn._data.labels import (
+    Index,
+    Labels,
+    index_labels,
+    layer_directions,
+    match_labels,
+    plain,
+    preview,
+)
+from lsmmn._utils.limits import check_size
 from lsmmn._utils.warn import warn
 
 _ONE_ID = re.compile(r"([A-Za-z]+ )?\S*\d\S*")  # such as 7, P07 or Pupil 7
@@ -32,18 +45,78 @@ class NumberedNodes(NamedTuple):
     groups: Labels | None = None
 
 
-def number_column(record: Record, column: Column, role: str) -> tuple[Labels, np.ndarray]:
+class NumberedLayers(NamedTuple):
+    """The layers, and the position among them of each row's."""
+
+    labels: Labels
+    rows: np.ndarray
+    directed: np.ndarray
+    waves: np.ndarray  # the number of each layer's wave; all are 0 without waves
+    calendar: Calendar | None = None
+
+
+def number_layers(record: Record) -> NumberedLayers:
+    """Number the layers. In waves, a relation has one for each wave in which it has a row."""
+    relations, k = _number_column(record, record.layer or Column.constant(0, len(record)), "layer")
+    directed = layer_directions(True if record.directed is None else record.directed, relations)
+    if record.wave is None:
+        return NumberedLayers(relations, k, directed, np.zeros(len(relations), dtype=int))
+    check_size(1, max(len(record.wave.used()), 1))  # instants would take long to parse
+    waves, t = _number_column(record, record.wave, "wave")
+    if not waves:
+        raise ValueError("The table has no rows, and so no waves.")
+    order = record.wave_order or None
+    if order and "order" not in record.settled and are_in_time(order):
+        order = None  # ordered categories of years keep their spacing
+    calendar = Calendar.of(tuple((0, wave) for wave in waves), order)
+    calendar = calendar._replace(is_paired=record.layer is not None)
+    rank = np.array(match_labels(waves, index_labels(calendar.waves, "waves")))
+    cells, k = np.unique(k * np.int64(len(calendar.waves)) + rank[t], return_inverse=True)
+    relation, wave = np.divmod(cells, len(calendar.waves))
+    labels = map(
+        calendar.layer, (relations[r] for r in relation), (calendar.waves[w] for w in wave)
+    )
+    return NumberedLayers(tuple(labels), k, directed[relation], wave, calendar)
+
+
+def _number_column(record: Record, column: Column, role: str) -> tuple[Labels, np.ndarray]:
     """Return the layers, the waves or the groups, and the position of each row's."""
     _refuse_non_names(record, column, role)
-    spelt = spelling.respell_numbers(column.labels)
-    index = index_labels(dict.fromkeys(spelt), f"{role}s")
+    index, places = _place(spelling.respell_numbers(column.labels), None)
     warn_of_odd_layers(index, role)
-    return tuple(index), column.translate([index[label] for label in spelt])
+    return tuple(index), column.translate(places)
 
 
-def number_nodes(record: Record, nodes: Iterable[Any] | None) -> NumberedNodes:
-    """Number the nodes as ``nodes`` says, else as the record lists them or first names them."""
-    given = None if nodes is None else index_labels(nodes, "nodes")
+def number_in_groups(record: Record, nodes: Iterable[Any] | None) -> NumberedNodes:
+    """Number the nodes, as ``(group, id)`` if there are groups. Ids are checked as labels are."""
+    given: Any = None if nodes is None else index_labels(nodes, "nodes")
+    if record.group is None:
+        return _number_nodes(record, given)
+    if others := [x for x in given or () if not isinstance(x, tuple) or len(x) != 2]:
+        raise ValueError(
+            f"With group=, a node is a pair (group, id), but nodes lists {preview(others)}. Pass "
+            "such as nodes=list(zip(roster['group'], roster['id']))."
+        )
+    given = given and index_labels([tuple(map(plain, pair)) for pair in given], "nodes")
+    ids = _number_nodes(
+        replace(record, nodes=(), bipartite=record.bipartite is True),
+        given and _place([label for _, label in given], None)[0],
+    )
+    groups, g = _number_column(record, record.group, "group")
+    ends = Column(np.column_stack([ids.sources, ids.targets]).ravel(), ids.labels)
+    ends = Column.pair([Column(g.repeat(2), groups), ends])
+    index, places = _place(ends.labels, given)
+    i, j = ends.translate(places).reshape(-1, 2).T
+    labels: Any = tuple(index)
+    if given is None:
+        warn_of_odd_members(labels, i)
+    kinds = _kinds(record.bipartite, index, i, j)
+    own = tuple(group for group, _ in labels)
+    return NumberedNodes(labels, i, j, ids.declared, kinds, True, ids.has_suspects, own)
+
+
+def _number_nodes(record: Record, given: Index | None) -> NumberedNodes:
+    """Number the nodes as they are given, else as the record lists them or first names them."""
     _refuse_non_names(record, record.source, "source")
     _refuse_non_names(record, record.target, "target", allow_blank=record.blank_targets)
     errors = spelling.SPREADSHEET_ERRORS.intersection(record.nodes)
@@ -53,59 +126,55 @@ def number_nodes(record: Record, nodes: Iterable[Any] | None) -> NumberedNodes:
         )
     if record.bipartite is True:
         record = _separate_kinds(record)
-
-    found = _in_order_of_appearance(record)
+    n_listed = len(record.nodes)
+    ends = Column.join([Column(np.arange(n_listed), record.nodes), record.source, record.target])
+    by_row = ends.codes[n_listed:].reshape(2, -1).T.ravel() if len(ends.labels) > n_listed else []
+    order = pd.unique(np.append(ends.codes[:n_listed], by_row).astype(np.int32)).tolist()
+    found = {ends.labels[at]: at for at in order if at >= 0}
     marks, has_suspects = _marks_for_no_node(record, found, given or ())
     for mark in marks:
         del found[mark]
-    names = spelling.respell_numbers(spelt := list(found))
-    places: Sequence[int]
     if given is None:
         warn_of_odd_labels(record, found)
-        is_respelt = names != spelt
-        index = index_labels(dict.fromkeys(names) if is_respelt else names, "the nodes")
-        places = list(map(index.__getitem__, names)) if is_respelt else range(len(names))
-    else:
-        index, places = given, match_labels(names, given)
-        if left_out := [name for name, at in zip(names, places, strict=True) if at < 0]:
+    places = np.full(len(ends.labels), -1)
+    index, places[list(found.values())] = _place(spelling.respell_numbers(list(found)), given)
+    declared, i, j = np.split(ends.translate(places), [n_listed, n_listed + len(record)])
+    kinds = _kinds(record.bipartite, index, i, j)
+    return NumberedNodes(tuple(index), i, j, declared, kinds, given is not None, has_suspects)
+
+
+def _place(labels: Sequence[Hashable], given: Index | None) -> tuple[Index, list[int]]:
+    """Return the given labels or else the distinct ones, and the position of each among those."""
+    index = index_labels(dict.fromkeys(labels), "the labels") if given is None else given
+    if -1 in (places := match_labels(labels, index)):
+        left_out = preview(compress(labels, np.less(places, 0)))
+        raise ValueError(
+            f"The data has nodes that `nodes` leaves out: {left_out}. List them all, and use "
+            "select_nodes afterwards to drop some."
+        )
+    return index, places
+
+
+def _kinds(bipartite: Any, index: Index, i: np.ndarray, j: np.ndarray) -> np.ndarray | None:
+    """Mark the targets, the nodes in a list, or those that a dict or Series of flags marks."""
+    if bipartite is None or bipartite is False:
+        return None
+    if bipartite is True:
+        sends, receives = (np.bincount(x[x >= 0], minlength=len(index)) > 0 for x in (i, j))
+        if unclear := list(compress(index, ~sends & ~receives)):
             raise ValueError(
-                f"The data has nodes that `nodes` leaves out: {preview(left_out)}. List them all, "
-                "and use select_nodes afterwards to drop some."
+                f"The nodes {preview(unclear)} have no row, so their kind is unknown. In place of "
+                "True, give bipartite= the labels of the second kind."
             )
-    place_of = index if isinstance(places, range) else dict(zip(found, places, strict=True))
-
-    def locate(labels: Sequence[Hashable]) -> np.ndarray:
-        return np.fromiter(map(place_of.get, labels, repeat(-1)), np.int32, len(labels))
-
-    # The nodes that a record lists come first, so they need no search.
-    is_first = isinstance(places, range) and list(record.nodes) == spelt[: len(record.nodes)]
-    declared = np.arange(len(record.nodes), dtype=np.int32) if is_first else locate(record.nodes)
-    i, j = (
-        end.translate(declared if end.labels is record.nodes else locate(end.labels))
-        for end in (record.source, record.target)
-    )
-    labels, kinds = tuple(index), None
-    if record.bipartite is True:
-        kinds = _kinds_by_role(labels, i, j)
-    elif record.bipartite is not None and record.bipartite is not False:
-        kinds = listed_kinds(record.bipartite, index, locate)
-    return NumberedNodes(labels, i, j, declared, kinds, given is not None, has_suspects)
-
-
-def listed_kinds(
-    bipartite: Any, index: Index, locate: Callable[[Any], np.ndarray] | None = None
-) -> np.ndarray:
-    """Mark the nodes in a list, or those that a dict or Series of flags by node marks."""
+        return receives
     flags = dict(bipartite.items()) if hasattr(bipartite, "items") else {}
     is_list = hasattr(bipartite, "iloc") and is_numbered(bipartite.index) and len(flags) < 3
     if flags and not is_list and all(np.isscalar(x) and x in (0, 1) for x in flags.values()):
         bipartite = [node for node, flag in flags.items() if flag]
     second = list(index_labels(bipartite, "bipartite"))
-    if ((at := locate(second) if locate else np.full(len(second), -1)) < 0).any():
-        at = np.maximum(at, match_labels(second, index))
-    if (at < 0).any():
-        raise ValueError(f"bipartite lists {second[at.argmin()]!r}, which is not a node.")
-    return np.bincount(at, minlength=len(index)) > 0
+    if -1 in (places := match_labels(second, index)):
+        raise ValueError(f"bipartite lists {second[places.index(-1)]!r}, which is not a node.")
+    return np.bincount(np.array(places, int), minlength=len(index)) > 0
 
 
 def _refuse_non_names(record: Record, column: Column, role: str, allow_blank: bool = False) -> None:
@@ -126,19 +195,6 @@ def _refuse_non_names(record: Record, column: Column, role: str, allow_blank: bo
             f"The {role} in {record.name_row(row)} is {column.labels[column.codes[row]]}, a "
             "spreadsheet's error from a failed formula or lookup. Correct it or drop that row."
         )
-
-
-def _in_order_of_appearance(record: Record) -> dict[Hashable, None]:
-    found = dict.fromkeys(record.nodes)
-    if record.source.labels is record.target.labels is record.nodes:
-        return found
-    labels, firsts = [*record.source.labels, *record.target.labels], []
-    for side, end in enumerate((record.source, record.target)):
-        first = np.full(len(end.labels) + 1, np.inf)  # the last is for blanks
-        np.minimum.at(first, end.codes, np.arange(side / 2, len(record)))
-        firsts.append(first[:-1])
-    order = np.argsort(first := np.concatenate(firsts))[: np.isfinite(first).sum()]
-    return found | dict.fromkeys(map(labels.__getitem__, order.tolist()))
 
 
 def _marks_for_no_node(record: Record, found: Any, given: Any) -> tuple[list[Hashable], bool]:
@@ -179,7 +235,6 @@ def _refuse_words_among_ids(record: Record, found: Any, given: Any) -> None:
         return
     texts = (x for x in found if isinstance(x, str) and not _ONE_ID.fullmatch(x) and x not in given)
     words = [x for x in texts if x.strip() and x not in spelling.MISSING_MARKS and x[0] != "#"]
-    words = [x for x in words if parse_number(x) is None]
     ids = set(map(spelling.as_text, sources))
     if words and len(ids.intersection(map(spelling.as_text, record.target.labels))) > len(words):
         row = record.name_row(int(record.target.holds(words).argmax()))
@@ -189,29 +244,23 @@ def _refuse_words_among_ids(record: Record, found: Any, given: Any) -> None:
         )
 
 
-def _suspects(record: Record, found: Any) -> Iterator[Hashable]:
-    """Yield the labels that programs write for a blank, or that only fill a target's place."""
-    yield from (mark for mark in sorted(spelling.WRITTEN_FOR_MISSING) if mark in found)
-    yield from spelling.other_errors(found)
-    for code in spelling.negative_codes(found):
-        if spelling.are_whole_numbers(found) or not record.source.holds([code]).any():
-            yield code
-    fillers = sorted(spelling.MISSING_MARKS | spelling.NOBODY_IDS, key=repr)
-    fillers = [x for x in fillers if x in found]
-    senders = set(record.source.used()) if fillers else ()
-    yield from (x for x in fillers if x not in senders and _stands_for_nobody(record, x, found))
-
-
-def _stands_for_nobody(record: Record, label: Any, found: Any) -> bool:
-    """Tell whether a label that never sends is named as no node would be."""
-    rows = record.target.holds([label])
-    senders = np.unique(record.source.codes[rows])
-    if label in spelling.NOBODY_IDS:
-        return record.blank_targets and len(senders) < rows.sum()  # nobody names one person twice
-    if label == "NA" and len(senders) > 1 and not spelling.are_codes(record.target.labels):
-        return True
-    lists_isolates = len(senders) > 1 and not np.isin(record.source.codes[~rows], senders).any()
-    return bool(record.blank_targets or label == " " or (lists_isolates and not rows.all()))
+def _suspects(record: Record, found: Any) -> list[Hashable]:
+    """Return the labels that programs write for a blank, or that only fill a target's place."""
+    written = [
+        *sorted(spelling.WRITTEN_FOR_MISSING.intersection(found)),
+        *spelling.other_errors(found),
+    ]
+    codes = spelling.negative_codes(found)
+    fillers = [x for x in (*sorted(spelling.MISSING_MARKS), 0, "0") if x in found]
+    senders = set(record.source.used()) if codes or fillers else ()
+    written += [x for x in codes if x not in senders or spelling.are_whole_numbers(found)]
+    for label in (x for x in fillers if x not in senders):
+        namers = record.source.codes[record.target.holds([label])]
+        if label in (0, "0"):  # which may be an id, but nobody names one person twice
+            written += [label] * (record.blank_targets and len(np.unique(namers)) < len(namers))
+        elif label == " " or (len(namers) > 1 and not spelling.are_codes(record.target.labels)):
+            written.append(label)
+    return written
 
 
 def _separate_kinds(record: Record) -> Record:
@@ -234,25 +283,3 @@ def _separate_kinds(record: Record) -> Record:
         for name, end in ((first, record.source), (second, record.target))
     )
     return replace(record, source=source, target=target)
-
-
-def _kinds_by_role(labels: Labels, sources: np.ndarray, targets: np.ndarray) -> np.ndarray:
-    """Make targets the second kind. A node without rows takes the kind of those around it."""
-    known, kinds = np.zeros((2, len(labels) + 1), dtype=bool)
-    known[sources] = known[targets] = kinds[targets] = True
-    known, kinds = known[:-1], kinds[:-1]
-    if known.all():
-        return kinds
-    places = np.flatnonzero(known)
-    unclear = ~known
-    if np.count_nonzero(np.diff(kinds[places])) == 1:  # one kind is listed after the other
-        after = np.searchsorted(places, np.arange(len(labels)))
-        before, after = (kinds[places.take(at, mode="clip")] for at in (after - 1, after))
-        unclear &= before != after
-        kinds = after
-    if unclear.any():
-        raise ValueError(
-            f"The nodes {preview(compress(labels, unclear))} have no row, so their kind is "
-            "unknown. In place of True, give bipartite= the labels of the second kind."
-        )
-    return kinds

@@ -230,14 +230,10 @@ def _find_columns(frame: Any, choices: dict[str, Any]) -> tuple[dict[str, Any], 
     try:
         found = columns.find_columns(frame.columns, **choices)
     except ValueError as error:
-        if choices["source"] is not None:
+        if choices["source"] is not None or any(x.kind not in "biuf" for x in frame.dtypes):
             raise
-        hint = columns.suggest_ends(dict(frame.head(200).items())) * str(error).startswith("Found")
-        if all(dtype.kind in "biuf" for dtype in frame.dtypes):
-            hint = matrices.describe_oblong(
-                frame.shape, hint + " If this is a matrix, use Multiplex.from_arrays."
-            )
-        raise ValueError(f"{error}{hint}") from None
+        hint = " If this is a matrix, use Multiplex.from_arrays."
+        raise ValueError(f"{error}{matrices.describe_oblong(frame.shape, hint)}") from None
     return found, ends if len({*ends} & {*columns_of(found["layer"])}) == 1 else []
 
 

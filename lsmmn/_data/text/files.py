@@ -12,7 +12,6 @@ import zipfile
 import zlib
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from contextvars import ContextVar
-from itertools import filterfalse, islice
 from pathlib import Path
 from typing import IO, Any, TypeVar
 
@@ -37,14 +36,12 @@ _STREAMS: dict[bytes, Any] = {
     rb"\xfd7zXZ\x00": lzma.open,
     rb"BZh\d1AY&SY": bz2.open,
 }
-_ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "gb18030"]
-_ENCODINGS += ["mac_roman", *(f"cp{page}" for page in (*range(1250, 1258), 932, 949, 950))]
-# A few names say little about their language: at even odds, Peña is read as Polish.
-_PRIOR_ODDS = {"Windows-1252": 3}
+# A few names say too little to choose among code pages: with more, Peña is read as Russian.
+_ENCODINGS = ["ascii", "utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 _IF_BINARY = (
-    "Save an .xls workbook as .xlsx, and unpack a 7z, RAR or Zstandard archive. Load other binary "
-    "formats as with pandas.read_parquet or numpy.load, and use Multiplex.from_edgelist or "
-    "Multiplex.from_arrays."
+    "If it is text, give its encoding, such as encoding='cp1250'. Save an .xls workbook as .xlsx, "
+    "and unpack a 7z, RAR or Zstandard archive. Load other binary formats as with "
+    "pandas.read_parquet or numpy.load, and use Multiplex.from_edgelist or Multiplex.from_arrays."
 )
 
 
@@ -133,49 +130,32 @@ def _check_bytes(size: int, limit: int) -> None:
 
 def decode(content: bytes | str, encoding: str | None) -> str:
     """Return text with Unix line ends and composed accents."""
+    from chardet import detect
+
     if is_workbook(content):
         raise ValueError("The file is a workbook. Use read_edgelist or read_matrix.")
-    text = content if isinstance(content, str) else _decode_bytes(content, encoding)
+    guess = None
+    if isinstance(content, bytes):
+        if encoding is None:
+            guess = detect(content, include_encodings=_ENCODINGS, max_bytes=MAX_BYTES)["encoding"]
+        try:
+            content = content.decode(encoding or guess or "")
+        except (LookupError, UnicodeError) as error:
+            cause = f" ({error})" if encoding or guess else ""
+            raise ValueError(f"The file cannot be read as text{cause}. {_IF_BINARY}") from None
     # Joined files have byte-order marks inside, and DOS ends a file with Ctrl-Z.
-    text = text.replace("\ufeff", "").rstrip("\x1a\x00")
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = content.replace("\ufeff", "").rstrip("\x1a\x00")
+    text = text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
     if "\x00" in text:
-        line = text.count("\n", 0, text.index("\x00")) + 1
-        raise ValueError(
-            f"Line {line} holds a NUL byte. If the file is text, give its encoding. {_IF_BINARY}"
-        )
-    return unicodedata.normalize("NFC", text)
-
-
-def _decode_bytes(content: bytes, encoding: str | None) -> str:
-    from chardet import detect_all
-
-    # Lines of ASCII would drown the few that tell. UTF-16, which has zeros, must stay in step.
-    lines: Iterable[bytes] = io.BytesIO(b"" if content.isascii() else content)
-    telling = islice(filterfalse(bytes.isascii, lines), 1000)
-    sample = content[:4096] if b"\x00" in content[:4096] else b"".join(telling)
-    guesses: Any = detect_all(sample, ignore_threshold=True, include_encodings=_ENCODINGS)
-    best = max(guesses, key=lambda x: x["confidence"] * _PRIOR_ODDS.get(x["encoding"], 1))
-    name = encoding or best["encoding"] or "utf-8"
-    try:
-        text = content.decode(name)
-    except LookupError:
-        raise ValueError(f"Unknown encoding {encoding!r}; try 'utf-8' or 'cp1252'.") from None
-    except UnicodeDecodeError as error:
-        line = len(f"{content[: error.start].decode(name, 'replace')}.".splitlines())
-        raise ValueError(
-            f"The text on line {line} is not valid {name}. Give the file's encoding, such as "
-            f"encoding='cp1252', or save all of it as UTF-8. {_IF_BINARY}"
-        ) from None
-    if encoding is None and not (name.lower().startswith("utf") or text.isascii()):
-        line, example = next(x for x in enumerate(text.splitlines(True), 1) if not x[1].isascii())
+        raise ValueError(f"The file holds a NUL byte. {_IF_BINARY}")
+    if guess == "Windows-1252" and (example := re.search(r"(?m)^[^\n\x80-\uffff]*+.+", text)):
+        line = text.count("\n", 0, example.start()) + 1
         warn(
-            f"{PLACE.get()}The file is not UTF-8 and was read as {name}, so that line {line} is "
-            f"{example.strip()[:80]!r}. Give encoding to confirm or change this.",
+            f"{PLACE.get()}The file is not UTF-8 and was read as cp1252, so that line {line} is "
+            f"{example[0][:80]!r}. Give encoding to confirm or change this, as to 'cp1251'.",
             UnicodeWarning,
         )
-    return text
+    return unicodedata.normalize("NFC", text)
 
 
 def is_one_file(paths: Any) -> bool:
@@ -197,6 +177,8 @@ def read_each(paths: Any, read: Callable[[Source, Hashable], T]) -> dict[Hashabl
 
 def within(place: str, read: Callable[..., T], *arguments: Any) -> T:
     """Start errors and warnings with the file or the sheet that they are about."""
+    if not place:
+        return read(*arguments)
     outer = PLACE.set(f"{PLACE.get()}In {place}: ")
     try:
         return read(*arguments)

@@ -1,0 +1,152 @@
+"""Split delimited text into rows of trimmed cells, which are known by the number of their line."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Callable
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+HEAD_ROWS = 200
+MAX_CELLS = 50_000_000
+SPACES, SHEET = " ", "\x1f"  # the delimiters of runs of spaces and tabs, and of a workbook
+Rows = dict[int, list[str]]
+
+_LINE = re.compile(r".*\n|.+")
+_SEP_LINE = re.compile(r'(?im)\A"?sep=(.)"?[,;\t]*$')
+_DECIMAL_COMMA = re.compile(r"(?<![^\s;|])-?[\d.]+,\d+(?![^\s;|])")
+# Numbers between tabs, and a space that does not group the thousands of a value.
+_NUMBERS_WITH_A_SPACE = re.compile(r"(?=\d+ +\d|.*\d +(?!\d{3}\b)\d)[-+.\d\t ]+")
+
+
+class Sheet(NamedTuple):
+    """A file's text, or a workbook's sheet as text. Blank rows are counted, and left out."""
+
+    text: str
+    delimiter: str
+
+    @classmethod
+    def of(cls, text: str, delimiter: str | None = None) -> "Sheet":
+        """Find the delimiter, unless the caller or Excel's first line states it."""
+        if declared := _SEP_LINE.match(text):
+            text, delimiter = text[declared.end() :], delimiter or declared[1]
+        delimiter = delimiter or _find_delimiter(text)
+        return cls(text.replace("\t", " ") if delimiter == SPACES else text, delimiter)
+
+    def rows(self, at_most: int | None = None) -> Rows:
+        """Return the top rows, or all. They may differ in length."""
+        if at_most is None and '"' in self.text:
+            self._refuse_stray_quote()
+        lines = (match[0] for match in _LINE.finditer(self.text))
+        lines = (line.strip(" \n") for line in lines) if self.delimiter == SPACES else lines
+        reader = csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True)
+        rows = ((line, [*map(str.strip, cells)]) for line, cells in enumerate(reader, 1))
+        try:
+            return dict(islice((row for row in rows if any(row[1])), at_most))
+        except csv.Error:
+            self._refuse_stray_quote()
+            raise on_line(reader.line_num, "a cell is too long. Check the delimiter.") from None
+
+    def frame(self, width: int) -> pd.DataFrame:
+        """Return the first cells of every row, in bulk, as categorical columns."""
+        if self.text.count("\n") * width > MAX_CELLS + len(self.text):
+            raise ValueError(
+                f"The rows lack more than the limit of {MAX_CELLS:,} cells of the table's "
+                f"{width:,} columns. Delete the columns that are not needed."
+            )
+        mark = self.delimiter if self.delimiter.isascii() else SHEET
+        # Line 0 sets the width. pandas fails on rows with fewer bytes than columns, so pad them.
+        top, end = mark.join(['""'] * width), mark + " " * width + "\n"
+        text = f"{top}\n{self.text}".replace(self.delimiter, mark).encode(errors="backslashreplace")
+        try:
+            frame = pd.read_csv(
+                io.BytesIO(text.replace(b"\n", end.encode())),
+                sep=r"\s+" if mark == SPACES else mark,
+                header=None,
+                usecols=range(width),
+                dtype="category",
+                na_filter=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                low_memory=False,
+            )
+        except pd.errors.ParserError:
+            self._refuse_stray_quote()
+            raise
+        is_quoted = False
+        for at, cells in frame.items():
+            joined = "\0".join(texts := cells.cat.categories.tolist())
+            is_quoted |= mark in joined or "\n" in joined
+            joined = joined.replace(end, "\n").replace(mark, self.delimiter)
+            if (trimmed := list(map(str.strip, joined.split("\0")))) != texts:
+                frame[at] = pd.Categorical(trimmed).take(cells.cat.codes)
+        if is_quoted:
+            self._refuse_stray_quote()
+        return frame[(frame != "").any(axis=1)]
+
+    def _refuse_stray_quote(self) -> None:
+        """The parsers let a quote that is not closed swallow cells, up to the next or the end."""
+        end = rf"{re.escape(self.delimiter)}\n"
+        cell = rf'"(?:[^"]++|"")*+" *|"[^"{end}]*"(?!")[^{end}]*+|(?!")[^{end}]*+'
+        sound: Any = re.match(rf"(?: *+(?:{cell})(?:[{end}]|\Z))*+", self.text)
+        if sound.end() < len(self.text):
+            raise on_line(
+                self.text.count("\n", 0, sound.end()) + 1,
+                "there is a stray quote. Put quotes around whole cells, and double those inside.",
+            )
+
+
+def _find_delimiter(text: str) -> str:
+    """Return the mark that most top lines hold outside quotes and numbers, or else spaces."""
+    top = islice(filter(str.strip, (match[0] for match in _LINE.finditer(text))), HEAD_ROWS)
+    lines = [re.sub(r'"[^"]*"|(?<=[,;])\t+', "x", x).strip(" \n") for x in top if not is_comment(x)]
+    lines = [_DECIMAL_COMMA.sub("0", x) if len(re.split(r"[\s;|]+", x)) > 2 else x for x in lines]
+    counts = {mark: Counter(x.count(mark) for x in lines if mark in x) for mark in "\t;|,"}
+    mark = max(counts, key=lambda x: (counts[x].total(), max(counts[x].values(), default=0)))
+    is_even = len({len(line.split()) for line in lines}) == 1
+    is_mixed = is_even and any(map(_NUMBERS_WITH_A_SPACE.fullmatch, lines))
+    is_common = counts[mark].total() >= min(len(lines), max(2, len(lines) / 3))
+    return mark if is_common and not is_mixed else SPACES
+
+
+def is_comment(start: str) -> bool:
+    """Tell a comment from a label such as ``#tag`` by the space after the sign."""
+    return start[:2].rstrip() in ("#", "%")
+
+
+def filled(cells: list[str]) -> list[str]:
+    """Return a row without the empty cells that spreadsheets add on the right."""
+    return cells[: next((at for at in range(len(cells), 0, -1) if cells[at - 1]), 0)]
+
+
+def as_frame(rows: Rows, width: int) -> pd.DataFrame:
+    """Cut or pad rows to one width."""
+    cells = [row if len(row) == width else (row + [""] * width)[:width] for row in rows.values()]
+    return pd.DataFrame(np.array(cells, object).reshape(-1, width), list(rows), dtype=object)
+
+
+def distinct(cells: Any) -> tuple[np.ndarray, list[str]]:
+    """Number the texts of a column or a frame by first appearance."""
+    codes, texts = pd.factorize(cells if cells.ndim == 1 else cells.to_numpy().ravel())
+    return codes.reshape(cells.shape), np.asarray(texts).tolist()
+
+
+def each(cells: Any, rule: Callable[[str], Any], dtype: type = bool) -> np.ndarray:
+    """Apply a rule to cells, once for each distinct text."""
+    codes, texts = distinct(cells)
+    return np.fromiter(map(rule, texts), dtype, len(texts))[codes]
+
+
+def on_line(line: Any, problem: str) -> ValueError:
+    return ValueError(f"On line {line}, {problem}")
+
+
+def refuse(cells: Any, faulty: Any, problem: str) -> None:
+    """Raise for the first of the cells that are marked, whose text stands for {}."""
+    if np.any(faulty := np.asarray(faulty)):
+        at = np.unravel_index(faulty.argmax(), faulty.shape)
+        raise on_line(cells.index[at[0]], problem.replace("{}", repr(cells.iloc[at])[:50], 1))
