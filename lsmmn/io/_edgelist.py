@@ -298,13 +298,11 @@ def _by_name(rows: pd.DataFrame, choices: _Choices) -> _Choices:
 
 def _check_lost_rows(sheet: Sheet, rows: Any, left_out: Any, found: _Choices) -> None:
     """Refuse to leave out a line that joins two nodes, and warn of one that names one node."""
-    lost = list(
-        zip(left_out.index[:HEAD_ROWS], left_out[:HEAD_ROWS].to_numpy().tolist(), strict=True)
-    )
+    lost = [(line, cells) for line, *cells in left_out[:HEAD_ROWS].itertuples()]
     roles = {name: role for role, own in found.items() for name in columns_of(own)}
-    for name, cells in rows.items() if '"' in sheet.text else ():
-        texts = cells.cat.categories
-        is_broken = cells.isin(texts[texts.str.contains("\n")])
+    has_breaks = len(rows) and sheet.text.count("\n") > rows.index[-1] - (sheet.text[-1] != "\n")
+    for name, cells in rows.items() if has_breaks else ():
+        is_broken = each(cells, lambda cell: "\n" in cell)
         if name in roles:
             refuse(
                 cells,

@@ -185,16 +185,16 @@ def _without_notes(rows: Rows, bipartite: bool) -> Rows:
     """Leave out what stands above the header, comments, and lone texts at the top and the end."""
     head = [(line, filled(x)) for line, x in rows.items() if not is_comment(x[0])][:HEAD_ROWS]
     side, first = [next(filter(None, cells)) for _, cells in head], 0
+    longest = max((len(rows[line]) for line, _ in head[len(head) // 2 :]), default=0)
     for at, (line, cells) in enumerate(head[:-1]):
-        names, width = [cell for cell in cells if cell], len(head[at + 1][1])
+        names, width = [cell for cell in cells if cell], max(len(x) for _, x in head[at + 1 :])
         names_rows = 2 * len({*names} & {*side[at + 1 :]}) > min(max(len(names), 2), HEAD_ROWS)
-        is_full = len(names) > 1 and _are_distinct(names) and width - len(names) in (0, 1)
-        is_wordy = _are_words(cells[1:])
-        if (not cells[0] and (names_rows or is_full)) or (is_wordy and (names_rows or is_full)):
+        is_full = len(names) > 1 and _are_distinct(names) and width - 1 <= len(names) <= longest
+        if (names_rows or is_full) and (not cells[0] or _are_words(cells[1:])):
             first = line
             break
-        if len(names) > 2 and not is_wordy and len(cells) == width:  # the values have begun
-            break
+        if len(cells) == width > 2 and any(parse_value(x) is not None for x in names[1:]):
+            break  # the values have begun
     named = set(rows.get(first, ()))
 
     def is_note(line: int) -> bool:
@@ -252,7 +252,7 @@ def _find_margins(cells: Any, header: Any, row_names: Any, bipartite: bool) -> t
         # The first row of distances mirrors the first column too, but it seldom counts up.
         counts_up = are_whole_numbers(top[1:]) and top[1:] == sorted(top[1:], key=float)
         is_doubtful = not corner or (width > 3 and (counts_up or _is_binary(cells)))
-        header = row_names = is_doubtful and _are_ids(top[1:], cells, not corner and width > 3)
+        header = row_names = is_doubtful and _are_ids(top[1:], cells, is_square=True)
     else:  # numbers are ids beside a corner that is no value, or if they make the matrix square
         has_corner = not corner and (is_mirrored or any(has_words) or any(cells.diagonal()))
         has_corner |= _is_text(corner) and height == width and _are_distinct(side[1:])
@@ -275,11 +275,14 @@ def _is_binary(cells: np.ndarray) -> bool:
     return not any((parse_value(cell) or 0) > 1 for cell in set(cells[1:, 1:].flat))
 
 
-def _are_ids(margin: list[str], cells: np.ndarray, may_decide: bool = True) -> bool:
-    """Whole numbers above 1 are ids if the cells inside are 0 and 1, and otherwise may be."""
+def _are_ids(margin: list[str], cells: np.ndarray, is_square: bool = False) -> bool:
+    """Whole numbers are ids beside only 0 and 1 or, of two kinds of node, if they count up."""
     if not (are_whole_numbers(margin) and max(map(float, margin), default=0) > 1):
         return False
-    if not (may_decide and _is_binary(cells)):
+    is_clear = len(margin) > 2 and (np.diff(list(map(float, margin))) == 1).all()
+    if is_square:  # where a corner of 0 may start the diagonal
+        is_clear = len(margin) > 2 and not cells[0, 0] and _is_binary(cells)
+    if not (is_clear or (not is_square and _is_binary(cells))):
         raise ValueError(
             f"{preview(margin)}, in the first row or column, could be ids or values. Say which "
             "hold names, as with header=True and row_names=True, or False for values."

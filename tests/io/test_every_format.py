@@ -271,3 +271,16 @@ def test_cells_and_lines_agree_with_the_csv_module(rows, delimiter):
 def test_many_rows_with_fewer_bytes_than_columns(filler):
     text = "from,to,,,,,,\nc,d\n" + f"{filler}\n" * 100_000 + "d,e"
     assert read_edgelist(io.StringIO(text)).n_edges == 2 + (filler == "a,b")
+
+
+@pytest.mark.parametrize("length", [7, 8, 16, 39, 40, 100])
+def test_long_labels_far_from_both_ends_stay_whole(length):
+    first, second, filler = "é" * length + "1", "é" * length + "2", "a,b\n" * 20_000
+    data = read_edgelist(io.StringIO(f"from,to\n{filler}{first},{second}\n{filler}"))
+    assert data.nodes == ("a", "b", first, second)
+
+
+def test_labels_with_one_hash_stay_apart(monkeypatch):
+    monkeypatch.setattr("lsmmn._data.text.rows._mix", lambda hashes, words: hashes)
+    data = read_edgelist(io.StringIO("from,to\nAnn Lee 1,a\nAnn Lee 2,Ann Lee 1"))
+    assert (data.nodes, data.n_edges) == (("Ann Lee 1", "a", "Ann Lee 2"), 2)

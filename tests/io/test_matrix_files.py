@@ -44,6 +44,8 @@ def matrix(text, **options):
         ("id,a,note,b,c / a,0,left in May,2,0 / b,0,,0,1 / c,NA,ok,0,0", ABC),
         (",a b,c,d / a\xa0b,0,2,0 / c,0,0,1 / d,NA,0,0", ("a b", "c", "d")),
         (",2,0 / 0,,1 / NA,0,", (0, 1, 2)),
+        ("Saved,2024-01-31 / Rows,3 / ,a,b,c / a,0,2,0 / b,0,0,1 / c,NA,0,0", ABC),
+        (",Ties,Ties,Ties / ,a,b,c / a,0,2,0 / b,0,0,1 / c,NA,0,0", ABC),
     ],
 )
 def test_layouts(text, nodes):
@@ -70,6 +72,8 @@ def test_two_kinds_of_node():
     assert matrix("1,1,0 / 0,0,1", bipartite=True).bipartite == ((0, 1), (2, 3, 4))
     with pytest.raises(ValueError, match="bipartite=True"):
         matrix(text)
+    years = matrix("land,1998,1999,2000 / a,3,4,0 / b,5,0,6", bipartite=True)
+    assert years.bipartite == (("a", "b"), ("1998", "1999", "2000"))
     data = matrix(",1,2 / 1,1,1 / 2,1,0 / 3,0,1", bipartite=True)
     assert (data.bipartite[1], data.n_edges) == ((("column", "1"), ("column", "2")), 4)
 

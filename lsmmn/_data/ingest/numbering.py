@@ -128,9 +128,10 @@ def _number_nodes(record: Record, given: Index | None) -> NumberedNodes:
         record = _separate_kinds(record)
     n_listed = len(record.nodes)
     ends = Column.join([Column(np.arange(n_listed), record.nodes), record.source, record.target])
-    by_row = ends.codes[n_listed:].reshape(2, -1).T.ravel() if len(ends.labels) > n_listed else []
-    order = pd.unique(np.append(ends.codes[:n_listed], by_row).astype(np.int32)).tolist()
-    found = {ends.labels[at]: at for at in order if at >= 0}
+    order = ends.codes[:n_listed]
+    if len(ends.labels) > n_listed:  # a row's source appears before its target
+        order = pd.unique(np.append(order, ends.codes[n_listed:].reshape(2, -1).T))
+    found = {ends.labels[at]: at for at in order.tolist() if at >= 0}
     marks, has_suspects = _marks_for_no_node(record, found, given or ())
     for mark in marks:
         del found[mark]
@@ -143,9 +144,11 @@ def _number_nodes(record: Record, given: Index | None) -> NumberedNodes:
     return NumberedNodes(tuple(index), i, j, declared, kinds, given is not None, has_suspects)
 
 
-def _place(labels: Sequence[Hashable], given: Index | None) -> tuple[Index, list[int]]:
+def _place(labels: Sequence[Hashable], given: Index | None) -> tuple[Index, Sequence[int]]:
     """Return the given labels or else the distinct ones, and the position of each among those."""
     index = index_labels(dict.fromkeys(labels), "the labels") if given is None else given
+    if given is None and len(index) == len(labels):
+        return index, range(len(labels))
     if -1 in (places := match_labels(labels, index)):
         left_out = preview(compress(labels, np.less(places, 0)))
         raise ValueError(

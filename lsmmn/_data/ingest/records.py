@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import compress
+from itertools import chain, compress, count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,19 +24,14 @@ class Column(NamedTuple):
 
     @classmethod
     def of(cls, cells: Any, what: str = "a column") -> Column:
-        """Number a list or Series by first appearance. A categorical one is the quickest."""
+        """Number a list or Series by first appearance."""
         if not isinstance(cells, pd.Series):
             cells = pd.Series(cells, dtype=object if isinstance(cells, list) else None)
-        if isinstance(cells.dtype, pd.CategoricalDtype) and len(cells):
-            codes, labels = cells.array.codes, cells.cat.categories
-            highest = np.maximum.accumulate(codes)
-            if codes[0] == 0 and highest[-1] == len(labels) - 1 and (np.diff(highest) < 2).all():
-                return cls(codes.astype(np.intp), labels.tolist())  # numbered so already
         try:
             codes, labels = cells.factorize()
         except (TypeError, NotImplementedError) as error:  # the latter is Arrow's
             raise TypeError(f"The labels in {what} must be hashable ({error}).") from None
-        return cls(codes, labels.tolist())
+        return cls(codes, labels.astype(object).tolist())
 
     @classmethod
     def constant(cls, label: Hashable, n_rows: int) -> Column:
@@ -46,11 +41,8 @@ class Column(NamedTuple):
     @classmethod
     def join(cls, columns: Sequence[Column]) -> Column:
         """Put columns below each other. The result holds each label once."""
-        index: dict[Hashable, int] = {}
-        parts = [
-            column.translate([index.setdefault(label, len(index)) for label in column.labels])
-            for column in columns
-        ]
+        index = dict(zip(dict.fromkeys(chain(*(x.labels for x in columns))), count()))
+        parts = [x.translate(list(map(index.__getitem__, x.labels))) for x in columns]
         return cls(np.concatenate(parts), list(index))
 
     @classmethod

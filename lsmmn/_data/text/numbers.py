@@ -43,8 +43,10 @@ class Notation:
             with suppress(ValueError):
                 numbers = np.array([text or "nan" for text in texts], float)
         if numbers is None:
-            parsed: Any = list(map(parse_value, self._without_thousands(texts, cells, codes)))
-            if None in parsed and None in (parsed := read_answers(texts) or parsed):
+            parsed: list[Any] = [*map(parse_value, self._without_thousands(texts, cells, codes))]
+            if None in parsed and (answers := read_answers(texts)):
+                parsed = answers
+            if None in parsed:
                 refuse_errors(cells, "#N/A")
                 problem = "the value {} is not a number. Correct it, or write NA."
                 refuse(cells, codes == parsed.index(None), problem)

@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Callable
+from functools import reduce
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -53,40 +54,38 @@ class Sheet(NamedTuple):
 
     def frame(self, width: int) -> pd.DataFrame:
         """Return the first cells of every row, in bulk, as categorical columns."""
-        if self.text.count("\n") * width > MAX_CELLS + len(self.text):
+        mark = self.delimiter if self.delimiter.isascii() else SHEET
+        text = mark.join(['""'] * width) + "\n" + self.text  # line 0 sets the width
+        content = text.replace(self.delimiter, mark).encode(errors="backslashreplace")
+        lengths = np.diff(np.flatnonzero(np.frombuffer(content, np.uint8) == ord("\n")))
+        if len(lengths) * width > MAX_CELLS + len(content):
             raise ValueError(
                 f"The rows lack more than the limit of {MAX_CELLS:,} cells of the table's "
                 f"{width:,} columns. Delete the columns that are not needed."
             )
-        mark = self.delimiter if self.delimiter.isascii() else SHEET
-        # Line 0 sets the width. pandas fails on rows with fewer bytes than columns, so pad them.
-        top, end = mark.join(['""'] * width), mark + " " * width + "\n"
-        text = f"{top}\n{self.text}".replace(self.delimiter, mark).encode(errors="backslashreplace")
+        end = "\n"
+        if (lengths < width).sum() > 1:  # pandas overruns its buffer on such rows, so pad them
+            content = content.replace(b"\n", (end := " " * width + end).encode())
+        # Bytes of a fixed width parse three times as fast as strings, if the width suffices.
+        longest = max(map(len, re.split(re.escape(mark) + "|\n", text[-(2**16) :])))
+        dtypes = [*[f"S{size}" for size in (8, 16, 24, 32) if size > longest][:1], object]
         try:
-            frame = pd.read_csv(
-                io.BytesIO(text.replace(b"\n", end.encode())),
-                sep=r"\s+" if mark == SPACES else mark,
-                header=None,
-                usecols=range(width),
-                dtype="category",
-                na_filter=False,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-                low_memory=False,
-            )
+            columns = next(filter(None, (_parse(content, mark, width, x) for x in dtypes)))
         except pd.errors.ParserError:
             self._refuse_stray_quote()
             raise
-        is_quoted = False
-        for at, cells in frame.items():
-            joined = "\0".join(texts := cells.cat.categories.tolist())
-            is_quoted |= mark in joined or "\n" in joined
-            joined = joined.replace(end, "\n").replace(mark, self.delimiter)
-            if (trimmed := list(map(str.strip, joined.split("\0")))) != texts:
-                frame[at] = pd.Categorical(trimmed).take(cells.cat.codes)
+        frame, is_quoted = {}, False
+        for at, (codes, texts) in enumerate(columns):
+            is_quoted |= mark in (joined := "\0".join(texts)) or "\n" in joined
+            if joined.split(maxsplit=1) != [joined]:  # some may be alike once they are trimmed
+                texts = joined.replace(end, "\n").replace(mark, self.delimiter).split("\0")
+                places, texts = pd.factorize(np.array([x.strip() for x in texts], object))
+                codes = places[codes]
+            frame[at] = pd.Categorical.from_codes(codes, pd.Index(texts, dtype=object))
         if is_quoted:
             self._refuse_stray_quote()
-        return frame[(frame != "").any(axis=1)]
+        # Line 0 gave the empty text the code 0.
+        return pd.DataFrame(frame, copy=False)[np.any([x.codes for x in frame.values()], axis=0)]
 
     def _refuse_stray_quote(self) -> None:
         """The parsers let a quote that is not closed swallow cells, up to the next or the end."""
@@ -98,6 +97,40 @@ class Sheet(NamedTuple):
                 self.text.count("\n", 0, sound.end()) + 1,
                 "there is a stray quote. Put quotes around whole cells, and double those inside.",
             )
+
+
+def _parse(content: bytes, mark: str, width: int, dtype: Any) -> list[Any] | None:
+    """Return each column as codes and distinct texts, or None if ``dtype`` will not do."""
+    frame = pd.read_csv(
+        io.BytesIO(content),
+        sep=r"\s+" if mark == SPACES else mark,
+        header=None,
+        usecols=range(width),
+        dtype=dtype,
+        na_filter=False,
+        skip_blank_lines=False,
+        skipinitialspace=True,
+        low_memory=False,
+    )
+    if dtype is object:
+        return [distinct(cells) for _, cells in frame.items()]
+    columns = []
+    for cells in (np.ascontiguousarray(x.to_numpy(), dtype) for _, x in frame.items()):
+        words = cells.view(np.uint64).reshape(len(cells), -1)  # which hash far faster than text
+        codes, hashes = pd.factorize(reduce(_mix, words.T), size_hint=2**16)
+        examples = np.empty(len(hashes), np.intp)
+        examples[codes] = np.arange(len(cells))
+        texts = cells[examples]
+        is_cut = texts.view(np.uint8)[cells.itemsize - 1 :: cells.itemsize].any()
+        if is_cut or any((x[examples][codes] != x).any() for x in words.T[1:]):  # a shared hash
+            return None
+        columns.append((codes, list(map(bytes.decode, texts.tolist()))))
+    return columns
+
+
+def _mix(hashes: np.ndarray, words: np.ndarray) -> np.ndarray:
+    """Each step is one to one, so equal hashes and later words imply an equal first word."""
+    return (hashes ^ hashes >> 29) * 0x9E3779B97F4A7C15 + words  # the golden ratio of 2**64
 
 
 def _find_delimiter(text: str) -> str:
