@@ -19,11 +19,19 @@ from lsmmn._data.ingest.frames import columns_as_rows
 from lsmmn._data.ingest.values import parse_value, read_answers
 from lsmmn._data.labels import preview
 from lsmmn._data.spelling import are_whole_numbers, respell_numbers
-from lsmmn._data.text import rows as splitting
 from lsmmn._data.text.files import PLACE, Sources, is_one_file, read_each, within
 from lsmmn._data.text.formats import COMUNE, MATRIX, refuse_other_shape
 from lsmmn._data.text.numbers import Notation
-from lsmmn._data.text.rows import HEAD_ROWS, Rows, Sheet, as_frame, filled, is_comment, refuse
+from lsmmn._data.text.rows import (
+    HEAD_ROWS,
+    MAX_CELLS,
+    Rows,
+    Sheet,
+    as_frame,
+    filled,
+    is_comment,
+    refuse,
+)
 from lsmmn._data.text.table import Dialect
 from lsmmn._utils.warn import warn
 
@@ -158,9 +166,9 @@ def _find_matrix(sheet: Sheet, header: Any, row_names: Any, bipartite: bool) -> 
 
 
 def _check_cells(n_cells: int) -> None:
-    if n_cells > splitting.MAX_CELLS:
+    if n_cells > MAX_CELLS:
         raise ValueError(
-            f"The matrix has about {n_cells:,} cells, above the limit of {splitting.MAX_CELLS:,}. "
+            f"The matrix has about {n_cells:,} cells, above the limit of {MAX_CELLS:,}. "
             "List its edges for read_edgelist, or give a sparse matrix to Multiplex.from_arrays."
         )
 
@@ -219,9 +227,8 @@ def _with_names_first(frame: pd.DataFrame) -> pd.DataFrame:
     if not texts or read_answers(below[names] & top) is not None:  # ticks are no names
         return frame
     side = set(frame.iloc[:, names])
-    marks = {
-        x for at, name in enumerate(head[0]) if name in side and at != names for x in below[at]
-    }
+    of_nodes = (below[at] for at, name in enumerate(head[0]) if name in side and at != names)
+    marks = set().union(*of_nodes)
     others = (at for at, own in enumerate(below) if at not in texts or own <= marks)
     return frame.iloc[:, list(dict.fromkeys([names, *others]))]
 
@@ -232,23 +239,17 @@ def _find_margins(cells: Any, header: Any, row_names: Any, bipartite: bool) -> t
     (height, width), corner = cells.shape, top[0]
     has_words = _are_words(top[1:]), _are_words(side[1:])
     is_mirrored = _are_distinct(top[1:]) and sorted(top[1:]) == sorted(side[1:])
+    may_be_values = {*cells.diagonal()} == {corner} and not any(has_words)
     if bipartite:
         has_corner = simplify(corner) in {"", *NODE_NAMES}
         if header is None:
             may_be_ids = parse_value(corner or "x") is None and _are_distinct(top[1:])
             header = has_words[0] or (may_be_ids and (has_corner or _are_ids(top[1:], cells)))
         if row_names is None:
-            may_be_ids, has_corner = (
-                header and _are_distinct(side[1:]),
-                has_corner or len(top) < width,
-            )
+            may_be_ids = header and _are_distinct(side[1:])
+            has_corner |= len(top) < width
             row_names = has_words[1] or (may_be_ids and (has_corner or _are_ids(side[1:], cells)))
-    elif (
-        header is row_names is None
-        and is_mirrored
-        and {*cells.diagonal()} == {corner}
-        and not any(has_words)
-    ):
+    elif header is row_names is None and is_mirrored and may_be_values:
         # The first row of distances mirrors the first column too, but it seldom counts up.
         counts_up = are_whole_numbers(top[1:]) and top[1:] == sorted(top[1:], key=float)
         is_doubtful = not corner or (width > 3 and (counts_up or _is_binary(cells)))

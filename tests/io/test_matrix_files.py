@@ -259,7 +259,7 @@ def test_arguments():
 
 @pytest.mark.parametrize("delimiter", [",", "   "])
 def test_a_huge_matrix_is_refused_before_it_is_split(monkeypatch, delimiter):
-    monkeypatch.setattr("lsmmn._data.text.rows.MAX_CELLS", 100)
+    monkeypatch.setattr("lsmmn.io._matrix.MAX_CELLS", 100)
 
     def complete(n):
         return io.BytesIO(f"{delimiter.join('1' * n)}\n".encode() * n)

@@ -151,6 +151,11 @@ def test_errors_name_the_line_and_the_cause(reader, text, message):
         reader(io.StringIO(text))
 
 
+def test_endless_empty_lines_are_refused():
+    with pytest.raises(ValueError, match="empty lines in a row"):
+        read_edgelist(io.StringIO("from,to" + "\n" * 2**20 + "a,b"))
+
+
 @pytest.mark.parametrize("twin", ["ZOË", "Zoë."])
 def test_labels_that_look_alike_are_kept_with_a_warning(twin):
     with pytest.warns(UserWarning, match="look alike"):

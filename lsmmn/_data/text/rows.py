@@ -14,6 +14,7 @@ import pandas as pd
 
 HEAD_ROWS = 200
 MAX_CELLS = 50_000_000
+MAX_SHEET_ROWS = 2**20  # Excel's own limit
 SPACES, SHEET = " ", "\x1f"  # the delimiters of runs of spaces and tabs, and of a workbook
 Rows = dict[int, list[str]]
 
@@ -33,6 +34,8 @@ class Sheet(NamedTuple):
     @classmethod
     def of(cls, text: str, delimiter: str | None = None) -> "Sheet":
         """Find the delimiter, unless the caller or Excel's first line states it."""
+        if "\n" * MAX_SHEET_ROWS in text:
+            raise ValueError(f"The file has {MAX_SHEET_ROWS:,} empty lines in a row. Delete them.")
         if declared := _SEP_LINE.match(text):
             text, delimiter = text[declared.end() :], delimiter or declared[1]
         delimiter = delimiter or _find_delimiter(text)

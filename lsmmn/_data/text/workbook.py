@@ -16,9 +16,7 @@ from zipfile import ZipFile
 from lsmmn._data.spelling import EXACT_IN_FLOAT
 from lsmmn._data.text.files import DAMAGE
 from lsmmn._data.text.numbers import EITHER_WAY
-from lsmmn._data.text.rows import MAX_CELLS, SHEET, Sheet
-
-MAX_SHEET_ROWS = 2**20  # Excel's own limit
+from lsmmn._data.text.rows import MAX_CELLS, MAX_SHEET_ROWS, SHEET, Sheet
 
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 _MERGED = re.compile(rb"""<(?:\w+:)?mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
