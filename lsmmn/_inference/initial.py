@@ -9,6 +9,7 @@ from scipy.sparse import csgraph
 from lsmmn._dyads.dyads import Dyads
 from lsmmn._dyads.keys import layer_slice
 from lsmmn._model.model import Model
+from lsmmn._model.terms import START_MARGIN
 from lsmmn._utils.limits import require_dense
 
 LEAST_BLUR = 0.1
@@ -151,6 +152,27 @@ def _scaled_state(model: Model, positions: np.ndarray) -> np.ndarray:
     state, own = first_state(model, positions), slice(positions.size)
     state[own] *= np.sqrt(model.table.prior_moments(state, own)[1])
     return state
+
+
+def match_distance_weights(model: Model, state: np.ndarray) -> None:
+    """Lower, in place, the beta of each layer whose edges are longer than the reference's.
+
+    In a normal cloud, a pair's mean squared distance over an edge's is 1 + 4 beta v. A layer of
+    dislike that starts at 1 would crumple the map before its beta has fallen.
+    """
+    dyads, z = model.dyads, model.layout.positions(state)
+    if not (z.size and dyads.edge_counts[model.reference]):
+        return
+    k, i, j = dyads.decode(dyads.edges)
+    of_pair = 2 * np.array([z[nodes].var(axis=0).sum() for nodes in dyads.members])
+    lengths = np.sum((z[i] - z[j]) ** 2, axis=1) / of_pair[dyads.group_of[i]]
+    places = model.table.index("beta")
+    # One edge of average length keeps an empty layer finite.
+    counts, sums = (1 + np.bincount(places[k], x, len(state))[places] for x in (None, lengths))
+    fall = counts / sums - 1
+    if fall[model.reference] > 0:
+        least = model.table.entries["lower"][places] + START_MARGIN
+        state[places] = np.clip(fall / fall[model.reference], np.maximum(least, 0), 1)
 
 
 def match_spreads(model: Model, state: np.ndarray) -> None:

@@ -130,10 +130,12 @@ LSM_INLINE LSM_TARGET void LSM_NAME(slope_bernoulli)(const LSM_NAME(batch) *b,
                                                      const int width)
 {
     const vec zero = splat(0), weight = splat((real)layer->weight);
-    real tilts[LSM_POINTS][4], points[LSM_POINTS][2];
+    real tilts[LSM_POINTS][4], points[LSM_POINTS][2], tilted_u[LSM_POINTS];
     vec by_rho = zero, by_gamma = zero, by_kappa = zero;
     memcpy(tilts, (const real *)layer->derived + LSM_TILTS, n_points * sizeof *tilts);
     memcpy(points, b->points, n_points * sizeof *points);
+    for (int q = 0; q < n_points; q++)
+        tilted_u[q] = tilts[q][3] * points[q][0];
     LSM_EACH_V {
         const LSM_NAME(pairs) *p = b->pairs + v;
         vec y[2] = {zero, zero};
@@ -144,16 +146,14 @@ LSM_INLINE LSM_TARGET void LSM_NAME(slope_bernoulli)(const LSM_NAME(batch) *b,
         for (int agreeing = 0; agreeing <= halves; agreeing++) {
             const vec *weights = d->outcomes[agreeing].weights[v];
             const real sign = agreeing ? 1 : -1;
-            vec twice = -zero, twice_u = -zero; /* -0 + x is just x */
+            vec twice = -zero, twice_u = -zero, by_u[LSM_POINTS]; /* -0 + x is just x */
             LSM_EACH_ROW {
                 vec once = -zero, once_u = -zero;
                 LSM_ALONG_ROW {
                     const vec single = p->mass[q] * d->outcomes[agreeing].inverse[v][q];
-                    const vec single_u = single * points[at][0];
                     once += single;
-                    once_u += single_u;
-                    twice += single * tilts[at][3];
-                    twice_u += single_u * tilts[at][3];
+                    once_u += single * points[at][0];
+                    by_u[at] = q == at ? single : by_u[at] + single;
                 }
                 const vec outward = weights[1] * (directed ? sign * tilts[first][1] : sign);
                 const vec inward = directed ? weights[2] * (sign * tilts[first][2]) : -zero;
@@ -163,6 +163,10 @@ LSM_INLINE LSM_TARGET void LSM_NAME(slope_bernoulli)(const LSM_NAME(batch) *b,
                 edges_v += (outward - inward) * once * points[first][1];
             }
             if (directed) {
+                for (int at = 0; at < (width ? width : n_points); at++) {
+                    twice += by_u[at] * tilts[at][3];
+                    twice_u += by_u[at] * tilted_u[at];
+                }
                 const vec both = sign * weights[3] * twice;
                 out += both;
                 in += both;
@@ -426,9 +430,9 @@ LSM_INLINE LSM_TARGET double LSM_NAME(visit_batch)(const lsm_pairs *s, LSM_NAME(
 {
     vec distance[2][LSM_BATCH], pull[2][LSM_BATCH]; /* of the shared map, and of a layer's own */
     const real *pair_weights = s->pair_weights;
-    real swing = 0, ones[LSM_LANES];
+    real swing = 0, alike[LSM_LANES];
     vec total = splat(0);
-    store(ones, splat(1));
+    store(alike, splat((real)s->weight));
     b->has_logs = 0;
     b->power = 1;
     LSM_NAME(measure)(s, b, 0, distance[0], pull[0]);
@@ -475,7 +479,7 @@ LSM_INLINE LSM_TARGET double LSM_NAME(visit_batch)(const lsm_pairs *s, LSM_NAME(
     LSM_EACH_RUN LSM_ALONG_RUN {
         LSM_NAME(pairs) *p = b->pairs + v;
         const ptrdiff_t place = run->tile * LSM_TILE + at;
-        p->weight = LSM_NAME(load_left)(pair_weights ? pair_weights + place : ones, left);
+        p->weight = LSM_NAME(load_left)(pair_weights ? pair_weights + place : alike, left);
         LSM_NAME(normalise)(b, p, n_points);
         if (b->with_value)
             total += p->value;

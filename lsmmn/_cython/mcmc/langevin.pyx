@@ -27,6 +27,7 @@ cdef double LARGEST_FORCE = 1e30  # likewise; a larger one says nothing of the c
 
 cdef enum:
     MEASURED_EVERY = 4  # steps; successive forces are much alike
+    KNOWN = -1  # in place of a pass: the likelihood's gradient is that of the last step
 
 # A byte picks one of these quantiles. A momentum sums many, so it is normal all the same, and exact
 # normal numbers would take as long as a sparse network's force.
@@ -37,7 +38,8 @@ cdef const double[::1] QUANTILES = quantiles / quantiles.std()
 cdef class Langevin(Move):
     """Some steps, with a mass matrix that is diagonal, but for a dense block at its end.
 
-    Each momentum is in units of its sd. ``drag`` is the friction that its thermostat adds.
+    Each momentum is in units of its sd. ``drag`` is the friction that its thermostat adds. The
+    other moves of an iteration must leave the likelihood and its gradient as they are.
     """
 
     cdef readonly double step_size
@@ -45,17 +47,17 @@ cdef class Langevin(Move):
         const double[::1] node_sd, hastened_sd, kept, fresh, response
         const double[:, ::1] dense_sqrt
         double[::1] momentum, drag, spare, point, force, proposal, dense, squares, crossed
-        double[::1] probed_point, probed_momentum, other_momentum, noise, velocity
+        double[::1] probed_point, probed_momentum, other_momentum, noise, velocity, known
         double squared_errors, largest_error, largest_fall
         Py_ssize_t n_diagonal, n_steps, n_forces, n_probes, n_iterations, probe_every
-        bint diverged
+        bint diverged, is_known, is_noisy
 
     def __init__(self, target, generator, tuning):
         super().__init__(target, generator, ("divergence",), ("diverging",))
         self.node_sd, self.dense_sqrt = tuning.node_sd, tuning.dense_sqrt
         self.hastened_sd = tuning.node_sd * tuning.haste[:len(tuning.node_sd)]
         self.step_size, self.n_steps = tuning.step_size, tuning.n_steps
-        self.probe_every = tuning.probe_every
+        self.probe_every, self.is_noisy = tuning.probe_every, tuning.is_noisy
         self.largest_error, self.largest_fall = tuning.largest_error, tuning.largest_fall
         kept = np.exp(-tuning.step_size * tuning.frictions)
         self.kept, self.fresh = kept, np.sqrt(1 - kept**2)
@@ -65,7 +67,7 @@ cdef class Langevin(Move):
         require_size(self.dense_sqrt.shape[0], n_dense)
         require_size(self.dense_sqrt.size, n_dense * n_dense)
         require_size(len(kept), size)
-        self.point, self.force, self.noise = np.zeros((3, size))
+        self.point, self.force, self.noise, self.known = np.zeros((4, size))
         self.probed_point, self.probed_momentum, self.other_momentum = np.zeros((3, size))
         self.velocity = np.zeros(size + 8)
         self.proposal, self.dense = np.zeros(self.layout.size), np.zeros(n_dense)
@@ -92,7 +94,15 @@ cdef class Langevin(Move):
     ) except -1 nogil:
         cdef Py_ssize_t index, first = self.n_diagonal, n_dense = self.dense.shape[0]
         cdef double *force = &self.force[0]
-        self.target.derivatives(kind, point, &self.proposal[0], force)
+        cdef double *gradient = &self.target.state_gradient[0]
+        self.target.to_state(point, &self.proposal[0])
+        if kind == KNOWN:
+            memcpy(gradient, &self.known[0], self.layout.conjugate * sizeof(double))
+        else:
+            self.target.fast.evaluate(kind, &self.proposal[0], gradient)
+        if kind == GRADIENT and point == &self.point[0]:
+            memcpy(&self.known[0], gradient, self.layout.conjugate * sizeof(double))
+        self.target.pull_back(point, &self.proposal[0], force)
         for index in range(first):
             momentum[index] += _tamed(time * sd[index] * force[index])
         multiply(&self.dense_sqrt[0, 0], force + first, n_dense, n_dense, 1, &self.dense[0])
@@ -151,8 +161,8 @@ cdef class Langevin(Move):
         """Just after a pass for the ``GRADIENT``."""
         return self.target.fast.total() + self.target.log_prior(point, &self.proposal[0])
 
-    cdef int _probe(self) except -1 nogil:
-        """Measure the force's noise, and with one sample of pairs a step's error in the energy."""
+    cdef int _probe(self, double log_likelihood) except -1 nogil:
+        """Measure a step's error in the energy, with one sample of pairs, and the force's noise."""
         cdef Py_ssize_t index, size = self.target.size
         cdef double *point = &self.probed_point[0]
         cdef double *momentum = &self.probed_momentum[0]
@@ -165,12 +175,10 @@ cdef class Langevin(Move):
             momentum[index] = normal(self.source)
             error -= 0.5 * momentum[index] ** 2
         memcpy(other, momentum, size * sizeof(double))
-        self._kick(FORCE, sd, point, other, 0.5 * self.step_size)
-        self.target.fast.redraw(raw_bits(self.source))
-        self._kick(GRADIENT, sd, point, momentum, 0.5 * self.step_size)
+        self._kick(KNOWN, sd, point, momentum, 0.5 * self.step_size)
+        error += log_likelihood + self.target.log_prior(point, &self.proposal[0])
         for index in range(size):
-            self.noise[index] += 2 * ((momentum[index] - other[index]) / self.step_size) ** 2
-        error += self._log_density(point)
+            other[index] -= momentum[index]
         self._drift(sd, point, momentum, self.step_size)
         self._kick(GRADIENT, sd, point, momentum, 0.5 * self.step_size)
         error -= self._log_density(point)
@@ -178,6 +186,12 @@ cdef class Langevin(Move):
             error += 0.5 * momentum[index] ** 2
         self.squared_errors += fmin(error * error / size, self.largest_error)  # also for NaN
         self.n_probes += 1
+        if self.is_noisy:  # the same first kick, from other pairs
+            memcpy(point, &self.point[0], size * sizeof(double))
+            self.target.fast.redraw(raw_bits(self.source))
+            self._kick(FORCE, sd, point, other, 0.5 * self.step_size)
+            for index in range(size):
+                self.noise[index] += 2 * (other[index] / self.step_size) ** 2
         return 0
 
     cdef int apply(self, double *state, double *log_likelihood) except -1 nogil:
@@ -188,12 +202,15 @@ cdef class Langevin(Move):
         cdef double half = 0.5 * self.step_size
         self.target.to_point(state, self.spare[0], point)
         memcpy(&self.proposal[0], state, self.layout.size * sizeof(double))
-        self.target.fast.redraw(raw_bits(self.source))
+        if not self.is_known:
+            self.target.fast.redraw(raw_bits(self.source))
+            self._kick(GRADIENT, sd, point, momentum, 0)
+            log_likelihood[0] = self.target.fast.total()
         if self.n_iterations % self.probe_every == 0:
-            self._probe()
+            self._probe(log_likelihood[0])
         self.n_iterations += 1
-        # The moves since the last call have changed the force, so its kick comes in two halves.
-        self._kick(FORCE, sd, point, momentum, half)
+        # The moves since the last call have changed the prior, so this kick comes in two halves.
+        self._kick(KNOWN, sd, point, momentum, half)
         for step in range(1, self.n_steps + 1):
             self._stir()
             self._drift(sd, point, &self.velocity[0], 2 * half)
@@ -213,7 +230,7 @@ cdef class Langevin(Move):
             memcpy(state, &self.proposal[0], self.layout.size * sizeof(double))
             log_likelihood[0] = self.target.fast.total()
             self.spare[0] = self.target.positions.log_size
-        self.diverged |= diverged
+        self.diverged, self.is_known = self.diverged or diverged, not diverged
         self.tally(0, diverged)
         return 0
 

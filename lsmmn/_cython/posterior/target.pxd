@@ -26,6 +26,7 @@ cdef class Target:
     cdef int derivatives(
         self, int kind, const double *point, double *state, double *out
     ) except -1 nogil
+    cdef void pull_back(self, const double *point, const double *state, double *out) noexcept nogil
     cdef inline double _of_prior_mean(self, Py_ssize_t index, const double *state) noexcept nogil
     cdef void _weigh_traits(self, const double *state) noexcept nogil
     cdef void _write_entries(
@@ -34,7 +35,7 @@ cdef class Target:
     cdef void _pull_back_traits(
         self, const double *point, const double *state, double *out
     ) noexcept nogil
-    cdef void _pull_back(
+    cdef void _pull_back_entries(
         self, const double *point, const double *state, double *out, Py_ssize_t first,
         Py_ssize_t last,
     ) noexcept nogil

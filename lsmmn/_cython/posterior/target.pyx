@@ -210,21 +210,25 @@ cdef class Target:
         self, int kind, const double *point, double *state, double *out
     ) except -1 nogil:
         """Update the state, and write the gradient at the point in single precision."""
+        self.to_state(point, state)
+        self.fast.evaluate(kind, state, &self.state_gradient[0])
+        self.pull_back(point, state, out)
+        return 0
+
+    cdef void pull_back(self, const double *point, const double *state, double *out) noexcept nogil:
+        """Write that gradient from the likelihood's, and use up the latter in ``state_gradient``."""
         cdef Py_ssize_t step, index
         cdef double *gradient = &self.state_gradient[0]
-        self.to_state(point, state)
-        self.fast.evaluate(kind, state, gradient)
         for index in range(self.layout.alpha, self.radius):
             out[index] = 0
         out[self.radius] = self.positions.pull_back(state, gradient, out)
         # Children first, since each passes a derivative on to its parents.
-        self._pull_back(point, state, out, self.n_coefficients, self.order.shape[0])
+        self._pull_back_entries(point, state, out, self.n_coefficients, self.order.shape[0])
         self._pull_back_traits(point, state, out)
-        self._pull_back(point, state, out, 0, self.n_coefficients)
+        self._pull_back_entries(point, state, out, 0, self.n_coefficients)
         for step in range(self.bent.shape[0]):
             index = self.bent_by[step]
             out[index] -= 2 * self.bend[step] * point[index] * out[self.bent[step]]
-        return 0
 
     cdef void _pull_back_traits(
         self, const double *point, const double *state, double *out
@@ -248,7 +252,7 @@ cdef class Target:
                 2 * state[entry.spread] * weight**2 * loading * (by_pull + loading * by_precision)
             )
 
-    cdef void _pull_back(
+    cdef void _pull_back_entries(
         self, const double *point, const double *state, double *out, Py_ssize_t first,
         Py_ssize_t last,
     ) noexcept nogil:

@@ -12,7 +12,7 @@ from lsmmn._cython.mcmc.langevin import Langevin
 from lsmmn._cython.posterior.target import Target
 from lsmmn._inference.axes import supported_axes
 from lsmmn._inference.chains import MAX_WORK, Segment
-from lsmmn._inference.initial import reference_start, spectral_starts
+from lsmmn._inference.initial import match_distance_weights, reference_start, spectral_starts
 from lsmmn._inference.mcmc.hmc import matrix_power
 from lsmmn._inference.mcmc.reparameterisation import (
     Reparameterisation,
@@ -53,7 +53,7 @@ MARGIN = 1.3  # on the runs that the ESS asks for, since some will be copies
 CHEAP_WORK = MAX_WORK / 50
 # A large fit takes about so many iterations with its warm-up, and a map of more nodes takes more.
 USUAL_ITERATIONS, USUAL_NODES = 160, 5_000
-N_STEPS = 16  # in an iteration, which takes one force more
+N_STEPS = 16  # in an iteration
 # Steps are in sds of a coordinate given all others. The first suits a mass matrix that is a guess.
 FIRST_STEP, LONGEST_STEP = 0.24, 0.5
 # The scheme is exact for a normal prior, so entries that the data hardly touch take longer steps.
@@ -113,7 +113,11 @@ class LangevinTransition:
 
     @property
     def cost(self) -> float:
-        return (self.n_steps + 1) * force_cost(self.model, self.tiles.cost)
+        return self.n_steps * force_cost(self.model, self.tiles.cost)
+
+    @property
+    def is_noisy(self) -> bool:
+        return isinstance(self.tiles, PairSample)
 
     @property
     def largest_error(self) -> float:
@@ -198,6 +202,8 @@ class Dynamics(Method):
         model, options, chains = self.model, self.options, self.chains
         self.tiles, count = pack_or_sample(model), min(options.n_init or n_runs, n_runs)
         starts = list(spectral_starts(model, options.init, count, BLUR, chains.rng))
+        for state in starts:
+            match_distance_weights(model, state)
         for index in range(len(starts) - 1, 0, -4) if model.settings.signed_distances else ():
             starts[index] = reference_start(model, BLUR, chains.rng)
         self.may_add_starts = len(starts) == n_runs > 1
@@ -310,7 +316,7 @@ def usual_work(model: Model) -> float:
     """Return what a fit of a large network is likely to cost."""
     force = force_cost(model, min(force_costs(model)) / TILE_WIDTH)
     n_iterations = USUAL_ITERATIONS * max(max(map(len, model.dyads.members)) / USUAL_NODES, 1)
-    return 4 * n_iterations * (N_STEPS + 1) * force
+    return 4 * n_iterations * N_STEPS * force
 
 
 def force_cost(model: Model, of_likelihood: float) -> float:
