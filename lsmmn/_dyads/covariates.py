@@ -121,6 +121,11 @@ class NodeCovariate(_SameInAllLayers):
     def symmetric(self) -> bool:
         return self.kind not in ("sender", "receiver")
 
+    @property
+    def role_weights(self) -> tuple[float, float] | None:
+        """What the sender's and the receiver's number count for, as ``covariates.pxd`` reads it."""
+        return ROLE_WEIGHTS.get(self.kind)
+
     def bounds(self) -> tuple[float, float]:
         """Return two numbers that every value off the diagonal lies between."""
         if self.kind == "distance":

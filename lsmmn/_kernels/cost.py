@@ -57,7 +57,9 @@ def _turns(model: Model) -> tuple[float, int]:
 
 def pack_or_sample(model: Model) -> Tiles | PairSample:
     exact, sampled = force_costs(model)
-    return pack(model, _turns(model)[1]) if exact <= NOISE_PENALTY * sampled else sample_pairs(model)
+    return (
+        pack(model, _turns(model)[1]) if exact <= NOISE_PENALTY * sampled else sample_pairs(model)
+    )
 
 
 def exact_bytes(model: Model, method: str) -> float:

@@ -139,6 +139,7 @@ class Table:
         if len(self.blocks) < len(blocks):
             raise ValueError("Two blocks of parameters have the same name.")
         self.slices: dict[str, slice] = {}
+        self._columns: dict[str, np.ndarray] = {}
         self.size, part_sizes = 0, [0, 0, 0]
         for block in blocks:
             self.slices[block.name] = slice(self.size, self.size + block.size)
@@ -169,7 +170,9 @@ class Table:
 
     def column(self, name: str) -> np.ndarray:
         """Return one field of the blocks, such as "start", for each entry of the state."""
-        return np.concatenate([block.flatten(getattr(block, name)) for block in self])
+        if name not in self._columns:
+            self._columns[name] = np.concatenate([x.flatten(getattr(x, name)) for x in self])
+        return self._columns[name].copy()
 
     def values(self, name: str, states: np.ndarray) -> np.ndarray:
         """Return one block of some states, shaped (..., the block's axes), as draws show it."""
@@ -268,7 +271,7 @@ class Table:
 
     def sweep(self) -> Iterator[tuple[Block, np.ndarray]]:
         """Yield the places of the entries with a normal prior, in runs after their parents."""
-        for block in self.generations():
+        for block in self.generations:
             places = self.first(block.name) + np.arange(block.size)
             if not isinstance(block.prior, Series):
                 yield block, places
@@ -289,8 +292,9 @@ class Table:
                 noise = np.stack([noise, -noise], axis=1).reshape(-1, len(places))[: len(states)]
                 states[:, places] = mean + np.sqrt(variance) * noise
 
+    @cached_property
     def generations(self) -> list[Block]:
-        """Return the blocks that have a normal prior, with each one after its parents."""
+        """The blocks that have a normal prior, with each one after its parents."""
 
         def depth(block: Block) -> int:
             parents = block.prior.parents if isinstance(block.prior, Normal) else []
@@ -301,7 +305,7 @@ class Table:
     def scales(self) -> np.ndarray:
         """Mark the entries that scale others. At the joint mode they would be 0 or infinite."""
         scales = np.zeros(self.size, dtype=bool)
-        for block in self.generations():
+        for block in self.generations:
             for name in (getattr(block.prior, role, None) for role in ROLES[1:]):
                 if isinstance(name, str):
                     scales[self.slices[name]] = True
@@ -315,7 +319,7 @@ class Table:
         and of the variance, the mean's lower bound, m, tau and nu.
         """
         rows = []
-        for block in self.generations():
+        for block in self.generations:
             location, spread = (getattr(block.prior, role) for role in ("location", "spread"))
             if isinstance(spread, str) and isinstance(prior := self[spread].prior, Conjugate):
                 n_groups, first = self[location].size, self.first

@@ -40,7 +40,7 @@ class _Rates(NamedTuple):
 
     @property
     def log_total(self) -> float:
-        return float(logsumexp(self.sender) + logsumexp(self.receiver))
+        return float(np.logaddexp.reduce(self.sender) + np.logaddexp.reduce(self.receiver))
 
     def hits(self, rng: np.random.Generator) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         nodes, total = np.arange(len(self.sender)), rng.poisson(np.exp(self.log_total))
@@ -119,8 +119,9 @@ def _draw_layers(model: Model, parameters: Parameters, rng: np.random.Generator)
 def _log_visits(rates: list[_Rates], n_points: int = 1) -> tuple[float, np.ndarray]:
     """Return the log of the work if hubs' dyads are visited and the others hit, and the hubs."""
     hubs = np.any([each.hubs() for each in rates], axis=0)
-    log_hits = logsumexp([each.without(hubs).log_total for each in rates]) + np.log(n_points)
-    return float(logsumexp([log_hits, 0.0], b=[1, 2 * len(hubs) * hubs.sum()])), hubs
+    parts = [each.without(hubs).log_total + np.log(n_points) for each in rates]
+    parts += [np.log(2 * len(hubs) * hubs.sum())] if hubs.any() else []
+    return float(np.logaddexp.reduce(parts)), hubs
 
 
 def _pairs_of(hubs: np.ndarray, size: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -99,7 +99,7 @@ class NodePlacer:
     def _covariance_sqrt(self) -> np.ndarray:
         """Return R, with a row for each line, such that a new node's prior covariance is R R'."""
         extension, table = self.extension, self.extension.model.table
-        blocks = [block.name for block in table.generations() if "node" in block.axes]
+        blocks = [block.name for block in table.generations if "node" in block.axes]
         places = np.concatenate([extension.places(name, "node", 0).ravel() for name in blocks])
         places = np.unique(places[places >= 0])
         number = np.full(table.size + 1, -1)

@@ -71,11 +71,12 @@ cdef class _Sweep(Move):
 
 
 cdef class NodeSweep(_Sweep):
-    """Update each node's position and effects from its own dyads."""
+    """Update some nodes' positions, and their effects where those have steps, from their dyads."""
 
     cdef:
         BinomialLikelihood stars
-        const int64_t[::1] star_start
+        const int64_t[::1] star_start, nodes
+        double gain  # of the log-likelihood, in this sweep
         const int32_t[::1] sender_row, receiver_row
         double[::1] total_z, origin, saved, forward, backward
 
@@ -83,7 +84,7 @@ cdef class NodeSweep(_Sweep):
         names = ("paper_position", "local_position", "orbit_position", "local_effect")
         super().__init__(target, generator, tuning, names)
         self.stars = tuning.stars.likelihood(False, self.target.exact.cancelled)
-        self.star_start = tuning.stars.star_start
+        self.star_start, self.nodes = tuning.stars.star_start, tuning.nodes
         self.sender_row, self.receiver_row = model.effect_rows
         require_size(self.star_start.shape[0], self.layout.n_nodes + 1)
         self.total_z, self.origin, self.forward, self.backward = np.zeros(
@@ -92,19 +93,20 @@ cdef class NodeSweep(_Sweep):
         self.saved = np.zeros(self.layout.n_components + self.layout.n_effect_rows + 1)
 
     cdef int apply(self, double *state, double *log_likelihood) except -1 nogil:
-        cdef Py_ssize_t node, axis, p = self.layout.n_components
+        cdef Py_ssize_t index, node, axis, p = self.layout.n_components
         self.stars.load(state)
+        self.gain = 0
         for axis in range(p):
             self.total_z[axis] = 0
             for node in range(self.layout.n_nodes):
                 self.total_z[axis] += state[node * p + axis]
-        for node in range(self.layout.n_nodes):
+        for index in range(self.nodes.shape[0]):
+            node = self.nodes[index]
             if p:
                 self._update_position(state, node)
-            if self.layout.n_effect_rows:
+            if self.layout.n_effect_rows and self.sd[self.layout.effects + node]:
                 self._update_effects(state, node)
-        self.target.exact.evaluate(VALUE, state, NULL)
-        log_likelihood[0] = self.target.exact.total()
+        log_likelihood[0] += self.gain
         return 0
 
     cdef int _visit(self, int kind, const double *state, Py_ssize_t node) except -1 nogil:
@@ -145,6 +147,7 @@ cdef class NodeSweep(_Sweep):
             self.origin[axis] = self.total_z[axis] / (self.layout.n_nodes - 1)
         self._visit(MISFIT if paper else VALUE, state, node)
         log_density = self._log_density(state, z)
+        self.gain -= self.stars.total()
         memcpy(old, z, p * sizeof(double))
 
         if paper:
@@ -180,7 +183,8 @@ cdef class NodeSweep(_Sweep):
             for axis in range(p):
                 z[axis] = self.origin[axis] + factor * (z[axis] - self.origin[axis])
         self._visit(VALUE, state, node)
-        self._settle(state, z, ORBIT_POSITION, log_density, 0)
+        self.gain += self._settle(state, z, ORBIT_POSITION, log_density, 0)
+        self.gain -= self.target.positions.node_log_prior(state, z, &self.origin[0])
 
         self.stars.load_node(state, node)
         for axis in range(p):
@@ -211,6 +215,7 @@ cdef class NodeSweep(_Sweep):
         cdef const int *row_of
         self._visit(VALUE, state, node)
         self._keep_values(self.stars)
+        self.gain -= self._kept_total()
         for side in range(2):
             row_of = <const int *> (&self.receiver_row[0] if side else &self.sender_row[0])
             for row in range(first, last):
@@ -240,6 +245,7 @@ cdef class NodeSweep(_Sweep):
                 if first <= row_of[k] < last and self.log_ratio[row_of[k] - first]:
                     self.layer_value[k] = self.stars.layer_total(k)
             first, last = last, self.layout.n_effect_rows
+        self.gain += self._kept_total()
         self.stars.load_node(state, node)
         return 0
 

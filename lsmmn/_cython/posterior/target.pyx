@@ -216,7 +216,7 @@ cdef class Target:
         return 0
 
     cdef void pull_back(self, const double *point, const double *state, double *out) noexcept nogil:
-        """Write that gradient from the likelihood's, and use up the latter in ``state_gradient``."""
+        """Write that gradient from the likelihood's in ``state_gradient``, which it uses up."""
         cdef Py_ssize_t step, index
         cdef double *gradient = &self.state_gradient[0]
         for index in range(self.layout.alpha, self.radius):

@@ -39,10 +39,14 @@ class GibbsTransition:
         return cls(model, tiles, stars, reparam, *steps, ridges)
 
     @property
+    def nodes(self) -> np.ndarray:
+        return np.arange(self.model.layout.n_nodes, dtype=np.int64)
+
+    @property
     def cost(self) -> float:
         layout = self.model.layout
         visits = 3.2 * (layout.n_components > 0) + 3 * (layout.n_effect_rows > 0)
-        passes = 4 + 1.5 * layout.n_covariates + len(self.ridges)
+        passes = 3 + 1.5 * layout.n_covariates + len(self.ridges)
         per_visit = 2 * self.stars.cost + 6 * layout.n_nodes * layout.n_layers
         return visits * per_visit + passes * (2 * self.tiles.cost + layout.size + 100)
 

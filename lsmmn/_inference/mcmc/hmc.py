@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from lsmmn._cython.diagnostics.mixing import slowest_partners
+from lsmmn._cython.mcmc.gibbs import NodeSweep
 from lsmmn._cython.mcmc.hmc import Hamiltonian
 from lsmmn._cython.posterior.target import Target
-from lsmmn._inference.alignment import rotate_onto
+from lsmmn._inference.alignment import mean_shape, rotate_onto
 from lsmmn._inference.chains import Segment
 from lsmmn._inference.initial import find_parts
 from lsmmn._inference.mcmc.reparameterisation import (
@@ -19,7 +20,8 @@ from lsmmn._inference.mcmc.reparameterisation import (
     fitted_to_draws,
     reparameterise,
 )
-from lsmmn._kernels.choice import Tiles
+from lsmmn._kernels.binomial_tiles import BinomialTiles, pack_binomial
+from lsmmn._kernels.choice import Tiles, node_order
 from lsmmn._model.model import Model
 
 MIN_WINDOW = 10  # iterations; fewer say more about the start than about the posterior
@@ -28,6 +30,31 @@ SHORTEST_DURATION = 1.4
 # A node with two places has a spread far beyond its room in any one place. Its inverse mass stays
 # within this many times that room, or it would shorten every other node's steps.
 WIDEST_VARIANCE = 2.0
+# A node is slow if it moves this much less than most, for its spread. The slowest few take walks.
+SLOW_NODE, NODES_PER_WALKER, N_WALKS = 0.6, 16, 3
+
+
+class Walks(NamedTuple):
+    """Metropolis steps as long as a node's spread, which cross between its likely places."""
+
+    stars: BinomialTiles
+    nodes: np.ndarray
+    sd: np.ndarray
+    paper_share: float = 0.0
+
+    @classmethod
+    def for_slow_nodes(cls, model: Model, states: np.ndarray) -> Walks | None:
+        layout = model.layout
+        z = rotate_onto(layout.positions(states), mean_shape(layout.positions(states)))
+        variance = z.var(axis=(0, 1)).mean(axis=1) + 1e-300
+        jumps = np.mean(np.diff(z, axis=1) ** 2, axis=(0, 1, 3)) / variance
+        slow = np.argsort(jumps)[: layout.n_nodes // NODES_PER_WALKER]
+        if not len(slow := slow[jumps[slow] < SLOW_NODE * np.median(jumps)]):
+            return None
+        sd = np.zeros(layout.conjugate)
+        layout.positions(sd)[:] = np.sqrt(variance)[:, None]
+        stars = pack_binomial(model, node_order(model), stars=True)
+        return cls(stars, np.repeat(slow, N_WALKS).astype(np.int64), sd)
 
 
 @dataclass(frozen=True)
@@ -42,6 +69,7 @@ class HamiltonianTransition:
     duration: float = 2.2
     max_steps: float = 64.0
     reparameterised_at_draws: bool = False
+    walks: Walks | None = None
 
     @classmethod
     def first(
@@ -53,14 +81,16 @@ class HamiltonianTransition:
     @property
     def cost(self) -> float:
         steps = min(self.duration / self.step_size, self.max_steps)
-        return (steps + 5) * self.gradient_cost
+        walked = len(self.walks.nodes) / self.model.layout.n_nodes if self.walks else 0
+        return (steps + 5 + 12 * walked) * self.gradient_cost
 
     @property
     def gradient_cost(self) -> float:
         return self.tiles.cost + 3 * self.model.layout.size + 100
 
     def moves(self, target: Target, generator: np.random.Generator, adapt: bool) -> list[Any]:
-        return [Hamiltonian(target, generator, self, adapt)]
+        walks = [NodeSweep(self.model, target, generator, self.walks)] if self.walks else []
+        return [*walks, Hamiltonian(target, generator, self, adapt)]
 
     def adapted(self, segment: Segment, last: bool) -> HamiltonianTransition:
         tuned = replace(self, step_size=float(np.exp(np.mean(np.log(segment.step_sizes)))))
@@ -72,6 +102,9 @@ class HamiltonianTransition:
             return replace(tuned, duration=tuned._better_duration(segment))
         layout, first = self.model.layout, len(self.node_inverse_mass)
         settled = segment.points.shape[1] // 5
+        if layout.n_components and isinstance(self.tiles, BinomialTiles):
+            walks = Walks.for_slow_nodes(self.model, segment.states[:, settled:])
+            tuned = replace(tuned, walks=walks)
         points, gradients = segment.points[:, settled:], segment.gradients[:, settled:]
         node_inverse_mass = self._node_inverse_mass(points[..., :first], gradients[..., :first])
         dense_sqrt = self._dense_sqrt(points[..., first:], gradients[..., first:])

@@ -47,6 +47,7 @@ WATCHED_EDGES = 200
 SLOW_SHARE = 0.1  # of those; among hundreds, the worst would always fail
 # Chains may differ, and not just be slow, at this R-hat or if they need this many iterations.
 DIFFERENT_RHAT, HOPELESS_LENGTH = 1.2, 1_500
+SHORT_RUN = 24  # iterations; such a run tells most by the map that it holds
 MORE_STARTS = 4  # for each chain at least, where the chains hold different maps
 DIFFERENT_PREDICTIONS = 2.0  # a shortfall; chains below it are only slow, and need length
 MARGIN = 1.3  # on the runs that the ESS asks for, since some will be copies
@@ -196,6 +197,7 @@ class Dynamics(Method):
         self.first_model = self.model
         self.settle(self.options.n_chains)
         self._tune(RETUNING, self.has_chosen)
+        self.work_of_warm_up = self.chains.work
 
     def settle(self, n_runs: int) -> None:
         """Start the chains, let them find their modes, and choose the axes."""
@@ -277,7 +279,7 @@ class Dynamics(Method):
         ):
             if not (n_runs := self._runs_wanted(trace, length > HOPELESS_LENGTH)):
                 return False
-            self.model = self.first_model
+            self.model, self.first_round = self.first_model, SHORT_RUN
             self.settle(n_runs)
         self._tune(RETUNING, self.has_chosen)
         return True
@@ -295,8 +297,9 @@ class Dynamics(Method):
             factor = MORE_STARTS
         elif self.rule.shortfall(*trace.of_positions) < DIFFERENT_PREDICTIONS and not hopeless:
             return 0
-        extra = (trace.n_iterations - self.first_round) * self.chains.cost(self.transition)
-        factor = min(factor, int((MAX_WORK - work) / (work - extra)) - 1)
+        of_runs = self.work_of_warm_up * n_runs / self.options.n_chains
+        of_runs += SHORT_RUN * self.chains.cost(self.transition)
+        factor = min(factor, int((MAX_WORK - work) / of_runs) - 1)
         if factor < MORE_STARTS:
             return 0
         z = self.model.layout.positions(trace["states"])[:, :, trace.parts[0]]

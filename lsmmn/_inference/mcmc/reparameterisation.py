@@ -55,7 +55,7 @@ def inherited_information(model: Model, state: np.ndarray, information: np.ndarr
     variance, padded = table.prior_moments(state)[1], np.append(state, 1.0)
     if (z := model.layout.positions(information)).size:
         z[:] = z.mean(axis=1, keepdims=True)
-    for block in reversed(table.generations()):
+    for block in reversed(table.generations):
         own = table.slices[block.name]
         entries, weight = table.entries[own], information[own] * variance[own]
         carried = table.carried(state, own) if isinstance(block.prior, Series) else 0.0

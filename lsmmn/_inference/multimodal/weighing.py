@@ -57,14 +57,11 @@ def leave_poor_modes(
 
 def _log_prior_mass(model: Model, draws: np.ndarray) -> float:
     """Return the log of the prior's mass in a mode, as a mean over draws and up to a constant."""
-    information = fisher_information(model, draws[len(draws) // 2], from_edges=True)
-    own, total = slice(model.layout.conjugate), 0.0
-    for state in draws:
-        mean, variance = model.table.prior_moments(state, own)
-        variance += 1e-300
-        narrowing = 1 + variance * inherited_information(model, state, information)
-        # A short axis is narrowed far less than the average one.
-        z = slice(model.layout.n_nodes * model.layout.n_components)
-        narrowing[z] = 1 + variance[z] * information[z]
-        total -= np.sum((state[own] - mean) ** 2 / variance + np.log(narrowing)) / 2
-    return total / len(draws)
+    own, middle = slice(model.layout.conjugate), draws[len(draws) // 2]
+    direct = fisher_information(model, middle, from_edges=True)
+    information = inherited_information(model, middle, direct)
+    # A short axis is narrowed far less than the average one.
+    model.layout.positions(information)[:] = model.layout.positions(direct)
+    mean, variance = model.table.prior_moments(draws, own)
+    squares = (draws[:, own] - mean) ** 2 / (variance + 1e-300)
+    return -np.sum(squares + np.log1p(variance * information)) / 2 / len(draws)

@@ -1,0 +1,89 @@
+"""What makes the samplers quick must leave their posterior as it is."""
+
+import naive
+import numpy as np
+import pytest
+from marks import any_advice, any_draws
+from numpy.testing import assert_allclose
+
+from lsmmn import LatentSpaceMultiplex
+from lsmmn._cython.mcmc.gibbs import NodeSweep
+from lsmmn._cython.mcmc.sampler import Sampler
+from lsmmn._cython.posterior.target import Target
+from lsmmn._inference.initial import first_state, match_distance_weights
+from lsmmn._inference.mcmc.hmc import Walks
+from lsmmn._inference.mcmc.reparameterisation import reparameterise
+from lsmmn._kernels import cost
+from lsmmn._kernels.binomial_tiles import pack_binomial
+from lsmmn._kernels.choice import node_order, pack
+from lsmmn._model.build import build_model
+from lsmmn.datasets import make_multiplex
+
+pytestmark = any_advice
+
+PAIRS = {"reciprocity": True, "pair_effects": True}
+
+
+@pytest.mark.parametrize("groups", [None, [25, 2, 43]])
+def test_a_round_of_turns_has_the_whole_gradient(simd, groups):
+    data, truth = make_multiplex(70, 3, n_edges=200, group_sizes=groups, absent=0.1, random_state=0)
+    model = build_model(data._dyads, sender="shared", **PAIRS)
+    state = first_state(model, truth.z)
+    value, expected = pack(model).likelihood().gradient(state)
+    likelihood = pack(model, 3).likelihood()
+    turns = []
+    for _ in range(3):
+        turns.append(likelihood.gradient(state, False, seed=0)[1])
+        # A pass for the value visits every tile, and uses up no turn.
+        whole = likelihood.gradient(state, seed=0)
+        assert_allclose(np.append(*whole), np.append(value, expected), atol=1e-9)
+    assert_allclose(np.mean(turns, axis=0), expected, atol=1e-9)
+    assert np.abs(turns[0] - expected).max() > 0.1
+
+
+@any_draws
+def test_turns_do_not_heat_the_chains(monkeypatch):
+    """At a temperature T, the mean log-likelihood falls by T / 2 for each parameter."""
+    data, truth = make_multiplex(140, 3, n_edges=2_500, n_components=3, random_state=0)
+    short = {"n_chains": 1, "n_draws": 400, "init": truth.z, "reference": 0, "random_state": 0}
+
+    def mean_log_likelihood(n_turns):
+        monkeypatch.setattr(cost, "_turns", lambda model: (0.5, n_turns))
+        model = LatentSpaceMultiplex(3, method="langevin", reciprocity=True, **short).fit(data)
+        return model.draws_["log_likelihood"].mean()
+
+    exact, half = mean_log_likelihood(0), truth.z.size / 2
+    assert abs(mean_log_likelihood(cost.N_TURNS) - exact) < 0.05 * half
+    assert mean_log_likelihood(15) < exact - 0.05 * half
+
+
+def test_a_layer_of_dislike_starts_without_a_weight_on_distance():
+    layers = {"intercepts": [0, -1, -3], "distance_coef": [1, 0.4, -0.1], "signed_distances": True}
+    data, truth = make_multiplex(300, 3, n_edges=9_000, **layers, random_state=0)
+    model = build_model(data._dyads, signed_distances=True)
+    match_distance_weights(model, state := first_state(model, truth.z))
+    assert_allclose(model.table.values("beta", state), [1, 0.4, 0], atol=0.1)
+
+
+@pytest.mark.parametrize("sender", [None, "per_layer"])
+def test_walks_keep_the_log_likelihood_current(sender):
+    data, model, state = naive.random_problem(0, sender=sender)
+    tiles, rng = pack(model), np.random.default_rng(0)
+    target = Target(model, tiles, reparameterise(model, state, tiles.information(state), True))
+    stars = pack_binomial(model, node_order(model), stars=True)
+    walks = Walks(stars, np.array([1, 1, 3], np.int64), np.full(model.layout.conjugate, 0.3))
+    sampler = Sampler(target, rng, [NodeSweep(model, target, rng, walks)])
+    states, values, *_ = sampler.run(state, 10)
+    assert_allclose(values, [naive.log_likelihood(data, model, x) for x in states], rtol=1e-10)
+    assert np.flatnonzero(np.ptp(model.layout.positions(states), axis=0)[:, 0]).tolist() == [1, 3]
+
+
+def test_the_node_that_moves_least_for_its_spread_takes_walks():
+    data, truth = make_multiplex(32, 2, random_state=0)
+    model, rng = build_model(data._dyads), np.random.default_rng(0)
+    states = np.tile(first_state(model, truth.z), (4, 60, 1))
+    z = model.layout.positions(states)
+    z += 0.1 * rng.standard_normal(z.shape)
+    assert Walks.for_slow_nodes(model, states) is None
+    z[:2, :, 7] += 0.5
+    assert set(Walks.for_slow_nodes(model, states).nodes) == {7}
