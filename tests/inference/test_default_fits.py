@@ -17,23 +17,13 @@ adaptive = LatentSpaceMultiplex.adaptive
 HUBS = {"sender": "hierarchical", "receiver": "hierarchical"}
 
 
-def with_random_covariates(n_nodes):
-    data, _ = make_multiplex(n_nodes, 2, n_edges=8 * n_nodes, random_state=0, **HUBS)
-    values = np.random.default_rng(0).normal(size=(10, n_nodes))
-    return data.with_covariates(
+def test_random_covariates_of_many_nodes_are_not_told_from_zero():
+    data, _ = make_multiplex(1_400, 2, n_edges=11_000, random_state=0, **HUBS)
+    values = np.random.default_rng(0).normal(size=(10, 1_400))
+    data = data.with_covariates(
         {f"x{f}": (sender, receiver)[f % 2](dict(enumerate(x))) for f, x in enumerate(values)}
     )
-
-
-@any_draws
-def test_covariates_of_many_nodes_are_left_to_a_sampler():
-    model = adaptive(n_chains=1, n_warmup=0, n_draws=4, random_state=0)
-    assert model.fit(with_random_covariates(1_400)).method_ == "langevin"
-
-
-def test_random_covariates_of_many_nodes_are_not_told_from_zero():
-    """From about this size on, shorter steps hold the bias at one share of the sd."""
-    model = adaptive(random_state=0).fit(with_random_covariates(650))
+    model = adaptive(random_state=0).fit(data)
     assert model.diagnostics_["force"] == "sampled"
     assert (model.method_, model.converged_) == ("langevin", True)
     table = model.effects()

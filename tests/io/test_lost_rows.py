@@ -32,3 +32,11 @@ def test_a_line_that_may_hold_counts_is_refused():
 def test_a_line_between_two_nodes_is_never_left_out(text):
     with pytest.raises(ValueError, match="joins two nodes, but stands as a title"):
         read_edgelist(file(text), layer=False)
+
+
+@pytest.mark.parametrize("gap", [",", ",,", ", ,", ',"",', ",,,,"])
+def test_a_cell_beyond_the_table_is_refused_however_far_it_lies(gap):
+    text = f"source,target\na,b\nb,c{gap}d\nc,a\n"
+    with pytest.raises(ValueError, match="On line 3, 'd' lies beyond the table's 2 columns"):
+        read_edgelist(file(text))
+    assert read_edgelist(file(text.replace("d\n", "\n"))).n_edges == 3

@@ -144,7 +144,9 @@ def warn_of_undeclared_groups(record: Record, found: Mapping[Hashable, Column]) 
     """Warn of the first column that looks like groups, and return its name. None names keys."""
     # absent="missing" says who takes part, and not that an id means one person throughout.
     confirm = "nodes=" if record.absent == "missing" else "absent='isolated'"
-    if not found or record.group or confirm.partition("=")[0] in record.settled:
+    if record.group or confirm.partition("=")[0] in record.settled:
+        return None
+    if not (found := {name: x for name, x in found.items() if _may_hold_groups(record, name, x)}):
         return None
     ends = Column.join([record.source, record.target])
     ends = Column(np.where(ends.holds({"", *MISSING_MARKS}), -1, ends.codes), ends.labels)
@@ -160,6 +162,16 @@ def warn_of_undeclared_groups(record: Record, found: Mapping[Hashable, Column]) 
             )
             return name
     return None
+
+
+def _may_hold_groups(record: Record, name: Hashable, column: Column) -> bool:
+    """Rule out, at a glance, a column in which a node with a name sends under several values."""
+    top = slice(10_000)
+    rows = pd.DataFrame({"node": record.source.codes[top], "value": column.codes[top]})
+    again = rows[rows.min(axis=1) >= 0].drop_duplicates()["node"]
+    shared = {record.source.labels[code] for code in again[again.duplicated()]}
+    words = [x for x in shared - {"", *MISSING_MARKS} if str(x)[:1].isalpha()]
+    return simplify(name) in columns.GROUP_NAMES or not words
 
 
 def _sign_of_groups(record: Record, name: Hashable, column: Column, ends: Column) -> str:

@@ -41,7 +41,7 @@ class Notation:
         plain = b"0123456789+-" + b".eE" * ((self.decimal or self.usual_mark) == ".")
         if not "".join(texts).encode(errors="replace").translate(None, plain):
             with suppress(ValueError):
-                numbers = np.array([text or "nan" for text in texts], float)
+                numbers = np.array([float(text or "nan") for text in texts])
         if numbers is None:
             parsed: list[Any] = [*map(parse_value, self._without_thousands(texts, cells, codes))]
             if None in parsed and (answers := read_answers(texts)):

@@ -55,6 +55,14 @@ class Sheet(NamedTuple):
             self._refuse_stray_quote()
             raise on_line(reader.line_num, "a cell is too long. Check the delimiter.") from None
 
+    def most_cells(self) -> int:
+        """Return a bound on the cells of a row, or 0 if no cell between two others is empty."""
+        mark, empty = self.delimiter, (x for x in ("", " ", '""') if x[:1] in self.text)
+        if mark == SPACES or not any(mark + cell + mark in self.text for cell in empty):
+            return 0
+        lines = (line for line in self.text.split("\n") if not is_comment(line))
+        return 1 + max((line.rstrip(mark).count(mark) for line in lines), default=0)
+
     def frame(self, width: int) -> pd.DataFrame:
         """Return the first cells of every row, in bulk, as categorical columns."""
         mark = self.delimiter if self.delimiter.isascii() else SHEET
@@ -84,7 +92,7 @@ class Sheet(NamedTuple):
                 texts = joined.replace(end, "\n").replace(mark, self.delimiter).split("\0")
                 places, texts = pd.factorize(np.array([x.strip() for x in texts], object))
                 codes = places[codes]
-            frame[at] = pd.Categorical.from_codes(codes, pd.Index(texts, dtype=object))
+            frame[at] = pd.Categorical.from_codes(codes, pd.Index(texts, object), validate=False)
         if is_quoted:
             self._refuse_stray_quote()
         # Line 0 gave the empty text the code 0.

@@ -104,9 +104,10 @@ def read_table(sheet: Sheet, line: int, header: list[str]) -> tuple[pd.DataFrame
         mark = re.escape(sheet.delimiter)  # R quotes every text, so a bare NA is missing
         bare = rf'(?m)NA(?<![^{mark}\n]NA)(?![^{mark}\n])(?=(?:[^"\n]*"[^"\n]*")*[^"\n]*$)'
         sheet = sheet._replace(text=re.sub(bare, "<NA>", sheet.text))
-    frame = sheet.frame(len(header) + 1)
+    frame = sheet.frame(max(len(header) + 1, sheet.most_cells()))
     is_below = frame.index > line
-    starts = () if header[0] in ("#", "%") else comments_among(distinct(frame[0][is_below])[1])
+    may_comment = header[0] not in ("#", "%") and ("#" in sheet.text or "%" in sheet.text)
+    starts = comments_among(distinct(frame[0][is_below])[1]) if may_comment else ()
     is_data = is_below & ~frame[0].isin(starts).to_numpy()
     is_title = (frame.index < line) & ~frame[0].isin(filter(_MARKED.match, frame[0][~is_below]))
     left_out = frame[is_title | (is_below & ~is_data)]
@@ -115,8 +116,9 @@ def read_table(sheet: Sheet, line: int, header: list[str]) -> tuple[pd.DataFrame
     if head and any(header) and _RULE.fullmatch("".join(head[0])):
         is_data[is_below.argmax()] = False
     frame = frame[is_data]
+    frame, extra = frame.iloc[:, : len(header)], frame.iloc[:, len(header) :]
     refuse(
-        extra := frame.pop(len(header)),
+        extra,
         extra != "",
         f"{{}} lies beyond the table's {len(header)} columns. Put quotes around a label or a "
         "decimal comma that holds the delimiter.",
