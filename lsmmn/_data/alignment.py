@@ -177,10 +177,16 @@ class Alignment:
         if table is None:
             return ""
         misses = ((name, self._near_miss((), cells)) for name, cells in table.items())
-        near = (f", though {name!r} has {x[1]!a} for the node {x[0]!a}" for name, x in misses if x)
+        for name, twins in misses:
+            if twins:
+                raise ValueError(
+                    f"No column names the nodes, though {name!r} has {twins[1]!a} for the node "
+                    f"{twins[0]!a}. Spell them alike. If pandas changed them, pass its path in "
+                    "place of the table, which is then read as that of edges is."
+                )
         return (
-            f"None of the columns {preview(table)} names them{next(near, '')}. If the table comes "
-            "from a file, pass its path, which is read as that of edges is. "
+            f"None of the columns {preview(table)} names them. If the table comes from a file, "
+            "pass its path, which is read as that of edges is. "
         )
 
     def is_roster(self, table: Any) -> bool:

@@ -60,7 +60,8 @@ class Consensus:
 
     def __repr__(self) -> str:
         sizes = self.labels.value_counts().sort_index().to_dict()
-        return f"Consensus(sizes={sizes}, mean certainty={self.certainty.mean():.2f})"
+        certainty = self.certainty[self.labels != NOISE].mean()
+        return f"Consensus(sizes={sizes}, mean certainty={certainty:.2f})"
 
     @property
     def n_clusters(self) -> int:

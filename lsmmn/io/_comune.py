@@ -53,8 +53,8 @@ def read_comune(
     path_to_edges : path or open file
         The ``.edges`` file, which may be compressed.
     directed : bool or dict of layer to bool, optional
-        The format does not record this; see the data set's README. If it is not given, the
-        layers are directed, with a warning if no edge is listed in both directions.
+        The format does not record this; see the data set's README. If it is not given, a layer
+        is directed unless every edge is listed in both directions. If none is, there is a warning.
     absent : {"isolated", "missing"}, default="isolated"
         Whether a node with no edge in a layer is there with non-edges only, or is absent from it.
     bipartite : bool or list, optional

@@ -32,7 +32,7 @@ from lsmmn._data.text.rows import (
     is_comment,
     refuse,
 )
-from lsmmn._data.text.table import Dialect
+from lsmmn._data.text.table import Dialect, footnotes
 from lsmmn._utils.warn import warn
 
 
@@ -146,6 +146,7 @@ def _find_matrix(sheet: Sheet, header: Any, row_names: Any, bipartite: bool) -> 
     frame = frame.iloc[:, next(at for at in frame if any(frame[at])) :]
     if not bipartite and row_names is not False:
         frame = _with_names_first(frame)
+        frame = frame.iloc[:, : len(filled(list(map(any, frame.to_numpy().T))))]
     header, row_names = _find_margins(frame.to_numpy(), header, row_names, bipartite)
     cells, side = frame.iloc[int(header) :, int(row_names) :], frame.iloc[int(header) :, 0]
     if cells.empty:
@@ -190,7 +191,7 @@ def _are_words(cells: list[str]) -> bool:
 
 
 def _without_notes(rows: Rows, bipartite: bool) -> Rows:
-    """Leave out what stands above the header, comments, and lone texts at the top and the end."""
+    """Leave out what stands above the header, comments, footnotes, and lone texts at each end."""
     head = [(line, filled(x)) for line, x in rows.items() if not is_comment(x[0])][:HEAD_ROWS]
     side, first = [next(filter(None, cells)) for _, cells in head], 0
     longest = max((len(rows[line]) for line, _ in head[len(head) // 2 :]), default=0)
@@ -212,6 +213,8 @@ def _without_notes(rows: Rows, bipartite: bool) -> Rows:
         return is_lone and not (bipartite and cells[1:] and line > first > 0)
 
     lines = [x for x in rows if x >= first and (rows[x][0] in named or not is_comment(rows[x][0]))]
+    notes = footnotes(pd.Series([rows[x][0] for x in lines], lines, object))
+    lines = [x for x in lines if x not in notes or rows[x][0] in named - {""}]
     lines = list(dropwhile(is_note, reversed(list(dropwhile(is_note, lines)))))
     if not lines:
         raise ValueError("The file has no rows of numbers, or of x for ticks. Check the delimiter.")
@@ -226,7 +229,7 @@ def _with_names_first(frame: pd.DataFrame) -> pd.DataFrame:
     names = max([0, *texts], key=lambda at: len(below[at] & top))
     if not texts or read_answers(below[names] & top) is not None:  # ticks are no names
         return frame
-    side = set(frame.iloc[:, names])
+    side = set(frame.iloc[:, names]) - {""}
     of_nodes = (below[at] for at, name in enumerate(head[0]) if name in side and at != names)
     marks = set().union(*of_nodes)
     others = (at for at, own in enumerate(below) if at not in texts or own <= marks)

@@ -31,7 +31,7 @@ from lsmmn.plotting._nodes import NodeStyle, PointLabels
 AUTO_LABELS = 80
 MAX_LABELS = 500
 LABEL_GRID = 6  # a crowded map names one node in each cell of a grid this wide
-MAX_ELLIPSES = 2_000
+MAX_ELLIPSES, MOST_OVERLAP = 2_000, 4
 MAX_EDGES = 50_000
 MAX_ARROWS = 1_500
 MAX_PANELS, MAX_GROUPS = 36, 64
@@ -515,7 +515,10 @@ class MapView:
         z = z[:, self.nodes] - z[:, self.nodes].mean(axis=0)
         variances, axes = np.linalg.eigh(np.einsum("sna,snb->nab", z, z) / len(z))
         radii = np.sqrt(-2 * np.log1p(-level) * np.maximum(variances, 0))
-        fade = min(1.0, np.sqrt(AUTO_LABELS / len(points)))  # or many ellipses hide the points
+        # Many ellipses, or a deep pile of them, would hide the points.
+        areas = radii.prod(axis=1)
+        depth = areas.sum() / (areas.mean() + 2 * points.std(axis=0).prod() + 1e-300)
+        fade = min(1.0, np.sqrt(AUTO_LABELS / len(points)), MOST_OVERLAP / (depth + 1e-300))
         ellipses = EllipseCollection(
             2 * radii[:, 0],
             2 * radii[:, 1],

@@ -4,7 +4,7 @@ import pytest
 from inputs import advice
 from texts import file, warns
 
-from lsmmn.io import read_edgelist
+from lsmmn.io import read_edgelist, read_matrix
 
 
 def test_an_edge_above_the_header_is_pointed_out():
@@ -40,3 +40,33 @@ def test_a_cell_beyond_the_table_is_refused_however_far_it_lies(gap):
     with pytest.raises(ValueError, match="On line 3, 'd' lies beyond the table's 2 columns"):
         read_edgelist(file(text))
     assert read_edgelist(file(text.replace("d\n", "\n"))).n_edges == 3
+
+
+@pytest.mark.parametrize("note", ["Source: own survey, 2023", "Stand:,15.11.2023", "Made by hand"])
+def test_a_footnote_is_no_edge_and_no_row_of_a_matrix(note):
+    edges, matrix = "from,to / a,b / b,c / c,a", ",a,b,c / a,0,1,0 / b,0,0,1 / c,1,0,0"
+    for read, text in ((read_edgelist, edges), (read_matrix, matrix)):
+        assert read(file(f"{text} /  / {note}")) == read(file(text))
+    assert read_edgelist(file(f"{edges} /  / d,e")).n_edges == 4
+
+
+def test_a_note_beside_a_matrix_is_left_out():
+    noted = read_matrix(file(";a;b;c;; / a;0;1;0;; / b;0;0;1;;check / c;1;0;0;;"))
+    assert noted == read_matrix(file(";a;b;c / a;0;1;0 / b;0;0;1 / c;1;0;0"))
+
+
+@pytest.mark.parametrize("word", ["nobody", "no one", "k.A."])
+def test_a_word_among_nominated_names_is_pointed_out(word):
+    text = "id;f1;f2 / Anna;Bernd;Clara / Bernd;Clara; / Clara;Anna; / Dora;{};"
+    columns = {"source": "id", "target": ["f1", "f2"]}
+    with warns(f"The node {word!r} looks like a mark"):
+        read_edgelist(file(text.format(word)), **columns)
+    assert "van Dijk" in read_edgelist(file(text.format("van Dijk")), **columns).nodes
+
+
+def test_weeks_across_a_new_year_are_refused():
+    rows = [f"a;b;week {week}" for week in (46, 50, 2, 6)]
+    with pytest.raises(ValueError, match="a count that starts again"):
+        read_edgelist(file(" / ".join(["from;to;wave", *rows])), wave="wave")
+    data = read_edgelist(file(" / ".join(["from;to;wave", *rows[2:], *rows[:2]])), wave="wave")
+    assert data.waves[0] == "week 2"

@@ -166,6 +166,8 @@ def _as_other_counts(texts: list[str], numbers: np.ndarray) -> Readings:
             found["thousands"] = np.array([float(x.replace(".", "")) for x in texts])
     cycle = _CYCLES.get(numbers.max(), 0)
     is_hinted = numbers[0] > numbers[-1] or numbers.max() - 1 in numbers
+    if 40 <= numbers.max() <= 50:  # weeks before a winter break, if the data name them first
+        cycle, is_hinted = 52, (np.diff(numbers + 52 * (numbers < 26)) > 0).all()
     if cycle and is_hinted and np.diff(np.sort(numbers)).max(initial=0) > cycle / 2:
         found["a count that starts again"] = numbers + cycle * (numbers < cycle / 2)
     return found

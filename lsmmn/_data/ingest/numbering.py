@@ -255,7 +255,11 @@ def _suspects(record: Record, found: Any) -> list[Hashable]:
     ]
     codes = spelling.negative_codes(found)
     fillers = [x for x in (*sorted(spelling.MISSING_MARKS), 0, "0") if x in found]
-    senders = set(record.source.used()) if codes or fillers else ()
+    senders = set(record.source.used()) if codes or fillers or record.blank_targets else ()
+    if record.blank_targets and all(str(x)[:1].isupper() for x in senders):  # as "nobody" is not
+        names = {str(x).casefold() for x in senders} | spelling.MISSING_MARKS
+        words = (x for x in found if str(x).casefold() not in names and str(x).strip())
+        written += [x for x in words if all(word[0].islower() for word in str(x).split())]
     written += [x for x in codes if x not in senders or spelling.are_whole_numbers(found)]
     for label in (x for x in fillers if x not in senders):
         namers = record.source.codes[record.target.holds([label])]

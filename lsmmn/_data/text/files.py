@@ -152,7 +152,8 @@ def decode(content: bytes | str, encoding: str | None) -> str:
         line = text.count("\n", 0, example.start()) + 1
         warn(
             f"{PLACE.get()}The file is not UTF-8 and was read as cp1252, so that line {line} is "
-            f"{example[0][:80]!r}. Give encoding to confirm or change this, as to 'cp1251'.",
+            f"{example[0][:80]!r}. Give encoding to confirm or change this, as to 'cp1251', or "
+            "pass open(path, encoding=...).",
             UnicodeWarning,
         )
     return unicodedata.normalize("NFC", text)

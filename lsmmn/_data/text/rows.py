@@ -162,7 +162,7 @@ def is_comment(start: str) -> bool:
     return start[:2].rstrip() in ("#", "%")
 
 
-def filled(cells: list[str]) -> list[str]:
+def filled(cells: list[Any]) -> list[Any]:
     """Return a row without the empty cells that spreadsheets add on the right."""
     return cells[: next((at for at in range(len(cells), 0, -1) if cells[at - 1]), 0)]
 

@@ -88,8 +88,22 @@ def comments_among(starts: Collection[str]) -> set[str]:
     return marked if are_ids else set(filter(is_comment, marked))
 
 
+def footnotes(starts: pd.Series) -> pd.Index:
+    """Return the lines below the last empty row, if each starts with more than a label does.
+
+    That is a colon, or two words more than any first cell above has.
+    """
+    below = np.flatnonzero(np.diff(starts.index) > 1)[-1:] + 1
+    if not len(below) or len(starts) - below[0] > HEAD_ROWS:
+        return starts.index[:0]
+    labels, notes = distinct(starts.iloc[: below[0]])[1], starts.iloc[below[0] :]
+    most, has_colons = max(len(x.split()) for x in labels), any(":" in x for x in labels)
+    are_notes = all(len(x.split()) > most + 1 or (":" in x and not has_colons) for x in notes)
+    return notes.index if are_notes else starts.index[:0]
+
+
 def read_table(sheet: Sheet, line: int, header: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the rows below a line, and the titles and comments that were left out around them.
+    """Return the rows below a line, and the titles, comments and notes left out around them.
 
     A column is called by its position if the header gives it no name.
     """
@@ -110,6 +124,7 @@ def read_table(sheet: Sheet, line: int, header: list[str]) -> tuple[pd.DataFrame
     starts = comments_among(distinct(frame[0][is_below])[1]) if may_comment else ()
     is_data = is_below & ~frame[0].isin(starts).to_numpy()
     is_title = (frame.index < line) & ~frame[0].isin(filter(_MARKED.match, frame[0][~is_below]))
+    is_data &= ~frame.index.isin(footnotes(frame[0][is_below]))
     left_out = frame[is_title | (is_below & ~is_data)]
     # Joined files repeat the header.
     is_data &= ~np.all([frame[at] == name for at, name in enumerate(header)], axis=0)
