@@ -14,16 +14,19 @@ from lsmmn._posterior.dimension import count_determined, kept_intercepts
 LEAST_RELIABILITY = 0.3
 
 
-def supported_axes(model: Model, draws: np.ndarray, states: np.ndarray) -> tuple[Model, np.ndarray]:
+def supported_axes(
+    model: Model, draws: np.ndarray, states: np.ndarray, count: int | None = None
+) -> tuple[Model, np.ndarray]:
     """Return the model without the axes that draws (chain, draw, size) show to be noise.
 
-    With it come the states in its layout, turned so that they share their axes.
+    With it come the states in its layout, turned so that they share their axes. A ``count``
+    of axes to keep overrules the draws.
     """
     layout, table, dyads = model.layout, model.table, model.dyads
     z = layout.positions(draws)
     z = z[group_chains(z) == 0] if dyads.groups is None else z
     _, mean, sd = align_groups(dyads, z, np.ones(z.shape[:2], bool), [])
-    count = count_determined(dyads, mean, sd, LEAST_RELIABILITY)
+    count = count or count_determined(dyads, mean, sd, LEAST_RELIABILITY)
     maps = states[:, : layout.effects].reshape(len(states), -1, *mean.shape).copy()
     for nodes in dyads.members:
         turns = polar(maps[:, :1, nodes].swapaxes(2, 3) @ mean[nodes])

@@ -97,8 +97,9 @@ def _draw(method: Method, trace: Trace, may_restart: bool, patient: bool) -> boo
             method.extend(trace, trace.make_room(int(np.ceil(piece / trace.thin))))
         trace.judge(method.mixing_of_positions(trace), chains.workers)
         chains.bar.set_postfix_str(f"R-hat {trace.max_rhat:.3f}, ESS {trace.min_ess:.0f}")
-        # A new start is worth it only if most of the work is left.
-        if may_restart and (patient or chains.work < MAX_WORK / 2) and method.retune(trace):
+        # A new start must be able to replace the draws that it gives up, with work to spare.
+        has_time = patient or MAX_WORK - chains.work > 1.5 * cost * trace.n_iterations
+        if may_restart and has_time and method.retune(trace):
             return False
         length, needed = trace.n_iterations, trace.shortfall * trace.n_iterations
         if length >= cap:

@@ -11,8 +11,10 @@ from lsmmn._cython.mcmc.gibbs import NodeSweep
 from lsmmn._cython.mcmc.sampler import Sampler
 from lsmmn._cython.posterior.target import Target
 from lsmmn._inference.initial import first_state, match_distance_weights
+from lsmmn._inference.mcmc import langevin
 from lsmmn._inference.mcmc.hmc import Walks
 from lsmmn._inference.mcmc.reparameterisation import reparameterise
+from lsmmn._inference.trace import Trace
 from lsmmn._kernels import cost
 from lsmmn._kernels.binomial_tiles import pack_binomial
 from lsmmn._kernels.choice import node_order, pack
@@ -87,3 +89,27 @@ def test_the_node_that_moves_least_for_its_spread_takes_walks():
     assert Walks.for_slow_nodes(model, states) is None
     z[:2, :, 7] += 0.5
     assert set(Walks.for_slow_nodes(model, states).nodes) == {7}
+
+
+def test_runs_are_added_until_they_are_enough(monkeypatch):
+    """Five like groups can lie on a line in any order. Here the first two sets of runs fail."""
+    group = np.arange(50) // 10
+    ties = np.random.default_rng(0).random((24, 10, 10)) < 0.8
+    edges = np.tile(ties, (5, 5)) & (group[:, None] == group) & ~np.eye(50, dtype=bool)
+    judge, counts = Trace.judge, []
+
+    def sternly(trace, *given):
+        judge(trace, *given)
+        counts.append(len(trace["states"]))
+        if len(set(counts)) < 3:
+            trace.shortfall, trace.min_ess = 2.0, 50.0
+
+    monkeypatch.setattr(Trace, "judge", sternly)
+    monkeypatch.setattr(
+        langevin, "leave_poor_modes", lambda chains, *_: np.zeros(len(chains.chains), bool)
+    )
+    model = LatentSpaceMultiplex.paper(
+        n_components=1, prior=None, method="langevin", random_state=0
+    )
+    assert model.fit(edges).converged_
+    assert sorted(set(counts))[:3] == [4, 16, 40]

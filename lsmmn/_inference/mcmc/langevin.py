@@ -199,8 +199,8 @@ class Dynamics(Method):
         self._tune(RETUNING, self.has_chosen)
         self.work_of_warm_up = self.chains.work
 
-    def settle(self, n_runs: int) -> None:
-        """Start the chains, let them find their modes, and choose the axes."""
+    def settle(self, n_runs: int, n_axes: int | None = None) -> None:
+        """Start the chains, let them find their modes, and keep so many axes or choose them."""
         model, options, chains = self.model, self.options, self.chains
         self.tiles, count = pack_or_sample(model), min(options.n_init or n_runs, n_runs)
         starts = list(spectral_starts(model, options.init, count, BLUR, chains.rng))
@@ -225,7 +225,7 @@ class Dynamics(Method):
                 model = build_model(model.dyads, model.covariates, waves=model.waves, **settings)
                 self.model, self.tiles = model, pack_or_sample(model)
         if model.settings.axis_scales:
-            self.model, states = supported_axes(model, segment.states[~poor], chains.states)
+            self.model, states = supported_axes(model, segment.states[~poor], chains.states, n_axes)
             self.tiles = pack_or_sample(self.model)
             chains.start(states)
             self.has_chosen = True
@@ -279,31 +279,36 @@ class Dynamics(Method):
         ):
             if not (n_runs := self._runs_wanted(trace, length > HOPELESS_LENGTH)):
                 return False
+            kept, n_axes = chains.states, self.model.layout.n_components
             self.model, self.first_round = self.first_model, SHORT_RUN
-            self.settle(n_runs)
+            self.settle(n_runs, n_axes)
+            chains.start(np.vstack([kept, chains.states]))
         self._tune(RETUNING, self.has_chosen)
         return True
 
     def _runs_wanted(self, trace: Trace, hopeless: bool) -> int:
-        """Return how many short runs should replace chains that hold different maps, if any.
+        """Return how many short runs should join chains that hold different maps, if any.
 
         A few maps cannot stand for all, and longer chains would only repeat them.
         """
         if not (self.may_add_starts and trace.parts and np.isfinite(trace.min_ess)):
             return 0
-        n_runs, work = len(self.chains.chains), self.chains.work
-        factor = int(MARGIN * self.rule.target_ess / trace.min_ess)
-        if n_runs == self.options.n_chains and work < CHEAP_WORK:
+        n_runs, n_chains, work = len(self.chains.chains), self.options.n_chains, self.chains.work
+        factor, least = MARGIN * self.rule.target_ess / trace.min_ess, MORE_STARTS - 1
+        if n_runs > n_chains:  # one extension may mend a near miss
+            are_few = trace.shortfall > (1 if trace.n_iterations > self.first_round else MARGIN)
+            factor, least = MARGIN * trace.shortfall * are_few, 1
+        elif work < CHEAP_WORK:
             factor = MORE_STARTS
         elif self.rule.shortfall(*trace.of_positions) < DIFFERENT_PREDICTIONS and not hopeless:
             return 0
-        of_runs = self.work_of_warm_up * n_runs / self.options.n_chains
-        of_runs += SHORT_RUN * self.chains.cost(self.transition)
-        factor = min(factor, int((MAX_WORK - work) / of_runs) - 1)
-        if factor < MORE_STARTS:
+        of_draws = SHORT_RUN * self.chains.cost(self.transition) * n_chains / n_runs
+        affordable = (MAX_WORK - work) / (self.work_of_warm_up + of_draws) - n_runs / n_chains
+        for_each_chain = int(min((factor - 1) * n_runs / n_chains, affordable))
+        if for_each_chain < least:
             return 0
         z = self.model.layout.positions(trace["states"])[:, :, trace.parts[0]]
-        return factor * n_runs if group_chains(z).any() else 0
+        return for_each_chain * n_chains if group_chains(z).any() else 0
 
     def diagnostics(self, trace: Trace) -> dict[str, Any]:
         return {
