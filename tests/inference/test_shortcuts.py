@@ -92,10 +92,8 @@ def test_the_node_that_moves_least_for_its_spread_takes_walks():
 
 
 def test_runs_are_added_until_they_are_enough(monkeypatch):
-    """Five like groups can lie on a line in any order. Here the first two sets of runs fail."""
-    group = np.arange(50) // 10
-    ties = np.random.default_rng(0).random((24, 10, 10)) < 0.8
-    edges = np.tile(ties, (5, 5)) & (group[:, None] == group) & ~np.eye(50, dtype=bool)
+    """Here all runs count as different maps, and the first two sets of them as too few."""
+    data, _ = make_multiplex(30, 3, intercepts=2.0, random_state=0)
     judge, counts = Trace.judge, []
 
     def sternly(trace, *given):
@@ -108,8 +106,6 @@ def test_runs_are_added_until_they_are_enough(monkeypatch):
     monkeypatch.setattr(
         langevin, "leave_poor_modes", lambda chains, *_: np.zeros(len(chains.chains), bool)
     )
-    model = LatentSpaceMultiplex.paper(
-        n_components=1, prior=None, method="langevin", random_state=0
-    )
-    assert model.fit(edges).converged_
+    monkeypatch.setattr(langevin, "group_chains", lambda z: np.arange(len(z)))
+    assert LatentSpaceMultiplex(method="langevin", random_state=0).fit(data).converged_
     assert sorted(set(counts))[:3] == [4, 16, 40]
