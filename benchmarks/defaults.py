@@ -1,8 +1,9 @@
 """Do default fits converge, and how long do they take? It needs two idle cores.
 
-python benchmarks/defaults.py [real longest]
+python benchmarks/defaults.py [real longest iteration]
 
-If $LSMMN_BEFORE names the folder of another built release, "real" measures that in the same run.
+If $LSMMN_BEFORE names the folder of another built release, "real" and "iteration" measure that in
+the same run.
 """
 
 import json
@@ -100,6 +101,27 @@ def real():
         )
 
 
+def per_iteration(n, n_edges, directed, n_draws):
+    """Return the CPU seconds of an iteration with six axes, from fits of two lengths."""
+    data = make_multiplex(n, 3, n_components=6, n_edges=n_edges, directed=directed, random_state=0)
+    settings = {"n_components": 6, "method": "langevin", "n_chains": 1, "n_warmup": 20}
+    seconds = []
+    for thin in (1, 1, 5):  # the first only loads the modules
+        start = time.process_time()
+        ADAPTIVE(n_draws=n_draws, thin=thin, n_jobs=1, random_state=0, **settings).fit(data[0])
+        seconds.append(time.process_time() - start)
+    return (seconds[2] - seconds[1]) / (4 * n_draws)
+
+
+def iteration():
+    for case in ((300, 10_000, False, 50), (300, 10_000, True, 50), (3_000, 36_000, True, 6)):
+        ours, *theirs = (
+            in_process(release, per_iteration, *case)
+            for release in dict.fromkeys([None, os.environ.get("LSMMN_BEFORE")])
+        )
+        print(case, f"{1e3 * ours:.1f} ms", *(f"{x / ours:.2f} times as quick" for x in theirs))
+
+
 def costly_network(name):
     import public_data
 
@@ -134,4 +156,4 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["--measure"]:
         print(json.dumps(globals()[sys.argv[2]](*json.loads(sys.argv[3]))))
     else:
-        run_parts(sys.argv[1:], real, longest)
+        run_parts(sys.argv[1:], real, longest, iteration)
