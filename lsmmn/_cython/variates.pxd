@@ -28,7 +28,7 @@ cdef inline bint accept(bitgen_t *source, double log_ratio) noexcept nogil:
 cdef inline double normal_above(
     bitgen_t *source, double mean, double sd, double lower
 ) noexcept nogil:
-    """Draw from a normal law truncated below, by rejection (Robert, 1995, in the tail)."""
+    """Draw from a normal that is truncated below, by rejection (Robert, 1995, in the tail)."""
     cdef double x, rate, cut = (lower - mean) / sd
     if not 0.3 < cut < 1e100:
         x = normal(source)

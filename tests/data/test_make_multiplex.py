@@ -47,8 +47,8 @@ def test_each_dyad_is_an_edge_with_its_own_probability(alpha, unused, monkeypatc
     expected = np.array([expit(eta + effects[::-1]), np.triu(expit(eta + effects))])
     expected[:, range(n), range(n)] = expected[:, 0, 2] = 0
     assert not counts[expected == 0].any()
-    law = stats.binom(copies, expected)
-    assert np.minimum(law.cdf(counts), law.sf(counts - 1)).min() > 1e-5
+    distribution = stats.binom(copies, expected)
+    assert np.minimum(distribution.cdf(counts), distribution.sf(counts - 1)).min() > 1e-5
 
 
 @pytest.mark.parametrize("n_edges", [600, 15_000])
@@ -81,8 +81,10 @@ def test_defaults_are_seeded_and_give_every_layer_edges():
 
 
 def test_laws_of_the_positions():
-    def draw(law, **options):
-        return make_multiplex(2100, 1, positions=law, intercepts=-9, random_state=0, **options)[1]
+    def draw(distribution, **options):
+        return make_multiplex(
+            2100, 1, positions=distribution, intercepts=-9, random_state=0, **options
+        )[1]
 
     assert stats.kstest((draw("gaussian").z ** 2).sum(axis=1), stats.chi2(2).cdf).pvalue > 1e-3
     radii = (draw("heavy_tailed").z ** 2).sum(axis=1)

@@ -80,7 +80,7 @@ def test_value_and_gradient_match_the_naive_ones(simd, case):
 def test_any_mixture_of_terms_gives_the_naive_value(layers, **problem):
     directed, families = zip(*layers, strict=True)
     data, model, state = naive.random_problem(directed=directed, families=families, **problem)
-    state[: model.layout.alpha] /= 2  # so that the naive ordinal law does not round to 0
+    state[: model.layout.alpha] /= 2  # so that the naive ordinal distribution does not round to 0
     expected = naive.log_likelihood(data, model, state)
     assert_allclose(by_pairs(model).likelihood().value(state), expected, rtol=1e-9, atol=1e-9)
 
@@ -154,7 +154,7 @@ def test_the_force_is_precise_at_extreme_predictors_and_effects(simd, rule, fami
 def test_tiles_with_different_layers_or_covariates_keep_their_own(simd):
     problem = naive.EVERYTHING | {"n": 40, "hidden": 0.85}
     data, model, state = naive.random_problem(6, **problem)
-    state[: model.layout.alpha] /= 2  # so that the naive ordinal law does not round to 0
+    state[: model.layout.alpha] /= 2  # so that the naive ordinal distribution does not round to 0
     tiles = pack(model)
     value, gradient = tiles.likelihood().gradient(state)
     assert_allclose(value, naive.log_likelihood(data, model, state), rtol=1e-9)

@@ -1,4 +1,4 @@
-/* The logistic law, included once for each instruction set and precision. */
+/* The logistic distribution, included once for each instruction set and precision. */
 
 /* The weights of no edge and of an edge, in the ratio 1 to exp(eta). The larger is 1. */
 LSM_INLINE LSM_TARGET void LSM_NAME(odds)(vec eta, vec *weights)

@@ -29,7 +29,7 @@ KINDS = {"shift": SHIFT, "scaling": SCALING, "flip": FLIP}
 cdef double _next_mean(
     bitgen_t *source, double last, double centre, double sd, double lower, double overshoot
 ) noexcept nogil:
-    """Step past the centre of a normal law (Adler, 1981), or draw afresh if its bound is near."""
+    """Step past the mean of a normal (Adler, 1981), or draw afresh if its bound is near."""
     if overshoot == 0 or centre - lower < 2 * sd:
         return normal_above(source, centre, sd, lower)
     cdef double noise = sqrt(1 - overshoot * overshoot) * sd * normal(source)

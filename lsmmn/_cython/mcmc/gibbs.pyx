@@ -27,7 +27,7 @@ cdef enum:
     PAPER_COEFFICIENT = 0  # plus 0, 1 or 2 for alpha, beta or lambda
     LOCAL_COEFFICIENT = 3
 
-# The best step of a random walk on a normal law, in standard deviations.
+# The best step of a random walk on a normal distribution, in standard deviations.
 cdef double WALK_SCALE = 2.4
 # An orbit's step is up to exp(this), about 4.5, times a local one: arcs are that much longer.
 cdef double ORBIT_LOG_REACH = 1.5
@@ -121,7 +121,7 @@ cdef class NodeSweep(_Sweep):
             self.target.positions.node_log_prior(state, z, &self.origin[0])
         )
 
-    cdef double _paper_law(self, const double *state, Py_ssize_t node, double *mean) noexcept nogil:
+    cdef double _proposal(self, const double *state, Py_ssize_t node, double *mean) noexcept nogil:
         """Write the mean of the paper's proposal after a MISFIT visit. Return its variance."""
         cdef Py_ssize_t k, axis, p = self.layout.n_components
         cdef double signed = 0, precision = 1
@@ -151,11 +151,11 @@ cdef class NodeSweep(_Sweep):
         memcpy(old, z, p * sizeof(double))
 
         if paper:
-            variance = self._paper_law(state, node, &self.forward[0])
+            variance = self._proposal(state, node, &self.forward[0])
             for axis in range(p):
                 z[axis] = self.forward[axis] + sqrt(variance) * normal(self.source)
             self._visit(MISFIT, state, node)
-            back_variance = self._paper_law(state, node, &self.backward[0])
+            back_variance = self._proposal(state, node, &self.backward[0])
             hastings = 0.5 * (
                 _squared_gap(z, &self.forward[0], p) / variance
                 - _squared_gap(old, &self.backward[0], p) / back_variance

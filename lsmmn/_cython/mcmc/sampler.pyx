@@ -11,7 +11,7 @@ import numpy as np
 
 
 cdef class Move:
-    """A move leaves the target's law as it is. A subclass supplies ``apply``.
+    """A move leaves the target's distribution as it is. A subclass supplies ``apply``.
 
     Parameters
     ----------

@@ -7,7 +7,7 @@ From a point's coordinates to the positions there are two steps:
   the map and ignores a large one. It is thus non-centred where the data do not determine it.
 - The result w becomes ``exp(radius) * w / size(w)``, and ``radius`` is one more coordinate. The
   ridge between the scale of the map and every beta then lies among a few coordinates, where a
-  dense mass matrix can follow it. ``log size(w)`` is spare, and gets an independent normal law.
+  dense mass matrix can follow it. ``log size(w)`` is spare, and gets a normal prior of its own.
 """
 
 from libc.math cimport exp, log, sqrt

@@ -1,11 +1,11 @@
-"""The normal laws of a variational fit: Adam on the nodes' entries, and the prior's pull on all.
+"""A normal mean field: Adam on the nodes' entries, and the prior's gradient by all.
 
 The steps are those of Kingma and Ba (2015), on reparameterised draws (Kucukelbir, Tran,
 Ranganath, Gelman and Blei, 2017).
 
-The laws are independent, but for a node's entry whose prior lies around another of that node's
-entries, as an effect does around a trait. It *follows* its parent, as far as it would if the
-likelihood were normal. Independent laws would shrink the spread between the two to nothing.
+The distributions are independent, but for a node's entry whose prior lies around another of that
+node's entries, as an effect does around a trait. It *follows* its parent, as far as it would if the
+likelihood were normal. Independence would shrink the spread between the two to nothing.
 """
 
 from libc.math cimport log, sqrt, sqrtf
@@ -32,7 +32,7 @@ cdef enum:
 
 
 cdef class MeanField:
-    """The laws, and a draw of the nodes' entries in ``sample``.
+    """The distributions, and a draw of the nodes' entries in ``sample``.
 
     ``mean`` and ``sd`` run over the state, and the caller sets them for the coefficients. A *span*
     is (first, last, whether it grows with the map), and comes after those of its parents. Threads
@@ -77,7 +77,7 @@ cdef class MeanField:
         )
 
     cdef inline double _tally(self, Py_ssize_t index, double[:, ::1] tally) noexcept nogil:
-        """Tell an entry's parents of it. Return its expected square, in prior variances."""
+        """Add an entry's gradient to its hyperparameters. Return its expected squared z-score."""
         cdef const Entry *entry = self.entries + index
         cdef const double *mean = &self._mean[0]
         cdef Py_ssize_t first = self.n_local

@@ -1,7 +1,7 @@
-"""The laws of a variational fit, and how their entries map to the model's state.
+"""The distributions of a variational fit, and how their entries map to the model's state.
 
 The data tell where a node stands in each layer, and not how that splits into a shared position and
-an offset. Independent laws for those two would shrink one layer's offsets to nothing. So the field
+an offset. Independent distributions would shrink one layer's offsets to nothing. So the field
 holds their sum in place of the offset, and lets it follow the shared position.
 """
 
