@@ -19,6 +19,7 @@ from lsmmn._kernels import cost
 from lsmmn._kernels.binomial_tiles import pack_binomial
 from lsmmn._kernels.choice import node_order, pack
 from lsmmn._model.build import build_model
+from lsmmn.covariates import node_sum, receiver, sender
 from lsmmn.datasets import make_multiplex
 
 pytestmark = any_advice
@@ -109,3 +110,30 @@ def test_runs_are_added_until_they_are_enough(monkeypatch):
     monkeypatch.setattr(langevin, "group_chains", lambda z: np.arange(len(z)))
     assert LatentSpaceMultiplex(method="langevin", random_state=0).fit(data).converged_
     assert sorted(set(counts))[:3] == [4, 16, 40]
+
+
+@any_draws
+@pytest.mark.filterwarnings("ignore:Covariate .* is not symmetric")
+@pytest.mark.parametrize("kind", ["shared", "per_layer", "hierarchical"])
+@pytest.mark.parametrize("directed", [True, False, [True, False]])
+@pytest.mark.parametrize("n_waves", [None, 3])
+def test_node_effects_make_up_for_a_nodes_covariate(kind, directed, n_waves):
+    data, _ = make_multiplex(9, 2, directed=directed, n_waves=n_waves, random_state=0)
+    rng = np.random.default_rng(0)
+    ages = dict(enumerate(rng.normal(30, 5, 9)))
+    given = data.with_covariates({"s": sender(ages), "r": receiver(ages), "t": node_sum(ages)})
+    terms = {"sender": kind, "receiver": kind if directed else None}
+    short = {"method": "langevin", "n_chains": 1, "n_warmup": 0, "n_draws": 4}
+    estimator = LatentSpaceMultiplex(covariate_effects="per_layer", **terms, **short).fit(given)
+    model = estimator._fit.posterior.model
+    table, likelihood = model.table, pack(model).likelihood()
+    state = first_state(model, rng.normal(size=(9, 2))) + 0.1 * rng.random(table.size)
+    moving = [x for x in model.symmetries if np.isin(x.entries, table.index("lambda")).any()]
+    # One effect cannot serve a directed and an undirected layer in different shares.
+    assert len(moving) == (1 if kind == "shared" and directed == [True, False] else 3)
+    for entries, weights, factors, _ in moving:
+        moved = state.copy()
+        moved[entries] += 0.7 * weights * np.append(state, 1)[factors]
+        assert likelihood.value(moved) == pytest.approx(likelihood.value(state), rel=1e-12)
+        others = np.setdiff1d(np.arange(model.layout.conjugate), entries)
+        assert_allclose(table.prior_moments(moved, others), table.prior_moments(state, others))
