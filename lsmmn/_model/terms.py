@@ -293,9 +293,9 @@ class Covariates(Term):
             if not (roles := getattr(x.given, "role_weights", None)):
                 continue
             values = np.ravel(x.given.values) / x.scale  # type: ignore[union-attr]
-            by_side = np.where(directed, np.c_[list(roles)], [[sum(roles) / 2], [0]])
+            by_side = np.where(directed, np.c_[list(roles)], np.c_[[sum(roles) / 2, 0]])
             offset = sum(roles) * values.mean() - x.centre / x.scale
-            parts = [(own[..., f], 1.0) for own in pooled]
+            parts: list[tuple[Any, Any]] = [(own[..., f], 1.0) for own in pooled]
             parts.append((index(lasting("alpha", model.waves)), offset))
             factor = -1
             for side, weights in zip(("sender", "receiver"), by_side, strict=True):
