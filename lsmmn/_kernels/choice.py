@@ -4,7 +4,6 @@ from typing import Literal
 
 import numpy as np
 
-from lsmmn._dyads.dyads import Dyads
 from lsmmn._kernels.binomial_tiles import BinomialTiles, pack_binomial
 from lsmmn._kernels.pair_tiles import COMPILED_FAMILIES, PairTiles, pack_pairs
 from lsmmn._model.model import Model
@@ -34,31 +33,14 @@ def choose_kernel(model: Model) -> Literal["binomial", "pairwise"]:
     return "binomial" if plain and not by_layer else "pairwise"
 
 
-def pack(model: Model, n_turns: int = 0) -> Tiles:
-    """With ``n_turns``, which needs the pairwise kernel, the blank tiles take turns."""
-    if n_turns:
-        return pack_pairs(model, node_order(model, _rank_by_neighbours(model.dyads)), n_turns)
+def pack(model: Model) -> Tiles:
     packer = pack_binomial if choose_kernel(model) == "binomial" else pack_pairs
     return packer(model, node_order(model))
 
 
-def node_order(model: Model, rank: np.ndarray | int = 0) -> np.ndarray:
+def node_order(model: Model) -> np.ndarray:
     """Put the most observed nodes first, so that more tiles are empty and can be skipped."""
     dyads = model.dyads
     presence = dyads.sends.sum(axis=0) + dyads.receives.sum(axis=0)
     kinds = np.zeros_like(presence) if dyads.kinds is None else dyads.kinds
-    return np.lexsort(np.broadcast_arrays(rank, -presence, kinds, dyads.group_of))
-
-
-def _rank_by_neighbours(dyads: Dyads) -> np.ndarray:
-    """Put nodes with like neighbours side by side, so that the edges fill few tiles."""
-    from scipy.cluster.hierarchy import leaves_list, linkage
-
-    graph, rank = dyads.summed_graph(), np.zeros(dyads.n_nodes, int)
-    for nodes in (nodes for nodes in dyads.members if len(nodes) > 2):
-        rows = (graph[nodes][:, nodes].toarray() > 0) + np.eye(len(nodes), dtype=np.float32)
-        shared = rows @ rows.T  # whole numbers, so that no processor rounds them its own way
-        cosines = shared / np.sqrt(np.outer(shared.diagonal(), shared.diagonal()))
-        tree = linkage(1 - cosines[np.triu_indices(len(nodes), 1)], "average")
-        rank[nodes[leaves_list(tree)]] = np.arange(len(nodes))
-    return rank
+    return np.lexsort((-presence, kinds, dyads.group_of))

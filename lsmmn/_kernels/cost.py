@@ -12,13 +12,11 @@ from lsmmn._kernels.pair_sample import (
     sampled_slots,
     widest_group,
 )
-from lsmmn._kernels.pair_tiles import entry_cost, visited_share
+from lsmmn._kernels.pair_tiles import entry_cost
 from lsmmn._model.model import Model
 
 EXACT_FORCE_BYTES = 1e9
 NOISE_PENALTY = 1.3  # a sampled force takes shorter steps
-N_TURNS = 3  # with five, a round is slow enough to resonate with the nodes, and heats them
-LEAST_BLANK_PAIRS = 4_000  # fewer save nothing beside the rest of a step
 
 
 def count_slots(model: Model) -> int:
@@ -41,25 +39,12 @@ def force_costs(model: Model) -> tuple[float, float]:
     if choose_kernel(model) == "binomial":  # its layers share the distances and the covariates
         n_lanes = model.dyads.presence.of_pairs().counts()[0] * (2 - is_symmetric(model).all())
         exact += n_lanes * (1 + layout.n_components + 2 * layout.n_covariates)
-    return exact * visited_share(*_turns(model)), sampled
-
-
-def _turns(model: Model) -> tuple[float, int]:
-    """Return the share of tiles that are likely to have an edge, and the turns of the others."""
-    n_pairs = model.dyads.presence.of_pairs().counts()[0]
-    if choose_kernel(model) == "binomial" or not all(family.sparse for family in model.families):
-        return 1.0, 0
-    # Edges gather, so the eight pairs of a tile count as fewer.
-    blank = max(1 - model.dyads.summed_graph().nnz / 2 / max(n_pairs, 1), 0) ** 4
-    gains = blank * n_pairs >= LEAST_BLANK_PAIRS and visited_share(1 - blank, N_TURNS) < 1
-    return 1 - blank, N_TURNS * int(gains)
+    return exact, sampled
 
 
 def pack_or_sample(model: Model) -> Tiles | PairSample:
     exact, sampled = force_costs(model)
-    return (
-        pack(model, _turns(model)[1]) if exact <= NOISE_PENALTY * sampled else sample_pairs(model)
-    )
+    return pack(model) if exact <= NOISE_PENALTY * sampled else sample_pairs(model)
 
 
 def exact_bytes(model: Model, method: str) -> float:

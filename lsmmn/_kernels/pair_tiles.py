@@ -20,7 +20,6 @@ from lsmmn._model.waves import MEMORY_BLOCKS
 COMPILED_FAMILIES = (Bernoulli, Poisson, NegativeBinomial, Ordinal, LogNormal, Gaussian)
 # Above this, the rounding of a Poisson mean in single precision nears a thousandth of its sd.
 MAX_SINGLE_COUNT = 1e5
-TURN_WIDTH = 16  # columns that share a turn: longer runs are quicker, and shorter ones smoother
 
 
 class PairLayers(NamedTuple):
@@ -96,29 +95,15 @@ def entry_cost(model: Model, entries_per_tile: float | None = None) -> float:
     return float(dyads.mean() + offsets + tile / (entries_per_tile or layout.n_layers))
 
 
-def visited_share(linked: float, n_turns: int) -> float:
-    """Return the work of a gradient with turns over one without, given the share of linked tiles.
-
-    Turns cut up the rows, which costs a little, and one pass in sixteen visits all tiles.
-    """
-    return 1.1 * (linked + (1 - linked) * (1 / n_turns + 1 / 16)) if n_turns else 1.0
-
-
 @dataclass(frozen=True)
 class PairTiles:
-    """Pairs in tiles. An *entry* is a tile in a layer that observes some of it.
-
-    A *blank* tile has nothing but zeros in sparse layers. Its force is weak, or it would have
-    edges. So such tiles may take turns, as slow forces do in molecular dynamics (Tuckerman, Berne
-    and Martyna, 1992). The errors then cancel over a round, where a random sample's would heat.
-    """
+    """Pairs in tiles. An *entry* is a tile in a layer that observes some of it."""
 
     model: Model
     layers: PairLayers
     slot: np.ndarray  # (n): each node's place in the order of rows and columns
     row: np.ndarray  # (tiles)
     column: np.ndarray  # (tiles)
-    turn_start: np.ndarray  # (groups, turns + 2): the tiles of every pass, then of each turn
     entry_start: np.ndarray  # (tiles + 1)
     layer: np.ndarray  # (entries)
     outcomes: np.ndarray  # (entries, 2, width); bytes if the model is binary, as in ``pairwise.h``
@@ -130,12 +115,16 @@ class PairTiles:
         return outcomes, self.covariates.astype(np.float32)
 
     @property
+    def group_start(self) -> np.ndarray:
+        """The first tile of each group, and then the number of tiles."""
+        dyads = self.model.dyads
+        groups = np.sort(dyads.group_of)[self.row]
+        return np.searchsorted(groups, np.arange(len(dyads.members) + 1)).astype(np.int64)
+
+    @property
     def cost(self) -> float:
         """The work of a gradient, in entries of the binomial kernel."""
-        n_entries = np.diff(self.entry_start[self.turn_start]).sum(axis=0)
-        share = visited_share(n_entries[0] / max(len(self.layer), 1), len(n_entries) - 1)
-        per_tile = len(self.layer) / max(1, len(self.row))
-        return share * len(self.layer) * entry_cost(self.model, per_tile)
+        return len(self.layer) * entry_cost(self.model, len(self.layer) / max(1, len(self.row)))
 
     def likelihood(self, single: bool = False, cancelled: object = None) -> PairLikelihood:
         return PairLikelihood(self, single and not self.layers.needs_double, cancelled)
@@ -144,12 +133,12 @@ class PairTiles:
         return fisher_information(self.model, state)
 
 
-def pack_pairs(model: Model, order: np.ndarray, n_turns: int = 0) -> PairTiles:
+def pack_pairs(model: Model, order: np.ndarray) -> PairTiles:
     dyads, width = model.dyads, TILE_WIDTH
     grid = Grid(dyads, order, triangle=True)
     row, i, j = grid.row, grid.i, grid.j
 
-    tiles, outcomes, blank = [], [], np.ones(len(row), bool)
+    tiles, outcomes = [], []
     for k, family in enumerate(model.families):
         seen = np.zeros((len(row), 2, width), bool)
         y = np.zeros(seen.shape, np.uint8 if model.is_binary else float)
@@ -158,20 +147,15 @@ def pack_pairs(model: Model, order: np.ndarray, n_turns: int = 0) -> PairTiles:
         used = np.flatnonzero(np.bitwise_or(*seen.view(np.uint64)[:, :, 0].T))
         tiles.append(used)
         seen, y = seen[used], y[used]
-        blank[used] &= family.sparse & ~y.any(axis=(1, 2))
         outcomes.append(
             seen * (1 + y)
             if model.is_binary
             else np.where(seen, family.pack(np.nan_to_num(y)), UNOBSERVED)
         )
     tile = np.concatenate(tiles)
-    turn = np.where(blank, (row + grid.column // TURN_WIDTH) % max(n_turns, 1) + bool(n_turns), 0)
-    section = dyads.group_of[order[row]] * (n_turns + 1) + turn
-    entries = np.lexsort((tile, section[tile]))
+    entries = np.argsort(tile, kind="stable")
     layer = np.repeat(np.arange(dyads.n_layers), list(map(len, tiles)))[entries]
-    entry_start = np.flatnonzero(np.diff(tile[entries], prepend=-1))
-    kept = tile[entries[entry_start]]
-    sections = np.add.outer(np.arange(len(dyads.members)) * (n_turns + 1), np.arange(n_turns + 2))
+    kept, entry_start = np.unique(tile[entries], return_index=True)
 
     by_entry = any(covariate.by_layer for covariate in model.kernel_covariates)
     rows, layers = (tile[entries], layer[:, None]) if by_entry else (kept, np.zeros((1, 1), int))
@@ -187,7 +171,6 @@ def pack_pairs(model: Model, order: np.ndarray, n_turns: int = 0) -> PairTiles:
         np.argsort(order).astype(np.int32),
         row[kept],
         grid.column[kept],
-        np.searchsorted(section[kept], sections).astype(np.int64),
         np.append(entry_start, len(tile)).astype(np.int64),
         layer.astype(np.int32),
         np.concatenate(outcomes)[entries],

@@ -15,7 +15,6 @@ from lsmmn._inference.mcmc import langevin
 from lsmmn._inference.mcmc.hmc import Walks
 from lsmmn._inference.mcmc.reparameterisation import reparameterise
 from lsmmn._inference.trace import Trace
-from lsmmn._kernels import cost
 from lsmmn._kernels.binomial_tiles import pack_binomial
 from lsmmn._kernels.choice import node_order, pack
 from lsmmn._model.build import build_model
@@ -23,41 +22,6 @@ from lsmmn.covariates import node_sum, receiver, sender
 from lsmmn.datasets import make_multiplex
 
 pytestmark = any_advice
-
-PAIRS = {"reciprocity": True, "pair_effects": True}
-
-
-@pytest.mark.parametrize("groups", [None, [25, 2, 43]])
-def test_a_round_of_turns_has_the_whole_gradient(simd, groups):
-    data, truth = make_multiplex(70, 3, n_edges=200, group_sizes=groups, absent=0.1, random_state=0)
-    model = build_model(data._dyads, sender="shared", **PAIRS)
-    state = first_state(model, truth.z)
-    value, expected = pack(model).likelihood().gradient(state)
-    likelihood = pack(model, 3).likelihood()
-    turns = []
-    for _ in range(3):
-        turns.append(likelihood.gradient(state, False, seed=0)[1])
-        # A pass for the value visits every tile, and uses up no turn.
-        whole = likelihood.gradient(state, seed=0)
-        assert_allclose(np.append(*whole), np.append(value, expected), atol=1e-9)
-    assert_allclose(np.mean(turns, axis=0), expected, atol=1e-9)
-    assert np.abs(turns[0] - expected).max() > 0.1
-
-
-@any_draws
-def test_turns_do_not_heat_the_chains(monkeypatch):
-    """At a temperature T, the mean log-likelihood falls by T / 2 for each parameter."""
-    data, truth = make_multiplex(140, 3, n_edges=2_500, n_components=3, random_state=0)
-    short = {"n_chains": 1, "n_draws": 400, "init": truth.z, "reference": 0, "random_state": 0}
-
-    def mean_log_likelihood(n_turns):
-        monkeypatch.setattr(cost, "_turns", lambda model: (0.5, n_turns))
-        model = LatentSpaceMultiplex(3, method="langevin", reciprocity=True, **short).fit(data)
-        return model.draws_["log_likelihood"].mean()
-
-    exact, half = mean_log_likelihood(0), truth.z.size / 2
-    assert abs(mean_log_likelihood(cost.N_TURNS) - exact) < 0.05 * half
-    assert mean_log_likelihood(15) < exact - 0.05 * half
 
 
 def test_a_layer_of_dislike_starts_without_a_weight_on_distance():

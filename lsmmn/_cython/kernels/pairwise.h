@@ -70,8 +70,7 @@ typedef struct {
     void *row_sums;                 /* summed into: (lines, stride, TILE) */
     void *column_sums;              /* summed into: (lines, stride) */
     void *scratch;                  /* (layers, LSM_BATCH, LSM_SCRATCH, SPAN) floats */
-    double weight;                  /* what each pair counts for */
-    const void *pair_weights;       /* unless NULL, in its place: (tiles, TILE) */
+    const void *pair_weights;       /* unless NULL, what each pair counts for: (tiles, TILE) */
     void *pair_values;              /* unless NULL, gets each pair's value: (tiles, TILE) */
 } lsm_pairs;
 

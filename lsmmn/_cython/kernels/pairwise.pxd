@@ -49,7 +49,6 @@ cdef extern from "pairwise.h" nogil:
         void *row_sums
         void *column_sums
         void *scratch
-        double weight
         const void *pair_weights
         void *pair_values
 

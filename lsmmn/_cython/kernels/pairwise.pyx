@@ -1,12 +1,11 @@
 """The log-likelihood of any model, with its gradient, from the pairwise kernel (see pairwise.h)."""
 
 from libc.math cimport exp, expm1, fabs, lgamma, log, sqrt
-from libc.stdint cimport uint64_t
 from libc.string cimport memset
 
 from lsmmn._cython.layout cimport require_size
 from lsmmn._cython.kernels.likelihood cimport (
-    FORCE, TILE, VALUE, Likelihood, allocate, instruction_level, tile_sum,
+    TILE, VALUE, Likelihood, allocate, instruction_level, tile_sum,
 )
 
 import numpy as np
@@ -105,7 +104,7 @@ cdef class LayerSet:
         self.pairs.n_components, self.pairs.n_covariates = p, layout.n_covariates
         self.pairs.n_points, self.pairs.adaptive = self.points.shape[0], layers.quadrature.adaptive
         self.pairs.has_effects = layout.n_effect_rows > 0
-        self.pairs.layers, self.pairs.weight = self.layers, 1
+        self.pairs.layers = self.layers
         self.pairs.points, self.pairs.weights = &self.points[0, 0], &self.weights[0]
         self.pairs.scratch = allocate(
             self.buffers, self.n_layers * BATCH * SCRATCH * SPAN * sizeof(float)
@@ -221,16 +220,11 @@ cdef class LayerSet:
 
 
 cdef class PairLikelihood(Likelihood):
-    """Its parts are the tiles of a ``PairTiles``.
-
-    After ``redraw``, a pass for the force alone visits only the blank tiles whose turn it is.
-    """
+    """Its parts are the tiles of a ``PairTiles``."""
 
     cdef:
         LayerSet layers
-        const int64_t[:, ::1] turn_start
-        Py_ssize_t turn, n_turns
-        bint takes_turns
+        const int64_t[::1] group_start
         double sum
 
     def __init__(self, tiles, bint single=False, cancelled=None):
@@ -238,8 +232,7 @@ cdef class PairLikelihood(Likelihood):
         stride = ((len(tiles.slot) + SPAN - 1) // SPAN | 1) * SPAN
         super().__init__(tiles.model, single, cancelled, np.resize(tiles.slot, stride))
         self.layers = LayerSet(tiles.model, tiles.layers, single)
-        self.n_parts, self.turn_start = len(tiles.row), tiles.turn_start
-        self.n_turns = self.turn_start.shape[1] - 2
+        self.n_parts, self.group_start = len(tiles.row), tiles.group_start
         outcomes, covariates = (
             tiles.in_single_precision if single else (tiles.outcomes, tiles.covariates)
         )
@@ -259,29 +252,18 @@ cdef class PairLikelihood(Likelihood):
         pairs.stride, pairs.lines = self.stride, self.lines
         pairs.row_sums, pairs.column_sums = self.row_sums, self.column_sums
 
-    cdef void redraw(self, uint64_t seed) noexcept nogil:
-        self.takes_turns = self.n_turns > 0
-
     cdef void load(self, const double *state) noexcept nogil:
         Likelihood.load(self, state)
         self.layers.load(state)
 
     cdef int run(self, int kind, Py_ssize_t first, Py_ssize_t last) except -1 nogil:
-        cdef lsm_pairs *pairs = &self.layers.pairs
-        cdef Py_ssize_t group, k, turn, only = 0
-        cdef const int64_t *start
-        if self.takes_turns and kind == FORCE:
-            only = self.turn = self.turn % self.n_turns + 1
+        cdef const lsm_pairs *pairs = &self.layers.pairs
+        cdef Py_ssize_t group, k, start, stop
         self.sum = 0
-        for group in range(self.turn_start.shape[0]):
-            start = &self.turn_start[group, 0]
+        for group in range(self.group_start.shape[0] - 1):
+            start, stop = self.group_start[group], self.group_start[group + 1]
             self.layers.enter(group)
-            for turn in range(1 + self.n_turns):
-                if only == 0 or turn == 0 or turn == only:
-                    pairs.weight = self.n_turns if turn and only else 1
-                    self.sum += self.layers.loops.visit(
-                        pairs, max(first, start[turn]), min(last, start[turn + 1]), kind
-                    )
+            self.sum += self.layers.loops.visit(pairs, max(first, start), min(last, stop), kind)
             for k in range(0 if kind == VALUE else self.layout.n_layers):
                 self.layers.collect(k, 1, self.out)
         return self.count_work(

@@ -430,9 +430,9 @@ LSM_INLINE LSM_TARGET double LSM_NAME(visit_batch)(const lsm_pairs *s, LSM_NAME(
 {
     vec distance[2][LSM_BATCH], pull[2][LSM_BATCH]; /* of the shared map, and of a layer's own */
     const real *pair_weights = s->pair_weights;
-    real swing = 0, alike[LSM_LANES];
+    real swing = 0, ones[LSM_LANES];
     vec total = splat(0);
-    store(alike, splat((real)s->weight));
+    store(ones, splat(1));
     b->has_logs = 0;
     b->power = 1;
     LSM_NAME(measure)(s, b, 0, distance[0], pull[0]);
@@ -479,7 +479,7 @@ LSM_INLINE LSM_TARGET double LSM_NAME(visit_batch)(const lsm_pairs *s, LSM_NAME(
     LSM_EACH_RUN LSM_ALONG_RUN {
         LSM_NAME(pairs) *p = b->pairs + v;
         const ptrdiff_t place = run->tile * LSM_TILE + at;
-        p->weight = LSM_NAME(load_left)(pair_weights ? pair_weights + place : alike, left);
+        p->weight = LSM_NAME(load_left)(pair_weights ? pair_weights + place : ones, left);
         LSM_NAME(normalise)(b, p, n_points);
         if (b->with_value)
             total += p->value;

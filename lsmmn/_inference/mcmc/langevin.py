@@ -50,6 +50,7 @@ DIFFERENT_RHAT, HOPELESS_LENGTH = 1.2, 1_500
 SHORT_RUN = 24  # iterations; such a run tells most by the map that it holds
 MORE_STARTS = 4  # for each chain at least, where the chains hold different maps
 DIFFERENT_PREDICTIONS = 2.0  # a shortfall; chains below it are only slow, and need length
+ESS_OF_A_MAP = 2  # about what a run adds, however long, if the maps differ
 MARGIN = 1.3  # on the runs that the ESS asks for, since some will be copies
 CHEAP_WORK = MAX_WORK / 50
 # A large fit takes about so many iterations with its warm-up, and a map of more nodes takes more.
@@ -294,7 +295,7 @@ class Dynamics(Method):
         if not (self.may_add_starts and trace.parts and np.isfinite(trace.min_ess)):
             return 0
         n_runs, n_chains, work = len(self.chains.chains), self.options.n_chains, self.chains.work
-        factor, least = MARGIN * self.rule.target_ess / trace.min_ess, MORE_STARTS - 1
+        factor, least = MARGIN * self.rule.target_ess / (ESS_OF_A_MAP * n_runs), MORE_STARTS - 1
         if n_runs > n_chains:  # one extension may mend a near miss
             are_few = trace.shortfall > (1 if trace.n_iterations > self.first_round else MARGIN)
             factor, least = MARGIN * trace.shortfall * are_few, 1
