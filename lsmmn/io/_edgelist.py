@@ -300,7 +300,8 @@ def _check_lost_rows(sheet: Sheet, rows: Any, left_out: Any, found: _Choices) ->
     """Refuse to leave out a line that joins two nodes, and warn of one that names one node."""
     lost = [(line, cells) for line, *cells in left_out[:HEAD_ROWS].itertuples()]
     roles = {name: role for role, own in found.items() for name in columns_of(own)}
-    has_breaks = len(rows) and sheet.text.count("\n") > rows.index[-1] - (sheet.text[-1] != "\n")
+    has_breaks = len(rows) and '"' in sheet.text
+    has_breaks = has_breaks and sheet.text.count("\n") > rows.index[-1] - (sheet.text[-1] != "\n")
     for name, cells in rows.items() if has_breaks else ():
         is_broken = each(cells, lambda cell: "\n" in cell)
         if name in roles:

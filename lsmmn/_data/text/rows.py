@@ -57,8 +57,11 @@ class Sheet(NamedTuple):
 
     def most_cells(self) -> int:
         """Return a bound on the cells of a row, or 0 if no cell between two others is empty."""
-        mark, empty = self.delimiter, (x for x in ("", " ", '""') if x[:1] in self.text)
-        if mark == SPACES or not any(mark + cell + mark in self.text for cell in empty):
+        mark, content = self.delimiter, self.text.encode(errors="replace")
+        cells = [x for x in (" ", '""') if x[0] in self.text]
+        is_mark = np.frombuffer(content, np.uint8) == mark.encode()[0]
+        has_empty = not mark.isascii() or (is_mark[1:] & is_mark[:-1]).any()
+        if mark == SPACES or not (has_empty or any(mark + x + mark in self.text for x in cells)):
             return 0
         lines = (line for line in self.text.split("\n") if not is_comment(line))
         return 1 + max((line.rstrip(mark).count(mark) for line in lines), default=0)
@@ -67,7 +70,8 @@ class Sheet(NamedTuple):
         """Return the first cells of every row, in bulk, as categorical columns."""
         mark = self.delimiter if self.delimiter.isascii() else SHEET
         text = mark.join(['""'] * width) + "\n" + self.text  # line 0 sets the width
-        content = text.replace(self.delimiter, mark).encode(errors="backslashreplace")
+        text = text if mark == self.delimiter else text.replace(self.delimiter, mark)
+        content = text.encode(errors="backslashreplace")
         lengths = np.diff(np.flatnonzero(np.frombuffer(content, np.uint8) == ord("\n")))
         if len(lengths) * width > MAX_CELLS + len(content):
             raise ValueError(
@@ -96,7 +100,9 @@ class Sheet(NamedTuple):
         if is_quoted:
             self._refuse_stray_quote()
         # Line 0 gave the empty text the code 0.
-        return pd.DataFrame(frame, copy=False)[np.any([x.codes for x in frame.values()], axis=0)]
+        return pd.DataFrame(frame, copy=False)[
+            reduce(np.logical_or, (x.codes != 0 for x in frame.values()))
+        ]
 
     def _refuse_stray_quote(self) -> None:
         """The parsers let a quote that is not closed swallow cells, up to the next or the end."""

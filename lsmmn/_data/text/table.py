@@ -124,7 +124,8 @@ def read_table(sheet: Sheet, line: int, header: list[str]) -> tuple[pd.DataFrame
     starts = comments_among(distinct(frame[0][is_below])[1]) if may_comment else ()
     is_data = is_below & ~frame[0].isin(starts).to_numpy()
     is_title = (frame.index < line) & ~frame[0].isin(filter(_MARKED.match, frame[0][~is_below]))
-    is_data &= ~frame.index.isin(footnotes(frame[0][is_below]))
+    if len(frame) and frame.index[-1] - frame.index[0] >= len(frame):  # some row is empty
+        is_data &= ~frame.index.isin(footnotes(frame[0][is_below]))
     left_out = frame[is_title | (is_below & ~is_data)]
     # Joined files repeat the header.
     is_data &= ~np.all([frame[at] == name for at, name in enumerate(header)], axis=0)
