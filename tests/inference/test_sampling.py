@@ -1,6 +1,4 @@
 import tracemalloc
-import warnings
-from functools import partial
 
 import joblib
 import naive
@@ -116,15 +114,13 @@ def test_settings_shape_the_draws(data):
     assert bounded.draws_["alpha"].min() >= 6 > model.intercepts_.max()
 
 
-def test_other_starts():
+@pytest.mark.parametrize("method", ["hmc", "gibbs", "vi"])
+def test_other_starts(method):
     data, truth = make_multiplex(40, 3, intercepts=2.0, distance_coef=0.7, random_state=1)
-    usual = LatentSpaceMultiplex(random_state=0).fit_transform(data)
+    usual = LatentSpaceMultiplex(random_state=0).fit(data)
     for init in ("geodesic", dict(enumerate(truth.z))):
-        make = partial(LatentSpaceMultiplex, init=init, random_state=0)
-        maps = [make(method=method).fit_transform(data) for method in ("hmc", "vi")]
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
-            maps.append(make(method="gibbs", n_draws=400).fit_transform(data))
-        assert min(recovery(z, data, usual) for z in maps) > 0.95
+        model = LatentSpaceMultiplex(method=method, init=init, random_state=0).fit(data)
+        assert recovery(model.embedding_, data, usual.embedding_) > 0.95
 
 
 @any_draws
@@ -169,14 +165,14 @@ def test_the_cap_on_work(data, monkeypatch, ess_after, method, fewest, most, con
     assert fewest <= model.diagnostics_["n_iterations"] <= most
 
 
-@pytest.mark.parametrize(("method", "usual", "high"), [("hmc", 400, 3_000), ("langevin", 100, 800)])
-def test_the_target_sets_the_length(data, method, usual, high):
+@pytest.mark.parametrize(("method", "usual"), [("hmc", 400), ("langevin", 100)])
+def test_the_target_sets_the_length(data, method, usual):
     short, long = (
         LatentSpaceMultiplex(method=method, target_ess=target, random_state=0).fit(data)
-        for target in ("auto", high)
+        for target in ("auto", 3_000)
     )
-    assert short.diagnostics_["target_ess"] == usual <= short.diagnostics_["min_ess"] < high
-    assert long.summary()["ess"].min() >= long.diagnostics_["min_ess"] >= high
+    assert short.diagnostics_["target_ess"] == usual <= short.diagnostics_["min_ess"] < 3_000
+    assert long.summary()["ess"].min() >= long.diagnostics_["min_ess"] >= 3_000
     assert long.diagnostics_["max_rhat"] <= 1.01
 
 
