@@ -101,43 +101,39 @@ LSM_INLINE LSM_TARGET void LSM_NAME(outcome_weights)(const vec *out, const vec *
 /* Write those weights for all outcomes, and then for the outcomes that agree with what was seen.
  * The probability is the ratio of the second sum to the first, times the exponential of what this
  * returns. `halves` allows for pairs that are seen in one direction alone. Without them one outcome
- * agrees, whose weight counts as 1 and is not written. */
-LSM_INLINE LSM_TARGET vec LSM_NAME(bernoulli_pair)(const lsm_pair_layer *layer, const vec *y,
-                                                   const vec *eta, vec *all, vec *agreeing,
-                                                   const int directed, const int halves)
+ * agrees, whose weight counts as 1 and is not written, and an unseen y becomes a certain 0. */
+LSM_INLINE LSM_TARGET vec LSM_NAME(bernoulli_pair)(const lsm_pair_layer *layer, vec *y,
+                                                   const vec *eta, vec (*weights)[4], const int halves)
 {
     const vec zero = splat(0), one = splat(1), unobserved = splat((real)-0.5);
     const real exp_rho = ((const real *)layer->derived)[LSM_EXP_RHO];
-    vec any[2][2] = {{one, zero}, {one, zero}}, seen[2][2] = {{one, zero}, {one, zero}};
-    vec value = zero;
-    for (int direction = 0; direction <= directed; direction++) {
+    vec any[2][2], seen[2][2], value = zero;
+    for (int direction = 0; direction < 2; direction++) {
         vec outcome = y[direction], log_odds = eta[direction];
-        if (!halves) { /* a pair that is not seen at all counts as a certain 0 */
+        if (!halves) {
             log_odds = if_above(outcome, unobserved, log_odds, splat((real)LSM_UNOBSERVED));
-            outcome = LSM_MAX(outcome, zero);
+            y[direction] = outcome = LSM_MAX(outcome, zero);
         }
         LSM_NAME(odds)(log_odds, any[direction]);
         const vec linear = outcome * log_odds - LSM_MAX(log_odds, zero);
-        seen[direction][0] = one - outcome;
-        seen[direction][1] = outcome;
-        for (int edge = 0; edge < 2 * halves; edge++)
-            seen[direction][edge] =
-                if_above(outcome, unobserved, seen[direction][edge], any[direction][edge]);
+        seen[direction][0] = if_above(outcome, unobserved, one - outcome, any[direction][0]);
+        seen[direction][1] = if_above(outcome, unobserved, outcome, any[direction][1]);
         value += halves ? if_above(outcome, unobserved, linear, zero) : linear;
     }
-    LSM_NAME(outcome_weights)(any[0], any[1], exp_rho, all);
+    LSM_NAME(outcome_weights)(any[0], any[1], exp_rho, weights[0]);
     if (!halves)
-        return value + ((const real *)layer->coefficients)[LSM_RHO] * seen[0][1] * seen[1][1];
-    LSM_NAME(outcome_weights)(seen[0], seen[1], exp_rho, agreeing);
+        return value + ((const real *)layer->coefficients)[LSM_RHO] * y[0] * y[1];
+    LSM_NAME(outcome_weights)(seen[0], seen[1], exp_rho, weights[1]);
     return value;
 }
 
 /* Return the log of that probability, and write the derivatives by each eta and by rho. */
-LSM_INLINE LSM_TARGET vec LSM_NAME(bernoulli)(const lsm_pair_layer *layer, const vec *y,
-                                              const vec *eta, vec *slopes)
+LSM_INLINE LSM_TARGET vec LSM_NAME(bernoulli)(const lsm_pair_layer *layer, vec *y, const vec *eta,
+                                              vec *slopes)
 {
-    vec all[4], agreeing[4];
-    const vec value = LSM_NAME(bernoulli_pair)(layer, y, eta, all, agreeing, 1, 1);
+    vec weights[2][4];
+    const vec value = LSM_NAME(bernoulli_pair)(layer, y, eta, weights, 1);
+    const vec *all = weights[0], *agreeing = weights[1];
     const vec of_all = 1 / (all[0] + all[1] + all[2] + all[3]);
     const vec sum = agreeing[0] + agreeing[1] + agreeing[2] + agreeing[3], of_agreeing = 1 / sum;
     slopes[2] = agreeing[3] * of_agreeing - all[3] * of_all;

@@ -10,7 +10,7 @@
 
 #define LSM_POINTS 35        /* the most at which a pair's effects (u, v) are summed out */
 #define LSM_OWN 3            /* the most parameters that a family has in a layer, thresholds aside */
-#define LSM_BATCH 8          /* the most vectors that are taken together */
+#define LSM_BATCH_BYTES 512  /* in the vectors that are taken together */
 #define LSM_AXES 4           /* the most axes that are taken together */
 #define LSM_SPAN 16          /* the most lanes of a vector */
 #define LSM_NEWTON_STEPS 60  /* the most that the search for a pair's effects takes */
@@ -54,7 +54,7 @@ typedef struct {
 } lsm_pair_layer;
 
 typedef struct {
-    int n_components, n_covariates, n_points, has_effects;
+    int n_layers, n_components, n_covariates, n_points, has_effects;
     int adaptive;                /* whether the points follow each pair's posterior */
     int covariates_by_entry;     /* and not by tile */
     ptrdiff_t stride;            /* the length of a line */
@@ -69,7 +69,7 @@ typedef struct {
     const void *lines;              /* (lines, stride), the positions first */
     void *row_sums;                 /* summed into: (lines, stride, TILE) */
     void *column_sums;              /* summed into: (lines, stride) */
-    void *scratch;                  /* (layers, LSM_BATCH, LSM_SCRATCH, SPAN) floats */
+    void *scratch;                  /* (layers, LSM_SCRATCH, LSM_BATCH_BYTES) bytes */
     const void *pair_weights;       /* unless NULL, what each pair counts for: (tiles, TILE) */
     void *pair_values;              /* unless NULL, gets each pair's value: (tiles, TILE) */
 } lsm_pairs;

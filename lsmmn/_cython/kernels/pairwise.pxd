@@ -6,7 +6,7 @@ cdef extern from "pairwise.h" nogil:
         LSM_NEWTON_STEPS
         OWN "LSM_OWN"
         SCRATCH "LSM_SCRATCH"
-        BATCH "LSM_BATCH"
+        BATCH_BYTES "LSM_BATCH_BYTES"
         SPAN "LSM_SPAN"
         NEGATIVE_BINOMIAL "LSM_NEGATIVE_BINOMIAL"
         ORDINAL "LSM_ORDINAL"
@@ -33,7 +33,8 @@ cdef extern from "pairwise.h" nogil:
         double weight
 
     ctypedef struct lsm_pairs:
-        int n_components, n_covariates, n_points, has_effects, adaptive, covariates_by_entry
+        int n_layers, n_components, n_covariates, n_points
+        int has_effects, adaptive, covariates_by_entry
         Py_ssize_t stride
         const int32_t *row
         const int32_t *column

@@ -104,11 +104,9 @@ cdef class LayerSet:
         self.pairs.n_components, self.pairs.n_covariates = p, layout.n_covariates
         self.pairs.n_points, self.pairs.adaptive = self.points.shape[0], layers.quadrature.adaptive
         self.pairs.has_effects = layout.n_effect_rows > 0
-        self.pairs.layers = self.layers
+        self.pairs.layers, self.pairs.n_layers = self.layers, self.n_layers
         self.pairs.points, self.pairs.weights = &self.points[0, 0], &self.weights[0]
-        self.pairs.scratch = allocate(
-            self.buffers, self.n_layers * BATCH * SCRATCH * SPAN * sizeof(float)
-        )
+        self.pairs.scratch = allocate(self.buffers, self.n_layers * SCRATCH * BATCH_BYTES)
 
     cdef void load(self, const double *state) noexcept nogil:
         """Read the coefficients, and clear their sums."""

@@ -1,6 +1,8 @@
 /* A batch is a few vectors of pairs whose tiles have the same layers. Here is what they keep
  * between the stages of the loop, and how they meet the tiles. */
 
+#define LSM_BATCH (LSM_BATCH_BYTES / LSM_BYTES)
+
 /* One vector of pairs. */
 typedef struct {
     vec mass[LSM_POINTS], log_mass[LSM_POINTS]; /* the masses end as shares, times the weight */
@@ -26,16 +28,19 @@ typedef struct {
     real points[LSM_POINTS][2];
     real power; /* the weight of the layers that the masses hold, which they have yet to take */
     int row_end[LSM_POINTS]; /* after a point, the first that has another v */
-    int n_vectors, n_runs, n_layers, with_value, has_logs;
+    int n_vectors, n_runs, n_layers, with_value, has_logs, any_directed;
 } LSM_NAME(batch);
 
 /* v numbers a vector in the batch b. It starts `at` a pair of its run, with some pairs `left`. */
 #define LSM_EACH_V for (ptrdiff_t v = 0, n_vectors = b->n_vectors; v < n_vectors; v++)
-/* The points come in rows that share a v. Unless `width` is 0, each row has so many, at the same u. */
-#define LSM_EACH_ROW                                         \
-    for (int first = 0, last; first < n_points &&            \
-         (last = width ? first + width : b->row_end[first]); first = last)
-#define LSM_ALONG_ROW for (int q = first, at = width ? 0 : first; q < last; q++, at++)
+/* The points come in rows that share a v. Unless `width` is 0, all rows have so many, at the same
+ * u, and are taken as one block. Otherwise each row is a block. */
+#define LSM_DEPTH 2 /* the most rows in a block */
+#define LSM_EACH_BLOCK                                                                 \
+    for (int first = 0, last, depth = width ? n_points / width : 1;                    \
+         first < n_points && (last = width ? width : b->row_end[first]); first = last * depth)
+#define LSM_ALONG_BLOCK for (int at = first; at < last; at++)
+#define LSM_DOWN_FROM(at) for (int row = 0, q = at; row < depth; row++, q += width)
 #define LSM_EACH_RUN for (const lsm_run *run = b->runs; run < b->runs + b->n_runs; run++)
 #define LSM_ALONG_RUN                                                          \
     for (ptrdiff_t v = run->first_vector, at = 0, left = run->width; left > 0; \

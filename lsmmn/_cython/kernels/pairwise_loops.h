@@ -10,6 +10,7 @@
 
 #include "families.h"
 #include "terms.h"
+#include "pairwise_bernoulli.h"
 
 /* Move each mass's exponent to its log mass. Most batches never need their log masses. */
 LSM_INLINE LSM_TARGET void LSM_NAME(rescale)(LSM_NAME(batch) *b, const int n_points)
@@ -58,133 +59,6 @@ LSM_INLINE LSM_TARGET void LSM_NAME(read)(const lsm_pairs *s, const LSM_NAME(bat
         LSM_NAME(predict)(s, b, run, k, layer, distance, d, directed);
     }
     d->halves = halves;
-}
-
-/* Some outcomes' weights are summed at a point over exp(gamma u). Those with one edge then depend on
- * v alone, and are summed once for a row. An undirected layer has only two outcomes. */
-LSM_INLINE LSM_TARGET vec LSM_NAME(one_edge)(const vec *weights, const real *tilts, const int directed)
-{
-    return directed ? tilts[1] * weights[1] + tilts[2] * weights[2] : weights[1];
-}
-
-LSM_INLINE LSM_TARGET vec LSM_NAME(tilted)(const vec *weights, vec one_edge, const real *tilts,
-                                           const int directed)
-{
-    return tilts[0] * weights[0] + (directed ? tilts[3] * weights[3] + one_edge : one_edge);
-}
-
-/* Multiply the masses by a layer's probabilities, and keep the inverses of the tilted sums. */
-LSM_INLINE LSM_TARGET void LSM_NAME(weigh_bernoulli)(LSM_NAME(batch) *b, const lsm_pair_layer *layer,
-                                                     LSM_NAME(dyads) *d, const int directed,
-                                                     const int halves, const int n_points,
-                                                     const int width)
-{
-    const vec zero = splat(0), one = splat(1);
-    real tilts[LSM_POINTS][4];
-    LSM_EACH_V {
-        const vec y[2] = {d->y[0][v], d->y[1][v]}, eta[2] = {d->eta[0][v], d->eta[1][v]};
-        vec all[4];
-        const vec value = LSM_NAME(bernoulli_pair)(layer, y, eta, all,
-                                                   d->outcomes[1].weights[v], directed, halves);
-        for (int outcome = 0; outcome < 2 + 2 * directed; outcome++)
-            d->outcomes[0].weights[v][outcome] = all[outcome];
-        if (b->with_value)
-            b->pairs[v].value += b->power * value;
-    }
-    memcpy(tilts, (const real *)layer->derived + LSM_TILTS, n_points * sizeof *tilts);
-    LSM_EACH_V {
-        const vec out = d->y[0][v], edges = directed ? out + d->y[1][v] : out;
-        vec weights[2][4];
-        for (int outcome = 0; outcome < 4; outcome++) {
-            weights[0][outcome] = d->outcomes[0].weights[v][outcome];
-            weights[1][outcome] = d->outcomes[1].weights[v][outcome];
-        }
-        LSM_EACH_ROW {
-            const vec of_all = LSM_NAME(one_edge)(weights[0], tilts[first], directed);
-            vec of_seen = one;
-            if (directed)
-                of_seen = halves ? LSM_NAME(one_edge)(weights[1], tilts[first], directed)
-                                 : if_above(out, zero, splat(tilts[first][1]), splat(tilts[first][2]));
-            LSM_ALONG_ROW {
-                const vec inverse = 1 / LSM_NAME(tilted)(weights[0], of_all, tilts[at], directed);
-                vec part = if_above(edges, zero, of_seen, splat(tilts[at][0]));
-                if (directed)
-                    part = if_above(edges, one, splat(tilts[at][3]), part);
-                if (halves) {
-                    part = LSM_NAME(tilted)(weights[1], of_seen, tilts[at], directed);
-                    d->outcomes[1].inverse[v][q] = 1 / part;
-                }
-                b->pairs[v].mass[q] *= part * inverse;
-                d->outcomes[0].inverse[v][q] = inverse;
-            }
-        }
-    }
-}
-
-/* Each derivative is the mean of a statistic over the agreeing outcomes, less that over all. Unless
- * some pair is half seen, one outcome agrees. */
-LSM_INLINE LSM_TARGET void LSM_NAME(slope_bernoulli)(const LSM_NAME(batch) *b,
-                                                     const lsm_pair_layer *layer,
-                                                     LSM_NAME(dyads) *d, const int directed,
-                                                     const int halves, const int n_points,
-                                                     const int width)
-{
-    const vec zero = splat(0), weight = splat((real)layer->weight);
-    real tilts[LSM_POINTS][4], points[LSM_POINTS][2], tilted_u[LSM_POINTS];
-    vec by_rho = zero, by_gamma = zero, by_kappa = zero;
-    memcpy(tilts, (const real *)layer->derived + LSM_TILTS, n_points * sizeof *tilts);
-    memcpy(points, b->points, n_points * sizeof *points);
-    for (int q = 0; q < n_points; q++)
-        tilted_u[q] = tilts[q][3] * points[q][0];
-    LSM_EACH_V {
-        const LSM_NAME(pairs) *p = b->pairs + v;
-        vec y[2] = {zero, zero};
-        for (int direction = 0; direction <= directed && !halves; direction++)
-            y[direction] = LSM_MAX(d->y[direction][v], zero);
-        vec out = y[0] * p->weight, in = y[1] * p->weight, mutual = out * y[1];
-        vec edges_u = (y[0] + y[1]) * p->mean_point[0], edges_v = (y[0] - y[1]) * p->mean_point[1];
-        for (int agreeing = 0; agreeing <= halves; agreeing++) {
-            const vec *weights = d->outcomes[agreeing].weights[v];
-            const real sign = agreeing ? 1 : -1;
-            vec twice = -zero, twice_u = -zero, by_u[LSM_POINTS]; /* -0 + x is just x */
-            LSM_EACH_ROW {
-                vec once = -zero, once_u = -zero;
-                LSM_ALONG_ROW {
-                    const vec single = p->mass[q] * d->outcomes[agreeing].inverse[v][q];
-                    once += single;
-                    once_u += single * points[at][0];
-                    by_u[at] = q == at ? single : by_u[at] + single;
-                }
-                const vec outward = weights[1] * (directed ? sign * tilts[first][1] : sign);
-                const vec inward = directed ? weights[2] * (sign * tilts[first][2]) : -zero;
-                out += outward * once;
-                in += inward * once;
-                edges_u += (outward + inward) * once_u;
-                edges_v += (outward - inward) * once * points[first][1];
-            }
-            if (directed) {
-                for (int at = 0; at < (width ? width : n_points); at++) {
-                    twice += by_u[at] * tilts[at][3];
-                    twice_u += by_u[at] * tilted_u[at];
-                }
-                const vec both = sign * weights[3] * twice;
-                out += both;
-                in += both;
-                mutual += both;
-                edges_u += 2 * sign * weights[3] * twice_u;
-            }
-        }
-        by_gamma += edges_u;
-        d->eta[0][v] = weight * out;
-        if (directed) {
-            d->eta[1][v] = weight * in;
-            by_rho += mutual;
-            by_kappa += edges_v;
-        }
-    }
-    LSM_NAME(add_to_tile)((real *)layer->sums + LSM_RHO * LSM_TILE, weight * by_rho);
-    LSM_NAME(add_to_tile)((real *)layer->sums + LSM_GAMMA * LSM_TILE, weight * by_gamma);
-    LSM_NAME(add_to_tile)((real *)layer->sums + LSM_KAPPA * LSM_TILE, weight * by_kappa);
 }
 
 /* Write where a point lies for a vector of pairs. */
@@ -377,9 +251,10 @@ static LSM_TARGET void LSM_NAME(slope_valued)(const LSM_NAME(batch) *b, const ls
 /* Turn the masses into shares, and add the log of their sum to the value. Every derivative is linear
  * in the shares, so they take the pair's weight. */
 LSM_INLINE LSM_TARGET void LSM_NAME(normalise)(const LSM_NAME(batch) *b, LSM_NAME(pairs) *p,
-                                               const int n_points)
+                                               const int n_points, const int width)
 {
-    vec *mass = p->mass, top = splat(0), total = splat(0), by_point[2] = {splat(0), splat(0)};
+    const vec none = -splat(0);
+    vec *mass = p->mass, top = none, total = none, by_point[2] = {none, none};
     if (b->has_logs) {
         top = p->log_mass[0];
         for (int q = 1; q < n_points; q++)
@@ -387,16 +262,26 @@ LSM_INLINE LSM_TARGET void LSM_NAME(normalise)(const LSM_NAME(batch) *b, LSM_NAM
         for (int q = 0; q < n_points && n_points > 1; q++)
             mass[q] *= power_of_two(LSM_MAX(p->log_mass[q] - top, splat(-LSM_EXPONENT_LIMIT)));
     }
-    for (int q = 0; q < n_points; q++) {
-        total += mass[q];
-        by_point[0] += mass[q] * b->points[q][0];
-        by_point[1] += mass[q] * b->points[q][1];
+    LSM_EACH_BLOCK {
+        vec of_row[LSM_DEPTH] = {none, none};
+        LSM_ALONG_BLOCK {
+            vec column = none;
+            LSM_DOWN_FROM(at) {
+                column += mass[q];
+                of_row[row] += mass[q];
+            }
+            by_point[0] += column * b->points[at][0];
+        }
+        LSM_DOWN_FROM(first) {
+            total += of_row[row];
+            by_point[1] += of_row[row] * b->points[q][1];
+        }
     }
     const vec factor = p->weight / total;
     for (int q = 0; q < n_points; q++)
         mass[q] *= factor;
-    p->mean_point[0] = by_point[0] * factor;
-    p->mean_point[1] = by_point[1] * factor;
+    for (int axis = 0; axis < 2 && b->any_directed; axis++)
+        p->mean_point[axis] = by_point[axis] * factor;
     if (b->with_value)
         p->value = (p->value + (top * (real)LSM_LN2 + logarithm(total))) * p->weight;
 }
@@ -418,12 +303,6 @@ LSM_INLINE LSM_TARGET void LSM_NAME(measure)(const lsm_pairs *s, const LSM_NAME(
     if (own)                                                               \
         LSM_NAME(measure)(s, b, layer.offsets, distance[1], pull[1])
 
-/* Call with the layer's direction and halves as constants. */
-#define LSM_BY_CASE(stage)                                        \
-    (!layer.directed ? stage(b, &layer, d, 0, 0, n_points, width) \
-     : d->halves     ? stage(b, &layer, d, 1, 1, n_points, width) \
-                     : stage(b, &layer, d, 1, 0, n_points, width))
-
 LSM_INLINE LSM_TARGET double LSM_NAME(visit_batch)(const lsm_pairs *s, LSM_NAME(batch) *b, int kind,
                                                    const real *weights, const int n_points,
                                                    const int width)
@@ -433,7 +312,7 @@ LSM_INLINE LSM_TARGET double LSM_NAME(visit_batch)(const lsm_pairs *s, LSM_NAME(
     real swing = 0, ones[LSM_LANES];
     vec total = splat(0);
     store(ones, splat(1));
-    b->has_logs = 0;
+    b->has_logs = b->any_directed = 0;
     b->power = 1;
     LSM_NAME(measure)(s, b, 0, distance[0], pull[0]);
     LSM_EACH_V {
@@ -445,6 +324,7 @@ LSM_INLINE LSM_TARGET double LSM_NAME(visit_batch)(const lsm_pairs *s, LSM_NAME(
     }
     for (int k = 0; k < b->n_layers; k++) {
         LSM_READ_LAYER;
+        b->any_directed |= layer.directed;
         if (layer.directed)
             LSM_NAME(read)(s, b, k, &layer, distance[own], d, 1);
         else
@@ -464,7 +344,7 @@ LSM_INLINE LSM_TARGET double LSM_NAME(visit_batch)(const lsm_pairs *s, LSM_NAME(
             LSM_NAME(rescale)(b, n_points);
             swing = ((const real *)layer.derived)[LSM_SWING];
         }
-        LSM_BY_CASE(LSM_NAME(weigh_bernoulli));
+        LSM_NAME(weigh_bernoulli)(b, &layer, d, n_points, width);
     }
     if (s->adaptive) {
         LSM_NAME(adapt)(s, b, n_points);
@@ -480,7 +360,7 @@ LSM_INLINE LSM_TARGET double LSM_NAME(visit_batch)(const lsm_pairs *s, LSM_NAME(
         LSM_NAME(pairs) *p = b->pairs + v;
         const ptrdiff_t place = run->tile * LSM_TILE + at;
         p->weight = LSM_NAME(load_left)(pair_weights ? pair_weights + place : ones, left);
-        LSM_NAME(normalise)(b, p, n_points);
+        LSM_NAME(normalise)(b, p, n_points, width);
         if (b->with_value)
             total += p->value;
         if (b->with_value && s->pair_values)
@@ -492,7 +372,7 @@ LSM_INLINE LSM_TARGET double LSM_NAME(visit_batch)(const lsm_pairs *s, LSM_NAME(
     for (int k = 0; k < b->n_layers; k++) {
         LSM_READ_LAYER;
         if (layer.family == LSM_BERNOULLI && !s->adaptive)
-            LSM_BY_CASE(LSM_NAME(slope_bernoulli));
+            LSM_NAME(slope_bernoulli)(b, &layer, d, n_points, width);
         else
             LSM_NAME(slope_valued)(b, &layer, d, n_points);
         if (layer.directed)
@@ -512,16 +392,14 @@ LSM_INLINE LSM_TARGET ptrdiff_t LSM_NAME(fill)(const lsm_pairs *s, LSM_NAME(batc
 {
     const int64_t *start = s->entry_start, n_layers = start[t + 1] - start[t];
     const ptrdiff_t most = t + LSM_BATCH * LSM_LANES / LSM_TILE;
-    ptrdiff_t end = t + 1;
-    while (end < last && end < most && start[end + 1] - start[end] == n_layers)
-        end++;
-    const int32_t *layers = s->layer + start[t];
-    /* While each tile has the layers of the one before, their list repeats itself. */
-    if (memcmp(layers, layers + n_layers, (end - t - 1) * n_layers * sizeof *layers)) {
-        ptrdiff_t same = 0;
-        while (layers[same] == layers[same + n_layers])
+    ptrdiff_t end = most < last ? most : last;
+    if (start[end] - start[t] < (end - t) * s->n_layers) { /* some tile lacks a layer */
+        const int32_t *layers = s->layer + start[t];
+        ptrdiff_t same = t + 1;
+        while (same < end && start[same + 1] - start[same] == n_layers &&
+               !memcmp(layers, s->layer + start[same], n_layers * sizeof *layers))
             same++;
-        end = t + 1 + same / n_layers;
+        end = same;
     }
     int n_vectors = 0, n_runs = 0;
     while (t < end && n_vectors < LSM_BATCH) {
@@ -573,10 +451,12 @@ static LSM_TARGET double LSM_NAME(visit)(const lsm_pairs *pairs, ptrdiff_t first
 {
     if (lsm_is_grid(pairs, 1, 1))
         return LSM_NAME(visit_as)(pairs, first, last, kind, 1, 1);
+#ifdef LSM_SINGLE /* doubles serve too seldom to be worth the compiler's time */
     if (lsm_is_grid(pairs, 7, 7))
         return LSM_NAME(visit_as)(pairs, first, last, kind, 7, 7);
     if (lsm_is_grid(pairs, 10, 5))
         return LSM_NAME(visit_as)(pairs, first, last, kind, 10, 5);
+#endif
     return LSM_NAME(visit_as)(pairs, first, last, kind, pairs->n_points, 0);
 }
 

@@ -68,6 +68,8 @@ LSM_INLINE LSM_TARGET void LSM_NAME(cross_map)(const lsm_pairs *s, const LSM_NAM
     int axis = 0;
     for (; axis + LSM_AXES <= s->n_components && !offsets; axis += LSM_AXES)
         LSM_EACH_RUN LSM_NAME(cross_axes)(s, run, 0, distance, axis, LSM_AXES, back);
+    for (; axis + 2 <= s->n_components && !offsets; axis += 2)
+        LSM_EACH_RUN LSM_NAME(cross_axes)(s, run, 0, distance, axis, 2, back);
     for (; axis < s->n_components; axis++)
         LSM_EACH_RUN LSM_NAME(cross_axes)(s, run, offsets, distance, axis, 1, back);
 }

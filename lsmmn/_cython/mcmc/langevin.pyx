@@ -44,12 +44,13 @@ cdef class Langevin(Move):
 
     cdef readonly double step_size
     cdef:
-        const double[::1] node_sd, hastened_sd, kept, fresh, response
+        const double[::1] node_sd, hastened_sd, kept, fresh
         const double[:, ::1] dense_sqrt
         double[::1] momentum, drag, spare, point, force, proposal, dense, squares, crossed
         double[::1] probed_point, probed_momentum, other_momentum, noise, velocity, known
-        double squared_errors, largest_error, largest_fall
+        double response, squared_errors, largest_error, largest_fall
         Py_ssize_t n_diagonal, n_steps, n_forces, n_probes, n_iterations, probe_every
+        Py_ssize_t first_thermostat
         bint diverged, is_known, is_noisy
 
     def __init__(self, target, generator, tuning):
@@ -61,7 +62,9 @@ cdef class Langevin(Move):
         self.largest_error, self.largest_fall = tuning.largest_error, tuning.largest_fall
         kept = np.exp(-tuning.step_size * tuning.frictions)
         self.kept, self.fresh = kept, np.sqrt(1 - kept**2)
-        self.response = tuning.response * np.ones_like(kept)
+        self.response = tuning.response
+        # A sampled force heats everything, and the narrow neck of a hierarchy its coefficients.
+        self.first_thermostat = 0 if self.is_noisy else self.layout.alpha
         self.n_diagonal = self.node_sd.shape[0]
         cdef Py_ssize_t size = self.target.size, n_dense = size - self.n_diagonal
         require_size(self.dense_sqrt.shape[0], n_dense)
@@ -129,19 +132,19 @@ cdef class Langevin(Move):
         cdef double *drag = &self.drag[0]
         cdef const double *kept = &self.kept[0]
         cdef const double *fresh = &self.fresh[0]
-        cdef const double *response = &self.response[0]
         cdef uint64_t bits
         for index in range(0, size, 8):
             bits = raw_bits(self.source)
             for byte in range(8):
                 velocity[index + byte] = QUANTILES[(bits >> (8 * byte)) & 255]
-        for index in range(size):
-            velocity[index] *= fresh[index]
-        for index in range(size):
+        for index in range(self.first_thermostat):
+            after = kept[index] * momentum[index] + fresh[index] * velocity[index]
+            momentum[index], velocity[index] = after, 0.5 * (momentum[index] + after)
+        for index in range(self.first_thermostat, size):
             before, loss = momentum[index], min(half * drag[index], 1)
-            after = kept[index] * (1 - loss) / (1 + loss) * before + velocity[index]
+            after = kept[index] * (1 - loss) / (1 + loss) * before + fresh[index] * velocity[index]
             momentum[index], velocity[index] = after, 0.5 * (before + after)
-            drag[index] += half * response[index] * (before * before + after * after - 2)
+            drag[index] += half * self.response * (before * before + after * after - 2)
 
     cdef void _measure(self) noexcept nogil:
         """Sum the force's squares, whose mean is the posterior's mean curvature."""

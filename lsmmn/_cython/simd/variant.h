@@ -12,6 +12,7 @@
 #define splat LSM_NAME(splat)
 #define lane_sum LSM_NAME(lane_sum)
 #define if_above LSM_NAME(if_above)
+#define one_of_four LSM_NAME(one_of_four)
 #define differ LSM_NAME(differ)
 #define power_of_two LSM_NAME(power_of_two)
 #define inverse_leading_power LSM_NAME(inverse_leading_power)
@@ -33,6 +34,7 @@
 #undef splat
 #undef lane_sum
 #undef if_above
+#undef one_of_four
 #undef differ
 #undef power_of_two
 #undef inverse_leading_power

@@ -67,9 +67,24 @@ LSM_INLINE LSM_TARGET vec if_above(vec a, vec b, vec yes, vec no)
     return a > b ? yes : no;
 #elif LSM_BYTES == 64
     return LSM_INTRINSIC(mask_blend, )(LSM_INTRINSIC(cmp, _mask)(a, b, _CMP_GT_OQ), no, yes);
+#elif LSM_BYTES == 32
+    return LSM_INTRINSIC(blendv, )(no, yes, LSM_INTRINSIC(cmp, )(a, b, _CMP_GT_OQ));
 #else
     bits above = (bits)(a > b);
     return (vec)((above & (bits)yes) | (~above & (bits)no));
+#endif
+}
+
+/* Lane by lane, four[index]. */
+LSM_INLINE LSM_TARGET vec one_of_four(const real *four, vec index)
+{
+#if defined(LSM_SINGLE) && LSM_BYTES == 64
+    return _mm512_permutevar_ps(_mm512_broadcast_f32x4(_mm_loadu_ps(four)), _mm512_cvtps_epi32(index));
+#elif defined(LSM_SINGLE) && LSM_BYTES == 32
+    return _mm256_permutevar_ps(_mm256_broadcast_ps((const __m128 *)four), _mm256_cvtps_epi32(index));
+#else
+    return if_above(index, splat(1), if_above(index, splat(2), splat(four[3]), splat(four[2])),
+                    if_above(index, splat(0), splat(four[1]), splat(four[0])));
 #endif
 }
 

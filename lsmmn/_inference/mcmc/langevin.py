@@ -83,10 +83,10 @@ class LangevinTransition:
     reparam: Reparameterisation
     node_sd: np.ndarray  # the root of the inverse mass matrix, where that is diagonal
     dense_sqrt: np.ndarray  # likewise for the rest
-    response: np.ndarray | float  # of each coordinate's thermostat
     prior_share: np.ndarray  # of each coordinate's precision, where its scale moves
     step_size: float = FIRST_STEP
     friction: float = FRICTION
+    response: float = RESPONSE
     probe_every: int = 8  # iterations
     n_steps: int = N_STEPS
     noise: np.ndarray | float = 0.0  # the variance of each coordinate's force, over its curvature
@@ -108,10 +108,7 @@ class LangevinTransition:
             scales = table.index("axis_scale")
             reparam.sd[scales], reparam.free[scales - layout.alpha] = 0.0, False
             layout.positions(share)[:] = 0.0
-        # A sampled force heats everything, and the narrow neck of a hierarchy its coefficients.
-        response = np.full(len(share), RESPONSE)
-        response[nodes] *= isinstance(tiles, PairSample)
-        return cls(model, tiles, reparam, *reparam.split_sd(), response, share)
+        return cls(model, tiles, reparam, *reparam.split_sd(), share)
 
     @property
     def cost(self) -> float:
