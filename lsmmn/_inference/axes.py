@@ -1,12 +1,10 @@
 """Keep as many axes as the data support. Warm-up starts with all that are allowed."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from lsmmn._inference.alignment import align_groups, polar
 from lsmmn._inference.multimodal.modes import group_chains
-from lsmmn._model.build import build_model
+from lsmmn._model.build import rebuild
 from lsmmn._model.model import Model
 from lsmmn._posterior.dimension import count_determined, kept_intercepts
 
@@ -43,6 +41,5 @@ def supported_axes(
         ),
         "alpha": np.where(may_move, alpha, values["alpha"]),
     }
-    settings = replace(model.settings, n_components=count).as_arguments()
-    model = build_model(dyads, model.covariates, waves=model.waves, **settings)
+    model = rebuild(model, n_components=count)
     return model, np.hstack([values[block.name].reshape(len(states), -1) for block in model.table])

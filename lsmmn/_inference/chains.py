@@ -17,7 +17,7 @@ from lsmmn._model.model import Model
 
 # Work counts entries of the binomial kernel, and not time, so that a seed fixes the result.
 WORK_PER_MINUTE = 8e9  # of one core with AVX2; with AVX-512 it is about twice that
-MAX_WORK = 6.25 * WORK_PER_MINUTE  # of an automatic fit with four chains
+MAX_WORK = 6.5 * WORK_PER_MINUTE  # of an automatic fit with four chains
 
 
 class Segment(NamedTuple):

@@ -53,6 +53,10 @@ class Method(ABC):
     @abstractmethod
     def diagnostics(self, trace: Trace) -> dict[str, Any]: ...
 
+    def add_runs(self, trace: Trace) -> bool:
+        """Add the draws of further runs, if they would tell more than length. Tell whether so."""
+        return False
+
     def extend(self, trace: Trace, n_draws: int) -> None:
         trace.add(self.chains.advance(self.transition, n_draws, trace.thin))
 
@@ -101,6 +105,8 @@ def _draw(method: Method, trace: Trace, may_restart: bool, patient: bool) -> boo
         has_time = patient or MAX_WORK - chains.work > 1.5 * cost * trace.n_iterations
         if may_restart and has_time and method.retune(trace):
             return False
+        if method.add_runs(trace):
+            return _draw(method, trace, may_restart, patient)
         length, needed = trace.n_iterations, trace.shortfall * trace.n_iterations
         if length >= cap:
             return True

@@ -47,11 +47,14 @@ class Trace:
         self, model: Model, method: str, options: Options, rule: Rule, n_runs: int
     ) -> None:
         self.model, self.method, self.rule, self.n_chains = model, method, rule, options.n_chains
-        self.room = options.n_draws or max(room_for_draws(model, rule) // n_runs, 32)
+        self.room = options.n_draws or self._room_for(n_runs)
         self.thin, self.n_iterations, self.n_kept = options.thin, 0, 0
         self.store = {"states": np.empty((n_runs, self.room, model.layout.size))}
         self.tallies: dict[str, np.ndarray] = {}
         self.measurements: dict[str, np.ndarray] = {}
+
+    def _room_for(self, n_runs: int) -> int:
+        return max(room_for_draws(self.model, self.rule) // n_runs, 32)
 
     def make_room(self, n_draws: int) -> int:
         """Return how many of so many draws fit. A full store doubles its thinning."""
@@ -66,11 +69,22 @@ class Trace:
         count = segment.states.shape[1]
         for name, values in (new | segment.statistics).items():
             own = self.store.setdefault(name, np.empty((len(values), self.room)))
-            own[:, self.n_kept : self.n_kept + count] = values
+            own[-len(values) :, self.n_kept : self.n_kept + count] = values
         self.n_kept += count
         self.n_iterations += count * self.thin
         self.tallies = summed([self.tallies, segment.tallies])
         self.measurements = summed([self.measurements, segment.measurements])
+
+    def add_runs(self, segment: Segment) -> None:
+        """Put further runs beside the others, which keep as many of their last draws."""
+        n_runs, count = segment.log_likelihood.shape
+        old = {name: self[name][:, -count:] for name in self.store}
+        self.room = self._room_for(n_runs := n_runs + len(old["states"]))
+        self.store = {name: np.empty((n_runs, self.room, *x.shape[2:])) for name, x in old.items()}
+        for name, values in old.items():
+            self.store[name][: len(values), :count] = values
+        self.n_kept = self.n_iterations = 0
+        self.add(segment)
 
     def __getitem__(self, name: str) -> np.ndarray:
         """Return the "states", the "log_likelihood" or a statistic, shaped (run, draw, ...)."""

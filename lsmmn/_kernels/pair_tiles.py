@@ -88,10 +88,14 @@ def entry_cost(model: Model, entries_per_tile: float | None = None) -> float:
     """
     layout, binary = model.layout, np.array([isinstance(x, Bernoulli) for x in model.families])
     n_points, adaptive = len(model.quadrature.points), model.quadrature.adaptive
-    dyads = np.where(binary & (not adaptive), 1.55 + 0.25 * n_points, 1.5 + 1.5 * n_points)
-    dyads = (dyads + 0.4 * layout.n_covariates) * np.where(model.dyads.directed, 1.6, 1.0)
+    of_point = 0.21 if n_points <= 10 else 0.33  # the kernel unrolls only the small rules
+    # A pair that is seen in one direction alone is summed twice.
+    halves = model.dyads.directed & (model.dyads.sends != model.dyads.receives).any(axis=1)
+    bernoulli = 1.3 + of_point * n_points * np.where(halves, 1.7, 1.0)
+    dyads = np.where(binary & (not adaptive), bernoulli, 1.5 + 1.5 * n_points)
+    dyads = (dyads + 0.4 * layout.n_covariates) * np.where(model.dyads.directed, 1.75, 1.0)
     offsets = 0.35 * layout.n_components * ("layer_offset" in model.table)
-    tile = 1 + 0.28 * layout.n_components
+    tile = 0.9 + 0.25 * layout.n_components
     return float(dyads.mean() + offsets + tile / (entries_per_tile or layout.n_layers))
 
 

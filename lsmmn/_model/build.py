@@ -53,6 +53,12 @@ def build_model(
     return Model(dyads, tuple(covariates), settings, tuple(terms), bound, waves)
 
 
+def rebuild(model: Model, **changes: Any) -> Model:
+    """Return a model of the same data, with some other settings."""
+    settings = model.settings.as_arguments() | changes
+    return build_model(model.dyads, model.covariates, waves=model.waves, **settings)
+
+
 def adapted_to_data(model: Model, standardise: bool) -> Model:
     """Return the model with the settings that its training data decide, once and for all."""
     settings = model.settings.as_arguments()

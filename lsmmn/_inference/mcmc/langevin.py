@@ -11,7 +11,7 @@ from lsmmn._cython.kernels.likelihood import TILE_WIDTH
 from lsmmn._cython.mcmc.langevin import Langevin
 from lsmmn._cython.posterior.target import Target
 from lsmmn._inference.axes import supported_axes
-from lsmmn._inference.chains import MAX_WORK, Segment
+from lsmmn._inference.chains import MAX_WORK, Chains, Segment
 from lsmmn._inference.initial import match_distance_weights, reference_start, spectral_starts
 from lsmmn._inference.mcmc.hmc import matrix_power
 from lsmmn._inference.mcmc.reparameterisation import (
@@ -21,13 +21,14 @@ from lsmmn._inference.mcmc.reparameterisation import (
 )
 from lsmmn._inference.multimodal.modes import group_chains
 from lsmmn._inference.multimodal.weighing import leave_poor_modes
+from lsmmn._inference.options import Options
 from lsmmn._inference.sampling import Method
 from lsmmn._inference.trace import Trace, mixing_of
 from lsmmn._inference.workers import Cancelled
 from lsmmn._kernels.choice import Tiles
 from lsmmn._kernels.cost import force_costs, pack_or_sample
 from lsmmn._kernels.pair_sample import PairSample
-from lsmmn._model.build import build_model
+from lsmmn._model.build import rebuild
 from lsmmn._model.likelihood import fisher_information, linear_predictor
 from lsmmn._model.model import Model
 
@@ -48,10 +49,10 @@ SLOW_SHARE = 0.1  # of those; among hundreds, the worst would always fail
 # Chains may differ, and not just be slow, at this R-hat or if they need this many iterations.
 DIFFERENT_RHAT, HOPELESS_LENGTH = 1.2, 1_500
 SHORT_RUN = 24  # iterations; such a run tells most by the map that it holds
-MORE_STARTS = 4  # for each chain at least, where the chains hold different maps
+MORE_STARTS = 4  # the factor by which the runs first multiply, and later at most
 DIFFERENT_PREDICTIONS = 2.0  # a shortfall; chains below it are only slow, and need length
-ESS_OF_A_MAP = 2  # about what a run adds, however long, if the maps differ
-MARGIN = 1.3  # on the runs that the ESS asks for, since some will be copies
+ESS_OF_A_MAP = 3  # a run that adds less tells little but its map
+MARGIN = 1.15  # on the runs that the ESS asks for
 CHEAP_WORK = MAX_WORK / 50
 # A large fit takes about so many iterations with its warm-up, and a map of more nodes takes more.
 USUAL_ITERATIONS, USUAL_NODES = 160, 5_000
@@ -191,15 +192,19 @@ class Dynamics(Method):
     transition: LangevinTransition
     has_chosen = False  # the axes, and their proportions
 
+    def __init__(self, model: Model, options: Options, chains: Chains) -> None:
+        super().__init__(model, options, chains)
+        self.first_model = model  # with all axes, and the coarse rule
+
     def warm_up(self) -> None:
-        self.first_model = self.model
         self.settle(self.options.n_chains)
         self._tune(RETUNING, self.has_chosen)
         self.work_of_warm_up = self.chains.work
 
-    def settle(self, n_runs: int, n_axes: int | None = None) -> None:
-        """Start the chains, let them find their modes, and keep so many axes or choose them."""
-        model, options, chains = self.model, self.options, self.chains
+    def settle(self, n_runs: int, like: Model | None = None) -> None:
+        """Start runs and let them find their modes. Choose the axes and the rule, or copy them."""
+        self.model = model = self.first_model
+        options, chains = self.options, self.chains
         self.tiles, count = pack_or_sample(model), min(options.n_init or n_runs, n_runs)
         starts = list(spectral_starts(model, options.init, count, BLUR, chains.rng))
         for state in starts:
@@ -216,17 +221,17 @@ class Dynamics(Method):
         if segment is None or segment.states.shape[1] < LEAST_DRAWS:
             return
         poor = leave_poor_modes(chains, model, segment.states, segment.log_likelihood)
-        if "gamma" in model.table:
-            gamma = np.abs(model.table.values("gamma", segment.states[~poor])).mean(axis=(0, 1))
-            if gamma.max() > LARGE_GAMMA:
-                settings = replace(model.settings, pair_rule="fine").as_arguments()
-                model = build_model(model.dyads, model.covariates, waves=model.waves, **settings)
-                self.model, self.tiles = model, pack_or_sample(model)
+        draws = segment.states[~poor]
+        rule = like.settings.pair_rule if like else _pair_rule(model, draws)
+        if rule != model.settings.pair_rule:
+            self.model = rebuild(model, pair_rule=rule)
         if model.settings.axis_scales:
-            self.model, states = supported_axes(model, segment.states[~poor], chains.states, n_axes)
-            self.tiles = pack_or_sample(self.model)
+            n_axes = like.layout.n_components if like else None
+            self.model, states = supported_axes(self.model, draws, chains.states, n_axes)
             chains.start(states)
             self.has_chosen = True
+        if self.model is not model:
+            self.tiles = pack_or_sample(self.model)
 
     def _tune(self, windows: tuple[tuple[float, float], ...], held: bool) -> Segment | None:
         """Fit the mass matrix in all windows but the last, and the step in all. Return the last."""
@@ -263,59 +268,71 @@ class Dynamics(Method):
         rhat, ess = mixing_of(by_edge, self.chains.workers)
         return np.quantile(rhat, 1 - SLOW_SHARE), np.quantile(ess, SLOW_SHARE)
 
+    @property
+    def may_restart(self) -> bool:
+        return self.options.n_warmup is None and self.options.n_draws is None
+
     def retune(self, trace: Trace) -> bool:
-        chains, options = self.chains, self.options
-        if options.n_warmup is not None or options.n_draws is not None:
+        if not self.may_restart:
             return False
         if is_too_coarse(self.model, energy_error(trace.measurements)):
             self.transition = self.transition.with_step_for(trace.measurements)
             return True
-        states, length = trace["states"], trace.shortfall * trace.n_iterations
-        differ = trace.of_coefficients[0] > DIFFERENT_RHAT or length > HOPELESS_LENGTH
-        if not (
-            differ and leave_poor_modes(chains, self.model, states, trace["log_likelihood"]).any()
-        ):
-            if not (n_runs := self._runs_wanted(trace, length > HOPELESS_LENGTH)):
-                return False
-            kept, n_axes = chains.states, self.model.layout.n_components
-            self.model, self.first_round = self.first_model, SHORT_RUN
-            self.settle(n_runs, n_axes)
-            chains.start(np.vstack([kept, chains.states]))
+        differ = trace.of_coefficients[0] > DIFFERENT_RHAT or _is_hopeless(trace)
+        draws = trace["states"], trace["log_likelihood"]
+        if not (differ and leave_poor_modes(self.chains, self.model, *draws).any()):
+            return False
         self._tune(RETUNING, self.has_chosen)
         return True
 
-    def _runs_wanted(self, trace: Trace, hopeless: bool) -> int:
-        """Return how many short runs should join chains that hold different maps, if any.
+    def add_runs(self, trace: Trace) -> bool:
+        """A few maps cannot stand for all, and longer chains would only repeat them."""
+        chains, kept = self.chains, self.chains.chains
+        of_draws = SHORT_RUN * trace.thin * 4 * self.transition.cost
+        affordable = (MAX_WORK - chains.work) / (self.work_of_warm_up + of_draws)
+        factor = np.clip(MARGIN * trace.shortfall, MARGIN, MORE_STARTS)
+        wanted = np.ceil((factor - 1) * len(kept) / chains.n_chains)
+        least = MORE_STARTS - 1 if len(kept) == chains.n_chains else 1
+        if affordable < least or not self._needs_runs(trace):
+            return False
+        self.settle(int(np.clip(wanted, least, affordable)) * chains.n_chains, like=self.model)
+        self._tune(RETUNING, self.has_chosen)
+        self.first_round = SHORT_RUN
+        trace.add_runs(chains.advance(self.transition, min(SHORT_RUN, trace.n_kept), trace.thin))
+        chains.chains = kept + chains.chains
+        chains.line_up(self.model)
+        return True
 
-        A few maps cannot stand for all, and longer chains would only repeat them.
-        """
-        if not (self.may_add_starts and trace.parts and np.isfinite(trace.min_ess)):
-            return 0
-        n_runs, n_chains, work = len(self.chains.chains), self.options.n_chains, self.chains.work
-        factor, least = MARGIN * self.rule.target_ess / (ESS_OF_A_MAP * n_runs), MORE_STARTS - 1
-        if n_runs > n_chains:  # one extension may mend a near miss
-            are_few = trace.shortfall > (1 if trace.n_iterations > self.first_round else MARGIN)
-            factor, least = MARGIN * trace.shortfall * are_few, 1
-        elif work < CHEAP_WORK:
-            factor = MORE_STARTS
-        elif self.rule.shortfall(*trace.of_positions) < DIFFERENT_PREDICTIONS and not hopeless:
-            return 0
-        of_draws = SHORT_RUN * self.chains.cost(self.transition) * n_chains / n_runs
-        affordable = (MAX_WORK - work) / (self.work_of_warm_up + of_draws) - n_runs / n_chains
-        for_each_chain = int(min((factor - 1) * n_runs / n_chains, affordable))
-        if for_each_chain < least:
-            return 0
+    def _needs_runs(self, trace: Trace) -> bool:
+        """Tell whether the runs hold different maps, and length would not mend that."""
+        if not (self.may_restart and self.may_add_starts and trace.parts):
+            return False
+        n_runs = len(self.chains.chains)
+        is_worth_it = trace.shortfall > 1 and trace.min_ess < ESS_OF_A_MAP * n_runs
+        if n_runs == self.chains.n_chains:
+            differ = self.rule.shortfall(*trace.of_positions) >= DIFFERENT_PREDICTIONS
+            is_worth_it |= differ or _is_hopeless(trace) or self.chains.work < CHEAP_WORK
         z = self.model.layout.positions(trace["states"])[:, :, trace.parts[0]]
-        return for_each_chain * n_chains if group_chains(z).any() else 0
+        return is_worth_it and np.isfinite(trace.min_ess) and group_chains(z).any()
 
     def diagnostics(self, trace: Trace) -> dict[str, Any]:
         return {
             "energy_error": energy_error(trace.measurements),
             "divergences": int(trace.tallies["divergence"][0]),
             "step_size": self.transition.step_size,
-            "force": "sampled" if isinstance(self.tiles, PairSample) else "exact",
+            "force": "sampled" if self.transition.is_noisy else "exact",
             "force_noise": float(np.mean(self.transition.noise)),
         }
+
+
+def _pair_rule(model: Model, draws: np.ndarray) -> str:
+    gamma = model.table.values("gamma", draws) if "gamma" in model.table else np.zeros((1, 1))
+    is_large = np.any(np.abs(gamma).mean(axis=(0, 1)) > LARGE_GAMMA)
+    return "fine" if is_large else model.settings.pair_rule
+
+
+def _is_hopeless(trace: Trace) -> bool:
+    return trace.shortfall * trace.n_iterations > HOPELESS_LENGTH
 
 
 def usual_work(model: Model) -> float:
