@@ -114,5 +114,5 @@ def _draw(method: Method, trace: Trace, may_restart: bool, patient: bool) -> boo
             length = cap
         elif trace.shortfall <= 1 or (needed > 2 * cap and length > max(cap / 4, 2 * first)):
             return True
-        else:
-            length = min(int(np.clip(1.05 * needed / length, *GROWTH) * length), cap)
+        else:  # the shortfall is a noisy guess, so go halfway
+            length = min(int(np.clip(np.sqrt(trace.shortfall), *GROWTH) * length), cap)

@@ -22,7 +22,7 @@ from lsmmn._model.waves import forgetting
 # The pairs to draw for each edge, or else for each node. The force's variance is then about a tenth
 # of its curvature, which the usual friction absorbs.
 PAIRS_PER_EDGE = 4.0
-PAIRS_PER_NODE = 16.0
+PAIRS_PER_NODE = 12.0
 LEAST_PAIRS = 2_500  # in a layer group, or the coefficients of a small layer are all noise
 LAYERS_PER_DYAD = 16  # each layer group draws its own pairs, which costs as much as so many layers
 
