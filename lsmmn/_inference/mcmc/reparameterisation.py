@@ -15,6 +15,9 @@ from lsmmn._model.model import Model
 
 # The coordinates that may share a dense mass matrix. Tuning it costs their cube.
 MAX_DENSE = 400
+# The map and the other effects can stand in for a node's effect, which is thus known far less well
+# than its information given them says. Centred by all of that, a small spread would hardly move.
+MARGINAL_SHARE = 0.25
 STRAIGHT = np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
 
 
@@ -126,8 +129,11 @@ def fitted_to_draws(
     newton = states.mean(axis=0)[:size] + slope[:size] / (reparam.information + 1e-9)
     effects, estimate = slice(layout.effects, layout.alpha), reparam.estimate.copy()
     estimate[effects] = newton[effects]  # offsets turn with the map, so theirs stay 0
+    information = reparam.information.copy()
+    information[layout.effects : layout.groups] *= MARGINAL_SHARE if layout.n_components else 1
+    reparam = replace(reparam, estimate=estimate, information=information)
     if "gamma" not in model.table:
-        return replace(reparam, estimate=estimate)
+        return reparam
 
     def gradient_at(values: np.ndarray) -> np.ndarray:
         state = np.concatenate([states[0, : layout.alpha], values, states[0, size:]])
@@ -139,7 +145,7 @@ def fitted_to_draws(
     bent, first = np.unique(layout.alpha + places[k, column], return_index=True)
     gamma, bend = layout.alpha + places[k, 2][first], bend[k, column][first]
     bends = bent, gamma, bend * reparam.sd[bent] / reparam.softplus_scale[bent]
-    return replace(reparam, estimate=estimate, bends=bends)
+    return replace(reparam, bends=bends)
 
 
 def reparameterise_for_modes(
