@@ -86,10 +86,10 @@ def _draw(method: Method, trace: Trace, may_restart: bool, patient: bool) -> boo
     """Fill a trace. Return False if the method has been tuned again, and must start anew."""
     chains, options = method.chains, method.options
     first, cost = method.first_round * options.thin, chains.cost(method.transition)
-    cap = int(np.clip((MAX_WORK - chains.work) / cost * options.thin, first, None))
+    cap = int(np.clip((MAX_WORK - chains.work) / cost * options.thin, first // 3, None))
     cap = min(max(cap, PATIENT_ROUNDS * first * patient), method.max_iterations * options.thin)
     cap = int(cap * max(method.rule.target_ess / method.target_ess, 1))
-    length = first
+    length = min(first, cap)
     if options.n_draws is not None:
         cap = options.n_draws * options.thin
         length = first if may_restart else cap

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
 from typing import Any, NamedTuple
@@ -287,33 +287,40 @@ class Covariates(Term):
 
     def symmetries(self, model: Context) -> Iterator[Symmetry]:
         """Node effects can make up for any change in the coefficient of a node's own number."""
-        index, directed = model.table.index, model.dyads.directed
+        index = model.table.index
         pooled = [index(name) for name in ("lambda", "shared_lambda") if name in model.table]
         for f, x in enumerate(model.standardised):
             if not (roles := getattr(x.given, "role_weights", None)):
                 continue
             values = np.ravel(x.given.values) / x.scale  # type: ignore[union-attr]
-            by_side = np.where(directed, np.c_[list(roles)], np.c_[[sum(roles) / 2, 0]])
             offset = sum(roles) * values.mean() - x.centre / x.scale
             parts: list[tuple[Any, Any]] = [(own[..., f], 1.0) for own in pooled]
             parts.append((index(lasting("alpha", model.waves)), offset))
-            factor = -1
-            for side, weights in zip(("sender", "receiver"), by_side, strict=True):
-                if not weights.any():
-                    continue
-                used = weights[directed | (side == "sender")]
-                kind, is_even = getattr(model.settings, side), np.ptp(used) == 0
-                if kind is None or (kind == "shared" and not is_even):
-                    break
-                moved = np.outer(used[:1] if kind == "shared" else weights, values - values.mean())
-                parts.append((index(lasting(side, model.waves)), moved))
-                if kind == "hierarchical" and is_even and factor < 0:
-                    # The traits take the step, and all else follows by the mean loading.
-                    factor = model.table.first(f"mu_{side}_loading")
-                    traits = (index(f"{side}_trait"), used[0] * (values - values.mean()), -1)
-            else:
-                scaled = [(*part, factor) for part in parts]
-                yield Symmetry.of(*scaled, *([traits] if factor >= 0 else []))
+            if symmetry := _made_up_by_effects(model, parts, roles, values - values.mean()):
+                yield symmetry
+
+
+def _made_up_by_effects(
+    model: Context, parts: list[tuple[Any, Any]], roles: Sequence[float], values: np.ndarray
+) -> Symmetry | None:
+    """Add to a step of some coefficients that of the node effects, if those can undo it."""
+    index, directed = model.table.index, model.dyads.directed
+    by_side = np.where(directed, np.c_[list(roles)], np.c_[[sum(roles) / 2, 0]])
+    factor, traits = -1, []
+    for side, weights in zip(("sender", "receiver"), by_side, strict=True):
+        if not weights.any():
+            continue
+        used = weights[directed | (side == "sender")]
+        kind, is_even = getattr(model.settings, side), np.ptp(used) == 0
+        if kind is None or (kind == "shared" and not is_even):
+            return None
+        moved = np.outer(used[:1] if kind == "shared" else weights, values)
+        parts = [*parts, (index(lasting(side, model.waves)), moved)]
+        if kind == "hierarchical" and is_even and not traits:
+            # The traits take the step, and all else follows by the mean loading.
+            factor = model.table.first(f"mu_{side}_loading")
+            traits = [(index(f"{side}_trait"), used[0] * values, -1)]
+    return Symmetry.of(*((*part, factor) for part in parts), *traits)
 
 
 def covariate_values(

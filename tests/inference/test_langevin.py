@@ -2,6 +2,7 @@
 
 import tracemalloc
 from dataclasses import replace
+from types import SimpleNamespace
 
 import joblib
 import numpy as np
@@ -16,7 +17,7 @@ import lsmmn
 from lsmmn import LatentSpaceMultiplex, Multiplex
 from lsmmn._advice import warn_if_unconverged
 from lsmmn._inference import trace
-from lsmmn._inference.chains import MAX_WORK, Chain, Chains
+from lsmmn._inference.chains import MAX_WORK, Chain, Chains, Segment
 from lsmmn._inference.mcmc import langevin, reparameterisation
 from lsmmn._inference.mcmc.langevin import usual_work
 from lsmmn._inference.methods import choose_method
@@ -25,6 +26,7 @@ from lsmmn._kernels.choice import pack
 from lsmmn._model.build import build_model
 from lsmmn._posterior import Fit
 from lsmmn._posterior.dimension import kept_intercepts, principal_variances
+from lsmmn._posterior.posterior import Rule
 from lsmmn.covariates import sender
 from lsmmn.datasets import make_multiplex
 
@@ -201,6 +203,33 @@ def test_maps_that_no_move_joins_are_pooled():
     assert model.converged_ and model.diagnostics_["one_of_several_maps"]
     centres = model.embedding_.reshape(5, 10).mean(axis=1)
     assert np.diff(np.sort(centres)).min() > 1, "the map shows one order, and not their blur"
+
+
+def test_added_runs_stand_beside_the_last_draws_of_the_others():
+    model = build_model(make_multiplex(8, 2, random_state=0)[0]._dyads)
+    rng, options = np.random.default_rng(0), SimpleNamespace(n_chains=2, n_draws=None, thin=1)
+
+    def segment(*shape):
+        states, unused = rng.random((*shape, model.layout.size)), np.zeros(0)
+        return Segment(states, states[..., 0], {}, unused, unused, unused, {}, {})
+
+    store = trace.Trace(model, "langevin", options, Rule(100), 2)
+    store.add(first := segment(2, 9))
+    store.add_runs(second := segment(6, 5))
+    store.add_runs(third := segment(2, 5))
+    store.add(longer := segment(10, 3))
+    expected = np.vstack([first.states[:, 4:], second.states, third.states])
+    assert_array_equal(store["states"], np.hstack([expected, longer.states]))
+    assert_array_equal(store["log_likelihood"], store["states"][..., 0])
+    assert store.n_iterations == 8
+
+
+@any_draws
+def test_a_costly_fit_shortens_its_first_round_to_stay_within_the_cap(monkeypatch):
+    monkeypatch.setattr(langevin.LangevinTransition, "cost", MAX_WORK / 4 / 110.5)
+    data, _ = make_multiplex(20, 2, random_state=0)
+    found = LatentSpaceMultiplex.adaptive(random_state=0).fit(data).diagnostics_
+    assert found["n_warmup"] + found["n_iterations"] == 110
 
 
 @any_draws
