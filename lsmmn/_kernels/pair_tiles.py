@@ -96,7 +96,7 @@ def entry_cost(model: Model, entries_per_tile: float | None = None) -> float:
     dyads = (dyads + 0.4 * layout.n_covariates) * np.where(model.dyads.directed, 1.75, 1.0)
     offsets = 0.35 * layout.n_components * ("layer_offset" in model.table)
     tile = 0.9 + 0.25 * layout.n_components
-    dyads *= 1.2 if layout.n_layers > 6 else 1.0  # a batch then outgrows the first-level cache
+    dyads *= 1 + 0.09 * np.log(max(layout.n_layers / 2, 1))  # their batch outgrows the caches
     return float(dyads.mean() + offsets + tile / (entries_per_tile or layout.n_layers))
 
 
