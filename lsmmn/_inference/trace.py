@@ -69,22 +69,35 @@ class Trace:
         count = segment.states.shape[1]
         for name, values in (new | segment.statistics).items():
             own = self.store.setdefault(name, np.empty((len(values), self.room)))
-            own[-len(values) :, self.n_kept : self.n_kept + count] = values
+            own[:, self.n_kept : self.n_kept + count] = values
         self.n_kept += count
         self.n_iterations += count * self.thin
         self.tallies = summed([self.tallies, segment.tallies])
         self.measurements = summed([self.measurements, segment.measurements])
 
-    def add_runs(self, segment: Segment) -> None:
-        """Put further runs beside the others, which keep as many of their last draws."""
-        n_runs, count = segment.log_likelihood.shape
-        old = {name: self[name][:, -count:] for name in self.store}
-        self.room = self._room_for(n_runs := n_runs + len(old["states"]))
-        self.store = {name: np.empty((n_runs, self.room, *x.shape[2:])) for name, x in old.items()}
-        for name, values in old.items():
-            self.store[name][: len(values), :count] = values
-        self.n_kept = self.n_iterations = 0
-        self.add(segment)
+    def add_runs(self, segment: Segment) -> np.ndarray:
+        """Share out further runs among the chains. Return the order of all, by their old places.
+
+        The others keep as many of their last draws.
+        """
+        n_new, count = segment.log_likelihood.shape
+        n_old, old = len(self["states"]), {name: self[name][:, -count:] for name in self.store}
+        places = np.split(np.arange(n_old + n_new), [n_old])
+        order = np.hstack([x.reshape(self.n_chains, -1) for x in places]).ravel()
+
+        def joined(name: str, new: np.ndarray) -> np.ndarray:
+            return np.concatenate([old[name], new])[order]
+
+        self.room, self.n_kept, self.n_iterations = self._room_for(len(order)), 0, 0
+        self.store = {"states": np.empty((len(order), self.room, self.model.layout.size))}
+        self.add(
+            segment._replace(
+                states=joined("states", segment.states),
+                log_likelihood=joined("log_likelihood", segment.log_likelihood),
+                statistics={name: joined(name, x) for name, x in segment.statistics.items()},
+            )
+        )
+        return order
 
     def __getitem__(self, name: str) -> np.ndarray:
         """Return the "states", the "log_likelihood" or a statistic, shaped (run, draw, ...)."""

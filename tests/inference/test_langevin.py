@@ -205,7 +205,7 @@ def test_maps_that_no_move_joins_are_pooled():
     assert np.diff(np.sort(centres)).min() > 1, "the map shows one order, and not their blur"
 
 
-def test_added_runs_stand_beside_the_last_draws_of_the_others():
+def test_added_runs_are_shared_out_and_follow_each_chains_last_draws():
     model = build_model(make_multiplex(8, 2, random_state=0)[0]._dyads)
     rng, options = np.random.default_rng(0), SimpleNamespace(n_chains=2, n_draws=None, thin=1)
 
@@ -215,10 +215,10 @@ def test_added_runs_stand_beside_the_last_draws_of_the_others():
 
     store = trace.Trace(model, "langevin", options, Rule(100), 2)
     store.add(first := segment(2, 9))
-    store.add_runs(second := segment(6, 5))
-    store.add_runs(third := segment(2, 5))
-    store.add(longer := segment(10, 3))
-    expected = np.vstack([first.states[:, 4:], second.states, third.states])
+    order = store.add_runs(second := segment(6, 5))
+    store.add(longer := segment(8, 3))
+    assert order.tolist() == [0, 2, 3, 4, 1, 5, 6, 7]
+    expected = np.vstack([first.states[:, 4:], second.states])[order]
     assert_array_equal(store["states"], np.hstack([expected, longer.states]))
     assert_array_equal(store["log_likelihood"], store["states"][..., 0])
     assert store.n_iterations == 8

@@ -51,7 +51,7 @@ DIFFERENT_RHAT, HOPELESS_LENGTH = 1.2, 1_500
 SHORT_RUN = 24  # iterations; such a run tells most by the map that it holds
 MORE_STARTS = 4  # the factor by which the runs first multiply, and later at most
 DIFFERENT_PREDICTIONS = 2.0  # a shortfall; chains below it are only slow, and need length
-ESS_OF_A_MAP = 3  # a run that adds less tells little but its map
+ESS_OF_A_MAP = 4  # a run that adds less tells little but its map
 MARGIN = 1.15  # on the runs that the ESS asks for
 CHEAP_WORK = MAX_WORK / 50
 # A large fit takes about so many iterations with its warm-up, and a map of more nodes takes more.
@@ -298,8 +298,11 @@ class Dynamics(Method):
         self.settle(int(np.clip(wanted, least, affordable)) * chains.n_chains, like=self.model)
         self._tune(RETUNING, self.has_chosen)
         self.first_round = SHORT_RUN
-        trace.add_runs(chains.advance(self.transition, min(SHORT_RUN, trace.n_kept), trace.thin))
-        chains.chains = kept + chains.chains
+        order = trace.add_runs(
+            chains.advance(self.transition, min(SHORT_RUN, trace.n_kept), trace.thin)
+        )
+        runs = kept + chains.chains
+        chains.chains = [runs[index] for index in order]
         chains.line_up(self.model)
         return True
 
@@ -312,7 +315,9 @@ class Dynamics(Method):
         if n_runs == self.chains.n_chains:
             differ = self.rule.shortfall(*trace.of_positions) >= DIFFERENT_PREDICTIONS
             is_worth_it |= differ or _is_hopeless(trace) or self.chains.work < CHEAP_WORK
-        z = self.model.layout.positions(trace["states"])[:, :, trace.parts[0]]
+        # A map that drifts slowly has a wide spread over the whole run, which hides the gaps.
+        latest = trace["states"][:, -max(SHORT_RUN // trace.thin, LEAST_DRAWS) :]
+        z = self.model.layout.positions(latest)[:, :, trace.parts[0]]
         return is_worth_it and np.isfinite(trace.min_ess) and group_chains(z).any()
 
     def diagnostics(self, trace: Trace) -> dict[str, Any]:
