@@ -222,6 +222,9 @@ class Dynamics(Method):
             return
         poor = leave_poor_modes(chains, model, segment.states, segment.log_likelihood)
         draws = segment.states[~poor]
+        if like:  # a copy would cost as much as a run, and repeat its source's map
+            n_runs = len(draws) + -len(draws) % chains.n_chains
+            chains.start(draws[np.sort(np.arange(n_runs) % len(draws)), -1])
         rule = like.settings.pair_rule if like else _pair_rule(model, draws)
         if rule != model.settings.pair_rule:
             self.model = rebuild(model, pair_rule=rule)
