@@ -16,7 +16,7 @@ from lsmmn._inference.workers import Workers
 from lsmmn._model.model import Model
 from lsmmn._posterior import Posterior
 from lsmmn._posterior.dimension import count_determined, kept_intercepts, principal_variances
-from lsmmn._posterior.posterior import Rule
+from lsmmn._posterior.posterior import Rule, mixing_of_runs
 
 STORED_NUMBERS = 25_000_000  # 200 MB
 # In all chains, for each effective draw that is wanted. Longer chains are thinned.
@@ -24,6 +24,7 @@ STORED_DRAWS = (6, 20)
 STATISTIC_TYPES = {"diverging": bool, "n_steps": int}
 ALIGNED_DRAWS = 80  # enough to tell which axes the data determine
 HOPPING_RHAT = 1.03  # below it, no chain has hopped between modes just once or twice
+MANY_RUNS = 32  # from so many, their scatter tells the ESS better than autocorrelations do
 BAD_RHAT = 1.1  # of a node's position
 
 
@@ -50,6 +51,7 @@ class Trace:
         self.room = options.n_draws or self._room_for(n_runs)
         self.thin, self.n_iterations, self.n_kept = options.thin, 0, 0
         self.store = {"states": np.empty((n_runs, self.room, model.layout.size))}
+        self.may_hold_copies = n_runs > self.n_chains  # after a restart of added runs
         self.tallies: dict[str, np.ndarray] = {}
         self.measurements: dict[str, np.ndarray] = {}
 
@@ -135,13 +137,24 @@ class Trace:
             )
         return drawn[..., model.identified]
 
-    def judge(self, of_positions: tuple[float, float] | None, workers: Workers) -> None:
-        runs = np.moveaxis(self._coefficients(), -1, 0)
+    @property
+    def has_many_runs(self) -> bool:
+        n_runs = len(self["states"])
+        return n_runs >= MANY_RUNS and n_runs > self.n_chains and not self.may_hold_copies
+
+    def _mixing(self, runs: np.ndarray, workers: Workers) -> np.ndarray:
+        if self.has_many_runs:
+            return mixing_of_runs(runs)
         by_run = runs.reshape(len(runs), self.n_chains, runs.shape[1] // self.n_chains, self.n_kept)
         shape = (len(runs), self.n_chains, by_run.shape[2] * self.n_kept)
-        rhat, ess = mixing_of(by_run.reshape(shape), workers)
+        mixing = mixing_of(by_run.reshape(shape), workers)
         if by_run.shape[2] > 1:  # a drift that the runs share shows only if they lie side by side
-            rhat = np.maximum(rhat, mixing_of(by_run.swapaxes(2, 3).reshape(shape), workers)[0])
+            side_by_side = mixing_of(by_run.swapaxes(2, 3).reshape(shape), workers)
+            mixing[0] = np.maximum(mixing[0], side_by_side[0])
+        return mixing
+
+    def judge(self, of_positions: tuple[float, float] | None, workers: Workers) -> None:
+        rhat, ess = self._mixing(np.moveaxis(self._coefficients(), -1, 0), workers)
         blocks = np.array(self.model.identified_blocks, object)[~self.rule.is_met(rhat, ess)]
         self.unconverged = list(dict.fromkeys(blocks))
         n_draws = self["log_likelihood"].size
@@ -154,6 +167,8 @@ class Trace:
     def posterior(self, diagnostics: dict[str, Any]) -> Posterior:
         """Align the draws, and hand them over."""
         model, modes = self.model, self.by_chain(self._modes())
+        if self.has_many_runs:
+            diagnostics = diagnostics | {"n_runs": len(self["states"])}
         kept = {name: self.by_chain(self[name]) for name in self.store}
         self.store.clear()
         draws = model.table.name_draws(kept.pop("states"))

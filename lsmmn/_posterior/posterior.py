@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import chdtrc
+from scipy.special import chdtrc, ndtri
 
 from lsmmn._data import Multiplex
 from lsmmn._model.blocks import Parameters
@@ -59,6 +59,27 @@ class Rule(NamedTuple):
 
     def is_met(self, rhat: ArrayLike, ess: ArrayLike) -> np.ndarray:
         return self.shortfall(rhat, ess) <= 1
+
+
+def mixing_of_runs(values: np.ndarray) -> np.ndarray:
+    """Return the R-hat and the ESS of many independent runs, shaped (quantity, run, draw).
+
+    How the runs are grouped into four chains is chance, and makes the usual figures very noisy.
+    These are their means over all groupings: the ESS follows from the scatter of the runs' means,
+    and the R-hat from that and from any drift that the runs share.
+    """
+    from scipy.stats import rankdata
+
+    size, half = values.shape[1] * values.shape[2], values.shape[2] // 2
+    ranks = rankdata(values.reshape(len(values), size), axis=1).reshape(values.shape)
+    scores = ndtri((ranks - 0.375) / (size + 0.25))
+    scatter = scores.mean(axis=2).var(axis=1, ddof=1) / values.shape[1]
+    drift = scores[..., :half].mean(axis=(1, 2)) - scores[..., -half:].mean(axis=(1, 2))
+    # The variance of eight half chains' means, if runs lie end to end or side by side.
+    between = np.maximum(8 * scatter, 4 * scatter + 2 / 7 * drift**2)
+    variance = scores.var(axis=(1, 2))
+    with np.errstate(invalid="ignore"):
+        return np.array([np.sqrt(1 + between / (variance - 7 / 8 * between)), variance / scatter])
 
 
 def diverges_often(n_divergences: float, n_trajectories: float) -> bool:
@@ -202,6 +223,8 @@ class Posterior:
             and self.n_components in range(shapes["z"][1] + 1)
             and self.method in ("hmc", "gibbs", "langevin", "vi")
             and isinstance(self.diagnostics, dict)
+            and (n_runs := self.diagnostics.get("n_runs", 1)) in range(1, self.n_draws + 1)
+            and self.n_draws % n_runs == 0
             and all(values.shape == chains for values in self.sample_stats.values())
             and all(
                 values.shape == (*chains, *shapes[name]) and np.isfinite(values).all()

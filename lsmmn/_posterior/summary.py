@@ -15,7 +15,7 @@ from lsmmn._dyads.covariates import Covariate
 from lsmmn._model.blocks import Block
 from lsmmn._model.model import Model
 from lsmmn._model.waves import MEMORIES
-from lsmmn._posterior.posterior import LOADINGS, Fit, Posterior
+from lsmmn._posterior.posterior import LOADINGS, Fit, Posterior, mixing_of_runs
 
 # If a normal distribution's 95% interval just reaches 0, and it is truncated there, its 2.5%
 # quantile is this share of its median.
@@ -107,7 +107,11 @@ class Rows(NamedTuple):
         if posterior.method == "vi":
             has_mean &= is_fixed | ~biased_under_vi(posterior.model, entries)
             return cls(draws, lower, is_fixed, r_hat, ess, has_mean, np.zeros_like(has_mean))
-        mixing[:, ~is_fixed] = rhat_and_ess(chains[~is_fixed])
+        if n_runs := posterior.diagnostics.get("n_runs"):
+            runs = chains.reshape(len(entries), n_runs, posterior.n_draws // n_runs)
+            mixing[:, ~is_fixed] = mixing_of_runs(runs[~is_fixed])
+        else:
+            mixing[:, ~is_fixed] = rhat_and_ess(chains[~is_fixed])
         has_interval = is_fixed | posterior.converged | posterior.rule.is_met(r_hat, ess)
         return cls(draws, lower, is_fixed, r_hat, ess, has_mean, has_mean & has_interval)
 
