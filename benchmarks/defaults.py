@@ -114,11 +114,12 @@ def per_iteration(n, n_edges, directed, n_draws):
 
 
 def iteration():
-    for case in ((300, 10_000, False, 50), (300, 10_000, True, 50), (3_000, 36_000, True, 6)):
-        ours, *theirs = (
-            in_process(release, per_iteration, *case)
-            for release in dict.fromkeys([None, os.environ.get("LSMMN_BEFORE")])
-        )
+    """The releases take turns, and the median counts, since the machine's speed varies."""
+    releases = dict.fromkeys([None, os.environ.get("LSMMN_BEFORE")])
+    cases = {(300, 10_000, False, 15): 3, (300, 10_000, True, 15): 3, (3_000, 36_000, True, 6): 1}
+    for case, n_turns in cases.items():
+        turns = [[in_process(x, per_iteration, *case) for x in releases] for _ in range(n_turns)]
+        ours, *theirs = np.median(turns, axis=0)
         print(case, f"{1e3 * ours:.1f} ms", *(f"{x / ours:.2f} times as quick" for x in theirs))
 
 

@@ -7,7 +7,8 @@ from numpy.testing import assert_allclose
 from scipy.linalg import block_diag
 from significance import recovery
 
-from lsmmn import LatentSpaceMultiplex, Multiplex
+from lsmmn import LatentSpaceMultiplex, Multiplex, load
+from lsmmn._inference.mcmc import langevin
 from lsmmn.covariates import receiver, sender
 from lsmmn.datasets import make_multiplex
 
@@ -55,13 +56,27 @@ def test_a_map_of_ten_axes_has_ten():
     assert (model.n_components_, model.converged_) == (10, True)
 
 
-@pytest.mark.parametrize("n_components", [2, "auto"])
-def test_intervals_hold_all_arrangements_of_like_cliques(n_components):
+def five_cliques_around_a_sixth():
     rng, clique = np.random.default_rng(0), np.arange(60) // 10
     inner, link = (np.tile(rng.random((6, 10, 10)) < chance, (6, 6)) for chance in (0.9, 0.25))
     edges = inner & (clique[:, None] == clique) | link & ((clique[:, None] == 0) ^ (clique == 0))
+    return edges & ~np.eye(60, dtype=bool)
+
+
+def test_the_tables_judge_many_runs_as_the_fit_did(monkeypatch, tmp_path):
+    monkeypatch.setattr(langevin, "MORE_STARTS", 14)
+    model = LatentSpaceMultiplex(method="langevin", random_state=0)
+    model.fit(five_cliques_around_a_sixth()).save(tmp_path / "model")
+    found, table = model.diagnostics_, load(tmp_path / "model").summary()
+    assert found["n_runs"] >= 32
+    assert table["ess"].min() == pytest.approx(found["coefficient_ess"])
+    assert table["r_hat"].max() == pytest.approx(found["coefficient_rhat"])
+
+
+@pytest.mark.parametrize("n_components", [2, "auto"])
+def test_intervals_hold_all_arrangements_of_like_cliques(n_components):
     model = LatentSpaceMultiplex(n_components, method="langevin", random_state=0)
-    z = model.fit(edges & ~np.eye(60, dtype=bool)).draws_["z"][:, :, 10:]
+    z = model.fit(five_cliques_around_a_sixth()).draws_["z"][:, :, 10:]
     centres, (i, j) = z.reshape(-1, 5, 10, z.shape[-1]).mean(axis=2), np.triu_indices(5, 1)
     distances = np.linalg.norm(centres[:, i] - centres[:, j], axis=2)
     low, high = np.quantile(distances, [0.025, 0.975], axis=0)
