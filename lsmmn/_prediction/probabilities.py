@@ -25,7 +25,8 @@ _FEWER_DYADS = (
 # About the effective size of a converged fit: more draws would cost time and add little.
 N_DRAWS = 500
 # The fine rule triples the cost of a draw. Langevin dynamics alone uses it, and aims at 100.
-FINE_DRAWS = 150
+# A network of a few dozen nodes can afford all draws, and its chances are the noisiest.
+FINE_DRAWS, FEW_NODES = 150, 60
 _DYADS = 1 << 18  # at a time, which bounds the memory of their indices
 
 # Layers times points times pairs times draws, which stay in the cache. Of these the pairs are the
@@ -36,7 +37,8 @@ _MAX_ETA = 100.0  # keeps a product of two odds in range, and changes no chance 
 
 def count_draws(model: Model) -> int:
     """Return the most draws that a prediction averages over."""
-    return FINE_DRAWS if model.settings.pair_rule == "fine" else N_DRAWS
+    is_costly = model.settings.pair_rule == "fine" and model.layout.n_nodes > FEW_NODES
+    return FINE_DRAWS if is_costly else N_DRAWS
 
 
 def expectation(

@@ -38,7 +38,7 @@ def test_top_missing_links(rich, monkeypatch, k, all_pairs):
 
 
 def test_the_fine_rule_visits_few_dyads_in_all_draws(monkeypatch):
-    data, _ = make_multiplex(40, 2, random_state=0)
+    data, _ = make_multiplex(64, 2, random_state=0)
     model = certain_fit(data, ["bernoulli"] * 2, 600, pair_effects=True, pair_rule="fine")[0]
     quick, asked = probabilities.pair_chances, {}
 
