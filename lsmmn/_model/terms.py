@@ -306,7 +306,8 @@ def _made_up_by_effects(
     """Add to a step of some coefficients that of the node effects, if those can undo it."""
     index, directed = model.table.index, model.dyads.directed
     by_side = np.where(directed, np.c_[list(roles)], np.c_[[sum(roles) / 2, 0]])
-    factor, traits = -1, []
+    factor = -1
+    traits: list[tuple[Any, Any, int]] = []
     for side, weights in zip(("sender", "receiver"), by_side, strict=True):
         if not weights.any():
             continue
