@@ -12,7 +12,7 @@ from lsmmn._dyads import subsets
 from lsmmn._dyads.covariates import LayeredCovariate, NodeCovariate
 from lsmmn._dyads.dyads import Dyads, Waves
 from lsmmn._dyads.features import Features
-from lsmmn._model.build import build_model
+from lsmmn._model.build import build_model, rebuild
 from lsmmn._model.model import Model
 from lsmmn._posterior import Posterior
 
@@ -62,8 +62,7 @@ def without_guides(posterior: Posterior, model: Model) -> Posterior:
     if not (model.settings.cliques or model.settings.feature_weight):
         return posterior
     own = {name: getattr(model.settings, name) for name in ("guides", "cliques", "families")}
-    settings = replace(posterior.model.settings, **own).as_arguments()
-    model = build_model(model.dyads, model.covariates, waves=model.waves, **settings)
+    model = rebuild(model, **posterior.model.settings.as_arguments() | own)
     layers = {"layer": slice(model.dyads.n_layers)}
     draws = {
         name: values[:, :, *(layers.get(axis, slice(None)) for axis in posterior.axes(name))].copy()

@@ -61,7 +61,7 @@ def rebuild(model: Model, **changes: Any) -> Model:
 
 def adapted_to_data(model: Model, standardise: bool) -> Model:
     """Return the model with the settings that its training data decide, once and for all."""
-    settings = model.settings.as_arguments()
+    settings: dict[str, Any] = {}
     if standardise and model.covariates:
         settings["standardisation"] = _standardisation(model)
     if model.settings.memory and has_gaps(model):
@@ -69,7 +69,7 @@ def adapted_to_data(model: Model, standardise: bool) -> Model:
     # In one layer, rho already fits the returned ties. Gamma would only inflate the coefficients.
     if "rho" in model.table and model.is_binary and model.dyads.n_layers == 1:
         settings["pair_effects"] = False
-    return build_model(model.dyads, model.covariates, waves=model.waves, **settings)
+    return rebuild(model, **settings)
 
 
 def _standardisation(model: Model) -> tuple[tuple[float, float], ...]:

@@ -318,10 +318,12 @@ class Dynamics(Method):
         if n_runs == self.chains.n_chains:
             differ = bool(self.rule.shortfall(*trace.of_positions) >= DIFFERENT_PREDICTIONS)
             is_worth_it |= differ or _is_hopeless(trace) or self.chains.work < CHEAP_WORK
+        if not (is_worth_it and np.isfinite(trace.min_ess)):
+            return False
         # A map that drifts slowly has a wide spread over the whole run, which hides the gaps.
         latest = trace["states"][:, -max(SHORT_RUN // trace.thin, LEAST_DRAWS) :]
         z = self.model.layout.positions(latest)[:, :, trace.parts[0]]
-        return bool(is_worth_it and np.isfinite(trace.min_ess) and group_chains(z).any())
+        return bool(group_chains(z).any())
 
     def diagnostics(self, trace: Trace) -> dict[str, Any]:
         return {
