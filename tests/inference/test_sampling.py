@@ -165,13 +165,13 @@ def test_the_cap_on_work(data, monkeypatch, ess_after, method, fewest, most, con
     assert fewest <= model.diagnostics_["n_iterations"] <= most
 
 
-@pytest.mark.parametrize(("method", "usual"), [("hmc", 400), ("langevin", 100)])
-def test_the_target_sets_the_length(data, method, usual):
+@pytest.mark.parametrize(("method", "usual", "high"), [("hmc", 400, 3_000), ("langevin", 100, 800)])
+def test_the_target_sets_the_length(data, method, usual, high):
     short, long = (
         LatentSpaceMultiplex(method=method, target_ess=target, random_state=0).fit(data)
         for target in ("auto", 3_000)
     )
-    assert short.diagnostics_["target_ess"] == usual <= short.diagnostics_["min_ess"] < 3_000
+    assert short.diagnostics_["target_ess"] == usual <= short.diagnostics_["min_ess"] < high
     assert long.summary()["ess"].min() >= long.diagnostics_["min_ess"] >= 3_000
     assert long.diagnostics_["max_rhat"] <= 1.01
 
